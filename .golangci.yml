@@ -1,0 +1,143 @@
+version: "2"
+
+formatters:
+  enable:
+    - gofmt
+
+linters:
+  default: none
+  enable:
+    - asciicheck
+    - bidichk
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - durationcheck
+    - errcheck
+    - errorlint
+    - govet
+    - ineffassign
+    - makezero
+    - nilnesserr
+    - nolintlint
+    - revive
+    - staticcheck
+    - unconvert
+    - unused
+    - wastedassign
+
+  settings:
+    # Imports point down this list:
+    #   cmd > server > s3api > web, admin, config > store > offload > cache
+    #   > pool > catalogue > spindown > disk
+    # Each rule allows a layer's own packages and those below it. Tests may
+    # import anything.
+    depguard:
+      rules:
+        server:
+          list-mode: lax
+          files: ["**/internal/server/**", "!$test"]
+          deny:
+            - {pkg: torpor/cmd, desc: imports point down the layers}
+        s3api:
+          list-mode: lax
+          files: ["**/s3api/**", "!$test"]
+          deny:
+            - {pkg: torpor/cmd, desc: imports point down the layers}
+            - {pkg: torpor/internal/server, desc: imports point down the layers}
+        web:
+          list-mode: lax
+          files: ["**/web/**", "**/internal/admin/**", "**/internal/config/**", "!$test"]
+          deny:
+            - {pkg: torpor/cmd, desc: imports point down the layers}
+            - {pkg: torpor/internal/server, desc: imports point down the layers}
+            - {pkg: torpor/s3api, desc: imports point down the layers}
+        store:
+          list-mode: lax
+          files: ["**/internal/store/**", "!$test"]
+          allow: [torpor/internal/store, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          deny: &upwards
+            - {pkg: torpor/, desc: imports point down the layers}
+        offload:
+          list-mode: lax
+          files: ["**/offload/**", "!$test"]
+          allow: [torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          deny: *upwards
+        cache:
+          list-mode: lax
+          files: ["**/internal/cache/**", "!$test"]
+          allow: [torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          deny: *upwards
+        pool:
+          list-mode: lax
+          files: ["**/pool/**", "!$test"]
+          allow: [torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          deny: *upwards
+        catalogue:
+          list-mode: lax
+          files: ["**/internal/catalogue/**", "!$test"]
+          allow: [torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          deny: *upwards
+        spindown:
+          list-mode: lax
+          files: ["**/spindown/**", "!$test"]
+          allow: [torpor/spindown, torpor/internal/disk]
+          deny: *upwards
+        disk:
+          list-mode: lax
+          files: ["**/internal/disk/**", "!$test"]
+          allow: [torpor/internal/disk]
+          deny: *upwards
+        file-io:
+          list-mode: lax
+          files: ["**/s3api/**", "**/internal/store/**", "**/offload/**", "**/internal/cache/**", "**/pool/**", "!$test"]
+          deny:
+            - {pkg: os, desc: "file I/O goes through internal/disk, and reaches a cold disk only through the gate"}
+            - {pkg: io/ioutil, desc: "file I/O goes through internal/disk"}
+        test-support:
+          list-mode: lax
+          files: ["$all", "!$test", "!**/internal/testpool/**", "!**/internal/e2e/**", "!**/internal/disk/**"]
+          deny:
+            - {pkg: torpor/internal/testpool, desc: for tests only}
+            - {pkg: torpor/internal/e2e, desc: for tests only}
+            - {pkg: torpor/internal/disk/fakedisk, desc: for tests only}
+    errcheck:
+      exclude-functions:
+        - fmt.Fprint
+        - fmt.Fprintf
+        - fmt.Fprintln
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    revive:
+      rules:
+        - name: context-keys-type
+        - name: dot-imports
+        - name: error-naming
+        - name: error-return
+        - name: errorf
+        - name: increment-decrement
+        - name: indent-error-flow
+        - name: package-comments
+        - name: range
+        - name: receiver-naming
+        - name: superfluous-else
+        - name: time-equal
+        - name: unreachable-code
+        - name: var-declaration
+    staticcheck:
+      # ST1005 objects to messages that end in a sentence of remedy; the other
+      # ST checks and the QF refactorings are matters of taste.
+      checks: [all, -ST1000, -ST1003, -ST1005, -ST1020, -ST1021, -ST1022, "-QF*"]
+
+  exclusions:
+    rules:
+      # Durability rests on Sync, whose error is always checked.
+      - linters: [errcheck]
+        text: "Close` is not checked"
+      - linters: [bodyclose]
+        path: _test\.go
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
