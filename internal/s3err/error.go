@@ -1,0 +1,73 @@
+// Package s3err is the one table of S3's error codes.
+package s3err
+
+import (
+	"fmt"
+	"net/http"
+)
+
+// Error is a refusal as a client sees it.
+type Error struct {
+	Code    string
+	Status  int
+	Message string
+}
+
+func (e Error) Error() string { return e.Code + ": " + e.Message }
+
+// With returns e with a message that fits the occasion.
+func (e Error) With(format string, args ...any) Error {
+	e.Message = fmt.Sprintf(format, args...)
+	return e
+}
+
+// Is matches by code, whatever the message.
+func (e Error) Is(target error) bool {
+	other, ok := target.(Error)
+	return ok && other.Code == e.Code
+}
+
+// The codes and statuses are Amazon's, except InsufficientStorage: Amazon never runs out.
+var (
+	AccessDenied                      = Error{"AccessDenied", http.StatusForbidden, "Access Denied"}
+	AuthorizationHeaderMalformed      = Error{"AuthorizationHeaderMalformed", http.StatusBadRequest, "The Authorization header is malformed."}
+	AuthorizationQueryParametersError = Error{"AuthorizationQueryParametersError", http.StatusBadRequest, "The presigned URL is malformed."}
+	BadDigest                         = Error{"BadDigest", http.StatusBadRequest, "The body does not match its Content-MD5. Send it again."}
+	BucketAlreadyExists               = Error{"BucketAlreadyExists", http.StatusConflict, "Another user has a bucket of this name. Choose another."}
+	BucketAlreadyOwnedByYou           = Error{"BucketAlreadyOwnedByYou", http.StatusConflict, "You already have a bucket of this name."}
+	BucketNotEmpty                    = Error{"BucketNotEmpty", http.StatusConflict, "The bucket is not empty. Delete its contents first."}
+	EntityTooLarge                    = Error{"EntityTooLarge", http.StatusBadRequest, "One request carries at most 5 GiB. Use a multipart upload."}
+	EntityTooSmall                    = Error{"EntityTooSmall", http.StatusBadRequest, "Every part but the last must hold at least 5 MiB."}
+	IncompleteBody                    = Error{"IncompleteBody", http.StatusBadRequest, "The body does not have the length that the request declared."}
+	InsufficientStorage               = Error{"InsufficientStorage", http.StatusInsufficientStorage, "The disks are full. Delete objects or add a disk."}
+	InternalError                     = Error{"InternalError", http.StatusInternalServerError, "The server failed. Its log gives the cause under this request ID."}
+	InvalidAccessKeyID                = Error{"InvalidAccessKeyId", http.StatusForbidden, "This server does not know the access key."}
+	InvalidArgument                   = Error{"InvalidArgument", http.StatusBadRequest, "An argument is not valid."}
+	InvalidBucketName                 = Error{"InvalidBucketName", http.StatusBadRequest, "A bucket's name is 3 to 63 lower-case letters, digits, dots and hyphens, with a letter or digit at each end."}
+	InvalidDigest                     = Error{"InvalidDigest", http.StatusBadRequest, "Content-MD5 must be 16 bytes in base64."}
+	InvalidPart                       = Error{"InvalidPart", http.StatusBadRequest, "A listed part was not uploaded, or has another ETag or checksum."}
+	InvalidPartNumber                 = Error{"InvalidPartNumber", http.StatusRequestedRangeNotSatisfiable, "The object has no part of this number."}
+	InvalidPartOrder                  = Error{"InvalidPartOrder", http.StatusBadRequest, "List the parts in ascending order of their numbers."}
+	InvalidRange                      = Error{"InvalidRange", http.StatusRequestedRangeNotSatisfiable, "The range lies outside the object."}
+	InvalidRequest                    = Error{"InvalidRequest", http.StatusBadRequest, "The request is not valid."}
+	InvalidToken                      = Error{"InvalidToken", http.StatusBadRequest, "This server issues no session tokens. Unset AWS_SESSION_TOKEN."}
+	InvalidURI                        = Error{"InvalidURI", http.StatusBadRequest, "The URI is not percent-encoded UTF-8."}
+	KeyTooLong                        = Error{"KeyTooLongError", http.StatusBadRequest, "A key holds at most 1,024 bytes."}
+	MalformedTrailer                  = Error{"MalformedTrailerError", http.StatusBadRequest, "The body's trailer is not the one that x-amz-trailer declared."}
+	MalformedXML                      = Error{"MalformedXML", http.StatusBadRequest, "The body is not the XML document that this operation takes."}
+	MaxMessageLengthExceeded          = Error{"MaxMessageLengthExceeded", http.StatusBadRequest, "The body is too long for this operation."}
+	MetadataTooLarge                  = Error{"MetadataTooLarge", http.StatusBadRequest, "User metadata holds at most 2 KiB of names and values."}
+	MethodNotAllowed                  = Error{"MethodNotAllowed", http.StatusMethodNotAllowed, "This resource does not take this method."}
+	MissingContentLength              = Error{"MissingContentLength", http.StatusLengthRequired, "Send a Content-Length header."}
+	NoSuchBucket                      = Error{"NoSuchBucket", http.StatusNotFound, "The specified bucket does not exist."}
+	NoSuchKey                         = Error{"NoSuchKey", http.StatusNotFound, "The specified key does not exist."}
+	NoSuchUpload                      = Error{"NoSuchUpload", http.StatusNotFound, "The upload does not exist. It may have been completed or aborted."}
+	NotImplemented                    = Error{"NotImplemented", http.StatusNotImplemented, "This server does not have this feature."}
+	PreconditionFailed                = Error{"PreconditionFailed", http.StatusPreconditionFailed, "A condition of the request does not hold."}
+	RequestHeaderSectionTooLarge      = Error{"RequestHeaderSectionTooLarge", http.StatusBadRequest, "The headers to be stored hold more than 8 KiB."}
+	RequestTimeout                    = Error{"RequestTimeout", http.StatusBadRequest, "The body stopped arriving. Send the request again."}
+	RequestTimeTooSkewed              = Error{"RequestTimeTooSkewed", http.StatusForbidden, "The client's clock and the server's differ by more than 15 minutes."}
+	ServiceUnavailable                = Error{"ServiceUnavailable", http.StatusServiceUnavailable, `The server cannot take writes now. Run "torpor status" for the cause.`}
+	SignatureDoesNotMatch             = Error{"SignatureDoesNotMatch", http.StatusForbidden, "The signature does not match the request. Check the secret key."}
+	XAmzContentSHA256Mismatch         = Error{"XAmzContentSHA256Mismatch", http.StatusBadRequest, "The body does not match x-amz-content-sha256. Send it again."}
+)

@@ -1,0 +1,100 @@
+package sigv4
+
+import (
+	"bytes"
+	"cmp"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// canonicalRequest returns the text whose hash is signed.
+func canonicalRequest(r *http.Request, path string, query url.Values, c *claim) []byte {
+	b := bytes.NewBuffer(make([]byte, 0, 512))
+	line := func(text string) {
+		b.WriteString(text)
+		b.WriteByte('\n')
+	}
+	line(r.Method)
+	line(cmp.Or(path, "/"))
+	line(canonicalQuery(query))
+	for _, name := range c.headers {
+		b.WriteString(name)
+		b.WriteByte(':')
+		for i, value := range headerValues(r, name) {
+			if i > 0 {
+				b.WriteByte(',')
+			}
+			b.WriteString(squeeze(value))
+		}
+		line("")
+	}
+	line("")
+	line(strings.Join(c.headers, ";"))
+	b.WriteString(c.payload)
+	return b.Bytes()
+}
+
+func canonicalQuery(query url.Values) string {
+	var pairs [][2]string
+	for name, values := range query {
+		if name == "X-Amz-Signature" {
+			continue
+		}
+		for _, value := range values {
+			pairs = append(pairs, [2]string{Escape(name, false), Escape(value, false)})
+		}
+	}
+	slices.SortFunc(pairs, func(a, b [2]string) int { return slices.Compare(a[:], b[:]) })
+	joined := make([]string, len(pairs))
+	for i, pair := range pairs {
+		joined[i] = pair[0] + "=" + pair[1]
+	}
+	return strings.Join(joined, "&")
+}
+
+// headerValues also finds the headers that net/http, or a proxy, consumes on the way in.
+func headerValues(r *http.Request, name string) []string {
+	if name == "host" {
+		return []string{r.Host}
+	}
+	if values := r.Header.Values(name); len(values) > 0 {
+		return values
+	}
+	switch name {
+	case "content-length":
+		return []string{strconv.FormatInt(r.ContentLength, 10)}
+	case "transfer-encoding":
+		return []string{"chunked"}
+	case "expect":
+		return []string{"100-continue"}
+	}
+	return nil
+}
+
+// squeeze trims a value and reduces each run of blanks in it to one space.
+func squeeze(value string) string {
+	if !strings.ContainsAny(value, " \t") {
+		return value
+	}
+	return strings.Join(strings.FieldsFunc(value, func(r rune) bool { return r == ' ' || r == '\t' }), " ")
+}
+
+// Escape percent-encodes every byte of s that RFC 3986 does not call unreserved. In a path, slashes stay.
+func Escape(s string, isPath bool) string {
+	const digits = "0123456789ABCDEF"
+	var b strings.Builder
+	b.Grow(len(s))
+	for i := range len(s) {
+		switch c := s[i]; {
+		case 'a' <= c && c <= 'z', 'A' <= c && c <= 'Z', '0' <= c && c <= '9',
+			c == '-', c == '.', c == '_', c == '~', c == '/' && isPath:
+			b.WriteByte(c)
+		default:
+			b.Write([]byte{'%', digits[c>>4], digits[c&15]})
+		}
+	}
+	return b.String()
+}
