@@ -1,0 +1,35 @@
+package store
+
+import "errors"
+
+// The errors that a caller's input can cause; test for them with errors.Is.
+// Errors from a body, a callback or the journal pass through, perhaps wrapped.
+var (
+	ErrNoSuchBucket      = errors.New("the bucket does not exist")
+	ErrBucketExists      = errors.New("the bucket already exists")
+	ErrBucketNotEmpty    = errors.New("the bucket is not empty: delete its objects first")
+	ErrInvalidBucketName = errors.New("a bucket name has 3 to 63 lower-case letters, digits, dots and hyphens, " +
+		"has a letter or digit at each end and beside each dot, and is not an IP address")
+
+	ErrNoSuchKey        = errors.New("the key does not exist")
+	ErrInvalidKey       = errors.New("a key must be valid UTF-8, and not empty")
+	ErrKeyTooLong       = errors.New("a key may have at most 1,024 bytes")
+	ErrMetadataTooLarge = errors.New("an object may have at most 2 KiB of user metadata and 8 KiB of other headers")
+	ErrInvalidRange     = errors.New("the range is not within the object")
+	ErrTooFragmented    = errors.New("the object would be copied together from too many pieces: upload its bytes instead")
+
+	ErrBodySize  = errors.New("the body does not have its declared length")
+	ErrBadDigest = errors.New("the body does not match its Content-MD5")
+	// ErrBadChecksum is a completed object that differs from its declared checksum.
+	ErrBadChecksum = errors.New("the object does not match its declared checksum")
+	// ErrInvalidChecksum is a checksum of the wrong kind, or a missing one.
+	ErrInvalidChecksum = errors.New("invalid checksum")
+
+	ErrNoSuchUpload      = errors.New("the upload does not exist: it may have been completed or aborted")
+	ErrInvalidPartNumber = errors.New("a part number must be from 1 to 10,000")
+	ErrNoParts           = errors.New("an upload must be completed with at least one part")
+	ErrInvalidPart       = errors.New("the part was not uploaded, or has another ETag or checksum")
+	ErrInvalidPartOrder  = errors.New("parts must be listed in ascending order of their numbers")
+	ErrPartTooSmall      = errors.New("every part but the last must have at least 5 MiB")
+	ErrObjectSize        = errors.New("the parts do not add up to the object's declared size")
+)
