@@ -1,0 +1,96 @@
+package catalogue
+
+import (
+	"bytes"
+	"iter"
+
+	"torpor/internal/disk"
+)
+
+// Contents reads a chain's entries from its files, verifying every byte. It
+// keeps the files open, and so outlasts later checkpoints.
+type Contents struct {
+	chain Chain
+	files []copies
+}
+
+// Open prepares to read the chain from any of the disks.
+func (c Chain) Open(disks []disk.FS) *Contents {
+	contents := &Contents{chain: c}
+	for _, f := range c {
+		contents.files = append(contents.files, f.open(disks))
+	}
+	return contents
+}
+
+// Close releases the files.
+func (c *Contents) Close() {
+	for _, open := range c.files {
+		open.close()
+	}
+}
+
+// All yields, in key order, the entries whose keys start with prefix. An entry is
+// valid until the next one. An error is the last thing yielded.
+func (c *Contents) All(prefix string) iter.Seq2[Change, error] {
+	return func(yield func(Change, error) bool) {
+		var section byte
+		if prefix != "" {
+			section = prefix[0]
+		}
+		next := merge(c.sources(section))
+		for {
+			entry, err := next()
+			if err != nil {
+				yield(Change{}, err)
+				return
+			}
+			order := bytes.Compare(entry.Key[:min(len(entry.Key), len(prefix))], []byte(prefix))
+			if entry.Key == nil || order > 0 {
+				return
+			}
+			if order == 0 && len(entry.Value) > 0 && !yield(entry, nil) {
+				return
+			}
+		}
+	}
+}
+
+func (c *Contents) sources(section byte) []source {
+	sources := make([]source, len(c.chain))
+	for i, f := range c.chain {
+		sources[i] = f.changes(c.files[i].checked(f), section)
+	}
+	return sources
+}
+
+// merge interleaves sources. Where several have a key, the last one wins.
+func merge(sources []source) source {
+	heads := make([]Change, len(sources))
+	spent := make([]int, len(sources))
+	for i := range spent {
+		spent[i] = i
+	}
+	return func() (Change, error) {
+		for _, i := range spent {
+			var err error
+			if heads[i], err = sources[i](); err != nil {
+				return Change{}, SourceError{err}
+			}
+		}
+		spent = spent[:0]
+		var least Change
+		for i, head := range heads {
+			if head.Key == nil {
+				continue
+			}
+			order := bytes.Compare(head.Key, least.Key)
+			if least.Key == nil || order < 0 {
+				least, spent = head, append(spent[:0], i)
+			} else if order == 0 {
+				least, spent = head, append(spent, i)
+			}
+		}
+		return least, nil
+	}
+}

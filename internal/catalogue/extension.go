@@ -1,0 +1,80 @@
+package catalogue
+
+import (
+	"bytes"
+	"io"
+	"slices"
+	"time"
+
+	"torpor/internal/disk"
+)
+
+const maxChainLength = 32
+
+// Extension is the next generation of a chain, yet to be written.
+type Extension struct {
+	kept, merged Chain
+	changes      []Change
+	head         File
+}
+
+// Extend prepares the generation that adds changes, of which the last for each
+// key wins, and that stands at the given journal records. It reorders changes.
+func (c Chain) Extend(changes []Change, cut, sequence uint64) *Extension {
+	slices.Reverse(changes)
+	slices.SortStableFunc(changes, func(a, b Change) int { return bytes.Compare(a.Key, b.Key) })
+	changes = slices.CompactFunc(changes, func(a, b Change) bool { return bytes.Equal(a.Key, b.Key) })
+	var size int64
+	for _, change := range changes {
+		size += int64(len(change.Key) + len(change.Value))
+	}
+	keep := c.keepUnder(size)
+	parent := c[:keep].Head()
+	return &Extension{kept: c[:keep], merged: c[keep:], changes: changes, head: File{
+		First: parent.Last + 1, Last: c.Head().Last + 1, ID: disk.NewID(), Parent: parent.ID,
+		Cut: cut, Sequence: sequence, Time: time.Now().UnixNano(),
+	}}
+}
+
+// keepUnder returns how many files stay as they are under a new delta. A file is
+// rewritten only once its successors outweigh it, so a small change never costs
+// a rewrite of the namespace.
+func (c Chain) keepUnder(size int64) int {
+	if len(c) == 0 || c[1:].Size()+size > c[0].size {
+		return 0
+	}
+	if len(c) < maxChainLength {
+		return len(c)
+	}
+	for i := 1; i < len(c)-1; i++ {
+		if c[i+1:].Size()+size > c[i].size {
+			return i
+		}
+	}
+	return len(c) - 1
+}
+
+// Write stores the new generation on dst, durably, and returns its chain. The
+// files that it replaces stay until the chain's CopyTo.
+func (e *Extension) Write(dst disk.FS, sources []disk.FS) (Chain, error) {
+	old := e.merged.Open(sources)
+	defer old.Close()
+	rest := e.changes
+	next := merge(append(old.sources(0), func() (Change, error) {
+		if len(rest) == 0 {
+			return Change{}, nil
+		}
+		c := rest[0]
+		rest = rest[1:]
+		return c, nil
+	}))
+	var written File
+	err := disk.WriteFile(dst, e.head.name(), func(w io.Writer) (err error) {
+		written, err = e.head.write(w, next)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return append(slices.Clone(e.kept), written), nil
+}

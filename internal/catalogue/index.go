@@ -1,0 +1,177 @@
+package catalogue
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/dgraph-io/badger/v4"
+)
+
+// ErrIndex means that the index failed, and must be built anew.
+var ErrIndex = errors.New("the index failed")
+
+// appliedKey holds the last journal record that the index has whole.
+const appliedKey = "\x00applied"
+
+// Index is the catalogue and the journal's tail in Badger, for look-ups. Nothing
+// durable is ever derived from it alone.
+//
+// Journal record n is written at Badger's version n+1, and readers read at the
+// version last published. So a record of any size appears at once, although
+// Badger's own transactions are small.
+type Index struct {
+	db  *badger.DB
+	dir string
+
+	mu        sync.Mutex
+	published uint64
+	readers   map[uint64]int
+}
+
+// Applied returns the last journal record that the index holds. A new index holds none.
+func (x *Index) Applied() (sequence uint64, ok bool) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return x.published - 1, x.published > 0
+}
+
+// Load fills a new index from the catalogue.
+func (x *Index) Load(contents *Contents) error {
+	cut := contents.chain.Head().Cut
+	batch := x.db.NewWriteBatchAt(cut + 1)
+	defer batch.Cancel()
+	batch.SetMaxPendingTxns(2)
+	for entry, err := range contents.All("") {
+		if err != nil {
+			return err
+		}
+		if err := batch.Set(bytes.Clone(entry.Key), bytes.Clone(entry.Value)); err != nil {
+			return indexError(err)
+		}
+	}
+	if err := batch.Flush(); err != nil {
+		return indexError(err)
+	}
+	if err := x.Apply(cut, nil); err != nil {
+		return err
+	}
+	x.Publish(cut)
+	return nil
+}
+
+// Apply writes a journal record's changes, which stay invisible until Publish.
+// It skips keys that are not the catalogue's.
+func (x *Index) Apply(sequence uint64, changes []Change) error {
+	txn := x.db.NewTransactionAt(sequence, true)
+	defer func() { txn.Discard() }()
+	write := func(c Change) error {
+		if len(c.Value) == 0 {
+			return txn.Delete(c.Key)
+		}
+		return txn.Set(c.Key, c.Value)
+	}
+	add := func(c Change) error {
+		if err := write(c); !errors.Is(err, badger.ErrTxnTooBig) {
+			return err
+		}
+		if err := txn.CommitAt(sequence+1, nil); err != nil {
+			return err
+		}
+		txn = x.db.NewTransactionAt(sequence, true)
+		return write(c)
+	}
+	for _, c := range changes {
+		if IsNamespace(c.Key) || IsPlacement(c.Key) {
+			if err := add(c); err != nil {
+				return indexError(err)
+			}
+		}
+	}
+	// The mark goes last: if the process dies before it, the record is applied again.
+	if err := add(Change{[]byte(appliedKey), binary.LittleEndian.AppendUint64(nil, sequence)}); err != nil {
+		return indexError(err)
+	}
+	return indexError(txn.CommitAt(sequence+1, nil))
+}
+
+// Publish shows readers the records up to sequence.
+func (x *Index) Publish(sequence uint64) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.published = sequence + 1
+	oldest := x.published
+	for version := range x.readers {
+		oldest = min(oldest, version)
+	}
+	x.db.SetDiscardTs(oldest)
+}
+
+// View calls read with the state last published.
+func (x *Index) View(read func(Reader) error) error {
+	x.mu.Lock()
+	version := x.published
+	x.readers[version]++
+	x.mu.Unlock()
+	txn := x.db.NewTransactionAt(version, false)
+	defer func() {
+		txn.Discard()
+		x.mu.Lock()
+		defer x.mu.Unlock()
+		if x.readers[version]--; x.readers[version] == 0 {
+			delete(x.readers, version)
+		}
+	}()
+	return read(indexReader{txn})
+}
+
+type indexReader struct{ txn *badger.Txn }
+
+func (r indexReader) Get(key []byte) ([]byte, error) {
+	item, err := r.txn.Get(key)
+	if errors.Is(err, badger.ErrKeyNotFound) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, indexError(err)
+	}
+	value, err := item.ValueCopy(nil)
+	return value, indexError(err)
+}
+
+func (r indexReader) Scan(prefix, from []byte, visit func(key, value []byte) (Step, error)) error {
+	it := r.txn.NewIterator(badger.IteratorOptions{Prefix: prefix})
+	defer it.Close()
+	if bytes.Compare(from, prefix) < 0 {
+		from = prefix
+	}
+	for it.Seek(from); it.Valid(); {
+		var step Step
+		var visitErr error
+		item := it.Item()
+		err := item.Value(func(value []byte) error {
+			step, visitErr = visit(item.Key(), value)
+			return nil
+		})
+		switch {
+		case err != nil:
+			return indexError(err)
+		case visitErr != nil || step.stop:
+			return visitErr
+		case step.seek != nil:
+			it.Seek(step.seek)
+		default:
+			it.Next()
+		}
+	}
+	return nil
+}
+
+func indexError(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrIndex, err)
+}
