@@ -1,0 +1,141 @@
+package admin
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/http"
+	"path/filepath"
+	"time"
+)
+
+// ErrNotRunning means that no server holds the pool.
+var ErrNotRunning = errors.New("the server is not running")
+
+const (
+	probeTimeout = 15 * time.Second
+	maxReply     = 64 << 20
+)
+
+// Client calls a running server. Its calls wait as long as their context allows.
+type Client struct {
+	contact Contact
+	http    *http.Client
+}
+
+// Connect finds the server of the pool that has these hot disks.
+func Connect(ctx context.Context, hotDisks []string) (*Client, error) {
+	failure := ErrNotRunning
+	tried := map[Contact]bool{}
+	for _, dir := range hotDisks {
+		contact, err := readContact(dir)
+		if errors.Is(err, fs.ErrPermission) {
+			failure = fmt.Errorf("can't look for the server: %w; run this as the server's user, or with sudo", err)
+		}
+		if err != nil || tried[contact] {
+			continue
+		}
+		tried[contact] = true
+
+		// The contact may be stale, and its port closed or another program's by now.
+		c := newClient(contact)
+		probe, cancel := context.WithTimeout(ctx, probeTimeout)
+		status, err := c.Status(probe)
+		cancel()
+		switch {
+		case err == nil && status.PoolID != "":
+			return c, nil
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case errors.Is(err, context.DeadlineExceeded):
+			failure = fmt.Errorf("the server at %s has not answered in %s: see its log", contact.Console, probeTimeout)
+		}
+	}
+	return nil, failure
+}
+
+func newClient(contact Contact) *Client {
+	// The token goes to the contact's address alone: to no proxy, and after no redirect.
+	return &Client{contact: contact, http: &http.Client{
+		Transport:     &http.Transport{DisableKeepAlives: true},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+}
+
+// Status returns the state of the pool.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	return call[Status](ctx, c, http.MethodGet, "/status", nil)
+}
+
+// Wakes returns the recent wakes, oldest first.
+func (c *Client) Wakes(ctx context.Context) ([]Wake, error) {
+	return call[[]Wake](ctx, c, http.MethodGet, "/wakes", nil)
+}
+
+// Flush returns once the whole journal is reclaimed.
+func (c *Client) Flush(ctx context.Context) (Status, error) {
+	return call[Status](ctx, c, http.MethodPost, "/flush", nil)
+}
+
+// Sleep returns once the named cold disks, or all, are in standby. Paths may be
+// relative to the working directory.
+func (c *Client) Sleep(ctx context.Context, paths []string) (Status, error) {
+	return c.power(ctx, "/sleep", paths)
+}
+
+// Wake returns once the named cold disks, or all, spin. Paths may be relative
+// to the working directory.
+func (c *Client) Wake(ctx context.Context, paths []string) (Status, error) {
+	return c.power(ctx, "/wake", paths)
+}
+
+func (c *Client) power(ctx context.Context, route string, paths []string) (Status, error) {
+	var selection Selection
+	for _, path := range paths {
+		if path == "" {
+			return Status{}, errors.New("a path is empty: name a cold disk's directory, or nothing for all of them")
+		}
+		absolute, err := filepath.Abs(path)
+		if err != nil {
+			return Status{}, err
+		}
+		selection.Paths = append(selection.Paths, absolute)
+	}
+	body, err := json.Marshal(selection)
+	if err != nil {
+		return Status{}, err
+	}
+	return call[Status](ctx, c, http.MethodPost, route, body)
+}
+
+func call[Reply any](ctx context.Context, c *Client, method, route string, body []byte) (Reply, error) {
+	var reply Reply
+	req, err := http.NewRequestWithContext(ctx, method, "http://"+c.contact.Console+Prefix+route, bytes.NewReader(body))
+	if err != nil {
+		return reply, err
+	}
+	req.Header.Set("Authorization", "Bearer "+c.contact.Token)
+	req.Header.Set("Content-Type", "application/json")
+	resp, err := c.http.Do(req)
+	if err != nil {
+		return reply, fmt.Errorf("lost the server before it was done: %w", err)
+	}
+	defer resp.Body.Close()
+
+	decoder := json.NewDecoder(io.LimitReader(resp.Body, maxReply))
+	if resp.StatusCode != http.StatusOK {
+		var failure Failure
+		if decoder.Decode(&failure) != nil || failure.Message == "" {
+			return reply, fmt.Errorf("the server at %s answered %s", c.contact.Console, resp.Status)
+		}
+		return reply, errors.New(failure.Message)
+	}
+	if err := decoder.Decode(&reply); err != nil {
+		return reply, fmt.Errorf("can't read the reply from %s: %w", c.contact.Console, err)
+	}
+	return reply, nil
+}

@@ -1,0 +1,75 @@
+// Package admin is the admin API as both of its ends see it: the JSON that it
+// carries, the file by which a verb finds the running server, and a client.
+package admin
+
+import "time"
+
+// Prefix starts the path of every route.
+const Prefix = "/api/v1"
+
+// Status is the state of the pool.
+type Status struct {
+	// Health is ok, degraded or failed.
+	Health   string   `json:"health"`
+	PoolID   string   `json:"pool_id"`
+	Warnings []string `json:"warnings"`
+	Space    Space    `json:"space"`
+	Journal  Journal  `json:"journal"`
+	// Disks has the hot disks first.
+	Disks []Disk `json:"disks"`
+}
+
+// Space counts the bytes of objects, without their parity.
+type Space struct {
+	StoredBytes int64 `json:"stored_bytes"`
+	FreeBytes   int64 `json:"free_bytes"`
+}
+
+// Journal is the state of the writes that are not yet on the cold disks.
+type Journal struct {
+	PendingBytes int64     `json:"pending_bytes"`
+	UsedBytes    int64     `json:"used_bytes"`
+	SizeBytes    int64     `json:"size_bytes"`
+	Copies       int       `json:"copies"`
+	Oldest       time.Time `json:"oldest,omitzero"`
+	Reclaiming   bool      `json:"reclaiming"`
+}
+
+// Disk is the state of one disk.
+type Disk struct {
+	Path string `json:"path"`
+	// Role is hot, data or parity.
+	Role string `json:"role"`
+	// Gear counts from 1. A hot disk has none.
+	Gear int `json:"gear,omitempty"`
+	// Health is ok, missing, failed or rebuilding.
+	Health string `json:"health"`
+	Power  string `json:"power"`
+	// PowerSince is when a cold disk entered its power state.
+	PowerSince time.Time `json:"power_since,omitzero"`
+	// SpinUps counts from the server's start.
+	SpinUps            int64   `json:"spin_ups"`
+	IdleTimeoutSeconds float64 `json:"idle_timeout_seconds,omitempty"`
+	Driver             string  `json:"driver,omitempty"`
+	CapacityBytes      int64   `json:"capacity_bytes"`
+	UsedBytes          int64   `json:"used_bytes"`
+	Problem            string  `json:"problem,omitempty"`
+}
+
+// Wake is one spin-up of a cold disk.
+type Wake struct {
+	Time   time.Time `json:"time"`
+	Disk   string    `json:"disk"`
+	Cause  string    `json:"cause"`
+	Detail string    `json:"detail"`
+}
+
+// Selection names cold disks by their absolute paths. None means all.
+type Selection struct {
+	Paths []string `json:"paths,omitempty"`
+}
+
+// Failure is the body of every reply but a 200.
+type Failure struct {
+	Message string `json:"error"`
+}
