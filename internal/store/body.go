@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/md5"
-	"errors"
 	"fmt"
 	"hash"
 	"io"
@@ -91,18 +90,24 @@ type bodyReader struct {
 	body Body
 	md5  hash.Hash
 	size int64
+	// err is kept, because io.ReadFull drops an error that comes with a full buffer.
+	err error
 }
 
 func (r *bodyReader) Read(p []byte) (int, error) {
+	if r.err != nil {
+		return 0, r.err
+	}
 	n, err := r.body.Reader.Read(p)
 	r.md5.Write(p[:n])
 	r.size += int64(n)
-	ended := errors.Is(err, io.EOF)
+	ended := err == io.EOF // a wrapped EOF is a failure, not an end
 	switch declared := r.body.Size; {
 	case declared >= 0 && (r.size > declared || ended && r.size < declared):
-		return 0, ErrBodySize
+		n, err = 0, ErrBodySize
 	case ended && r.body.MD5 != nil && !bytes.Equal(r.body.MD5, r.md5.Sum(nil)):
-		return 0, ErrBadDigest
+		n, err = 0, ErrBadDigest
 	}
+	r.err = err
 	return n, err
 }

@@ -74,8 +74,12 @@ func (s *Store) Usage(bucket string) (usage Usage, err error) {
 // DeleteBucket deletes a bucket that has no objects, and its unfinished uploads.
 func (s *Store) DeleteBucket(name string) error {
 	// Uploads have no bound, so it may take several transactions to drop them.
+	var first *bucketRecord
 	for done := false; !done; {
-		err := s.updateBucket(name, func(tx *offload.Tx) error {
+		err := s.journal.Update(func(tx *offload.Tx) (err error) {
+			if first, err = reloadBucket(tx, name, first); err != nil {
+				return err
+			}
 			object, err := firstKey(tx, objectKey(name, ""), objectKey(name, ""))
 			if err != nil {
 				return err
@@ -130,6 +134,16 @@ func loadBucket(r catalogue.Reader, name string) (*bucketRecord, error) {
 	}
 	record, err := load[bucketRecord](r, bucketKey(name))
 	if record == nil && err == nil {
+		return nil, ErrNoSuchBucket
+	}
+	return record, err
+}
+
+// reloadBucket is loadBucket, but refuses another bucket than before, if that is
+// not nil: a new bucket of the same name may belong to someone else.
+func reloadBucket(r catalogue.Reader, name string, before *bucketRecord) (*bucketRecord, error) {
+	record, err := loadBucket(r, name)
+	if err == nil && before != nil && record.ID != before.ID {
 		return nil, ErrNoSuchBucket
 	}
 	return record, err

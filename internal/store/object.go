@@ -54,13 +54,8 @@ func (s *Store) Put(ctx context.Context, bucket, key string, metadata Metadata, 
 	record.Size, record.Digest, record.Checksum = c.size, c.digest, c.checksum
 
 	err = s.journal.Update(func(tx *offload.Tx) error {
-		after, err := loadBucket(tx, bucket)
-		if err != nil {
+		if _, err := reloadBucket(tx, bucket, before); err != nil {
 			return err
-		}
-		// A new bucket of the same name may belong to someone else.
-		if after.ID != before.ID {
-			return ErrNoSuchBucket
 		}
 		record.Extents = c.adopt(tx)
 		return setObject(tx, bucket, key, &record)
