@@ -17,7 +17,6 @@ const (
 	wakeTimeout = time.Minute
 	// doubtTimeout bounds a check that requests are waiting behind.
 	doubtTimeout = 2 * time.Second
-	labelFile    = "torpor.label"
 )
 
 // commandDriver runs the user's programs, by default hdparm.
@@ -30,7 +29,7 @@ type commandDriver struct {
 
 	// located is path with the links resolved that could not be while it slept.
 	located string
-	// doubt is set while the check is known to be wrong. Some USB bridges
+	// doubt is set if the check missed the last wake. Some USB bridges
 	// always report standby, and their disks would never be sent there.
 	doubt bool
 }
@@ -112,13 +111,13 @@ func (d *commandDriver) wake(ctx context.Context) error {
 		if deviceErr == nil && disk.ReadUncached(device) == nil {
 			return nil
 		}
-		return disk.ReadUncached(filepath.Join(d.path, labelFile))
+		return disk.ReadUncached(filepath.Join(d.path, disk.LabelFile))
 	})
 	ctx, cancel := context.WithTimeout(ctx, doubtTimeout)
 	defer cancel()
 	d.doubt = false
 	found, _ := d.check(ctx)
-	d.doubt = found == standby
+	d.doubt = found != active
 	return err
 }
 
