@@ -24,9 +24,9 @@ func TestPolicyBacksOffFromADiskThatRefuses(t *testing.T) {
 	step(tick, check)
 	step(foundActive, noCommand)
 	spinsDownAfter(time.Second)
-	for _, minutes := range []time.Duration{1, 2, 4, 8, 16, 32, 64, 128, 240, 240} {
+	for _, minutes := range []int{1, 2, 4, 8, 16, 32, 64, 128, 240, 240} {
 		step(foundActive, noCommand)
-		spinsDownAfter(minutes * time.Minute)
+		spinsDownAfter(time.Duration(minutes) * time.Minute)
 	}
 	step(foundStandby, noCommand)
 	if due, ok := p.deadline(); ok {
