@@ -45,6 +45,7 @@ var (
 	InvalidArgument                   = Error{"InvalidArgument", http.StatusBadRequest, "An argument is not valid."}
 	InvalidBucketName                 = Error{"InvalidBucketName", http.StatusBadRequest, "A bucket's name is 3 to 63 lower-case letters, digits, dots and hyphens, with a letter or digit at each end."}
 	InvalidDigest                     = Error{"InvalidDigest", http.StatusBadRequest, "Content-MD5 must be 16 bytes in base64."}
+	InvalidLocationConstraint         = Error{"InvalidLocationConstraint", http.StatusBadRequest, "A region's name is at most 64 ASCII characters, without spaces, slashes or commas."}
 	InvalidPart                       = Error{"InvalidPart", http.StatusBadRequest, "A listed part was not uploaded, or has another ETag or checksum."}
 	InvalidPartNumber                 = Error{"InvalidPartNumber", http.StatusRequestedRangeNotSatisfiable, "The object has no part of this number."}
 	InvalidPartOrder                  = Error{"InvalidPartOrder", http.StatusBadRequest, "List the parts in ascending order of their numbers."}
@@ -64,7 +65,6 @@ var (
 	NoSuchUpload                      = Error{"NoSuchUpload", http.StatusNotFound, "The upload does not exist. It may have been completed or aborted."}
 	NotImplemented                    = Error{"NotImplemented", http.StatusNotImplemented, "This server does not have this feature."}
 	PreconditionFailed                = Error{"PreconditionFailed", http.StatusPreconditionFailed, "A condition of the request does not hold."}
-	RequestHeaderSectionTooLarge      = Error{"RequestHeaderSectionTooLarge", http.StatusBadRequest, "The headers to be stored hold more than 8 KiB."}
 	RequestTimeout                    = Error{"RequestTimeout", http.StatusBadRequest, "The body stopped arriving. Send the request again."}
 	RequestTimeTooSkewed              = Error{"RequestTimeTooSkewed", http.StatusForbidden, "The client's clock and the server's differ by more than 15 minutes."}
 	ServiceUnavailable                = Error{"ServiceUnavailable", http.StatusServiceUnavailable, `The server cannot take writes now. Run "torpor status" for the cause.`}

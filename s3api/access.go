@@ -1,0 +1,66 @@
+package s3api
+
+import (
+	"crypto/subtle"
+	"net/http"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"torpor/internal/s3err"
+)
+
+const rootUser = "root"
+
+func (c Config) secretOf(accessKey string) (string, bool) {
+	known := subtle.ConstantTimeCompare([]byte(accessKey), []byte(c.AccessKey)) == 1
+	return c.SecretKey, known && c.AccessKey != "" && c.SecretKey != ""
+}
+
+// identify sets r.user, which stays empty for an anonymous caller.
+func (s *server) identify(r *request) (err error) {
+	if r.signature, err = s.verifier.Verify(r.raw, r.query, r.start); err != nil {
+		return err
+	}
+	if r.signature.AccessKey != "" {
+		r.user = rootUser
+	}
+	if err := r.hoistHeaders(); err != nil {
+		return err
+	}
+	if r.header.Get("X-Amz-Security-Token") != "" {
+		return s3err.InvalidToken
+	}
+	return nil
+}
+
+// hoistHeaders turns x-amz- parameters into the headers that they stand for in a presigned URL.
+func (r *request) hoistHeaders() error {
+	cloned := false
+	for name, values := range r.query {
+		if !hasPrefixFold(name, amzPrefix) {
+			continue
+		}
+		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(strings.Join(values, ",")) {
+			return s3err.InvalidArgument.With("The parameter %q stands for a header, but holds characters that a header cannot.", name)
+		}
+		if !cloned {
+			r.header, cloned = r.header.Clone(), true
+		}
+		r.header[http.CanonicalHeaderKey(name)] = values
+	}
+	return nil
+}
+
+func hasPrefixFold(s, prefix string) bool {
+	return len(s) >= len(prefix) && strings.EqualFold(s[:len(prefix)], prefix)
+}
+
+// authorise is the only place that decides who may do what. By now r names its
+// user, operation, bucket, key and, for a copy, its source.
+func authorise(r *request) error {
+	if r.user != rootUser {
+		return s3err.AccessDenied
+	}
+	return nil
+}

@@ -1,0 +1,133 @@
+package s3api
+
+import (
+	"encoding/xml"
+	"errors"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"torpor/internal/s3err"
+	"torpor/internal/store"
+)
+
+func (s *server) completeUpload(r *request) (err error) {
+	var completion store.Completion
+	if completion.Parts, err = r.listedParts(); err != nil {
+		return err
+	}
+	if completion.Checksum, err = r.declaredChecksum(len(completion.Parts)); err != nil {
+		return err
+	}
+	if text := r.header.Get("X-Amz-Mp-Object-Size"); text != "" {
+		size, err := strconv.ParseInt(text, 10, 64)
+		if err != nil {
+			return s3err.InvalidRequest.With("x-amz-mp-object-size must be a number of bytes.")
+		}
+		completion.Size = &size
+	}
+	if err := s.checkChecksumType(r); err != nil {
+		return err
+	}
+	object, err := s.store.Complete(r.upload(), completion)
+	if err != nil {
+		return err
+	}
+	x := newXML("CompleteMultipartUploadResult")
+	x.text("Location", r.location())
+	x.text("Bucket", r.bucket)
+	x.text("Key", r.key)
+	x.etag(object.ETag)
+	x.objectChecksum(&object)
+	return r.reply.xml(http.StatusOK, x)
+}
+
+type listedPart struct {
+	PartNumber int
+	ETag       string
+	Checksums  []struct {
+		XMLName xml.Name
+		Value   string `xml:",chardata"`
+	} `xml:",any"`
+}
+
+func (r *request) listedParts() ([]store.CompletedPart, error) {
+	// The root's name goes unchecked, because clients spell it in several ways.
+	var list struct {
+		Parts []listedPart `xml:"Part"`
+	}
+	if err := r.decode(&list); err != nil {
+		return nil, err
+	}
+	parts := make([]store.CompletedPart, len(list.Parts))
+	for i, listed := range list.Parts {
+		checksum, err := listed.checksum()
+		if err != nil {
+			return nil, err
+		}
+		parts[i] = store.CompletedPart{Number: listed.PartNumber, ETag: listed.ETag, Checksum: checksum}
+	}
+	return parts, nil
+}
+
+func (p *listedPart) checksum() (found store.Checksum, err error) {
+	for _, element := range p.Checksums {
+		name, ok := strings.CutPrefix(element.XMLName.Local, "Checksum")
+		if !ok || name == "" || element.Value == "" {
+			continue
+		}
+		if found.Algorithm != 0 {
+			return found, errTwoChecksums
+		}
+		algorithm, err := parseAlgorithm(name)
+		if err != nil {
+			return found, err
+		}
+		if found, err = parseChecksum(algorithm, element.Value); err != nil {
+			return found, s3err.InvalidPart.With("The %v of part %d is malformed.", algorithm, p.PartNumber)
+		}
+	}
+	return found, nil
+}
+
+// declaredChecksum is the whole object's. A composite one may end with the number of its parts.
+func (r *request) declaredChecksum(parts int) (store.Checksum, error) {
+	algorithm, text, err := checksumHeader(r.header)
+	if algorithm == 0 {
+		return store.Checksum{}, err
+	}
+	text, count, counted := strings.Cut(text, "-")
+	if counted && count != strconv.Itoa(parts) {
+		return store.Checksum{}, s3err.BadDigest.With("The checksum is not one of %d parts.", parts)
+	}
+	return parseChecksum(algorithm, text)
+}
+
+// checkChecksumType needs no transaction, since an upload's type never changes.
+func (s *server) checkChecksumType(r *request) error {
+	if r.header.Get(typeHeader) == "" {
+		return nil
+	}
+	declared, err := isComposite(r.header, 0)
+	if err != nil {
+		return err
+	}
+	switch page, err := s.store.ListParts(r.upload(), 0, 0); {
+	case errors.Is(err, store.ErrNoSuchUpload):
+		return nil // the completion may be a repeat
+	case err != nil:
+		return err
+	case page.Upload.Algorithm != 0 && page.Upload.Composite != declared:
+		return s3err.BadDigest.With("The upload was created with the checksum type %s.", checksumType(page.Upload.Composite))
+	}
+	return nil
+}
+
+func (r *request) location() string {
+	location := url.URL{Scheme: "http", Host: r.raw.Host, Path: r.raw.URL.Path}
+	if r.raw.TLS != nil {
+		location.Scheme = "https"
+	}
+	return location.String()
+}

@@ -1,0 +1,69 @@
+package s3api
+
+import (
+	"net/http"
+	"strings"
+	"time"
+)
+
+type verdict int
+
+const (
+	proceed verdict = iota
+	notModified
+	failed
+)
+
+// judge applies the four If- headers whose names start with prefix, in the order of RFC 9110, section 13.2.2.
+func judge(header http.Header, prefix, etag string, modified time.Time) verdict {
+	if tags := header[prefix+"If-Match"]; tags != nil {
+		if !listsETag(tags, etag, false) {
+			return failed
+		}
+	} else if changed, ok := changedSince(header.Get(prefix+"If-Unmodified-Since"), modified); ok && changed {
+		return failed
+	}
+	if tags := header[prefix+"If-None-Match"]; tags != nil {
+		if listsETag(tags, etag, true) {
+			return notModified
+		}
+	} else if changed, ok := changedSince(header.Get(prefix+"If-Modified-Since"), modified); ok && !changed {
+		return notModified
+	}
+	return proceed
+}
+
+// listsETag takes tags without their quotes too, as Amazon does.
+func listsETag(lists []string, etag string, weak bool) bool {
+	for tag := range strings.SplitSeq(strings.Join(lists, ","), ",") {
+		tag = strings.TrimSpace(tag)
+		if weak {
+			tag = strings.TrimPrefix(tag, "W/")
+		}
+		if tag == "*" || unquote(tag) == etag {
+			return true
+		}
+	}
+	return false
+}
+
+func unquote(etag string) string { return strings.Trim(etag, `"`) }
+
+// changedSince reports ok only for a date: HTTP has any other value ignored.
+func changedSince(date string, modified time.Time) (changed, ok bool) {
+	if date == "" {
+		return false, false
+	}
+	t, err := http.ParseTime(date)
+	return modified.Unix() > t.Unix(), err == nil
+}
+
+// rangeApplies is false when If-Range names another version, of which a piece would corrupt the client's copy.
+func rangeApplies(header http.Header, etag string, modified time.Time) bool {
+	validator := header.Get("If-Range")
+	if validator == "" || unquote(validator) == etag {
+		return true
+	}
+	t, err := http.ParseTime(validator)
+	return err == nil && t.Unix() == modified.Unix()
+}

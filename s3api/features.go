@@ -1,0 +1,103 @@
+package s3api
+
+import (
+	"net/http"
+	"strings"
+
+	"torpor/internal/s3err"
+	"torpor/internal/store"
+)
+
+const (
+	amzPrefix = "X-Amz-"
+
+	// nullVersion is the ID of an object's only version in a bucket without versioning.
+	nullVersion = "null"
+)
+
+func lacks(feature string) error {
+	return s3err.NotImplemented.With("This server does not support %s.", feature)
+}
+
+// checkFeatures refuses a request that would otherwise succeed without doing all that it asks.
+// It lists what is understood, so that what Amazon adds tomorrow is refused too.
+func checkFeatures(r *request, op *operation) error {
+	writes := op.route.method != http.MethodGet && op.route.method != http.MethodHead
+	for name, values := range r.header {
+		for _, value := range values {
+			if !understandsHeader(name, value, writes) {
+				return lacks("the header " + strings.ToLower(name) + " as this request uses it")
+			}
+		}
+	}
+	for name, values := range r.query {
+		for _, value := range values {
+			if !understandsParameter(name, value, op, writes) {
+				return lacks("the parameter " + name + " as this request uses it")
+			}
+		}
+	}
+	return nil
+}
+
+func understandsHeader(name, value string, writes bool) bool {
+	name, isAmazons := strings.CutPrefix(name, amzPrefix)
+	if !isAmazons {
+		switch name {
+		case "If-Match", "If-None-Match", "If-Modified-Since", "If-Unmodified-Since", "Content-Range":
+			return !writes
+		}
+		return true
+	}
+	switch name {
+	case "Algorithm", "Credential", "Date", "Expires", "Signature", "Signedheaders", "Security-Token",
+		"Content-Sha256", "Decoded-Content-Length", "Trailer",
+		"Checksum-Algorithm", "Checksum-Mode", "Checksum-Type", "Sdk-Checksum-Algorithm", "Mp-Object-Size",
+		"Copy-Source", "Copy-Source-Range", "Copy-Source-If-Match", "Copy-Source-If-None-Match",
+		"Copy-Source-If-Modified-Since", "Copy-Source-If-Unmodified-Since", "Metadata-Directive":
+		return true
+	case "User-Agent", "Api-Version", "Te", "Request-Payer":
+		// These describe the client, or make an offer that a server may decline.
+		return true
+
+	// Each value below asks for what is so anyway.
+	case "Acl":
+		return value == "private"
+	case "Storage-Class":
+		return value == storageClass
+	case "Object-Ownership":
+		return value == "BucketOwnerEnforced"
+	case "Bucket-Namespace":
+		return value == "global"
+	case "Bucket-Object-Lock-Enabled", "Bypass-Governance-Retention":
+		return strings.EqualFold(value, "false")
+	case "Tagging":
+		return value == ""
+	case "Tagging-Directive":
+		return value == "COPY" || value == "REPLACE"
+	case "Object-Annotation-Directive":
+		return value == "COPY" || value == "EXCLUDE"
+	}
+	if algorithm, ok := strings.CutPrefix(name, "Checksum-"); ok {
+		_, known := store.ParseAlgorithm(algorithm)
+		return known
+	}
+	return strings.HasPrefix(name, "Meta-")
+}
+
+func understandsParameter(name, value string, op *operation, writes bool) bool {
+	switch {
+	case name == op.route.subresource:
+		return true
+	case name == "versionId":
+		return value == nullVersion
+	case name == "partNumber" && op.route.subresource == "uploadId":
+		return true
+	case hasPrefixFold(name, "x-"):
+		// Amazon leaves these to the client, except for x-amz-, which are checked as headers.
+		return true
+	}
+	// A read may carry a cache-buster. On a write, a stray parameter may be a subresource
+	// that is newer than this code, and a plain PUT or DELETE would destroy the object.
+	return !writes
+}

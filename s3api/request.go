@@ -1,0 +1,108 @@
+package s3api
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"torpor/internal/s3err"
+	"torpor/internal/sigv4"
+	"torpor/internal/store"
+)
+
+// request is one exchange, filled in step by step as server.serve learns about it.
+type request struct {
+	raw   *http.Request
+	wire  wireReader
+	reply reply
+	id    string
+	start time.Time
+
+	header      http.Header // raw's, and those that the query carries
+	query       url.Values
+	bucket, key string
+	source      copySource
+
+	signature sigv4.Signature
+	user      string
+	operation string
+	document  []byte // the verified body, unless it is an object's content
+}
+
+func newRequest(w http.ResponseWriter, raw *http.Request) *request {
+	control := http.NewResponseController(w)
+	r := &request{
+		raw:       raw,
+		wire:      wireReader{body: raw.Body, control: control},
+		reply:     reply{w: w, header: w.Header(), control: control},
+		id:        fmt.Sprintf("%016X", rand.Uint64()),
+		start:     time.Now(),
+		header:    raw.Header,
+		operation: "Unknown",
+	}
+	r.bucket, r.key = splitPath(raw.URL.Path)
+	r.reply.header.Set(requestIDHeader, r.id)
+	return r
+}
+
+func (r *request) context() context.Context { return r.raw.Context() }
+
+func splitPath(path string) (bucket, key string) {
+	bucket, key, _ = strings.Cut(strings.TrimPrefix(path, "/"), "/")
+	return bucket, key
+}
+
+func (r *request) parseQuery() (err error) {
+	// To S3 a semicolon is text; net/url refuses it.
+	if r.query, err = url.ParseQuery(strings.ReplaceAll(r.raw.URL.RawQuery, ";", "%3B")); err != nil {
+		return s3err.InvalidURI
+	}
+	for _, values := range r.query {
+		for _, value := range values {
+			if !utf8.ValidString(value) {
+				return s3err.InvalidURI
+			}
+		}
+	}
+	return nil
+}
+
+// parseNames checks the names of all that the operation touches.
+func (r *request) parseNames(op *operation) (err error) {
+	if !utf8.ValidString(r.raw.URL.Path) {
+		return s3err.InvalidURI
+	}
+	if len(r.key) > store.MaxKeyLength {
+		return s3err.KeyTooLong
+	}
+	if op.route.copies {
+		r.source, err = parseCopySource(r.header.Get("X-Amz-Copy-Source"))
+	}
+	return err
+}
+
+// number returns a parameter that must lie between low and high, or fallback if it is absent.
+func (r *request) number(name string, low, high, fallback int) (int, error) {
+	if !r.query.Has(name) {
+		return fallback, nil
+	}
+	n, err := strconv.Atoi(r.query.Get(name))
+	if err != nil || n < low || n > high {
+		return 0, s3err.InvalidArgument.With("%s must be a whole number from %d to %d.", name, low, high)
+	}
+	return n, nil
+}
+
+// continueEmptyBody covers the one case in which net/http does not answer "Expect: 100-continue".
+// Without it, botocore misreads the next reply on the connection.
+func (r *request) continueEmptyBody() {
+	if r.raw.ContentLength == 0 && r.raw.ProtoAtLeast(1, 1) && strings.EqualFold(r.header.Get("Expect"), "100-continue") {
+		r.reply.w.WriteHeader(http.StatusContinue)
+	}
+}

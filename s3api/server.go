@@ -1,0 +1,107 @@
+// Package s3api speaks the S3 protocol. For each request it identifies the caller,
+// names the operation, authorises it, dispatches it to the store and encodes the reply.
+package s3api
+
+import (
+	"cmp"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/gorilla/mux"
+
+	"torpor/internal/sigv4"
+	"torpor/internal/store"
+)
+
+// Config is what the handler needs.
+type Config struct {
+	Store *store.Store
+	// AccessKey and SecretKey are the root key. If either is empty, nobody gets in.
+	AccessKey, SecretKey string
+	Logger               *slog.Logger
+	// Observe, if not nil, is called at the end of each request. The operation is Amazon's name for it, or
+	// "Unknown"; received and sent count bytes of bodies. A reply that a failed read cut short has status 500.
+	Observe func(operation string, status int, received, sent int64, took time.Duration)
+}
+
+type server struct {
+	store      *store.Store
+	verifier   *sigv4.Verifier
+	operations map[route]*operation
+	log        *slog.Logger
+	observe    func(operation string, status int, received, sent int64, took time.Duration)
+}
+
+// New returns the handler of the S3 endpoint. Mount it on the server itself:
+// http.ServeMux cleans paths, and "a//b" and "../x" are legal keys.
+func New(c Config) http.Handler {
+	s := &server{
+		store:      c.Store,
+		verifier:   sigv4.NewVerifier(c.secretOf),
+		operations: operationsByRoute(),
+		log:        cmp.Or(c.Logger, slog.New(slog.DiscardHandler)),
+		observe:    c.Observe,
+	}
+	// Matcher functions, because a pattern would run a regular expression over every key.
+	router := mux.NewRouter().SkipClean(true)
+	router.MatcherFunc(namesObject).Handler(s.handler(onObject))
+	router.MatcherFunc(namesBucket).Handler(s.handler(onBucket))
+	router.NewRoute().Handler(s.handler(onService))
+	return router
+}
+
+func namesObject(r *http.Request, _ *mux.RouteMatch) bool {
+	_, key := splitPath(r.URL.Path)
+	return key != ""
+}
+
+func namesBucket(r *http.Request, _ *mux.RouteMatch) bool { return len(r.URL.Path) > len("/") }
+
+func (s *server) handler(on resource) http.HandlerFunc {
+	return func(w http.ResponseWriter, raw *http.Request) {
+		r := newRequest(w, raw)
+		err := s.serve(r, on)
+		begun := r.reply.status != 0
+		if err != nil {
+			s.fail(r, err)
+		}
+		if s.observe != nil {
+			s.observe(r.operation, r.reply.status, r.wire.received, r.reply.sent, time.Since(r.start))
+		}
+		if err != nil && begun {
+			// The status has gone out. Only a broken connection still tells the client that the body is not whole.
+			panic(http.ErrAbortHandler)
+		}
+	}
+}
+
+func (s *server) serve(r *request, on resource) error {
+	if err := r.parseQuery(); err != nil {
+		return err
+	}
+	// The name is looked up first so that refusals are counted under it, but a bad signature is the first thing to report.
+	op, unknown := s.name(r, on)
+	if unknown == nil {
+		r.operation = op.name
+	}
+	if err := cmp.Or(s.identify(r), unknown); err != nil {
+		return err
+	}
+	if err := r.parseNames(op); err != nil {
+		return err
+	}
+	if err := authorise(r); err != nil {
+		return err
+	}
+	if err := checkFeatures(r, op); err != nil {
+		return err
+	}
+	r.continueEmptyBody()
+	if op.body != content {
+		if err := r.readDocument(op.body); err != nil {
+			return err
+		}
+	}
+	return op.serve(s, r)
+}

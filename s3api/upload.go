@@ -1,0 +1,108 @@
+package s3api
+
+import (
+	"math"
+	"net/http"
+
+	"torpor/internal/s3err"
+	"torpor/internal/store"
+)
+
+func (r *request) upload() store.UploadRef {
+	return store.UploadRef{Bucket: r.bucket, Key: r.key, ID: r.query.Get("uploadId")}
+}
+
+func (s *server) createUpload(r *request) (err error) {
+	options := store.UploadOptions{Initiator: r.user, Metadata: parseMetadata(r.header)}
+	if options.Algorithm, err = parseAlgorithm(r.header.Get(algorithmHeader)); err != nil {
+		return err
+	}
+	if options.Algorithm == 0 && r.header.Get(typeHeader) != "" {
+		return s3err.InvalidRequest.With("x-amz-checksum-type needs x-amz-checksum-algorithm.")
+	}
+	if options.Composite, err = isComposite(r.header, options.Algorithm); err != nil {
+		return err
+	}
+	upload, err := s.store.CreateUpload(r.bucket, r.key, options)
+	if err != nil {
+		return err
+	}
+	if upload.Algorithm != 0 {
+		r.reply.header.Set(algorithmHeader, upload.Algorithm.String())
+		r.reply.header.Set(typeHeader, checksumType(upload.Composite))
+	}
+	x := newXML("InitiateMultipartUploadResult")
+	x.text("Bucket", r.bucket)
+	x.text("Key", r.key)
+	x.text("UploadId", upload.ID)
+	return r.reply.xml(http.StatusOK, x)
+}
+
+func (s *server) uploadPart(r *request) error {
+	number, err := r.number("partNumber", 1, store.MaxParts, 0)
+	if err != nil {
+		return err
+	}
+	body, err := r.content(0)
+	if err != nil {
+		return err
+	}
+	part, err := s.store.PutPart(r.context(), r.upload(), number, body)
+	if err != nil {
+		return err
+	}
+	r.reply.setETag(part.ETag)
+	r.reply.setPartChecksum(part.Checksum)
+	return r.reply.empty(http.StatusOK)
+}
+
+func (s *server) abortUpload(r *request) error {
+	if err := s.store.Abort(r.upload()); err != nil {
+		return err
+	}
+	return r.reply.empty(http.StatusNoContent)
+}
+
+func (s *server) listParts(r *request) error {
+	limit, err := r.number("max-parts", 0, math.MaxInt32, store.MaxPage)
+	if err != nil {
+		return err
+	}
+	after, err := r.number("part-number-marker", 0, math.MaxInt32, 0)
+	if err != nil {
+		return err
+	}
+	page, err := s.store.ListParts(r.upload(), after, limit)
+	if err != nil {
+		return err
+	}
+	x := newXML("ListPartsResult")
+	x.text("Bucket", r.bucket)
+	x.text("Key", r.key)
+	x.upload(&page.Upload)
+	x.number("PartNumberMarker", int64(after))
+	if n := len(page.Parts); n > 0 {
+		x.number("NextPartNumberMarker", int64(page.Parts[n-1].Number))
+	}
+	x.number("MaxParts", int64(limit))
+	x.bool("IsTruncated", page.Truncated)
+	for _, part := range page.Parts {
+		x.open("Part")
+		x.number("PartNumber", int64(part.Number))
+		x.time("LastModified", part.Modified)
+		x.etag(part.ETag)
+		x.number("Size", part.Size)
+		x.partChecksum(part.Checksum)
+		x.close("Part")
+	}
+	return r.reply.xml(http.StatusOK, x)
+}
+
+// upload writes what ListParts and ListMultipartUploads both say of an upload.
+func (x *xmlWriter) upload(u *store.Upload) {
+	x.text("UploadId", u.ID)
+	x.user("Initiator", u.Initiator)
+	x.user("Owner", u.Initiator)
+	x.text("StorageClass", storageClass)
+	x.uploadChecksum(u)
+}

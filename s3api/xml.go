@@ -1,0 +1,129 @@
+package s3api
+
+import (
+	"bytes"
+	"encoding/xml"
+	"slices"
+	"strconv"
+	"time"
+	"unicode/utf8"
+
+	"torpor/internal/s3err"
+)
+
+const (
+	namespace = ` xmlns="http://s3.amazonaws.com/doc/2006-03-01/"`
+
+	// maxDocument leaves room for 1,000 keys of the greatest length with every byte escaped.
+	maxDocument = 8 << 20
+	// maxTags leaves room for 10,000 parts, and bounds what a document of tiny elements expands to.
+	maxTags = 200_000
+)
+
+// xmlWriter builds a reply. encoding/xml would spend most of a listing's time
+// in reflection, and would replace the control characters that a key may hold.
+type xmlWriter struct {
+	buf  []byte
+	root string
+}
+
+func newXML(root string) *xmlWriter { return newXMLIn(root, namespace) }
+
+func newXMLIn(root, attributes string) *xmlWriter {
+	x := &xmlWriter{buf: make([]byte, 0, 1024), root: root}
+	x.raw(xml.Header, "<", root, attributes, ">")
+	return x
+}
+
+func (x *xmlWriter) finish() []byte {
+	x.close(x.root)
+	return x.buf
+}
+
+func (x *xmlWriter) grow(n int) { x.buf = slices.Grow(x.buf, n) }
+
+func (x *xmlWriter) raw(pieces ...string) {
+	for _, piece := range pieces {
+		x.buf = append(x.buf, piece...)
+	}
+}
+
+func (x *xmlWriter) open(name string)  { x.raw("<", name, ">") }
+func (x *xmlWriter) close(name string) { x.raw("</", name, ">") }
+
+func (x *xmlWriter) text(name, value string) {
+	x.open(name)
+	x.escape(value)
+	x.close(name)
+}
+
+// optional writes nothing for an empty value.
+func (x *xmlWriter) optional(name, value string) {
+	if value != "" {
+		x.text(name, value)
+	}
+}
+
+func (x *xmlWriter) escape(value string) {
+	for _, c := range value {
+		switch {
+		case c == '<':
+			x.raw("&lt;")
+		case c == '>':
+			x.raw("&gt;")
+		case c == '&':
+			x.raw("&amp;")
+		case c < ' ' || c == 0x85 || c == 0x2028:
+			// A parser would turn a raw line end into another, and so name a different key.
+			x.raw("&#x", strconv.FormatInt(int64(c), 16), ";")
+		default:
+			x.buf = utf8.AppendRune(x.buf, c)
+		}
+	}
+}
+
+func (x *xmlWriter) number(name string, value int64) {
+	x.open(name)
+	x.buf = strconv.AppendInt(x.buf, value, 10)
+	x.close(name)
+}
+
+func (x *xmlWriter) bool(name string, value bool) { x.text(name, strconv.FormatBool(value)) }
+
+// time keeps whole seconds, so that a listing agrees with the Last-Modified header.
+func (x *xmlWriter) time(name string, value time.Time) {
+	x.open(name)
+	x.buf = value.UTC().AppendFormat(x.buf, time.RFC3339)
+	x.buf = append(x.buf[:len(x.buf)-len("Z")], ".000Z"...)
+	x.close(name)
+}
+
+func (x *xmlWriter) etag(value string) { x.raw("<ETag>&quot;", value, "&quot;</ETag>") }
+
+func (x *xmlWriter) user(name, user string) {
+	x.open(name)
+	x.text("ID", user)
+	x.text("DisplayName", user)
+	x.close(name)
+}
+
+// decode parses the request's verified body.
+func (r *request) decode(into any) error {
+	if bytes.Count(r.document, []byte("<")) > maxTags {
+		return s3err.MalformedXML.With("The document has more than %d tags.", maxTags)
+	}
+	if err := xml.Unmarshal(r.document, into); err != nil {
+		return s3err.MalformedXML.With("The body is not the XML document that %s takes: %.200v.", r.operation, err)
+	}
+	return nil
+}
+
+// otherElements collects, as the field tagged ",any", the elements that a document's type does not name.
+type otherElements []struct{ XMLName xml.Name }
+
+func (o otherElements) refuse() error {
+	if len(o) > 0 {
+		return lacks("the element " + o[0].XMLName.Local + " in this document")
+	}
+	return nil
+}
