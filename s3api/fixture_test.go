@@ -55,7 +55,8 @@ func startWith(t *testing.T, listen func(http.Handler) *httptest.Server) *fixtur
 func (f *fixture) serve(server *httptest.Server) {
 	f.Cleanup(server.Close)
 	f.server = server
-	server.Client().Transport.(*http.Transport).DisableCompression = true
+	transport := server.Client().Transport.(*http.Transport)
+	transport.DisableCompression, transport.ExpectContinueTimeout = true, patience
 	f.sdk = s3.New(s3.Options{
 		BaseEndpoint: &server.URL, UsePathStyle: true, Region: "garden-shed-1", HTTPClient: server.Client(),
 		Credentials:                credentials.NewStaticCredentialsProvider(accessKey, secretKey, ""),

@@ -2,7 +2,6 @@ package s3api_test
 
 import (
 	"io"
-	"net/http"
 	"strings"
 	"testing"
 )
@@ -73,7 +72,6 @@ func TestRefusalsChangeNothing(t *testing.T) {
 		{"GET /photos?list-type=2&continuation-token=%21", "", nil, 400, "InvalidArgument"},
 		{"GET /photos/kept?response-expires=a%0Ab", "", nil, 400, "InvalidArgument"},
 	} {
-		f.server.Client().Transport.(*http.Transport).ExpectContinueTimeout = patience
 		f.want(c.line, c.body, c.status, c.code, c.headers...)
 	}
 	f.wantContent("kept", []byte("old"))
