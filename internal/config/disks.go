@@ -1,0 +1,142 @@
+package config
+
+import (
+	"path/filepath"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/dustin/go-humanize"
+
+	"torpor/offload"
+	"torpor/pool"
+)
+
+const (
+	maxDataDisks   = 128
+	maxParityDisks = 3
+	defaultMaxAge  = 24 * time.Hour
+)
+
+func readHot(table value, disks *diskList) Hot {
+	table.checkKeys()
+	hot := Hot{Disks: disks.read(table.key("disks"), "hot disk", `[hot] needs disks = ["/mnt/ssd1", "/mnt/ssd2"]`)}
+
+	journal := table.key("journal_size")
+	if size, ok := journal.size(); ok {
+		if size < offload.MinJournalSize {
+			journal.fail("%s is only %s: make it at least %q, or remove it to have it sized from the disks",
+				journal.name, humanize.IBytes(uint64(size)), humanize.IBytes(uint64(offload.MinJournalSize)))
+		}
+		hot.JournalSize = size
+	}
+
+	cache := table.key("cache_size")
+	if size, _ := cache.size(); size > 0 {
+		cache.notice("cache_size has no effect: this version of Torpor has no cache")
+	}
+
+	age := table.key("max_age")
+	if hot.MaxAge, _ = age.duration(defaultMaxAge); hot.MaxAge == 0 {
+		age.fail(`%s can't be zero: write how long a write may wait for reclaim, such as "24h"`, age.name)
+	}
+	return hot
+}
+
+func readGears(list value, disks *diskList) []pool.GearPaths {
+	const form = "[[gear]], in double brackets, with the lists data and parity below it"
+	tables, isList := list.list(form)
+	if len(tables) == 0 && (isList || !list.present()) {
+		list.failMissing("there is no gear: add %s", form)
+	}
+	var gears []pool.GearPaths
+	for _, table := range tables {
+		if _, ok := table.data.(map[string]any); !ok {
+			table.wrongType(form)
+			continue
+		}
+		table.checkKeys()
+		data, parity := table.key("data"), table.key("parity")
+		gear := pool.GearPaths{
+			Data:   disks.read(data, "data disk", `each [[gear]] needs data = ["/mnt/d1", "/mnt/d2"]`),
+			Parity: disks.read(parity, "parity disk", `each [[gear]] needs 1 to 3, as in parity = ["/mnt/p1"]`),
+		}
+		if n := len(gear.Data); n > maxDataDisks {
+			data.fail("this gear has %d data disks: keep at most %d, and put the rest in another [[gear]]", n, maxDataDisks)
+		}
+		if n := len(gear.Parity); n > maxParityDisks {
+			parity.fail("this gear has %d parity disks: keep at most %d, and use the rest for data", n, maxParityDisks)
+		}
+		gears = append(gears, gear)
+	}
+	return gears
+}
+
+// diskList holds the disks read so far, to keep them apart. It compares only
+// their names, since resolving a link could wake a disk.
+type diskList struct {
+	base  string
+	disks []listedDisk
+}
+
+type listedDisk struct {
+	path string
+	line int
+}
+
+func (l *diskList) read(list value, kind, remedy string) []string {
+	items, isList := list.list(`a list of directories, such as ["/mnt/a", "/mnt/b"]`)
+	if len(items) == 0 && (isList || !list.present()) {
+		list.failMissing("there is no %s: %s", kind, remedy)
+	}
+	var paths []string
+	for _, item := range items {
+		item.name = "a " + kind
+		if path, ok := item.text("/mnt/a"); ok {
+			paths = append(paths, l.add(item, path))
+		}
+	}
+	return paths
+}
+
+func (l *diskList) add(item value, path string) string {
+	switch {
+	case path == "":
+		item.fail("%s has an empty path: write its directory, or remove it", item.name)
+	case path != strings.TrimSpace(path) || strings.ContainsFunc(path, invisible):
+		item.fail("the path %+q has a stray space or an invisible character: remove it", path)
+	case path[0] == '~' || path[0] == '$':
+		item.fail("the path %q is not expanded as in a shell: write it in full", path)
+	default:
+		if !filepath.IsAbs(path) {
+			path = filepath.Join(l.base, path)
+		}
+		path = filepath.Clean(path)
+		l.keepApart(item, path)
+	}
+	return path
+}
+
+func (l *diskList) keepApart(item value, path string) {
+	const remedy = "give each disk a directory of its own"
+	for _, other := range l.disks {
+		switch {
+		case path == other.path:
+			item.fail("%s is listed twice, also on line %d: %s", path, other.line, remedy)
+		case within(path, other.path):
+			item.fail("%s lies inside the disk %s on line %d: %s", path, other.path, other.line, remedy)
+		case within(other.path, path):
+			item.fail("%s contains the disk %s on line %d: %s", path, other.path, other.line, remedy)
+		default:
+			continue
+		}
+		return
+	}
+	l.disks = append(l.disks, listedDisk{path, item.line})
+}
+
+func within(path, dir string) bool {
+	return dir == "/" || len(path) > len(dir) && path[len(dir)] == '/' && path[:len(dir)] == dir
+}
+
+func invisible(r rune) bool { return !unicode.IsPrint(r) }

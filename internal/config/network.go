@@ -1,0 +1,63 @@
+package config
+
+import (
+	"net"
+	"net/netip"
+	"regexp"
+	"strconv"
+)
+
+// hostName is a DNS name. It ends in a label that starts with a letter, which
+// tells it from a mistyped IPv4 address.
+var hostName = regexp.MustCompile(`^([A-Za-z0-9_-]+\.)*[A-Za-z][A-Za-z0-9_-]*\.?$`)
+
+func readAddresses(root value) (listen, console string) {
+	listen = root.key("listen").address("127.0.0.1:9000")
+	console = root.key("console").address("127.0.0.1:9001")
+	if _, port, _ := net.SplitHostPort(listen); listen == console && port != "0" {
+		culprit := root.key("console")
+		if !culprit.present() {
+			culprit = root.key("listen")
+		}
+		culprit.fail("listen and console are both %q: give each a port of its own", listen)
+	}
+	return listen, console
+}
+
+func (v value) address(fallback string) string {
+	address, ok := v.text(fallback)
+	if !ok {
+		return fallback
+	}
+	if !validAddress(address) {
+		v.fail("%s = %q is not an address: write a host and a port up to 65535, such as %q", v.name, address, fallback)
+		return fallback
+	}
+	return address
+}
+
+func validAddress(address string) bool {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return false
+	}
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
+		return false
+	}
+	_, err = netip.ParseAddr(host)
+	return err == nil || host == "" || hostName.MatchString(host)
+}
+
+func readS3(table value) {
+	table.checkKeys()
+	v2 := table.key("signature_v2")
+	switch v2.data.(type) {
+	case nil:
+	case bool:
+		if v2.data == true {
+			v2.fail("this version of Torpor does not support signature_v2 = true: set it to false, and have clients sign with version 4")
+		}
+	default:
+		v2.wrongType("true or false, without quotes")
+	}
+}

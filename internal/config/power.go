@@ -1,0 +1,103 @@
+package config
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"torpor/spindown"
+)
+
+const (
+	defaultSpinUp = 2 * time.Second
+	// These bounds catch a wrong unit, such as milliwatts.
+	maxWatts         = 200
+	maxSpinUpSeconds = 600
+)
+
+func readPower(table value) Power {
+	table.checkKeys()
+	power := Power{Driver: readDriver(table.key("driver")), Model: readModel(table.table("model"))}
+
+	if timeout := table.key("idle_timeout"); timeout.data != "auto" {
+		var given bool
+		if power.IdleTimeout, given = timeout.duration(0); given && power.IdleTimeout == 0 {
+			timeout.fail(`%s can't be zero: write "auto" or a duration such as "10m"; to keep the disks spinning, set driver = "none"`, timeout.name)
+		}
+	}
+
+	spinUp := table.key("spin_up")
+	power.SpinUp, _ = spinUp.duration(defaultSpinUp)
+	if spinUp.present() && power.Driver != "simulated" {
+		spinUp.notice(`spin_up has no effect unless driver = "simulated"`)
+	}
+
+	if limit := table.key("cap"); limit.present() {
+		limit.fail("this version of Torpor does not support a power cap: remove cap")
+	}
+
+	commands := table.table("commands")
+	commands.checkKeys()
+	power.Standby = readCommand(commands.key("standby"), "hdparm -y {device}", func(command string) spindown.Config {
+		return spindown.Config{Driver: "command", Standby: command}
+	})
+	power.Check = readCommand(commands.key("check"), "hdparm -C {device}", func(command string) spindown.Config {
+		return spindown.Config{Driver: "command", Check: command}
+	})
+	if commands.present() && (power.Driver == "simulated" || power.Driver == "none") {
+		commands.notice(`[power.commands] has no effect with driver = "` + power.Driver + `"`)
+	}
+	return power
+}
+
+func readDriver(v value) string {
+	drivers := []string{"auto", "command", "simulated", "none"}
+	driver, ok := v.text("auto")
+	switch {
+	case !ok:
+		return "auto"
+	case driver == "ata" || driver == "scsi":
+		v.fail(`this version of Torpor does not support the %s driver: use "auto" or "command"`, driver)
+	case !slices.Contains(drivers, driver):
+		remedy := "use one of " + strings.Join(drivers, ", ")
+		if meant, ok := nearest(driver, drivers); ok {
+			remedy = `did you mean "` + meant + `"?`
+		}
+		v.fail("unknown driver %q: %s", driver, remedy)
+	}
+	return driver
+}
+
+func readModel(table value) spindown.Model {
+	table.checkKeys()
+	m := spindown.DefaultModel()
+	m.ActiveWatts = table.key("active_watts").number(m.ActiveWatts, maxWatts)
+	m.IdleWatts = table.key("idle_watts").number(m.IdleWatts, maxWatts)
+	m.StandbyWatts = table.key("standby_watts").number(m.StandbyWatts, maxWatts)
+	m.SpinUpWatts = table.key("spin_up_watts").number(m.SpinUpWatts, maxWatts)
+	seconds := table.key("spin_up_seconds").number(m.SpinUp.Seconds(), maxSpinUpSeconds)
+	m.SpinUp = time.Duration(seconds * float64(time.Second))
+	if m.StandbyWatts >= m.IdleWatts {
+		culprit := table.key("standby_watts")
+		if !culprit.present() {
+			culprit = table.key("idle_watts")
+		}
+		culprit.fail("standby_watts (%g) is not below idle_watts (%g), so sleep would save nothing: take both from the disk's data sheet",
+			m.StandbyWatts, m.IdleWatts)
+	}
+	return m
+}
+
+// readCommand has the gate judge a template, so that one parser defines them.
+func readCommand(v value, example string, only func(command string) spindown.Config) string {
+	command, ok := v.text(example)
+	if !ok {
+		return ""
+	}
+	if command == "" {
+		v.fail("%s is empty: write a command such as %q, or remove the key", v.name, example)
+	} else if _, err := spindown.NewGate(only(command), nil); err != nil {
+		v.fail("%v", err)
+	}
+	return command
+}

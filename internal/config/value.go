@@ -1,0 +1,156 @@
+package config
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+)
+
+// A value is what a document has at one key. Its readers record a mistake and
+// return a default, so that one run reports everything that is wrong.
+type value struct {
+	doc  *document
+	at   location
+	name string // dotted, for messages
+	line int    // that of the enclosing table, if the key is absent
+	data any    // nil if the key is absent
+	// excused is set where an absent key is explained by a mistake that is
+	// reported already, such as its misspelling.
+	excused bool
+}
+
+func (v value) present() bool { return v.data != nil }
+
+func (v value) fail(format string, args ...any) {
+	v.doc.mistakes = append(v.doc.mistakes, mistake{v.line, fmt.Sprintf(format, args...)})
+}
+
+// failMissing is fail for a key that is required and absent.
+func (v value) failMissing(format string, args ...any) {
+	if !v.excused {
+		v.fail(format, args...)
+	}
+}
+
+func (v value) notice(text string) {
+	v.doc.notices = append(v.doc.notices, fmt.Sprintf("%s:%d: %s", v.doc.file, v.line, text))
+}
+
+func (v value) wrongType(want string) {
+	var found string
+	switch v.data.(type) {
+	case string:
+		found = "text in quotes"
+	case int64, float64:
+		found = "a number"
+	case bool:
+		found = "true or false"
+	case []any:
+		found = "a list"
+	case map[string]any:
+		found = "a table"
+	default:
+		found = "a date or time"
+	}
+	v.fail("%s can't be %s: write %s", v.name, found, want)
+}
+
+func (v value) child(at location, name string, data any) value {
+	child := value{doc: v.doc, at: at, name: name, line: v.line, data: data, excused: v.excused}
+	if line, ok := v.doc.lines[at]; ok {
+		child.line = line
+	}
+	return child
+}
+
+func (v value) key(name string) value {
+	fields, _ := v.data.(map[string]any)
+	return v.child(v.at.key(name), strings.TrimPrefix(v.name+"."+name, "."), fields[name])
+}
+
+func (v value) table(name string) value {
+	table := v.key(name)
+	if _, ok := table.data.(map[string]any); ok {
+		table.excused = false
+	} else if table.present() {
+		table.wrongType(fmt.Sprintf("[%s] on a line of its own, with its keys below", table.name))
+		table.data, table.excused = nil, true
+	}
+	return table
+}
+
+func (v value) list(want string) (items []value, ok bool) {
+	list, ok := v.data.([]any)
+	if !ok && v.present() {
+		v.wrongType(want)
+	}
+	for i, data := range list {
+		item := v.child(v.at.item(i), v.name, data)
+		item.excused = false
+		items = append(items, item)
+	}
+	return items, ok
+}
+
+func (v value) text(example string) (string, bool) {
+	text, ok := v.data.(string)
+	if !ok && v.present() {
+		v.wrongType(fmt.Sprintf("text in quotes, such as %q", example))
+	}
+	return text, ok
+}
+
+// number reads a quantity from 0 to most.
+func (v value) number(fallback, most float64) float64 {
+	n := fallback
+	switch data := v.data.(type) {
+	case nil:
+	case int64:
+		n = float64(data)
+	case float64:
+		n = data
+	default:
+		v.wrongType(fmt.Sprintf("a number without quotes, such as %g", fallback))
+	}
+	if math.IsNaN(n) || n < 0 || n > most {
+		v.fail("%s is %g: write a number from 0 to %g, such as %g", v.name, n, most, fallback)
+		return fallback
+	}
+	return n
+}
+
+// sizeSyntax is stricter than ParseBytes, which reads "1,5GB" as 15 GB.
+var sizeSyntax = regexp.MustCompile(`^[0-9]+(\.[0-9]+)? ?[A-Za-z]*$`)
+
+func (v value) size() (int64, bool) {
+	if n, ok := v.data.(int64); ok && n >= 0 {
+		return n, true
+	}
+	text, ok := v.text("64GiB")
+	if !ok {
+		return 0, false
+	}
+	n, err := humanize.ParseBytes(text)
+	if err != nil || n > math.MaxInt64 || !sizeSyntax.MatchString(text) {
+		v.fail(`%s = %q is not a size: write a number and a unit, such as "512MiB" or "1.5TB"`, v.name, text)
+		return 0, false
+	}
+	return int64(n), true
+}
+
+func (v value) duration(fallback time.Duration) (time.Duration, bool) {
+	text, ok := v.text("10m")
+	if !ok {
+		return fallback, false
+	}
+	d, err := time.ParseDuration(text)
+	if err != nil || d < 0 {
+		v.fail(`%s = %q is not a duration: write hours, minutes or seconds, such as "48h", "1h30m" or "90s"`, v.name, text)
+		return fallback, false
+	}
+	return d, true
+}
