@@ -1,0 +1,120 @@
+package web
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"path/filepath"
+	"slices"
+
+	"torpor/internal/admin"
+	"torpor/offload"
+	"torpor/pool"
+	"torpor/spindown"
+)
+
+const maxRequestBody = 1 << 20
+
+func (c *Console) apiHandler() http.Handler {
+	api := http.NewServeMux()
+	route := func(method, path string, handler http.HandlerFunc) {
+		api.Handle(method+" "+admin.Prefix+path, handler)
+		api.HandleFunc(admin.Prefix+path, func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Allow", method)
+			fail(w, http.StatusMethodNotAllowed, "use "+method+" for this route")
+		})
+	}
+	route(http.MethodGet, "/status", c.serveStatus)
+	route(http.MethodGet, "/wakes", c.serveWakes)
+	route(http.MethodPost, "/flush", sameSite(c.serveFlush))
+	route(http.MethodPost, "/sleep", sameSite(c.servePower(c.cfg.Gate.Sleep)))
+	route(http.MethodPost, "/wake", sameSite(c.servePower(c.cfg.Gate.Wake)))
+	api.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
+		fail(w, http.StatusNotFound, "no such route: use status, wakes, flush, sleep or wake")
+	})
+	return api
+}
+
+func (c *Console) serveStatus(w http.ResponseWriter, _ *http.Request) {
+	reply(w, http.StatusOK, describe(c.cfg.Journal.Status(), c.cfg.Gate.Status()))
+}
+
+func (c *Console) serveWakes(w http.ResponseWriter, _ *http.Request) {
+	wakes := []admin.Wake{}
+	for _, wake := range c.cfg.Gate.Wakes() {
+		wakes = append(wakes, admin.Wake{Time: wake.Time.UTC(), Disk: wake.Disk, Cause: string(wake.Cause), Detail: wake.Detail})
+	}
+	reply(w, http.StatusOK, wakes)
+}
+
+func (c *Console) serveFlush(w http.ResponseWriter, r *http.Request) {
+	if err := decode(w, r, &struct{}{}); err != nil {
+		fail(w, http.StatusBadRequest, fmt.Sprintf("bad request: %v; send no body", err))
+		return
+	}
+	c.conclude(w, r, c.cfg.Journal.Flush(r.Context()))
+}
+
+func (c *Console) servePower(change func(context.Context, ...string) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var selection admin.Selection
+		if err := decode(w, r, &selection); err != nil {
+			fail(w, http.StatusBadRequest, fmt.Sprintf(`bad request: %v; send {"paths": ["/mnt/d1"]}, or no body for all cold disks`, err))
+			return
+		}
+		cold := c.cfg.Gate.Status()
+		for i, path := range selection.Paths {
+			path = filepath.Clean(path)
+			if !slices.ContainsFunc(cold, func(d spindown.DiskPower) bool { return d.Path == path }) {
+				fail(w, http.StatusBadRequest, fmt.Sprintf(`%q is not a cold disk of this pool: name a data or parity disk as "torpor status" lists it`, path))
+				return
+			}
+			selection.Paths[i] = path
+		}
+		c.conclude(w, r, change(r.Context(), selection.Paths...))
+	}
+}
+
+// conclude answers a change with the state that it left, or with its error.
+func (c *Console) conclude(w http.ResponseWriter, r *http.Request, err error) {
+	switch {
+	case err == nil:
+		c.serveStatus(w, r)
+	case r.Context().Err() != nil:
+		fail(w, http.StatusServiceUnavailable, "the server stopped before it was done: try again once it is back")
+	case errors.Is(err, pool.ErrFull):
+		fail(w, http.StatusInsufficientStorage, err.Error())
+	case errors.Is(err, offload.ErrUnavailable):
+		fail(w, http.StatusServiceUnavailable, err.Error())
+	default:
+		c.cfg.Logger.Error("admin request failed", "route", r.URL.Path, "error", err)
+		fail(w, http.StatusInternalServerError, err.Error())
+	}
+}
+
+// decode reads an optional body. It refuses unknown fields, since a misspelt
+// "paths" would otherwise select every disk.
+func decode(w http.ResponseWriter, r *http.Request, into any) error {
+	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxRequestBody))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(into); err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
+		return errors.New("more follows the JSON object")
+	}
+	return nil
+}
+
+func reply(w http.ResponseWriter, code int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(code)
+	_ = json.NewEncoder(w).Encode(body) // It fails only if the client has gone.
+}
+
+func fail(w http.ResponseWriter, code int, message string) {
+	reply(w, code, admin.Failure{Message: message})
+}

@@ -1,0 +1,114 @@
+package web
+
+import (
+	"log/slog"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+func (c *Console) metricsHandler() http.Handler {
+	registry := prometheus.NewRegistry()
+	prometheus.WrapRegistererWithPrefix("torpor_", registry).MustRegister(
+		c.requests.count, c.requests.duration, c.requests.received, c.requests.sent,
+		poolCollector{c.cfg.Journal, c.cfg.Gate},
+		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+	)
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{
+		ErrorLog:      slog.NewLogLogger(c.cfg.Logger.Handler(), slog.LevelWarn),
+		ErrorHandling: promhttp.ContinueOnError,
+	})
+}
+
+type requestMetrics struct {
+	count, received, sent *prometheus.CounterVec
+	duration              *prometheus.HistogramVec
+}
+
+func newRequestMetrics() *requestMetrics {
+	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
+	}
+	return &requestMetrics{
+		count:    counter("s3_requests_total", "S3 requests answered.", "operation", "code"),
+		received: counter("s3_received_bytes_total", "Bytes of S3 request bodies.", "operation"),
+		sent:     counter("s3_sent_bytes_total", "Bytes of S3 response bodies.", "operation"),
+		duration: prometheus.NewHistogramVec(prometheus.HistogramOpts{
+			Name: "s3_request_duration_seconds",
+			Help: "Time taken by S3 requests, waits for a spin-up included.",
+			// From an index look-up to a spin-up and a long upload.
+			Buckets: []float64{.001, .005, .025, .1, .5, 2.5, 10, 30, 120},
+		}, []string{"operation"}),
+	}
+}
+
+// Observe counts one S3 request. The operation must come from a fixed set,
+// since each gets series of its own.
+func (c *Console) Observe(operation string, status int, received, sent int64, took time.Duration) {
+	c.requests.count.WithLabelValues(operation, strconv.Itoa(status)).Inc()
+	c.requests.received.WithLabelValues(operation).Add(float64(max(received, 0)))
+	c.requests.sent.WithLabelValues(operation).Add(float64(max(sent, 0)))
+	c.requests.duration.WithLabelValues(operation).Observe(took.Seconds())
+}
+
+// poolCollector reads the pool's state at each scrape, from memory.
+type poolCollector struct {
+	journal Journal
+	gate    Gate
+}
+
+// Describe names nothing, which lets the series come and go with the disks.
+func (poolCollector) Describe(chan<- *prometheus.Desc) {}
+
+func (p poolCollector) Collect(out chan<- prometheus.Metric) {
+	emit := func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
+		desc := prometheus.NewDesc(name, help, nil, labels)
+		metric, err := prometheus.NewConstMetric(desc, kind, value)
+		if err != nil {
+			metric = prometheus.NewInvalidMetric(desc, err)
+		}
+		out <- metric
+	}
+	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
+	raw := p.journal.Status()
+	s := describe(raw, p.gate.Status())
+
+	for _, state := range []string{"ok", "degraded", "failed"} {
+		emit(gauge, "pool_health", "1 for the state that the pool is in.", oneIf(s.Health == state), prometheus.Labels{"state": state})
+	}
+	emit(gauge, "pool_stored_bytes", "Bytes of objects and uploads, without parity.", float64(s.Space.StoredBytes), nil)
+	emit(gauge, "pool_free_bytes", "Bytes that may still be written.", float64(s.Space.FreeBytes), nil)
+
+	var age time.Duration
+	if !s.Journal.Oldest.IsZero() {
+		age = time.Since(s.Journal.Oldest)
+	}
+	emit(gauge, "journal_pending_bytes", "Bytes that are not yet on the cold disks.", float64(s.Journal.PendingBytes), nil)
+	emit(gauge, "journal_pending_age_seconds", "Age of the oldest write that is not yet on the cold disks.", age.Seconds(), nil)
+	emit(gauge, "journal_used_bytes", "Bytes that each journal copy takes up.", float64(s.Journal.UsedBytes), nil)
+	emit(gauge, "journal_size_bytes", "Bytes that each journal copy may take up.", float64(s.Journal.SizeBytes), nil)
+	emit(gauge, "journal_copies", "Hot disks that hold the journal.", float64(s.Journal.Copies), nil)
+	emit(counter, "journal_reclaimed_bytes_total", "Bytes moved to the cold disks.", float64(raw.ReclaimedBytes), nil)
+
+	for _, d := range s.Disks {
+		disk := prometheus.Labels{"disk": d.Path, "role": d.Role}
+		emit(gauge, "disk_healthy", "1 if the disk's health is ok.", oneIf(d.Health == "ok"), disk)
+		emit(gauge, "disk_capacity_bytes", "Size of the disk.", float64(d.CapacityBytes), disk)
+		emit(gauge, "disk_used_bytes", "Bytes in use on the disk.", float64(d.UsedBytes), disk)
+		if d.Role != "hot" {
+			emit(gauge, "disk_standby", "1 if the cold disk is in standby.", oneIf(d.Power == "standby"), disk)
+			emit(counter, "disk_spin_ups_total", "Spin-ups of the cold disk.", float64(d.SpinUps), disk)
+		}
+	}
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}

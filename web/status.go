@@ -1,0 +1,52 @@
+package web
+
+import (
+	"slices"
+	"strings"
+
+	"torpor/internal/admin"
+	"torpor/offload"
+	"torpor/spindown"
+)
+
+// describe joins what the journal knows of each disk with what the gate knows.
+func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
+	status := admin.Status{
+		Health:   s.Health,
+		PoolID:   s.PoolID,
+		Warnings: append([]string{}, s.Warnings...),
+		Space:    admin.Space{StoredBytes: s.Stored, FreeBytes: s.Free},
+		Journal: admin.Journal{
+			PendingBytes: s.PendingBytes,
+			UsedBytes:    s.JournalUsed,
+			SizeBytes:    s.JournalSize,
+			Copies:       s.Copies,
+			Oldest:       s.Oldest.UTC(),
+			Reclaiming:   s.Reclaiming,
+		},
+	}
+	for _, d := range s.Disks {
+		disk := admin.Disk{
+			Path:          d.Path,
+			Role:          d.Role,
+			Gear:          d.Gear,
+			Health:        d.Health,
+			Power:         "unknown",
+			CapacityBytes: d.Capacity,
+			UsedBytes:     d.Used,
+			Problem:       d.Problem,
+		}
+		if d.Role == "hot" {
+			disk.Power = "active"
+		} else if i := slices.IndexFunc(cold, func(p spindown.DiskPower) bool { return p.Path == d.Path }); i >= 0 {
+			p := cold[i]
+			disk.Power, disk.PowerSince, disk.SpinUps = p.Power, p.Since.UTC(), p.SpinUps
+			disk.IdleTimeoutSeconds, disk.Driver = p.Timeout.Seconds(), p.Driver
+			disk.Problem = strings.Join(slices.DeleteFunc([]string{d.Problem, p.Problem}, isEmpty), "; ")
+		}
+		status.Disks = append(status.Disks, disk)
+	}
+	return status
+}
+
+func isEmpty(s string) bool { return s == "" }

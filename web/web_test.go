@@ -1,0 +1,225 @@
+package web_test
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+
+	"torpor/internal/admin"
+	"torpor/internal/disk"
+	"torpor/internal/disk/fakedisk"
+	"torpor/offload"
+	"torpor/pool"
+	"torpor/spindown"
+	"torpor/web"
+)
+
+type fakeJournal struct {
+	status   offload.Status
+	flushErr error
+	flushes  int
+}
+
+func (j *fakeJournal) Status() offload.Status { return j.status }
+
+func (j *fakeJournal) Flush(context.Context) error {
+	j.flushes++
+	return j.flushErr
+}
+
+type fixture struct {
+	*web.Console
+	journal *fakeJournal
+	gate    *spindown.Gate
+}
+
+// newFixture starts with both cold disks asleep.
+func newFixture(t *testing.T) fixture {
+	log := slog.New(slog.DiscardHandler)
+	gate, err := spindown.NewGate(spindown.Config{Driver: "simulated", Logger: log},
+		[]disk.FS{fakedisk.New("/d1", 1<<30), fakedisk.New("/p1", 1<<30)})
+	if err == nil {
+		err = gate.Sleep(t.Context())
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	journal := &fakeJournal{status: offload.Status{
+		PoolID: "pool", Health: "degraded", PendingBytes: 1, JournalUsed: 2, JournalSize: 3, Copies: 4, Stored: 5, Free: 6,
+		Disks: []pool.DiskStatus{
+			{Path: "/h1", Role: "hot", Health: "ok"},
+			{Path: "/d1", Role: "data", Health: "ok", Gear: 1, Capacity: 7, Used: 8},
+			{Path: "/p1", Role: "parity", Health: "missing", Gear: 1, Problem: "no label"},
+		},
+	}}
+	return fixture{web.New(web.Config{Journal: journal, Gate: gate, AccessKey: "root", SecretKey: "secret", Token: "token", Logger: log}), journal, gate}
+}
+
+type header = map[string]string
+
+const (
+	bearer  = "Bearer token"
+	rootKey = "Basic cm9vdDpzZWNyZXQ=" // root:secret
+)
+
+// do sends a request as a verb would, with the headers in changes replaced.
+func (f fixture) do(route, body string, changes header) *httptest.ResponseRecorder {
+	method, path, _ := strings.Cut(route, " ")
+	r := httptest.NewRequest(method, path, strings.NewReader(body))
+	r.Header.Set("Authorization", bearer)
+	r.Header.Set("Content-Type", "application/json")
+	for name, value := range changes {
+		r.Header.Set(name, value)
+	}
+	w := httptest.NewRecorder()
+	f.ServeHTTP(w, r)
+	return w
+}
+
+func TestWhoMayAskWhat(t *testing.T) {
+	strangers := []string{"", "Bearer ", "Bearer secret", "Basic Og==", "Basic cm9vdDp0b2tlbg==", "Basic eDpzZWNyZXQ="}
+	everyone := append([]string{bearer, rootKey}, strangers...)
+	for route, allowed := range map[string][]string{
+		"GET /":              everyone,
+		"GET /healthz":       everyone,
+		"GET /metrics":       {rootKey},
+		"GET /api/v1/status": {bearer, rootKey},
+		"GET /api/v1/wakes":  {bearer, rootKey},
+		"POST /api/v1/flush": {bearer, rootKey},
+		"POST /api/v1/sleep": {bearer, rootKey},
+		"POST /api/v1/wake":  {bearer, rootKey},
+	} {
+		for _, who := range everyone {
+			want := http.StatusUnauthorized
+			if slices.Contains(allowed, who) {
+				want = http.StatusOK
+			}
+			if w := newFixture(t).do(route, "", header{"Authorization": who}); w.Code != want {
+				t.Errorf("%s as %q: got %d, want %d", route, who, w.Code, want)
+			}
+		}
+	}
+}
+
+func TestRefusedRequestsChangeNothing(t *testing.T) {
+	for _, tt := range []struct {
+		route, body string
+		header      header
+		want        int
+	}{
+		{"POST /api/v1/wake", "", header{"Content-Type": "application/x-www-form-urlencoded"}, 415},
+		{"POST /api/v1/wake", "{}", header{"Content-Type": "text/plain; application/json"}, 415},
+		{"POST /api/v1/flush", "", header{"Content-Type": ""}, 415},
+		{"POST /api/v1/flush", "", header{"Sec-Fetch-Site": "cross-site"}, 403},
+		{"POST /api/v1/wake", "", header{"Origin": "http://other.test"}, 403},
+		{"GET /api/v1/wake", "", nil, 405},
+		{"GET /api/v1/flush", "", nil, 405},
+		{"POST /api/v1/scrub", "", nil, 404},
+		{"POST /api/v1/flush", `{"paths": ["/d1"]}`, nil, 400},
+		{"POST /api/v1/wake", `{"path": "/d1"}`, nil, 400},
+		{"POST /api/v1/wake", `{"paths": ["/d1"]`, nil, 400},
+		{"POST /api/v1/wake", `{} {"paths": ["/d1"]}`, nil, 400},
+		{"POST /api/v1/wake", `{"paths": ["/d1", "/h1"]}`, nil, 400},
+		{"POST /api/v1/wake", `{"paths": [` + strings.Repeat(`"/d1",`, 1<<18) + `"/d1"]}`, nil, 400},
+	} {
+		f := newFixture(t)
+		w := f.do(tt.route, tt.body, tt.header)
+		var failure admin.Failure
+		if err := json.Unmarshal(w.Body.Bytes(), &failure); err != nil || failure.Message == "" || w.Code != tt.want {
+			t.Errorf("%s %.40s %v: got %d %s, want %d", tt.route, tt.body, tt.header, w.Code, w.Body, tt.want)
+		}
+		if f.journal.flushes > 0 || len(f.gate.Wakes()) > 0 {
+			t.Errorf("%s %.40s %v took effect", tt.route, tt.body, tt.header)
+		}
+	}
+}
+
+func TestWakeShowsInStatusAndWakes(t *testing.T) {
+	f := newFixture(t)
+	if got := f.do("GET /api/v1/wakes", "", nil).Body.String(); got != "[]\n" {
+		t.Errorf("no wakes: got %q", got)
+	}
+	var got admin.Status
+	if err := json.Unmarshal(f.do("POST /api/v1/wake", `{"paths": ["/d1/"]}`, nil).Body.Bytes(), &got); err != nil {
+		t.Fatal(err)
+	}
+	for i := range got.Disks {
+		got.Disks[i].PowerSince, got.Disks[i].IdleTimeoutSeconds = time.Time{}, 0
+	}
+	want := admin.Status{
+		Health: "degraded", PoolID: "pool", Warnings: []string{},
+		Space:   admin.Space{StoredBytes: 5, FreeBytes: 6},
+		Journal: admin.Journal{PendingBytes: 1, UsedBytes: 2, SizeBytes: 3, Copies: 4},
+		Disks: []admin.Disk{
+			{Path: "/h1", Role: "hot", Health: "ok", Power: "active"},
+			{Path: "/d1", Role: "data", Gear: 1, Health: "ok", Power: "active", SpinUps: 1, Driver: "simulated", CapacityBytes: 7, UsedBytes: 8},
+			{Path: "/p1", Role: "parity", Gear: 1, Health: "missing", Power: "standby", Driver: "simulated", Problem: "no label"},
+		},
+	}
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("got  %+v\nwant %+v", got, want)
+	}
+	if got := f.do("GET /api/v1/wakes", "", nil).Body.String(); !strings.Contains(got, `"disk":"/d1","cause":"manual","detail":""}]`) {
+		t.Errorf("one wake: got %s", got)
+	}
+}
+
+func TestFailedFlushIsAnError(t *testing.T) {
+	for cause, want := range map[error]int{pool.ErrFull: 507, offload.ErrUnavailable: 503, errors.New("bad sector"): 500} {
+		f := newFixture(t)
+		f.journal.flushErr = fmt.Errorf("gear 1: %w", cause)
+		if w := f.do("POST /api/v1/flush", "", nil); w.Code != want || !strings.Contains(w.Body.String(), "gear 1") {
+			t.Errorf("%v: got %d %s, want %d", cause, w.Code, w.Body, want)
+		}
+	}
+}
+
+func TestHealthzTellsOnlyTheHealth(t *testing.T) {
+	for health, want := range map[string]int{"ok": 200, "degraded": 200, "failed": 503} {
+		f := newFixture(t)
+		f.journal.status.Health = health
+		if w := f.do("GET /healthz", "", nil); w.Code != want || w.Body.String() != health+"\n" {
+			t.Errorf("%s: got %d %q", health, w.Code, w.Body)
+		}
+	}
+}
+
+func TestMetrics(t *testing.T) {
+	f := newFixture(t)
+	f.Observe("PutObject", 200, 100, 7, time.Second)
+	f.Observe("PutObject", 200, 23, 0, time.Second)
+	page := f.do("GET /metrics", "", header{"Authorization": rootKey}).Body.String()
+	for _, want := range []string{
+		`torpor_s3_requests_total{code="200",operation="PutObject"} 2`,
+		`torpor_s3_received_bytes_total{operation="PutObject"} 123`,
+		`torpor_s3_sent_bytes_total{operation="PutObject"} 7`,
+		`torpor_pool_health{state="degraded"} 1`,
+		`torpor_pool_health{state="ok"} 0`,
+		`torpor_journal_copies 4`,
+		`torpor_disk_standby{disk="/d1",role="data"} 1`,
+		`torpor_disk_healthy{disk="/p1",role="parity"} 0`,
+	} {
+		if !strings.Contains(page, "\n"+want+"\n") {
+			t.Errorf("no line %s in\n%s", want, page)
+		}
+	}
+	for line := range strings.Lines(page) {
+		if !strings.HasPrefix(line, "#") && !strings.HasPrefix(line, "torpor_") {
+			t.Errorf("no prefix on %s", line)
+		}
+	}
+	if problems, err := promlint.New(strings.NewReader(page)).Lint(); err != nil || len(problems) > 0 {
+		t.Errorf("promlint: %v, %v", problems, err)
+	}
+}
