@@ -1,0 +1,43 @@
+package main
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"torpor/internal/admin"
+)
+
+func flushCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:   "flush",
+		Short: "Move everything in the journal to the cold disks now",
+		Long: `Move everything in the journal, names and deletions included, to the cold
+disks now. This wakes the disks that it needs, and returns when it is done.`,
+		Example: "  torpor flush && torpor sleep",
+		Args:    cobra.NoArgs,
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+			stop := showProgress(cmd, client, func(s admin.Status) string {
+				return "Flushing: " + size(s.Journal.PendingBytes) + " to go" + spinningUp(s)
+			})
+			status, err := client.Flush(cmd.Context())
+			stop()
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, status, func(w io.Writer) {
+				fmt.Fprintln(w, "Flushed: all that was written before now is on the cold disks.")
+			})
+		}),
+	}
+}
+
+func spinningUp(s admin.Status) string {
+	for _, d := range s.Disks {
+		if d.Power == "spinning-up" {
+			return ", waiting for a disk to spin up"
+		}
+	}
+	return ""
+}

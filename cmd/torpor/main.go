@@ -1,0 +1,111 @@
+// Torpor is an S3 server for a home box whose hard disks sleep.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"torpor/internal/admin"
+	"torpor/internal/config"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
+	// After the first signal, a second one ends the process at once.
+	context.AfterFunc(ctx, stop)
+	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode int) {
+	root := rootCommand()
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	err := root.ExecuteContext(ctx)
+	if err == nil {
+		return 0
+	}
+	if ctx.Err() != nil && (errors.Is(err, context.Canceled) || errors.Is(err, context.Cause(ctx))) {
+		err = errors.New("interrupted before the work was done")
+	}
+	fmt.Fprintln(stderr, "torpor:", strings.ReplaceAll(strings.TrimSpace(err.Error()), "\n", "\n        "))
+	return 1
+}
+
+// flags are those that several verbs share.
+type flags struct {
+	config string
+	json   bool
+}
+
+func rootCommand() *cobra.Command {
+	f := &flags{}
+	root := &cobra.Command{
+		Use:   "torpor",
+		Short: "An S3 server for a home box whose hard disks sleep",
+		Example: `  torpor serve                        try it, on simulated disks
+  torpor init --config torpor.toml    make a pool of real disks
+  torpor status                       see which disks spin`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+		// An empty name is a script's unset variable. Falling back would pick another pool.
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			if f.config == "" && cmd.Flags().Changed("config") {
+				return errors.New("--config is empty: name a file, or leave the flag out")
+			}
+			return nil
+		},
+	}
+	root.PersistentFlags().StringVar(&f.config, "config", "",
+		"the config `FILE` (default "+config.InstalledPath+" if it exists, else ./"+config.LocalPath+")")
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf(`%w: see "%s --help"`, err, cmd.CommandPath())
+	})
+	root.AddCommand(initCommand(f), serveCommand(f))
+	for _, cmd := range []*cobra.Command{
+		statusCommand(f), flushCommand(f), sleepCommand(f), wakeCommand(f), wakesCommand(f), versionCommand(f),
+	} {
+		cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
+		root.AddCommand(cmd)
+	}
+	return root
+}
+
+func (f *flags) loadConfig() (*config.Config, error) {
+	if f.config != "" {
+		return config.Load(f.config)
+	}
+	cfg, err := config.Load(config.Find())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf(`there is no config at %s or ./%s: name one with --config, or run "torpor serve" to try Torpor on simulated disks`,
+			config.InstalledPath, config.LocalPath)
+	}
+	return cfg, err
+}
+
+// withServer is the body of a verb that talks to the running server.
+func (f *flags) withServer(verb func(*cobra.Command, *admin.Client, []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		cfg, err := f.loadConfig()
+		if err != nil {
+			return err
+		}
+		client, err := admin.Connect(cmd.Context(), cfg.Hot.Disks)
+		if errors.Is(err, admin.ErrNotRunning) {
+			return fmt.Errorf(`%w for %s: start it with "torpor serve"`, err, cfg.Path)
+		} else if err != nil {
+			return err
+		}
+		return verb(cmd, client, args)
+	}
+}

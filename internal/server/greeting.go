@@ -1,0 +1,55 @@
+package server
+
+import (
+	"fmt"
+	"io"
+	"regexp"
+	"strings"
+
+	"torpor/internal/config"
+	"torpor/offload"
+)
+
+// greet says how to connect. It shows a secret only when it is new.
+func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console string, key rootKey) {
+	var b strings.Builder
+	fmt.Fprintf(&b, "Torpor is serving the pool in %s (health: %s).\n\n", cfg.Path, status.Health)
+	fmt.Fprintf(&b, "  S3       http://%s\n  Console  http://%s\n\n", s3, console)
+	if isTrial(cfg) {
+		b.WriteString("These disks are simulated. They are directories on one filesystem, and so protect nothing.\n\n")
+	}
+	for _, warning := range status.Warnings {
+		fmt.Fprintf(&b, "Warning: %s\n\n", warning)
+	}
+
+	var secret string
+	switch {
+	case key.isNew:
+		fmt.Fprintf(&b, "This is the only time that the new root key is shown. It is kept in %s.\n", key.file)
+		secret = key.secret
+	case key.file != "":
+		secret = fmt.Sprintf(`"$(sed -n 's/^%s=//p' %s)"`, secretKeyVariable, shellWord(key.file))
+	default:
+		secret = `"$` + secretKeyVariable + `"`
+	}
+	fmt.Fprintf(&b, `To use the aws CLI, paste this into another terminal:
+
+  export AWS_ENDPOINT_URL=%s
+  export AWS_DEFAULT_REGION=us-east-1
+  export AWS_ACCESS_KEY_ID=%s
+  export AWS_SECRET_ACCESS_KEY=%s
+  aws s3 ls
+
+`, shellWord("http://"+s3), shellWord(key.access), secret)
+	fmt.Fprint(out, b.String())
+}
+
+var plainWord = regexp.MustCompile(`^[A-Za-z0-9_./:-]+$`)
+
+// shellWord quotes s for a POSIX shell, if it needs it.
+func shellWord(s string) string {
+	if plainWord.MatchString(s) {
+		return s
+	}
+	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
+}

@@ -1,0 +1,83 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+
+	"torpor/internal/config"
+)
+
+// No limit covers a body or a whole request: an upload may take hours, and a
+// read may wait for a spin-up.
+const (
+	headerTimeout  = 30 * time.Second
+	idleTimeout    = 2 * time.Minute
+	maxHeaderBytes = 128 << 10
+	// drainTime leaves room to close within the 90 s that systemd allows by default.
+	drainTime = time.Minute
+)
+
+// A port is bound before anything is served on it, so that its address is known.
+type port struct{ net.Listener }
+
+func listen(cfg *config.Config, key, address string) (port, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return port{}, fmt.Errorf("%w: stop the program that has the port, or change %q in %s", err, key, cfg.Path)
+	}
+	return port{listener}, nil
+}
+
+// address is where a client on this machine reaches the port.
+func (p port) address() string {
+	if bound, ok := p.Addr().(*net.TCPAddr); ok && bound.IP.IsUnspecified() {
+		return net.JoinHostPort("127.0.0.1", strconv.Itoa(bound.Port))
+	}
+	return p.Addr().String()
+}
+
+// serve answers requests until stop is called, which gives those in progress
+// the time grace, cancels the rest, and returns when no handler runs.
+func (p port) serve(handler http.Handler, grace time.Duration, failed chan<- error, log *slog.Logger) (stop func()) {
+	requests, cancelRequests := context.WithCancel(context.Background())
+	// Server.Close does not wait for handlers, and the journal must not close under one.
+	var handlers sync.RWMutex
+	server := &http.Server{
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if !handlers.TryRLock() {
+				panic(http.ErrAbortHandler)
+			}
+			defer handlers.RUnlock()
+			handler.ServeHTTP(w, r)
+		}),
+		BaseContext:       func(net.Listener) context.Context { return requests },
+		ReadHeaderTimeout: headerTimeout,
+		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    maxHeaderBytes,
+		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+	var accepting sync.WaitGroup
+	accepting.Go(func() { failed <- fmt.Errorf("serving %s: %w", p.Addr(), server.Serve(p.Listener)) })
+
+	drain := func(limit time.Duration) bool {
+		ctx, cancel := context.WithTimeout(context.Background(), limit)
+		defer cancel()
+		return server.Shutdown(ctx) == nil
+	}
+	return func() {
+		if grace > 0 && !drain(grace) {
+			log.Warn("cancelling the requests that are still in progress", "address", p.Addr())
+		}
+		cancelRequests()
+		drain(time.Second) // for the cancelled to send their errors
+		server.Close()
+		accepting.Wait()
+		handlers.Lock()
+	}
+}

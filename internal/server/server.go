@@ -1,0 +1,122 @@
+// Package server puts Torpor's layers together, and starts and stops them in
+// order.
+package server
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+
+	"torpor/internal/config"
+	"torpor/internal/store"
+	"torpor/offload"
+	"torpor/s3api"
+	"torpor/web"
+)
+
+// Options are what a server takes from its process.
+type Options struct {
+	// Out is told how to connect, once both ports answer.
+	Out    io.Writer
+	Logger *slog.Logger
+	Getenv func(name string) string
+}
+
+// Serve runs the server until ctx ends, and then drains and stops it. Neither
+// its start nor its stop touches a cold disk.
+func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
+	log := opts.Logger
+	for _, notice := range cfg.Notices {
+		log.Warn(notice)
+	}
+	key, err := keyFromEnvironment(opts.Getenv)
+	if err != nil {
+		return err
+	}
+	if opts.Getenv("GOMEMLIMIT") == "" {
+		defer start(limitMemory)()
+	}
+
+	journalConfig, err := assemble(cfg, log)
+	if err != nil {
+		return err
+	}
+	gate := journalConfig.Gate
+	journal, err := offload.Open(ctx, journalConfig)
+	if err != nil {
+		return explainOpen(cfg, err)
+	}
+	defer func() { err = errors.Join(err, journal.Close()) }()
+
+	s3Port, err := listen(cfg, "listen", cfg.Listen)
+	if err != nil {
+		return err
+	}
+	defer s3Port.Close()
+	consolePort, err := listen(cfg, "console", cfg.Console)
+	if err != nil {
+		return err
+	}
+	defer consolePort.Close()
+
+	// A new key is shown only once, so it is made only when little can still fail.
+	hot := healthyHotDisks(journal.Status())
+	if !key.isSet() {
+		if key, err = keyFromFile(cfg, hot, log); err != nil {
+			return err
+		}
+	}
+
+	token := rand.Text()
+	console := web.New(web.Config{
+		Journal: journal, Gate: gate, AccessKey: key.access, SecretKey: key.secret, Token: token, Logger: log,
+	})
+	s3 := s3api.New(s3api.Config{
+		Store: store.New(journal), AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,
+	})
+
+	// What is deferred from here on runs in the reverse order: S3 drains while
+	// the console still answers, and reclaim outlives both, since a draining
+	// upload may be waiting for room in the journal.
+	defer start(gate.Run)()
+	defer start(journal.Run)()
+	failed := make(chan error, 2)
+	defer consolePort.serve(console, 0, failed, log)()
+	defer publishContact(hot, consolePort.address(), token, log)()
+	defer s3Port.serve(s3, drainTime, failed, log)()
+
+	greet(opts.Out, cfg, journal.Status(), s3Port.address(), consolePort.address(), key)
+	select {
+	case <-ctx.Done():
+		log.Info("stopping: requests in progress may finish first", "limit", drainTime)
+		return nil
+	case err := <-failed:
+		return err
+	}
+}
+
+// start runs task until stop is called, which waits for it to return.
+func start(task func(context.Context)) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { task(ctx) })
+	return func() {
+		cancel()
+		running.Wait()
+	}
+}
+
+func explainOpen(cfg *config.Config, err error) error {
+	switch {
+	case errors.Is(err, offload.ErrNoPool):
+		return fmt.Errorf(`no hot disk in %s has a Torpor label: are they mounted? If this is a new pool, run "torpor init --config %s" first`,
+			cfg.Path, shellWord(cfg.Path))
+	case errors.Is(err, context.Canceled):
+		return nil
+	}
+	return err
+}
