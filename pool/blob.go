@@ -1,0 +1,104 @@
+package pool
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+)
+
+// BlobID names a blob: immutable bytes, of which objects are made.
+type BlobID [16]byte
+
+// Family is the first half of a BlobID. Blobs of one family, such as the parts
+// of an upload, share a home disk.
+type Family [8]byte
+
+// NewFamily returns a random family.
+func NewFamily() Family {
+	var f Family
+	_, _ = rand.Read(f[:]) // Documented never to fail.
+	return f
+}
+
+// NewBlob returns a random ID in the family.
+func (f Family) NewBlob() BlobID {
+	var id BlobID
+	_, _ = rand.Read(id[copy(id[:], f[:]):])
+	return id
+}
+
+func (id BlobID) family() Family { return Family(id[:len(Family{})]) }
+
+func (id BlobID) String() string { return hex.EncodeToString(id[:]) }
+
+// Owner is the object that a blob was written for. It guides placement and
+// salvage, and goes stale when the object is copied or deleted.
+type Owner struct {
+	Bucket string `cbor:"1,keyasint,omitempty"`
+	Key    string `cbor:"2,keyasint,omitempty"`
+	// Part is 0 for a whole object.
+	Part      int  `cbor:"3,keyasint,omitempty"`
+	Encrypted bool `cbor:"4,keyasint,omitempty"`
+}
+
+// Piece is a range of a blob. A pack's trailer lists its pieces.
+type Piece struct {
+	Blob   BlobID `cbor:"1,keyasint"`
+	Offset int64  `cbor:"2,keyasint,omitempty"`
+	Length int64  `cbor:"3,keyasint"`
+	Owner  Owner  `cbor:"4,keyasint"`
+	// Size is the whole blob's, or 0 while that is unknown.
+	Size int64 `cbor:"5,keyasint,omitempty"`
+	Time int64 `cbor:"6,keyasint,omitempty"`
+}
+
+func (p Piece) end() int64 { return p.Offset + p.Length }
+
+// split cuts the piece after n bytes.
+func (p Piece) split(n int64) (head, tail Piece) {
+	head, tail = p, p
+	head.Length = n
+	tail.Offset, tail.Length = p.Offset+n, p.Length-n
+	return head, tail
+}
+
+const locationPrefix = "p"
+
+// location says where a piece lies. Its key has the piece's end, so that a seek
+// for an offset lands on the piece that holds it.
+type location struct {
+	_      struct{} `cbor:",toarray"`
+	Stripe uint64
+	Pack   disk.ID
+	At     int64
+	Length int64
+
+	blob BlobID
+	end  int64
+}
+
+func (l location) start() int64 { return l.end - l.Length }
+
+func locationKey(blob BlobID, end int64) []byte {
+	return binary.BigEndian.AppendUint64(append([]byte(locationPrefix), blob[:]...), uint64(end))
+}
+
+func (l location) change() catalogue.Change {
+	return catalogue.Change{Key: locationKey(l.blob, l.end), Value: catalogue.Marshal(l)}
+}
+
+func parseLocation(key, value []byte) (location, error) {
+	var l location
+	key = bytes.TrimPrefix(key, []byte(locationPrefix))
+	if len(key) != len(l.blob)+8 {
+		return l, fmt.Errorf("malformed location key: %w", disk.ErrDamaged)
+	}
+	err := catalogue.Unmarshal(value, &l)
+	l.blob, l.end = BlobID(key), int64(binary.BigEndian.Uint64(key[len(l.blob):]))
+	return l, err
+}

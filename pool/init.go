@@ -1,0 +1,98 @@
+package pool
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+	"torpor/spindown"
+)
+
+// Blank is cold disks that are about to become a pool. They spin until Close.
+type Blank struct {
+	pool   *Pool
+	leases map[*member]*spindown.Lease
+}
+
+// CheckBlank refuses a directory that is, or may have been, a disk of some pool.
+func CheckBlank(dir disk.FS, moreDirs ...string) error {
+	return disk.CheckBlank(dir, append(moreDirs, catalogue.Dir, packDir, parityDir)...)
+}
+
+// Plan checks that cfg's disks are blank and lays out a pool on them. It writes nothing.
+func Plan(ctx context.Context, cfg Config) (*Blank, error) {
+	b := &Blank{pool: &Pool{cfg: cfg}, leases: map[*member]*spindown.Lease{}}
+	if len(cfg.Gears) == 0 {
+		return nil, errors.New("a pool needs at least one gear")
+	}
+	for i, g := range cfg.Gears {
+		if len(g.Data) < 1 || len(g.Data) > maxColumns || len(g.Parity) < 1 || len(g.Parity) > maxRows {
+			return nil, fmt.Errorf("gear %d needs 1 to %d data disks and 1 to %d parity disks", i+1, maxColumns, maxRows)
+		}
+		for column, path := range g.Data {
+			b.pool.addMember(newMember(disk.NewID(), diskRecord{Role: disk.Data, Gear: i + 1, Index: column, Path: path}))
+		}
+		for row, path := range g.Parity {
+			b.pool.addMember(newMember(disk.NewID(), diskRecord{Role: disk.Parity, Gear: i + 1, Index: row, Path: path}))
+		}
+	}
+	spaces := map[*member]disk.Space{}
+	err := errors.Join(disk.Each(cfg.Serial, b.pool.members(), func(m *member) error {
+		lease, err := cfg.Gate.Acquire(ctx, m.Path, spindown.Reason{Cause: spindown.CauseManual, Detail: "init"})
+		if err != nil {
+			return err
+		}
+		space, err := lease.FS().Space()
+		b.pool.locked(func() { b.leases[m], spaces[m], m.device = lease, space, &space.Device })
+		if blank := CheckBlank(lease.FS()); blank != nil {
+			return blank
+		}
+		return err
+	})...)
+	if err != nil {
+		b.Close()
+		return nil, err
+	}
+	for m, space := range spaces {
+		b.pool.measure(m, space, 0)
+	}
+	return b, nil
+}
+
+// Records is the pool's first catalogue.
+func (b *Blank) Records() []catalogue.Change {
+	var changes []catalogue.Change
+	for _, m := range b.pool.members() {
+		changes = append(changes, m.change())
+	}
+	return changes
+}
+
+// Label makes the disks the pool's, and gives each the catalogue.
+func (b *Blank) Label(chain catalogue.Chain, sources []disk.FS) error {
+	return errors.Join(disk.Each(b.pool.cfg.Serial, b.pool.members(), func(m *member) error {
+		dir := b.leases[m].FS()
+		if err := disk.WriteLabel(dir, m.label(b.pool.cfg.ID), m.dir(), catalogue.Dir); err != nil {
+			return fmt.Errorf("labelling %s: %w", m.Path, err)
+		}
+		return chain.CopyTo(dir, sources)
+	})...)
+}
+
+// Undo removes, as far as it can, what Label wrote.
+func (b *Blank) Undo() {
+	for _, m := range b.pool.members() {
+		for _, name := range []string{catalogue.Dir, m.dir(), disk.LabelFile} {
+			_ = b.leases[m].FS().RemoveAll(name)
+		}
+	}
+}
+
+// Close lets the disks sleep.
+func (b *Blank) Close() {
+	for _, lease := range b.leases {
+		lease.Release()
+	}
+}

@@ -1,0 +1,207 @@
+package pool
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+	"torpor/spindown"
+)
+
+// Publish brings the cold catalogue up to date: on each disk that was written
+// or that spins anyway, and on at least m+1 of one gear.
+func (p *Pool) Publish(ctx context.Context, why spindown.Reason) error {
+	return p.change(ctx, why, func(s *session) error { return s.publish(true) })
+}
+
+// publish writes the catalogue and only then deletes what it no longer names,
+// so that the cold disks alone are consistent at every moment.
+func (s *session) publish(widely bool) error {
+	p := s.p
+	var chain catalogue.Chain
+	var sources []disk.FS
+	var done []*member
+	// Each pass that fails takes a disk out of service, so the loop ends.
+	for {
+		holders, err := p.holders(widely)
+		if err != nil {
+			return err
+		}
+		todo := filter(holders, func(m *member) bool { return !slices.Contains(done, m) })
+		if len(todo) == 0 {
+			return s.tidy(holders, chain)
+		}
+		if err := s.vet(todo); isDiskError(err) {
+			continue
+		} else if err != nil {
+			return err
+		}
+		if chain == nil {
+			if chain, sources, err = p.cfg.Log.Checkpoint(); err != nil {
+				return err
+			}
+		}
+		errs := disk.Each(p.cfg.Serial, todo, func(m *member) error { return chain.CopyTo(s.held[m].lease.FS(), sources) })
+		for i, err := range errs {
+			switch {
+			case err == nil:
+				done = append(done, todo[i])
+			case errors.As(err, new(catalogue.SourceError)), !isDiskError(s.writeFailed(todo[i], err)):
+				return err
+			}
+		}
+	}
+}
+
+// holders picks the disks that get the catalogue.
+func (p *Pool) holders(widely bool) ([]*member, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.fenced != nil {
+		return nil, p.fenced
+	}
+	cheap := func(m *member) bool { return m.touched || p.spinning(m) }
+	var quorum []*member
+	var shortfall, wakes int
+	for _, g := range filter(p.gears, (*gear).usable) {
+		// Parity disks come first: nearly every change writes them, so they are the ones to ask who is ahead.
+		disks := filter(g.members, (*member).writable)
+		slices.SortStableFunc(disks, func(a, b *member) int {
+			return cmp.Or(before(a.touched, b.touched), before(cheap(a), cheap(b)), before(a.shard.isParity(), b.shard.isParity()))
+		})
+		want := len(g.withRole(disk.Parity)) + 1
+		disks = disks[:min(want, len(disks))]
+		short, asleep := want-len(disks), len(disks)-len(filter(disks, cheap))
+		if len(disks) > 0 && (quorum == nil || cmp.Or(cmp.Compare(short, shortfall), cmp.Compare(asleep, wakes)) < 0) {
+			quorum, shortfall, wakes = disks, short, asleep
+		}
+	}
+	if quorum == nil {
+		return nil, p.stopped()
+	}
+	return filter(p.members(), func(m *member) bool {
+		return m.writable() && (m.touched || widely && p.spinning(m) || slices.Contains(quorum, m))
+	}), nil
+}
+
+// vet wakes disks that are about to be written, and stops all writing if one has
+// a catalogue that the hot disks never had: they have been rolled back, and
+// would take newer files for garbage.
+func (s *session) vet(members []*member) error {
+	p := s.p
+	s.wake(members...)
+	for _, m := range members {
+		dir, err := s.dir(m)
+		if err != nil {
+			return s.unavailable(m, err)
+		}
+		if m.vetted {
+			continue
+		}
+		names, err := catalogue.Names(dir)
+		if err != nil {
+			return s.writeFailed(m, err)
+		}
+		if head := p.cfg.Head; len(names) > 0 && names[0].Last >= head.Last && names[0].ID != head.ID {
+			err := fmt.Errorf("%w: %s has a newer catalogue (generation %d) than the hot disks (%d), so they are out of date; "+
+				"mount the hot disk that was last in use, or run \"torpor recover\" with empty ones", ErrStopped, dir.Path(), names[0].Last, head.Last)
+			p.locked(func() { p.fenced = err })
+			return err
+		}
+		m.vetted = true
+	}
+	return nil
+}
+
+// unavailable makes sure that a disk which this session has lost is not picked again.
+func (s *session) unavailable(m *member, err error) error {
+	s.p.locked(func() {
+		if isDiskError(err) && m.writable() {
+			m.fault = err
+		}
+	})
+	return err
+}
+
+// prepare readies disks for a swap. Leftovers go first, since they take its room.
+func (s *session) prepare(members []*member) error {
+	if err := s.vet(members); err != nil {
+		return err
+	}
+	var littered bool
+	for _, m := range members {
+		garbage, err := s.garbage(m)
+		if err != nil {
+			return s.writeFailed(m, err)
+		}
+		s.p.locked(func() {
+			m.swept = m.swept || len(garbage) == 0
+			m.touched = m.touched || len(garbage) > 0
+		})
+		littered = littered || len(garbage) > 0
+	}
+	if littered {
+		return s.publish(false)
+	}
+	return nil
+}
+
+// garbage lists the files on a disk that no stripe names.
+func (s *session) garbage(m *member) ([]string, error) {
+	var swept bool
+	s.p.locked(func() { swept = m.swept })
+	if swept {
+		return m.obsolete, nil
+	}
+	names, err := s.held[m].lease.FS().List(m.dir())
+	if err != nil {
+		return nil, err
+	}
+	named := map[string]bool{}
+	s.p.locked(func() {
+		for _, st := range s.p.gears[m.Gear-1].stripes {
+			named[st.fileName(m.shard)] = true
+		}
+	})
+	var garbage []string
+	for _, name := range names {
+		ours := slices.Contains([]string{".pack", ".parity", ".tmp"}, path.Ext(name))
+		if name = m.dir() + "/" + name; ours && !named[name] {
+			garbage = append(garbage, name)
+		}
+	}
+	return garbage, nil
+}
+
+// tidy deletes the garbage on disks that have just got the catalogue, and measures their space.
+func (s *session) tidy(members []*member, chain catalogue.Chain) error {
+	p := s.p
+	var changes []catalogue.Change
+	for _, m := range members {
+		dir := s.held[m].lease.FS()
+		garbage, err := s.garbage(m)
+		for ; err == nil && len(garbage) > 0; garbage = garbage[1:] {
+			err = disk.Discard(dir, garbage[0])
+		}
+		var space disk.Space
+		if err == nil {
+			space, err = dir.Space()
+		}
+		if err != nil {
+			_ = s.writeFailed(m, err) // The catalogue is published all the same.
+			continue
+		}
+		p.locked(func() {
+			m.touched, m.swept, m.obsolete = false, true, nil
+			if p.measure(m, space, p.gears[m.Gear-1].totals[m.shard].used+chain.Size()) {
+				changes = append(changes, m.change())
+			}
+		})
+	}
+	return p.cfg.Log.Commit(changes)
+}

@@ -1,0 +1,128 @@
+package pool
+
+import (
+	"fmt"
+	"slices"
+
+	"torpor/internal/disk"
+)
+
+// slot is a cold path in the config. Which disk is there is a guess until its
+// label has been read, which must wait for the first I/O. Pool.mu guards it.
+type slot struct {
+	path string
+	// gear and role are as the config has them.
+	gear int
+	role disk.Role
+
+	member  *member
+	checked bool
+	// problem is why the directory is not its member.
+	problem error
+	// alwaysOn says that the directory was last seen on a filesystem that never
+	// sleeps: it is a plain directory, or its disk is not mounted.
+	alwaysOn bool
+}
+
+func seat(m *member, s *slot) {
+	if m != nil {
+		m.slot = s
+	}
+	if s != nil {
+		s.member = m
+	}
+}
+
+// guessSlots pairs the disks with the config's paths: each where it was last
+// seen, and the rest by their places.
+func (p *Pool) guessSlots() {
+	for i, g := range p.cfg.Gears {
+		for _, path := range g.Data {
+			p.slots = append(p.slots, &slot{path: path, gear: i + 1, role: disk.Data})
+		}
+		for _, path := range g.Parity {
+			p.slots = append(p.slots, &slot{path: path, gear: i + 1, role: disk.Parity})
+		}
+	}
+	for _, fits := range []func(*member, *slot) bool{
+		func(m *member, s *slot) bool { return s.path == m.Path },
+		func(m *member, s *slot) bool { return s.gear == m.Gear && s.role == m.Role },
+		func(*member, *slot) bool { return true },
+	} {
+		for _, m := range p.members() {
+			i := slices.IndexFunc(p.slots, func(s *slot) bool { return s.member == nil && fits(m, s) })
+			if m.slot == nil && i >= 0 {
+				seat(m, p.slots[i])
+			}
+		}
+	}
+}
+
+// identify reads the label in a slot and seats the disk that it names.
+func (p *Pool) identify(s *slot, dir disk.FS) {
+	label, err := disk.ReadLabel(dir)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	var m *member
+	if err == nil {
+		m, err = p.owner(s, label)
+	}
+	switch {
+	case err != nil && s.problem == nil:
+		p.cfg.Logger.Error("a cold disk is out of service", "disk", s.path, "reason", err)
+	case err == nil && s.problem != nil:
+		p.cfg.Logger.Info("a cold disk is back", "disk", s.path)
+		m.swept = false
+		p.alert()
+	}
+	s.checked, s.problem = true, err
+	if m != nil && m != s.member {
+		seat(s.member, m.slot)
+		seat(m, s)
+	}
+}
+
+func (p *Pool) owner(s *slot, label disk.Label) (*member, error) {
+	if label.Pool != p.cfg.ID {
+		return nil, fmt.Errorf("%s belongs to another pool (%s), and is left alone: is the right disk mounted?", s.path, label.Pool)
+	}
+	members := p.members()
+	i := slices.IndexFunc(members, func(m *member) bool { return m.id == label.Disk })
+	if i < 0 {
+		return nil, fmt.Errorf("%s is not one of the pool's cold disks any more: it was replaced or removed, or is a hot disk; take it out of the gear, or empty it", s.path)
+	}
+	if other := members[i].slot; other != nil && other != s && other.checked && other.problem == nil {
+		return nil, fmt.Errorf("%s has the same label as %s, and is left alone: is one disk mounted twice, or a copy of the other?", s.path, other.path)
+	}
+	return members[i], nil
+}
+
+// peek notices disks that come and go, where that wakes none. A disk that is
+// not mounted leaves its mount point on an always-on filesystem.
+func (p *Pool) peek() {
+	var slots []*slot
+	p.locked(func() { slots = slices.Clone(p.slots) })
+	for _, s := range slots {
+		dir, alwaysOn := p.cfg.Gate.Peek(s.path)
+		var look bool
+		p.locked(func() {
+			look = alwaysOn && (!s.alwaysOn || s.problem != nil)
+			if s.alwaysOn && !alwaysOn { // Something has been mounted there.
+				s.checked, s.problem = false, nil
+				p.alert()
+			}
+			s.alwaysOn = alwaysOn
+		})
+		if !look {
+			continue
+		}
+		p.identify(s, dir)
+		if space, err := dir.Space(); err == nil {
+			p.locked(func() {
+				if s.problem == nil {
+					s.member.device = &space.Device
+				}
+			})
+		}
+	}
+}

@@ -1,0 +1,97 @@
+package pool
+
+import (
+	"errors"
+	"fmt"
+
+	"torpor/internal/disk"
+)
+
+// The values of Health, for a disk and for the pool.
+const (
+	HealthOK         = "ok"
+	HealthDegraded   = "degraded"
+	HealthFailed     = "failed"
+	HealthMissing    = "missing"
+	HealthRebuilding = "rebuilding"
+)
+
+// DiskStatus describes a disk as it was last seen.
+type DiskStatus struct {
+	Path, Role, Health string
+	// Gear counts from 1, and is 0 for a hot disk. Index is the column or the row.
+	Gear, Index    int
+	Capacity, Used int64
+	Problem        string
+}
+
+// Status describes the cold disks.
+type Status struct {
+	Health   string
+	Warnings []string
+	Disks    []DiskStatus
+	// Packed is the size of all packs, dead data included.
+	Packed int64
+}
+
+// Status touches no disk.
+func (p *Pool) Status() Status {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	status := Status{Health: HealthOK}
+	failed := p.fenced != nil
+	if failed {
+		status.Warnings = append(status.Warnings, p.fenced.Error())
+	}
+	for _, g := range p.gears {
+		lost := filter(g.members, func(m *member) bool { return !m.readable() || m.Rebuilding })
+		if rows := len(g.withRole(disk.Parity)); len(lost) > rows {
+			failed = true
+			status.Warnings = append(status.Warnings, fmt.Sprintf(
+				"gear %d has lost %d disks and survives %d: only the objects on its remaining data disks can be read", g.number, len(lost), rows))
+		}
+		for _, m := range g.members {
+			d := g.describe(m)
+			if d.Health != HealthOK {
+				status.Health = HealthDegraded
+			}
+			if m.Role == disk.Data {
+				status.Packed += d.Used
+			}
+			status.Disks = append(status.Disks, d)
+		}
+	}
+	for _, s := range p.slots {
+		if s.member == nil {
+			status.Warnings = append(status.Warnings, fmt.Sprintf("%s is in the config but not in the pool, and is not used; \"torpor disk add\" adds a disk", s.path))
+		}
+	}
+	if n := len(p.damaged); n > 0 {
+		status.Health = HealthDegraded
+		status.Warnings = append(status.Warnings, fmt.Sprintf("%d damaged files are not repaired yet", n))
+	}
+	if failed {
+		status.Health = HealthFailed
+	}
+	return status
+}
+
+func (g *gear) describe(m *member) DiskStatus {
+	d := DiskStatus{
+		Path: m.path(), Role: string(m.Role), Health: HealthOK,
+		Gear: m.Gear, Index: m.Index, Capacity: m.Room, Used: g.totals[m.shard].used,
+	}
+	switch err := m.absence(); {
+	case m.slot == nil || errors.Is(err, disk.ErrNoLabel):
+		d.Health, d.Problem = HealthMissing, err.Error()
+	case err != nil:
+		d.Health, d.Problem = HealthFailed, err.Error()
+	case m.fault != nil:
+		d.Health, d.Problem = HealthFailed, m.fault.Error()
+	case m.Rebuilding:
+		d.Health = HealthRebuilding
+	case g.owed(m) > 0:
+		d.Health, d.Problem = HealthRebuilding, fmt.Sprintf("it is owed the parity of %d stripes", g.owed(m))
+	}
+	return d
+}

@@ -1,0 +1,237 @@
+package pool
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+)
+
+// swap is the one step that changes a stripe: some columns get a new pack or
+// lose theirs, and each parity row is written anew as
+//
+//	parity + coefficient * (old pack + new pack)
+//
+// Nothing is overwritten, so there is no write hole.
+type swap struct {
+	old, next *stripe
+	columns   []shard
+	packs     map[shard]*newPack
+	// changes are committed with the swap, before the new packs' locations.
+	changes []catalogue.Change
+}
+
+func newSwap(old *stripe) *swap {
+	return &swap{old: old, next: old.clone(), packs: map[shard]*newPack{}}
+}
+
+// set gives a column a new pack, or with nil empties it.
+func (w *swap) set(column shard, n *newPack) {
+	w.columns = append(w.columns, column)
+	w.next.setPack(column, pack{})
+	if n != nil {
+		w.packs[column] = n
+		w.next.setPack(column, n.pack)
+	}
+}
+
+// keepsPacks reports whether an old pack stays. If none does, nothing old needs reading.
+func (w *swap) keepsPacks() bool {
+	return slices.ContainsFunc(w.old.columns(), func(c shard) bool { return !slices.Contains(w.columns, c) })
+}
+
+// output is a file that a swap is writing.
+type output struct {
+	member *member
+	dir    disk.FS
+	file   disk.File
+	// A pack has a hash. A parity file has blocks, and the stride being summed.
+	hash   *xxhash.Digest
+	blocks *disk.BlockWriter
+	sum    *[disk.Stride]byte
+}
+
+// swap writes the new files, syncs them, commits, and has the old ones deleted.
+func (s *session) swap(w *swap) error {
+	outputs, involved := s.p.outputs(w)
+	if err := s.prepare(involved); err != nil {
+		return err
+	}
+	err := s.writeOutputs(w, outputs)
+	for _, out := range outputs {
+		if out.file != nil {
+			_ = out.file.Close() // It was synced, or is being given up.
+		}
+		if err != nil && out.dir != nil {
+			_ = out.dir.Remove(w.next.fileName(out.member.shard)) // A sweep takes it otherwise.
+		}
+	}
+	if errors.Is(err, ErrUnreadable) {
+		s.p.locked(func() { s.p.gearOf(w.old).shunned[w.old.number] = true })
+	}
+	if err != nil {
+		return err
+	}
+	changes := w.changes
+	for _, column := range w.columns {
+		if n := w.packs[column]; n != nil {
+			changes = append(changes, n.locations(w.next.number)...)
+		}
+	}
+	return s.commitStripe(w.old, w.next, changes)
+}
+
+// outputs names the swap's new files, and lists every disk that it needs. A row
+// whose disk is out of service, or that was owed already, is left owed.
+func (p *Pool) outputs(w *swap) (outputs []*output, involved []*member) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !w.keepsPacks() {
+		w.next.Verified = time.Now().Unix()
+	}
+	w.next.Rows = nil
+	for _, m := range p.gearOf(w.old).members {
+		isRow := m.shard.isParity() && m.writable() && w.next.length() > 0 && (w.old.has(m.shard) || !w.keepsPacks())
+		if isRow {
+			w.next.setRow(m.shard, disk.NewID())
+		}
+		if isRow || w.packs[m.shard] != nil {
+			outputs = append(outputs, &output{member: m})
+		}
+		if m.writable() && (m.shard.isParity() || slices.Contains(w.columns, m.shard)) {
+			involved = append(involved, m)
+		}
+	}
+	return outputs, involved
+}
+
+func (s *session) writeOutputs(w *swap, outputs []*output) error {
+	var rows []*output
+	for _, out := range outputs {
+		name := w.next.fileName(out.member.shard)
+		var err error
+		if out.dir, err = s.dir(out.member); err == nil {
+			out.file, err = out.dir.Create(name)
+		}
+		if err != nil {
+			return s.writeFailed(out.member, err)
+		}
+		if out.member.shard.isParity() {
+			out.blocks, out.sum = disk.NewBlockWriter(out.file, name), disk.GetStride()
+			defer disk.PutStride(out.sum)
+			rows = append(rows, out)
+		} else {
+			out.hash = xxhash.New()
+		}
+	}
+	packs := outputs[:len(outputs)-len(rows)]
+
+	old := s.open(w.old)
+	defer old.close()
+	for off := int64(0); off < w.next.length(); off += disk.Stride {
+		if err := errors.Join(s.ctx.Err(), s.writeStride(w, old, packs, rows, off)); err != nil {
+			return err
+		}
+	}
+	for _, out := range packs {
+		w.next.Packs[out.member.shard].Hash = out.hash.Sum64()
+	}
+	errs := disk.Each(s.p.cfg.Serial, outputs, func(out *output) error {
+		if out.blocks != nil {
+			if err := out.blocks.Finish(w.next.trailer(out.member.shard)); err != nil {
+				return err
+			}
+		}
+		if err := out.file.Sync(); err != nil {
+			return err
+		}
+		return out.dir.SyncDir(out.member.dir())
+	})
+	for i, err := range errs {
+		if err != nil {
+			errs[i] = s.writeFailed(outputs[i].member, err)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// writeStride writes the stride at off of every new file.
+func (s *session) writeStride(w *swap, old *stripeReader, packs, rows []*output, off int64) error {
+	buf := disk.GetStride()
+	defer disk.PutStride(buf)
+	stride := func(b *[disk.Stride]byte, size int64) []byte { return b[:max(0, min(disk.Stride, size-off))] }
+	foldIntoRows := func(column shard, raw []byte) {
+		for _, row := range rows {
+			fold(row.sum[:], coefficient(row.member.shard, column), raw)
+		}
+	}
+
+	update := w.keepsPacks() && len(rows) > 0 && off < w.old.length()
+	for _, row := range rows {
+		clear(stride(row.sum, w.next.length()))
+		if update {
+			if err := old.read(row.member.shard, stride(row.sum, w.old.length()), off); err != nil {
+				return err
+			}
+		}
+	}
+	for _, column := range w.columns {
+		if raw := stride(buf, w.old.size(column)); update && len(raw) > 0 {
+			if err := old.read(column, raw, off); err != nil {
+				return err
+			}
+			foldIntoRows(column, raw)
+		}
+	}
+	for _, out := range packs {
+		n := w.packs[out.member.shard]
+		raw := stride(buf, n.Size)
+		if err := disk.Seal(packName(n.ID), raw, off, n.content); err != nil {
+			return err
+		}
+		if _, err := out.file.Write(raw); err != nil {
+			return s.writeFailed(out.member, err)
+		}
+		_, _ = out.hash.Write(raw)
+		foldIntoRows(out.member.shard, raw)
+	}
+	for _, row := range rows {
+		if _, err := row.blocks.Write(stride(row.sum, w.next.length())); err != nil {
+			return s.writeFailed(row.member, err)
+		}
+	}
+	return nil
+}
+
+// commitStripe replaces a stripe's record, once its new files are durable. Files
+// that it no longer names are deleted at once, since a disk has room for only one swap.
+func (s *session) commitStripe(old, next *stripe, changes []catalogue.Change) error {
+	err := s.p.cfg.Log.Commit(append(changes, next.change()))
+	var obsolete bool
+	s.p.locked(func() {
+		g := s.p.gearOf(next)
+		for _, m := range g.members {
+			switch {
+			case old.fileID(m.shard) == next.fileID(m.shard):
+			case err != nil:
+				m.swept = false // The commit may yet prove durable, so its files stay for now.
+			default:
+				m.touched = true
+				if old.has(m.shard) {
+					m.obsolete, obsolete = append(m.obsolete, old.fileName(m.shard)), true
+				}
+			}
+		}
+		if err == nil {
+			g.put(next)
+		}
+	})
+	if obsolete {
+		return s.publish(false)
+	}
+	return err
+}

@@ -1,0 +1,114 @@
+package pool
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+	"torpor/spindown"
+)
+
+const (
+	peekInterval = 5 * time.Second
+	// mendBackoff spaces out repairs that fail, since each wakes a gear.
+	mendBackoff = 6 * time.Hour
+	probeFile   = "probe"
+)
+
+func (p *Pool) alert() {
+	select {
+	case p.attention <- struct{}{}:
+	default:
+	}
+}
+
+// Run notices disks that come and go, and mends what needs it, until ctx ends.
+func (p *Pool) Run(ctx context.Context) {
+	tick := time.NewTicker(peekInterval)
+	defer tick.Stop()
+	var retry <-chan time.Time
+	p.alert()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+			p.peek()
+			continue
+		case <-p.attention:
+		case <-retry:
+		}
+		retry = nil
+		if len(p.toMend()) == 0 {
+			continue
+		}
+		if err := p.Mend(ctx); err != nil && ctx.Err() == nil {
+			p.cfg.Logger.Error("a repair failed, and will be tried again", "reason", err)
+			retry = time.After(mendBackoff)
+		}
+	}
+}
+
+// Recheck gives the disks that are out of service another chance. It wakes them,
+// and no others.
+func (p *Pool) Recheck(ctx context.Context, why spindown.Reason) error {
+	p.peek()
+	return p.change(ctx, why, func(s *session) error {
+		var suspects []*member
+		p.locked(func() {
+			suspects = filter(p.members(), func(m *member) bool {
+				return m.slot != nil && !m.writable() && (m.readable() || !m.slot.alwaysOn)
+			})
+		})
+		disk.Each(p.cfg.Serial, suspects, func(m *member) error { return p.probe(ctx, m, why) })
+		return ctx.Err()
+	})
+}
+
+func (p *Pool) probe(ctx context.Context, m *member, why spindown.Reason) error {
+	var s *slot
+	p.locked(func() { s = m.slot })
+	lease, err := p.cfg.Gate.Acquire(ctx, s.path, why)
+	if err != nil {
+		return err
+	}
+	defer lease.Release()
+	dir := lease.FS()
+	p.identify(s, dir)
+	var faulty bool
+	var need int64
+	p.locked(func() {
+		faulty, need = m.slot == s && m.readable() && m.fault != nil, p.gears[m.Gear-1].packSize()
+	})
+	if !faulty {
+		return nil
+	}
+	name := m.dir() + "/" + probeFile
+	space, err := dir.Space()
+	err = errors.Join(err, dir.Mkdir(m.dir()), dir.Mkdir(catalogue.Dir), dir.SyncDir("."),
+		disk.WriteBytes(dir, name, make([]byte, fileBlock)), dir.Remove(name))
+	if err != nil || space.Free < need/2 {
+		return err
+	}
+	p.cfg.Logger.Info("a cold disk takes writes again", "disk", s.path)
+	p.locked(func() { m.fault, m.touched = nil, true })
+	p.alert()
+	return nil
+}
+
+// UpAnyway reports whether a reclaim would wake nothing, and would not itself be
+// what keeps the disks up: each one that it needs was wanted for something else
+// after since.
+func (p *Pool) UpAnyway(since time.Time) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	up := func(m *member) bool { return p.spinning(m) && p.cfg.Gate.LastWanted(m.slot.path).After(since) }
+	return slices.ContainsFunc(p.gears, func(g *gear) bool {
+		b := p.budget(g, swapReserve)
+		return all(filter(g.withRole(disk.Parity), (*member).writable), up) &&
+			slices.ContainsFunc(g.targets(), func(m *member) bool { return up(m) && b.column(m) > 0 })
+	})
+}

@@ -1,0 +1,180 @@
+package pool
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"torpor/internal/catalogue"
+	"torpor/spindown"
+)
+
+// Write stores pieces on the cold disks, with parity, and commits their
+// locations. It skips what is there already, so a failed call can be repeated.
+// The cold catalogue learns of them at the next Publish.
+func (p *Pool) Write(ctx context.Context, pieces []Piece, source Source, why spindown.Reason) error {
+	return p.place(ctx, source, why, func() ([]group, error) { return p.unplaced(pieces) })
+}
+
+// place writes packs until remaining has nothing more, planning afresh whenever
+// a disk fails or fills.
+func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, remaining func() ([]group, error)) error {
+	// Each setback takes a disk or a stripe out of the running, so few are needed.
+	const maxSetbacks = 2 * (maxColumns + maxRows)
+	for setbacks := 0; ; {
+		groups, err := remaining()
+		if err != nil || len(groups) == 0 {
+			return err
+		}
+		var queues map[*member][]Piece
+		p.locked(func() {
+			if err = p.stopped(); err == nil {
+				queues = p.assign(groups)
+			}
+		})
+		if err != nil {
+			return err
+		}
+		var sourceErr error
+		swaps, err := p.drain(ctx, queues, why, func(blob BlobID, buf []byte, off int64) error {
+			sourceErr = source(blob, buf, off)
+			return sourceErr
+		})
+		switch {
+		case err == nil && swaps == 0:
+			return ErrFull
+		case err == nil:
+		case sourceErr == nil && (isDiskError(err) || errors.Is(err, ErrUnreadable)) && setbacks < maxSetbacks:
+			setbacks++
+		default:
+			return err
+		}
+	}
+}
+
+// drain writes the queues as packs, a round at a time, and counts its swaps.
+func (p *Pool) drain(ctx context.Context, queues map[*member][]Piece, why spindown.Reason, source Source) (done int, err error) {
+	var gears []*gear
+	p.locked(func() { gears = slices.Clone(p.gears) })
+	for _, g := range gears {
+		for more := true; more && err == nil; {
+			err = p.change(ctx, why, func(s *session) error {
+				var swaps []*swap
+				var needed []*member
+				p.locked(func() {
+					swaps = p.planRound(g, queues, source)
+					needed = filter(g.members, func(m *member) bool {
+						return m.writable() && slices.ContainsFunc(swaps, func(w *swap) bool { return m.shard.isParity() || w.packs[m.shard] != nil })
+					})
+				})
+				s.wake(needed...)
+				for _, w := range swaps {
+					if err := s.swap(w); err != nil {
+						return err
+					}
+					done++
+				}
+				more = len(swaps) > 0
+				return nil
+			})
+		}
+	}
+	return done, err
+}
+
+// unplaced returns the parts of pieces that have no location, by family, with
+// neighbours side by side.
+func (p *Pool) unplaced(pieces []Piece) ([]group, error) {
+	var families []Family
+	for _, piece := range pieces {
+		families = append(families, piece.Blob.family())
+	}
+	placed := map[BlobID][]location{}
+	last := map[Family]location{}
+	err := p.scanFamilies(families, func(l location) {
+		placed[l.blob], last[l.blob.family()] = append(placed[l.blob], l), l
+	})
+	if err != nil {
+		return nil, err
+	}
+	var rest []Piece
+	for _, piece := range pieces {
+		rest = appendGaps(rest, piece, placed[piece.Blob])
+	}
+	groups := byFamily(rest)
+	p.locked(func() {
+		for i, g := range groups {
+			groups[i].home = p.holder(last[g.pieces[0].Blob.family()])
+		}
+	})
+	return groups, nil
+}
+
+// scanFamilies visits, in order, the locations of all blobs in the families.
+func (p *Pool) scanFamilies(families []Family, visit func(location)) error {
+	slices.SortFunc(families, func(a, b Family) int { return bytes.Compare(a[:], b[:]) })
+	return p.cfg.Log.View(func(r catalogue.Reader) error {
+		return r.Scan([]byte(locationPrefix), nil, func(key, value []byte) (catalogue.Step, error) {
+			l, err := parseLocation(key, value)
+			family := l.blob.family()
+			for len(families) > 0 && bytes.Compare(families[0][:], family[:]) < 0 {
+				families = families[1:]
+			}
+			switch {
+			case err != nil || len(families) == 0:
+				return catalogue.Stop(), err
+			case families[0] != family:
+				return catalogue.SkipTo(append([]byte(locationPrefix), families[0][:]...)), nil
+			}
+			visit(l)
+			return catalogue.Next(), nil
+		})
+	})
+}
+
+// appendGaps appends the parts of a piece that the locations, which are in order, do not cover.
+func appendGaps(gaps []Piece, piece Piece, placed []location) []Piece {
+	for _, l := range placed {
+		if l.end <= piece.Offset || l.start() >= piece.end() {
+			continue
+		}
+		if n := l.start() - piece.Offset; n > 0 {
+			gap, _ := piece.split(n)
+			gaps = append(gaps, gap)
+		}
+		_, piece = piece.split(min(piece.Length, l.end-piece.Offset))
+	}
+	if piece.Length > 0 {
+		gaps = append(gaps, piece)
+	}
+	return gaps
+}
+
+func byFamily(pieces []Piece) []group {
+	slices.SortFunc(pieces, func(a, b Piece) int {
+		return cmp.Or(cmp.Compare(a.Owner.Bucket, b.Owner.Bucket), cmp.Compare(a.Owner.Key, b.Owner.Key),
+			bytes.Compare(a.Blob[:len(Family{})], b.Blob[:len(Family{})]), cmp.Compare(a.Owner.Part, b.Owner.Part),
+			bytes.Compare(a.Blob[:], b.Blob[:]), cmp.Compare(a.Offset, b.Offset))
+	})
+	var groups []group
+	for start, i := 0, 1; i <= len(pieces); i++ {
+		if i == len(pieces) || pieces[i].Blob.family() != pieces[start].Blob.family() {
+			groups, start = append(groups, group{pieces: pieces[start:i]}), i
+		}
+	}
+	return groups
+}
+
+// holder returns the data disk of a location, or nil.
+func (p *Pool) holder(l location) *member {
+	for _, g := range p.gears {
+		if s := g.stripe(l.Stripe); s != nil {
+			if column, ok := s.columnOf(l.Pack); ok {
+				return g.member(column)
+			}
+		}
+	}
+	return nil
+}
