@@ -1,0 +1,207 @@
+package offload
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"torpor/internal/catalogue"
+	"torpor/pool"
+	"torpor/spindown"
+)
+
+// Blob is a body that is durable in the journal, but invisible until a Tx adopts it.
+type Blob struct {
+	journal *Journal
+	pending *pendingBlob
+}
+
+// ID names the blob.
+func (b *Blob) ID() pool.BlobID { return b.pending.id }
+
+// Size is the blob's length.
+func (b *Blob) Size() int64 { return b.pending.size }
+
+// Close ends the writer's hold on the blob, which dies unless it was adopted.
+func (b *Blob) Close() {
+	if b.journal != nil {
+		b.journal.release(b.ID())
+		b.journal = nil
+	}
+}
+
+// WriteBlob streams body into a new blob and syncs it. It waits while the
+// journal is full. size is the length to expect, or -1.
+func (j *Journal) WriteBlob(ctx context.Context, family pool.Family, owner pool.Owner, size int64, body io.Reader) (*Blob, error) {
+	b := &pendingBlob{id: family.NewBlob(), owner: owner, expected: max(size, 0), time: time.Now().UnixNano()}
+	j.locked(func() { j.blobs[b.id], j.holds[b.id] = b, 1 })
+	blob := &Blob{j, b}
+	err := j.writeChunks(ctx, b, body)
+	if err == nil {
+		err = j.syncBlob(b)
+	}
+	if err != nil {
+		blob.Close()
+		return nil, err
+	}
+	return blob, nil
+}
+
+func (j *Journal) writeChunks(ctx context.Context, b *pendingBlob, body io.Reader) error {
+	var promised int64
+	defer j.locked(func() { j.promised -= promised })
+	admit := func(size int64) error {
+		if size <= promised {
+			return nil
+		}
+		err := j.admitBytes(ctx, size-promised)
+		if err == nil {
+			promised = size
+		}
+		return err
+	}
+	if err := admit(b.expected); err != nil {
+		return err
+	}
+	buf := getChunkBuffer()
+	defer putChunkBuffer(buf)
+	for start := int64(0); ; start += pool.ChunkSize {
+		n, err := fill(buf[chunkHeaderSize:], body)
+		if err != nil {
+			return fmt.Errorf("reading the body: %w", err)
+		}
+		if n == 0 {
+			return nil
+		}
+		stored := buf[:chunkHeaderSize+n]
+		sealChunk(stored, j.id, b.id, start)
+		if err = admit(n); err == nil {
+			err = j.takeRoom(ctx, int64(len(stored)))
+		}
+		if err == nil {
+			err = j.appendChunk(b, stored)
+		}
+		if err != nil {
+			return err
+		}
+		j.locked(func() { j.promised, promised = j.promised-n, promised-n })
+		if n < pool.ChunkSize {
+			return nil
+		}
+	}
+}
+
+// fill reads until buf is full or the body ends. Unlike io.ReadFull it drops no
+// error, and does not take a body that was cut short for one that ended.
+func fill(buf []byte, body io.Reader) (int64, error) {
+	var filled int
+	for filled < len(buf) {
+		n, err := body.Read(buf[filled:])
+		filled += n
+		if err == io.EOF { //nolint:errorlint // Only the bare value is a clean end.
+			break
+		}
+		if err != nil {
+			return 0, err
+		}
+	}
+	return int64(filled), nil
+}
+
+// syncBlob makes durable the chunks that are still in the journal. The others are on the cold disks.
+func (j *Journal) syncBlob(b *pendingBlob) error {
+	var last []chunkPlace
+	j.locked(func() {
+		b.expected = b.size
+		for i, place := range b.chunks {
+			if place.segment != nil && (i == len(b.chunks)-1 || b.chunks[i+1].segment != place.segment) {
+				last = append(last, place)
+			}
+		}
+	})
+	for _, place := range last {
+		if err := j.syncSegment(place.segment, place.offset); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Hold is View, and also keeps the blobs that read returns readable until
+// release is called, even if they are deleted meanwhile.
+func (j *Journal) Hold(read func(catalogue.Reader) ([]pool.BlobID, error)) (release func(), err error) {
+	if err := j.mendIndex(); err != nil {
+		return nil, err
+	}
+	j.visible.RLock()
+	defer j.visible.RUnlock()
+	var ids []pool.BlobID
+	err = j.view(func(r catalogue.Reader) (err error) {
+		ids, err = read(r)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	j.locked(func() {
+		for _, id := range ids {
+			j.holds[id]++
+		}
+	})
+	return func() {
+		j.release(ids...)
+		ids = nil
+	}, nil
+}
+
+// ReadBlob fills p from a held blob, whether it is in the journal or on a cold
+// disk. detail says in the wake log what the read was for.
+func (j *Journal) ReadBlob(ctx context.Context, id pool.BlobID, p []byte, off int64, detail string) error {
+	for len(p) > 0 {
+		c, n := j.stretch(id, off, int64(len(p)))
+		var err error
+		if c.segment == nil {
+			err = j.pool.Read(ctx, id, p[:n], off, spindown.Reason{Cause: spindown.CauseRead, Detail: detail})
+		} else if err = j.readFromChunk(c, p[:n], off); err != nil {
+			if again, _ := j.stretch(id, off, n); again.segment == nil {
+				continue // It was reclaimed just now.
+			}
+			j.cfg.Logger.Error("a chunk is unreadable on every hot disk", "object", detail, "reason", err)
+			err = errors.Join(pool.ErrUnreadable, err)
+		}
+		if err != nil {
+			return err
+		}
+		p, off = p[n:], off+n
+	}
+	return nil
+}
+
+// stretch returns the pending chunk that holds off, or one without a segment,
+// and how many of the wanted bytes lie alike.
+func (j *Journal) stretch(id pool.BlobID, off, want int64) (chunk, int64) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	b := j.blobs[id]
+	if b == nil || off >= b.size {
+		return chunk{}, want
+	}
+	first := b.chunk(int(off / pool.ChunkSize))
+	end := first.start() + first.length
+	for i := first.index + 1; first.segment == nil && end < off+want && i < len(b.chunks) && b.chunks[i].segment == nil; i++ {
+		end += b.chunk(i).length
+	}
+	return first, min(want, end-off)
+}
+
+func (j *Journal) readFromChunk(c chunk, p []byte, off int64) error {
+	buf := getChunkBuffer()
+	defer putChunkBuffer(buf)
+	stored, err := j.readChunk(c, buf)
+	if err == nil {
+		copy(p, stored[chunkHeaderSize+off-c.start():])
+	}
+	return err
+}

@@ -1,0 +1,151 @@
+package offload
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"sync"
+
+	"torpor/internal/catalogue"
+)
+
+// Bounds on a group of transactions, which is one record and one sync.
+const (
+	maxGroup     = 512
+	maxGroupSize = 4 << 20
+)
+
+// commitQueue holds the transactions that wait for the next sync. Its length is
+// bounded by the callers, each of whom waits for its own.
+type commitQueue struct {
+	mu      sync.Mutex
+	waiting []*request
+	led     bool
+}
+
+type request struct {
+	change func(*Tx) error
+	err    error
+	// lead says whether the caller is to commit the next group, or is done.
+	lead chan bool
+}
+
+// Update runs change alone against the newest state, and returns once its writes
+// are durable and visible. If change fails, nothing is written.
+//
+// change runs at most once, on any goroutine. It must be quick, and must not call the Journal.
+func (j *Journal) Update(change func(*Tx) error) error {
+	q := &j.queue
+	mine := &request{change: change, lead: make(chan bool, 1)}
+	q.mu.Lock()
+	q.waiting = append(q.waiting, mine)
+	follow := q.led
+	q.led = true
+	q.mu.Unlock()
+	if follow && !<-mine.lead {
+		return mine.err
+	}
+
+	// The first in the queue commits for all who gathered during the last sync.
+	q.mu.Lock()
+	group := q.waiting[:min(len(q.waiting), maxGroup)]
+	q.mu.Unlock()
+	group = j.commit(group)
+	q.mu.Lock()
+	q.waiting = q.waiting[len(group):]
+	if q.led = len(q.waiting) > 0; q.led {
+		q.waiting[0].lead <- true
+	}
+	q.mu.Unlock()
+	for _, r := range group[1:] {
+		r.lead <- false
+	}
+	j.deleteRetired()
+	return mine.err
+}
+
+// commit runs the first of the requests, and as many more as fit in a record, and returns those that it settled.
+func (j *Journal) commit(group []*request) []*request {
+	err := j.mendIndex()
+	j.committing.Lock()
+	defer j.committing.Unlock()
+	var changes []catalogue.Change
+	if err == nil {
+		err = j.view(func(base catalogue.Reader) error {
+			group, changes = j.runGroup(base, group)
+			return nil
+		})
+	}
+	if err == nil && len(changes) > 0 {
+		err = j.commitChanges(changes)
+	}
+	for _, r := range group {
+		// Even a refusal falls with the group: it may rest on another's write.
+		r.err = cmp.Or(err, j.indexFailed(r.err))
+	}
+	return group
+}
+
+func (j *Journal) runGroup(base catalogue.Reader, group []*request) ([]*request, []catalogue.Change) {
+	overlay := catalogue.NewOverlay(base)
+	var size int
+	var stored int64
+	for i, r := range group {
+		if size >= maxGroupSize {
+			group = group[:i]
+			break
+		}
+		tx := &Tx{Reader: overlay, journal: j, overlay: overlay}
+		mark := overlay.Len()
+		if r.err = tx.run(r.change); r.err != nil {
+			overlay.Undo(mark)
+			continue
+		}
+		size, stored = size+tx.size, stored+tx.stored
+	}
+	if stored != 0 {
+		j.locked(func() { stored += j.stored })
+		overlay.Add(catalogue.Change{Key: []byte(storedKey), Value: catalogue.Marshal(stored)})
+	}
+	return group, overlay.Changes()
+}
+
+// run keeps a panic from leaving the queue without a leader.
+func (tx *Tx) run(change func(*Tx) error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("a transaction panicked: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	err = change(tx)
+	return cmp.Or(err, tx.err)
+}
+
+func (j *Journal) commitChanges(changes []catalogue.Change) error {
+	if err := j.checkLogRoom(); err != nil {
+		return err
+	}
+	r, err := j.appendRecord(changes)
+	if err != nil {
+		return err
+	}
+	// The record is durable, so it has happened, whatever becomes of the index.
+	j.index.RLock()
+	applyErr := j.index.Apply(r.sequence, changes)
+	j.index.RUnlock()
+	j.visible.Lock()
+	defer j.visible.Unlock()
+	if j.indexFailed(applyErr) == nil {
+		j.index.Publish(r.sequence)
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if err := j.observe(r, changes); err != nil {
+		return errors.Join(ErrUnavailable, err)
+	}
+	if j.filling() {
+		j.alert()
+	}
+	return nil
+}

@@ -1,0 +1,188 @@
+package offload
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"torpor/internal/catalogue"
+)
+
+// indexState is the index and where it lives. Its lock is held to use the
+// index, and exclusively, with committing, to replace it.
+type indexState struct {
+	sync.RWMutex
+	*catalogue.Index
+	// home is nil for an index in memory.
+	home atomic.Pointer[hotDisk]
+	// broken makes the next user build it anew.
+	broken atomic.Bool
+	// abandoning waits for indexes that were given up.
+	abandoning sync.WaitGroup
+}
+
+// View calls read with a consistent state, all of which is durable.
+func (j *Journal) View(read func(catalogue.Reader) error) error {
+	if err := j.mendIndex(); err != nil {
+		return err
+	}
+	return j.view(read)
+}
+
+func (j *Journal) view(read func(catalogue.Reader) error) error {
+	j.index.RLock()
+	defer j.index.RUnlock()
+	switch {
+	case j.closed.Load():
+		return errClosed
+	case j.index.broken.Load():
+		return fmt.Errorf("%w: the index is being rebuilt", ErrUnavailable)
+	}
+	return j.indexFailed(j.index.View(read))
+}
+
+// indexFailed has the index rebuilt if err is its fault, and returns the error for the caller.
+func (j *Journal) indexFailed(err error) error {
+	if !errors.Is(err, catalogue.ErrIndex) {
+		return err
+	}
+	j.cfg.Logger.Error("the index will be rebuilt", "reason", err)
+	j.index.broken.Store(true)
+	return fmt.Errorf("%w: %s", ErrUnavailable, err.Error())
+}
+
+func (j *Journal) indexDir(h *hotDisk) string {
+	return filepath.Join(h.dir.Path(), catalogue.IndexDir)
+}
+
+// openIndex reuses an index that can be trusted and that the log can bring up to date.
+func (j *Journal) openIndex() error {
+	for _, h := range j.indexHomes() {
+		index, err := catalogue.OpenIndex(j.indexDir(h))
+		if err != nil {
+			continue
+		}
+		if applied, ok := index.Applied(); ok && applied >= j.chain.Head().Cut && applied <= j.log.last && j.catchUp(index) == nil {
+			j.index.Index = index
+			j.index.home.Store(h)
+			return nil
+		}
+		index.Abandon()
+	}
+	return j.buildIndex()
+}
+
+func (j *Journal) indexHomes() []*hotDisk {
+	if j.cfg.IndexInMemory {
+		return nil
+	}
+	return j.mirror.current()
+}
+
+// buildIndex makes the index from the catalogue and the log, on the first copy
+// that will hold it. If none will, it is kept in memory, so that reads go on.
+func (j *Journal) buildIndex() error {
+	homes := j.indexHomes()
+	for _, h := range homes {
+		_ = h.dir.RemoveAll(catalogue.IndexDir) // Only to free its space.
+	}
+	var err error
+	for _, h := range append(slices.Clone(homes), nil) {
+		var dir string
+		if h != nil {
+			if dir = j.indexDir(h); !j.hasIndexRoom(h, 2*j.catalogueSize.Load()) {
+				continue
+			}
+		}
+		var index *catalogue.Index
+		if index, err = catalogue.NewIndex(dir); err != nil {
+			continue
+		}
+		contents := j.chain.Open(j.mirror.dirs())
+		if err = index.Load(contents); err == nil {
+			err = j.catchUp(index)
+		}
+		contents.Close()
+		if err == nil {
+			j.index.Index = index
+			j.index.home.Store(h)
+			return nil
+		}
+		if index.Abandon(); !errors.Is(err, catalogue.ErrIndex) {
+			break
+		}
+	}
+	return fmt.Errorf("%w: building the index: %w", ErrUnavailable, err)
+}
+
+// catchUp applies the records that an index lacks, many at a time.
+func (j *Journal) catchUp(index *catalogue.Index) error {
+	applied, _ := index.Applied()
+	batch := catalogue.NewOverlay(nil)
+	const batchLength = 16 << 10
+	err := j.eachChange(j.logSpans(), applied, func(r record, changes []catalogue.Change) error {
+		for _, c := range changes {
+			batch.Add(c)
+		}
+		if batch.Len() < batchLength && r.sequence < j.log.last {
+			return nil
+		}
+		changes, batch = batch.Changes(), catalogue.NewOverlay(nil)
+		return index.Apply(r.sequence, changes)
+	})
+	if err != nil {
+		return err
+	}
+	index.Publish(j.log.last)
+	return index.View(func(r catalogue.Reader) error {
+		value, err := r.Get([]byte(storedKey))
+		if value != nil {
+			j.locked(func() { err = catalogue.Unmarshal(value, &j.stored) })
+		}
+		return err
+	})
+}
+
+// mendIndex replaces an index that has failed, or whose disk has.
+func (j *Journal) mendIndex() error {
+	if !j.index.broken.Load() {
+		return nil
+	}
+	j.checkpointing.Lock()
+	defer j.checkpointing.Unlock()
+	j.committing.Lock()
+	defer j.committing.Unlock()
+	j.index.Lock()
+	defer j.index.Unlock()
+	if !j.index.broken.Load() || j.closed.Load() {
+		return nil
+	}
+	if old, home := j.index.Index, j.index.home.Load(); old != nil && home != nil && !slices.Contains(j.mirror.current(), home) {
+		j.index.abandoning.Go(old.Abandon) // On a dead disk this takes long.
+	} else if old != nil {
+		old.Abandon()
+	}
+	j.index.Index = nil
+	if err := j.buildIndex(); err != nil {
+		return err
+	}
+	j.index.broken.Store(false)
+	return nil
+}
+
+func (j *Journal) closeIndex() error {
+	j.index.Lock()
+	defer j.index.Unlock()
+	defer j.index.abandoning.Wait()
+	switch {
+	case j.index.Index == nil:
+	case j.index.broken.Load():
+		j.index.Abandon()
+	default:
+		return j.index.Close()
+	}
+	return nil
+}

@@ -1,0 +1,236 @@
+package offload
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"slices"
+	"time"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+)
+
+// CheckHot ejects the copies that have lost their labels, and takes back the hot
+// disks that have returned. Run calls it every few seconds.
+func (j *Journal) CheckHot() {
+	m := j.mirror
+	copies := m.current()
+	errs := disk.Each(true, copies, func(h *hotDisk) error {
+		label, err := disk.ReadLabel(h.dir)
+		if err == nil && label.Disk != h.id {
+			err = errors.New("another disk has taken its place")
+		}
+		return err
+	})
+	m.mu.Lock()
+	// Files that are open can still be written on a disk that has been emptied, to no purpose.
+	if m.gone = nil; !slices.Contains(errs, nil) {
+		m.gone = fmt.Errorf("%w: no hot disk is left: %w", ErrUnavailable, errs[0])
+	}
+	m.mu.Unlock()
+	if errors.Join(errs...) != nil {
+		if undeclared, _ := m.judge(copies, errs); undeclared {
+			_ = m.declare() // The next write tries again, and reports it.
+		}
+	}
+	if !j.cfg.Serial && j.pool != nil && !j.running.Load() {
+		return // Copying a journal would hold up the start.
+	}
+	for _, h := range m.disks {
+		m.mu.Lock()
+		wanted := h.problem != nil || len(m.copies) < copiesWanted(j.cfg)
+		due := wanted && !slices.Contains(m.copies, h) && !time.Now().Before(h.retry)
+		m.mu.Unlock()
+		if due {
+			_ = j.admit(h) // Status shows its problem.
+		}
+	}
+}
+
+// admit makes a labelled hot disk a copy, or a spare if there are copies enough.
+func (j *Journal) admit(h *hotDisk) error {
+	j.admitting.Lock()
+	defer j.admitting.Unlock()
+	m := j.mirror
+	if slices.Contains(m.current(), h) {
+		return nil
+	}
+	err := j.recognise(h)
+	if err == nil {
+		err = j.join(h)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err != nil && !slices.Contains(m.copies, h) {
+		h.fail(err)
+	}
+	return err
+}
+
+// recognise claims a disk, if it is ours and has nothing that the copies lack.
+func (j *Journal) recognise(h *hotDisk) error {
+	label, err := disk.ReadLabel(h.dir)
+	if err != nil {
+		return err
+	}
+	if label.Pool != j.id {
+		return fmt.Errorf("%s belongs to another pool (%s), and is left alone: is the right disk mounted?", h.dir.Path(), label.Pool)
+	}
+	found := &hotDisk{dir: h.dir, id: label.Disk}
+	if err := found.readState(); err != nil {
+		return err
+	}
+	m := j.mirror
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err := m.checkLabel(h, label); err != nil {
+		return err
+	}
+	if found.epoch.has(found.id) && !m.copies[0].outdates(found) {
+		return fmt.Errorf("%s was in use while %s was away, so their journals have diverged; it is left alone. "+
+			"To give up the writes that only it has, empty it and run \"torpor disk replace %[1]s\"", h.dir.Path(), m.copies[0].dir.Path())
+	}
+	h.id, h.problem = label.Disk, errStale
+	return h.claim()
+}
+
+// join empties a disk and copies the journal to it. Writes pause only for what
+// changed during the bulk of the copying.
+func (j *Journal) join(h *hotDisk) error {
+	m := j.mirror
+	// Without its epoch, a half-copied disk can never pass for current.
+	if err := errors.Join(disk.Discard(h.dir, epochFile), h.dir.SyncDir(".")); err != nil {
+		return err
+	}
+	for _, dir := range []string{journalDir, catalogue.Dir, catalogue.IndexDir} {
+		if err := h.dir.RemoveAll(dir); err != nil {
+			return err
+		}
+	}
+	if err := errors.Join(h.dir.Mkdir(journalDir), h.dir.Mkdir(catalogue.Dir), h.dir.SyncDir(".")); err != nil {
+		return err
+	}
+	spare := len(m.current()) >= copiesWanted(j.cfg)
+	copied := map[uint64]bool{}
+	if !spare {
+		if err := j.copySegments(h, copied); err != nil {
+			return err
+		}
+	}
+	j.checkpointing.Lock()
+	defer j.checkpointing.Unlock()
+	if err := j.chain.CopyTo(h.dir, m.dirs()); err != nil {
+		return err
+	}
+	if spare {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		h.problem = nil
+		return nil
+	}
+
+	j.appending.Lock()
+	defer j.appending.Unlock()
+	j.committing.Lock()
+	defer j.committing.Unlock()
+	j.active = nil
+	for _, s := range j.sortedSegments() {
+		j.seal(s)
+	}
+	if err := cmp.Or(j.copySegments(h, copied), j.copyLog(h)); err != nil {
+		return err
+	}
+	j.log.close() // The next record starts a segment, on all copies.
+	m.mu.Lock()
+	m.copies, m.undeclared, h.problem, h.epoch = append(slices.Clone(m.copies), h), true, nil, epoch{}
+	m.mu.Unlock()
+	j.cfg.Logger.Info("a hot disk has the journal again", "disk", h.dir.Path())
+	return m.declare()
+}
+
+func (j *Journal) sortedSegments() []*segment {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return slices.SortedFunc(maps.Values(j.segments), func(a, b *segment) int { return cmp.Compare(a.number, b.number) })
+}
+
+// copySegments copies the sealed data segments that are not in done, and adds them to it.
+func (j *Journal) copySegments(h *hotDisk, done map[uint64]bool) error {
+	chunks := j.chunksBySegment(nil)
+	for _, s := range j.sortedSegments() {
+		if done[s.number] || !s.sealed.Load() {
+			continue
+		}
+		if j.closed.Load() {
+			return errClosed
+		}
+		if err := j.rewriteSegment(h, s, chunks[s]); err != nil {
+			return err
+		}
+		done[s.number] = true
+	}
+	return nil
+}
+
+// rewriteSegment writes a sealed segment on one disk, from whichever copy has
+// each of its pending chunks intact. What is dead or lost becomes zeros.
+func (j *Journal) rewriteSegment(h *hotDisk, s *segment, chunks []chunk) error {
+	slices.SortFunc(chunks, func(a, b chunk) int { return cmp.Compare(a.offset, b.offset) })
+	buf := getChunkBuffer()
+	defer putChunkBuffer(buf)
+	err := disk.WriteFile(h.dir, s.name(), func(w io.Writer) error {
+		var at int64
+		for _, c := range chunks {
+			stored, err := j.readChunk(c, buf)
+			if errors.Is(err, disk.ErrDamaged) || errors.Is(err, fs.ErrNotExist) {
+				continue
+			}
+			if err == nil {
+				_, err = io.CopyN(w, zeros{}, c.offset-at)
+			}
+			if err == nil {
+				_, err = w.Write(stored)
+			}
+			if err != nil {
+				return err
+			}
+			at = c.offset + int64(len(stored))
+		}
+		return nil
+	})
+	var freed bool
+	j.locked(func() { freed = j.segments[s.number] == nil })
+	if freed {
+		return disk.Discard(h.dir, s.name())
+	}
+	return err
+}
+
+type zeros struct{}
+
+func (zeros) Read(p []byte) (int, error) {
+	clear(p)
+	return len(p), nil
+}
+
+// copyLog writes the log on a disk that has none.
+func (j *Journal) copyLog(h *hotDisk) error {
+	for _, span := range j.logSpans() {
+		var content []byte
+		if span.first > j.chain.Head().Cut {
+			read, err := j.readLog(span.first, span.end)
+			if err != nil {
+				return err
+			}
+			content = read.content
+		}
+		if err := disk.WriteBytes(h.dir, logName(span.first), content); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,181 @@
+// Package offload takes every write into a mirrored journal on the hot disks,
+// and reclaims it to the pool in batches, so that the cold disks can sleep.
+package offload
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+	"torpor/pool"
+	"torpor/spindown"
+)
+
+// MinJournalSize is the smallest Config.JournalSize.
+const MinJournalSize = 1 << 20
+
+const (
+	defaultMaxAge  = 24 * time.Hour
+	maxDefaultSize = 64 << 30
+)
+
+var (
+	// ErrUnavailable means that the journal cannot serve a request for now.
+	ErrUnavailable = errors.New("the journal is unavailable")
+	// ErrNoPool means that no hot disk has a label.
+	ErrNoPool = errors.New("no hot disk belongs to a pool")
+
+	errClosed = fmt.Errorf("%w: the server is stopping", ErrUnavailable)
+)
+
+// Config describes a pool and its journal.
+type Config struct {
+	Hot   []disk.FS
+	Gears []pool.GearPaths
+	// Gate knows every path in Gears.
+	Gate *spindown.Gate
+	// JournalSize bounds the data that waits for reclaim. With 0 it is sized from the disks.
+	JournalSize int64
+	// MaxAge bounds how long a write waits for reclaim. With 0 it is a day.
+	MaxAge time.Duration
+	// IndexInMemory is for fake disks, which Badger cannot use.
+	IndexInMemory bool
+	// Serial does all I/O on the caller's goroutine, reclaim included, so that a
+	// simulation can be replayed. Run is then not needed.
+	Serial bool
+	Logger *slog.Logger
+}
+
+// Journal is a pool with its journal, catalogue and index. It is safe for concurrent use.
+//
+// Its locks are taken in the order in which they are listed.
+type Journal struct {
+	cfg    Config
+	id     disk.ID
+	mirror *mirror
+	pool   *pool.Pool
+
+	// reclaiming is held for a whole reclaim.
+	reclaiming *semaphore.Weighted
+	// checkpointing keeps the catalogue's files and the log's segments in place.
+	checkpointing sync.Mutex
+	// appending guards the data segment that takes new chunks.
+	appending sync.Mutex
+	active    *segment
+	// committing guards the log.
+	committing sync.Mutex
+	log        logWriter
+	queue      commitQueue
+	// visible makes a commit's appearance and the death of its blobs one step
+	// for Hold, so that a reader cannot find a blob and then lose it.
+	visible sync.RWMutex
+	index   indexState
+
+	// mu guards the rest, and is never held across I/O.
+	mu sync.Mutex
+	ledger
+	chain catalogue.Chain
+	// safeCut is the last record at which every live blob was on the cold disks.
+	safeCut uint64
+	reclaimState
+
+	catalogueSize atomic.Int64
+	closed        atomic.Bool
+	// attention wakes the reclaim loop.
+	attention chan struct{}
+}
+
+// Open locks the hot disks and replays the journal. It wakes no cold disk.
+func Open(ctx context.Context, cfg Config) (*Journal, error) {
+	if cfg.Logger == nil {
+		cfg.Logger = slog.New(slog.DiscardHandler)
+	}
+	if cfg.MaxAge == 0 {
+		cfg.MaxAge = defaultMaxAge
+	}
+	if cfg.JournalSize != 0 && cfg.JournalSize < MinJournalSize {
+		return nil, fmt.Errorf("the journal must have at least %d bytes", MinJournalSize)
+	}
+	j := &Journal{cfg: cfg, reclaiming: semaphore.NewWeighted(1), attention: make(chan struct{}, 1), ledger: newLedger()}
+	var err error
+	if j.mirror, j.id, err = openMirror(cfg, j.copyLost); err != nil {
+		return nil, err
+	}
+	if err := errors.Join(ctx.Err(), j.start()); err != nil {
+		return nil, errors.Join(err, j.Close())
+	}
+	return j, nil
+}
+
+func (j *Journal) start() error {
+	chain, err := catalogue.Newest(j.mirror.dirs())
+	if err != nil {
+		return fmt.Errorf("the hot disks' catalogue is unusable: %w; \"torpor recover\" rebuilds it from the cold disks", err)
+	}
+	j.chain, j.safeCut = chain, chain.Head().Cut
+	if err := j.levelCatalogue(chain); err != nil {
+		return err
+	}
+	if err := j.replay(); err != nil {
+		return err
+	}
+	j.pool, err = pool.Open(pool.Config{
+		ID: j.id, Gears: j.cfg.Gears, Gate: j.cfg.Gate, Log: poolLog{j}, Head: chain.Head(),
+		Serial: j.cfg.Serial, Logger: j.cfg.Logger,
+	})
+	if err != nil {
+		return err
+	}
+	j.measureRoom()
+	j.CheckHot()
+	j.locked(func() { j.urgent = j.degraded() })
+	return nil
+}
+
+// Close ends all writing and releases the hot disks. Run must have returned.
+func (j *Journal) Close() error {
+	if j.closed.Swap(true) {
+		return nil
+	}
+	j.sealActive()
+	j.committing.Lock()
+	j.log.close()
+	j.committing.Unlock()
+	err := j.closeIndex()
+	j.mirror.close()
+	j.locked(j.signal)
+	return err
+}
+
+// locked runs a short piece of code that reads or changes what mu guards.
+func (j *Journal) locked(f func()) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	f()
+}
+
+// poolLog is the journal as the pool sees it.
+type poolLog struct{ *Journal }
+
+func (l poolLog) Commit(changes []catalogue.Change) error {
+	if len(changes) == 0 {
+		return nil
+	}
+	return l.Update(func(tx *Tx) error {
+		for _, c := range changes {
+			tx.add(c)
+		}
+		return nil
+	})
+}
+
+func (l poolLog) Checkpoint() (catalogue.Chain, []disk.FS, error) { return l.checkpoint() }
+func (l poolLog) CatalogueSize() int64                            { return l.catalogueSize.Load() }

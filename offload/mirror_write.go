@@ -1,0 +1,184 @@
+package offload
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"torpor/internal/disk"
+)
+
+// each does something on every copy at once. When it returns nil, that is done
+// on every disk that can pass for current: a copy on which it failed has been
+// ejected, durably. If it failed on all, none is ejected.
+func (m *mirror) each(do func(*hotDisk) error) error { return m.run(m.serial, do) }
+
+func (m *mirror) run(serial bool, do func(*hotDisk) error) error {
+	copies := m.current()
+	undeclared, err := m.judge(copies, disk.Each(serial, copies, do))
+	if err == nil && undeclared {
+		return m.declare()
+	}
+	return err
+}
+
+// judge ejects the copies that failed, if one that succeeded remains.
+func (m *mirror) judge(copies []*hotDisk, errs []error) (undeclared bool, err error) {
+	var ejected []*hotDisk
+	defer func() {
+		for _, h := range ejected {
+			m.lost(h)
+		}
+	}()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.gone != nil {
+		return false, m.gone
+	}
+	if m.trouble = nil; errors.Join(errs...) == nil {
+		return m.undeclared, nil
+	}
+	failure := func(h *hotDisk) error {
+		if i := slices.Index(copies, h); i >= 0 && errs[i] != nil {
+			return fmt.Errorf("%s: %w", h.dir.Path(), errs[i])
+		}
+		return nil
+	}
+	survivors := slices.DeleteFunc(slices.Clone(m.copies), func(h *hotDisk) bool { return failure(h) != nil })
+	if len(survivors) == 0 {
+		m.trouble = fmt.Errorf("%w: no hot disk can be written: %w", ErrUnavailable, failure(m.copies[0]))
+		return false, m.trouble
+	}
+	for _, h := range m.copies {
+		if err := failure(h); err != nil {
+			m.logger.Error("a hot disk is out of service", "disk", h.dir.Path(), "reason", err)
+			h.fail(err)
+			m.undeclared, ejected = true, append(ejected, h)
+		}
+	}
+	m.copies = survivors
+	return m.undeclared, nil
+}
+
+// fail notes a problem. A disk that keeps failing is tried less and less often;
+// one that is only absent is taken back as soon as it shows.
+func (h *hotDisk) fail(problem error) {
+	h.problem = problem
+	if !errors.Is(problem, disk.ErrNoLabel) {
+		h.retry = time.Now().Add(time.Minute << min(h.failures, 10))
+		h.failures++
+	}
+}
+
+// declare syncs an epoch with today's copies on each of them.
+func (m *mirror) declare() error {
+	m.declaring.Lock()
+	defer m.declaring.Unlock()
+	for {
+		m.mu.Lock()
+		if !m.undeclared {
+			m.mu.Unlock()
+			return nil
+		}
+		copies := m.copies
+		var ids []disk.ID
+		for _, h := range copies {
+			ids = append(ids, h.id)
+		}
+		m.epoch = m.epoch.successor(ids, m.lastEpoch)
+		next := m.epoch
+		m.mu.Unlock()
+
+		errs := disk.Each(m.serial, copies, func(h *hotDisk) error { return disk.WriteNote(h.dir, epochFile, next) })
+		if _, err := m.judge(copies, errs); err != nil {
+			return err
+		}
+		m.mu.Lock()
+		for i, h := range copies {
+			if errs[i] == nil {
+				h.epoch = next
+			}
+		}
+		m.undeclared = !slices.Equal(copies, m.copies)
+		m.mu.Unlock()
+	}
+}
+
+// lastEpoch is what a member of the epoch is known to have, or for one that was never seen, the most that it can.
+func (m *mirror) lastEpoch(id disk.ID) uint64 {
+	for _, h := range m.disks {
+		if h.id == id {
+			return cmp.Or(h.epoch.Number, m.epoch.Number)
+		}
+	}
+	return m.epoch.Number
+}
+
+// mirrorFile is a file that is being appended to on every copy.
+type mirrorFile struct {
+	mirror *mirror
+	files  map[*hotDisk]disk.File
+}
+
+// create makes an empty file in the journal's directory, durably, in place of any other.
+func (m *mirror) create(name string) (*mirrorFile, error) {
+	f := &mirrorFile{mirror: m, files: map[*hotDisk]disk.File{}}
+	err := m.each(func(h *hotDisk) error {
+		file, err := disk.Recreate(h.dir, name)
+		if err != nil {
+			return err
+		}
+		m.mu.Lock()
+		f.files[h] = file
+		m.mu.Unlock()
+		return h.dir.SyncDir(journalDir)
+	})
+	if err != nil {
+		f.close()
+		return nil, err
+	}
+	return f, nil
+}
+
+// write goes to the page cache, which is too quick to be worth a goroutine.
+func (f *mirrorFile) write(p []byte) error {
+	return f.mirror.run(true, func(h *hotDisk) error {
+		_, err := f.files[h].Write(p)
+		return err
+	})
+}
+
+func (f *mirrorFile) sync() error {
+	return f.mirror.each(func(h *hotDisk) error { return f.files[h].Sync() })
+}
+
+func (f *mirrorFile) close() {
+	for _, h := range f.mirror.disks {
+		if file := f.files[h]; file != nil {
+			_ = file.Close() // All that matters in it has been synced.
+		}
+	}
+}
+
+// list returns the numbers of the journal's files with an extension, on any copy, in order.
+func (m *mirror) list(extension string) ([]uint64, error) {
+	var numbers []uint64
+	err := m.run(true, func(h *hotDisk) error {
+		names, err := h.dir.List(journalDir)
+		for _, name := range names {
+			var n uint64
+			if _, err := fmt.Sscanf(name, "%16x", &n); err == nil && journalName(n, extension) == journalDir+"/"+name {
+				numbers = append(numbers, n)
+			}
+		}
+		return err
+	})
+	slices.Sort(numbers)
+	return slices.Compact(numbers), err
+}
+
+func journalName(number uint64, extension string) string {
+	return fmt.Sprintf("%s/%016x%s", journalDir, number, extension)
+}

@@ -1,0 +1,213 @@
+package offload
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"torpor/internal/disk"
+	"torpor/pool"
+	"torpor/spindown"
+)
+
+// Bounds on a batch. Its segments are freed together, so a blocked writer waits
+// for one batch, and its pieces are sorted together, so neighbours in it share packs.
+const (
+	maxBatchSize   = 1 << 30
+	maxBatchChunks = 32 << 10
+)
+
+// reclaimState is what decides the next reclaim. Journal.mu guards all that is not atomic.
+type reclaimState struct {
+	// urgent asks for one now, since a copy was lost.
+	urgent bool
+	// blocked counts the writers that wait for changed to be closed.
+	blocked int
+	changed chan struct{}
+	// reclaimErr is why the last one failed.
+	reclaimErr  error
+	lastReclaim time.Time
+	reclaimed   int64
+	lostChunks  int
+
+	isReclaiming atomic.Bool
+	running      atomic.Bool
+	admitting    sync.Mutex
+}
+
+// Flush reclaims all that was acknowledged before the call, namespace included.
+func (j *Journal) Flush(ctx context.Context) error {
+	if err := j.pool.Recheck(ctx, spindown.Reason{Cause: spindown.CauseReclaim, Detail: "flush"}); err != nil {
+		return err
+	}
+	return j.reclaim(ctx, "flush")
+}
+
+// reclaim moves the journal to the cold disks, if it holds anything.
+func (j *Journal) reclaim(ctx context.Context, detail string) error {
+	if err := j.reclaiming.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer j.reclaiming.Release(1)
+	j.isReclaiming.Store(true)
+	defer j.isReclaiming.Store(false)
+	j.locked(func() { j.reclaimErr, j.urgent = nil, false })
+
+	j.sealActive()
+	err := j.reclaimToCut(ctx, spindown.Reason{Cause: spindown.CauseReclaim, Detail: detail, Priority: spindown.Background})
+	j.deleteRetired()
+	j.measureRoom()
+	j.locked(func() {
+		if j.lastReclaim = time.Now(); ctx.Err() == nil {
+			j.reclaimErr = err
+		}
+		j.signal()
+	})
+	return err
+}
+
+// reclaimToCut fixes a moment, the cut, stores every blob that is live then, and
+// only afterwards lets the catalogue show the namespace of that moment. So the
+// cold catalogue never names bytes that the cold disks lack.
+func (j *Journal) reclaimToCut(ctx context.Context, why spindown.Reason) error {
+	cut, blobs, idle, err := j.takeCut()
+	if err != nil {
+		return err
+	}
+	// A blob that dies now is still part of the cut.
+	defer j.release(blobs...)
+	if idle {
+		return nil
+	}
+	for _, batch := range batches(j.chunksBySegment(blobs)) {
+		if err := j.reclaimBatch(ctx, batch, why); err != nil {
+			return err
+		}
+	}
+	j.locked(func() { j.safeCut = cut })
+	if err := j.pool.Publish(ctx, why); err != nil {
+		return err
+	}
+	return j.truncate(cut)
+}
+
+// takeCut ends the log's segment, and holds every blob in the journal. That
+// includes those still being written or read, so that a slow client pins nothing.
+func (j *Journal) takeCut() (cut uint64, blobs []pool.BlobID, idle bool, err error) {
+	j.committing.Lock()
+	defer j.committing.Unlock()
+	if err := j.rollLog(); err != nil {
+		return 0, nil, false, err
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	blobs = slices.AppendSeq([]pool.BlobID{}, maps.Keys(j.blobs))
+	slices.SortFunc(blobs, func(a, b pool.BlobID) int { return bytes.Compare(a[:], b[:]) })
+	for _, id := range blobs {
+		j.holds[id]++
+	}
+	log, namespace, _ := j.backlog()
+	return j.log.last, blobs, j.pending == 0 && namespace == 0 && log < logBacklog(j.room), nil
+}
+
+// batches groups chunks by whole segments, oldest first.
+func batches(chunks map[*segment][]chunk) [][]chunk {
+	var all [][]chunk
+	var size int64
+	for _, s := range slices.SortedFunc(maps.Keys(chunks), func(a, b *segment) int { return cmp.Compare(a.number, b.number) }) {
+		if len(all) == 0 || size >= maxBatchSize || len(all[len(all)-1]) >= maxBatchChunks {
+			all, size = append(all, nil), 0
+		}
+		all[len(all)-1] = append(all[len(all)-1], chunks[s]...)
+		for _, c := range chunks[s] {
+			size += c.length
+		}
+	}
+	return all
+}
+
+// lostChunk is a chunk that no copy can produce.
+type lostChunk struct {
+	chunk
+	error
+}
+
+func (j *Journal) reclaimBatch(ctx context.Context, batch []chunk, why spindown.Reason) error {
+	slices.SortFunc(batch, func(a, b chunk) int {
+		return cmp.Or(bytes.Compare(a.blob.id[:], b.blob.id[:]), cmp.Compare(a.index, b.index))
+	})
+	for {
+		err := j.pool.Write(ctx, j.pieces(batch), j.readForReclaim, why)
+		var lost lostChunk
+		if errors.As(err, &lost) {
+			j.giveUp(lost)
+			batch = slices.DeleteFunc(batch, func(c chunk) bool { return c.blob == lost.blob && c.index == lost.index })
+			continue
+		}
+		if err != nil {
+			return err
+		}
+		j.locked(func() {
+			for _, c := range batch {
+				j.releaseChunk(c.blob, c.index)
+				j.reclaimed += c.length
+			}
+		})
+		j.deleteRetired()
+		return nil
+	}
+}
+
+// pieces joins chunks, which are in order, where they follow each other.
+func (j *Journal) pieces(chunks []chunk) []pool.Piece {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	var pieces []pool.Piece
+	for i, c := range chunks {
+		if i > 0 && chunks[i-1].blob == c.blob && chunks[i-1].index == c.index-1 {
+			pieces[len(pieces)-1].Length += c.length
+			continue
+		}
+		b := c.blob
+		pieces = append(pieces, pool.Piece{Blob: b.id, Offset: c.start(), Length: c.length, Owner: b.owner, Size: b.expected, Time: b.time})
+	}
+	return pieces
+}
+
+// readForReclaim is the pool.Source of a batch. It calls a chunk lost only if
+// that is the chunk's fault: it fails time after time, on disks that are there.
+func (j *Journal) readForReclaim(id pool.BlobID, p []byte, off int64) (err error) {
+	const attempts = 3
+	c, _ := j.stretch(id, off, int64(len(p)))
+	for range attempts {
+		if err = j.readFromChunk(c, p, off); err == nil {
+			return nil
+		}
+	}
+	for _, dir := range j.mirror.dirs() {
+		if _, labelErr := disk.ReadLabel(dir); labelErr != nil {
+			return fmt.Errorf("reading the journal: %w", err)
+		}
+	}
+	return lostChunk{c, err}
+}
+
+// giveUp lets reclaim go on without a chunk, or one bad sector would stop all writes for good.
+func (j *Journal) giveUp(lost lostChunk) {
+	owner := lost.blob.owner
+	j.cfg.Logger.Error("part of an object is damaged on every hot disk, and is lost", "bucket", owner.Bucket, "key", owner.Key, "reason", lost.error)
+	j.locked(func() {
+		if lost.blob.lost = true; lost.blob.live {
+			lost.segment.damaged = true
+			j.lostChunks++
+		}
+		j.releaseChunk(lost.blob, lost.index)
+	})
+}

@@ -1,0 +1,196 @@
+package offload
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"torpor/pool"
+)
+
+const (
+	// indexReserve covers what Badger may map before the next check. It faults,
+	// rather than fails, on a full disk.
+	indexReserve = 24 << 20
+	// maxLogBacklog is when the log asks for a reclaim. It bounds the ledger's memory and the time of a replay.
+	maxLogBacklog = 32 << 20
+	// maxLogSize is when even deletes are refused, since reclaim has long been failing.
+	maxLogSize = 1 << 30
+)
+
+// measureRoom sets how far the data segments may grow: to the journal's size,
+// but not into the space that the log, the catalogue and the index need.
+func (j *Journal) measureRoom() {
+	m := j.mirror
+	total, free := int64(math.MaxInt64), int64(math.MaxInt64)
+	for _, h := range m.current() {
+		space, err := h.dir.Space()
+		if err != nil {
+			continue
+		}
+		total, free = min(total, space.Total), min(free, space.Free)
+		m.mu.Lock()
+		h.space = space
+		m.mu.Unlock()
+	}
+	size := j.cfg.JournalSize
+	if size == 0 {
+		size = max(MinJournalSize, min(maxDefaultSize, total/4))
+	}
+	reserve := 2*j.catalogueSize.Load() + 4*logBacklog(size)
+	if !j.cfg.IndexInMemory {
+		reserve += 2 * indexReserve
+	}
+	j.locked(func() {
+		room := max(0, min(size, j.used+min(free, size+reserve)-reserve))
+		if room != j.room {
+			j.room = room
+			j.signal()
+		}
+	})
+}
+
+func logBacklog(room int64) int64 { return min(maxLogBacklog, max(room, MinJournalSize)/8) }
+
+// filling reports whether the journal is full enough to be reclaimed.
+func (j *Journal) filling() bool {
+	_, namespace, _ := j.backlog()
+	return j.used > j.room/4*3 || j.blocked > 0 || namespace > logBacklog(j.room)
+}
+
+// takeRoom counts a chunk into the journal, and waits for a reclaim if it does not fit.
+func (j *Journal) takeRoom(ctx context.Context, size int64) error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for {
+		_, namespace, _ := j.backlog()
+		switch {
+		case j.closed.Load():
+			return errClosed
+		case j.used+size <= j.room && namespace <= 2*logBacklog(j.room):
+			if j.used += size; j.filling() {
+				j.alert()
+			}
+			return nil
+		case j.used == 0 && size > j.room:
+			return fmt.Errorf("%w: a hot disk has no space left for the journal", pool.ErrFull)
+		case errors.Is(j.reclaimErr, pool.ErrFull):
+			return j.reclaimErr
+		case j.reclaimErr != nil:
+			return fmt.Errorf("%w: it is full, and cannot be reclaimed: %w", ErrUnavailable, j.reclaimErr)
+		}
+		if err := j.awaitRoom(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+// awaitRoom lets go of mu until the journal's state has changed.
+func (j *Journal) awaitRoom(ctx context.Context) error {
+	if j.changed == nil {
+		j.changed = make(chan struct{})
+	}
+	changed := j.changed
+	j.blocked++
+	j.mu.Unlock()
+	if j.cfg.Serial {
+		_ = j.reclaim(ctx, "the journal is full") // The caller finds it in reclaimErr.
+	}
+	j.alert()
+	select {
+	case <-changed:
+	case <-ctx.Done():
+	}
+	j.mu.Lock()
+	if j.changed == changed {
+		j.blocked--
+	}
+	return ctx.Err()
+}
+
+// signal wakes the writers that wait for room. Those that still find none block again.
+func (j *Journal) signal() {
+	if j.changed != nil {
+		close(j.changed)
+		j.changed, j.blocked = nil, 0
+	}
+}
+
+// hasIndexRoom reports whether a hot disk can take so much more of the index.
+func (j *Journal) hasIndexRoom(h *hotDisk, size int64) bool {
+	space, err := h.dir.Space()
+	return err != nil || space.Free >= indexReserve+size
+}
+
+// checkLogRoom comes before each commit. An index whose disk is nearly full is moved.
+func (j *Journal) checkLogRoom() error {
+	var size int64
+	j.locked(func() { size, _, _ = j.backlog() })
+	if size > maxLogSize && !j.isReclaiming.Load() {
+		return fmt.Errorf("%w: it is full, and cannot be reclaimed; see \"torpor status\"", ErrUnavailable)
+	}
+	if home := j.index.home.Load(); home != nil && !j.hasIndexRoom(home, 0) {
+		j.cfg.Logger.Error("a hot disk is nearly full, so the index leaves it", "disk", home.dir.Path())
+		j.index.broken.Store(true)
+	}
+	return nil
+}
+
+// admitBytes promises a writer space on the cold disks, or refuses one whose
+// bytes could never be reclaimed.
+func (j *Journal) admitBytes(ctx context.Context, size int64) error {
+	admitted, err := j.tryAdmit(size)
+	if !admitted && err == nil && j.isReclaiming.Load() {
+		// Bytes on their way to the cold disks are counted at both ends.
+		if err = j.reclaiming.Acquire(ctx, 1); err == nil {
+			j.reclaiming.Release(1)
+			admitted, err = j.tryAdmit(size)
+		}
+	}
+	if !admitted && err == nil {
+		return pool.ErrFull
+	}
+	return err
+}
+
+func (j *Journal) tryAdmit(size int64) (bool, error) {
+	free, err := j.pool.Free()
+	if err != nil {
+		return false, fmt.Errorf("%w: %w", ErrUnavailable, err)
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if size > free-j.owed() {
+		return false, nil
+	}
+	j.promised += size
+	return true, nil
+}
+
+// owed is the space that the cold disks must keep for the journal. The log's size
+// stands in for the packs' trailers, which hold the same names.
+func (j *Journal) owed() int64 {
+	log, _, _ := j.backlog()
+	return j.pending + j.promised + log
+}
+
+// copyLost is told by the mirror of an ejection.
+func (j *Journal) copyLost(h *hotDisk) {
+	if j.index.home.Load() == h {
+		j.index.broken.Store(true)
+	}
+	j.locked(func() { j.urgent = true })
+	j.alert()
+}
+
+// degraded reports whether the journal has fewer copies than it should.
+func (j *Journal) degraded() bool { return len(j.mirror.current()) < copiesWanted(j.cfg) }
+
+// spares lists the hot disks that hold only the catalogue.
+func (m *mirror) spares() []*hotDisk {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(m.disks), func(h *hotDisk) bool { return h.problem != nil || slices.Contains(m.copies, h) })
+}

@@ -1,0 +1,99 @@
+package offload
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"torpor/spindown"
+)
+
+const (
+	checkInterval = 2 * time.Second
+	// degradedMaxAge is how long a write may wait while the journal lacks a copy.
+	degradedMaxAge = 2 * time.Minute
+	// A reclaim that is only convenient lets a burst of writes end, and comes at
+	// most so often, or it would make a tiny pack of every write.
+	settleTime          = 10 * time.Second
+	convenientInterval  = time.Minute
+	maxReclaimBackoff   = 30 * time.Minute
+	recheckDiskInterval = 6 * time.Hour
+)
+
+func (j *Journal) alert() {
+	select {
+	case j.attention <- struct{}{}:
+	default:
+	}
+}
+
+// Run reclaims the journal when that is due, and looks after the disks, until ctx ends.
+func (j *Journal) Run(ctx context.Context) {
+	j.running.Store(true)
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	wg.Go(func() { j.pool.Run(ctx) })
+	wg.Go(func() { j.watchHot(ctx) })
+	j.reclaimWhenDue(ctx)
+}
+
+func (j *Journal) watchHot(ctx context.Context) {
+	for ctx.Err() == nil {
+		j.CheckHot()
+		j.measureRoom()
+		select {
+		case <-ctx.Done():
+		case <-time.After(checkInterval):
+		}
+	}
+}
+
+func (j *Journal) reclaimWhenDue(ctx context.Context) {
+	tick := time.NewTicker(checkInterval)
+	defer tick.Stop()
+	var backoff time.Duration
+	var retry time.Time
+	rechecked := time.Now()
+	for ctx.Err() == nil {
+		if detail := j.due(retry); detail != "" {
+			if backoff > 0 || time.Since(rechecked) > recheckDiskInterval {
+				rechecked = time.Now()
+				_ = j.pool.Recheck(ctx, spindown.Reason{Cause: spindown.CauseReclaim, Detail: detail, Priority: spindown.Background})
+			}
+			if err := j.reclaim(ctx, detail); err == nil {
+				backoff = 0
+			} else if ctx.Err() == nil {
+				backoff = min(max(2*backoff, checkInterval), maxReclaimBackoff)
+				retry = time.Now().Add(backoff)
+				j.cfg.Logger.Error("reclaim failed, and will be tried again", "in", backoff, "reason", err)
+			}
+		}
+		select {
+		case <-ctx.Done():
+		case <-tick.C:
+		case <-j.attention:
+		}
+	}
+}
+
+// due says why a reclaim should start now, or is empty.
+func (j *Journal) due(retry time.Time) string {
+	j.mu.Lock()
+	_, namespace, oldest := j.backlog()
+	filling, urgent, last, failed := j.filling(), j.urgent, j.lastReclaim, j.reclaimErr != nil
+	j.mu.Unlock()
+	age := time.Since(oldest)
+	switch {
+	case failed && time.Now().Before(retry):
+	case filling:
+		return "the journal is filling"
+	case namespace == 0:
+	case urgent || j.degraded() && age >= degradedMaxAge:
+		return "a copy of the journal is lost"
+	case age >= j.cfg.MaxAge:
+		return "the journal's oldest write reached max_age"
+	case age >= settleTime && time.Since(last) >= convenientInterval && j.pool.UpAnyway(last):
+		return "the gear is up anyway"
+	}
+	return ""
+}

@@ -1,0 +1,105 @@
+package offload
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"torpor/internal/disk"
+	"torpor/pool"
+)
+
+// Status describes the pool and its journal.
+type Status struct {
+	PoolID string
+	// Health is ok, degraded or failed.
+	Health   string
+	Warnings []string
+
+	// PendingBytes is the data and the namespace changes that wait for reclaim, the oldest since Oldest.
+	PendingBytes             int64
+	Oldest                   time.Time
+	JournalUsed, JournalSize int64
+	Copies                   int
+	Reclaiming               bool
+	// ReclaimedBytes counts from the start.
+	ReclaimedBytes int64
+
+	// Stored is the size of the live blobs, and Free what may still be written.
+	Stored, Free int64
+	// Disks has the hot disks first.
+	Disks []pool.DiskStatus
+}
+
+// Status touches no disk.
+func (j *Journal) Status() Status {
+	cold := j.pool.Status()
+	free, _ := j.pool.Free()
+	s := Status{PoolID: j.id.String(), Health: cold.Health, Warnings: cold.Warnings, Reclaiming: j.isReclaiming.Load()}
+	j.locked(func() {
+		var namespace int64
+		_, namespace, s.Oldest = j.backlog()
+		s.PendingBytes, s.JournalUsed, s.JournalSize = j.pending+namespace, j.used, j.room
+		s.Stored, s.Free, s.ReclaimedBytes = j.stored, max(0, free-j.owed()), j.reclaimed
+		if j.reclaimErr != nil {
+			s.warn(pool.HealthDegraded, "the last reclaim failed: %v", j.reclaimErr)
+		}
+		if j.lostChunks > 0 {
+			s.warn(pool.HealthDegraded, "%d chunks were damaged on every hot disk before they were reclaimed; the log names their objects", j.lostChunks)
+		}
+	})
+	j.mirror.describe(&s)
+	s.Disks = append(s.Disks, cold.Disks...)
+	return s
+}
+
+// warn adds a warning, and lowers the health to at most the given one.
+func (s *Status) warn(health, format string, args ...any) {
+	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
+	s.lower(health)
+}
+
+func (s *Status) lower(health string) {
+	if s.Health == pool.HealthOK || health == pool.HealthFailed {
+		s.Health = health
+	}
+}
+
+func (m *mirror) describe(s *Status) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s.Copies = len(m.copies)
+	failure := m.gone
+	if failure == nil {
+		failure = m.trouble
+	}
+	switch {
+	case failure != nil:
+		s.Copies = 0
+		s.warn(pool.HealthFailed, "%v", failure)
+	case s.Copies == 1:
+		s.warn(pool.HealthOK, "the journal has one copy: writes that are not reclaimed yet depend on %s alone", m.copies[0].dir.Path())
+	}
+	for _, h := range m.disks {
+		d := pool.DiskStatus{Path: h.dir.Path(), Role: string(disk.Hot), Health: pool.HealthOK, Capacity: h.space.Total, Used: h.space.Total - h.space.Free}
+		problem := h.problem
+		if slices.Contains(m.copies, h) {
+			problem = failure
+		}
+		switch {
+		case problem == nil:
+		case errors.Is(problem, errStale):
+			d.Health = pool.HealthRebuilding
+		case errors.Is(problem, disk.ErrNoLabel):
+			d.Health = pool.HealthMissing
+		default:
+			d.Health = pool.HealthFailed
+		}
+		if problem != nil {
+			d.Problem = problem.Error()
+			s.lower(pool.HealthDegraded)
+		}
+		s.Disks = append(s.Disks, d)
+	}
+}
