@@ -3,7 +3,6 @@ package s3api_test
 import (
 	"bufio"
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -12,9 +11,13 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"torpor/internal/disk/fakedisk"
+	"torpor/internal/store"
+	"torpor/internal/testpool"
 	"torpor/s3api"
 )
 
@@ -78,38 +81,47 @@ func TestObserveCountsBodies(t *testing.T) {
 	f.equal("unknown", <-seen, "Unknown 501 0 0")
 }
 
-// cancellingWriter makes every read of the pool fail once the reply has begun.
-type cancellingWriter struct {
+// watchedWriter calls begun when the status goes out.
+type watchedWriter struct {
 	http.ResponseWriter
-	cancel func()
+	begun func()
 }
 
-func (w cancellingWriter) WriteHeader(status int) {
-	w.cancel()
+func (w watchedWriter) WriteHeader(status int) {
+	w.begun()
 	w.ResponseWriter.WriteHeader(status)
 }
 
 func TestFailedReads(t *testing.T) {
-	f := start(t)
-	f.want("PUT /photos/k", string(noise(3<<20)), 200, "", "Content-Encoding: gzip")
+	box := testpool.New(t, testpool.Shape{})
+	journal, _ := box.Start(t)
+	f := &fixture{T: t, config: s3api.Config{Store: store.New(journal), AccessKey: accessKey, SecretKey: secretKey}}
+	var broken atomic.Bool
+	for _, d := range box.Disks() {
+		d.SetHook(func(op fakedisk.Op, _ string) error {
+			if op == fakedisk.OpRead && broken.Load() {
+				return errors.New("input/output error")
+			}
+			return nil
+		})
+	}
+	defer broken.Store(false)
 	handler := s3api.New(f.config)
 	f.serve(httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithCancel(r.Context())
-		defer cancel()
-		if r.URL.Query().Has("early") {
-			cancel()
-		}
-		handler.ServeHTTP(cancellingWriter{w, cancel}, r.WithContext(ctx))
+		handler.ServeHTTP(watchedWriter{w, func() { broken.Store(r.Method != http.MethodPut) }}, r)
 	})))
+	content := noise(3 << 20)
+	f.want("PUT /photos", "", 200, "")
+	f.want("PUT /photos/k", string(content), 200, "", "Content-Encoding: gzip")
 
-	f.equal("an error's encoding", f.want("GET /photos/k?early", "", 400, "RequestTimeout").header.Get("Content-Encoding"), "")
-	f.want("HEAD /photos/k?early", "", 200, "")
-	f.want("GET /photos/k?early", "", 304, "", "If-None-Match: *")
-
+	// The disks break once this reply has begun, and stay broken.
 	response := must(f.server.Client().Do(f.signed("GET /photos/k", "")))
 	defer response.Body.Close()
 	got, err := io.ReadAll(response.Body)
-	if !errors.Is(err, io.ErrUnexpectedEOF) || !bytes.HasPrefix(noise(3<<20), got) {
+	if !errors.Is(err, io.ErrUnexpectedEOF) || !bytes.HasPrefix(content, got) {
 		t.Errorf("got %d bytes and %v, want a prefix of the object and a broken connection", len(got), err)
 	}
+	f.equal("an error's encoding", f.want("GET /photos/k", "", 500, "InternalError").header.Get("Content-Encoding"), "")
+	f.want("HEAD /photos/k", "", 200, "")
+	f.want("GET /photos/k", "", 304, "", "If-None-Match: *")
 }
