@@ -100,7 +100,7 @@ func fill(buf []byte, body io.Reader) (int64, error) {
 	for filled < len(buf) {
 		n, err := body.Read(buf[filled:])
 		filled += n
-		if err == io.EOF { //nolint:errorlint // Only the bare value is a clean end.
+		if err == io.EOF { // Only the bare value is a clean end.
 			break
 		}
 		if err != nil {
@@ -132,24 +132,26 @@ func (j *Journal) syncBlob(b *pendingBlob) error {
 // Hold is View, and also keeps the blobs that read returns readable until
 // release is called, even if they are deleted meanwhile.
 func (j *Journal) Hold(read func(catalogue.Reader) ([]pool.BlobID, error)) (release func(), err error) {
-	if err := j.mendIndex(); err != nil {
-		return nil, err
-	}
-	j.visible.RLock()
-	defer j.visible.RUnlock()
 	var ids []pool.BlobID
-	err = j.view(func(r catalogue.Reader) (err error) {
-		ids, err = read(r)
+	err = j.withIndex(func() error {
+		j.visible.RLock()
+		defer j.visible.RUnlock()
+		err := j.view(func(r catalogue.Reader) (err error) {
+			ids, err = read(r)
+			return err
+		})
+		if err == nil {
+			j.locked(func() {
+				for _, id := range ids {
+					j.holds[id]++
+				}
+			})
+		}
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	j.locked(func() {
-		for _, id := range ids {
-			j.holds[id]++
-		}
-	})
 	return func() {
 		j.release(ids...)
 		ids = nil

@@ -80,7 +80,7 @@ func (j *Journal) levelCatalogue(chain catalogue.Chain) error {
 		return err
 	}
 	for _, h := range m.spares() {
-		_, err := disk.ReadLabel(h.dir)
+		err := h.verify()
 		if err == nil {
 			err = chain.CopyTo(h.dir, sources)
 		}
@@ -102,7 +102,7 @@ func (j *Journal) truncate(cut uint64) error {
 		n := slices.IndexFunc(j.logSegments, func(s logSegment) bool { return s.first > cut })
 		spent, j.logSegments = j.logSegments[:n], slices.Clone(j.logSegments[n:])
 		for id, b := range j.blobs {
-			if b.committed != 0 && b.committed <= cut && (b.live || !slices.ContainsFunc(b.chunks, func(c chunkPlace) bool { return c.segment != nil })) {
+			if b.committed != 0 && b.committed <= cut {
 				delete(j.blobs, id)
 			}
 		}

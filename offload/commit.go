@@ -67,19 +67,20 @@ func (j *Journal) Update(change func(*Tx) error) error {
 
 // commit runs the first of the requests, and as many more as fit in a record, and returns those that it settled.
 func (j *Journal) commit(group []*request) []*request {
-	err := j.mendIndex()
-	j.committing.Lock()
-	defer j.committing.Unlock()
-	var changes []catalogue.Change
-	if err == nil {
-		err = j.view(func(base catalogue.Reader) error {
+	err := j.withIndex(func() error {
+		j.committing.Lock()
+		defer j.committing.Unlock()
+		j.checkIndexRoom()
+		var changes []catalogue.Change
+		err := j.view(func(base catalogue.Reader) error {
 			group, changes = j.runGroup(base, group)
 			return nil
 		})
-	}
-	if err == nil && len(changes) > 0 {
-		err = j.commitChanges(changes)
-	}
+		if err != nil || len(changes) == 0 {
+			return err
+		}
+		return j.commitChanges(changes)
+	})
 	for _, r := range group {
 		// Even a refusal falls with the group: it may rest on another's write.
 		r.err = cmp.Or(err, j.indexFailed(r.err))

@@ -26,10 +26,23 @@ type indexState struct {
 
 // View calls read with a consistent state, all of which is durable.
 func (j *Journal) View(read func(catalogue.Reader) error) error {
-	if err := j.mendIndex(); err != nil {
-		return err
+	return j.withIndex(func() error { return j.view(read) })
+}
+
+var errIndexBroken = fmt.Errorf("%w: the index keeps failing", ErrUnavailable)
+
+// withIndex mends the index and calls use, again if the index broke in between.
+// So the loss of the index's disk costs a request time, and nothing else.
+func (j *Journal) withIndex(use func() error) (err error) {
+	for range 2 + len(j.cfg.Hot) {
+		if err = j.mendIndex(); err == nil {
+			err = use()
+		}
+		if !errors.Is(err, errIndexBroken) {
+			break
+		}
 	}
-	return j.view(read)
+	return err
 }
 
 func (j *Journal) view(read func(catalogue.Reader) error) error {
@@ -39,7 +52,7 @@ func (j *Journal) view(read func(catalogue.Reader) error) error {
 	case j.closed.Load():
 		return errClosed
 	case j.index.broken.Load():
-		return fmt.Errorf("%w: the index is being rebuilt", ErrUnavailable)
+		return errIndexBroken
 	}
 	return j.indexFailed(j.index.View(read))
 }
@@ -93,7 +106,7 @@ func (j *Journal) buildIndex() error {
 	for _, h := range append(slices.Clone(homes), nil) {
 		var dir string
 		if h != nil {
-			if dir = j.indexDir(h); !j.hasIndexRoom(h, 2*j.catalogueSize.Load()) {
+			if dir = j.indexDir(h); h.verify() != nil || !j.hasIndexRoom(h, 2*j.catalogueSize.Load()) {
 				continue
 			}
 		}

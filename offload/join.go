@@ -19,13 +19,7 @@ import (
 func (j *Journal) CheckHot() {
 	m := j.mirror
 	copies := m.current()
-	errs := disk.Each(true, copies, func(h *hotDisk) error {
-		label, err := disk.ReadLabel(h.dir)
-		if err == nil && label.Disk != h.id {
-			err = errors.New("another disk has taken its place")
-		}
-		return err
-	})
+	errs := disk.Each(true, copies, (*hotDisk).verify)
 	m.mu.Lock()
 	// Files that are open can still be written on a disk that has been emptied, to no purpose.
 	if m.gone = nil; !slices.Contains(errs, nil) {
@@ -36,9 +30,6 @@ func (j *Journal) CheckHot() {
 		if undeclared, _ := m.judge(copies, errs); undeclared {
 			_ = m.declare() // The next write tries again, and reports it.
 		}
-	}
-	if !j.cfg.Serial && j.pool != nil && !j.running.Load() {
-		return // Copying a journal would hold up the start.
 	}
 	for _, h := range m.disks {
 		m.mu.Lock()

@@ -65,6 +65,8 @@ type Journal struct {
 
 	// reclaiming is held for a whole reclaim.
 	reclaiming *semaphore.Weighted
+	// admitting is held while a hot disk is taken in.
+	admitting sync.Mutex
 	// checkpointing keeps the catalogue's files and the log's segments in place.
 	checkpointing sync.Mutex
 	// appending guards the data segment that takes new chunks.
@@ -135,7 +137,6 @@ func (j *Journal) start() error {
 		return err
 	}
 	j.measureRoom()
-	j.CheckHot()
 	j.locked(func() { j.urgent = j.degraded() })
 	return nil
 }

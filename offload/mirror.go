@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -37,7 +38,16 @@ func (h *hotDisk) claim() (err error) {
 	}
 	h.lock, err = h.dir.Lock()
 	if errors.Is(err, disk.ErrLocked) {
-		return fmt.Errorf("%s is in use by another Torpor server: stop that one first (%w)", h.dir.Path(), err)
+		return fmt.Errorf("%s: %w", h.dir.Path(), disk.ErrLocked)
+	}
+	return err
+}
+
+// verify checks that the disk is still at its path.
+func (h *hotDisk) verify() error {
+	label, err := disk.ReadLabel(h.dir)
+	if err == nil && label.Disk != h.id {
+		return fmt.Errorf("another disk has taken the place of %s", h.dir.Path())
 	}
 	return err
 }
@@ -100,7 +110,13 @@ func (m *mirror) open() (disk.ID, error) {
 	// that we are about to rely on.
 	m.undeclared = len(m.copies) != len(m.epoch.Members) || slices.ContainsFunc(m.copies, func(h *hotDisk) bool { return h.epoch.Number != m.epoch.Number })
 	return id, m.each(func(h *hotDisk) error {
-		return errors.Join(h.dir.SyncDir("."), h.dir.SyncDir(journalDir))
+		names, err := h.dir.List(journalDir)
+		for _, name := range names {
+			if strings.HasSuffix(name, disk.TempSuffix) {
+				err = errors.Join(err, h.dir.Remove(journalDir+"/"+name))
+			}
+		}
+		return errors.Join(err, h.dir.SyncDir("."), h.dir.SyncDir(journalDir))
 	})
 }
 

@@ -91,7 +91,12 @@ func (m *mirror) declare() error {
 		next := m.epoch
 		m.mu.Unlock()
 
-		errs := disk.Each(m.serial, copies, func(h *hotDisk) error { return disk.WriteNote(h.dir, epochFile, next) })
+		errs := disk.Each(m.serial, copies, func(h *hotDisk) error {
+			if err := h.verify(); err != nil {
+				return err
+			}
+			return disk.WriteNote(h.dir, epochFile, next)
+		})
 		if _, err := m.judge(copies, errs); err != nil {
 			return err
 		}
@@ -122,17 +127,21 @@ type mirrorFile struct {
 	files  map[*hotDisk]disk.File
 }
 
-// create makes an empty file in the journal's directory, durably, in place of any other.
+// create makes an empty file in the journal's directory, durably. It replaces any
+// other by a rename, since a log that lacks a segment for a moment looks damaged.
 func (m *mirror) create(name string) (*mirrorFile, error) {
 	f := &mirrorFile{mirror: m, files: map[*hotDisk]disk.File{}}
 	err := m.each(func(h *hotDisk) error {
-		file, err := disk.Recreate(h.dir, name)
+		file, err := disk.Recreate(h.dir, name+disk.TempSuffix)
 		if err != nil {
 			return err
 		}
 		m.mu.Lock()
 		f.files[h] = file
 		m.mu.Unlock()
+		if err := h.dir.Rename(name+disk.TempSuffix, name); err != nil {
+			return err
+		}
 		return h.dir.SyncDir(journalDir)
 	})
 	if err != nil {

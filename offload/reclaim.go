@@ -8,11 +8,9 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
-	"torpor/internal/disk"
 	"torpor/pool"
 	"torpor/spindown"
 )
@@ -38,8 +36,6 @@ type reclaimState struct {
 	lostChunks  int
 
 	isReclaiming atomic.Bool
-	running      atomic.Bool
-	admitting    sync.Mutex
 }
 
 // Flush reclaims all that was acknowledged before the call, namespace included.
@@ -191,8 +187,8 @@ func (j *Journal) readForReclaim(id pool.BlobID, p []byte, off int64) (err error
 			return nil
 		}
 	}
-	for _, dir := range j.mirror.dirs() {
-		if _, labelErr := disk.ReadLabel(dir); labelErr != nil {
+	for _, h := range j.mirror.current() {
+		if h.verify() != nil {
 			return fmt.Errorf("reading the journal: %w", err)
 		}
 	}

@@ -25,12 +25,14 @@ const (
 func (j *Journal) measureRoom() {
 	m := j.mirror
 	total, free := int64(math.MaxInt64), int64(math.MaxInt64)
+	sharers := map[uint64]int64{}
 	for _, h := range m.current() {
 		space, err := h.dir.Space()
 		if err != nil {
 			continue
 		}
-		total, free = min(total, space.Total), min(free, space.Free)
+		sharers[space.Device]++ // Copies on one filesystem share its space.
+		total, free = min(total, space.Total/sharers[space.Device]), min(free, space.Free/sharers[space.Device])
 		m.mu.Lock()
 		h.space = space
 		m.mu.Unlock()
@@ -124,18 +126,22 @@ func (j *Journal) hasIndexRoom(h *hotDisk, size int64) bool {
 	return err != nil || space.Free >= indexReserve+size
 }
 
-// checkLogRoom comes before each commit. An index whose disk is nearly full is moved.
+// checkLogRoom bounds the log.
 func (j *Journal) checkLogRoom() error {
 	var size int64
 	j.locked(func() { size, _, _ = j.backlog() })
 	if size > maxLogSize && !j.isReclaiming.Load() {
 		return fmt.Errorf("%w: it is full, and cannot be reclaimed; see \"torpor status\"", ErrUnavailable)
 	}
+	return nil
+}
+
+// checkIndexRoom has the index moved off a disk that is nearly full.
+func (j *Journal) checkIndexRoom() {
 	if home := j.index.home.Load(); home != nil && !j.hasIndexRoom(home, 0) {
 		j.cfg.Logger.Error("a hot disk is nearly full, so the index leaves it", "disk", home.dir.Path())
 		j.index.broken.Store(true)
 	}
-	return nil
 }
 
 // admitBytes promises a writer space on the cold disks, or refuses one whose

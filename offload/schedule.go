@@ -29,7 +29,6 @@ func (j *Journal) alert() {
 
 // Run reclaims the journal when that is due, and looks after the disks, until ctx ends.
 func (j *Journal) Run(ctx context.Context) {
-	j.running.Store(true)
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	wg.Go(func() { j.pool.Run(ctx) })

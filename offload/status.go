@@ -49,7 +49,7 @@ func (j *Journal) Status() Status {
 			s.warn(pool.HealthDegraded, "%d chunks were damaged on every hot disk before they were reclaimed; the log names their objects", j.lostChunks)
 		}
 	})
-	j.mirror.describe(&s)
+	j.mirror.describe(&s, s.JournalUsed+j.catalogueSize.Load())
 	s.Disks = append(s.Disks, cold.Disks...)
 	return s
 }
@@ -66,7 +66,7 @@ func (s *Status) lower(health string) {
 	}
 }
 
-func (m *mirror) describe(s *Status) {
+func (m *mirror) describe(s *Status, used int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	s.Copies = len(m.copies)
@@ -82,10 +82,10 @@ func (m *mirror) describe(s *Status) {
 		s.warn(pool.HealthOK, "the journal has one copy: writes that are not reclaimed yet depend on %s alone", m.copies[0].dir.Path())
 	}
 	for _, h := range m.disks {
-		d := pool.DiskStatus{Path: h.dir.Path(), Role: string(disk.Hot), Health: pool.HealthOK, Capacity: h.space.Total, Used: h.space.Total - h.space.Free}
+		d := pool.DiskStatus{Path: h.dir.Path(), Role: string(disk.Hot), Health: pool.HealthOK, Capacity: h.space.Total}
 		problem := h.problem
 		if slices.Contains(m.copies, h) {
-			problem = failure
+			problem, d.Used = failure, used
 		}
 		switch {
 		case problem == nil:

@@ -86,9 +86,9 @@ func (p *Pool) assign(groups []group) map[*member][]Piece {
 }
 
 // rank orders data disks: whole gears before degraded ones, then by what they
-// would wake, then in the gears' fixed order. Within a gear, a disk that has the
-// groups' neighbours comes first, and then the emptiest, since even columns need
-// the least parity.
+// would wake, then in the gears' fixed order. Within a gear the emptiest comes
+// first, since even columns need the least parity; but one that spins, or that has
+// the groups' neighbours, may get a little ahead.
 func (p *Pool) rank(disks []*member, groups []group) {
 	folders := map[uint32]bool{}
 	for _, g := range groups {
@@ -108,7 +108,7 @@ func (p *Pool) rank(disks []*member, groups []group) {
 		merits[m] = merit{
 			whole:      all(g.members, (*member).writable),
 			geared:     all(g.withRole(disk.Parity), p.spinning),
-			spinning:   p.spinning(m),
+			spinning:   !tooFarAhead && p.spinning(m),
 			neighbours: !tooFarAhead && slices.ContainsFunc(m.Folders, func(f uint32) bool { return folders[f] }),
 			used:       used,
 		}

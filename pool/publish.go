@@ -170,7 +170,7 @@ func (s *session) garbage(m *member) ([]string, error) {
 	})
 	var garbage []string
 	for _, name := range names {
-		ours := slices.Contains([]string{".pack", ".parity", ".tmp"}, path.Ext(name))
+		ours := slices.Contains([]string{".pack", ".parity", disk.TempSuffix}, path.Ext(name))
 		if name = m.dir() + "/" + name; ours && !named[name] {
 			garbage = append(garbage, name)
 		}

@@ -92,9 +92,6 @@ func Newest(disks []disk.FS) (Chain, error) {
 // CopyTo makes dst's catalogue this chain, durably, reading from sources the
 // files that it lacks.
 func (c Chain) CopyTo(dst disk.FS, sources []disk.FS) error {
-	if err := dst.Mkdir(Dir); err != nil {
-		return err
-	}
 	surplus, err := dst.List(Dir)
 	if err != nil {
 		return err

@@ -67,9 +67,9 @@ func (c *Contents) sources(section byte) []source {
 // merge interleaves sources. Where several have a key, the last one wins.
 func merge(sources []source) source {
 	heads := make([]Change, len(sources))
-	spent := make([]int, len(sources))
-	for i := range spent {
-		spent[i] = i
+	var spent []int
+	for i := range sources {
+		spent = append(spent, i)
 	}
 	return func() (Change, error) {
 		for _, i := range spent {

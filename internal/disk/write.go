@@ -12,12 +12,15 @@ import (
 	"github.com/cespare/xxhash/v2"
 )
 
+// TempSuffix marks a file that is being written, or whose writing was interrupted.
+const TempSuffix = ".tmp"
+
 const maxNoteSize = 64 << 10
 
 // WriteFile makes or replaces a file with what fill writes, durably. After a
 // crash the name has its old content or its new one.
 func WriteFile(d FS, name string, fill func(io.Writer) error) error {
-	temp := name + ".tmp"
+	temp := name + TempSuffix
 	f, err := Recreate(d, temp)
 	if err != nil {
 		return err
