@@ -37,7 +37,7 @@ func (s *server) completeUpload(r *request) (err error) {
 	x := newXML("CompleteMultipartUploadResult")
 	x.text("Location", r.location())
 	x.text("Bucket", r.bucket)
-	x.text("Key", r.key)
+	x.echoKey(r.key)
 	x.etag(object.ETag)
 	x.objectChecksum(&object)
 	return r.reply.xml(http.StatusOK, x)

@@ -39,7 +39,7 @@ func (s *server) fail(r *request, err error) {
 	default:
 		x := newXMLIn("Error", "")
 		x.text("Code", refusal.Code)
-		x.text("Message", refusal.Message)
+		x.message(refusal.Message)
 		x.text("Resource", r.raw.URL.EscapedPath())
 		x.text("RequestId", r.id)
 		_ = r.reply.xml(refusal.Status, x) // nobody is left to tell

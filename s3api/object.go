@@ -103,7 +103,7 @@ func (x *xmlWriter) deletion(d *deletion, err error) {
 	if err != nil {
 		refusal := translate(err)
 		x.text("Code", refusal.Code)
-		x.text("Message", refusal.Message)
+		x.message(refusal.Message)
 	}
 	x.close(element)
 }

@@ -85,6 +85,7 @@ func TestMissingFeaturesAreNotImplemented(t *testing.T) {
 		"GET /photos?versions", "GET /photos?versioning", "PUT /photos?policy", "DELETE /photos?lifecycle", "GET /photos?tagging",
 		"POST /photos", "OPTIONS /photos/kept", "GET /photos/kept?acl", "GET /photos/kept?attributes", "GET /photos/kept?versionId=3",
 		"PUT /photos/kept?tagging", "PUT /photos/kept?renameObject", "PUT /photos/kept?partNumber=1", "PUT /photos/kept?inventedTomorrow",
+		"PUT /photos/kept?%01", "PUT /photos/kept?%EF%BF%BF",
 		"DELETE /photos/kept?tagging", "DELETE /photos/kept?versionId=3", "POST /photos/kept?restore",
 	} {
 		f.want(line, "", 501, "NotImplemented")

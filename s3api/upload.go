@@ -33,7 +33,7 @@ func (s *server) createUpload(r *request) (err error) {
 	}
 	x := newXML("InitiateMultipartUploadResult")
 	x.text("Bucket", r.bucket)
-	x.text("Key", r.key)
+	x.echoKey(r.key)
 	x.text("UploadId", upload.ID)
 	return r.reply.xml(http.StatusOK, x)
 }
@@ -78,7 +78,7 @@ func (s *server) listParts(r *request) error {
 	}
 	x := newXML("ListPartsResult")
 	x.text("Bucket", r.bucket)
-	x.text("Key", r.key)
+	x.echoKey(r.key)
 	x.upload(&page.Upload)
 	x.number("PartNumberMarker", int64(after))
 	if n := len(page.Parts); n > 0 {

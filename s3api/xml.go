@@ -5,6 +5,7 @@ import (
 	"encoding/xml"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -62,6 +63,28 @@ func (x *xmlWriter) optional(name, value string) {
 	if value != "" {
 		x.text(name, value)
 	}
+}
+
+// outsideXML reports whether XML 1.0 forbids c, even as a reference. Clients refuse a whole reply for one.
+func outsideXML(c rune) bool {
+	return c < ' ' && c != '\t' && c != '\n' && c != '\r' || c == 0xFFFE || c == 0xFFFF
+}
+
+// echoKey repeats the request's key, unless that would cost the client the rest of the reply.
+func (x *xmlWriter) echoKey(key string) {
+	if !strings.ContainsFunc(key, outsideXML) {
+		x.text("Key", key)
+	}
+}
+
+// message writes an error's text, which may quote the request.
+func (x *xmlWriter) message(text string) {
+	x.text("Message", strings.Map(func(c rune) rune {
+		if outsideXML(c) {
+			return utf8.RuneError
+		}
+		return c
+	}, text))
 }
 
 func (x *xmlWriter) escape(value string) {
