@@ -30,8 +30,8 @@ formats nothing, and refuses a disk that belongs to a pool.`,
 			for _, warning := range warnings {
 				fmt.Fprintln(cmd.ErrOrStderr(), "Warning:", warning)
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Made a pool of %d hot and %d cold disks. Start it with \"torpor serve\".\n",
-				len(cfg.Hot.Disks), len(cfg.Cold()))
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Made a pool of %d hot and %d cold disks. Start it with \"%s\".\n",
+				len(cfg.Hot.Disks), len(cfg.Cold()), server.CommandLine("serve", cfg))
 			return err
 		},
 	}

@@ -16,6 +16,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
+	"torpor/internal/server"
 )
 
 func main() {
@@ -102,7 +103,7 @@ func (f *flags) withServer(verb func(*cobra.Command, *admin.Client, []string) er
 		}
 		client, err := admin.Connect(cmd.Context(), cfg.Hot.Disks)
 		if errors.Is(err, admin.ErrNotRunning) {
-			return fmt.Errorf(`%w for %s: start it with "torpor serve"`, err, cfg.Path)
+			return fmt.Errorf(`%w for %s: start it with "%s"`, err, cfg.Path, server.CommandLine("serve", cfg))
 		} else if err != nil {
 			return err
 		}

@@ -85,10 +85,10 @@ func TestInit(t *testing.T) {
 	expect(t, "init --config t.toml", 1, "/d1 and .*/p1 are the same directory")
 	must(t, os.Remove("p1"))
 	must(t, os.Mkdir("p1", 0o700))
-	expect(t, "init --config t.toml", 0, "(?s)1 hot and 2 cold disks.*/p1 share a device")
+	expect(t, "init --config t.toml", 0, `(?s)1 hot and 2 cold disks.*"torpor serve --config /\S*/t.toml".*/p1 share a device`)
 	expect(t, "init --config t.toml", 1, "pool")
 	for _, verb := range []string{"status", "flush", "sleep", "wake", "wakes"} {
-		expect(t, verb+" --config t.toml", 1, `the server is not running for .*/t.toml: start it with "torpor serve"`)
+		expect(t, verb+" --config t.toml", 1, `the server is not running for .*/t.toml: start it with "torpor serve --config /.*/t.toml"`)
 	}
 }
 

@@ -30,7 +30,8 @@ func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console
 	case key.file != "":
 		secret = fmt.Sprintf(`"$(sed -n 's/^%s=//p' %s)"`, secretKeyVariable, shellWord(key.file))
 	default:
-		secret = `"$` + secretKeyVariable + `"`
+		// The other terminal may lack the variable, and an empty secret would fail far from its cause.
+		secret = `"${` + secretKeyVariable + `:?set it as it is set for the server}"`
 	}
 	fmt.Fprintf(&b, `To use the aws CLI, paste this into another terminal:
 
@@ -42,6 +43,12 @@ func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console
 
 `, shellWord("http://"+s3), shellWord(key.access), secret)
 	fmt.Fprint(out, b.String())
+}
+
+// CommandLine returns what to type to run a verb on cfg's pool. It always names
+// the config, since a bare "torpor serve" may start another pool, or make a trial one.
+func CommandLine(verb string, cfg *config.Config) string {
+	return "torpor " + verb + " --config " + shellWord(cfg.Path)
 }
 
 var plainWord = regexp.MustCompile(`^[A-Za-z0-9_./:-]+$`)

@@ -113,8 +113,8 @@ func start(task func(context.Context)) (stop func()) {
 func explainOpen(cfg *config.Config, err error) error {
 	switch {
 	case errors.Is(err, offload.ErrNoPool):
-		return fmt.Errorf(`no hot disk in %s has a Torpor label: are they mounted? If this is a new pool, run "torpor init --config %s" first`,
-			cfg.Path, shellWord(cfg.Path))
+		return fmt.Errorf(`no hot disk in %s has a Torpor label: are they mounted? If this is a new pool, run "%s" first`,
+			cfg.Path, CommandLine("init", cfg))
 	case errors.Is(err, context.Canceled):
 		return nil
 	}

@@ -166,6 +166,12 @@ func TestRootKeyIsShownOnceAndKept(t *testing.T) {
 func TestRootKeyFromTheEnvironmentIsNeitherShownNorKept(t *testing.T) {
 	cfg := trial(t, trialPath(t))
 	r := serve(t, cfg, environment{"TORPOR_ACCESS_KEY": "a'$b", "TORPOR_SECRET_KEY": "hush-hush"})
+	_, line, _ := strings.Cut(r.greeting, "export AWS_SECRET")
+	line, _, _ = strings.Cut(line, "\n")
+	out, pasteErr := exec.Command("sh", "-c", "unset TORPOR_SECRET_KEY; export AWS_SECRET"+line).CombinedOutput()
+	if pasteErr == nil || !strings.Contains(string(out), "TORPOR_SECRET_KEY") {
+		t.Errorf("pasting where the secret is not set gave %q, %v: want an error that names the variable", out, pasteErr)
+	}
 	must(t, r.client(t, "TORPOR_SECRET_KEY=hush-hush").MakeBucket(t.Context(), "photos", minio.MakeBucketOptions{}))
 	if strings.Contains(r.greeting, "hush-hush") {
 		t.Errorf("the secret is in\n%s", r.greeting)
