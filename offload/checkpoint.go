@@ -47,7 +47,7 @@ func (j *Journal) checkpoint() (catalogue.Chain, []disk.FS, error) {
 func (j *Journal) settledLog() (spans []logSpan, last uint64, err error) {
 	j.committing.Lock()
 	defer j.committing.Unlock()
-	if j.log.file == nil {
+	if err = j.mirror.endIdleness(); err == nil && j.log.file == nil {
 		err = j.rollLog()
 	}
 	return j.logSpans(), j.log.last, err

@@ -132,12 +132,10 @@ func (j *Journal) commitChanges(changes []catalogue.Change) error {
 		return err
 	}
 	// The record is durable, so it has happened, whatever becomes of the index.
-	j.index.RLock()
-	applyErr := j.index.Apply(r.sequence, changes)
-	j.index.RUnlock()
+	applied := !j.index.broken.Load() && j.indexFailed(j.index.Apply(r.sequence, changes)) == nil
 	j.visible.Lock()
 	defer j.visible.Unlock()
-	if j.indexFailed(applyErr) == nil {
+	if applied {
 		j.index.Publish(r.sequence)
 	}
 	j.mu.Lock()

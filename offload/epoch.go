@@ -19,6 +19,8 @@ type epoch struct {
 	Members []disk.ID `json:"members"`
 	// Left has the last epoch that each former member is known to have had.
 	Left map[disk.ID]uint64 `json:"left,omitempty"`
+	// Idle has the former members who were absent at a start, if nothing has been written since.
+	Idle []disk.ID `json:"idle,omitempty"`
 }
 
 func (e epoch) has(id disk.ID) bool { return slices.Contains(e.Members, id) }
@@ -35,9 +37,16 @@ func (e epoch) successor(members []disk.ID, had func(disk.ID) uint64) epoch {
 	return next
 }
 
-// outdates reports whether h went on without other, which did not go on without h.
+// outdates reports whether h went on without other, which has no write that h lacks.
 func (h *hotDisk) outdates(other *hotDisk) bool {
-	return h.epoch.Number > 0 && !h.epoch.has(other.id) && (other.epoch.has(h.id) || other.epoch.Number <= h.epoch.Left[other.id])
+	switch {
+	case h.epoch.Number == 0 || h.epoch.has(other.id):
+		return false
+	case other.epoch.has(h.id) || other.epoch.Number <= h.epoch.Left[other.id]:
+		return true
+	}
+	// Each ran without the other. If neither wrote, either will do.
+	return slices.Contains(other.epoch.Idle, h.id) && (!slices.Contains(h.epoch.Idle, other.id) || h.id > other.id)
 }
 
 // currentCopies picks the labelled disks whose journals can be believed.

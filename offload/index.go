@@ -11,8 +11,8 @@ import (
 	"torpor/internal/catalogue"
 )
 
-// indexState is the index and where it lives. Its lock is held to use the
-// index, and exclusively, with committing, to replace it.
+// indexState is the index and where it lives. Its lock, or committing, is held
+// to use the index, and both to replace it.
 type indexState struct {
 	sync.RWMutex
 	*catalogue.Index

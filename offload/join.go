@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"maps"
 	"slices"
 	"time"
@@ -97,7 +96,7 @@ func (j *Journal) join(h *hotDisk) error {
 	if err := errors.Join(disk.Discard(h.dir, epochFile), h.dir.SyncDir(".")); err != nil {
 		return err
 	}
-	for _, dir := range []string{journalDir, catalogue.Dir, catalogue.IndexDir} {
+	for _, dir := range []string{catalogue.Dir, catalogue.IndexDir} {
 		if err := h.dir.RemoveAll(dir); err != nil {
 			return err
 		}
@@ -106,6 +105,9 @@ func (j *Journal) join(h *hotDisk) error {
 		return err
 	}
 	spare := len(m.current()) >= copiesWanted(j.cfg)
+	if err := j.prune(h, !spare); err != nil {
+		return err
+	}
 	copied := map[uint64]bool{}
 	if !spare {
 		if err := j.copySegments(h, copied); err != nil {
@@ -132,7 +134,7 @@ func (j *Journal) join(h *hotDisk) error {
 	for _, s := range j.sortedSegments() {
 		j.seal(s)
 	}
-	if err := cmp.Or(j.copySegments(h, copied), j.copyLog(h)); err != nil {
+	if err := cmp.Or(j.copySegments(h, copied), j.prune(h, true), j.copyLog(h)); err != nil {
 		return err
 	}
 	j.log.close() // The next record starts a segment, on all copies.
@@ -143,6 +145,22 @@ func (j *Journal) join(h *hotDisk) error {
 	return m.declare()
 }
 
+// prune empties a joining disk's journal, but may keep the data segments that are
+// in use: until they are replaced, they may have the only intact copy of a chunk.
+func (j *Journal) prune(h *hotDisk, keepSegments bool) error {
+	keep := map[string]bool{}
+	for _, s := range j.sortedSegments() {
+		keep[s.name()] = keepSegments
+	}
+	names, err := h.dir.List(journalDir)
+	for _, name := range names {
+		if name = journalDir + "/" + name; !keep[name] {
+			err = errors.Join(err, h.dir.RemoveAll(name))
+		}
+	}
+	return err
+}
+
 func (j *Journal) sortedSegments() []*segment {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -151,11 +169,10 @@ func (j *Journal) sortedSegments() []*segment {
 
 // copySegments copies the sealed data segments that are not in done, and adds them to it.
 func (j *Journal) copySegments(h *hotDisk, done map[uint64]bool) error {
+	// Only a segment that was sealed before its chunks were listed has no others.
+	todo := slices.DeleteFunc(j.sortedSegments(), func(s *segment) bool { return done[s.number] || !s.sealed.Load() })
 	chunks := j.chunksBySegment(nil)
-	for _, s := range j.sortedSegments() {
-		if done[s.number] || !s.sealed.Load() {
-			continue
-		}
+	for _, s := range todo {
 		if j.closed.Load() {
 			return errClosed
 		}
@@ -177,8 +194,8 @@ func (j *Journal) rewriteSegment(h *hotDisk, s *segment, chunks []chunk) error {
 		var at int64
 		for _, c := range chunks {
 			stored, err := j.readChunk(c, buf)
-			if errors.Is(err, disk.ErrDamaged) || errors.Is(err, fs.ErrNotExist) {
-				continue
+			if isGone(err, false) {
+				continue // Reclaim reports it.
 			}
 			if err == nil {
 				_, err = io.CopyN(w, zeros{}, c.offset-at)

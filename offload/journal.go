@@ -137,8 +137,9 @@ func (j *Journal) start() error {
 		return err
 	}
 	j.measureRoom()
+	j.mirror.started()
 	j.locked(func() { j.urgent = j.degraded() })
-	return nil
+	return j.findLosses()
 }
 
 // Close ends all writing and releases the hot disks. Run must have returned.

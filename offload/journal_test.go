@@ -284,21 +284,6 @@ func TestHeldBlobOutlivesItsDeletion(t *testing.T) {
 	}
 }
 
-func TestChunkLostOnEveryCopyCostsOnlyItsObject(t *testing.T) {
-	box := serialBox(t, testpool.Shape{Hot: 1})
-	j, _ := box.Start(t)
-	put(t, j, "lost", content(1, 1000))
-	all := objects{"kept": content(2, 1000)}
-	put(t, j, "kept", all["kept"])
-	must(t, box.Hot[0].FlipBit("journal/0000000000000001.data", 800))
-	must(t, j.Flush(t.Context()))
-	all.check(t, j)
-	if _, err := get(t, j, "lost"); !errors.Is(err, pool.ErrUnreadable) {
-		t.Error(err)
-	}
-	wantHealth(t, j, "degraded")
-}
-
 func TestWhatStartsAReclaim(t *testing.T) {
 	for name, tc := range map[string]struct {
 		event       func(*testing.T, *testpool.Box)

@@ -26,6 +26,8 @@ type ledger struct {
 	inDoubt bool
 
 	logSegments []logSegment
+	// lost has the live blobs that lack a chunk.
+	lost map[pool.BlobID]pool.Owner
 
 	// used is the size of the data segments, and room what they may grow to.
 	used, room int64
@@ -48,6 +50,8 @@ type pendingBlob struct {
 	live      bool
 	// lost says that a chunk could not be read back.
 	lost bool
+	// strikes counts the reclaims that an I/O error in it has failed. Only reclaim uses it.
+	strikes int
 }
 
 // chunkPlace is where a chunk lies in the journal. Its segment is nil once it is reclaimed.
@@ -79,7 +83,10 @@ type logSegment struct {
 }
 
 func newLedger() ledger {
-	return ledger{blobs: map[pool.BlobID]*pendingBlob{}, holds: map[pool.BlobID]int{}, segments: map[uint64]*segment{}}
+	return ledger{
+		blobs: map[pool.BlobID]*pendingBlob{}, holds: map[pool.BlobID]int{},
+		segments: map[uint64]*segment{}, lost: map[pool.BlobID]pool.Owner{},
+	}
 }
 
 func (l *ledger) beginLogSegment(first uint64) {
@@ -115,7 +122,10 @@ func (j *Journal) observe(r record, changes []catalogue.Change) error {
 		switch {
 		case isBlob && c.Key[0] == notePrefix:
 			err = j.adopted(id, r, c.Value)
+		case isBlob && c.Key[0] == lossPrefix && len(c.Value) > 0:
+			err = j.noteLoss(id, c.Value)
 		case isBlob && c.Key[0] == referencePrefix && len(c.Value) == 0:
+			delete(j.lost, id)
 			if b := j.blobs[id]; b != nil {
 				b.live = false
 				j.forgetIfUnneeded(b)

@@ -32,6 +32,9 @@ func (l *logWriter) close() {
 
 // appendRecord makes changes durable on every copy, and returns the record.
 func (j *Journal) appendRecord(changes []catalogue.Change) (record, error) {
+	if err := j.mirror.endIdleness(); err != nil {
+		return record{}, err
+	}
 	l := &j.log
 	if l.file == nil || l.size >= logSegmentSize {
 		if err := j.rollLog(); err != nil {

@@ -69,6 +69,8 @@ type mirror struct {
 	epoch  epoch
 	// undeclared says that copies has changed since the epoch was written.
 	undeclared bool
+	// serving is set once the start is over.
+	serving bool
 	// trouble is the last failure on every copy at once, until something succeeds.
 	trouble error
 	// gone is set while no copy shows its label.
@@ -217,4 +219,19 @@ func (m *mirror) dirs() []disk.FS {
 		dirs = append(dirs, h.dir)
 	}
 	return dirs
+}
+
+// others lists the hot disks that are not copies.
+func (m *mirror) others() []*hotDisk {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(m.disks), func(h *hotDisk) bool { return slices.Contains(m.copies, h) })
+}
+
+// spares lists the hot disks that hold only the catalogue.
+func (m *mirror) spares() []*hotDisk {
+	others := m.others()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.DeleteFunc(others, func(h *hotDisk) bool { return h.problem != nil })
 }

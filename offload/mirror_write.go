@@ -72,6 +72,24 @@ func (h *hotDisk) fail(problem error) {
 	}
 }
 
+func (m *mirror) started() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.serving = true
+}
+
+// endIdleness comes before anything is written that an absent disk would lack.
+func (m *mirror) endIdleness() error {
+	m.mu.Lock()
+	m.undeclared = m.undeclared || len(m.epoch.Idle) > 0
+	undeclared := m.undeclared
+	m.mu.Unlock()
+	if !undeclared {
+		return nil
+	}
+	return m.declare()
+}
+
 // declare syncs an epoch with today's copies on each of them.
 func (m *mirror) declare() error {
 	m.declaring.Lock()
@@ -87,8 +105,11 @@ func (m *mirror) declare() error {
 		for _, h := range copies {
 			ids = append(ids, h.id)
 		}
-		m.epoch = m.epoch.successor(ids, m.lastEpoch)
-		next := m.epoch
+		next := m.epoch.successor(ids, m.lastEpoch)
+		if !m.serving {
+			next.Idle = slices.DeleteFunc(slices.Concat(m.epoch.Idle, m.epoch.Members), next.has)
+		}
+		m.epoch = next
 		m.mu.Unlock()
 
 		errs := disk.Each(m.serial, copies, func(h *hotDisk) error {

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 	"sync/atomic"
@@ -33,7 +32,6 @@ type reclaimState struct {
 	reclaimErr  error
 	lastReclaim time.Time
 	reclaimed   int64
-	lostChunks  int
 
 	isReclaiming atomic.Bool
 }
@@ -43,7 +41,15 @@ func (j *Journal) Flush(ctx context.Context) error {
 	if err := j.pool.Recheck(ctx, spindown.Reason{Cause: spindown.CauseReclaim, Detail: "flush"}); err != nil {
 		return err
 	}
-	return j.reclaim(ctx, "flush")
+	var before int
+	j.locked(func() { before = len(j.lost) })
+	err := j.reclaim(ctx, "flush")
+	j.locked(func() {
+		if len(j.lost) > before {
+			err = errors.Join(err, j.losses())
+		}
+	})
+	return err
 }
 
 // reclaim moves the journal to the cold disks, if it holds anything.
@@ -129,12 +135,6 @@ func batches(chunks map[*segment][]chunk) [][]chunk {
 	return all
 }
 
-// lostChunk is a chunk that no copy can produce.
-type lostChunk struct {
-	chunk
-	error
-}
-
 func (j *Journal) reclaimBatch(ctx context.Context, batch []chunk, why spindown.Reason) error {
 	slices.SortFunc(batch, func(a, b chunk) int {
 		return cmp.Or(bytes.Compare(a.blob.id[:], b.blob.id[:]), cmp.Compare(a.index, b.index))
@@ -143,7 +143,9 @@ func (j *Journal) reclaimBatch(ctx context.Context, batch []chunk, why spindown.
 		err := j.pool.Write(ctx, j.pieces(batch), j.readForReclaim, why)
 		var lost lostChunk
 		if errors.As(err, &lost) {
-			j.giveUp(lost)
+			if err := j.giveUp(lost); err != nil {
+				return err
+			}
 			batch = slices.DeleteFunc(batch, func(c chunk) bool { return c.blob == lost.blob && c.index == lost.index })
 			continue
 		}
@@ -175,35 +177,4 @@ func (j *Journal) pieces(chunks []chunk) []pool.Piece {
 		pieces = append(pieces, pool.Piece{Blob: b.id, Offset: c.start(), Length: c.length, Owner: b.owner, Size: b.expected, Time: b.time})
 	}
 	return pieces
-}
-
-// readForReclaim is the pool.Source of a batch. It calls a chunk lost only if
-// that is the chunk's fault: it fails time after time, on disks that are there.
-func (j *Journal) readForReclaim(id pool.BlobID, p []byte, off int64) (err error) {
-	const attempts = 3
-	c, _ := j.stretch(id, off, int64(len(p)))
-	for range attempts {
-		if err = j.readFromChunk(c, p, off); err == nil {
-			return nil
-		}
-	}
-	for _, h := range j.mirror.current() {
-		if h.verify() != nil {
-			return fmt.Errorf("reading the journal: %w", err)
-		}
-	}
-	return lostChunk{c, err}
-}
-
-// giveUp lets reclaim go on without a chunk, or one bad sector would stop all writes for good.
-func (j *Journal) giveUp(lost lostChunk) {
-	owner := lost.blob.owner
-	j.cfg.Logger.Error("part of an object is damaged on every hot disk, and is lost", "bucket", owner.Bucket, "key", owner.Key, "reason", lost.error)
-	j.locked(func() {
-		if lost.blob.lost = true; lost.blob.live {
-			lost.segment.damaged = true
-			j.lostChunks++
-		}
-		j.releaseChunk(lost.blob, lost.index)
-	})
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"torpor/pool"
 )
@@ -193,10 +192,3 @@ func (j *Journal) copyLost(h *hotDisk) {
 
 // degraded reports whether the journal has fewer copies than it should.
 func (j *Journal) degraded() bool { return len(j.mirror.current()) < copiesWanted(j.cfg) }
-
-// spares lists the hot disks that hold only the catalogue.
-func (m *mirror) spares() []*hotDisk {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return slices.DeleteFunc(slices.Clone(m.disks), func(h *hotDisk) bool { return h.problem != nil || slices.Contains(m.copies, h) })
-}

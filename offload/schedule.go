@@ -89,6 +89,8 @@ func (j *Journal) due(retry time.Time) string {
 	case namespace == 0:
 	case urgent || j.degraded() && age >= degradedMaxAge:
 		return "a copy of the journal is lost"
+	case !j.pool.HasParity() && len(j.mirror.current()) > 1:
+		// Two copies here are safer than one there.
 	case age >= j.cfg.MaxAge:
 		return "the journal's oldest write reached max_age"
 	case age >= settleTime && time.Since(last) >= convenientInterval && j.pool.UpAnyway(last):

@@ -3,7 +3,6 @@ package offload
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -65,10 +64,11 @@ func isChunk(stored []byte, pool disk.ID, blob pool.BlobID, start int64) bool {
 	return bytes.HasPrefix(stored[8:], header[:]) && binary.LittleEndian.Uint64(stored) == disk.Sum(uint64(pool), stored[8:])
 }
 
-// readChunk returns a chunk as it is stored, from the first copy that has it intact.
+// readChunk returns a chunk as it is stored, from the first disk that has it
+// intact. Its checksum names it, so even a disk that is no copy any more may serve.
 func (j *Journal) readChunk(c chunk, buf *chunkBuffer) ([]byte, error) {
 	stored := buf[:chunkHeaderSize+c.length]
-	var errs []error
+	var errs unreadableChunk
 	for _, h := range j.mirror.current() {
 		err := j.readChunkFrom(h, c, stored)
 		if err == nil {
@@ -76,7 +76,12 @@ func (j *Journal) readChunk(c chunk, buf *chunkBuffer) ([]byte, error) {
 		}
 		errs = append(errs, err)
 	}
-	return nil, errors.Join(errs...)
+	for _, h := range j.mirror.others() {
+		if j.readChunkFrom(h, c, stored) == nil {
+			return stored, nil
+		}
+	}
+	return nil, errs
 }
 
 func (j *Journal) readChunkFrom(h *hotDisk, c chunk, stored []byte) error {

@@ -45,8 +45,8 @@ func (j *Journal) Status() Status {
 		if j.reclaimErr != nil {
 			s.warn(pool.HealthDegraded, "the last reclaim failed: %v", j.reclaimErr)
 		}
-		if j.lostChunks > 0 {
-			s.warn(pool.HealthDegraded, "%d chunks were damaged on every hot disk before they were reclaimed; the log names their objects", j.lostChunks)
+		if err := j.losses(); err != nil {
+			s.warn(pool.HealthDegraded, "%v", err)
 		}
 	})
 	j.mirror.describe(&s, s.JournalUsed+j.catalogueSize.Load())

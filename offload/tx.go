@@ -18,9 +18,8 @@ const (
 
 // references exists for each live blob.
 type references struct {
-	_     struct{} `cbor:",toarray"`
-	Count int64
-	Size  int64
+	Count int64 `cbor:"1,keyasint"`
+	Size  int64 `cbor:"2,keyasint"`
 }
 
 // blobNote tells a replay where a blob's chunks lie.

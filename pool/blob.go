@@ -72,11 +72,10 @@ const locationPrefix = "p"
 // location says where a piece lies. Its key has the piece's end, so that a seek
 // for an offset lands on the piece that holds it.
 type location struct {
-	_      struct{} `cbor:",toarray"`
-	Stripe uint64
-	Pack   disk.ID
-	At     int64
-	Length int64
+	Stripe uint64  `cbor:"1,keyasint"`
+	Pack   disk.ID `cbor:"2,keyasint"`
+	At     int64   `cbor:"3,keyasint,omitempty"`
+	Length int64   `cbor:"4,keyasint"`
 
 	blob BlobID
 	end  int64

@@ -17,11 +17,14 @@ type Source func(blob BlobID, buf []byte, off int64) error
 // packTrailer ends a pack.
 type packTrailer struct {
 	Pieces []Piece `cbor:"1,keyasint"`
+	Pool   disk.ID `cbor:"2,keyasint"`
+	Gear   int     `cbor:"3,keyasint"`
+	Column int     `cbor:"4,keyasint"`
 }
 
 // Upper bounds on what a trailer takes, without its pieces and for each one without its names.
 const (
-	trailerOverhead = 32
+	trailerOverhead = 48
 	pieceOverhead   = 80
 )
 
@@ -37,7 +40,7 @@ type newPack struct {
 
 // cutPack takes as much from the front of queue as a pack of limit bytes holds,
 // and returns the rest. The pack is nil if nothing fits.
-func cutPack(queue []Piece, limit int64, source Source) (*newPack, []Piece) {
+func (p *Pool) cutPack(m *member, queue []Piece, limit int64, source Source) (*newPack, []Piece) {
 	var pieces []Piece
 	var body int64
 	for room := disk.ContentSize(limit) - trailerOverhead; len(queue) > 0; {
@@ -56,7 +59,7 @@ func cutPack(queue []Piece, limit int64, source Source) (*newPack, []Piece) {
 	if len(pieces) == 0 {
 		return nil, queue
 	}
-	ending := disk.Ending(catalogue.Marshal(packTrailer{pieces}))
+	ending := disk.Ending(catalogue.Marshal(packTrailer{pieces, p.cfg.ID, m.Gear, m.Index}))
 	return &newPack{
 		pack:    pack{ID: disk.NewID(), Size: disk.RawSize(body + int64(len(ending)))},
 		pieces:  pieces,

@@ -166,7 +166,7 @@ func (p *Pool) planRound(g *gear, queues map[*member][]Piece, source Source) []*
 			longest = max(longest, s.length())
 		}
 		var n *newPack
-		if n, queues[m] = cutPack(queues[m], min(g.packSize(), b.disk(m), longest+round.spare), source); n != nil {
+		if n, queues[m] = p.cutPack(m, queues[m], min(g.packSize(), b.disk(m), longest+round.spare), source); n != nil {
 			w := round.join(open, n.Size)
 			w.set(m.shard, n)
 			w.changes = append(w.changes, m.change())

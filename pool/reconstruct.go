@@ -77,7 +77,7 @@ func (r *stripeReader) direct(sh shard, buf []byte, off int64) error {
 	default:
 		err = open.checked.ReadRaw(buf, off)
 	}
-	if err != nil && r.present(m) {
+	if err != nil && r.present(m) && disk.IsDamage(err) {
 		r.p.noteDamage(shardRef{r.stripe.Gear, r.stripe.number, sh}, r.stripe.fileID(sh), err)
 	}
 	return err

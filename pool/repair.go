@@ -133,7 +133,7 @@ func (s *session) rewrite(st *stripe, m *member) error {
 			if _, err := content.WriteTo(blocks); err != nil {
 				return err
 			}
-			return blocks.Finish(next.trailer(m.shard))
+			return blocks.Finish(next.trailer(s.p.cfg.ID, m.shard))
 		}
 		hash := xxhash.New()
 		_, err := content.WriteTo(io.MultiWriter(w, hash))

@@ -39,8 +39,10 @@ type stripe struct {
 
 // parityTrailer ends a parity file.
 type parityTrailer struct {
-	Row   int    `cbor:"1,keyasint"`
-	Packs []pack `cbor:"2,keyasint"`
+	Row   int     `cbor:"1,keyasint"`
+	Packs []pack  `cbor:"2,keyasint"`
+	Pool  disk.ID `cbor:"3,keyasint"`
+	Gear  int     `cbor:"4,keyasint"`
 }
 
 // shardRef names one file of one stripe.
@@ -167,6 +169,6 @@ func (s *stripe) shards() []shard {
 	return shards
 }
 
-func (s *stripe) trailer(row shard) []byte {
-	return catalogue.Marshal(parityTrailer{Row: row.row(), Packs: s.Packs})
+func (s *stripe) trailer(pool disk.ID, row shard) []byte {
+	return catalogue.Marshal(parityTrailer{Row: row.row(), Packs: s.Packs, Pool: pool, Gear: s.Gear})
 }

@@ -142,7 +142,7 @@ func (s *session) writeOutputs(w *swap, outputs []*output) error {
 	}
 	errs := disk.Each(s.p.cfg.Serial, outputs, func(out *output) error {
 		if out.blocks != nil {
-			if err := out.blocks.Finish(w.next.trailer(out.member.shard)); err != nil {
+			if err := out.blocks.Finish(w.next.trailer(s.p.cfg.ID, out.member.shard)); err != nil {
 				return err
 			}
 		}

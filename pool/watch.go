@@ -112,3 +112,12 @@ func (p *Pool) UpAnyway(since time.Time) bool {
 			slices.ContainsFunc(g.targets(), func(m *member) bool { return up(m) && b.column(m) > 0 })
 	})
 }
+
+// HasParity reports whether new packs can be given any parity.
+func (p *Pool) HasParity() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.ContainsFunc(p.gears, func(g *gear) bool {
+		return len(g.targets()) > 0 && slices.ContainsFunc(g.withRole(disk.Parity), (*member).writable)
+	})
+}

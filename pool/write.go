@@ -18,6 +18,16 @@ func (p *Pool) Write(ctx context.Context, pieces []Piece, source Source, why spi
 	return p.place(ctx, source, why, func() ([]group, error) { return p.unplaced(pieces) })
 }
 
+// Missing returns the parts of pieces that are in no pack.
+func (p *Pool) Missing(pieces []Piece) ([]Piece, error) {
+	groups, err := p.unplaced(pieces)
+	var missing []Piece
+	for _, g := range groups {
+		missing = append(missing, g.pieces...)
+	}
+	return missing, err
+}
+
 // place writes packs until remaining has nothing more, planning afresh whenever
 // a disk fails or fills.
 func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, remaining func() ([]group, error)) error {

@@ -8,6 +8,8 @@ import (
 	"sync"
 
 	"github.com/dgraph-io/badger/v4"
+
+	"torpor/internal/disk"
 )
 
 // ErrIndex means that the index failed, and must be built anew.
@@ -48,7 +50,7 @@ func (x *Index) Load(contents *Contents) error {
 		if err != nil {
 			return err
 		}
-		if err := batch.Set(bytes.Clone(entry.Key), bytes.Clone(entry.Value)); err != nil {
+		if err := batch.Set(bytes.Clone(entry.Key), sealValue(entry)); err != nil {
 			return indexError(err)
 		}
 	}
@@ -71,7 +73,7 @@ func (x *Index) Apply(sequence uint64, changes []Change) error {
 		if len(c.Value) == 0 {
 			return txn.Delete(c.Key)
 		}
-		return txn.Set(c.Key, c.Value)
+		return txn.Set(c.Key, sealValue(c))
 	}
 	add := func(c Change) error {
 		if err := write(c); !errors.Is(err, badger.ErrTxnTooBig) {
@@ -138,6 +140,9 @@ func (r indexReader) Get(key []byte) ([]byte, error) {
 		return nil, indexError(err)
 	}
 	value, err := item.ValueCopy(nil)
+	if err == nil {
+		value, err = checkValue(key, value)
+	}
 	return value, indexError(err)
 }
 
@@ -151,9 +156,12 @@ func (r indexReader) Scan(prefix, from []byte, visit func(key, value []byte) (St
 		var step Step
 		var visitErr error
 		item := it.Item()
-		err := item.Value(func(value []byte) error {
-			step, visitErr = visit(item.Key(), value)
-			return nil
+		err := item.Value(func(sealed []byte) error {
+			value, err := checkValue(item.Key(), sealed)
+			if err == nil {
+				step, visitErr = visit(item.Key(), value)
+			}
+			return err
 		})
 		switch {
 		case err != nil:
@@ -167,6 +175,24 @@ func (r indexReader) Scan(prefix, from []byte, visit func(key, value []byte) (St
 		}
 	}
 	return nil
+}
+
+// Badger checks a table only when it opens it, so each value carries a checksum of its own.
+const valueSumSize = 4
+
+func valueSum(key, value []byte) uint32 { return uint32(disk.Sum(disk.Sum(0, key), value)) }
+
+func sealValue(c Change) []byte {
+	sealed := append(make([]byte, 0, len(c.Value)+valueSumSize), c.Value...)
+	return binary.LittleEndian.AppendUint32(sealed, valueSum(c.Key, c.Value))
+}
+
+func checkValue(key, sealed []byte) ([]byte, error) {
+	end := len(sealed) - valueSumSize
+	if end <= 0 || binary.LittleEndian.Uint32(sealed[end:]) != valueSum(key, sealed[:end]) {
+		return nil, errors.New("a value has a wrong checksum")
+	}
+	return sealed[:end:end], nil
 }
 
 func indexError(err error) error {

@@ -5,8 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"path"
+	"slices"
 	"sync"
+	"syscall"
 
 	"github.com/cespare/xxhash/v2"
 )
@@ -26,6 +29,14 @@ const (
 
 // ErrDamaged means that stored bytes are not the ones that were written.
 var ErrDamaged = errors.New("damaged data")
+
+// IsDamage reports whether a read failed because of what is, or is not, on the
+// disk, rather than for want of memory or descriptors.
+func IsDamage(err error) bool {
+	// ext4 and XFS report their own damaged structures with the last two.
+	damage := []error{ErrDamaged, fs.ErrNotExist, syscall.EIO, syscall.EUCLEAN, syscall.EBADMSG}
+	return slices.ContainsFunc(damage, func(kind error) bool { return errors.Is(err, kind) })
+}
 
 var strides = sync.Pool{New: func() any { return new([Stride]byte) }}
 
