@@ -24,6 +24,9 @@ func TestColdDisksAreLeftAlone(t *testing.T) {
 	check(t, b.put(key, content{1000, size}))
 	b.run("flush")
 	home := b.homes()[key]
+	// That search changed access times. Simulated disks start in standby, so only
+	// those that are woken get the sync that comes before it.
+	b.run("wake")
 	b.settle()
 
 	// Between the requests too: late I/O must not slip through a gap.
@@ -76,11 +79,20 @@ func TestColdDisksAreLeftAlone(t *testing.T) {
 		t.Error("the counters missed the reclaim's writes")
 	}
 
-	// The kernel writes back what has been dirty for 30 s, and looks every 5 s.
+	// By default the kernel writes back what has been dirty for 30 s, and looks every 5 s.
 	moved = b.watchDisks()
 	time.Sleep(35 * time.Second)
 	if got, awake := moved(), b.awake(); len(got) != 0 || len(awake) != 0 {
 		t.Errorf("in the 35 s after standby, the disks had the traffic %+v, and %v woke", got, awake)
+	}
+
+	// Nor may anything be left for a kernel that waits longer.
+	moved = b.watchDisks()
+	output(t, command(nil, "sync", append([]string{"--file-system"}, b.cold()...)...))
+	for disk, got := range moved() {
+		if got.SectorsWritten != 0 {
+			t.Errorf("%s went to standby with %d sectors still to write", disk, got.SectorsWritten)
+		}
 	}
 }
 

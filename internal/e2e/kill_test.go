@@ -22,8 +22,15 @@ func TestKillsLoseNothing(t *testing.T) {
 		if kills == maxKills {
 			t.Fatalf("only %d of %d kills fell in a reclaim", inReclaim, kills)
 		}
+		// A folder that starts while no disk spins goes to the emptiest, whose packs join the old stripes.
+		folder := fmt.Sprint("folder", kills/killsPerFolder)
+		if kills%killsPerFolder == 0 {
+			b.settle()
+			b.fill(folder)
+			b.settle()
+		}
 		before := b.lastWritten("packs/*")
-		b.killUnderWrites(random, fmt.Sprint("folder", kills/killsPerFolder), func() {
+		b.killUnderWrites(random, folder, func() {
 			// Every other kill aims at a reclaim.
 			if kills%2 == 0 {
 				time.Sleep(time.Duration(random.Int64N(int64(600 * time.Millisecond))))
@@ -45,14 +52,10 @@ func TestKillsLoseNothing(t *testing.T) {
 		if err := b.verify(); err != nil {
 			t.Fatalf("after kill %d: %v", kills, err)
 		}
-		// The next folder then goes to another disk, whose packs join the old stripes.
-		if kills%killsPerFolder == 0 {
-			b.settle()
-		}
 	}
 	t.Logf("%d kills under writes, at least %d of them in a reclaim, and %d more in a start; %d writes acknowledged",
 		kills, inReclaim, kills/4, b.model.acknowledged)
-	if b.model.acknowledged < kills {
+	if b.model.acknowledged < 3*kills {
 		t.Error("too few writes were acknowledged to show anything")
 	}
 
