@@ -67,7 +67,7 @@ func seedHot(cfg Config, id disk.ID, writeCatalogue func(disk.FS) (catalogue.Cha
 	for i := range ids {
 		ids[i] = disk.NewID()
 	}
-	first := epoch{}.successor(ids[:copiesWanted(cfg)], nil)
+	first := epoch{}.successor(ids[:firstCopies(cfg)], nil)
 	for i, dir := range cfg.Hot {
 		var chain catalogue.Chain
 		err := errors.Join(dir.Mkdir(journalDir), dir.Mkdir(catalogue.Dir))
@@ -96,8 +96,8 @@ func unseedHot(hot []disk.FS) {
 	}
 }
 
-// copiesWanted lets the journal survive as many losses as the best-protected gear.
-func copiesWanted(cfg Config) int {
+// firstCopies is copiesWanted for a pool that is not open.
+func firstCopies(cfg Config) int {
 	rows := 1
 	for _, g := range cfg.Gears {
 		rows = max(rows, len(g.Parity))

@@ -16,6 +16,20 @@ import (
 // CheckHot ejects the copies that have lost their labels, and takes back the hot
 // disks that have returned. Run calls it every few seconds.
 func (j *Journal) CheckHot() {
+	j.ejectAbsent()
+	m := j.mirror
+	for _, h := range m.others() {
+		degraded := j.degraded()
+		m.mu.Lock()
+		due := (h.problem != nil || degraded) && !time.Now().Before(h.retry)
+		m.mu.Unlock()
+		if due {
+			_ = j.admit(h, false) // Status shows its problem.
+		}
+	}
+}
+
+func (j *Journal) ejectAbsent() {
 	m := j.mirror
 	copies := m.current()
 	errs := disk.Each(true, copies, (*hotDisk).verify)
@@ -30,28 +44,19 @@ func (j *Journal) CheckHot() {
 			_ = m.declare() // The next write tries again, and reports it.
 		}
 	}
-	for _, h := range m.disks {
-		m.mu.Lock()
-		wanted := h.problem != nil || len(m.copies) < copiesWanted(j.cfg)
-		due := wanted && !slices.Contains(m.copies, h) && !time.Now().Before(h.retry)
-		m.mu.Unlock()
-		if due {
-			_ = j.admit(h) // Status shows its problem.
-		}
-	}
 }
 
-// admit makes a labelled hot disk a copy, or a spare if there are copies enough.
-func (j *Journal) admit(h *hotDisk) error {
+// admit makes a labelled hot disk a copy, or a spare if there are copies enough and no extra one is wanted.
+func (j *Journal) admit(h *hotDisk, extra bool) error {
 	j.admitting.Lock()
 	defer j.admitting.Unlock()
 	m := j.mirror
-	if slices.Contains(m.current(), h) {
+	if !slices.Contains(m.others(), h) {
 		return nil
 	}
 	err := j.recognise(h)
 	if err == nil {
-		err = j.join(h)
+		err = j.join(h, !extra && !j.degraded())
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -90,7 +95,7 @@ func (j *Journal) recognise(h *hotDisk) error {
 
 // join empties a disk and copies the journal to it. Writes pause only for what
 // changed during the bulk of the copying.
-func (j *Journal) join(h *hotDisk) error {
+func (j *Journal) join(h *hotDisk, spare bool) error {
 	m := j.mirror
 	// Without its epoch, a half-copied disk can never pass for current.
 	if err := errors.Join(disk.Discard(h.dir, epochFile), h.dir.SyncDir(".")); err != nil {
@@ -104,7 +109,6 @@ func (j *Journal) join(h *hotDisk) error {
 	if err := errors.Join(h.dir.Mkdir(journalDir), h.dir.Mkdir(catalogue.Dir), h.dir.SyncDir(".")); err != nil {
 		return err
 	}
-	spare := len(m.current()) >= copiesWanted(j.cfg)
 	if err := j.prune(h, !spare); err != nil {
 		return err
 	}

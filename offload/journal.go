@@ -3,6 +3,7 @@
 package offload
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,6 +47,10 @@ type Config struct {
 	JournalSize int64
 	// MaxAge bounds how long a write waits for reclaim. With 0 it is a day.
 	MaxAge time.Duration
+	// ScrubPeriod is how often everything is verified. With 0 it is 30 days.
+	ScrubPeriod time.Duration
+	// Lost, if not nil, is told what a scrub in the background finds beyond repair.
+	Lost func(*Journal, []pool.Piece)
 	// IndexInMemory is for fake disks, which Badger cannot use.
 	IndexInMemory bool
 	// Serial does all I/O on the caller's goroutine, reclaim included, so that a
@@ -63,8 +68,8 @@ type Journal struct {
 	mirror *mirror
 	pool   *pool.Pool
 
-	// reclaiming is held for a whole reclaim.
-	reclaiming *semaphore.Weighted
+	// Each of these is held for a whole job.
+	scrubbing, compacting, reclaiming *semaphore.Weighted
 	// admitting is held while a hot disk is taken in.
 	admitting sync.Mutex
 	// checkpointing keeps the catalogue's files and the log's segments in place.
@@ -88,11 +93,16 @@ type Journal struct {
 	// safeCut is the last record at which every live blob was on the cold disks.
 	safeCut uint64
 	reclaimState
+	// squeezed is closed when the compaction of a full pool is over.
+	squeezed      chan struct{}
+	scrubRequests int
 
 	catalogueSize atomic.Int64
 	closed        atomic.Bool
 	// attention wakes the reclaim loop.
 	attention chan struct{}
+	// These ask for a compaction: of a full pool, and of disks that are up.
+	squeezeWanted, tidyWanted chan struct{}
 }
 
 // Open locks the hot disks and replays the journal. It wakes no cold disk.
@@ -100,13 +110,15 @@ func Open(ctx context.Context, cfg Config) (*Journal, error) {
 	if cfg.Logger == nil {
 		cfg.Logger = slog.New(slog.DiscardHandler)
 	}
-	if cfg.MaxAge == 0 {
-		cfg.MaxAge = defaultMaxAge
-	}
+	cfg.MaxAge, cfg.ScrubPeriod = cmp.Or(cfg.MaxAge, defaultMaxAge), cmp.Or(cfg.ScrubPeriod, defaultScrubPeriod)
 	if cfg.JournalSize != 0 && cfg.JournalSize < MinJournalSize {
 		return nil, fmt.Errorf("the journal must have at least %d bytes", MinJournalSize)
 	}
-	j := &Journal{cfg: cfg, reclaiming: semaphore.NewWeighted(1), attention: make(chan struct{}, 1), ledger: newLedger()}
+	j := &Journal{
+		cfg: cfg, ledger: newLedger(),
+		scrubbing: semaphore.NewWeighted(1), compacting: semaphore.NewWeighted(1), reclaiming: semaphore.NewWeighted(1),
+		attention: make(chan struct{}, 1), squeezeWanted: make(chan struct{}, 1), tidyWanted: make(chan struct{}, 1),
+	}
 	var err error
 	if j.mirror, j.id, err = openMirror(cfg, j.copyLost); err != nil {
 		return nil, err
@@ -138,7 +150,7 @@ func (j *Journal) start() error {
 	}
 	j.measureRoom()
 	j.mirror.started()
-	j.locked(func() { j.urgent = j.degraded() })
+	j.urgent = j.degraded()
 	return j.findLosses()
 }
 
@@ -181,3 +193,8 @@ func (l poolLog) Commit(changes []catalogue.Change) error {
 
 func (l poolLog) Checkpoint() (catalogue.Chain, []disk.FS, error) { return l.checkpoint() }
 func (l poolLog) CatalogueSize() int64                            { return l.catalogueSize.Load() }
+
+func (l poolLog) Catalogue() (chain catalogue.Chain, dirs []disk.FS) {
+	l.locked(func() { chain = l.chain })
+	return chain, l.mirror.dirs()
+}

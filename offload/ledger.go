@@ -36,6 +36,8 @@ type ledger struct {
 	pending, promised int64
 	// stored is the size of all live blobs, hot or cold.
 	stored int64
+	// worthSqueezing says that bytes may have died since a full pool was last compacted.
+	worthSqueezing bool
 }
 
 type pendingBlob struct {
@@ -85,7 +87,7 @@ type logSegment struct {
 func newLedger() ledger {
 	return ledger{
 		blobs: map[pool.BlobID]*pendingBlob{}, holds: map[pool.BlobID]int{},
-		segments: map[uint64]*segment{}, lost: map[pool.BlobID]pool.Owner{},
+		segments: map[uint64]*segment{}, lost: map[pool.BlobID]pool.Owner{}, worthSqueezing: true,
 	}
 }
 
@@ -126,6 +128,7 @@ func (j *Journal) observe(r record, changes []catalogue.Change) error {
 			err = j.noteLoss(id, c.Value)
 		case isBlob && c.Key[0] == referencePrefix && len(c.Value) == 0:
 			delete(j.lost, id)
+			j.worthSqueezing = true
 			if b := j.blobs[id]; b != nil {
 				b.live = false
 				j.forgetIfUnneeded(b)
@@ -202,7 +205,8 @@ func (l *ledger) forgetIfUnneeded(b *pendingBlob) {
 	if b.live || l.holds[b.id] > 0 {
 		return
 	}
-	for i := range b.chunks {
+	for i, place := range b.chunks {
+		l.worthSqueezing = l.worthSqueezing || place.segment == nil
 		l.releaseChunk(b, i)
 	}
 	delete(l.blobs, b.id)

@@ -33,14 +33,19 @@ type hotDisk struct {
 }
 
 func (h *hotDisk) claim() (err error) {
-	if h.lock != nil {
-		_ = h.lock.Close()
-	}
+	h.unlock()
 	h.lock, err = h.dir.Lock()
 	if errors.Is(err, disk.ErrLocked) {
 		return fmt.Errorf("%s: %w", h.dir.Path(), disk.ErrLocked)
 	}
 	return err
+}
+
+func (h *hotDisk) unlock() {
+	if h.lock != nil {
+		_ = h.lock.Close()
+		h.lock = nil
+	}
 }
 
 // verify checks that the disk is still at its path.
@@ -54,7 +59,6 @@ func (h *hotDisk) verify() error {
 
 // mirror is the hot disks, some of which are the journal's copies.
 type mirror struct {
-	disks  []*hotDisk
 	serial bool
 	logger *slog.Logger
 	// lost is told of a copy that has left.
@@ -64,9 +68,9 @@ type mirror struct {
 	declaring sync.Mutex
 
 	mu sync.Mutex
-	// copies is replaced, never changed, and never empty.
-	copies []*hotDisk
-	epoch  epoch
+	// These are replaced, never changed, and never empty.
+	disks, copies []*hotDisk
+	epoch         epoch
 	// undeclared says that copies has changed since the epoch was written.
 	undeclared bool
 	// serving is set once the start is over.
@@ -199,10 +203,7 @@ func (m *mirror) close() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, h := range m.disks {
-		if h.lock != nil {
-			_ = h.lock.Close()
-			h.lock = nil
-		}
+		h.unlock()
 	}
 }
 
@@ -210,6 +211,22 @@ func (m *mirror) current() []*hotDisk {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.copies
+}
+
+func (m *mirror) all() []*hotDisk {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.disks
+}
+
+// at returns the hot disk at a path, or nil.
+func (m *mirror) at(path string) *hotDisk {
+	for _, h := range m.all() {
+		if h.dir.Path() == path {
+			return h
+		}
+	}
+	return nil
 }
 
 // dirs lists the copies' directories.

@@ -185,10 +185,8 @@ func (f *mirrorFile) sync() error {
 }
 
 func (f *mirrorFile) close() {
-	for _, h := range f.mirror.disks {
-		if file := f.files[h]; file != nil {
-			_ = file.Close() // All that matters in it has been synced.
-		}
+	for _, file := range f.files {
+		_ = file.Close() // All that matters in it has been synced.
 	}
 }
 

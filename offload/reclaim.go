@@ -38,7 +38,7 @@ type reclaimState struct {
 
 // Flush reclaims all that was acknowledged before the call, namespace included.
 func (j *Journal) Flush(ctx context.Context) error {
-	if err := j.pool.Recheck(ctx, spindown.Reason{Cause: spindown.CauseReclaim, Detail: "flush"}); err != nil {
+	if err := j.pool.Recheck(ctx, reclaimReason("flush")); err != nil {
 		return err
 	}
 	var before int
@@ -52,6 +52,10 @@ func (j *Journal) Flush(ctx context.Context) error {
 	return err
 }
 
+func reclaimReason(detail string) spindown.Reason {
+	return spindown.Reason{Cause: spindown.CauseReclaim, Detail: detail, Priority: spindown.Background}
+}
+
 // reclaim moves the journal to the cold disks, if it holds anything.
 func (j *Journal) reclaim(ctx context.Context, detail string) error {
 	if err := j.reclaiming.Acquire(ctx, 1); err != nil {
@@ -63,7 +67,7 @@ func (j *Journal) reclaim(ctx context.Context, detail string) error {
 	j.locked(func() { j.reclaimErr, j.urgent = nil, false })
 
 	j.sealActive()
-	err := j.reclaimToCut(ctx, spindown.Reason{Cause: spindown.CauseReclaim, Detail: detail, Priority: spindown.Background})
+	err := j.reclaimToCut(ctx, reclaimReason(detail))
 	j.deleteRetired()
 	j.measureRoom()
 	j.locked(func() {

@@ -143,44 +143,6 @@ func (j *Journal) checkIndexRoom() {
 	}
 }
 
-// admitBytes promises a writer space on the cold disks, or refuses one whose
-// bytes could never be reclaimed.
-func (j *Journal) admitBytes(ctx context.Context, size int64) error {
-	admitted, err := j.tryAdmit(size)
-	if !admitted && err == nil && j.isReclaiming.Load() {
-		// Bytes on their way to the cold disks are counted at both ends.
-		if err = j.reclaiming.Acquire(ctx, 1); err == nil {
-			j.reclaiming.Release(1)
-			admitted, err = j.tryAdmit(size)
-		}
-	}
-	if !admitted && err == nil {
-		return pool.ErrFull
-	}
-	return err
-}
-
-func (j *Journal) tryAdmit(size int64) (bool, error) {
-	free, err := j.pool.Free()
-	if err != nil {
-		return false, fmt.Errorf("%w: %w", ErrUnavailable, err)
-	}
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	if size > free-j.owed() {
-		return false, nil
-	}
-	j.promised += size
-	return true, nil
-}
-
-// owed is the space that the cold disks must keep for the journal. The log's size
-// stands in for the packs' trailers, which hold the same names.
-func (j *Journal) owed() int64 {
-	log, _, _ := j.backlog()
-	return j.pending + j.promised + log
-}
-
 // copyLost is told by the mirror of an ejection.
 func (j *Journal) copyLost(h *hotDisk) {
 	if j.index.home.Load() == h {
@@ -191,4 +153,7 @@ func (j *Journal) copyLost(h *hotDisk) {
 }
 
 // degraded reports whether the journal has fewer copies than it should.
-func (j *Journal) degraded() bool { return len(j.mirror.current()) < copiesWanted(j.cfg) }
+func (j *Journal) degraded() bool { return len(j.mirror.current()) < j.copiesWanted() }
+
+// copiesWanted lets the journal survive as many losses as the best-protected gear.
+func (j *Journal) copiesWanted() int { return min(len(j.mirror.all()), j.pool.Rows()+1) }

@@ -2,10 +2,11 @@ package offload
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
-	"torpor/spindown"
+	"torpor/pool"
 )
 
 const (
@@ -20,12 +21,7 @@ const (
 	recheckDiskInterval = 6 * time.Hour
 )
 
-func (j *Journal) alert() {
-	select {
-	case j.attention <- struct{}{}:
-	default:
-	}
-}
+func (j *Journal) alert() { notify(j.attention) }
 
 // Run reclaims the journal when that is due, and looks after the disks, until ctx ends.
 func (j *Journal) Run(ctx context.Context) {
@@ -33,17 +29,15 @@ func (j *Journal) Run(ctx context.Context) {
 	defer wg.Wait()
 	wg.Go(func() { j.pool.Run(ctx) })
 	wg.Go(func() { j.watchHot(ctx) })
+	wg.Go(func() { j.scrubWhenDue(ctx) })
+	wg.Go(func() { j.compactWhenAsked(ctx) })
 	j.reclaimWhenDue(ctx)
 }
 
 func (j *Journal) watchHot(ctx context.Context) {
-	for ctx.Err() == nil {
+	for ok := true; ok; ok = sleep(ctx, checkInterval) {
 		j.CheckHot()
 		j.measureRoom()
-		select {
-		case <-ctx.Done():
-		case <-time.After(checkInterval):
-		}
 	}
 }
 
@@ -57,11 +51,16 @@ func (j *Journal) reclaimWhenDue(ctx context.Context) {
 		if detail := j.due(retry); detail != "" {
 			if backoff > 0 || time.Since(rechecked) > recheckDiskInterval {
 				rechecked = time.Now()
-				_ = j.pool.Recheck(ctx, spindown.Reason{Cause: spindown.CauseReclaim, Detail: detail, Priority: spindown.Background})
+				_ = j.pool.Recheck(ctx, reclaimReason(detail))
 			}
 			if err := j.reclaim(ctx, detail); err == nil {
-				backoff = 0
+				if backoff = 0; j.hasGarbage() {
+					notify(j.tidyWanted)
+				}
 			} else if ctx.Err() == nil {
+				if errors.Is(err, pool.ErrFull) {
+					j.askSqueeze(ctx)
+				}
 				backoff = min(max(2*backoff, checkInterval), maxReclaimBackoff)
 				retry = time.Now().Add(backoff)
 				j.cfg.Logger.Error("reclaim failed, and will be tried again", "in", backoff, "reason", err)

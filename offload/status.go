@@ -30,6 +30,9 @@ type Status struct {
 	Stored, Free int64
 	// Disks has the hot disks first.
 	Disks []pool.DiskStatus
+	Jobs  []pool.Job
+	// Verified is when the data that has gone longest without a scrub was last known to be intact.
+	Verified time.Time
 }
 
 // Status touches no disk.
@@ -37,6 +40,7 @@ func (j *Journal) Status() Status {
 	cold := j.pool.Status()
 	free, _ := j.pool.Free()
 	s := Status{PoolID: j.id.String(), Health: cold.Health, Warnings: cold.Warnings, Reclaiming: j.isReclaiming.Load()}
+	s.Jobs, s.Verified = cold.Jobs, cold.Verified
 	j.locked(func() {
 		var namespace int64
 		_, namespace, s.Oldest = j.backlog()

@@ -91,6 +91,17 @@ func (l location) change() catalogue.Change {
 	return catalogue.Change{Key: locationKey(l.blob, l.end), Value: catalogue.Marshal(l)}
 }
 
+func (l location) removal() catalogue.Change {
+	return catalogue.Change{Key: locationKey(l.blob, l.end)}
+}
+
+// within returns the part that lies between two offsets of the blob. If there is none, its length is not positive.
+func (l location) within(start, end int64) location {
+	start, end = max(start, l.start()), min(end, l.end)
+	l.At, l.Length, l.end = l.At+start-l.start(), end-start, end
+	return l
+}
+
 func parseLocation(key, value []byte) (location, error) {
 	var l location
 	key = bytes.TrimPrefix(key, []byte(locationPrefix))

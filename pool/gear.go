@@ -18,6 +18,8 @@ type gear struct {
 	// span sums the stripes' lengths, and parity the space that one full row takes.
 	span, parity int64
 	totals       map[shard]shardTotals
+	// damaged counts the stripes that are Damaged.
+	damaged int
 	// shunned stripes could not be read for a swap. No new pack joins them.
 	shunned map[uint64]bool
 }
@@ -59,10 +61,11 @@ func (g *gear) withRole(role disk.Role) []*member {
 	return filter(g.members, func(m *member) bool { return m.Role == role })
 }
 
-// usable reports whether the gear has lost no more disks than it has parity.
+// usable reports whether the gear has parity disks, and has lost no more disks than that.
 func (g *gear) usable() bool {
 	lost := filter(g.members, func(m *member) bool { return !m.readable() })
-	return len(g.members) > 0 && len(lost) <= len(g.withRole(disk.Parity))
+	rows := len(g.withRole(disk.Parity))
+	return rows > 0 && len(lost) <= rows
 }
 
 // owed counts the stripes that lack a parity disk's row.
@@ -99,6 +102,9 @@ func (g *gear) put(s *stripe) {
 
 func (g *gear) count(s *stripe, sign int) {
 	length := s.length()
+	if s.Damaged {
+		g.damaged += sign
+	}
 	g.span += int64(sign) * length
 	g.parity += int64(sign) * parityFootprint(length)
 	for _, sh := range s.shards() {

@@ -65,7 +65,7 @@ func Plan(ctx context.Context, cfg Config) (*Blank, error) {
 func (b *Blank) Records() []catalogue.Change {
 	var changes []catalogue.Change
 	for _, m := range b.pool.members() {
-		changes = append(changes, m.change())
+		changes = append(changes, m.change(m.id))
 	}
 	return changes
 }

@@ -37,6 +37,8 @@ type member struct {
 	slot *slot
 	// fault is why the disk, although it can be read, is not written.
 	fault error
+	// donor is the disk that this one replaces, while it can be read and the rebuild lasts.
+	donor *member
 	// device is its filesystem, once that has been seen.
 	device *uint64
 
@@ -72,8 +74,8 @@ func diskKey(id disk.ID) []byte {
 	return binary.BigEndian.AppendUint64([]byte(diskPrefix), uint64(id))
 }
 
-func (m *member) change() catalogue.Change {
-	return catalogue.Change{Key: diskKey(m.id), Value: catalogue.Marshal(m.diskRecord)}
+func (r diskRecord) change(id disk.ID) catalogue.Change {
+	return catalogue.Change{Key: diskKey(id), Value: catalogue.Marshal(r)}
 }
 
 func (m *member) label(pool disk.ID) disk.Label {

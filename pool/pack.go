@@ -2,6 +2,7 @@ package pool
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 
 	"torpor/internal/catalogue"
@@ -65,6 +66,35 @@ func (p *Pool) cutPack(m *member, queue []Piece, limit int64, source Source) (*n
 		pieces:  pieces,
 		content: io.MultiReader(&pieceReader{pieces: pieces, source: source}, bytes.NewReader(ending)),
 	}, queue
+}
+
+// packSizeOf is a limit under which cutPack takes all of pieces.
+func packSizeOf(pieces []Piece) int64 {
+	size := int64(trailerOverhead)
+	for _, piece := range pieces {
+		size += piece.Length + piece.Owner.Overhead()
+	}
+	return disk.RawSize(size)
+}
+
+// readTrailer returns a pack's trailer, if its pieces fit the body.
+func readTrailer(pack disk.Checked) (packTrailer, error) {
+	var trailer packTrailer
+	encoded, body, err := pack.Trailer()
+	if err == nil {
+		err = catalogue.Unmarshal(encoded, &trailer)
+	}
+	for _, piece := range trailer.Pieces {
+		if piece.Length <= 0 || piece.Length > body || piece.Offset < 0 || piece.end() < 0 {
+			err = fmt.Errorf("the trailer does not describe the body: %w", disk.ErrDamaged)
+			break
+		}
+		body -= piece.Length
+	}
+	if err != nil {
+		return packTrailer{}, err
+	}
+	return trailer, nil
 }
 
 // locations says where the pack's pieces lie once it is in a stripe.

@@ -169,7 +169,7 @@ func (p *Pool) planRound(g *gear, queues map[*member][]Piece, source Source) []*
 		if n, queues[m] = p.cutPack(m, queues[m], min(g.packSize(), b.disk(m), longest+round.spare), source); n != nil {
 			w := round.join(open, n.Size)
 			w.set(m.shard, n)
-			w.changes = append(w.changes, m.change())
+			w.changes = append(w.changes, m.change(m.id))
 		}
 	}
 	return round.swaps
@@ -195,7 +195,7 @@ func (r *round) swapOf(number uint64) *swap {
 func (r *round) lacking(column shard) []*stripe {
 	var open []*stripe
 	for _, s := range r.gear.stripes {
-		if !s.has(column) && !r.gear.shunned[s.number] {
+		if !s.has(column) && !s.Damaged && !r.gear.shunned[s.number] {
 			if w := r.swapOf(s.number); w != nil {
 				s = w.next
 			}

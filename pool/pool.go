@@ -33,6 +33,8 @@ type Log interface {
 	// Checkpoint brings every commit into the hot disks' catalogue, and returns
 	// it with the disks that hold it.
 	Checkpoint() (catalogue.Chain, []disk.FS, error)
+	// Catalogue returns the last checkpoint.
+	Catalogue() (catalogue.Chain, []disk.FS)
 	// CatalogueSize is the size that the catalogue will have with the journal in it.
 	CatalogueSize() int64
 }
@@ -61,14 +63,19 @@ type Pool struct {
 	// work is held for one change to the cold disks at a time, such as a swap,
 	// so that long jobs take turns. Reads never take it.
 	work *semaphore.Weighted
+	// mending is held for a whole Mend.
+	mending *semaphore.Weighted
 	// attention wakes Run.
 	attention chan struct{}
 
 	// mu guards the rest, and is never held across I/O.
-	mu      sync.Mutex
-	gears   []*gear
-	slots   []*slot
-	damaged map[shardRef]bool
+	mu    sync.Mutex
+	gears []*gear
+	slots []*slot
+	jobs  []*Job
+	// damaged has the files that wait for repair: true, or false if one was tried in vain.
+	damaged    map[shardRef]bool
+	scrubSince int64
 	// fenced is set once a cold disk proves that the hot disks are out of date.
 	fenced error
 }
@@ -78,6 +85,7 @@ func Open(cfg Config) (*Pool, error) {
 	p := &Pool{
 		cfg:       cfg,
 		work:      semaphore.NewWeighted(1),
+		mending:   semaphore.NewWeighted(1),
 		attention: make(chan struct{}, 1),
 		damaged:   map[shardRef]bool{},
 	}
@@ -90,7 +98,14 @@ func Open(cfg Config) (*Pool, error) {
 }
 
 func (p *Pool) load(r catalogue.Reader) error {
-	err := r.Scan([]byte(diskPrefix), nil, func(key, value []byte) (catalogue.Step, error) {
+	since, err := r.Get([]byte(scrubKey))
+	if since != nil {
+		err = catalogue.Unmarshal(since, &p.scrubSince)
+	}
+	if err != nil {
+		return err
+	}
+	err = r.Scan([]byte(diskPrefix), nil, func(key, value []byte) (catalogue.Step, error) {
 		m, err := parseMember(key, value)
 		if err == nil {
 			p.addMember(m)

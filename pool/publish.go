@@ -199,9 +199,45 @@ func (s *session) tidy(members []*member, chain catalogue.Chain) error {
 		p.locked(func() {
 			m.touched, m.swept, m.obsolete = false, true, nil
 			if p.measure(m, space, p.gears[m.Gear-1].totals[m.shard].used+chain.Size()) {
-				changes = append(changes, m.change())
+				changes = append(changes, m.change(m.id))
 			}
 		})
 	}
 	return p.cfg.Log.Commit(changes)
+}
+
+// commitStripe replaces a stripe's record, once its new files are durable.
+func (s *session) commitStripe(old, next *stripe, changes []catalogue.Change) error {
+	err := s.p.cfg.Log.Commit(append(changes, next.change()))
+	s.p.mu.Lock()
+	defer s.p.mu.Unlock()
+	g := s.p.gearOf(next)
+	for _, m := range g.members {
+		switch {
+		case old.fileID(m.shard) == next.fileID(m.shard):
+		case err != nil:
+			m.swept = false // The commit may yet prove durable, so its files stay for now.
+		default:
+			delete(s.p.damaged, shardRef{next.Gear, next.number, m.shard})
+			if m.touched = true; old.has(m.shard) {
+				m.obsolete = append(m.obsolete, old.fileName(m.shard))
+			}
+		}
+	}
+	if err == nil {
+		g.put(next)
+	}
+	return err
+}
+
+// publishObsolete has the files that a swap replaced deleted at once, since a disk has room for only one swap.
+func (s *session) publishObsolete() error {
+	var obsolete bool
+	s.p.locked(func() {
+		obsolete = slices.ContainsFunc(s.p.members(), func(m *member) bool { return m.writable() && len(m.obsolete) > 0 })
+	})
+	if !obsolete {
+		return nil
+	}
+	return s.publish(false)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
 
 	"torpor/internal/disk"
@@ -18,6 +19,8 @@ type stripeReader struct {
 	files  map[shard]openShard
 	// frugal reconstructs a shard whose disk sleeps, if that wakes none.
 	frugal bool
+	// inspecting leaves repairs to the caller.
+	inspecting bool
 }
 
 type openShard struct {
@@ -77,7 +80,7 @@ func (r *stripeReader) direct(sh shard, buf []byte, off int64) error {
 	default:
 		err = open.checked.ReadRaw(buf, off)
 	}
-	if err != nil && r.present(m) && disk.IsDamage(err) {
+	if err != nil && r.present(m) && disk.IsDamage(err) && !r.inspecting {
 		r.p.noteDamage(shardRef{r.stripe.Gear, r.stripe.number, sh}, r.stripe.fileID(sh), err)
 	}
 	return err
@@ -90,6 +93,15 @@ func (r *stripeReader) file(m *member, sh shard) (openShard, error) {
 	}
 	name := r.stripe.fileName(sh)
 	file, err := dir.Open(name)
+	var donor *member
+	if errors.Is(err, fs.ErrNotExist) {
+		r.p.locked(func() { donor = m.donor })
+	}
+	if donor != nil {
+		if dir, err = r.dir(donor); err == nil {
+			file, err = dir.Open(name)
+		}
+	}
 	if err != nil {
 		return openShard{}, err
 	}

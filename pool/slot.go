@@ -73,7 +73,7 @@ func (p *Pool) identify(s *slot, dir disk.FS) {
 	case err == nil && s.problem != nil:
 		p.cfg.Logger.Info("a cold disk is back", "disk", s.path)
 		m.swept = false
-		p.alert()
+		p.renewHope()
 	}
 	s.checked, s.problem = true, err
 	if m != nil && m != s.member {
@@ -87,6 +87,11 @@ func (p *Pool) owner(s *slot, label disk.Label) (*member, error) {
 		return nil, fmt.Errorf("%s belongs to another pool (%s), and is left alone: is the right disk mounted?", s.path, label.Pool)
 	}
 	members := p.members()
+	for _, m := range p.members() {
+		if m.donor != nil {
+			members = append(members, m.donor)
+		}
+	}
 	i := slices.IndexFunc(members, func(m *member) bool { return m.id == label.Disk })
 	if i < 0 {
 		return nil, fmt.Errorf("%s is not one of the pool's cold disks any more: it was replaced or removed, or is a hot disk; take it out of the gear, or empty it", s.path)
@@ -109,7 +114,7 @@ func (p *Pool) peek() {
 			look = alwaysOn && (!s.alwaysOn || s.problem != nil)
 			if s.alwaysOn && !alwaysOn { // Something has been mounted there.
 				s.checked, s.problem = false, nil
-				p.alert()
+				p.renewHope()
 			}
 			s.alwaysOn = alwaysOn
 		})
@@ -119,7 +124,7 @@ func (p *Pool) peek() {
 		p.identify(s, dir)
 		if space, err := dir.Space(); err == nil {
 			p.locked(func() {
-				if s.problem == nil {
+				if s.problem == nil && s.member != nil {
 					s.member.device = &space.Device
 				}
 			})

@@ -2,6 +2,7 @@ package pool
 
 import (
 	"fmt"
+	"math"
 
 	"torpor/internal/disk"
 )
@@ -26,40 +27,45 @@ func parityFootprint(length int64) int64 {
 	return footprint(disk.RawSize(length + usualTrailer))
 }
 
+// packSize is the largest pack that a disk is to take, and so what a swap needs of it.
+func (m *member) packSize() int64 {
+	return max(min(maxPackSize, m.Size/32)/disk.BlockSize, 1) * disk.BlockSize
+}
+
 func (g *gear) packSize() int64 {
 	size := int64(maxPackSize)
 	for _, m := range g.members {
-		size = min(size, m.Size/32)
+		size = min(size, m.packSize())
 	}
-	return max(size/disk.BlockSize, 1) * disk.BlockSize
+	return size
 }
 
-// budget answers what a gear can still take while each disk keeps a reserve.
+// budget answers what a gear can still take while each disk keeps so many packs
+// in reserve, and room for the catalogue beside its next snapshot.
 type budget struct {
-	gear    *gear
-	reserve int64
+	gear             *gear
+	packs, catalogue int64
 }
 
-// budget reserves so many packs on each disk, and room for the catalogue beside its next snapshot.
 func (p *Pool) budget(g *gear, packs int64) budget {
-	return budget{g, packs*g.packSize() + 2*p.cfg.Log.CatalogueSize()}
+	return budget{g, packs, 2 * p.cfg.Log.CatalogueSize()}
 }
+
+func (b budget) room(m *member) int64 { return m.Room - b.packs*m.packSize() - b.catalogue }
 
 // parity is how much the gear's stripes may grow. The smallest parity disk decides.
 func (b budget) parity() int64 {
-	room := int64(-1)
+	room := int64(math.MaxInt64)
 	for _, m := range b.gear.members {
-		if m.shard.isParity() && (room < 0 || m.Room < room) {
-			room = m.Room
+		if m.shard.isParity() {
+			room = min(room, b.room(m))
 		}
 	}
-	return max(0, room-b.reserve-b.gear.parity)
+	return max(0, room-b.gear.parity)
 }
 
 // disk is the space left on a data disk itself.
-func (b budget) disk(m *member) int64 {
-	return max(0, m.Room-b.reserve-b.gear.totals[m.shard].used)
-}
+func (b budget) disk(m *member) int64 { return max(0, b.room(m)-b.gear.totals[m.shard].used) }
 
 // column is what a data disk can take with parity: in the stripes that lack its
 // column, and in new ones, which all columns share.
@@ -79,17 +85,26 @@ func (g *gear) targets() []*member {
 func (p *Pool) Free() (int64, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	var free int64
+	if err := p.stopped(); err != nil {
+		return 0, err
+	}
+	free := p.free()
+	for _, m := range p.members() {
+		if m.Emptying {
+			free -= p.gears[m.Gear-1].totals[m.shard].used
+		}
+	}
+	return max(0, free), nil
+}
+
+func (p *Pool) free() (free int64) {
 	for _, g := range p.gears {
 		b := p.budget(g, admissionReserve)
 		for _, m := range g.targets() {
 			free += b.column(m)
 		}
 	}
-	if err := p.stopped(); err != nil {
-		return 0, err
-	}
-	return free, nil
+	return free
 }
 
 func (p *Pool) stopped() error {
@@ -109,9 +124,11 @@ func (p *Pool) stopped() error {
 func (p *Pool) measure(m *member, space disk.Space, ours int64) bool {
 	m.device = &space.Device
 	// Directories on one filesystem share its free space.
-	sharers := filter(p.members(), func(o *member) bool { return o.device != nil && *o.device == space.Device })
-	room := space.Free/int64(max(1, len(sharers))) + ours
-	if max(room-m.Room, m.Room-room) < p.gears[m.Gear-1].packSize()/4 && m.Size == space.Total && m.Path == m.path() {
+	others := filter(p.members(), func(o *member) bool {
+		return (o.Gear != m.Gear || o.shard != m.shard) && o.device != nil && *o.device == space.Device
+	})
+	room := space.Free/int64(1+len(others)) + ours
+	if max(room-m.Room, m.Room-room) < m.packSize()/4 && m.Size == space.Total && m.Path == m.path() {
 		return false
 	}
 	m.Room, m.Size, m.Path = room, space.Total, m.path()

@@ -3,6 +3,7 @@ package pool
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"torpor/internal/disk"
 )
@@ -30,6 +31,9 @@ type Status struct {
 	Health   string
 	Warnings []string
 	Disks    []DiskStatus
+	Jobs     []Job
+	// Verified is when the stripe that has gone longest without a scrub was last known to be intact.
+	Verified time.Time
 	// Packed is the size of all packs, dead data included.
 	Packed int64
 }
@@ -43,7 +47,23 @@ func (p *Pool) Status() Status {
 	if failed {
 		status.Warnings = append(status.Warnings, p.fenced.Error())
 	}
+	for _, job := range p.jobs {
+		status.Jobs = append(status.Jobs, *job)
+	}
 	for _, g := range p.gears {
+		for _, st := range g.stripes {
+			if verified := time.Unix(st.Verified, 0); status.Verified.IsZero() || verified.Before(status.Verified) {
+				status.Verified = verified
+			}
+		}
+		if g.damaged > 0 {
+			status.Health = HealthDegraded
+			status.Warnings = append(status.Warnings, fmt.Sprintf("%d stripes of gear %d have damage beyond repair: \"torpor scrub\" names the objects; "+
+				"upload them again or delete them, and run \"torpor compact\"", g.damaged, g.number))
+		}
+		if len(g.withRole(disk.Data)) == 0 || len(g.withRole(disk.Parity)) == 0 {
+			status.Warnings = append(status.Warnings, fmt.Sprintf("gear %d is not used until it has a data disk and a parity disk; \"torpor disk add\" adds one", g.number))
+		}
 		lost := filter(g.members, func(m *member) bool { return !m.readable() || m.Rebuilding })
 		if rows := len(g.withRole(disk.Parity)); len(lost) > rows {
 			failed = true
@@ -89,9 +109,11 @@ func (g *gear) describe(m *member) DiskStatus {
 	case m.fault != nil:
 		d.Health, d.Problem = HealthFailed, m.fault.Error()
 	case m.Rebuilding:
-		d.Health = HealthRebuilding
+		d.Health, d.Problem = HealthRebuilding, "it is being rebuilt"
 	case g.owed(m) > 0:
 		d.Health, d.Problem = HealthRebuilding, fmt.Sprintf("it is owed the parity of %d stripes", g.owed(m))
+	case m.Emptying:
+		d.Problem = "it is being emptied; \"torpor disk remove\" finishes that"
 	}
 	return d
 }

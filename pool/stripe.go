@@ -33,6 +33,8 @@ type stripe struct {
 	Rows []disk.ID `cbor:"3,keyasint,omitempty"`
 	// Verified is when all its files were last known to be intact, in Unix seconds.
 	Verified int64 `cbor:"4,keyasint,omitempty"`
+	// Damaged says that the last scrub found blocks beyond repair.
+	Damaged bool `cbor:"5,keyasint,omitempty"`
 
 	number uint64
 }
@@ -90,6 +92,14 @@ func (s *stripe) length() int64 {
 		n = max(n, p.Size)
 	}
 	return n
+}
+
+// weight is the size of all its files.
+func (s *stripe) weight() (size int64) {
+	for _, sh := range s.shards() {
+		size += s.size(sh)
+	}
+	return size
 }
 
 func (s *stripe) pack(column shard) pack {

@@ -2,8 +2,8 @@ package pool
 
 import (
 	"errors"
+	"fmt"
 	"slices"
-	"time"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -23,6 +23,10 @@ type swap struct {
 	packs     map[shard]*newPack
 	// changes are committed with the swap, before the new packs' locations.
 	changes []catalogue.Change
+	// move is set if the new packs' pieces are leaving other packs.
+	move *move
+	// fresh makes the parity from the packs that stay, for a stripe whose old parity or old packs are lost.
+	fresh bool
 }
 
 func newSwap(old *stripe) *swap {
@@ -39,9 +43,9 @@ func (w *swap) set(column shard, n *newPack) {
 	}
 }
 
-// keepsPacks reports whether an old pack stays. If none does, nothing old needs reading.
-func (w *swap) keepsPacks() bool {
-	return slices.ContainsFunc(w.old.columns(), func(c shard) bool { return !slices.Contains(w.columns, c) })
+// kept lists the columns whose old packs stay.
+func (w *swap) kept() []shard {
+	return filter(w.old.columns(), func(c shard) bool { return !slices.Contains(w.columns, c) })
 }
 
 // output is a file that a swap is writing.
@@ -57,11 +61,13 @@ type output struct {
 
 // swap writes the new files, syncs them, commits, and has the old ones deleted.
 func (s *session) swap(w *swap) error {
-	outputs, involved := s.p.outputs(w)
-	if err := s.prepare(involved); err != nil {
-		return err
+	outputs, involved, err := s.p.outputs(w)
+	if err == nil {
+		err = s.prepare(involved)
 	}
-	err := s.writeOutputs(w, outputs)
+	if err == nil {
+		err = s.writeOutputs(w, outputs)
+	}
 	for _, out := range outputs {
 		if out.file != nil {
 			_ = out.file.Close() // It was synced, or is being given up.
@@ -76,26 +82,36 @@ func (s *session) swap(w *swap) error {
 	if err != nil {
 		return err
 	}
-	changes := w.changes
+	var pieces []Piece
+	var locations, displaced []catalogue.Change
 	for _, column := range w.columns {
 		if n := w.packs[column]; n != nil {
-			changes = append(changes, n.locations(w.next.number)...)
+			pieces, locations = append(pieces, n.pieces...), append(locations, n.locations(w.next.number)...)
 		}
 	}
-	return s.commitStripe(w.old, w.next, changes)
+	moved := func() {}
+	if w.move != nil {
+		displaced, moved = w.move.displace(pieces)
+	}
+	if err := s.commitStripe(w.old, w.next, slices.Concat(w.changes, displaced, locations)); err != nil {
+		return err
+	}
+	moved()
+	return s.publishObsolete()
 }
 
 // outputs names the swap's new files, and lists every disk that it needs. A row
 // whose disk is out of service, or that was owed already, is left owed.
-func (p *Pool) outputs(w *swap) (outputs []*output, involved []*member) {
+func (p *Pool) outputs(w *swap) (outputs []*output, involved []*member, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !w.keepsPacks() {
-		w.next.Verified = time.Now().Unix()
+	g, kept := p.gearOf(w.old), w.kept()
+	if w.fresh = len(kept) == 0 || g.shunned[w.old.number] || w.old.Damaged; w.fresh {
+		w.next.Verified, w.next.Damaged = p.verifiedNow(), false
 	}
 	w.next.Rows = nil
-	for _, m := range p.gearOf(w.old).members {
-		isRow := m.shard.isParity() && m.writable() && w.next.length() > 0 && (w.old.has(m.shard) || !w.keepsPacks())
+	for _, m := range g.members {
+		isRow := m.shard.isParity() && m.writable() && w.next.length() > 0 && (w.old.has(m.shard) || w.fresh)
 		if isRow {
 			w.next.setRow(m.shard, disk.NewID())
 		}
@@ -106,7 +122,12 @@ func (p *Pool) outputs(w *swap) (outputs []*output, involved []*member) {
 			involved = append(involved, m)
 		}
 	}
-	return outputs, involved
+	// A row that is given up may be what stands in for a pack whose disk is away.
+	away := filter(kept, func(c shard) bool { return !g.member(c).readable() || g.member(c).Rebuilding })
+	if len(away) > len(w.next.shards())-len(w.next.columns()) {
+		err = fmt.Errorf("%w (stripe %d cannot be changed until its disks are back)", ErrUnreadable, w.old.number)
+	}
+	return outputs, involved, err
 }
 
 func (s *session) writeOutputs(w *swap, outputs []*output) error {
@@ -170,17 +191,20 @@ func (s *session) writeStride(w *swap, old *stripeReader, packs, rows []*output,
 		}
 	}
 
-	update := w.keepsPacks() && len(rows) > 0 && off < w.old.length()
+	folded := w.columns
+	if w.fresh {
+		folded = w.kept()
+	}
 	for _, row := range rows {
 		clear(stride(row.sum, w.next.length()))
-		if update {
+		if !w.fresh && off < w.old.length() {
 			if err := old.read(row.member.shard, stride(row.sum, w.old.length()), off); err != nil {
 				return err
 			}
 		}
 	}
-	for _, column := range w.columns {
-		if raw := stride(buf, w.old.size(column)); update && len(raw) > 0 {
+	for _, column := range folded {
+		if raw := stride(buf, w.old.size(column)); len(rows) > 0 && len(raw) > 0 {
 			if err := old.read(column, raw, off); err != nil {
 				return err
 			}
@@ -205,33 +229,4 @@ func (s *session) writeStride(w *swap, old *stripeReader, packs, rows []*output,
 		}
 	}
 	return nil
-}
-
-// commitStripe replaces a stripe's record, once its new files are durable. Files
-// that it no longer names are deleted at once, since a disk has room for only one swap.
-func (s *session) commitStripe(old, next *stripe, changes []catalogue.Change) error {
-	err := s.p.cfg.Log.Commit(append(changes, next.change()))
-	var obsolete bool
-	s.p.locked(func() {
-		g := s.p.gearOf(next)
-		for _, m := range g.members {
-			switch {
-			case old.fileID(m.shard) == next.fileID(m.shard):
-			case err != nil:
-				m.swept = false // The commit may yet prove durable, so its files stay for now.
-			default:
-				m.touched = true
-				if old.has(m.shard) {
-					m.obsolete, obsolete = append(m.obsolete, old.fileName(m.shard)), true
-				}
-			}
-		}
-		if err == nil {
-			g.put(next)
-		}
-	})
-	if obsolete {
-		return s.publish(false)
-	}
-	return err
 }

@@ -42,11 +42,8 @@ func (p *Pool) Run(ctx context.Context) {
 		case <-retry:
 		}
 		retry = nil
-		if len(p.toMend()) == 0 {
-			continue
-		}
 		if err := p.Mend(ctx); err != nil && ctx.Err() == nil {
-			p.cfg.Logger.Error("a repair failed, and will be tried again", "reason", err)
+			p.cfg.Logger.Error("a repair failed", "reason", err)
 			retry = time.After(mendBackoff)
 		}
 	}
@@ -94,8 +91,10 @@ func (p *Pool) probe(ctx context.Context, m *member, why spindown.Reason) error 
 		return err
 	}
 	p.cfg.Logger.Info("a cold disk takes writes again", "disk", s.path)
-	p.locked(func() { m.fault, m.touched = nil, true })
-	p.alert()
+	p.locked(func() {
+		m.fault, m.touched = nil, true
+		p.renewHope()
+	})
 	return nil
 }
 

@@ -15,7 +15,7 @@ import (
 // locations. It skips what is there already, so a failed call can be repeated.
 // The cold catalogue learns of them at the next Publish.
 func (p *Pool) Write(ctx context.Context, pieces []Piece, source Source, why spindown.Reason) error {
-	return p.place(ctx, source, why, func() ([]group, error) { return p.unplaced(pieces) })
+	return p.place(ctx, source, why, nil, func() ([]group, error) { return p.unplaced(pieces) })
 }
 
 // Missing returns the parts of pieces that are in no pack.
@@ -30,7 +30,7 @@ func (p *Pool) Missing(pieces []Piece) ([]Piece, error) {
 
 // place writes packs until remaining has nothing more, planning afresh whenever
 // a disk fails or fills.
-func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, remaining func() ([]group, error)) error {
+func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, mv *move, remaining func() ([]group, error)) error {
 	// Each setback takes a disk or a stripe out of the running, so few are needed.
 	const maxSetbacks = 2 * (maxColumns + maxRows)
 	for setbacks := 0; ; {
@@ -48,7 +48,7 @@ func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, re
 			return err
 		}
 		var sourceErr error
-		swaps, err := p.drain(ctx, queues, why, func(blob BlobID, buf []byte, off int64) error {
+		swaps, err := p.drain(ctx, queues, why, mv, func(blob BlobID, buf []byte, off int64) error {
 			sourceErr = source(blob, buf, off)
 			return sourceErr
 		})
@@ -65,7 +65,7 @@ func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, re
 }
 
 // drain writes the queues as packs, a round at a time, and counts its swaps.
-func (p *Pool) drain(ctx context.Context, queues map[*member][]Piece, why spindown.Reason, source Source) (done int, err error) {
+func (p *Pool) drain(ctx context.Context, queues map[*member][]Piece, why spindown.Reason, mv *move, source Source) (done int, err error) {
 	var gears []*gear
 	p.locked(func() { gears = slices.Clone(p.gears) })
 	for _, g := range gears {
@@ -81,6 +81,7 @@ func (p *Pool) drain(ctx context.Context, queues map[*member][]Piece, why spindo
 				})
 				s.wake(needed...)
 				for _, w := range swaps {
+					w.move = mv
 					if err := s.swap(w); err != nil {
 						return err
 					}
@@ -97,13 +98,9 @@ func (p *Pool) drain(ctx context.Context, queues map[*member][]Piece, why spindo
 // unplaced returns the parts of pieces that have no location, by family, with
 // neighbours side by side.
 func (p *Pool) unplaced(pieces []Piece) ([]group, error) {
-	var families []Family
-	for _, piece := range pieces {
-		families = append(families, piece.Blob.family())
-	}
 	placed := map[BlobID][]location{}
 	last := map[Family]location{}
-	err := p.scanFamilies(families, func(l location) {
+	err := p.scanFamilies(pieces, func(l location) {
 		placed[l.blob], last[l.blob.family()] = append(placed[l.blob], l), l
 	})
 	if err != nil {
@@ -122,8 +119,12 @@ func (p *Pool) unplaced(pieces []Piece) ([]group, error) {
 	return groups, nil
 }
 
-// scanFamilies visits, in order, the locations of all blobs in the families.
-func (p *Pool) scanFamilies(families []Family, visit func(location)) error {
+// scanFamilies visits, in order, the locations of all blobs in the pieces' families.
+func (p *Pool) scanFamilies(pieces []Piece, visit func(location)) error {
+	var families []Family
+	for _, piece := range pieces {
+		families = append(families, piece.Blob.family())
+	}
 	slices.SortFunc(families, func(a, b Family) int { return bytes.Compare(a[:], b[:]) })
 	return p.cfg.Log.View(func(r catalogue.Reader) error {
 		return r.Scan([]byte(locationPrefix), nil, func(key, value []byte) (catalogue.Step, error) {

@@ -36,6 +36,12 @@ func (c Chain) Extend(changes []Change, cut, sequence uint64) *Extension {
 	}}
 }
 
+// After makes the new generation higher than one that exists, but could not be used.
+func (e *Extension) After(generation uint64) *Extension {
+	e.head.Last = max(e.head.Last, generation+1)
+	return e
+}
+
 // keepUnder returns how many files stay as they are under a new delta. A file is
 // rewritten only once its successors outweigh it, so a small change never costs
 // a rewrite of the namespace.

@@ -111,6 +111,9 @@ func (x *Index) Publish(sequence uint64) {
 	x.db.SetDiscardTs(oldest)
 }
 
+// Verify checks the index's tables against their checksums.
+func (x *Index) Verify() error { return indexError(x.db.VerifyChecksum()) }
+
 // View calls read with the state last published.
 func (x *Index) View(read func(Reader) error) error {
 	x.mu.Lock()

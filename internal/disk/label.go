@@ -108,15 +108,20 @@ func CheckBlank(d FS, dirs ...string) error {
 		return fmt.Errorf("%s already belongs to pool %s, as a %s disk; use an empty directory", d.Path(), label.Pool, label.Role)
 	}
 	if !errors.Is(err, ErrNoLabel) {
-		return err
+		return fmt.Errorf("%w; use an empty directory", err)
 	}
+	return CheckEmpty(d, dirs...)
+}
+
+// CheckEmpty refuses a disk that has files in any of the given directories.
+func CheckEmpty(d FS, dirs ...string) error {
 	for _, dir := range dirs {
 		names, err := d.List(dir)
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 		if len(names) > 0 {
-			return fmt.Errorf("%s has no label, but has files in %s/ that may be a pool's; move them away, or use an empty directory", d.Path(), dir)
+			return fmt.Errorf("%s has files in %s/ that may be a pool's; move them away, or use an empty directory", d.Path(), dir)
 		}
 	}
 	return nil

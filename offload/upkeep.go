@@ -1,0 +1,108 @@
+package offload
+
+import (
+	"context"
+	"time"
+)
+
+const (
+	defaultScrubPeriod = 30 * 24 * time.Hour
+	// upkeepInterval is well under any spin-down timeout that is worth having, so that no wake goes unused.
+	upkeepInterval       = time.Minute
+	journalScrubInterval = 24 * time.Hour
+	// upkeepBackoff spaces out work that failed, since each attempt wakes a gear.
+	upkeepBackoff = 6 * time.Hour
+)
+
+// scrubWhenDue scrubs what the period or an unfinished request makes due.
+func (j *Journal) scrubWhenDue(ctx context.Context) {
+	journalScrubbed := time.Now()
+	for wait := checkInterval; sleep(ctx, wait); {
+		var requests int
+		j.locked(func() { requests = j.scrubRequests })
+		var report ScrubReport
+		var err error
+		switch {
+		case requests > 0:
+		case j.pool.ScrubDue(j.cfg.ScrubPeriod):
+			report, err = j.scrub(ctx, false)
+		case time.Since(journalScrubbed) >= min(journalScrubInterval, j.cfg.ScrubPeriod):
+			journalScrubbed, err = time.Now(), j.scrubJournal(ctx, &report)
+		}
+		if len(report.Lost) > 0 && j.cfg.Lost != nil {
+			j.cfg.Lost(j, report.Lost)
+		}
+		if wait = min(upkeepInterval, j.cfg.ScrubPeriod/10); err != nil && ctx.Err() == nil {
+			j.cfg.Logger.Error("a scrub failed, and will be tried again", "reason", err)
+			wait = upkeepBackoff
+		}
+	}
+}
+
+// compactWhenAsked runs the compactions that reclaim and admission ask for.
+func (j *Journal) compactWhenAsked(ctx context.Context) {
+	for {
+		var err error
+		select {
+		case <-ctx.Done():
+			return
+		case <-j.squeezeWanted:
+			err = j.squeezeNow(ctx)
+		case <-j.tidyWanted:
+			_, err = j.compact(ctx, quiet)
+		}
+		if err != nil && ctx.Err() == nil {
+			j.cfg.Logger.Error("a compaction failed", "reason", err)
+		}
+	}
+}
+
+// askSqueeze has a full pool compacted, if anything has changed since the last
+// time. It returns a channel that is closed when that is over, or nil.
+func (j *Journal) askSqueeze(ctx context.Context) <-chan struct{} {
+	j.mu.Lock()
+	if j.squeezed == nil && j.worthSqueezing {
+		j.squeezed, j.worthSqueezing = make(chan struct{}), false
+		notify(j.squeezeWanted)
+	}
+	done := j.squeezed
+	j.mu.Unlock()
+	if j.cfg.Serial && done != nil {
+		_ = j.squeezeNow(ctx) // The caller goes by the space that it finds.
+	}
+	return done
+}
+
+func (j *Journal) squeezeNow(ctx context.Context) error {
+	_, err := j.compact(ctx, squeeze)
+	j.locked(func() {
+		close(j.squeezed)
+		j.squeezed = nil
+	})
+	return err
+}
+
+// Mend does now what Run does in the background when disks come back or files are found damaged.
+func (j *Journal) Mend(ctx context.Context) error {
+	j.CheckHot()
+	if err := j.pool.Recheck(ctx, reclaimReason("looking for lost disks")); err != nil {
+		return err
+	}
+	return j.pool.Mend(ctx)
+}
+
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
+func notify(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,120 @@
+package pool
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+)
+
+// Blob is a blob that must be kept.
+type Blob struct {
+	ID BlobID
+	// Size is 0 for one that the catalogue does not have, but that the journal or a reader needs.
+	Size int64
+}
+
+// Census is what may be freed, as of one generation of the catalogue. It is
+// taken from the catalogue's own files, never from the index. A blob that it
+// leaves out is dead for good, so it stays true while the pool goes on.
+type Census struct {
+	Contents *catalogue.Contents
+	// Live is in ID order.
+	Live []Blob
+}
+
+func (c Census) isLive(id BlobID) bool {
+	_, found := slices.BinarySearchFunc(c.Live, id, func(b Blob, id BlobID) int { return bytes.Compare(b.ID[:], id[:]) })
+	return found
+}
+
+func eachLocation(contents *catalogue.Contents, visit func(location)) error {
+	for entry, err := range contents.All(locationPrefix) {
+		var l location
+		if err == nil {
+			l, err = parseLocation(entry.Key, entry.Value)
+		}
+		if err != nil {
+			return err
+		}
+		visit(l)
+	}
+	return nil
+}
+
+func eachStripe(contents *catalogue.Contents, visit func(*stripe)) error {
+	for entry, err := range contents.All(stripePrefix) {
+		var s *stripe
+		if err == nil {
+			s, err = parseStripe(entry.Key, entry.Value)
+		}
+		if err != nil {
+			return err
+		}
+		visit(s)
+	}
+	return nil
+}
+
+// victim is a pack that may be rewritten or dropped.
+type victim struct {
+	shardRef
+	pack pack
+	// live is the bytes to keep, in a body of at least body bytes.
+	live, body int64
+	pieces     int
+	// dead has the locations that go with the pack, and held those that must move first.
+	dead, held []location
+}
+
+// packs weighs every pack, oldest stripe first.
+func (c Census) packs() ([]*victim, error) {
+	var packs []*victim
+	byID := map[disk.ID]*victim{}
+	err := eachStripe(c.Contents, func(s *stripe) {
+		for _, column := range s.columns() {
+			v := &victim{shardRef: shardRef{s.Gear, s.number, column}, pack: s.pack(column)}
+			packs, byID[v.pack.ID] = append(packs, v), v
+		}
+	})
+	return packs, cmp.Or(err, eachLocation(c.Contents, func(l location) {
+		if v := byID[l.Pack]; v != nil {
+			v.body, v.pieces = max(v.body, l.At+l.Length), v.pieces+1
+			if c.isLive(l.blob) {
+				v.live += l.Length
+			}
+		}
+	}))
+}
+
+// inBatches calls do with victims whose locations are loaded, a bounded number at a time.
+func (c Census) inBatches(victims []*victim, do func([]*victim) error) error {
+	const maxLocations = 100_000
+	for len(victims) > 0 {
+		byID := map[disk.ID]*victim{}
+		for n := 0; len(byID) < len(victims) && n < maxLocations; {
+			v := victims[len(byID)]
+			byID[v.pack.ID], n = v, n+v.pieces
+		}
+		err := eachLocation(c.Contents, func(l location) {
+			if v := byID[l.Pack]; v != nil && c.isLive(l.blob) {
+				v.held = append(v.held, l)
+			} else if v != nil {
+				v.dead = append(v.dead, l)
+			}
+		})
+		if err == nil {
+			err = do(victims[:len(byID)])
+		}
+		if err != nil {
+			return err
+		}
+		for _, v := range byID {
+			v.dead, v.held = nil, nil
+		}
+		victims = victims[len(byID):]
+	}
+	return nil
+}

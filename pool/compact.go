@@ -1,0 +1,107 @@
+package pool
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"torpor/internal/disk"
+	"torpor/spindown"
+)
+
+// Compaction says which packs are worth rewriting.
+type Compaction struct {
+	// Dead is the share of a pack that must be dead, and Short the share of a
+	// full pack below which it is merged with others.
+	Dead, Short float64
+	// Quiet keeps to the disks that spin, in gears that have all their disks.
+	Quiet bool
+}
+
+// Compact frees the space of dead blobs. Each pack's live pieces stay on its
+// disk, and gather in the oldest stripes, so that the youngest empty and their
+// parity is freed too. It needs no more room than one swap, so it works in a
+// full pool. One Compact or Remove may run at a time.
+func (p *Pool) Compact(ctx context.Context, census Census, c Compaction) error {
+	victims, err := census.packs()
+	if err != nil {
+		return err
+	}
+	p.locked(func() { victims = filter(victims, func(v *victim) bool { return p.worthCompacting(v, c) }) })
+	advance, end := p.track(Job{Kind: "compact", Total: totalSize(victims)})
+	defer end()
+	var errs failures
+	errs.add(census.inBatches(victims, func(batch []*victim) error {
+		mv := p.newMove(ctx, background(spindown.CauseReclaim, "compaction"), batch)
+		batch = mv.dropEmpty(batch, advance, &errs)
+		for len(batch) > 0 {
+			first := batch[0]
+			sameDisk := func(v *victim) bool { return v.gear == first.gear && v.shard == first.shard }
+			mv.squeeze(filter(batch, sameDisk), advance, &errs)
+			batch = slices.DeleteFunc(batch, sameDisk)
+		}
+		return ctx.Err()
+	}))
+	errs.add(p.publishTouched(ctx, spindown.CauseReclaim))
+	return cmp.Or(ctx.Err(), errors.Join(errs...))
+}
+
+func (p *Pool) worthCompacting(v *victim, c Compaction) bool {
+	g := p.gears[v.gear-1]
+	m := g.member(v.shard)
+	quiet := all(g.members, (*member).writable) && p.spinning(m) && all(g.withRole(disk.Parity), p.spinning)
+	if !g.usable() || !m.writable() || c.Quiet && !quiet {
+		return false
+	}
+	return v.live == 0 || float64(v.body-v.live) > c.Dead*float64(v.body) || float64(v.pack.Size) < c.Short*float64(g.packSize())
+}
+
+// squeeze rewrites victims of one disk. Each in turn becomes a pack of its own
+// live pieces and as many of the later ones' as fit.
+func (mv *move) squeeze(victims []*victim, advance func(int64), errs *failures) {
+	for len(victims) > 0 && mv.ctx.Err() == nil {
+		host, rest := victims[0], victims[1:]
+		// Two tries: a later victim that cannot be read must not hold up the host.
+		changed, err := mv.refill(host, rest)
+		if errors.Is(err, ErrUnreadable) && len(rest) > 0 {
+			changed, err = mv.refill(host, nil)
+		}
+		errs.add(err)
+		advance(host.pack.Size)
+		if victims = rest; changed {
+			victims = mv.dropEmpty(rest, advance, errs)
+		}
+		if isDiskError(err) {
+			return
+		}
+	}
+}
+
+func (mv *move) refill(host *victim, others []*victim) (changed bool, err error) {
+	p := mv.p
+	var packSize int64
+	var m *member
+	p.locked(func() { packSize, m = p.gears[host.gear-1].packSize(), p.gears[host.gear-1].member(host.shard) })
+	queue := mv.pieces(host)
+	own, kept := packSizeOf(queue), int64(0)
+	for _, piece := range queue {
+		kept += piece.Length
+	}
+	if kept == host.body && len(others) == 0 {
+		return false, nil // It is only short, and there is nothing to merge it with.
+	}
+	for size := own; size < packSize && len(others) > 0; others = others[1:] {
+		more := mv.pieces(others[0])
+		queue, size = append(queue, more...), size+packSizeOf(more)
+	}
+	err = mv.replace([]*victim{host}, func(st *stripe) (n *newPack) {
+		p.locked(func() {
+			b := p.budget(p.gearOf(st), swapReserve)
+			limit := min(packSize, st.length()+b.parity(), host.pack.Size+b.disk(m))
+			n, _ = p.cutPack(m, slices.Clone(queue), max(own, limit), mv.source)
+		})
+		return n
+	})
+	return err == nil, err
+}

@@ -1,0 +1,175 @@
+package pool
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+	"torpor/spindown"
+)
+
+// move takes the live pieces out of some packs. It knows what is still in them.
+type move struct {
+	p   *Pool
+	ctx context.Context
+	why spindown.Reason
+	// left has the locations in the victims, by blob, and count how many each pack has.
+	left  map[BlobID][]location
+	count map[disk.ID]int
+	// described has what the victims' trailers say of each blob.
+	described map[BlobID]Piece
+	read      map[disk.ID]bool
+}
+
+func (p *Pool) newMove(ctx context.Context, why spindown.Reason, victims []*victim) *move {
+	mv := &move{
+		p: p, ctx: ctx, why: why,
+		left: map[BlobID][]location{}, count: map[disk.ID]int{}, described: map[BlobID]Piece{}, read: map[disk.ID]bool{},
+	}
+	for _, v := range victims {
+		slices.SortFunc(v.held, func(a, b location) int { return cmp.Compare(a.At, b.At) })
+		for _, l := range v.held {
+			mv.left[l.blob] = append(mv.left[l.blob], l)
+		}
+		mv.count[v.pack.ID] = len(v.held)
+	}
+	return mv
+}
+
+func (mv *move) source(blob BlobID, buf []byte, off int64) error {
+	return mv.p.Read(mv.ctx, blob, buf, off, mv.why)
+}
+
+// pieces lists what is still in a victim, in the pack's order.
+func (mv *move) pieces(v *victim) []Piece {
+	if mv.count[v.pack.ID] > 0 && !mv.read[v.pack.ID] {
+		mv.describe(v)
+	}
+	var pieces []Piece
+	for _, was := range v.held {
+		for _, l := range mv.left[was.blob] {
+			if l.Pack == was.Pack && l.start() >= was.start() && l.end <= was.end {
+				piece := mv.described[l.blob]
+				piece.Blob, piece.Offset, piece.Length = l.blob, l.start(), l.Length
+				pieces = append(pieces, piece)
+			}
+		}
+	}
+	return pieces
+}
+
+// describe carries a victim's owners over. They are only hints, so a lost trailer stops nothing.
+func (mv *move) describe(v *victim) {
+	mv.read[v.pack.ID] = true
+	var st *stripe
+	mv.p.locked(func() { st = mv.p.gears[v.gear-1].stripe(v.stripe) })
+	if st == nil {
+		return
+	}
+	s := mv.p.reading(mv.ctx, mv.why)
+	defer s.close()
+	r := s.open(st)
+	defer r.close()
+	trailer, _ := readTrailer(r.pack(v.shard))
+	for _, piece := range trailer.Pieces {
+		if mv.left[piece.Blob] != nil {
+			mv.described[piece.Blob] = piece
+		}
+	}
+}
+
+// displace returns the changes that take pieces out of the victims, and a
+// function that notes it once they are committed.
+func (mv *move) displace(pieces []Piece) (changes []catalogue.Change, done func()) {
+	after := map[BlobID][]location{}
+	for _, piece := range pieces {
+		before, ok := after[piece.Blob]
+		if !ok {
+			before = mv.left[piece.Blob]
+		}
+		var rest []location
+		for _, l := range before {
+			if l.end <= piece.Offset || l.start() >= piece.end() {
+				rest = append(rest, l)
+				continue
+			}
+			changes = append(changes, l.removal())
+			for _, part := range []location{l.within(l.start(), piece.Offset), l.within(piece.end(), l.end)} {
+				if part.Length > 0 {
+					rest, changes = append(rest, part), append(changes, part.change())
+				}
+			}
+		}
+		after[piece.Blob] = rest
+	}
+	return changes, func() {
+		for blob, rest := range after {
+			for _, l := range mv.left[blob] {
+				mv.count[l.Pack]--
+			}
+			for _, l := range rest {
+				mv.count[l.Pack]++
+			}
+		}
+		maps.Copy(mv.left, after)
+	}
+}
+
+// replace swaps victims of one stripe for nothing, or for the pack that build returns.
+func (mv *move) replace(victims []*victim, build func(*stripe) *newPack) error {
+	p := mv.p
+	attempt := func(s *session) error {
+		var st *stripe
+		p.locked(func() { st = p.gears[victims[0].gear-1].stripe(victims[0].stripe) })
+		if st == nil || !all(victims, func(v *victim) bool { return st.pack(v.shard) == v.pack }) {
+			return errors.New("a pack changed while it was being compacted")
+		}
+		w := newSwap(st)
+		w.move = mv
+		for _, v := range victims {
+			var n *newPack
+			if build != nil {
+				n = build(st)
+			}
+			w.set(v.shard, n)
+			for _, l := range v.dead {
+				w.changes = append(w.changes, l.removal())
+			}
+		}
+		return s.swap(w)
+	}
+	err := p.change(mv.ctx, mv.why, attempt)
+	if errors.Is(err, ErrUnreadable) {
+		// The stripe is shunned now, so its parity is made from the packs that stay.
+		err = p.change(mv.ctx, mv.why, attempt)
+	}
+	return err
+}
+
+// dropEmpty drops the victims that hold nothing live, those of a stripe together, and returns the others.
+func (mv *move) dropEmpty(victims []*victim, advance func(int64), errs *failures) []*victim {
+	isEmpty := func(v *victim) bool { return mv.count[v.pack.ID] == 0 }
+	for empty := filter(victims, isEmpty); len(empty) > 0; {
+		n := 1
+		for n < len(empty) && empty[n].stripe == empty[0].stripe {
+			n++
+		}
+		errs.add(mv.replace(empty[:n], nil))
+		for _, v := range empty[:n] {
+			advance(v.pack.Size)
+		}
+		empty = empty[n:]
+	}
+	return slices.DeleteFunc(slices.Clone(victims), isEmpty)
+}
+
+func totalSize(victims []*victim) (size int64) {
+	for _, v := range victims {
+		size += v.pack.Size
+	}
+	return size
+}

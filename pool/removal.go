@@ -1,0 +1,153 @@
+package pool
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+	"torpor/spindown"
+)
+
+// Remove moves a data disk's contents to the others, and takes it out of the
+// pool. The disk may be missing. owed is the space that the journal needs.
+// One Compact or Remove may run at a time.
+func (p *Pool) Remove(ctx context.Context, path string, owed int64, takeCensus func() (Census, error)) error {
+	var m *member
+	err := p.changeDisks(ctx, "disk remove", func(*session) (err error) {
+		if m, err = p.removable(path); m != nil {
+			err = p.setEmptying(m, true)
+		}
+		return err
+	})
+	if m == nil || err != nil {
+		return err
+	}
+	// The census comes after the disk has taken its last pack.
+	census, err := takeCensus()
+	if err != nil {
+		return err
+	}
+	defer census.Contents.Close()
+	why := background(spindown.CauseRebuild, "emptying "+path)
+	if err := p.empty(ctx, m, census, owed, why); errors.Is(err, ErrRefused) {
+		return errors.Join(err, p.change(ctx, why, func(*session) error { return p.setEmptying(m, false) }))
+	} else if err != nil {
+		return err
+	}
+	return p.change(ctx, why, func(s *session) error { return s.dismiss(m) })
+}
+
+// removable returns the disk to remove, or neither it nor an error for a path that is only in the config.
+func (p *Pool) removable(path string) (*member, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	m := p.memberAt(path)
+	for _, s := range p.slots {
+		if m == nil && s.path == path && s.member == nil {
+			p.dropSlot(s)
+			return nil, nil
+		}
+	}
+	switch {
+	case m == nil:
+		return nil, Refuse("%s is not one of the pool's disks: \"torpor status\" lists them", path)
+	case m.Role != disk.Data:
+		return nil, Refuse("%s is a parity disk, and only data disks can be removed: \"torpor disk replace\" exchanges it", path)
+	case len(filter(p.members(), func(o *member) bool { return o.Role == disk.Data && !o.Emptying && o != m })) == 0:
+		return nil, Refuse("%s is the pool's last data disk: add another first", path)
+	}
+	return m, nil
+}
+
+func (p *Pool) setEmptying(m *member, emptying bool) error {
+	var change catalogue.Change
+	p.locked(func() {
+		m.Emptying = emptying
+		change = m.change(m.id)
+	})
+	return p.cfg.Log.Commit([]catalogue.Change{change})
+}
+
+func (p *Pool) empty(ctx context.Context, m *member, census Census, owed int64, why spindown.Reason) error {
+	victims, err := census.packs()
+	if err != nil {
+		return err
+	}
+	victims = filter(victims, func(v *victim) bool { return v.gear == m.Gear && v.shard == m.shard })
+	need := owed
+	for _, v := range victims {
+		need += v.pack.Size - v.body + v.live
+	}
+	var free int64
+	var path string
+	p.locked(func() { free, path = p.free(), m.path() })
+	if need > free {
+		return Refuse("the other disks have room for %d MiB, and emptying %s takes %d MiB: delete objects and run \"torpor compact\", or add a disk",
+			free>>20, path, need>>20+1)
+	}
+	advance, end := p.track(Job{Kind: "remove", Disk: path, Total: totalSize(victims)})
+	defer end()
+	return census.inBatches(victims, func(batch []*victim) error {
+		mv := p.newMove(ctx, why, batch)
+		// A few packs at a time, since their places in the stripes are not free until they are dropped.
+		for some := range slices.Chunk(batch, 16) {
+			var errs failures
+			errs.add(p.place(ctx, mv.source, why, mv, func() ([]group, error) {
+				var pieces []Piece
+				for _, v := range some {
+					pieces = append(pieces, mv.pieces(v)...)
+				}
+				return p.rehome(pieces, m)
+			}))
+			mv.dropEmpty(some, advance, &errs)
+			if err := errors.Join(errs...); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// rehome groups pieces that are leaving a disk, each family with the disk that the rest of it has gone to.
+func (p *Pool) rehome(pieces []Piece, leaving *member) ([]group, error) {
+	homes := map[Family]*member{}
+	err := p.scanFamilies(pieces, func(l location) {
+		p.locked(func() {
+			if m := p.holder(l); m != leaving {
+				homes[l.blob.family()] = m
+			}
+		})
+	})
+	groups := byFamily(pieces)
+	for i, g := range groups {
+		groups[i].home = homes[g.pieces[0].Blob.family()]
+	}
+	return groups, err
+}
+
+// dismiss commits that an empty disk has left, and clears it for other use.
+func (s *session) dismiss(m *member) error {
+	p := s.p
+	var files int
+	p.locked(func() { files = p.gears[m.Gear-1].totals[m.shard].files })
+	if files > 0 {
+		return fmt.Errorf("%d packs are still on the disk: run the command again", files)
+	}
+	dir, absent := s.dir(m)
+	if err := p.cfg.Log.Commit([]catalogue.Change{{Key: diskKey(m.id)}}); err != nil {
+		return err
+	}
+	p.locked(func() { p.dropMember(m) })
+	err := s.publish(false)
+	for _, name := range []string{m.dir(), catalogue.Dir, disk.LabelFile} {
+		if cmp.Or(absent, err) == nil {
+			_ = dir.RemoveAll(name) // What stays is a retired disk's, and is never used.
+		}
+	}
+	p.locked(func() { p.dropSlot(m.slot) })
+	return err
+}

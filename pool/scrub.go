@@ -1,0 +1,219 @@
+package pool
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+	"torpor/spindown"
+)
+
+// scrubKey holds the time of the last scrub that a user asked for. It is
+// unfinished while any stripe was last verified before that.
+const scrubKey = "v"
+
+// Findings is what a scrub has seen.
+type Findings struct {
+	// Checked is the bytes read, and Repaired the files written anew.
+	Checked  int64
+	Repaired int
+	// lost has, for each pack, the offsets of the blocks that are beyond repair, in order.
+	lost map[disk.ID][]int64
+}
+
+// RequestScrub makes every stripe due, unless an earlier request is unfinished.
+// The request outlasts a restart.
+func (p *Pool) RequestScrub(ctx context.Context) error {
+	return p.change(ctx, spindown.Reason{}, func(*session) error {
+		var unfinished bool
+		since := time.Now().Unix()
+		p.locked(func() {
+			for _, st := range p.stripes() {
+				unfinished, since = unfinished || st.Verified < p.scrubSince, max(since, st.Verified+1)
+			}
+			p.renewHope()
+		})
+		if unfinished {
+			return nil
+		}
+		err := p.cfg.Log.Commit([]catalogue.Change{{Key: []byte(scrubKey), Value: catalogue.Marshal(since)}})
+		if err == nil {
+			p.locked(func() { p.scrubSince = since })
+		}
+		return err
+	})
+}
+
+// verifiedNow is the time to give a stripe that is known to be intact.
+func (p *Pool) verifiedNow() int64 { return max(time.Now().Unix(), p.scrubSince) }
+
+func (p *Pool) stripes() []*stripe {
+	var stripes []*stripe
+	for _, g := range p.gears {
+		stripes = append(stripes, g.stripes...)
+	}
+	return stripes
+}
+
+// dueStripes lists what is to be scrubbed now, oldest first. A stripe is due if
+// a user asked; if a third of the period has passed and its disks spin anyway; or
+// if half has, and some stripe's time is so nearly up that the disks must wake.
+func (p *Pool) dueStripes(period time.Duration, requested bool) []*stripe {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	now := time.Now().Unix()
+	past := func(st *stripe, share float64) bool { return float64(now-st.Verified) >= share*period.Seconds() }
+	var due []*stripe
+	for _, g := range p.gears {
+		overdue := slices.ContainsFunc(g.stripes, func(st *stripe) bool { return past(st, 0.85) })
+		up := map[shard]bool{}
+		for _, m := range g.members {
+			up[m.shard] = p.spinning(m) || !m.readable()
+		}
+		for _, st := range g.stripes {
+			if st.Verified < p.scrubSince || requested && st.Damaged || overdue && past(st, 0.5) ||
+				past(st, 1.0/3) && all(st.shards(), func(sh shard) bool { return up[sh] }) {
+				due = append(due, st)
+			}
+		}
+	}
+	slices.SortStableFunc(due, func(a, b *stripe) int { return cmp.Compare(a.Verified, b.Verified) })
+	return due
+}
+
+// ScrubDue reports whether Scrub has anything to do.
+func (p *Pool) ScrubDue(period time.Duration) bool { return len(p.dueStripes(period, false)) > 0 }
+
+// Scrub verifies and repairs the stripes that are due, so that each is verified
+// once a period, and then the catalogue. With requested it looks again at known
+// damage, and at every disk's catalogue.
+func (p *Pool) Scrub(ctx context.Context, period time.Duration, requested bool) (Findings, error) {
+	findings := Findings{lost: map[disk.ID][]int64{}}
+	due := p.dueStripes(period, requested)
+	job := Job{Kind: "scrub"}
+	for _, st := range due {
+		job.Total += st.weight()
+	}
+	advance, end := p.track(job)
+	defer end()
+	why := background(spindown.CauseScrub, "")
+	// The catalogue comes first, since a repair cannot be published from a damaged one.
+	err := p.change(ctx, why, func(s *session) error { return s.scrubCatalogue(&findings, requested) })
+	for _, st := range due {
+		if err == nil {
+			err = p.change(ctx, why, func(s *session) error { return s.scrubStripe(st.Gear, st.number, &findings) })
+			advance(st.weight())
+		}
+	}
+	if err == nil && !requested { // Disks that were asleep before spin now.
+		err = p.change(ctx, why, func(s *session) error { return s.scrubCatalogue(&findings, false) })
+	}
+	return findings, err
+}
+
+func (s *session) scrubStripe(gear int, number uint64, findings *Findings) error {
+	p := s.p
+	current := func() (st *stripe) {
+		p.locked(func() { st = p.gears[gear-1].stripe(number) })
+		return st
+	}
+	st := current()
+	if st == nil {
+		return nil
+	}
+	verdict, err := s.verify(st)
+	if err != nil {
+		return err
+	}
+	findings.Checked += verdict.checked
+	for _, sh := range slices.Concat(verdict.damaged, verdict.wrong) {
+		ref := shardRef{gear, number, sh}
+		err := s.repair(ref, slices.Contains(verdict.wrong, sh))
+		if err != nil && !errors.Is(err, ErrUnreadable) && !isDiskError(err) {
+			return err
+		}
+		p.locked(func() {
+			if err == nil && p.gears[gear-1].member(sh).writable() {
+				findings.Repaired++
+			}
+		})
+	}
+	next := current().clone()
+	next.Damaged = false
+	for _, column := range verdict.unread {
+		blocks, err := s.lostBlocks(next, column)
+		if err != nil {
+			return err
+		}
+		if len(blocks) > 0 {
+			findings.lost[next.pack(column).ID], next.Damaged = blocks, true
+		}
+	}
+	p.locked(func() { next.Verified = p.verifiedNow() })
+	return s.commitStripe(current(), next, nil)
+}
+
+// scrubCatalogue repairs the copies of the catalogue from each other: on the hot
+// disks, and on every cold disk or on those that spin.
+func (s *session) scrubCatalogue(findings *Findings, everywhere bool) error {
+	p := s.p
+	var members []*member
+	p.locked(func() {
+		members = filter(p.members(), func(m *member) bool { return m.writable() && (everywhere || p.spinning(m)) })
+	})
+	s.wake(members...)
+	members = filter(members, func(m *member) bool { return s.held[m].err == nil })
+	chain, sources := p.cfg.Log.Catalogue()
+	hot := len(sources)
+	for _, m := range members {
+		sources = append(sources, s.held[m].lease.FS())
+	}
+	for i, dir := range sources {
+		repaired, err := chain.Repair(dir, sources, i < hot)
+		findings.Repaired += repaired
+		switch {
+		case err == nil:
+		case i < hot || errors.As(err, new(catalogue.SourceError)):
+			return err
+		default:
+			_ = s.writeFailed(members[i-hot], err) // The status shows it.
+		}
+	}
+	return s.ctx.Err()
+}
+
+// Losses returns the pieces of live blobs that cannot be read: those in blocks
+// that a scrub found beyond repair, and those that no pack holds.
+func (f Findings) Losses(census Census) ([]Piece, error) {
+	var lost []Piece
+	live, covered := census.Live, int64(0)
+	gap := func(end int64) {
+		if end = min(end, live[0].Size); end > covered {
+			lost = append(lost, Piece{Blob: live[0].ID, Offset: covered, Length: end - covered})
+		}
+	}
+	skipTo := func(id *BlobID) {
+		for ; len(live) > 0 && (id == nil || slices.Compare(live[0].ID[:], id[:]) < 0); live, covered = live[1:], 0 {
+			gap(live[0].Size)
+		}
+	}
+	err := eachLocation(census.Contents, func(l location) {
+		if skipTo(&l.blob); len(live) == 0 || live[0].ID != l.blob {
+			return
+		}
+		gap(l.start())
+		covered = max(covered, l.end)
+		for _, block := range f.lost[l.Pack] {
+			shift := l.start() - l.At
+			if part := l.within(disk.ContentSize(block)+shift, disk.ContentSize(block+disk.BlockSize)+shift); part.Length > 0 {
+				lost = append(lost, Piece{Blob: l.blob, Offset: part.start(), Length: part.Length})
+			}
+		}
+	})
+	skipTo(nil)
+	return lost, err
+}
