@@ -77,7 +77,8 @@ func (b *Blank) Label(chain catalogue.Chain, sources []disk.FS) error {
 		if err := disk.WriteLabel(dir, m.label(b.pool.cfg.ID), m.dir(), catalogue.Dir); err != nil {
 			return fmt.Errorf("labelling %s: %w", m.Path, err)
 		}
-		return chain.CopyTo(dir, sources)
+		// No server is running yet to sync the filesystem before the disk's own timer stops it.
+		return errors.Join(chain.CopyTo(dir, sources), dir.SyncAll())
 	})...)
 }
 
