@@ -1,0 +1,61 @@
+package disk
+
+import (
+	"errors"
+	"sync"
+)
+
+// spareSize spares a short read or write the memory of a whole stride.
+const spareSize = 2 * BlockSize
+
+var spares = sync.Pool{New: func() any { return new([spareSize]byte) }}
+
+// timedFile reads and writes through buffers of its own, since an abandoned call keeps its buffer.
+type timedFile struct {
+	disk *timedFS
+	raw  File
+}
+
+func (f timedFile) Sync() error          { return f.disk.do(f.disk.limit, f.raw.Sync) }
+func (f timedFile) Size() (int64, error) { return timed(f.disk, f.disk.limit, f.raw.Size) }
+func (f timedFile) Close() error         { return f.disk.close(f.raw) }
+
+func (f timedFile) ReadAt(p []byte, off int64) (int, error) {
+	return f.inPieces(len(p), func(own []byte, done int) (int, error) {
+		n, err := timed(f.disk, f.disk.limit, func() (int, error) { return f.raw.ReadAt(own, off+int64(done)) })
+		return copy(p[done:], own[:n]), err
+	})
+}
+
+func (f timedFile) Write(p []byte) (int, error) {
+	return f.inPieces(len(p), func(own []byte, done int) (int, error) {
+		copy(own, p[done:])
+		return timed(f.disk, f.disk.limit, func() (int, error) { return f.raw.Write(own) })
+	})
+}
+
+// inPieces calls move with a buffer for each piece of size bytes.
+func (f timedFile) inPieces(size int, move func(own []byte, done int) (int, error)) (done int, err error) {
+	if f.disk.stuck.Load() > 0 {
+		return 0, f.disk.hung()
+	}
+	own, giveBack := borrow(size)
+	for more := true; more; more = err == nil && done < size {
+		var n int
+		n, err = move(own[:min(len(own), size-done)], done)
+		done += n
+	}
+	if !errors.Is(err, ErrHung) {
+		giveBack()
+	}
+	return done, err
+}
+
+func borrow(size int) (buf []byte, giveBack func()) {
+	if size <= spareSize {
+		b := spares.Get().(*[spareSize]byte)
+		return b[:], func() { spares.Put(b) }
+	}
+	b := GetStride()
+	return b[:], func() { PutStride(b) }
+}
