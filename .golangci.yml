@@ -28,8 +28,8 @@ linters:
 
   settings:
     # Imports point down this list:
-    #   cmd > server > s3api > web, admin, config > store > offload > cache
-    #   > pool > catalogue > spindown > disk
+    #   cmd > server > s3api > web, admin, config, salvage > store > offload
+    #   > cache > pool > catalogue > spindown > disk
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
     depguard:
@@ -58,6 +58,11 @@ linters:
           allow: [torpor/internal/store, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
           deny: &upwards
             - {pkg: torpor/, desc: imports point down the layers}
+        salvage:
+          list-mode: lax
+          files: ["**/internal/salvage/**", "!$test"]
+          allow: [torpor/internal/salvage, torpor/internal/store, torpor/pool, torpor/internal/catalogue, torpor/internal/disk]
+          deny: *upwards
         offload:
           list-mode: lax
           files: ["**/offload/**", "!$test"]

@@ -18,8 +18,10 @@ type Remains struct {
 	Catalogue *catalogue.Contents
 	Time      time.Time
 	// Strays is what the trailers say of the packs that the catalogue does not name.
-	Strays   []Piece
-	Warnings []string
+	Strays []Piece
+	// Unreadable counts such packs whose trailers are damaged.
+	Unreadable int
+	Warnings   []string
 
 	dir       disk.FS
 	sizes     map[disk.ID]int64
@@ -43,6 +45,7 @@ func OpenRemains(dir disk.FS) (*Remains, error) {
 	}
 	if err := r.readCatalogue(); err != nil {
 		r.Close()
+		r.Time = time.Time{}
 		clear(r.sizes)
 		clear(r.locations)
 		r.Warnings = append(r.Warnings, fmt.Sprintf("the disk's catalogue is unusable (%v)", err))
@@ -53,6 +56,7 @@ func OpenRemains(dir disk.FS) (*Remains, error) {
 			continue
 		}
 		if err := r.readStray(id); err != nil {
+			r.Unreadable++
 			r.Warnings = append(r.Warnings, fmt.Sprintf("%s cannot be used: %v", packName(id), err))
 		}
 	}

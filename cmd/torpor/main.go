@@ -72,9 +72,11 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf(`%w: see "%s --help"`, err, cmd.CommandPath())
 	})
-	root.AddCommand(initCommand(f), serveCommand(f))
+	root.AddCommand(initCommand(f), serveCommand(f), diskCommand(f))
+	root.AddCommand(salvageCommand(f))
 	for _, cmd := range []*cobra.Command{
 		statusCommand(f), flushCommand(f), sleepCommand(f), wakeCommand(f), wakesCommand(f), versionCommand(f),
+		scrubCommand(f), compactCommand(f), recoverCommand(f),
 	} {
 		cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
 		root.AddCommand(cmd)

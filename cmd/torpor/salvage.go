@@ -1,0 +1,71 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"torpor/internal/salvage"
+)
+
+func salvageCommand(f *flags) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "salvage PATH OUT",
+		Short: "Copy the objects on one data disk to plain files",
+		Long: `Copy the objects on the data disk at PATH to OUT/bucket/key. This needs no
+config, no server and no other disk. It changes nothing on the disk, and
+overwrites nothing in OUT.
+
+A key that is no safe path is saved in OUT/_escaped. An object that lacks some
+of its bytes is saved in OUT/_incomplete, and makes the exit status 1.`,
+		Example: "  torpor salvage /mnt/d1 /mnt/usb/rescued",
+		Args:    cobra.ExactArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			report, err := salvage.Run(cmd.Context(), args[0], args[1])
+			if err != nil {
+				return err
+			}
+			if err := f.report(cmd, report, func(w io.Writer) { printSalvage(w, report) }); err != nil {
+				return err
+			}
+			return report.Shortfall()
+		},
+	}
+	cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
+	return cmd
+}
+
+func printSalvage(w io.Writer, r salvage.Report) {
+	if len(r.Renamed) > 0 {
+		row(w, "RENAMED", "FILE", "REASON")
+		for _, e := range r.Renamed {
+			row(w, e.Bucket+"/"+e.Key, e.File, e.Reason)
+		}
+		row(w)
+	}
+	if len(r.Incomplete) > 0 {
+		row(w, "INCOMPLETE", "FILE", "MISSING")
+		for _, e := range r.Incomplete {
+			name, file := e.Bucket+"/"+e.Key, e.File
+			for _, gap := range e.Missing {
+				where := fmt.Sprintf("bytes %d-%d of %d", gap.Offset, gap.Offset+gap.Length-1, e.Size)
+				if gap.Length == 0 {
+					where = fmt.Sprint("at byte ", gap.Offset)
+				}
+				row(w, name, file, where+": "+gap.Reason)
+				name, file = "", ""
+			}
+		}
+		row(w)
+	}
+	for _, warning := range r.Warnings {
+		row(w, "Warning: "+warning)
+	}
+	fmt.Fprintf(w, "Whole objects saved: %d (%s). Incomplete: %d.\n", r.Objects, size(r.Bytes), len(r.Incomplete))
+	if !r.Catalogue.IsZero() {
+		fmt.Fprintf(w, "The disk's catalogue is from %s, and knows no later write or deletion.\n", r.Catalogue.Local().Format(time.RFC3339))
+		fmt.Fprintf(w, "Its objects that lie on other disks: %d.\n", r.Elsewhere)
+	}
+}

@@ -1,0 +1,180 @@
+// Package salvage copies the objects on one data disk to plain files, without
+// the rest of the pool.
+package salvage
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"torpor/internal/disk"
+	"torpor/internal/store"
+	"torpor/pool"
+)
+
+const (
+	noCatalogue = "the objects were put together from the packs' trailers: one may have been deleted or overwritten since, " +
+		"or be an upload that was never finished or that lacks its last parts; copies and empty objects are absent"
+	someUnlisted = "the files in " + unlistedDir + " are not known to be current: each may be deleted, overwritten, " +
+		"newer than the catalogue, or missing parts"
+)
+
+// object is what becomes one file.
+type object struct {
+	store.Layout
+	// unlisted means that the object has no claim to its key.
+	unlisted bool
+	// unknown is what it lacks besides any bytes of its extents.
+	unknown []Gap
+}
+
+// run is one salvage.
+type run struct {
+	remains *pool.Remains
+	out     *output
+	report  Report
+	buffer  []byte
+}
+
+// Run writes the objects on the data disk at path below out. It only reads the
+// disk. Incomplete objects are no error: see Report.Shortfall.
+func Run(ctx context.Context, path, out string) (Report, error) {
+	path, out, err := separate(path, out)
+	if err != nil {
+		return Report{}, err
+	}
+	remains, err := pool.OpenRemains(disk.Dir(path))
+	if err != nil {
+		return Report{}, err
+	}
+	defer remains.Close()
+	r := &run{remains: remains, buffer: make([]byte, 1<<20), report: Report{
+		Catalogue: remains.Time.UTC(), Warnings: append([]string{}, remains.Warnings...), Renamed: []Entry{}, Incomplete: []Entry{},
+	}}
+	if remains.Catalogue == nil {
+		r.report.UnreadablePacks = remains.Unreadable
+		r.report.Warnings = append(r.report.Warnings, noCatalogue)
+	}
+	if r.out, err = openOutput(out); err != nil {
+		return Report{}, fmt.Errorf("%w: OUT must be a directory that this user can write", err)
+	}
+	defer r.out.root.Close()
+	// Even a run that was cut short leaves the true keys of the files that it renamed.
+	err = errors.Join(r.saveAll(ctx), r.saveReport(), r.out.sync())
+	return r.report, err
+}
+
+func (r *run) saveAll(ctx context.Context) error {
+	folders := folders{found: map[string]bool{}}
+	if err := r.eachObject(ctx, func(o object) error { folders.note(o); return nil }); err != nil {
+		return err
+	}
+	var unlisted bool
+	return r.eachObject(ctx, func(o object) error {
+		if !r.holds(o) {
+			r.report.Elsewhere++
+			return nil
+		}
+		if o.unlisted && !unlisted {
+			unlisted, r.report.Warnings = true, append(r.report.Warnings, someUnlisted)
+		}
+		if err := r.save(ctx, o, folders.has(o)); err != nil {
+			return fmt.Errorf("saving %q in %s: %w", o.path(), r.out.root.Name(), err)
+		}
+		return nil
+	})
+}
+
+// eachObject visits the catalogue's objects, and then those that only trailers know.
+func (r *run) eachObject(ctx context.Context, visit func(object) error) error {
+	strays := groupStrays(r.remains.Strays)
+	step := func(o object) error {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		return visit(o)
+	}
+	if r.remains.Catalogue != nil {
+		for layout, err := range store.Layouts(r.remains.Catalogue) {
+			if err != nil {
+				return fmt.Errorf("reading the disk's catalogue: %w", err)
+			}
+			for _, e := range layout.Extents {
+				delete(strays, familyOf(e.Blob))
+			}
+			if err := step(object{Layout: layout}); err != nil {
+				return err
+			}
+		}
+	}
+	for _, o := range strays.objects() {
+		o.unlisted = o.unlisted || r.remains.Catalogue != nil
+		if err := step(o); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// holds is true of an empty object, which lies on no disk and is in every catalogue.
+func (r *run) holds(o object) bool {
+	for _, e := range o.Extents {
+		if r.remains.Holds(e.Blob, e.Offset, e.Length) {
+			return true
+		}
+	}
+	return len(o.Extents) == 0
+}
+
+func (r *run) save(ctx context.Context, o object, isFolder bool) error {
+	draft, err := r.out.draft()
+	if err != nil {
+		return err
+	}
+	defer draft.discard()
+	entry := Entry{Bucket: o.Bucket, Key: o.Key}
+	if err := r.copy(ctx, draft, o, &entry); err != nil {
+		return err
+	}
+	if err := draft.finish(entry.Size, o.Modified); err != nil {
+		return err
+	}
+	if entry.Missing = append(entry.Missing, o.unknown...); len(entry.Missing) > 0 {
+		if entry.File, err = draft.keepEscaped(incompleteDir, o, incompleteSuffix); err == nil {
+			r.report.Incomplete = append(r.report.Incomplete, entry)
+		}
+		return err
+	}
+	if entry.File, entry.Reason, err = draft.keepWhole(o, isFolder); err != nil {
+		return err
+	}
+	r.report.Objects, r.report.Bytes = r.report.Objects+1, r.report.Bytes+entry.Size
+	if entry.Reason != "" {
+		r.report.Renamed = append(r.report.Renamed, entry)
+	}
+	return nil
+}
+
+// copy leaves a hole for what it cannot read, so that the rest keeps its offsets.
+func (r *run) copy(ctx context.Context, to *draft, o object, entry *Entry) error {
+	for _, e := range o.Extents {
+		for off, end := e.Offset, e.Offset+e.Length; off < end; {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			n, err := r.remains.Read(e.Blob, r.buffer[:min(end-off, int64(len(r.buffer)))], off)
+			switch {
+			case err == nil:
+				if _, err := to.file.WriteAt(r.buffer[:n], entry.Size); err != nil {
+					return err
+				}
+			case r.remains.Holds(e.Blob, off, int64(n)):
+				entry.lack(int64(n), damaged)
+			default:
+				entry.lack(int64(n), elsewhere)
+			}
+			off, entry.Size = off+int64(n), entry.Size+int64(n)
+		}
+	}
+	return nil
+}
