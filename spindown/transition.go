@@ -56,8 +56,16 @@ func (s *spindle) spinDown(ctx context.Context) (power, error) {
 	// A failed sync is no reason to keep spinning: what must be durable was
 	// synced by its writer.
 	var syncErr error
-	if err := s.fs.SyncAll(); err != nil {
-		syncErr = fmt.Errorf("the sync before standby failed: %w", err)
+	synced := make(chan error, 1)
+	go func() { synced <- s.fs.SyncAll() }()
+	select {
+	case <-ctx.Done():
+		// The sync may hang until the disk's own time-out, and must not hold up a shutdown.
+		return found, ctx.Err()
+	case err := <-synced:
+		if err != nil {
+			syncErr = fmt.Errorf("the sync before standby failed: %w", err)
+		}
 	}
 	standbyErr := s.control.standby(ctx)
 	found, err = s.control.check(ctx)
