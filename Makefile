@@ -1,4 +1,4 @@
-.PHONY: build run test lint
+.PHONY: build run test lint fuzz
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o torpor ./cmd/torpor
@@ -11,3 +11,14 @@ test:
 
 lint:
 	golangci-lint run ./...
+
+FUZZTIME ?= 30s
+
+# The go command fuzzes one target at a time.
+fuzz:
+	@set -e; for dir in $$(grep -rl --include='*_test.go' '^func Fuzz' . | xargs -n1 dirname | sort -u); do \
+		for target in $$(sed -n 's/^func \(Fuzz[A-Za-z0-9_]*\)(.*/\1/p' $$dir/*_test.go); do \
+			echo "$$dir $$target"; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$dir; \
+		done; \
+	done
