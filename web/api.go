@@ -32,14 +32,21 @@ func (c *Console) apiHandler() http.Handler {
 	route(http.MethodPost, "/flush", sameSite(c.serveFlush))
 	route(http.MethodPost, "/sleep", sameSite(c.servePower(c.cfg.Gate.Sleep)))
 	route(http.MethodPost, "/wake", sameSite(c.servePower(c.cfg.Gate.Wake)))
+	route(http.MethodPost, "/scrub", sameSite(c.serveScrub))
+	route(http.MethodPost, "/compact", sameSite(c.serveCompact))
+	route(http.MethodPost, "/disks/add", sameSite(serveDisks(c, `{"paths": ["/mnt/d5"], "role": "data", "gear": 1}`, checkAddition, Upkeep.AddDisks)))
+	route(http.MethodPost, "/disks/replace", sameSite(serveDisks(c, `{"old": "/mnt/d1", "new": "/mnt/d5"}`, checkReplacement, Upkeep.ReplaceDisk)))
+	route(http.MethodPost, "/disks/remove", sameSite(serveDisks(c, `{"path": "/mnt/d1"}`, checkRemoval, Upkeep.RemoveDisk)))
 	api.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		fail(w, http.StatusNotFound, "no such route: use status, wakes, flush, sleep or wake")
+		fail(w, http.StatusNotFound, "no such route: use status, wakes, flush, sleep, wake, scrub, compact, disks/add, disks/replace or disks/remove")
 	})
 	return api
 }
 
+func (c *Console) status() admin.Status { return describe(c.cfg.Journal.Status(), c.cfg.Gate.Status()) }
+
 func (c *Console) serveStatus(w http.ResponseWriter, _ *http.Request) {
-	reply(w, http.StatusOK, describe(c.cfg.Journal.Status(), c.cfg.Gate.Status()))
+	reply(w, http.StatusOK, c.status())
 }
 
 func (c *Console) serveWakes(w http.ResponseWriter, _ *http.Request) {
@@ -51,11 +58,18 @@ func (c *Console) serveWakes(w http.ResponseWriter, _ *http.Request) {
 }
 
 func (c *Console) serveFlush(w http.ResponseWriter, r *http.Request) {
-	if err := decode(w, r, &struct{}{}); err != nil {
-		fail(w, http.StatusBadRequest, fmt.Sprintf("bad request: %v; send no body", err))
-		return
+	if hasNoBody(w, r) {
+		c.conclude(w, r, c.cfg.Journal.Flush(r.Context()))
 	}
-	c.conclude(w, r, c.cfg.Journal.Flush(r.Context()))
+}
+
+// hasNoBody answers the request itself if it has one.
+func hasNoBody(w http.ResponseWriter, r *http.Request) bool {
+	err := decode(w, r, &struct{}{})
+	if err != nil {
+		fail(w, http.StatusBadRequest, fmt.Sprintf("bad request: %v; send no body", err))
+	}
+	return err == nil
 }
 
 func (c *Console) servePower(change func(context.Context, ...string) error) http.HandlerFunc {
@@ -80,11 +94,17 @@ func (c *Console) servePower(change func(context.Context, ...string) error) http
 
 // conclude answers a change with the state that it left, or with its error.
 func (c *Console) conclude(w http.ResponseWriter, r *http.Request, err error) {
+	c.answer(w, r, c.status(), err)
+}
+
+func (c *Console) answer(w http.ResponseWriter, r *http.Request, result any, err error) {
 	switch {
 	case err == nil:
-		c.serveStatus(w, r)
+		reply(w, http.StatusOK, result)
 	case r.Context().Err() != nil:
 		fail(w, http.StatusServiceUnavailable, "the server stopped before it was done: try again once it is back")
+	case errors.Is(err, pool.ErrRefused):
+		fail(w, http.StatusConflict, err.Error())
 	case errors.Is(err, pool.ErrFull):
 		fail(w, http.StatusInsufficientStorage, err.Error())
 	case errors.Is(err, offload.ErrUnavailable):

@@ -94,6 +94,24 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 	emit(gauge, "journal_copies", "Hot disks that hold the journal.", float64(s.Journal.Copies), nil)
 	emit(counter, "journal_reclaimed_bytes_total", "Bytes moved to the cold disks.", float64(raw.ReclaimedBytes), nil)
 
+	var unverified time.Duration
+	if !s.Verified.IsZero() {
+		unverified = max(0, time.Since(s.Verified))
+	}
+	emit(gauge, "pool_verified_age_seconds", "Time since the data that has gone longest without a scrub was known to be intact.", unverified.Seconds(), nil)
+	for _, kind := range []string{"scrub", "rebuild", "compact", "remove"} {
+		var running, done, total int64
+		for _, job := range s.Jobs {
+			if job.Kind == kind {
+				running, done, total = running+1, done+job.DoneBytes, total+job.TotalBytes
+			}
+		}
+		labels := prometheus.Labels{"kind": kind}
+		emit(gauge, "jobs_running", "Long jobs in progress.", float64(running), labels)
+		emit(gauge, "jobs_done_bytes", "Bytes that the running jobs have dealt with.", float64(done), labels)
+		emit(gauge, "jobs_size_bytes", "Bytes that the running jobs cover in all.", float64(total), labels)
+	}
+
 	for _, d := range s.Disks {
 		disk := prometheus.Labels{"disk": d.Path, "role": d.Role}
 		emit(gauge, "disk_healthy", "1 if the disk's health is ok.", oneIf(d.Health == "ok"), disk)

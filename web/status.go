@@ -16,6 +16,8 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 		PoolID:   s.PoolID,
 		Warnings: append([]string{}, s.Warnings...),
 		Space:    admin.Space{StoredBytes: s.Stored, FreeBytes: s.Free},
+		Jobs:     []admin.Job{},
+		Verified: s.Verified.UTC(),
 		Journal: admin.Journal{
 			PendingBytes: s.PendingBytes,
 			UsedBytes:    s.JournalUsed,
@@ -24,6 +26,9 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 			Oldest:       s.Oldest.UTC(),
 			Reclaiming:   s.Reclaiming,
 		},
+	}
+	for _, job := range s.Jobs {
+		status.Jobs = append(status.Jobs, admin.Job{Kind: job.Kind, Disk: job.Disk, DoneBytes: job.Done, TotalBytes: job.Total})
 	}
 	for _, d := range s.Disks {
 		disk := admin.Disk{

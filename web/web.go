@@ -1,5 +1,5 @@
 // Package web serves the console's port: the admin API, /metrics and /healthz.
-// Only a request to flush, sleep or wake reaches a cold disk.
+// Only a POST reaches a cold disk.
 package web
 
 import (
@@ -31,6 +31,7 @@ type Gate interface {
 type Config struct {
 	Journal Journal
 	Gate    Gate
+	Upkeep  Upkeep
 	// AccessKey and SecretKey are the root key.
 	AccessKey, SecretKey string
 	// Token opens the admin API to the verbs.

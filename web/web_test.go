@@ -57,6 +57,7 @@ func newFixture(t *testing.T) fixture {
 	}
 	journal := &fakeJournal{status: offload.Status{
 		PoolID: "pool", Health: "degraded", PendingBytes: 1, JournalUsed: 2, JournalSize: 3, Copies: 4, Stored: 5, Free: 6,
+		Jobs: []pool.Job{{Kind: "rebuild", Disk: "/p1", Done: 9, Total: 10}},
 		Disks: []pool.DiskStatus{
 			{Path: "/h1", Role: "hot", Health: "ok"},
 			{Path: "/d1", Role: "data", Health: "ok", Gear: 1, Capacity: 7, Used: 8},
@@ -125,7 +126,13 @@ func TestRefusedRequestsChangeNothing(t *testing.T) {
 		{"POST /api/v1/wake", "", header{"Origin": "http://other.test"}, 403},
 		{"GET /api/v1/wake", "", nil, 405},
 		{"GET /api/v1/flush", "", nil, 405},
-		{"POST /api/v1/scrub", "", nil, 404},
+		{"POST /api/v1/scrub", "", header{"Sec-Fetch-Site": "cross-site"}, 403},
+		{"POST /api/v1/disks/remove", `{"path": "/d1"}`, header{"Sec-Fetch-Site": "cross-site"}, 403},
+		{"POST /api/v1/disks/remove", "", nil, 400},
+		{"POST /api/v1/disks/replace", `{"old": "/d1", "new": "d2"}`, nil, 400},
+		{"POST /api/v1/disks/add", `{"paths": []}`, nil, 400},
+		{"POST /api/v1/disks/add", `{"paths": ["/d2"], "role": "spare"}`, nil, 400},
+		{"POST /api/v1/polish", "", nil, 404},
 		{"POST /api/v1/flush", `{"paths": ["/d1"]}`, nil, 400},
 		{"POST /api/v1/wake", `{"path": "/d1"}`, nil, 400},
 		{"POST /api/v1/wake", `{"paths": ["/d1"]`, nil, 400},
@@ -161,6 +168,7 @@ func TestWakeShowsInStatusAndWakes(t *testing.T) {
 		Health: "degraded", PoolID: "pool", Warnings: []string{},
 		Space:   admin.Space{StoredBytes: 5, FreeBytes: 6},
 		Journal: admin.Journal{PendingBytes: 1, UsedBytes: 2, SizeBytes: 3, Copies: 4},
+		Jobs:    []admin.Job{{Kind: "rebuild", Disk: "/p1", DoneBytes: 9, TotalBytes: 10}},
 		Disks: []admin.Disk{
 			{Path: "/h1", Role: "hot", Health: "ok", Power: "active"},
 			{Path: "/d1", Role: "data", Gear: 1, Health: "ok", Power: "active", SpinUps: 1, Driver: "simulated", CapacityBytes: 7, UsedBytes: 8},

@@ -41,11 +41,21 @@ func printStatus(w io.Writer, s admin.Status) {
 		pending = append(pending, "reclaiming now")
 	}
 	row(w, "Pending", strings.Join(pending, ", "))
+	if !s.Verified.IsZero() {
+		row(w, "Verified", "all data on the cold disks, the oldest "+humanize.Time(s.Verified))
+	}
+	for _, job := range s.Jobs {
+		row(w, "Running", describeJob(job))
+	}
 	for _, warning := range s.Warnings {
 		row(w, "Warning", warning)
 	}
 	fmt.Fprintln(w)
 	printDisks(w, s.Disks)
+}
+
+func describeJob(job admin.Job) string {
+	return fmt.Sprintf("%s: %s of %s", strings.TrimSpace(job.Kind+" "+job.Disk), size(job.DoneBytes), size(job.TotalBytes))
 }
 
 func printDisks(w io.Writer, disks []admin.Disk) {

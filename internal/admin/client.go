@@ -105,11 +105,7 @@ func (c *Client) power(ctx context.Context, route string, paths []string) (Statu
 		}
 		selection.Paths = append(selection.Paths, absolute)
 	}
-	body, err := json.Marshal(selection)
-	if err != nil {
-		return Status{}, err
-	}
-	return call[Status](ctx, c, http.MethodPost, route, body)
+	return c.post(ctx, route, selection)
 }
 
 func call[Reply any](ctx context.Context, c *Client, method, route string, body []byte) (Reply, error) {

@@ -3,9 +3,10 @@ package admin
 import (
 	"encoding/json"
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
+	"time"
+
+	"torpor/internal/disk"
 )
 
 // ContactFile is the name of the Contact on each healthy hot disk.
@@ -19,15 +20,17 @@ type Contact struct {
 	Token   string `json:"token"`
 }
 
+// contactTimeout gives up on a hot disk that hangs, so that the next one is tried.
+const contactTimeout = 5 * time.Second
+
 func readContact(hotDisk string) (Contact, error) {
-	f, err := os.Open(filepath.Join(hotDisk, ContactFile))
+	content, err := disk.ReadFile(disk.WithTimeout(disk.Dir(hotDisk), contactTimeout), ContactFile, 4096)
 	if err != nil {
 		return Contact{}, err
 	}
-	defer f.Close()
 	var contact Contact
-	if err := json.NewDecoder(io.LimitReader(f, 4096)).Decode(&contact); err != nil {
-		return Contact{}, fmt.Errorf("%s: %w", f.Name(), err)
+	if err := json.Unmarshal(content, &contact); err != nil {
+		return Contact{}, fmt.Errorf("%s: %w", filepath.Join(hotDisk, ContactFile), err)
 	}
 	return contact, nil
 }

@@ -17,6 +17,9 @@ type Status struct {
 	Journal  Journal  `json:"journal"`
 	// Disks has the hot disks first.
 	Disks []Disk `json:"disks"`
+	Jobs  []Job  `json:"jobs"`
+	// Verified is when the data that has gone longest without a scrub was last known to be intact.
+	Verified time.Time `json:"verified,omitzero"`
 }
 
 // Space counts the bytes of objects, without their parity.

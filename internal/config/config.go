@@ -1,12 +1,10 @@
 // Package config reads torpor.toml, and reports each mistake in it with its
-// line and its remedy. It looks at no disk that the file names.
+// line and its remedy. It edits the lists of disks, and looks at none of them.
 package config
 
 import (
 	"bytes"
 	"errors"
-	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -22,7 +20,10 @@ const (
 	LocalPath     = "torpor-data/torpor.toml"
 )
 
-const maxFileSize = 1 << 20
+const (
+	maxFileSize   = 1 << 20
+	byteOrderMark = "\uFEFF"
+)
 
 // Config is a checked torpor.toml with its defaults filled in. Every path in
 // it is clean and absolute.
@@ -33,6 +34,8 @@ type Config struct {
 	Hot     Hot
 	Gears   []pool.GearPaths
 	Power   Power
+	// ScrubPeriod is how often everything is verified.
+	ScrubPeriod time.Duration
 	// Notices name the settings that are accepted but have no effect.
 	Notices []string
 }
@@ -51,7 +54,9 @@ type Power struct {
 	// IdleTimeout is 0 if it is automatic.
 	IdleTimeout time.Duration
 	SpinUp      time.Duration
-	Model       spindown.Model
+	// IOTimeout is how long any disk may take over one operation.
+	IOTimeout time.Duration
+	Model     spindown.Model
 	// Standby and Check are empty unless they replace hdparm's commands.
 	Standby, Check string
 }
@@ -79,17 +84,9 @@ func Find() string {
 // Load reads and checks a config. If there is no such file, the error is
 // fs.ErrNotExist.
 func Load(path string) (*Config, error) {
-	f, err := os.Open(path)
+	text, err := readFile(path)
 	if err != nil {
-		return nil, fmt.Errorf("can't read the config: %w", err)
-	}
-	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
-	if err != nil {
-		return nil, fmt.Errorf("can't read the config: %w; name a torpor.toml file", err)
-	}
-	if len(text) > maxFileSize {
-		return nil, fmt.Errorf("%s is over 1 MiB, too large for a config: name a torpor.toml file", path)
+		return nil, err
 	}
 	return Parse(path, text)
 }
@@ -100,7 +97,7 @@ func Parse(path string, text []byte) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	doc, root := parseDocument(path, bytes.TrimPrefix(text, []byte("\uFEFF")))
+	doc, root := parseDocument(path, bytes.TrimPrefix(text, []byte(byteOrderMark)))
 	if err := doc.err(); err != nil {
 		return nil, err
 	}
@@ -111,6 +108,7 @@ func Parse(path string, text []byte) (*Config, error) {
 	c.Listen, c.Console = readAddresses(root)
 	c.Hot = readHot(root.table("hot"), disks)
 	c.Gears = readGears(root.key("gear"), disks)
+	c.ScrubPeriod = readScrub(root.table("scrub"))
 	readS3(root.table("s3"))
 	c.Power = readPower(root.table("power"))
 	if err := doc.err(); err != nil {

@@ -53,18 +53,21 @@ spin_up_seconds = 12.5
 [power.commands]
 standby = "sdparm --command=stop {device}"
 check   = "ask {path}"
+
+[scrub]
+period = "1.5d1m"
 `
 
 func TestEverySettingIsRead(t *testing.T) {
 	want := &config.Config{
-		Path: file, Listen: "0.0.0.0:9100", Console: "[::1]:9101",
+		Path: file, Listen: "0.0.0.0:9100", Console: "[::1]:9101", ScrubPeriod: 36*time.Hour + time.Minute,
 		Hot: config.Hot{Disks: []string{"/mnt/ssd1", "/etc/torpor/ssd2"}, JournalSize: 64 << 30, MaxAge: 90 * time.Minute},
 		Gears: []pool.GearPaths{
 			{Data: []string{"/mnt/d1", "/mnt/d10"}, Parity: []string{"/mnt/p1"}},
 			{Data: []string{"/mnt/e1", "/etc/e2"}, Parity: []string{"/mnt/q1", "/mnt/q2"}},
 		},
 		Power: config.Power{
-			Driver: "command", IdleTimeout: 10 * time.Minute, SpinUp: 2 * time.Second,
+			Driver: "command", IdleTimeout: 10 * time.Minute, IOTimeout: 2 * time.Minute, SpinUp: 2 * time.Second,
 			Model:   spindown.Model{ActiveWatts: 7.5, IdleWatts: 4, StandbyWatts: 0.6, SpinUpWatts: 20, SpinUp: 12500 * time.Millisecond},
 			Standby: "sdparm --command=stop {device}", Check: "ask {path}",
 		},
@@ -84,10 +87,10 @@ const least = "[hot]\ndisks = ['/h']\n[[gear]]\ndata = ['/d']\nparity = ['/p']\n
 
 func TestDefaults(t *testing.T) {
 	want := &config.Config{
-		Path: file, Listen: "127.0.0.1:9000", Console: "127.0.0.1:9001",
+		Path: file, Listen: "127.0.0.1:9000", Console: "127.0.0.1:9001", ScrubPeriod: 720 * time.Hour,
 		Hot:   config.Hot{Disks: []string{"/h"}, MaxAge: 24 * time.Hour},
 		Gears: []pool.GearPaths{{Data: []string{"/d"}, Parity: []string{"/p"}}},
-		Power: config.Power{Driver: "auto", SpinUp: 2 * time.Second, Model: spindown.DefaultModel()},
+		Power: config.Power{Driver: "auto", IOTimeout: 2 * time.Minute, SpinUp: 2 * time.Second, Model: spindown.DefaultModel()},
 	}
 	for _, text := range []string{
 		least,
@@ -140,7 +143,11 @@ func TestEachMistakeIsReportedOnceAtItsLine(t *testing.T) {
 		{`"64GiB"`, `"1,5GB"`, 6, "not a size"},
 		{`"64GiB"`, `"9EiB"`, 6, "not a size"},
 		{`"64GiB"`, `64`, 6, "at least"},
-		{`"1h30m"`, `"2d"`, 8, "not a duration"},
+		{`"1h30m"`, `"2w"`, 8, "not a duration"},
+		{`"1h30m"`, `"999999d"`, 8, "not a duration"},
+		{`"1h30m"`, `"1d5"`, 8, "not a duration"},
+		{`"1.5d1m"`, `"0d"`, 38, "under a second"},
+		{`idle_timeout = "10m"`, `io_timeout = "0s"`, 26, "can't be zero"},
 		{`"1h30m"`, `"-1h"`, 8, "not a duration"},
 		{`"1h30m"`, `"0s"`, 8, "can't be zero"},
 		{`"10m"`, `"0"`, 26, "can't be zero"},
@@ -153,7 +160,6 @@ func TestEachMistakeIsReportedOnceAtItsLine(t *testing.T) {
 		{`"../e2"`, `"~/e2"`, 17, "write it in full"},
 		{`"../e2"`, `true`, 17, "a data disk can't be true or false"},
 		{`parity = ["/mnt/q1", "/mnt/q2"]`, ``, 14, "no parity disk"},
-		{`"/mnt/q1", "/mnt/q2"`, ``, 19, "no parity disk"},
 		{`"/mnt/q1", "/mnt/q2"`, manyDisks(4), 19, "at most 3"},
 		{`"/mnt/d1", "/mnt/d10"`, manyDisks(129), 11, "at most 128"},
 		{`= false`, `= true`, 22, "does not support signature_v2"},

@@ -13,14 +13,20 @@ import (
 )
 
 const (
-	maxDataDisks   = 128
-	maxParityDisks = 3
-	defaultMaxAge  = 24 * time.Hour
+	maxDataDisks       = 128
+	maxParityDisks     = 3
+	defaultMaxAge      = 24 * time.Hour
+	defaultScrubPeriod = 30 * 24 * time.Hour
 )
 
 func readHot(table value, disks *diskList) Hot {
 	table.checkKeys()
-	hot := Hot{Disks: disks.read(table.key("disks"), "hot disk", `[hot] needs disks = ["/mnt/ssd1", "/mnt/ssd2"]`)}
+	const remedy = `[hot] needs disks = ["/mnt/ssd1", "/mnt/ssd2"]`
+	list := table.key("disks")
+	hot := Hot{Disks: disks.read(list, "hot disk", remedy)}
+	if list.isEmptyList() {
+		list.fail("there is no hot disk: %s", remedy)
+	}
 
 	journal := table.key("journal_size")
 	if size, ok := journal.size(); ok {
@@ -43,6 +49,16 @@ func readHot(table value, disks *diskList) Hot {
 	return hot
 }
 
+func readScrub(table value) time.Duration {
+	table.checkKeys()
+	key := table.key("period")
+	period, _ := key.duration(defaultScrubPeriod)
+	if period < time.Second {
+		key.fail(`%s is under a second: write how often everything is to be verified, such as "30d"`, key.name)
+	}
+	return period
+}
+
 func readGears(list value, disks *diskList) []pool.GearPaths {
 	const form = "[[gear]], in double brackets, with the lists data and parity below it"
 	tables, isList := list.list(form)
@@ -60,6 +76,9 @@ func readGears(list value, disks *diskList) []pool.GearPaths {
 		gear := pool.GearPaths{
 			Data:   disks.read(data, "data disk", `each [[gear]] needs data = ["/mnt/d1", "/mnt/d2"]`),
 			Parity: disks.read(parity, "parity disk", `each [[gear]] needs 1 to 3, as in parity = ["/mnt/p1"]`),
+		}
+		if data.isEmptyList() || parity.isEmptyList() {
+			table.notice(`this gear is not used until it has a data disk and a parity disk; "torpor disk add" adds one`)
 		}
 		if n := len(gear.Data); n > maxDataDisks {
 			data.fail("this gear has %d data disks: keep at most %d, and put the rest in another [[gear]]", n, maxDataDisks)
@@ -85,8 +104,8 @@ type listedDisk struct {
 }
 
 func (l *diskList) read(list value, kind, remedy string) []string {
-	items, isList := list.list(`a list of directories, such as ["/mnt/a", "/mnt/b"]`)
-	if len(items) == 0 && (isList || !list.present()) {
+	items, _ := list.list(`a list of directories, such as ["/mnt/a", "/mnt/b"]`)
+	if !list.present() {
 		list.failMissing("there is no %s: %s", kind, remedy)
 	}
 	var paths []string

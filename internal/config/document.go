@@ -20,6 +20,7 @@ const maxMistakesShown = 10
 type document struct {
 	file     string
 	lines    map[location]int
+	spans    map[location]span
 	mistakes []mistake
 	notices  []string
 }
@@ -37,7 +38,7 @@ type mistake struct {
 
 // parseDocument returns the top table of text, unless the document has an error.
 func parseDocument(file string, text []byte) (*document, value) {
-	doc := &document{file: file, lines: map[location]int{}}
+	doc := &document{file: file, lines: map[location]int{}, spans: map[location]span{}}
 	if bytes.HasPrefix(text, []byte{0xff, 0xfe}) || bytes.HasPrefix(text, []byte{0xfe, 0xff}) {
 		doc.mistakes = []mistake{{1, "the file is in UTF-16: save it as UTF-8"}}
 		return doc, value{}
@@ -89,7 +90,7 @@ func (d *document) findLines(text []byte) {
 	note := func(at location, node *unstable.Node) {
 		if _, known := d.lines[at]; !known && node.Raw.Length > 0 {
 			before, _ := slices.BinarySearch(newlines, int(node.Raw.Offset))
-			d.lines[at] = before + 1
+			d.lines[at], d.spans[at] = before+1, spanOf(node)
 		}
 	}
 

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	defaultSpinUp = 2 * time.Second
+	defaultSpinUp    = 2 * time.Second
+	defaultIOTimeout = 2 * time.Minute
 	// These bounds catch a wrong unit, such as milliwatts.
 	maxWatts         = 200
 	maxSpinUpSeconds = 600
@@ -30,6 +31,11 @@ func readPower(table value) Power {
 	power.SpinUp, _ = spinUp.duration(defaultSpinUp)
 	if spinUp.present() && power.Driver != "simulated" {
 		spinUp.notice(`spin_up has no effect unless driver = "simulated"`)
+	}
+
+	patience := table.key("io_timeout")
+	if power.IOTimeout, _ = patience.duration(defaultIOTimeout); power.IOTimeout == 0 {
+		patience.fail(`%s can't be zero: write how long a disk may take to answer, spin-up included, such as "2m"`, patience.name)
 	}
 
 	if limit := table.key("cap"); limit.present() {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"strconv"
 	"strings"
 	"time"
 
@@ -96,6 +97,11 @@ func (v value) list(want string) (items []value, ok bool) {
 	return items, ok
 }
 
+func (v value) isEmptyList() bool {
+	list, ok := v.data.([]any)
+	return ok && len(list) == 0
+}
+
 func (v value) text(example string) (string, bool) {
 	text, ok := v.data.(string)
 	if !ok && v.present() {
@@ -142,14 +148,28 @@ func (v value) size() (int64, bool) {
 	return int64(n), true
 }
 
+var daysSyntax = regexp.MustCompile(`^([0-9]+(?:\.[0-9]+)?)d([0-9].*)?$`)
+
+// parseDuration is time.ParseDuration with a leading number of days, of 24 hours each.
+func parseDuration(text string) (time.Duration, error) {
+	if parts := daysSyntax.FindStringSubmatch(text); parts != nil {
+		days, err := strconv.ParseFloat(parts[1], 64)
+		if err != nil {
+			return 0, err
+		}
+		text = strconv.FormatFloat(days*24, 'f', -1, 64) + "h" + parts[2]
+	}
+	return time.ParseDuration(text)
+}
+
 func (v value) duration(fallback time.Duration) (time.Duration, bool) {
 	text, ok := v.text("10m")
 	if !ok {
 		return fallback, false
 	}
-	d, err := time.ParseDuration(text)
+	d, err := parseDuration(text)
 	if err != nil || d < 0 {
-		v.fail(`%s = %q is not a duration: write hours, minutes or seconds, such as "48h", "1h30m" or "90s"`, v.name, text)
+		v.fail(`%s = %q is not a duration: write days, hours, minutes or seconds, such as "30d", "1h30m" or "90s"`, v.name, text)
 		return fallback, false
 	}
 	return d, true

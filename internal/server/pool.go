@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -28,10 +29,7 @@ func Init(ctx context.Context, cfg *config.Config, log *slog.Logger) (warnings [
 		return nil, err
 	}
 
-	// Labelling needs no power commands, and no simulated delay.
-	awake := *cfg
-	awake.Power = config.Power{Driver: "none"}
-	journalConfig, err := assemble(&awake, log)
+	journalConfig, err := assembleAwake(cfg, log)
 	if err != nil {
 		return nil, err
 	}
@@ -41,9 +39,44 @@ func Init(ctx context.Context, cfg *config.Config, log *slog.Logger) (warnings [
 	return slices.Concat(cfg.Notices, shared), nil
 }
 
+// Recover rebuilds the config's empty hot disks from its cold disks.
+func Recover(ctx context.Context, cfg *config.Config, force bool, log *slog.Logger) (offload.Recovery, error) {
+	if isTrial(cfg) { // Its disks are no mount points.
+		home := disk.Dir(filepath.Dir(cfg.Path))
+		for _, path := range cfg.Hot.Disks {
+			if err := errors.Join(home.Mkdir(filepath.Base(path)), home.SyncDir(".")); err != nil {
+				return offload.Recovery{}, err
+			}
+		}
+	}
+	if err := checkDirectories(cfg.Hot.Disks); err != nil {
+		return offload.Recovery{}, err
+	}
+	journalConfig, err := assembleAwake(cfg, log)
+	if err != nil {
+		return offload.Recovery{}, err
+	}
+	recovery, err := offload.Recover(ctx, journalConfig, force)
+	if err != nil {
+		return recovery, err
+	}
+	for _, dir := range journalConfig.Hot {
+		if onSystemDisk(dir) && !isTrial(cfg) {
+			recovery.Warnings = append(recovery.Warnings, dir.Path()+" is on the system's filesystem: is its disk mounted?")
+		}
+	}
+	return recovery, nil
+}
+
+// assembleAwake is for work without a server, which needs no power commands and no simulated delay.
+func assembleAwake(cfg *config.Config, log *slog.Logger) (offload.Config, error) {
+	awake := *cfg
+	awake.Power = config.Power{Driver: "none", IOTimeout: cfg.Power.IOTimeout}
+	return assemble(&awake, nil, log)
+}
+
 // assemble puts the cold disks behind a gate, without looking at them.
-func assemble(cfg *config.Config, log *slog.Logger) (offload.Config, error) {
-	hot := dirs(cfg.Hot.Disks)
+func assemble(cfg *config.Config, wakeLog disk.FS, log *slog.Logger) (offload.Config, error) {
 	gate, err := spindown.NewGate(spindown.Config{
 		Driver:      cfg.Power.Driver,
 		IdleTimeout: cfg.Power.IdleTimeout,
@@ -52,44 +85,29 @@ func assemble(cfg *config.Config, log *slog.Logger) (offload.Config, error) {
 		Standby:     cfg.Power.Standby,
 		Check:       cfg.Power.Check,
 		Hot:         cfg.Hot.Disks,
-		WakeLog:     firstLabelled(hot),
+		WakeLog:     wakeLog,
 		Logger:      log,
-	}, dirs(cfg.Cold()))
+	}, openDisks(cfg, cfg.Cold()))
 	if err != nil {
 		return offload.Config{}, fmt.Errorf("%s: [power]: %w", cfg.Path, err)
 	}
 	return offload.Config{
-		Hot: hot, Gears: cfg.Gears, Gate: gate, JournalSize: cfg.Hot.JournalSize, MaxAge: cfg.Hot.MaxAge, Logger: log,
+		Hot: openDisks(cfg, cfg.Hot.Disks), Gears: cfg.Gears, Gate: gate, JournalSize: cfg.Hot.JournalSize, MaxAge: cfg.Hot.MaxAge,
+		ScrubPeriod: cfg.ScrubPeriod, Lost: logLosses(log), Logger: log,
 	}, nil
 }
 
-func dirs(paths []string) []disk.FS {
+// openDisk returns a directory on which an operation fails if it hangs.
+func openDisk(cfg *config.Config, path string) disk.FS {
+	return disk.WithTimeout(disk.Dir(path), cfg.Power.IOTimeout)
+}
+
+func openDisks(cfg *config.Config, paths []string) []disk.FS {
 	var disks []disk.FS
 	for _, path := range paths {
-		disks = append(disks, disk.Dir(path))
+		disks = append(disks, openDisk(cfg, path))
 	}
 	return disks
-}
-
-// firstLabelled passes over a bare mount point, which must never be written to.
-func firstLabelled(hot []disk.FS) disk.FS {
-	for _, d := range hot {
-		if label, err := d.Open(disk.LabelFile); err == nil {
-			label.Close()
-			return d
-		}
-	}
-	return nil
-}
-
-func healthyHotDisks(status offload.Status) []disk.FS {
-	var hot []disk.FS
-	for _, d := range status.Disks {
-		if d.Role == "hot" && d.Health == "ok" {
-			hot = append(hot, disk.Dir(d.Path))
-		}
-	}
-	return hot
 }
 
 func checkDirectories(paths []string) error {

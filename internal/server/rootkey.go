@@ -31,6 +31,11 @@ type rootKey struct {
 
 func (k rootKey) isSet() bool { return k.access != "" }
 
+// content is the key as its file has it.
+func (k rootKey) content() []byte {
+	return fmt.Appendf(nil, "%s=%s\n%s=%s\n", accessKeyVariable, k.access, secretKeyVariable, k.secret)
+}
+
 // keyFromEnvironment returns a key that is not set if neither variable is.
 func keyFromEnvironment(getenv func(string) string) (rootKey, error) {
 	key := rootKey{access: getenv(accessKeyVariable), secret: getenv(secretKeyVariable)}
@@ -58,10 +63,9 @@ func keyFromFile(cfg *config.Config, hot []disk.FS, log *slog.Logger) (rootKey, 
 	}
 
 	key := rootKey{access: rand.Text()[:20], secret: (rand.Text() + rand.Text())[:40], isNew: true}
-	content := fmt.Appendf(nil, "%s=%s\n%s=%s\n", accessKeyVariable, key.access, secretKeyVariable, key.secret)
 	var errs []error
 	keep := func(dir disk.FS) {
-		if err := disk.WriteBytes(dir, keyFile, content); err != nil {
+		if err := disk.WriteBytes(dir, keyFile, key.content()); err != nil {
 			errs = append(errs, err)
 		} else if key.file == "" {
 			key.file = filepath.Join(dir.Path(), keyFile)

@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"path/filepath"
+	"slices"
 	"sync"
 
 	"torpor/internal/config"
@@ -41,7 +43,8 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		defer start(limitMemory)()
 	}
 
-	journalConfig, err := assemble(cfg, log)
+	hot := newHotFiles(cfg, log)
+	journalConfig, err := assemble(cfg, newWakeStore(hot), log)
 	if err != nil {
 		return err
 	}
@@ -64,16 +67,21 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	defer consolePort.Close()
 
 	// A new key is shown only once, so it is made only when little can still fail.
-	hot := healthyHotDisks(journal.Status())
+	hot.follow(journal)
 	if !key.isSet() {
-		if key, err = keyFromFile(cfg, hot, log); err != nil {
+		if key, err = keyFromFile(cfg, hot.inService(), log); err != nil {
 			return err
+		}
+		if slices.Contains(cfg.Hot.Disks, filepath.Dir(key.file)) {
+			hot.put(keyFile, key.content())
 		}
 	}
 
 	token := rand.Text()
+	jobs := newJobs(log)
 	console := web.New(web.Config{
 		Journal: journal, Gate: gate, AccessKey: key.access, SecretKey: key.secret, Token: token, Logger: log,
+		Upkeep: &upkeep{cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, log: log},
 	})
 	s3 := s3api.New(s3api.Config{
 		Store: store.New(journal), AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,
@@ -84,9 +92,11 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	// upload may be waiting for room in the journal.
 	defer start(gate.Run)()
 	defer start(journal.Run)()
+	defer start(hot.run)()
+	defer jobs.stop()
 	failed := make(chan error, 2)
 	defer consolePort.serve(console, 0, failed, log)()
-	defer publishContact(hot, consolePort.address(), token, log)()
+	defer publishContact(hot, consolePort.address(), token)()
 	defer s3Port.serve(s3, drainTime, failed, log)()
 
 	greet(opts.Out, cfg, journal.Status(), s3Port.address(), consolePort.address(), key)
@@ -113,8 +123,8 @@ func start(task func(context.Context)) (stop func()) {
 func explainOpen(cfg *config.Config, err error) error {
 	switch {
 	case errors.Is(err, offload.ErrNoPool):
-		return fmt.Errorf(`no hot disk in %s has a Torpor label: are they mounted? If this is a new pool, run "%s" first`,
-			cfg.Path, CommandLine("init", cfg))
+		return fmt.Errorf(`no hot disk in %s has a Torpor label: are they mounted? If they are lost, put empty ones in their place and run "%s". If this is a new pool, run "%s" first`,
+			cfg.Path, CommandLine("recover", cfg), CommandLine("init", cfg))
 	case errors.Is(err, context.Canceled):
 		return nil
 	}

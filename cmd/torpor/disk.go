@@ -1,0 +1,116 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"torpor/internal/admin"
+)
+
+func diskCommand(f *flags) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "disk",
+		Short:   "Add, replace or remove a disk",
+		Long:    "Add, replace or remove a disk while the server runs. The config file is kept current.",
+		Example: "  torpor disk add /mnt/d5\n  torpor disk replace /mnt/d3\n  torpor disk remove /mnt/d1",
+		// Without these, a misspelt verb would print the help and exit 0.
+		Args: cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error {
+			return errors.New(`say add, replace or remove: see "torpor disk --help"`)
+		},
+	}
+	cmd.PersistentFlags().BoolVar(&f.json, "json", false, "print JSON")
+	cmd.AddCommand(diskAddCommand(f), diskReplaceCommand(f), diskRemoveCommand(f))
+	return cmd
+}
+
+func diskAddCommand(f *flags) *cobra.Command {
+	var gear int
+	var parity, hot bool
+	cmd := &cobra.Command{
+		Use:   "add PATH...",
+		Short: "Grow the pool by empty disks",
+		Long: `Grow the pool by empty disks, which are data disks unless a flag says otherwise.
+The gear after the last starts a new one, which is used once it has a data disk
+and a parity disk.` + goesOn,
+		Example: "  torpor disk add /mnt/d5\n  torpor disk add /mnt/e1 /mnt/e2 --gear 2\n  torpor disk add /mnt/q1 --gear 2 --parity",
+		Args:    cobra.MinimumNArgs(1),
+		PreRunE: func(cmd *cobra.Command, _ []string) error {
+			switch given := cmd.Flags().Changed("gear"); {
+			case hot && (parity || given):
+				return errors.New("a hot disk belongs to no gear: leave out --gear and --parity")
+			case given && gear < 1:
+				return fmt.Errorf("there is no gear %d: gears count from 1", gear)
+			}
+			return nil
+		},
+		RunE: f.changeDisks("Adding", "Added.", func(ctx context.Context, client *admin.Client, paths []string) (admin.Status, error) {
+			request := admin.Addition{Paths: paths, Role: "data", Gear: gear}
+			if hot {
+				request.Role = "hot"
+			} else if parity {
+				request.Role = "parity"
+			}
+			return client.AddDisks(ctx, request)
+		}),
+	}
+	cmd.Flags().IntVar(&gear, "gear", 0, "add to gear `N` (required if the pool has several)")
+	cmd.Flags().BoolVar(&parity, "parity", false, "add parity disks")
+	cmd.Flags().BoolVar(&hot, "hot", false, "add hot disks")
+	return cmd
+}
+
+func diskReplaceCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:     "replace OLD [NEW]",
+		Short:   "Rebuild a hot or cold disk on an empty one",
+		Long:    "Rebuild a hot or cold disk on an empty one, by default at the same path. The old\ndisk may be dead. If it is not, leave it mounted until this returns." + goesOn,
+		Example: "  torpor disk replace /mnt/d3\n  torpor disk replace /mnt/d3 /mnt/d7",
+		Args:    cobra.RangeArgs(1, 2),
+		RunE: f.changeDisks("Replacing", "The disk is in service.", func(ctx context.Context, client *admin.Client, paths []string) (admin.Status, error) {
+			return client.ReplaceDisk(ctx, admin.Replacement{Old: paths[0], New: paths[len(paths)-1]})
+		}),
+	}
+}
+
+func diskRemoveCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:     "remove PATH",
+		Short:   "Move a data disk's contents away, or drop a hot disk",
+		Long:    "Move a data disk's contents to the others and take it out of the pool, or drop a\nhot disk. The disk may be dead." + goesOn,
+		Example: "  torpor disk remove /mnt/d1",
+		Args:    cobra.ExactArgs(1),
+		RunE: f.changeDisks("Removing", "The pool has no disk at that path now.", func(ctx context.Context, client *admin.Client, paths []string) (admin.Status, error) {
+			return client.RemoveDisk(ctx, admin.Removal{Path: paths[0]})
+		}),
+	}
+}
+
+func (f *flags) changeDisks(doing, done string, change func(context.Context, *admin.Client, []string) (admin.Status, error)) func(*cobra.Command, []string) error {
+	return f.withServer(func(cmd *cobra.Command, client *admin.Client, paths []string) (err error) {
+		for i, path := range paths {
+			if path == "" {
+				return errors.New("a path is empty: name a disk's directory")
+			}
+			if paths[i], err = filepath.Abs(path); err != nil {
+				return err
+			}
+		}
+		call := func(ctx context.Context) (admin.Status, error) { return change(ctx, client, paths) }
+		status, err := awaitJob(cmd, client, doing, call, "rebuild", "remove")
+		if err != nil {
+			return err
+		}
+		return f.report(cmd, status, func(w io.Writer) {
+			fmt.Fprintf(w, "%s The pool's health is %s.\n", done, status.Health)
+			printWarnings(w, status.Warnings)
+			fmt.Fprintln(w)
+			printDisks(w, status.Disks)
+		})
+	})
+}

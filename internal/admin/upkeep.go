@@ -1,0 +1,96 @@
+package admin
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+)
+
+// MaxLostObjects is the most objects that a ScrubReport names.
+const MaxLostObjects = 5000
+
+// Job is the progress of a long piece of work.
+type Job struct {
+	// Kind is scrub, rebuild, compact or remove. Disk is set for a job on one disk.
+	Kind       string `json:"kind"`
+	Disk       string `json:"disk,omitempty"`
+	DoneBytes  int64  `json:"done_bytes"`
+	TotalBytes int64  `json:"total_bytes"`
+}
+
+// ScrubReport is what a scrub found.
+type ScrubReport struct {
+	CheckedBytes  int64 `json:"checked_bytes"`
+	RepairedFiles int   `json:"repaired_files"`
+	// LostCount counts the objects beyond repair, and Lost names the first of them.
+	LostCount int          `json:"lost_count"`
+	Lost      []LostObject `json:"lost"`
+	// SkippedDisks were out of service.
+	SkippedDisks []string `json:"skipped_disks"`
+}
+
+// LostObject is an object, or an unfinished upload, that is beyond repair.
+type LostObject struct {
+	Bucket     string `json:"bucket"`
+	Key        string `json:"key"`
+	Unfinished bool   `json:"unfinished,omitempty"`
+}
+
+// Compaction is what a compaction achieved.
+type Compaction struct {
+	FreedBytes int64 `json:"freed_bytes"`
+}
+
+// Addition asks for blank disks to join the pool. Here and below, paths are absolute.
+type Addition struct {
+	Paths []string `json:"paths"`
+	// Role is hot, data or parity.
+	Role string `json:"role"`
+	// Gear may be 0 if the pool has only one.
+	Gear int `json:"gear,omitempty"`
+}
+
+// Replacement asks for the disk at Old to be rebuilt at New, which is Old if it is empty.
+type Replacement struct {
+	Old string `json:"old"`
+	New string `json:"new,omitempty"`
+}
+
+// Removal asks for a disk to leave the pool.
+type Removal struct {
+	Path string `json:"path"`
+}
+
+// Scrub returns once everything is verified. Like the calls below, it joins
+// the same work if that is running, and the work goes on if ctx ends.
+func (c *Client) Scrub(ctx context.Context) (ScrubReport, error) {
+	return call[ScrubReport](ctx, c, http.MethodPost, "/scrub", nil)
+}
+
+// Compact returns once the space of deleted data is free.
+func (c *Client) Compact(ctx context.Context) (Compaction, error) {
+	return call[Compaction](ctx, c, http.MethodPost, "/compact", nil)
+}
+
+// AddDisks returns once the disks have their share. The status has the warnings about them.
+func (c *Client) AddDisks(ctx context.Context, request Addition) (Status, error) {
+	return c.post(ctx, "/disks/add", request)
+}
+
+// ReplaceDisk returns once the new disk is rebuilt.
+func (c *Client) ReplaceDisk(ctx context.Context, request Replacement) (Status, error) {
+	return c.post(ctx, "/disks/replace", request)
+}
+
+// RemoveDisk returns once the pool no longer needs the disk.
+func (c *Client) RemoveDisk(ctx context.Context, request Removal) (Status, error) {
+	return c.post(ctx, "/disks/remove", request)
+}
+
+func (c *Client) post(ctx context.Context, route string, request any) (Status, error) {
+	body, err := json.Marshal(request)
+	if err != nil {
+		return Status{}, err
+	}
+	return call[Status](ctx, c, http.MethodPost, route, body)
+}

@@ -1,0 +1,195 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"torpor/internal/admin"
+	"torpor/internal/config"
+	"torpor/internal/disk"
+	"torpor/pool"
+	"torpor/spindown"
+)
+
+// A disk is listed in the config before the pool takes it in, and stays listed
+// until the pool has let it go. So a crash at any point leaves a config that
+// starts, and the same request finishes the work.
+
+func (u *upkeep) AddDisks(ctx context.Context, r admin.Addition) ([]string, error) {
+	name := fmt.Sprintf("disk add %q", r.Paths)
+	at := config.Place{Role: disk.Role(r.Role), Gear: r.Gear}
+	if at.Role != disk.Hot && at.Gear == 0 {
+		at.Gear = 1
+		if slices.ContainsFunc(u.journal.Status().Disks, func(d pool.DiskStatus) bool { return d.Gear > 1 }) {
+			return nil, pool.Refuse(`the pool has several gears: choose one with --gear; "torpor status" lists them`)
+		}
+	}
+	return await(ctx, u.jobs, name+" as "+at.String(), r.Paths, func(ctx context.Context) ([]string, error) { return u.add(ctx, r.Paths, at) })
+}
+
+func (u *upkeep) add(ctx context.Context, paths []string, at config.Place) (warnings []string, err error) {
+	err = u.rehearse(func(d *config.Draft) error {
+		for _, path := range paths {
+			if known, ok := u.placeOf(path); ok && known != at {
+				return fmt.Errorf(`%s is %s already: for a new disk there, run "torpor disk replace"`, path, known)
+			}
+			if err := d.Add(path, at); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err == nil {
+		warnings, err = u.inspect(ctx, paths, at.Role)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for _, path := range paths {
+		err := u.enlist(path,
+			func(d *config.Draft) error { return d.Add(path, at) },
+			func(d *config.Draft) error { return d.Remove(path) },
+			func(dir disk.FS) error { return u.journal.AddDisk(ctx, dir, at.Role, at.Gear) })
+		if err != nil {
+			return nil, err
+		}
+	}
+	return warnings, nil
+}
+
+func (u *upkeep) ReplaceDisk(ctx context.Context, r admin.Replacement) ([]string, error) {
+	name := fmt.Sprintf("disk replace %q %q", r.Old, r.New)
+	return await(ctx, u.jobs, name, []string{r.Old, r.New}, func(ctx context.Context) ([]string, error) { return u.replace(ctx, r.Old, r.New) })
+}
+
+func (u *upkeep) replace(ctx context.Context, old, path string) (warnings []string, err error) {
+	var at config.Place
+	var swapped bool
+	list := func(d *config.Draft) (err error) {
+		if at, err = u.placeOfReplacement(d, old, path); err != nil {
+			return err
+		}
+		_, oldListed := d.PlaceOf(old)
+		_, newListed := d.PlaceOf(path)
+		switch swapped = oldListed && !newListed && at.Role != disk.Hot; {
+		case swapped:
+			return d.Replace(old, path)
+		case newListed:
+			return nil
+		}
+		// A hot disk may have the only current journal until the new one has its copy.
+		return d.Add(path, at)
+	}
+	unlist := func(d *config.Draft) error {
+		if swapped {
+			return d.Replace(path, old)
+		}
+		return d.Remove(path)
+	}
+	dropOld := func(d *config.Draft) error {
+		if old == path {
+			return nil
+		}
+		return d.Remove(old)
+	}
+
+	if err := u.rehearse(list, dropOld); err != nil {
+		return nil, err
+	}
+	if warnings, err = u.inspect(ctx, []string{path}, at.Role); err != nil {
+		return nil, err
+	}
+	if err := u.enlist(path, list, unlist, func(dir disk.FS) error { return u.journal.ReplaceDisk(ctx, old, dir) }); err != nil {
+		return nil, err
+	}
+	if at.Role == disk.Hot && old != path {
+		u.hot.leave(old)
+	}
+	_, err = u.edit(dropOld)
+	return warnings, err
+}
+
+// placeOfReplacement goes by the new disk if the old one has left already.
+func (u *upkeep) placeOfReplacement(d *config.Draft, old, path string) (config.Place, error) {
+	find := func(path string) (config.Place, bool) {
+		if at, ok := u.placeOf(path); ok {
+			return at, true
+		}
+		return d.PlaceOf(path)
+	}
+	at, oldKnown := find(old)
+	there, newKnown := find(path)
+	switch {
+	case oldKnown && newKnown && at != there:
+		return at, fmt.Errorf("%s is %s, and can't take the place of %s: name an empty disk", path, there, at)
+	case oldKnown:
+		return at, nil
+	case newKnown:
+		return there, nil
+	}
+	return at, fmt.Errorf(`%q is not one of the pool's disks: "torpor status" lists them`, old)
+}
+
+func (u *upkeep) RemoveDisk(ctx context.Context, r admin.Removal) ([]string, error) {
+	name := fmt.Sprintf("disk remove %q", r.Path)
+	return await(ctx, u.jobs, name, []string{r.Path}, func(ctx context.Context) ([]string, error) { return u.remove(ctx, r.Path) })
+}
+
+func (u *upkeep) remove(ctx context.Context, path string) (warnings []string, err error) {
+	var listed bool
+	unlist := func(d *config.Draft) error {
+		_, listed = d.PlaceOf(path)
+		return d.Remove(path)
+	}
+	if err := u.rehearse(unlist); err != nil {
+		return nil, err
+	}
+	at, member := u.placeOf(path)
+	switch {
+	case member || slices.ContainsFunc(u.gate.Status(), func(d spindown.DiskPower) bool { return d.Path == path }):
+		if err := u.journal.RemoveDisk(ctx, path); err != nil {
+			return nil, err
+		}
+	case u.hasOurLabel(path):
+		// Success would tell the user to unplug what may be a member under another name.
+		return nil, pool.Refuse(`%q has this pool's label, but the pool has no disk at that path: name the disk as "torpor status" lists it`, path)
+	case !listed:
+		warnings = []string{fmt.Sprintf("%q was not one of the pool's disks, so nothing has changed", path)}
+	}
+	if at.Role == disk.Hot {
+		u.hot.leave(path)
+	}
+	_, err = u.edit(unlist)
+	return warnings, err
+}
+
+func (u *upkeep) hasOurLabel(path string) bool {
+	label, err := disk.ReadLabel(openDisk(u.cfg, path))
+	return err == nil && label.Pool.String() == u.journal.Status().PoolID
+}
+
+// enlist lists a disk and has it join the pool. It takes the listing back if the disk did not join.
+func (u *upkeep) enlist(path string, list, unlist change, join func(disk.FS) error) error {
+	edited, err := u.edit(list)
+	if err != nil {
+		return pool.Refuse("%w", err)
+	}
+	err = join(openDisk(u.cfg, path))
+	if _, joined := u.placeOf(path); err != nil && !joined {
+		return errors.Join(err, u.undo(edited, unlist))
+	}
+	u.hot.spread()
+	return err
+}
+
+// placeOf is the pool's word on a path, whatever the config says.
+func (u *upkeep) placeOf(path string) (config.Place, bool) {
+	for _, d := range u.journal.Status().Disks {
+		if d.Path == path {
+			return config.Place{Role: disk.Role(d.Role), Gear: d.Gear}, true
+		}
+	}
+	return config.Place{}, false
+}

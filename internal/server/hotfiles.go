@@ -1,0 +1,144 @@
+package server
+
+import (
+	"bytes"
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"torpor/internal/config"
+	"torpor/internal/disk"
+	"torpor/offload"
+	"torpor/pool"
+)
+
+const hotFilesInterval = 2 * time.Second
+
+// hotFiles keeps the server's own small files on every hot disk that is in
+// service, as those come and go. A disk that takes no file, being full, does
+// not stop the server: deletes are what will free it.
+type hotFiles struct {
+	cfg *config.Config
+	log *slog.Logger
+
+	mu      sync.Mutex
+	journal *offload.Journal
+	files   map[string]*hotFile
+	// dirs is kept so that a disk that hangs is not asked again while it does.
+	dirs map[string]disk.FS
+}
+
+type hotFile struct {
+	content []byte
+	// written is true for the disks that have the content, and false for those that refused it.
+	written map[disk.ID]bool
+}
+
+func newHotFiles(cfg *config.Config, log *slog.Logger) *hotFiles {
+	return &hotFiles{cfg: cfg, log: log, files: map[string]*hotFile{}, dirs: map[string]disk.FS{}}
+}
+
+// follow says whose hot disks are meant. Nothing is written before it.
+func (h *hotFiles) follow(journal *offload.Journal) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.journal = journal
+}
+
+func (h *hotFiles) dir(path string) disk.FS {
+	if h.dirs[path] == nil {
+		h.dirs[path] = openDisk(h.cfg, path)
+	}
+	return h.dirs[path]
+}
+
+// each reads every label anew, since the status may lag behind a disk that has
+// left a bare mount point.
+func (h *hotFiles) each(visit func(disk.FS, disk.ID)) {
+	if h.journal == nil {
+		return
+	}
+	status := h.journal.Status()
+	for _, d := range status.Disks {
+		// A failed pool must still be found, to say what is wrong with it.
+		if d.Role != string(disk.Hot) || d.Health != pool.HealthOK && status.Copies > 0 {
+			continue
+		}
+		dir := h.dir(d.Path)
+		if label, err := disk.ReadLabel(dir); err == nil && label.Pool.String() == status.PoolID && label.Role == disk.Hot {
+			visit(dir, label.Disk)
+		}
+	}
+}
+
+func (h *hotFiles) inService() (dirs []disk.FS) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.each(func(dir disk.FS, _ disk.ID) { dirs = append(dirs, dir) })
+	return dirs
+}
+
+func (h *hotFiles) put(name string, content []byte) {
+	h.mu.Lock()
+	h.files[name] = &hotFile{content: slices.Clone(content), written: map[disk.ID]bool{}}
+	h.mu.Unlock()
+	h.spread()
+}
+
+// spread gives each disk the files that it lacks.
+func (h *hotFiles) spread() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.each(func(dir disk.FS, id disk.ID) {
+		for name, f := range h.files {
+			done, tried := f.written[id]
+			if done {
+				continue
+			}
+			err := disk.WriteBytes(dir, name, f.content)
+			if f.written[id] = err == nil; err != nil && !tried {
+				h.log.Error("a hot disk does not take one of the server's files", "disk", dir.Path(), "file", name, "error", err)
+			}
+		}
+	})
+}
+
+func (h *hotFiles) remove(name string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	delete(h.files, name)
+	h.each(func(dir disk.FS, _ disk.ID) {
+		if err := disk.Discard(dir, name); err != nil {
+			h.log.Warn("a stale file remains", "disk", dir.Path(), "file", name, "error", err)
+		}
+	})
+}
+
+// leave clears a disk that is no longer the pool's. What is there by now may be
+// another server's, so only files that are the same as ours are removed.
+func (h *hotFiles) leave(path string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	dir := h.dir(path)
+	for name, f := range h.files {
+		if content, err := disk.ReadFile(dir, name, int64(len(f.content))); err == nil && bytes.Equal(content, f.content) {
+			_ = dir.Remove(name) // Nothing looks for it there any more.
+		}
+	}
+}
+
+// run catches up the disks that return by themselves.
+func (h *hotFiles) run(ctx context.Context) {
+	tick := time.NewTicker(hotFilesInterval)
+	defer tick.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+			h.spread()
+		}
+	}
+}

@@ -1,0 +1,98 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"torpor/internal/config"
+	"torpor/internal/disk"
+	"torpor/pool"
+	"torpor/spindown"
+)
+
+// A site is where a disk's directory really is.
+type site struct {
+	path string
+	// real has no links, and is empty if the disk could not be looked at.
+	real   string
+	device uint64
+}
+
+func (s *site) look(dir disk.FS) error {
+	space, err := dir.Space()
+	if err == nil {
+		s.device = space.Device
+		s.real, err = filepath.EvalSymlinks(s.path)
+	}
+	return err
+}
+
+// inspect refuses new disks that are no directories of their own, and warns of
+// those that share a filesystem.
+func (u *upkeep) inspect(ctx context.Context, paths []string, role disk.Role) (warnings []string, err error) {
+	if err := checkDirectories(paths); err != nil {
+		return nil, pool.Refuse("%w", err)
+	}
+	sites := u.survey(ctx, paths, role != disk.Hot)
+	for _, path := range paths {
+		dir, here := openDisk(u.cfg, path), &site{path: path}
+		if err := here.look(dir); err != nil {
+			return nil, pool.Refuse("%w", err)
+		}
+		var sharers []string
+		if onSystemDisk(dir) {
+			sharers = append(sharers, "the system")
+		}
+		for _, other := range sites {
+			if err := config.CheckApart(here.real, other.real); err != nil {
+				return nil, pool.Refuse("%s and %s overlap: %w", path, other.path, err)
+			}
+			if other.device == here.device {
+				sharers = append(sharers, other.path)
+			}
+		}
+		if len(sharers) > 0 {
+			warning := fmt.Sprintf("%s shares a filesystem with %s, so they fail together: is its disk mounted?", path, strings.Join(sharers, ", "))
+			u.log.Warn(warning)
+			warnings = append(warnings, warning)
+		}
+		sites = append(sites, here)
+	}
+	return warnings, ctx.Err()
+}
+
+// survey looks at the pool's disks but the given ones. It wakes them only for a
+// change of the cold disks, which reads every label anyway.
+func (u *upkeep) survey(ctx context.Context, except []string, mayWake bool) []*site {
+	var sites []*site
+	hot := map[string]bool{}
+	for _, d := range u.journal.Status().Disks {
+		if !slices.Contains(except, d.Path) && d.Health != pool.HealthFailed {
+			sites, hot[d.Path] = append(sites, &site{path: d.Path}), d.Role == string(disk.Hot)
+		}
+	}
+	disk.Each(false, sites, func(s *site) error {
+		if _, alwaysOn := u.gate.Peek(s.path); alwaysOn || hot[s.path] {
+			return s.look(openDisk(u.cfg, s.path))
+		}
+		if !mayWake && !u.gate.Spinning(s.path) {
+			return nil
+		}
+		lease, err := u.gate.Acquire(ctx, s.path, spindown.Reason{Cause: spindown.CauseManual, Detail: "a change of disks"})
+		if err != nil {
+			return err
+		}
+		defer lease.Release()
+		return s.look(lease.FS())
+	})
+	return slices.DeleteFunc(sites, func(s *site) bool { return s.real == "" })
+}
+
+func onSystemDisk(dir disk.FS) bool {
+	root, rootErr := disk.Dir("/").Space()
+	space, err := dir.Space()
+	return rootErr == nil && err == nil && space.Device == root.Device
+}

@@ -1,0 +1,67 @@
+package server
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+
+	"torpor/internal/admin"
+	"torpor/internal/config"
+	"torpor/internal/store"
+	"torpor/offload"
+	"torpor/pool"
+	"torpor/spindown"
+)
+
+// upkeep is the console's web.Upkeep.
+type upkeep struct {
+	// cfg is the config as it was at the start. Only the file has the present disks.
+	cfg     *config.Config
+	journal *offload.Journal
+	gate    *spindown.Gate
+	hot     *hotFiles
+	jobs    *jobs
+	log     *slog.Logger
+	// editing is held from reading the config file to saving it.
+	editing sync.Mutex
+}
+
+func (u *upkeep) Scrub(ctx context.Context) (admin.ScrubReport, error) {
+	return await(ctx, u.jobs, "scrub", nil, func(ctx context.Context) (admin.ScrubReport, error) {
+		found, err := u.journal.Scrub(ctx)
+		if err != nil {
+			return admin.ScrubReport{}, err
+		}
+		report := admin.ScrubReport{
+			CheckedBytes: found.Checked, RepairedFiles: found.Repaired,
+			Lost: []admin.LostObject{}, SkippedDisks: append([]string{}, found.Skipped...),
+		}
+		err = store.New(u.journal).EachCasualty(found.Lost, func(c store.Casualty) {
+			logCasualty(u.log, c)
+			if report.LostCount++; report.LostCount <= admin.MaxLostObjects {
+				report.Lost = append(report.Lost, admin.LostObject(c))
+			}
+		})
+		return report, err
+	})
+}
+
+// logLosses names what a scrub in the background finds beyond repair.
+func logLosses(log *slog.Logger) func(*offload.Journal, []pool.Piece) {
+	return func(j *offload.Journal, lost []pool.Piece) {
+		if err := store.New(j).EachCasualty(lost, func(c store.Casualty) { logCasualty(log, c) }); err != nil {
+			log.Error(`data is beyond repair: run "torpor scrub" to name the objects`, "reason", err)
+		}
+	}
+}
+
+func logCasualty(log *slog.Logger, c store.Casualty) {
+	log.Error("an object is beyond repair: upload it again, or delete it", "bucket", c.Bucket, "key", c.Key, "unfinished", c.Unfinished)
+}
+
+func (u *upkeep) Compact(ctx context.Context) (admin.Compaction, error) {
+	return await(ctx, u.jobs, "compact", nil, func(ctx context.Context) (admin.Compaction, error) {
+		freed, err := u.journal.Compact(ctx)
+		return admin.Compaction{FreedBytes: freed}, err
+	})
+}

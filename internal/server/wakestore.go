@@ -1,0 +1,63 @@
+package server
+
+import (
+	"bytes"
+	"io/fs"
+
+	"torpor/internal/disk"
+)
+
+const maxWakeLog = 32 << 20
+
+// wakeStore is the disk on which the gate keeps its wake log. The gate takes
+// one disk for good, while hot disks come and go. So this one gathers the log in
+// memory, and hands it to hotFiles at the rename that completes it.
+type wakeStore struct {
+	// FS has no directory, and so refuses whatever else is asked of it.
+	disk.FS
+	hot   *hotFiles
+	draft memoryFile
+}
+
+func newWakeStore(hot *hotFiles) *wakeStore { return &wakeStore{FS: disk.Dir(""), hot: hot} }
+
+func (*wakeStore) Path() string { return "the hot disks" }
+
+// Open is called at the start, when the config's hot disks are the pool's.
+func (s *wakeStore) Open(name string) (disk.File, error) {
+	for _, dir := range openDisks(s.hot.cfg, s.hot.cfg.Hot.Disks) {
+		if _, err := disk.ReadLabel(dir); err != nil {
+			continue
+		}
+		if content, err := disk.ReadFile(dir, name, maxWakeLog); err == nil {
+			s.hot.put(name, content)
+			return &memoryFile{*bytes.NewBuffer(content)}, nil
+		}
+	}
+	return nil, fs.ErrNotExist
+}
+
+func (s *wakeStore) Create(string) (disk.File, error) {
+	s.draft.Reset()
+	return &s.draft, nil
+}
+
+func (s *wakeStore) Rename(_, name string) error {
+	s.hot.put(name, s.draft.Bytes())
+	return nil
+}
+
+// The draft is on no disk, and put has synced what it wrote.
+func (*wakeStore) Remove(string) error    { return nil }
+func (*wakeStore) RemoveAll(string) error { return nil }
+func (*wakeStore) SyncDir(string) error   { return nil }
+
+type memoryFile struct{ bytes.Buffer }
+
+func (f *memoryFile) ReadAt(p []byte, off int64) (int, error) {
+	return bytes.NewReader(f.Bytes()).ReadAt(p, off)
+}
+
+func (f *memoryFile) Size() (int64, error) { return int64(f.Len()), nil }
+func (*memoryFile) Sync() error            { return nil }
+func (*memoryFile) Close() error           { return nil }
