@@ -5,10 +5,10 @@ import (
 	"sync"
 )
 
-// spareSize spares a short read or write the memory of a whole stride.
-const spareSize = 2 * BlockSize
+// pieceSize holds a chunk of the journal with its header, so that one is written in one call.
+const pieceSize = 5 * BlockSize
 
-var spares = sync.Pool{New: func() any { return new([spareSize]byte) }}
+var pieces = sync.Pool{New: func() any { return new([pieceSize]byte) }}
 
 // timedFile reads and writes through buffers of its own, since an abandoned call keeps its buffer.
 type timedFile struct {
@@ -39,23 +39,14 @@ func (f timedFile) inPieces(size int, move func(own []byte, done int) (int, erro
 	if f.disk.stuck.Load() > 0 {
 		return 0, f.disk.hung()
 	}
-	own, giveBack := borrow(size)
+	own := pieces.Get().(*[pieceSize]byte)
 	for more := true; more; more = err == nil && done < size {
 		var n int
 		n, err = move(own[:min(len(own), size-done)], done)
 		done += n
 	}
 	if !errors.Is(err, ErrHung) {
-		giveBack()
+		pieces.Put(own)
 	}
 	return done, err
-}
-
-func borrow(size int) (buf []byte, giveBack func()) {
-	if size <= spareSize {
-		b := spares.Get().(*[spareSize]byte)
-		return b[:], func() { spares.Put(b) }
-	}
-	b := GetStride()
-	return b[:], func() { PutStride(b) }
 }
