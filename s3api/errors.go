@@ -19,15 +19,18 @@ func (s *server) fail(r *request, err error) {
 	refusal := translate(err)
 	ours := refusal.Status >= http.StatusInternalServerError && !errors.Is(refusal, s3err.NotImplemented)
 	log := s.log.Debug
-	if ours {
+	switch {
+	case errors.Is(refusal, s3err.SlowDown):
+		log = s.log.Warn
+	case ours:
 		log = s.log.Error
 	}
 	// Not the URL: a presigned one is a credential.
 	log("S3 request failed", "operation", r.operation, "bucket", r.bucket, "key", r.key, "request_id", r.id, "error", err)
 
-	if r.wire.received == 0 {
-		// net/http drains a short unread body before it replies.
-		r.wire.limitStall()
+	if !r.wire.ended {
+		// Otherwise net/http would wait for a short unread body before it replied.
+		r.reply.header.Set("Connection", "close")
 	}
 	switch {
 	case r.reply.status != 0:

@@ -75,6 +75,15 @@ func (s *server) deleteObjects(r *request) error {
 		return err
 	}
 
+	var echoed int
+	for _, d := range list.Objects {
+		echoed += len(d.Key) + len(d.VersionID)
+	}
+	// The reply repeats even the keys that are too long.
+	if echoed > 2*store.MaxPage*store.MaxKeyLength {
+		return s3err.KeyTooLong
+	}
+
 	x := newXML("DeleteResult")
 	keys := make([]string, 0, len(list.Objects))
 	for _, d := range list.Objects {

@@ -16,13 +16,17 @@ import (
 	"torpor/internal/store"
 )
 
+// maxParameters leaves room for a presigned URL that carries its headers.
+const maxParameters = 256
+
 // request is one exchange, filled in step by step as server.serve learns about it.
 type request struct {
-	raw   *http.Request
-	wire  wireReader
-	reply reply
-	id    string
-	start time.Time
+	raw    *http.Request
+	wire   wireReader
+	reply  reply
+	memory reservation
+	id     string
+	start  time.Time
 
 	header      http.Header // raw's, and those that the query carries
 	query       url.Values
@@ -39,7 +43,7 @@ func newRequest(w http.ResponseWriter, raw *http.Request) *request {
 	control := http.NewResponseController(w)
 	r := &request{
 		raw:       raw,
-		wire:      wireReader{body: raw.Body, control: control},
+		wire:      wireReader{body: raw.Body, control: control, patience: maxStall, ended: raw.ContentLength == 0},
 		reply:     reply{w: w, header: w.Header(), control: control},
 		id:        fmt.Sprintf("%016X", rand.Uint64()),
 		start:     time.Now(),
@@ -47,6 +51,7 @@ func newRequest(w http.ResponseWriter, raw *http.Request) *request {
 		operation: "Unknown",
 	}
 	r.bucket, r.key = splitPath(raw.URL.Path)
+	r.reply.memory = &r.memory
 	r.reply.header.Set(requestIDHeader, r.id)
 	return r
 }
@@ -59,6 +64,9 @@ func splitPath(path string) (bucket, key string) {
 }
 
 func (r *request) parseQuery() (err error) {
+	if strings.Count(r.raw.URL.RawQuery, "&") >= maxParameters {
+		return s3err.InvalidURI.With("A query has at most %d parameters.", maxParameters)
+	}
 	// To S3 a semicolon is text; net/url refuses it.
 	if r.query, err = url.ParseQuery(strings.ReplaceAll(r.raw.URL.RawQuery, ";", "%3B")); err != nil {
 		return s3err.InvalidURI

@@ -29,6 +29,7 @@ type server struct {
 	store      *store.Store
 	verifier   *sigv4.Verifier
 	operations map[route]*operation
+	budgets    budgets
 	log        *slog.Logger
 	observe    func(operation string, status int, received, sent int64, took time.Duration)
 }
@@ -40,6 +41,7 @@ func New(c Config) http.Handler {
 		store:      c.Store,
 		verifier:   sigv4.NewVerifier(c.secretOf),
 		operations: operationsByRoute(),
+		budgets:    newBudgets(),
 		log:        cmp.Or(c.Logger, slog.New(slog.DiscardHandler)),
 		observe:    c.Observe,
 	}
@@ -69,6 +71,9 @@ func (s *server) handler(on resource) http.HandlerFunc {
 		if s.observe != nil {
 			s.observe(r.operation, r.reply.status, r.wire.received, r.reply.sent, time.Since(r.start))
 		}
+		if err != nil && !begun {
+			r.discardBody()
+		}
 		if err != nil && begun {
 			// The status has gone out. Only a broken connection still tells the client that the body is not whole.
 			panic(http.ErrAbortHandler)
@@ -77,6 +82,7 @@ func (s *server) handler(on resource) http.HandlerFunc {
 }
 
 func (s *server) serve(r *request, on resource) error {
+	defer r.memory.release()
 	if err := r.parseQuery(); err != nil {
 		return err
 	}
@@ -95,6 +101,9 @@ func (s *server) serve(r *request, on resource) error {
 		return err
 	}
 	if err := checkFeatures(r, op); err != nil {
+		return err
+	}
+	if err := s.reserve(r, op); err != nil {
 		return err
 	}
 	r.continueEmptyBody()

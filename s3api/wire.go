@@ -16,6 +16,13 @@ const (
 
 	// maxStall bounds one read from the client or one write to it. Waiting for a disk or for the journal does not count.
 	maxStall = 5 * time.Minute
+	// byteTime is the waiting that a byte of a body earns, so that a trickle runs out of time too.
+	byteTime = time.Second / 256
+
+	// The rest of a refused body is read for so long, or until it pauses.
+	discardTime          = 10 * time.Minute
+	anonymousDiscardTime = 10 * time.Second
+	discardPause         = 5 * time.Second
 )
 
 // errClientGone is a reply that the client did not take.
@@ -26,21 +33,24 @@ type wireReader struct {
 	body     io.Reader
 	control  *http.ResponseController
 	received int64
+	patience time.Duration // spent only inside Read
+	ended    bool
 }
 
-// limitStall fails only where there is no connection to stall, or where the next read fails too.
-func (w *wireReader) limitStall() { _ = w.control.SetReadDeadline(time.Now().Add(maxStall)) }
-
 func (w *wireReader) Read(p []byte) (int, error) {
-	w.limitStall()
+	start := time.Now()
+	// This fails only where there is no connection to stall, or where the read fails too.
+	_ = w.control.SetReadDeadline(start.Add(w.patience))
 	n, err := w.body.Read(p)
 	w.received += int64(n)
+	w.patience = min(maxStall, w.patience-time.Since(start)+time.Duration(n)*byteTime)
 	if err == nil {
 		return n, nil
 	}
 	if errors.Is(err, io.EOF) {
 		// Left in place, the deadline would cancel the request's context.
 		_ = w.control.SetReadDeadline(time.Time{})
+		w.ended = true
 		return n, io.EOF
 	}
 	if netErr, ok := errors.AsType[net.Error](err); ok && netErr.Timeout() {
@@ -49,17 +59,35 @@ func (w *wireReader) Read(p []byte) (int, error) {
 	return n, s3err.IncompleteBody
 }
 
+// discardBody sends a refusal on its way, and reads what the client is still sending. Closing on
+// unread bytes resets the connection, and many clients look for a reply only when they have sent all.
+func (r *request) discardBody() {
+	if r.wire.ended || r.reply.control.Flush() != nil {
+		return
+	}
+	end := time.Now().Add(discardTime)
+	if r.user == "" {
+		end = time.Now().Add(anonymousDiscardTime)
+	}
+	buf := make([]byte, 16<<10)
+	for err := error(nil); err == nil; _, err = r.raw.Body.Read(buf) {
+		_ = r.wire.control.SetReadDeadline(time.Now().Add(min(discardPause, time.Until(end))))
+	}
+}
+
 // reply is the response to a request. Its status is 0 until the headers have gone out.
 type reply struct {
 	w       http.ResponseWriter
 	header  http.Header
 	control *http.ResponseController
+	memory  *reservation
 	status  int
 	sent    int64
 }
 
 func (r *reply) begin(status int) {
 	r.status = status
+	_ = r.control.SetWriteDeadline(time.Now().Add(maxStall))
 	r.w.WriteHeader(status)
 }
 
@@ -81,6 +109,9 @@ func (r *reply) empty(status int) error {
 
 func (r *reply) xml(status int, x *xmlWriter) error {
 	body := x.finish()
+	if err := r.memory.cover(int64(cap(body))); err != nil {
+		return err
+	}
 	r.header.Set("Content-Type", "application/xml")
 	r.header.Set("Content-Length", strconv.Itoa(len(body)))
 	r.begin(status)

@@ -65,9 +65,11 @@ var (
 	NoSuchUpload                      = Error{"NoSuchUpload", http.StatusNotFound, "The upload does not exist. It may have been completed or aborted."}
 	NotImplemented                    = Error{"NotImplemented", http.StatusNotImplemented, "This server does not have this feature."}
 	PreconditionFailed                = Error{"PreconditionFailed", http.StatusPreconditionFailed, "A condition of the request does not hold."}
-	RequestTimeout                    = Error{"RequestTimeout", http.StatusBadRequest, "The body stopped arriving. Send the request again."}
+	RequestHeaderSectionTooLarge      = Error{"RequestHeaderSectionTooLarge", http.StatusBadRequest, "The request's headers are too large."}
+	RequestTimeout                    = Error{"RequestTimeout", http.StatusBadRequest, "The request stopped arriving, or came too slowly. Send it again."}
 	RequestTimeTooSkewed              = Error{"RequestTimeTooSkewed", http.StatusForbidden, "The client's clock and the server's differ by more than 15 minutes."}
 	ServiceUnavailable                = Error{"ServiceUnavailable", http.StatusServiceUnavailable, `The server cannot take writes now. Run "torpor status" for the cause.`}
 	SignatureDoesNotMatch             = Error{"SignatureDoesNotMatch", http.StatusForbidden, "The signature does not match the request. Check the secret key."}
+	SlowDown                          = Error{"SlowDown", http.StatusServiceUnavailable, "The server is busy. Try again, with fewer requests at once."}
 	XAmzContentSHA256Mismatch         = Error{"XAmzContentSHA256Mismatch", http.StatusBadRequest, "The body does not match x-amz-content-sha256. Send it again."}
 )

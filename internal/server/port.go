@@ -16,9 +16,8 @@ import (
 // No limit covers a body or a whole request: an upload may take hours, and a
 // read may wait for a spin-up.
 const (
-	headerTimeout  = 30 * time.Second
-	idleTimeout    = 2 * time.Minute
-	maxHeaderBytes = 128 << 10
+	headerTimeout = 30 * time.Second
+	idleTimeout   = 2 * time.Minute
 	// drainTime leaves room to close within the 90 s that systemd allows by default.
 	drainTime = time.Minute
 )
@@ -54,16 +53,22 @@ func (p port) serve(handler http.Handler, grace time.Duration, failed chan<- err
 				panic(http.ErrAbortHandler)
 			}
 			defer handlers.RUnlock()
+			if countFields(r.Header) > maxHeaderFields {
+				refuseRequest(w, errHeaderFields)
+				return
+			}
 			handler.ServeHTTP(w, r)
 		}),
 		BaseContext:       func(net.Listener) context.Context { return requests },
 		ReadHeaderTimeout: headerTimeout,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
+		ConnState:         func(c net.Conn, state http.ConnState) { c.(*conn).enter(state) },
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
+	limited := newLimitedListener(p.Listener)
 	var accepting sync.WaitGroup
-	accepting.Go(func() { failed <- fmt.Errorf("serving %s: %w", p.Addr(), server.Serve(p.Listener)) })
+	accepting.Go(func() { failed <- fmt.Errorf("serving %s: %w", p.Addr(), server.Serve(limited)) })
 
 	drain := func(limit time.Duration) bool {
 		ctx, cancel := context.WithTimeout(context.Background(), limit)
@@ -78,6 +83,7 @@ func (p port) serve(handler http.Handler, grace time.Duration, failed chan<- err
 		drain(time.Second) // for the cancelled to send their errors
 		server.Close()
 		accepting.Wait()
+		limited.refusing.Wait()
 		handlers.Lock()
 	}
 }

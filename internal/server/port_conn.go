@@ -1,0 +1,127 @@
+package server
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"os"
+	"strconv"
+	"time"
+
+	"torpor/internal/s3err"
+)
+
+const (
+	// maxHeaderBytes holds the longest key and copy source, percent-encoded, and all the metadata that an object may have.
+	maxHeaderBytes  = 32 << 10
+	maxHeaderFields = 256
+	// lingerTime is how long a refused client has to read why.
+	lingerTime = time.Second
+)
+
+var (
+	errHeaderBytes  = s3err.RequestHeaderSectionTooLarge.With("The request line and the headers hold at most %d bytes.", maxHeaderBytes)
+	errHeaderFields = s3err.RequestHeaderSectionTooLarge.With("A request has at most %d headers.", maxHeaderFields)
+)
+
+// conn measures each request's headers as they arrive. net/http would parse any
+// number of them, at many times their size, and would refuse in words that no S3 client reads.
+type conn struct {
+	net.Conn
+	listener *limitedListener
+	// waiting is since when there has been no whole request, or zero. It changes under the listener's mu.
+	waiting      time.Time
+	bytes, lines int
+}
+
+func (c *conn) enter(state http.ConnState) {
+	c.listener.mu.Lock()
+	defer c.listener.mu.Unlock()
+	switch state {
+	case http.StateActive:
+		c.waiting = time.Time{}
+	case http.StateIdle:
+		c.waiting, c.bytes, c.lines = time.Now(), 0, 0
+	case http.StateClosed, http.StateHijacked:
+		delete(c.listener.open, c)
+	}
+}
+
+func (c *conn) Read(p []byte) (int, error) {
+	// While net/http asks for more, all that it has had is headers.
+	switch {
+	case c.waiting.IsZero():
+		return c.Conn.Read(p)
+	case c.bytes >= maxHeaderBytes:
+		return 0, c.refuse(errHeaderBytes)
+	case c.lines > maxHeaderFields+2: // the request line and Host
+		return 0, c.refuse(errHeaderFields)
+	}
+	n, err := c.Conn.Read(p[:min(len(p), maxHeaderBytes-c.bytes)])
+	c.bytes, c.lines = c.bytes+n, c.lines+bytes.Count(p[:n], []byte("\n"))
+	if c.bytes > 0 && errors.Is(err, os.ErrDeadlineExceeded) {
+		return n, c.refuse(s3err.RequestTimeout)
+	}
+	return n, err
+}
+
+// refuse returns the kind of error to which net/http adds no reply of its own.
+func (c *conn) refuse(why s3err.Error) error {
+	refuseConnection(c.Conn, why)
+	return &net.OpError{Op: "read", Net: "tcp", Err: why}
+}
+
+// CloseWrite is what net/http looks for, to end a connection without a reset.
+func (c *conn) CloseWrite() error { return closeWrite(c.Conn) }
+
+func closeWrite(c net.Conn) error {
+	if half, ok := c.(interface{ CloseWrite() error }); ok {
+		return half.CloseWrite()
+	}
+	return nil
+}
+
+func countFields(header http.Header) (n int) {
+	for _, values := range header {
+		n += len(values)
+	}
+	return n
+}
+
+// refusal fills in header and returns the body. why's message must need no escaping.
+func refusal(header http.Header, why s3err.Error) []byte {
+	id := fmt.Sprintf("%016X", rand.Uint64())
+	body := fmt.Appendf(nil, `<?xml version="1.0" encoding="UTF-8"?>`+"\n<Error><Code>%s</Code><Message>%s</Message><RequestId>%s</RequestId></Error>",
+		why.Code, why.Message, id)
+	header.Set("X-Amz-Request-Id", id)
+	header.Set("Content-Type", "application/xml")
+	header.Set("Content-Length", strconv.Itoa(len(body)))
+	header.Set("Connection", "close")
+	return body
+}
+
+func refuseRequest(w http.ResponseWriter, why s3err.Error) {
+	control, deadline := http.NewResponseController(w), time.Now().Add(lingerTime)
+	_, _ = control.SetReadDeadline(deadline), control.SetWriteDeadline(deadline)
+	body := refusal(w.Header(), why)
+	w.WriteHeader(why.Status)
+	_, _ = w.Write(body) // nobody is left to tell
+}
+
+// refuseConnection answers and closes. It reads on for a moment, since closing on unread bytes resets the connection.
+func refuseConnection(c net.Conn, why s3err.Error) {
+	defer c.Close()
+	header := http.Header{}
+	body := refusal(header, why)
+	reply := bytes.NewBufferString(fmt.Sprintf("HTTP/1.1 %d %s\r\n", why.Status, http.StatusText(why.Status)))
+	_ = header.Write(reply)
+	fmt.Fprintf(reply, "\r\n%s", body)
+	_ = c.SetDeadline(time.Now().Add(lingerTime))
+	if _, err := reply.WriteTo(c); err == nil && closeWrite(c) == nil {
+		_, _ = io.Copy(io.Discard, c)
+	}
+}
