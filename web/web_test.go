@@ -215,6 +215,8 @@ func TestMetrics(t *testing.T) {
 		`torpor_pool_health{state="degraded"} 1`,
 		`torpor_pool_health{state="ok"} 0`,
 		`torpor_journal_copies 4`,
+		`torpor_jobs_running{kind="scrub"} 0`,
+		`torpor_jobs_done_bytes{kind="rebuild"} 9`,
 		`torpor_disk_standby{disk="/d1",role="data"} 1`,
 		`torpor_disk_healthy{disk="/p1",role="parity"} 0`,
 	} {
