@@ -8,7 +8,9 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 )
@@ -19,6 +21,8 @@ const bucket = "things"
 type setup struct {
 	// loop puts each cold disk on an ext4 filesystem and a block device of its own.
 	loop bool
+	// loopSize is their size, as mkfs takes it.
+	loopSize string
 	// hot is added to the config's [hot], and power replaces its [power].
 	hot, power string
 }
@@ -53,21 +57,30 @@ func emptyBox(t *testing.T) *box {
 // newBox returns a new pool with a running server and one empty bucket.
 func newBox(t *testing.T, s setup) *box {
 	t.Helper()
-	b := emptyBox(t)
+	return emptyBox(t).equip(s)
+}
+
+func (b *box) equip(s setup) *box {
+	t := b.t
+	t.Helper()
 	b.hot, b.data, b.parity = b.mkdirs("hot", 2), b.mkdirs("data", 4), b.mkdirs("parity", 2)
 	if s.loop {
 		for _, disk := range b.cold() {
-			b.devices[disk] = mountLoop(t, disk)
+			b.devices[disk] = mountLoop(t, disk, cmp.Or(s.loopSize, "256M"))
 		}
 	}
-	b.access, b.secret = "test-access", "test/secret+key"
-	b.env = []string{"TORPOR_ACCESS_KEY=" + b.access, "TORPOR_SECRET_KEY=" + b.secret}
+	b.setKey()
 	b.configure(s)
 	b.run("init")
 	b.start()
 	_, err := b.s3.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: new(bucket)})
 	check(t, err)
 	return b
+}
+
+func (b *box) setKey() {
+	b.access, b.secret = "test-access", "test/secret+key"
+	b.env = []string{"TORPOR_ACCESS_KEY=" + b.access, "TORPOR_SECRET_KEY=" + b.secret}
 }
 
 func (b *box) mkdirs(role string, count int) (paths []string) {
@@ -118,6 +131,20 @@ func (b *box) run(args ...string) string {
 	return output(b.t, b.verb(args...))
 }
 
+// refused runs a verb, which must exit with status 1 and say all of want.
+func (b *box) refused(args []string, want ...string) {
+	b.t.Helper()
+	var text strings.Builder
+	cmd := b.verb(args...)
+	cmd.Stdout, cmd.Stderr = &text, &text
+	check(b.t, cmd.Start())
+	defer time.AfterFunc(patience, func() { _ = cmd.Process.Kill() }).Stop()
+	err := cmd.Wait()
+	if cmd.ProcessState.ExitCode() != 1 || slices.ContainsFunc(want, func(w string) bool { return !strings.Contains(text.String(), w) }) {
+		b.t.Fatalf("%v: got %v and\n%s\nwant exit status 1 and %q", args, err, &text, want)
+	}
+}
+
 // These spell out the JSON that scripts rely on, so that renaming a field fails a test.
 type (
 	status struct {
@@ -126,11 +153,10 @@ type (
 			PendingBytes int64 `json:"pending_bytes"`
 			Copies       int
 		}
-		Disks []struct {
-			Path, Role, Health, Power string
-		}
+		Disks []diskStatus
 	}
-	wake struct{ Time, Disk, Cause, Detail string }
+	diskStatus struct{ Path, Role, Health, Power, Problem string }
+	wake       struct{ Time, Disk, Cause, Detail string }
 )
 
 func report[T any](b *box, verb string) (result T) {
@@ -141,6 +167,28 @@ func report[T any](b *box, verb string) (result T) {
 
 func (b *box) status() status { return report[status](b, "status") }
 func (b *box) wakes() []wake  { return report[[]wake](b, "wakes") }
+
+func (b *box) disk(path string) diskStatus {
+	b.t.Helper()
+	disks := b.status().Disks
+	i := slices.IndexFunc(disks, func(d diskStatus) bool { return d.Path == path })
+	if i < 0 {
+		b.t.Fatalf("the status lacks %s: %+v", path, disks)
+	}
+	return disks[i]
+}
+
+func (b *box) wantHealth(want string) {
+	b.t.Helper()
+	if s := b.status(); s.Health != want {
+		b.t.Fatalf("the pool should be %s: %+v", want, s)
+	}
+}
+
+func (b *box) awaitHealth() {
+	b.t.Helper()
+	eventually(b.t, "the pool to be ok", 50*time.Millisecond, func() bool { return b.status().Health == "ok" })
+}
 
 // awake lists the cold disks that are not in standby.
 func (b *box) awake() []string {

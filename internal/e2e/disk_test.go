@@ -3,6 +3,7 @@ package e2e
 import (
 	"bytes"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -14,7 +15,7 @@ const dropCachesFile = "/proc/sys/vm/drop_caches"
 
 // mountLoop mounts a new ext4 filesystem on dir, and returns its device's name.
 // Unmounting frees a device that mount has set up.
-func mountLoop(t *testing.T, dir string) string {
+func mountLoop(t *testing.T, dir, size string) string {
 	t.Helper()
 	needPrograms(t, "mkfs.ext4", "mount", "umount", "findmnt")
 	for _, path := range []string{"/dev/loop-control", dropCachesFile} {
@@ -26,7 +27,7 @@ func mountLoop(t *testing.T, dir string) string {
 	}
 	// Left to itself, ext4 writes its tables and reads its bitmaps some time after the mount.
 	image := dir + ".img"
-	output(t, command(nil, "mkfs.ext4", "-q", "-b", "4096", "-E", "lazy_itable_init=0,lazy_journal_init=0", image, "256M"))
+	output(t, command(nil, "mkfs.ext4", "-q", "-b", "4096", "-E", "lazy_itable_init=0,lazy_journal_init=0", image, size))
 	output(t, command(nil, "mount", "-o", "loop,no_prefetch_block_bitmaps", image, dir))
 	t.Cleanup(func() { output(t, command(nil, "umount", dir)) })
 	return filepath.Base(strings.TrimSpace(output(t, command(nil, "findmnt", "-n", "-o", "SOURCE", "--mountpoint", dir))))
@@ -85,6 +86,28 @@ func (b *box) unplug(disks ...string) (plugIn func()) {
 			check(b.t, os.Rename(disk+".unplugged", disk))
 		}
 	}
+}
+
+// wipe leaves blank disks in place of some directory disks, even under a running server.
+func (b *box) wipe(disks ...string) {
+	for _, disk := range disks {
+		b.unplug(disk)
+		check(b.t, os.RemoveAll(disk+".unplugged"))
+	}
+}
+
+// snapshot has the fingerprint of every file on the disks, by its path.
+func (b *box) snapshot(disks ...string) map[string]string {
+	files := map[string]string{}
+	for _, disk := range disks {
+		check(b.t, filepath.WalkDir(disk, func(path string, entry fs.DirEntry, err error) error {
+			if err == nil && !entry.IsDir() {
+				files[path], err = fingerprint(strings.NewReader(b.read(path)))
+			}
+			return err
+		}))
+	}
+	return files
 }
 
 // files lists what matches pattern on any of the disks.

@@ -83,7 +83,8 @@ func (b *box) verifyWithout(disks ...string) {
 			missing = append(missing, d.Path)
 		}
 	}
-	if s.Health != "degraded" || !slices.Equal(missing, disks) {
+	slices.Sort(missing)
+	if s.Health != "degraded" || !slices.Equal(missing, slices.Sorted(slices.Values(disks))) {
 		b.t.Errorf("without %v, the pool is %s and misses %v", disks, s.Health, missing)
 	}
 	b.stop()

@@ -109,6 +109,16 @@ func (b *box) verify() error {
 	return b.list()
 }
 
+// spread writes and reclaims enough folders to give every data disk some.
+func (b *box) spread() {
+	b.t.Helper()
+	for round := range len(b.data) + 1 {
+		b.fill(fmt.Sprint("spread", round))
+		b.settle()
+	}
+	b.spreadHomes()
+}
+
 // fill writes a folder of objects with sizes at the edges of a block and of a chunk.
 func (b *box) fill(folder string) {
 	b.t.Helper()
