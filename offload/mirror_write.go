@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"torpor/internal/disk"
@@ -185,8 +187,9 @@ func (f *mirrorFile) sync() error {
 }
 
 func (f *mirrorFile) close() {
-	for _, file := range f.files {
-		_ = file.Close() // All that matters in it has been synced.
+	byPath := func(a, b *hotDisk) int { return strings.Compare(a.dir.Path(), b.dir.Path()) }
+	for _, h := range slices.SortedFunc(maps.Keys(f.files), byPath) {
+		_ = f.files[h].Close() // All that matters in it has been synced.
 	}
 }
 

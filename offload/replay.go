@@ -113,7 +113,7 @@ func (j *Journal) replay() error {
 	if err := j.rollLog(); err != nil {
 		return err
 	}
-	for _, s := range j.segments {
+	for _, s := range j.sortedSegments() {
 		j.retire(s)
 	}
 	j.deleteRetired()

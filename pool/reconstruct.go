@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"slices"
 
 	"torpor/internal/disk"
@@ -33,8 +34,8 @@ func (s *session) open(st *stripe) *stripeReader {
 }
 
 func (r *stripeReader) close() {
-	for _, open := range r.files {
-		_ = open.file.Close()
+	for _, sh := range slices.Sorted(maps.Keys(r.files)) {
+		_ = r.files[sh].file.Close()
 	}
 }
 
