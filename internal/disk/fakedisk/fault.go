@@ -3,6 +3,7 @@ package fakedisk
 import (
 	"io/fs"
 	"math/rand/v2"
+	"slices"
 )
 
 // Op names an operation for a Hook.
@@ -112,6 +113,7 @@ func (d *Disk) FlipBit(name string, bit int64) error {
 		err = fs.ErrInvalid
 	}
 	if err == nil {
+		n.data = slices.Clone(n.data) // A clone of the disk may share it.
 		n.data[bit/8] ^= 1 << (bit % 8)
 	}
 	return d.wrap("flip", name, err)

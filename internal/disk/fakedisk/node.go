@@ -109,6 +109,9 @@ func (n *node) crashDir(rng *rand.Rand) {
 }
 
 func (n *node) crashFile(rng *rand.Rand) {
+	if len(n.lost) > 0 || n.synced < len(n.data) {
+		n.data = slices.Clone(n.data) // A clone of the disk may share it.
+	}
 	for _, s := range n.lost {
 		clear(n.data[s.start:s.end])
 	}

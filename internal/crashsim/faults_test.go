@@ -1,0 +1,256 @@
+package crashsim
+
+import (
+	"errors"
+	"math/bits"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+
+	"torpor/internal/disk"
+	"torpor/internal/disk/fakedisk"
+)
+
+type crashKind string
+
+const (
+	powerCut crashKind = "power cut"
+	// kill leaves what is unsynced in the cache, for a later power cut to take.
+	kill crashKind = "kill"
+)
+
+var errDown = errors.New("the server is not running")
+
+// faults is what is to go wrong in this step, and what has.
+type faults struct {
+	// fuse counts down the changes to the disks until a crash. It is 0 if none is planned.
+	fuse int
+	// down is set from a crash to the next start. No disk operation then has any effect.
+	down bool
+	// failing is the fault of this step, and struck counts the operations that it has failed.
+	failing *fault
+	struck  int
+	// troubled is set from a fault until the pool has healed. Only then may requests fail.
+	troubled bool
+	// changes counts this step's changes to the disks. lengths has the last count for each operation.
+	changes int
+	lengths map[string]int
+	doing   string
+	// trap, in a script, matches the operations at which the server is killed, or which fail.
+	trap      *regexp.Regexp
+	trapKills bool
+}
+
+// fault fails some operations on some disks.
+type fault struct {
+	name string
+	err  error
+	ops  []fakedisk.Op // nil for all
+	// fatal leaves the disk dead.
+	fatal bool
+
+	drives []*drive
+	// It lets skip operations pass, and then fails count.
+	skip, count int
+}
+
+func faultKinds() []fault {
+	return []fault{
+		{name: "failed sync", err: syscall.EIO, ops: []fakedisk.Op{fakedisk.OpSync, fakedisk.OpSyncDir}},
+		{name: "ENOSPC", err: syscall.ENOSPC, ops: []fakedisk.Op{fakedisk.OpCreate, fakedisk.OpWrite, fakedisk.OpMkdir, fakedisk.OpSync}},
+		{name: "EIO on writes", err: syscall.EIO, ops: changingOps()},
+		{name: "EIO", err: syscall.EIO},
+		{name: "death", err: syscall.EIO, fatal: true},
+	}
+}
+
+// changingOps is the operations that change a disk. A crash before any other is the same as one before the next of these.
+func changingOps() []fakedisk.Op {
+	return []fakedisk.Op{
+		fakedisk.OpCreate, fakedisk.OpWrite, fakedisk.OpSync, fakedisk.OpRename, fakedisk.OpRemove,
+		fakedisk.OpRemoveAll, fakedisk.OpMkdir, fakedisk.OpSyncDir, fakedisk.OpSyncAll,
+	}
+}
+
+// arm plans the faults of an operation. A crash may come at any point of it, or just after.
+func (s *sim) arm(operation string) {
+	s.doing, s.changes, s.struck = operation, 0, 0
+	if s.script != nil {
+		return
+	}
+	length := max(s.lengths[operation], 8)
+	odds := 3
+	if operation == "start" {
+		odds = 5
+	}
+	if s.chance(odds) {
+		s.fuse = 1 + s.rng.IntN(length+length/4)
+	}
+	if operation == "heal" || operation == "recover" || !s.chance(7) {
+		return
+	}
+	f, _ := pick(s.rng, faultKinds())
+	f.skip, f.count = s.rng.IntN(1<<s.rng.IntN(bits.Len(uint(length)))), 1<<(2*s.rng.IntN(4))
+	// Writes may fail on every hot disk at once, since that loses nothing.
+	if everywhere := f.ops != nil && s.chance(3); everywhere && !slices.ContainsFunc(s.hot(), func(d *drive) bool { return d.weak }) {
+		f.drives = s.hot()
+	} else if d := s.expendable(s.chance(2)); d != nil {
+		f.drives = []*drive{d}
+		s.weaken(d)
+	}
+	s.failing = &f
+}
+
+func (s *sim) disarm() {
+	if s.lengths == nil {
+		s.lengths = map[string]int{}
+	}
+	if s.down {
+		s.changes = max(2*s.changes, s.lengths[s.doing])
+	}
+	s.lengths[s.doing] = s.changes
+	if s.fuse > 0 && !s.down && s.changes > 0 {
+		s.crash(s.anyCrash())
+	}
+	s.fuse, s.failing = 0, nil
+	if s.doing != "start" {
+		s.trap = nil
+	}
+}
+
+// layTrap takes a line such as "kill before syncdir /fake/hot1/journal" or "fail sync .*".
+func (s *sim) layTrap(line string) bool {
+	pattern, kills := strings.CutPrefix(line, "kill before ")
+	pattern, fails := strings.CutPrefix(pattern, "fail ")
+	if kills || fails {
+		s.trap, s.trapKills = regexp.MustCompile("^"+pattern+"$"), kills
+	}
+	return kills || fails
+}
+
+// intercept sees every operation of the server on a disk.
+func (s *sim) intercept(d *drive, op fakedisk.Op, name string) error {
+	if s.down {
+		return errDown
+	}
+	if s.tracing {
+		s.note("\t%s %s/%s", op, d.Path(), name)
+	}
+	if d.unmounted && (op == fakedisk.OpCreate || op == fakedisk.OpMkdir) && !strings.Contains(name, "/") {
+		s.failf("%s is made under the bare mount point %s", name, d.Path())
+	}
+	if slices.Contains(changingOps(), op) {
+		if s.changes++; s.fuse == 1 {
+			s.note("before %s %s/%s:", op, d.Path(), name)
+			s.crash(s.anyCrash())
+			return errDown
+		}
+		s.fuse = max(0, s.fuse-1)
+	}
+	if s.trap != nil && s.trap.MatchString(string(op)+" "+d.Path()+"/"+name) {
+		if s.trapKills {
+			s.crash(kill)
+		}
+		s.troubled = s.troubled || !s.trapKills
+		return syscall.EIO
+	}
+	if d.dead {
+		return syscall.EIO
+	}
+	f := s.failing
+	if f == nil || f.count == 0 || !slices.Contains(f.drives, d) || f.ops != nil && !slices.Contains(f.ops, op) {
+		return nil
+	}
+	if f.skip--; f.skip >= 0 {
+		return nil
+	}
+	s.note("%s: %s %s/%s", f.name, op, d.Path(), name)
+	s.tally[f.name]++
+	f.count--
+	s.struck++
+	s.troubled, d.current, d.dead = true, false, f.fatal
+	return f.err
+}
+
+func (s *sim) anyCrash() crashKind {
+	if s.chance(3) {
+		return kill
+	}
+	return powerCut
+}
+
+func (s *sim) crash(how crashKind) {
+	s.note("%s", how)
+	s.tally[string(how)]++
+	s.tally["crash in "+s.doing]++
+	s.crashes++
+	s.down, s.fuse = true, 0
+	for _, d := range s.drives {
+		if how == kill {
+			d.Kill()
+		} else {
+			d.Crash(s.rng)
+		}
+	}
+}
+
+func (s *sim) weaken(d *drive) { d.weak, s.troubled = true, true }
+
+// lose pulls a disk out, with what it had not synced, until the pool is healed.
+func (s *sim) lose(d *drive) {
+	if d == nil {
+		return
+	}
+	s.note("%s is gone", d.Path())
+	s.weaken(d)
+	d.Crash(s.rng)
+	if d.dead = s.chance(2); !d.dead {
+		d.Unmount()
+		d.unmounted = true
+	}
+}
+
+// returnHot puts back the hot disks that are away. They count again once the server calls them copies.
+func (s *sim) returnHot() {
+	for _, d := range s.hot() {
+		if d.unmounted || d.dead {
+			s.putBack(d)
+			d.current, d.weak = false, d.rotten || s.unfinished != nil
+		}
+	}
+}
+
+func (s *sim) putBack(d *drive) {
+	d.Crash(s.rng)
+	d.Mount()
+	d.dead, d.unmounted = false, false
+}
+
+// rot flips a bit in a few of a disk's files.
+func (s *sim) rot(d *drive) {
+	if d == nil {
+		return
+	}
+	s.weaken(d)
+	d.rotten = true
+	view := d.Clone()
+	for range 3 {
+		name, _ := pick(s.rng, files(view, "catalogue", "journal", "packs", "parity"))
+		if content, _ := disk.ReadFile(view, name, 1<<30); len(content) > 0 {
+			s.note("a bit flips in %s/%s", d.Path(), name)
+			s.tally["flipped bit"]++
+			s.must("flipping a bit", d.FlipBit(name, s.rng.Int64N(8*int64(len(content)))))
+		}
+	}
+}
+
+func files(d disk.FS, dirs ...string) (all []string) {
+	for _, dir := range dirs {
+		names, _ := d.List(dir) // Each kind of disk lacks some of them.
+		for _, name := range names {
+			all = append(all, dir+"/"+name)
+		}
+	}
+	return all
+}

@@ -1,0 +1,264 @@
+package crashsim
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"slices"
+
+	"torpor/internal/store"
+	"torpor/pool"
+)
+
+// An operation does nothing if the state has nothing for it to work on.
+type operation struct {
+	name   string
+	weight int
+	run    func(*sim)
+}
+
+// operations is all that a run is made of. A request describes its effect on the
+// model to sim.request; a new kind of entry also needs a line in observe.
+func operations() []operation {
+	return []operation{
+		{"create bucket", 2, (*sim).createBucket},
+		{"delete bucket", 1, (*sim).deleteBucket},
+		{"put", 24, (*sim).put},
+		{"copy", 4, (*sim).copy},
+		{"delete", 7, (*sim).delete},
+		{"delete many", 1, (*sim).deleteMany},
+		{"create upload", 3, (*sim).createUpload},
+		{"put part", 6, (*sim).putPart},
+		{"copy part", 3, (*sim).copyPart},
+		{"complete", 3, (*sim).complete},
+		{"abort", 1, (*sim).abort},
+		{"open reader", 3, (*sim).openReader},
+		{"finish reader", 2, (*sim).finishReader},
+
+		{"flush", 12, (*sim).flush},
+		{"flush and cut", 1, (*sim).flushAndCut},
+		{"compact", 6, (*sim).compact},
+		{"scrub", 2, (*sim).scrub},
+		{"mend", 2, (*sim).mend},
+		{"check hot", 2, func(s *sim) { s.journal.CheckHot() }},
+		{"sleep", 3, (*sim).sleep},
+		{"restart", 1, (*sim).restart},
+		{"recover", 1, (*sim).recover},
+		{"heal", 6, (*sim).heal},
+
+		{"lose hot", 1, func(s *sim) { s.lose(s.expendableHot()) }},
+		{"lose cold", 2, func(s *sim) { s.lose(s.expendableCold()) }},
+		{"return hot", 2, (*sim).returnHot},
+		{"power cut", 1, func(s *sim) { s.crash(powerCut) }},
+		{"rot hot", 1, func(s *sim) { s.rot(s.expendableHot()) }},
+		{"rot cold", 2, func(s *sim) { s.rot(s.expendableCold()) }},
+		{"replace hot", 1, func(s *sim) { s.replace(s.expendableHot()) }},
+		{"replace cold", 2, func(s *sim) { s.replace(s.expendableCold()) }},
+		{"add hot", 1, (*sim).addHot},
+		{"add cold", 1, (*sim).addCold},
+		{"remove hot", 1, func(s *sim) { s.remove(s.expendableHot()) }},
+		{"remove cold", 1, (*sim).removeCold},
+	}
+}
+
+func pick[T any](rng *rand.Rand, items []T) (item T, ok bool) {
+	if len(items) == 0 {
+		return item, false
+	}
+	return items[rng.IntN(len(items))], true
+}
+
+func (s *sim) any(k kind) (name, bool) { return pick(s.rng, s.state.names(k)) }
+
+// tag is unique to the step.
+func (s *sim) tag() string { return fmt.Sprintf("step/%d", s.steps) }
+
+// target is one of so few keys that overwrites are common.
+func (s *sim) target() (name, bool) {
+	b, ok := s.any(bucketKind)
+	return name{kind: objectKind, bucket: b.bucket, key: fmt.Sprintf("dir%d/%d", s.rng.IntN(2), s.rng.IntN(3))}, ok
+}
+
+// content is mostly small, but also empty, or past a block, a chunk or a pack.
+func (s *sim) content() entry {
+	limit, _ := pick(s.rng, []int{1, 100, 100, 3000, 3000, 3000, 3000, 20_000, 20_000, 90_000, 2 * pool.ChunkSize})
+	return s.sized(s.rng.IntN(limit))
+}
+
+func (s *sim) sized(size int) entry {
+	data := make([]byte, 0, size+8)
+	for len(data) < size {
+		data = binary.LittleEndian.AppendUint64(data, s.rng.Uint64())
+	}
+	return entry{size: int64(size), data: data[:size]}
+}
+
+// body may keep its length to itself, and may stall while the pool is reclaimed or compacted.
+func (s *sim) body(e entry) store.Body {
+	body := store.Body{Reader: bytes.NewReader(e.data), Size: e.size}
+	if s.chance(4) {
+		body.Size = -1
+	}
+	if s.chance(8) || e.size > pool.ChunkSize && s.chance(2) {
+		at := e.size - s.rng.Int64N(e.size/4+1)
+		work, _ := pick(s.rng, []stall{s.flush, s.compact})
+		body.Reader = io.MultiReader(bytes.NewReader(e.data[:at]), work, bytes.NewReader(e.data[at:]))
+	}
+	return body
+}
+
+type stall func()
+
+func (work stall) Read([]byte) (int, error) {
+	work()
+	return 0, io.EOF
+}
+
+func (s *sim) createBucket() {
+	n := name{kind: bucketKind, bucket: fmt.Sprintf("bucket%d", s.rng.IntN(2))}
+	if _, exists := s.state[n]; !exists {
+		s.request(func(st state) { st[n] = entry{tag: s.tag()} }, s.store.CreateBucket(n.bucket, s.tag(), ""))
+	}
+}
+
+func (s *sim) deleteBucket() {
+	b, ok := s.any(bucketKind)
+	inside := func(n name) bool { return n.bucket == b.bucket }
+	if ok && !slices.ContainsFunc(s.state.names(objectKind), inside) {
+		s.request(func(st state) { st.drop(inside) }, s.store.DeleteBucket(b.bucket))
+	}
+}
+
+func (s *sim) put() {
+	n, ok := s.target()
+	if !ok {
+		s.createBucket()
+		return
+	}
+	e := s.content()
+	e.tag = s.tag()
+	_, err := s.store.Put(s.ctx, n.bucket, n.key, store.Metadata{ContentType: e.tag}, s.body(e))
+	s.request(func(st state) { st[n] = e }, err)
+}
+
+func (s *sim) copy() {
+	if from, ok := s.any(objectKind); ok {
+		to, _ := s.target()
+		e := s.state[from]
+		e.tag = s.tag()
+		_, err := s.store.Copy(to.bucket, to.key, store.Source{Bucket: from.bucket, Key: from.key}, &store.Metadata{ContentType: e.tag})
+		s.request(func(st state) { st[to] = e }, err)
+	}
+}
+
+func (s *sim) delete() {
+	if n, ok := s.any(objectKind); ok {
+		s.request(func(st state) { delete(st, n) }, s.store.Delete(n.bucket, n.key))
+	}
+}
+
+func (s *sim) deleteMany() {
+	one, ok := s.any(objectKind)
+	doomed := func(n name) bool { return n.kind == objectKind && n.bucket == one.bucket }
+	var keys []string
+	for _, n := range s.state.names(objectKind) {
+		if doomed(n) {
+			keys = append(keys, n.key)
+		}
+	}
+	if ok {
+		s.request(func(st state) { st.drop(doomed) }, s.store.DeleteMany(one.bucket, keys))
+	}
+}
+
+func (s *sim) createUpload() {
+	if n, ok := s.target(); ok && len(s.state.names(uploadKind)) < 2 {
+		n.kind, n.upload = uploadKind, s.tag()
+		_, err := s.store.CreateUpload(n.bucket, n.key, store.UploadOptions{Initiator: n.upload, Metadata: store.Metadata{ContentType: n.upload}})
+		s.request(func(st state) { st[n] = entry{} }, err)
+	}
+}
+
+func (s *sim) anyPart() (name, bool) {
+	n, ok := s.any(uploadKind)
+	n.kind, n.part = partKind, 1+s.rng.IntN(3)
+	return n, ok
+}
+
+func (s *sim) putPart() {
+	if n, ok := s.anyPart(); ok {
+		e := s.content()
+		if s.shape.largeParts && n.part == 1 && s.chance(2) {
+			e = s.sized(store.MinPartSize)
+		}
+		_, err := s.store.PutPart(s.ctx, findUpload(s.store, n), n.part, s.body(e))
+		s.request(func(st state) { st[n] = e }, err)
+	}
+}
+
+func (s *sim) copyPart() {
+	from, _ := s.any(objectKind)
+	if n, ok := s.anyPart(); ok && s.state[from].size > 0 {
+		source := s.state[from]
+		r := store.Range{Offset: s.rng.Int64N(source.size)}
+		r.Length = 1 + s.rng.Int64N(source.size-r.Offset)
+		_, err := s.store.CopyPart(findUpload(s.store, n), n.part, store.Source{Bucket: from.bucket, Key: from.key}, &r)
+		s.request(func(st state) { st[n] = entry{size: r.Length, data: source.data[r.Offset:][:r.Length]} }, err)
+	}
+}
+
+// completion picks a last part and those before it that are large enough, and returns the object that they make.
+func (st state) completion(last name) (parts []name, object entry) {
+	for _, n := range st.parts(last) {
+		if n == last || n.part < last.part && st[n].size >= store.MinPartSize {
+			parts, object.data = append(parts, n), append(object.data, st[n].data...)
+		}
+	}
+	object.tag, object.size = last.upload, int64(len(object.data))
+	return parts, object
+}
+
+func (s *sim) complete() {
+	if last, ok := s.any(partKind); ok {
+		parts, object := s.state.completion(last)
+		s.request(func(st state) {
+			st.drop(func(n name) bool { return n.upload == last.upload })
+			st[name{kind: objectKind, bucket: last.bucket, key: last.key}] = object
+		}, complete(s.store, parts))
+	}
+}
+
+func (s *sim) abort() {
+	if u, ok := s.any(uploadKind); ok {
+		s.request(func(st state) { st.drop(func(n name) bool { return n.upload == u.upload }) }, s.store.Abort(findUpload(s.store, u)))
+	}
+}
+
+// reader is a download that is open while its object may be deleted and compacted.
+type reader struct {
+	*store.Reader
+	want entry
+}
+
+func (s *sim) openReader() {
+	if n, ok := s.any(objectKind); ok {
+		r, err := s.store.Open(n.bucket, n.key)
+		if s.must("opening an object", err) {
+			s.readers = append(s.readers, reader{r, s.state[n]})
+		}
+	}
+}
+
+func (s *sim) finishReader() {
+	if len(s.readers) == 0 {
+		return
+	}
+	r := s.readers[0]
+	s.readers = s.readers[1:]
+	got, err := drain(s.ctx, r.Reader)
+	if !s.down && s.must("an open reader", err) && !bytes.Equal(got.data, r.want.data) {
+		s.failf("an open reader of %s got wrong bytes", r.Object.Key)
+	}
+}

@@ -1,0 +1,258 @@
+package crashsim
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"testing/cryptotest"
+	"testing/synctest"
+	"time"
+
+	"torpor/internal/store"
+	"torpor/offload"
+	"torpor/pool"
+	"torpor/spindown"
+)
+
+// plan is all that a run depends on.
+type plan struct {
+	seed uint64
+	// script, if set, replaces the random operations and faults.
+	script []string
+	// removed has the syncs that are skipped.
+	removed []aim
+	// tracing keeps every disk operation in the diary.
+	tracing bool
+}
+
+// outcome is what a run did.
+type outcome struct {
+	failure error
+	crashes int
+	// tally counts the operations, faults and audits, by name.
+	tally map[string]int
+	diary []string
+}
+
+// sim is one run: a box, its server, and the model of what clients may see.
+type sim struct {
+	plan
+	outcome
+	box
+	faults
+	ctx   context.Context
+	rng   *rand.Rand
+	shape shape
+	steps int
+
+	journal *offload.Journal
+	store   *store.Store
+	gate    *spindown.Gate
+	readers []reader
+	// unfinished is a change of disks that must be asked for again.
+	unfinished *diskChange
+
+	state state
+	// doubts is the states that failed requests may yet turn out to have made.
+	doubts []state
+	// history is the states since the last flush that finished, of which the cold disks must hold one.
+	history []state
+}
+
+const stepsPerRun = 60
+
+// simulate runs a plan, with the clock and the random IDs under its control.
+func simulate(t *testing.T, p plan) (result outcome) {
+	cryptotest.SetGlobalRandom(t, p.seed)
+	synctest.Test(t, func(t *testing.T) {
+		s := &sim{plan: p, ctx: t.Context(), rng: rand.New(rand.NewPCG(p.seed, 0)), state: state{}, history: []state{{}}}
+		s.tally = map[string]int{}
+		s.run()
+		s.stop()
+		result = s.outcome
+	})
+	return result
+}
+
+func (s *sim) run() {
+	s.build()
+	if !s.must("init", offload.Init(s.ctx, s.config(s.box, s))) {
+		return
+	}
+	if s.script != nil {
+		s.follow()
+		return
+	}
+	if s.chance(2) {
+		s.crash(powerCut)
+		s.audit()
+	}
+	s.boot()
+	for _, op := range s.choose() {
+		if s.failure == nil {
+			s.step(op)
+		}
+	}
+	if s.failure == nil {
+		s.checkLeaks()
+	}
+}
+
+// follow runs a script, and audits its end. A line names an operation, or lays
+// a trap for the next one. After "init" alone, no server has run.
+func (s *sim) follow() {
+	all := operations()
+	for _, line := range s.script {
+		if line == "init" || s.layTrap(line) {
+			continue
+		}
+		if s.journal == nil {
+			s.boot()
+		}
+		if s.failure == nil {
+			s.step(all[slices.IndexFunc(all, func(op operation) bool { return op.name == line })])
+		}
+	}
+	for i := 0; i < 6 && s.failure == nil; i++ {
+		s.audit()
+	}
+}
+
+func (s *sim) choose() (chosen []operation) {
+	// Each run neglects some operations and favours others, so that rare ones meet.
+	var urn []operation
+	for _, op := range operations() {
+		bias, _ := pick(s.rng, []int{0, 1, 1, 1, 1, 3})
+		urn = append(urn, slices.Repeat([]operation{op}, max(op.weight*bias, op.weight/4))...)
+	}
+	for range stepsPerRun {
+		op, _ := pick(s.rng, urn)
+		chosen = append(chosen, op)
+	}
+	return chosen
+}
+
+func (s *sim) step(op operation) {
+	s.steps++
+	time.Sleep(time.Millisecond) // Long waits are dear while Badger ticks.
+	s.note("%d. %s", s.steps, op.name)
+	s.tally[op.name]++
+	s.arm(op.name)
+	op.run(s)
+	s.disarm()
+	if s.down && s.failure == nil {
+		s.stop()
+		early := s.chance(2)
+		if early && s.script == nil {
+			s.audit()
+		}
+		if s.boot(); !early && s.script == nil && s.failure == nil {
+			s.audit()
+		}
+	}
+	if s.failure == nil {
+		s.noteCopies()
+	}
+}
+
+// boot starts the server, however often that is interrupted, and learns what became of the requests in doubt.
+func (s *sim) boot() {
+	for s.stop(); s.failure == nil && s.journal == nil; {
+		s.down = false
+		time.Sleep(time.Hour)
+		s.arm("start")
+		cfg := s.config(s.box, s)
+		j, err := offload.Open(s.ctx, cfg)
+		excused := s.struck > 0
+		s.disarm()
+		s.note("start: %v", err)
+		if s.journal, s.gate = j, cfg.Gate; s.down || err != nil && excused {
+			s.stop()
+		} else {
+			s.must("the start", err)
+		}
+	}
+	if s.failure == nil {
+		s.store = store.New(s.journal)
+		s.settle("after a start")
+		s.doubts = nil
+		s.noteCopies()
+	}
+}
+
+func (s *sim) stop() {
+	if s.journal != nil {
+		s.must("closing", s.journal.Close())
+	}
+	s.journal, s.readers = nil, nil
+}
+
+// request enters a request's result in the model. One that failed may have happened or not, but whole.
+func (s *sim) request(effect func(state), err error) {
+	next := maps.Clone(s.state)
+	effect(next)
+	if s.try("a request", err) {
+		s.state, s.doubts, s.history = next, nil, append(s.history, next)
+		return
+	}
+	before := s.doubts
+	if s.doubts = append(s.doubts, next); s.down {
+		return
+	}
+	s.fuse = 0
+	s.settle("after a failed request")
+	// It stays as it was first seen, unless the write that disowns it may have failed as well.
+	if s.struck <= 1 && len(before) == 0 {
+		s.doubts = nil
+	}
+}
+
+func (s *sim) allowed() []state { return append([]state{s.state}, s.doubts...) }
+
+// settle reads everything back, and holds the pool to that from now on.
+func (s *sim) settle(when string) {
+	if seen, err := identify(s.ctx, s.store, s.allowed()); s.must(when, err) {
+		s.state, s.history = seen, append(s.history, seen)
+	}
+}
+
+// try reports whether something worked, and fails the run if it had no reason not to.
+func (s *sim) try(what string, err error) bool {
+	if err == nil {
+		return true
+	}
+	s.note("%s: %v", what, err)
+	full := errors.Is(err, pool.ErrFull) || errors.Is(err, pool.ErrRefused)
+	if s.shape.tight && full {
+		s.tally["pool full"]++
+	} else if !s.down && !s.troubled {
+		s.failf("%s failed on sound disks: %v", what, err)
+	}
+	return false
+}
+
+func (s *sim) must(what string, err error) bool {
+	if err != nil {
+		s.failf("%s: %v", what, err)
+	}
+	return err == nil
+}
+
+func (s *sim) failf(format string, args ...any) {
+	if s.failure == nil {
+		s.failure = fmt.Errorf(format, args...)
+	}
+}
+
+func (s *sim) note(format string, args ...any) {
+	if s.failure == nil {
+		s.diary = append(s.diary, fmt.Sprintf(format, args...))
+	}
+}
+
+// chance is true once in n times.
+func (s *sim) chance(n int) bool { return s.rng.IntN(n) == 0 }
