@@ -15,7 +15,10 @@ import (
 
 // FuzzRange compares parseRange with a reading of RFC 9110 in numbers that cannot overflow.
 func FuzzRange(f *testing.F) {
-	for _, text := range []string{"bytes=0-0", "bytes=3-", "bytes=-4", "bytes=-0", "bytes=5-2", "bytes=0-1,3-4", "bytes=1-99999999999999999999", "-"} {
+	for _, text := range []string{
+		"bytes=0-0", "bytes=3-", "bytes=-4", "bytes=-0", "bytes=5-2", "bytes=0-1,3-4", "bytes=1-99999999999999999999",
+		"bytes=1-99999999999999999999x", "-",
+	} {
 		f.Add(text, uint32(0))
 		f.Add(text, uint32(10))
 	}

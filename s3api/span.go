@@ -29,6 +29,10 @@ func parseBound(text string) (int64, bool) {
 	if text == "" {
 		return -1, true
 	}
+	// ParseUint stops at an overflow, and would miss what follows it.
+	if strings.Trim(text, "0123456789") != "" {
+		return 0, false
+	}
 	n, err := strconv.ParseUint(text, 10, 63)
 	// A number too great to hold comes back as the greatest, which lies past any object's end just as well.
 	return int64(n), err == nil || errors.Is(err, strconv.ErrRange)
