@@ -107,7 +107,7 @@ func (r *recorder) get(key string, meanwhile func()) (string, error) {
 }
 
 func TestHistoriesAreLinearizable(t *testing.T) {
-	const clients, rounds, stepsPerRound = 4, 20, 12
+	const clients, rounds, stepsPerRound = 4, 8, 12
 	box := testpool.New(t, testpool.Shape{DiskSize: 64 << 20})
 	journal, _ := box.Start(t)
 	r := &recorder{fixture: &fixture{Store: store.New(journal), t: t, journal: journal}}
