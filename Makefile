@@ -1,4 +1,4 @@
-.PHONY: build run test lint fuzz
+.PHONY: build run test soak lint fuzz
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o torpor ./cmd/torpor
@@ -8,6 +8,9 @@ run: build
 
 test:
 	go test ./...
+
+soak:
+	go test ./internal/crashsim -run Simulation -timeout 0 -crashes 100000
 
 lint:
 	golangci-lint run ./...

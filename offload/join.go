@@ -11,12 +11,14 @@ import (
 
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
+	"torpor/pool"
 )
 
 // CheckHot ejects the copies that have lost their labels, and takes back the hot
 // disks that have returned. Run calls it every few seconds.
 func (j *Journal) CheckHot() {
 	j.ejectAbsent()
+	j.probeCopies()
 	m := j.mirror
 	for _, h := range m.others() {
 		degraded := j.degraded()
@@ -26,6 +28,30 @@ func (j *Journal) CheckHot() {
 		if due {
 			_ = j.admit(h, false) // Status shows its problem.
 		}
+	}
+}
+
+// probeCopies finds out whether a failure on every copy has passed. Otherwise the
+// pool would be called failed until some client writes.
+func (j *Journal) probeCopies() {
+	m := j.mirror
+	m.mu.Lock()
+	troubled := m.trouble != nil
+	m.mu.Unlock()
+	if !troubled {
+		return
+	}
+	j.committing.Lock() // No disk joins meanwhile.
+	defer j.committing.Unlock()
+	const name = journalDir + "/probe" + disk.TempSuffix
+	if f, err := m.create(name); err == nil {
+		if f.write(make([]byte, pool.ChunkSize)) == nil {
+			_ = f.sync() // The mirror takes note.
+		}
+		f.close()
+	}
+	for _, dir := range m.dirs() {
+		_ = dir.Remove(name) // The next start removes it otherwise.
 	}
 }
 

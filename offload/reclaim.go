@@ -44,6 +44,10 @@ func (j *Journal) Flush(ctx context.Context) error {
 	var before int
 	j.locked(func() { before = len(j.lost) })
 	err := j.reclaim(ctx, "flush")
+	// With nothing to reclaim, a crash or an absent disk may still have left the cold catalogue behind.
+	if err == nil && !j.pool.Published() {
+		err = j.pool.Publish(ctx, reclaimReason("flush"))
+	}
 	j.locked(func() {
 		if len(j.lost) > before {
 			err = errors.Join(err, j.losses())

@@ -175,7 +175,7 @@ func (s *session) enlist(dir disk.FS, record diskRecord, old *member) error {
 		p.addMember(m)
 		seat(m, at)
 		at.checked, at.problem, at.alwaysOn = true, nil, alwaysOn
-		m.vetted, m.touched = true, true
+		m.vetted, m.touched, p.published = true, true, false
 		p.renewHope()
 	})
 	// Until the cold catalogue has the disk, a recovery would take it for a stranger.

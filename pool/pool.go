@@ -76,6 +76,7 @@ type Pool struct {
 	// damaged has the files that wait for repair: true, or false if one was tried in vain.
 	damaged    map[shardRef]bool
 	scrubSince int64
+	published  bool
 	// fenced is set once a cold disk proves that the hot disks are out of date.
 	fenced error
 }

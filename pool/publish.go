@@ -19,6 +19,13 @@ func (p *Pool) Publish(ctx context.Context, why spindown.Reason) error {
 	return p.change(ctx, why, func(s *session) error { return s.publish(true) })
 }
 
+// Published reports whether m+1 cold disks are known to have the newest layout.
+// After a start that is not known, since only waking them could tell.
+func (p *Pool) Published() (published bool) {
+	p.locked(func() { published = p.published })
+	return published
+}
+
 // publish writes the catalogue and only then deletes what it no longer names,
 // so that the cold disks alone are consistent at every moment.
 func (s *session) publish(widely bool) error {
@@ -28,12 +35,13 @@ func (s *session) publish(widely bool) error {
 	var done []*member
 	// Each pass that fails takes a disk out of service, so the loop ends.
 	for {
-		holders, err := p.holders(widely)
+		holders, enough, err := p.holders(widely)
 		if err != nil {
 			return err
 		}
 		todo := filter(holders, func(m *member) bool { return !slices.Contains(done, m) })
 		if len(todo) == 0 {
+			p.locked(func() { p.published = enough })
 			return s.tidy(holders, chain)
 		}
 		if err := s.vet(todo); isDiskError(err) {
@@ -58,12 +66,12 @@ func (s *session) publish(widely bool) error {
 	}
 }
 
-// holders picks the disks that get the catalogue.
-func (p *Pool) holders(widely bool) ([]*member, error) {
+// holders picks the disks that get the catalogue, and says whether they are enough.
+func (p *Pool) holders(widely bool) (holders []*member, enough bool, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.fenced != nil {
-		return nil, p.fenced
+		return nil, false, p.fenced
 	}
 	cheap := func(m *member) bool { return m.touched || p.spinning(m) }
 	var quorum []*member
@@ -82,11 +90,16 @@ func (p *Pool) holders(widely bool) ([]*member, error) {
 		}
 	}
 	if quorum == nil {
-		return nil, p.stopped()
+		return nil, false, p.stopped()
+	}
+	if shortfall > 0 { // Mend makes up for it when a disk is back.
+		for _, m := range p.gears[quorum[0].Gear-1].members {
+			m.touched = true
+		}
 	}
 	return filter(p.members(), func(m *member) bool {
 		return m.writable() && (m.touched || widely && p.spinning(m) || slices.Contains(quorum, m))
-	}), nil
+	}), shortfall == 0, nil
 }
 
 // vet wakes disks that are about to be written, and stops all writing if one has
@@ -218,6 +231,7 @@ func (s *session) commitStripe(old, next *stripe, changes []catalogue.Change) er
 		case err != nil:
 			m.swept = false // The commit may yet prove durable, so its files stay for now.
 		default:
+			s.p.published = false
 			delete(s.p.damaged, shardRef{next.Gear, next.number, m.shard})
 			if m.touched = true; old.has(m.shard) {
 				m.obsolete = append(m.obsolete, old.fileName(m.shard))

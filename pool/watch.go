@@ -15,7 +15,8 @@ const (
 	peekInterval = 5 * time.Second
 	// mendBackoff spaces out repairs that fail, since each wakes a gear.
 	mendBackoff = 6 * time.Hour
-	probeFile   = "probe"
+	// probeFile is named so that a sweep takes it, should a crash leave it.
+	probeFile = "probe" + disk.TempSuffix
 )
 
 func (p *Pool) alert() {

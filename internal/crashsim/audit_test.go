@@ -119,6 +119,14 @@ func (s *sim) checkLeaks() {
 		s.finishReader()
 	}
 	s.heal()
+	if s.littered && s.failure == nil { // Such files wait for the next start.
+		s.calm = true
+		s.boot()
+		s.heal()
+	}
+	if s.failure != nil {
+		return
+	}
 	s.settle("at the end")
 	for len(s.state) > 0 && s.failure == nil {
 		s.deleteMany()

@@ -24,6 +24,8 @@ var errDown = errors.New("the server is not running")
 
 // faults is what is to go wrong in this step, and what has.
 type faults struct {
+	// calm stops random faults.
+	calm bool
 	// fuse counts down the changes to the disks until a crash. It is 0 if none is planned.
 	fuse int
 	// down is set from a crash to the next start. No disk operation then has any effect.
@@ -33,6 +35,8 @@ type faults struct {
 	struck  int
 	// troubled is set from a fault until the pool has healed. Only then may requests fail.
 	troubled bool
+	// littered says that a fault since the start may have undone a removal.
+	littered bool
 	// changes counts this step's changes to the disks. lengths has the last count for each operation.
 	changes int
 	lengths map[string]int
@@ -76,7 +80,7 @@ func changingOps() []fakedisk.Op {
 // arm plans the faults of an operation. A crash may come at any point of it, or just after.
 func (s *sim) arm(operation string) {
 	s.doing, s.changes, s.struck = operation, 0, 0
-	if s.script != nil {
+	if s.calm {
 		return
 	}
 	length := max(s.lengths[operation], 8)
@@ -169,7 +173,7 @@ func (s *sim) intercept(d *drive, op fakedisk.Op, name string) error {
 	s.tally[f.name]++
 	f.count--
 	s.struck++
-	s.troubled, d.current, d.dead = true, false, f.fatal
+	s.troubled, s.littered, d.current, d.dead = true, true, false, f.fatal
 	return f.err
 }
 
@@ -195,7 +199,7 @@ func (s *sim) crash(how crashKind) {
 	}
 }
 
-func (s *sim) weaken(d *drive) { d.weak, s.troubled = true, true }
+func (s *sim) weaken(d *drive) { d.weak, s.troubled, s.littered = true, true, true }
 
 // lose pulls a disk out, with what it had not synced, until the pool is healed.
 func (s *sim) lose(d *drive) {

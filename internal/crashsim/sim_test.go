@@ -105,6 +105,7 @@ func (s *sim) run() {
 // follow runs a script, and audits its end. A line names an operation, or lays
 // a trap for the next one. After "init" alone, no server has run.
 func (s *sim) follow() {
+	s.calm = true
 	all := operations()
 	for _, line := range s.script {
 		if line == "init" || s.layTrap(line) {
@@ -162,7 +163,7 @@ func (s *sim) step(op operation) {
 // boot starts the server, however often that is interrupted, and learns what became of the requests in doubt.
 func (s *sim) boot() {
 	for s.stop(); s.failure == nil && s.journal == nil; {
-		s.down = false
+		s.down, s.littered = false, s.troubled
 		time.Sleep(time.Hour)
 		s.arm("start")
 		cfg := s.config(s.box, s)

@@ -1,0 +1,29 @@
+package crashsim
+
+import (
+	"strings"
+	"testing"
+)
+
+// TestScenarios keeps sequences that once broke a promise, and that random runs seldom find.
+func TestScenarios(t *testing.T) {
+	const coldCatalogue = "kill before create /fake/parity./catalogue/.*"
+	for _, c := range []struct {
+		name, script string
+		seeds        []uint64
+	}{
+		{"a disk missed the catalogue", reclaims + ", lose cold, copy, flush, heal", []uint64{2, 10, 18}},
+		{"and the server was restarted", reclaims + ", lose cold, copy, flush, restart, heal", []uint64{2, 10, 18}},
+		{"the recovered catalogue was on one disk", reclaims + ", copy, " + coldCatalogue + ", flush, recover, flush", []uint64{2, 10, 18}},
+		{"every hot disk failed once", writes + ", flush, fail create /fake/hot./journal/.*, put, heal", []uint64{0, 8}},
+		{"owed parity was encoded but not published", writes + ", lose cold, flush, kill before create /fake/(data|parity)./catalogue/.*, heal, heal", []uint64{2, 10, 18, 26, 34, 42, 50}},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			for _, seed := range c.seeds {
+				if result := simulate(t, plan{seed: seed, script: strings.Split(c.script, ", ")}); result.failure != nil {
+					t.Errorf("seed %d: %v\n%s", seed, result.failure, strings.Join(result.diary, "\n"))
+				}
+			}
+		})
+	}
+}
