@@ -44,6 +44,11 @@ func (j *Journal) awaitRebuild(ctx context.Context, path string) error {
 			return errors.Join(errors.New(path+" is "+d.Health+": "+d.Problem), err)
 		}
 	}
+	if err == nil && !j.pool.Published() { // An earlier attempt may have stopped short of that.
+		if err = j.pool.Publish(ctx, reclaimReason("the catalogue")); errors.Is(err, pool.ErrStopped) {
+			return nil // The gear is still being put together.
+		}
+	}
 	return err
 }
 

@@ -80,6 +80,10 @@ func (j *Journal) admit(h *hotDisk, extra bool) error {
 	if !slices.Contains(m.others(), h) {
 		return nil
 	}
+	// Until the copies' epoch leaves the disk out, it would look as if it had run alone.
+	if err := m.declare(); err != nil {
+		return err
+	}
 	err := j.recognise(h)
 	if err == nil {
 		err = j.join(h, !extra && !j.degraded())

@@ -40,7 +40,7 @@ func Recover(ctx context.Context, cfg Config, force bool) (Recovery, error) {
 		return report, ErrDoubtful
 	}
 	// The records between the cut and the sequence are gone, so the new journal starts after both.
-	next := found.Chain.Extend(nil, head.Sequence, head.Sequence).After(found.Highest)
+	next := found.Chain.Extend(found.Changes(), head.Sequence, head.Sequence).After(found.Highest)
 	err = seedHot(cfg, found.ID, func(dir disk.FS) (catalogue.Chain, error) {
 		chain, err := next.Write(dir, found.Sources)
 		if err == nil {

@@ -152,11 +152,12 @@ func (s *session) enlist(dir disk.FS, record diskRecord, old *member) error {
 	}
 	m := newMember(disk.NewID(), record)
 	if err = s.label(m); err == nil {
-		changes := []catalogue.Change{m.change(m.id)}
+		changes := []catalogue.Change{m.change(m.id), markUnpublished()}
 		if old != nil {
 			changes = append(changes, catalogue.Change{Key: diskKey(old.id)})
 		}
 		err = p.cfg.Log.Commit(changes)
+		p.locked(func() { p.published = false })
 	}
 	if err != nil {
 		if isNew {
@@ -175,7 +176,7 @@ func (s *session) enlist(dir disk.FS, record diskRecord, old *member) error {
 		p.addMember(m)
 		seat(m, at)
 		at.checked, at.problem, at.alwaysOn = true, nil, alwaysOn
-		m.vetted, m.touched, p.published = true, true, false
+		m.vetted, m.touched = true, true
 		p.renewHope()
 	})
 	// Until the cold catalogue has the disk, a recovery would take it for a stranger.

@@ -99,6 +99,10 @@ func Open(cfg Config) (*Pool, error) {
 }
 
 func (p *Pool) load(r catalogue.Reader) error {
+	unpublished, err := r.Get([]byte(unpublishedKey))
+	if p.published = unpublished == nil; err != nil {
+		return err
+	}
 	since, err := r.Get([]byte(scrubKey))
 	if since != nil {
 		err = catalogue.Unmarshal(since, &p.scrubSince)

@@ -19,8 +19,15 @@ func (p *Pool) Publish(ctx context.Context, why spindown.Reason) error {
 	return p.change(ctx, why, func(s *session) error { return s.publish(true) })
 }
 
-// Published reports whether m+1 cold disks are known to have the newest layout.
-// After a start that is not known, since only waking them could tell.
+// unpublishedKey exists from a change of layout until m+1 cold disks have it, so
+// that a start knows that without waking them.
+const unpublishedKey = "u"
+
+func markUnpublished() catalogue.Change {
+	return catalogue.Change{Key: []byte(unpublishedKey), Value: catalogue.Marshal(true)}
+}
+
+// Published reports whether m+1 cold disks have the newest layout.
 func (p *Pool) Published() (published bool) {
 	p.locked(func() { published = p.published })
 	return published
@@ -41,8 +48,7 @@ func (s *session) publish(widely bool) error {
 		}
 		todo := filter(holders, func(m *member) bool { return !slices.Contains(done, m) })
 		if len(todo) == 0 {
-			p.locked(func() { p.published = enough })
-			return s.tidy(holders, chain)
+			return s.tidy(holders, chain, enough)
 		}
 		if err := s.vet(todo); isDiskError(err) {
 			continue
@@ -192,9 +198,14 @@ func (s *session) garbage(m *member) ([]string, error) {
 }
 
 // tidy deletes the garbage on disks that have just got the catalogue, and measures their space.
-func (s *session) tidy(members []*member, chain catalogue.Chain) error {
+func (s *session) tidy(members []*member, chain catalogue.Chain, enough bool) error {
 	p := s.p
 	var changes []catalogue.Change
+	if !enough {
+		changes = append(changes, markUnpublished())
+	} else if !p.Published() {
+		changes = append(changes, catalogue.Change{Key: []byte(unpublishedKey)})
+	}
 	for _, m := range members {
 		dir := s.held[m].lease.FS()
 		garbage, err := s.garbage(m)
@@ -216,14 +227,17 @@ func (s *session) tidy(members []*member, chain catalogue.Chain) error {
 			}
 		})
 	}
-	return p.cfg.Log.Commit(changes)
+	err := p.cfg.Log.Commit(changes)
+	p.locked(func() { p.published = enough && err == nil })
+	return err
 }
 
 // commitStripe replaces a stripe's record, once its new files are durable.
 func (s *session) commitStripe(old, next *stripe, changes []catalogue.Change) error {
-	err := s.p.cfg.Log.Commit(append(changes, next.change()))
+	err := s.p.cfg.Log.Commit(append(changes, next.change(), markUnpublished()))
 	s.p.mu.Lock()
 	defer s.p.mu.Unlock()
+	s.p.published = false
 	g := s.p.gearOf(next)
 	for _, m := range g.members {
 		switch {
@@ -231,7 +245,6 @@ func (s *session) commitStripe(old, next *stripe, changes []catalogue.Change) er
 		case err != nil:
 			m.swept = false // The commit may yet prove durable, so its files stay for now.
 		default:
-			s.p.published = false
 			delete(s.p.damaged, shardRef{next.Gear, next.number, m.shard})
 			if m.touched = true; old.has(m.shard) {
 				m.obsolete = append(m.obsolete, old.fileName(m.shard))

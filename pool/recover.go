@@ -115,6 +115,9 @@ func (f *Found) choose(present map[disk.ID]bool) error {
 	return nil
 }
 
+// Changes is what the recovered catalogue must add: the one found may be on a single disk.
+func (f *Found) Changes() []catalogue.Change { return []catalogue.Change{markUnpublished()} }
+
 // Close lets the disks sleep.
 func (f *Found) Close() {
 	for _, lease := range f.leases {

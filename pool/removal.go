@@ -138,7 +138,8 @@ func (s *session) dismiss(m *member) error {
 		return fmt.Errorf("%d packs are still on the disk: run the command again", files)
 	}
 	dir, absent := s.dir(m)
-	if err := p.cfg.Log.Commit([]catalogue.Change{{Key: diskKey(m.id)}}); err != nil {
+	p.locked(func() { p.published = false })
+	if err := p.cfg.Log.Commit([]catalogue.Change{{Key: diskKey(m.id)}, markUnpublished()}); err != nil {
 		return err
 	}
 	p.locked(func() { p.dropMember(m) })

@@ -16,6 +16,8 @@ func TestScenarios(t *testing.T) {
 		{"and the server was restarted", reclaims + ", lose cold, copy, flush, restart, heal", []uint64{2, 10, 18}},
 		{"the recovered catalogue was on one disk", reclaims + ", copy, " + coldCatalogue + ", flush, recover, flush", []uint64{2, 10, 18}},
 		{"every hot disk failed once", writes + ", flush, fail create /fake/hot./journal/.*, put, heal", []uint64{0, 8}},
+		{"a copy failed, and so did its ejection", writes + ", fail (write /fake/hot1/journal/.*|create /fake/hot2/epoch.tmp), put, heal", []uint64{0, 8}},
+		{"a new disk was not published", reclaims + ", kill before create /fake/(data|parity)./catalogue/.*, add cold, heal", []uint64{0, 8, 16, 24}},
 		{"owed parity was encoded but not published", writes + ", lose cold, flush, kill before create /fake/(data|parity)./catalogue/.*, heal, heal", []uint64{2, 10, 18, 26, 34, 42, 50}},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -27,7 +27,7 @@ const (
 	hotReplaced = writes + ", replace hot"
 	rebuilds    = reclaims + ", replace cold"
 
-	realFiles = "it is for Badger's files, which are not on the fake disks"
+	realFiles = "it keeps a torn index from being reused, but Badger's files are not on the fake disks"
 	probing   = "it tests a disk that failed, and the file means nothing"
 )
 
