@@ -27,7 +27,7 @@ func shapes() []shape {
 		{hot: 1, gears: [][2]int{{1, 1}}, diskSize: 16 << 20},
 		{hot: 3, gears: [][2]int{{2, 2}}, diskSize: 16 << 20},
 		{hot: 3, gears: [][2]int{{2, 1}, {1, 1}}, diskSize: 16 << 20},
-		{hot: 2, gears: [][2]int{{3, 1}}, diskSize: 512 << 10, tight: true},
+		{hot: 2, gears: [][2]int{{3, 1}}, diskSize: 256 << 10, tight: true},
 		{hot: 2, gears: [][2]int{{3, 3}}, diskSize: 16 << 20},
 		{hot: 2, gears: [][2]int{{2, 1}}, diskSize: 128 << 20, largeParts: true},
 	}
@@ -79,6 +79,9 @@ func (s *sim) build() {
 // install puts a blank disk in the box.
 func (s *sim) install(role disk.Role, gear int) *drive {
 	size := s.shape.diskSize
+	if s.steps > 0 { // Each new disk is larger than the last, or a full pool would refuse it.
+		size *= int64(s.made)
+	}
 	if role == disk.Hot {
 		size = 64 << 20
 	}

@@ -70,7 +70,7 @@ func simulate(t *testing.T, p plan) (result outcome) {
 	cryptotest.SetGlobalRandom(t, p.seed)
 	synctest.Test(t, func(t *testing.T) {
 		s := &sim{plan: p, ctx: t.Context(), rng: rand.New(rand.NewPCG(p.seed, 0)), state: state{}, history: []state{{}}}
-		s.tally = map[string]int{}
+		s.tally, s.doing = map[string]int{}, "init"
 		s.run()
 		s.stop()
 		result = s.outcome
