@@ -187,11 +187,19 @@ func (s *sim) anyPart() (name, bool) {
 	return n, ok
 }
 
+// ambiguous reports whether a part could be taken for an earlier one with other bytes, since only its size shows.
+func (s *sim) ambiguous(part name, size int64) bool {
+	return size > 0 && slices.ContainsFunc(slices.Concat(s.history, s.doubts), func(st state) bool { return st[part].size == size })
+}
+
 func (s *sim) putPart() {
 	if n, ok := s.anyPart(); ok {
 		e := s.content()
 		if s.shape.largeParts && n.part == 1 && s.chance(2) {
 			e = s.sized(store.MinPartSize)
+		}
+		if s.ambiguous(n, e.size) {
+			return
 		}
 		_, err := s.store.PutPart(s.ctx, findUpload(s.store, n), n.part, s.body(e))
 		s.request(func(st state) { st[n] = e }, err)
@@ -204,6 +212,9 @@ func (s *sim) copyPart() {
 		source := s.state[from]
 		r := store.Range{Offset: s.rng.Int64N(source.size)}
 		r.Length = 1 + s.rng.Int64N(source.size-r.Offset)
+		if s.ambiguous(n, r.Length) {
+			return
+		}
 		_, err := s.store.CopyPart(findUpload(s.store, n), n.part, store.Source{Bucket: from.bucket, Key: from.key}, &r)
 		s.request(func(st state) { st[n] = entry{size: r.Length, data: source.data[r.Offset:][:r.Length]} }, err)
 	}
