@@ -28,7 +28,7 @@ func (j *Journal) AddDisk(ctx context.Context, dir disk.FS, role disk.Role, gear
 // returns when it is rebuilt. Called again, it waits for the same rebuild.
 func (j *Journal) ReplaceDisk(ctx context.Context, old string, dir disk.FS) error {
 	if j.mirror.at(old) != nil || j.mirror.at(dir.Path()) != nil {
-		return j.replaceHot(old, dir)
+		return j.replaceHot(ctx, old, dir)
 	}
 	if err := j.pool.Replace(ctx, old, dir); err != nil {
 		return err
@@ -49,14 +49,17 @@ func (j *Journal) awaitRebuild(ctx context.Context, path string) error {
 			return nil // The gear is still being put together.
 		}
 	}
-	return err
+	if status := j.pool.Status(); errors.Is(err, pool.ErrUnreadable) && status.Health != pool.HealthOK {
+		return err
+	}
+	return ctx.Err()
 }
 
 // RemoveDisk moves a data disk's contents to the others and takes it out of the
 // pool, or drops a hot disk. Called again, it carries on.
 func (j *Journal) RemoveDisk(ctx context.Context, path string) error {
 	if h := j.mirror.at(path); h != nil {
-		return j.removeHot(h)
+		return j.removeHot(ctx, h)
 	}
 	if err := j.compacting.Acquire(ctx, 1); err != nil {
 		return err
@@ -67,7 +70,7 @@ func (j *Journal) RemoveDisk(ctx context.Context, path string) error {
 	return j.pool.Remove(ctx, path, owed, func() (pool.Census, error) { return j.census(ctx, reclaimReason("disk remove")) })
 }
 
-func (j *Journal) replaceHot(old string, dir disk.FS) error {
+func (j *Journal) replaceHot(ctx context.Context, old string, dir disk.FS) error {
 	leaving := j.mirror.at(old)
 	if leaving != nil && old == dir.Path() {
 		leaving = nil
@@ -77,7 +80,7 @@ func (j *Journal) replaceHot(old string, dir disk.FS) error {
 	if err != nil || leaving == nil {
 		return err
 	}
-	return j.removeHot(leaving)
+	return j.removeHot(ctx, leaving)
 }
 
 // addHot labels a hot disk, unless it is ours already, and takes it in. With
@@ -107,7 +110,11 @@ func (j *Journal) addHot(dir disk.FS, extra bool) error {
 	return err
 }
 
-func (j *Journal) removeHot(h *hotDisk) error {
+func (j *Journal) removeHot(ctx context.Context, h *hotDisk) error {
+	// It may have the only intact copy of something.
+	if err := errors.Join(j.scrubJournal(ctx, &ScrubReport{}), j.repairHotCatalogue()); err != nil {
+		return pool.Refuse("the other hot disks cannot do without %s: %w", h.dir.Path(), err)
+	}
 	j.admitting.Lock()
 	defer j.admitting.Unlock()
 	m := j.mirror
@@ -131,6 +138,16 @@ func (j *Journal) removeHot(h *hotDisk) error {
 	m.disks = slices.DeleteFunc(slices.Clone(m.disks), func(o *hotDisk) bool { return o == h })
 	h.unlock()
 	return nil
+}
+
+func (j *Journal) repairHotCatalogue() error {
+	j.checkpointing.Lock()
+	defer j.checkpointing.Unlock()
+	sources := j.mirror.dirs()
+	return j.mirror.run(true, func(h *hotDisk) error {
+		_, err := j.chain.Repair(h.dir, sources, true)
+		return err
+	})
 }
 
 var errRemoved = errors.New("it is being removed")

@@ -43,6 +43,8 @@ type Config struct {
 	Gears []pool.GearPaths
 	// Gate knows every path in Gears.
 	Gate *spindown.Gate
+	// OpenDisk, if not nil, lets a rebuild go on copying from a replaced disk after a restart.
+	OpenDisk func(path string) disk.FS
 	// JournalSize bounds the data that waits for reclaim. With 0 it is sized from the disks.
 	JournalSize int64
 	// MaxAge bounds how long a write waits for reclaim. With 0 it is a day.
@@ -132,7 +134,7 @@ func Open(ctx context.Context, cfg Config) (*Journal, error) {
 func (j *Journal) start() error {
 	chain, err := catalogue.Newest(j.mirror.dirs())
 	if err != nil {
-		return fmt.Errorf("the hot disks' catalogue is unusable: %w; \"torpor recover\" rebuilds it from the cold disks", err)
+		return fmt.Errorf("the hot disks' catalogue is unusable: %w; copy the file from a cold disk that has it, or run \"torpor recover\" with empty hot disks", err)
 	}
 	j.chain, j.safeCut = chain, chain.Head().Cut
 	if err := j.levelCatalogue(chain); err != nil {
@@ -143,7 +145,7 @@ func (j *Journal) start() error {
 	}
 	j.pool, err = pool.Open(pool.Config{
 		ID: j.id, Gears: j.cfg.Gears, Gate: j.cfg.Gate, Log: poolLog{j}, Head: chain.Head(),
-		Serial: j.cfg.Serial, Logger: j.cfg.Logger,
+		OpenDisk: j.cfg.OpenDisk, Serial: j.cfg.Serial, Logger: j.cfg.Logger,
 	})
 	if err != nil {
 		return err

@@ -29,7 +29,7 @@ func (j *Journal) scrubWhenDue(ctx context.Context) {
 		case time.Since(journalScrubbed) >= min(journalScrubInterval, j.cfg.ScrubPeriod):
 			journalScrubbed, err = time.Now(), j.scrubJournal(ctx, &report)
 		}
-		if len(report.Lost) > 0 && j.cfg.Lost != nil {
+		if len(report.Lost) > 0 && len(report.Skipped) == 0 && j.cfg.Lost != nil {
 			j.cfg.Lost(j, report.Lost)
 		}
 		if wait = min(upkeepInterval, j.cfg.ScrubPeriod/10); err != nil && ctx.Err() == nil {

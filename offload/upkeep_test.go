@@ -203,7 +203,7 @@ func TestInterruptedScrubCarriesOnAfterARestart(t *testing.T) {
 	}
 	stop()
 	j, _ = box.Start(t)
-	for _, want := range []int{packs - 3, packs} {
+	for _, want := range []int{1, packs} {
 		opened = 100
 		if _, err := j.Scrub(t.Context()); err != nil || opened-100 != want {
 			t.Errorf("read %d packs, want %d: %v", opened-100, want, err)

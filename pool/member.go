@@ -25,6 +25,9 @@ type diskRecord struct {
 	Emptying   bool  `cbor:"8,keyasint,omitempty"`
 	// Folders has the hashes of the folders last written here, oldest first.
 	Folders []uint32 `cbor:"9,keyasint,omitempty"`
+	// Donor is the disk that this one replaces, if that could be read, until the rebuild ends.
+	Donor     disk.ID `cbor:"10,keyasint,omitempty"`
+	DonorPath string  `cbor:"11,keyasint,omitempty"`
 }
 
 // member is a cold disk of the pool. Its id and shard are fixed, and Pool.mu guards the rest.
@@ -37,7 +40,7 @@ type member struct {
 	slot *slot
 	// fault is why the disk, although it can be read, is not written.
 	fault error
-	// donor is the disk that this one replaces, while it can be read and the rebuild lasts.
+	// donor is Donor, which is in no gear.
 	donor *member
 	// device is its filesystem, once that has been seen.
 	device *uint64

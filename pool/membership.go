@@ -36,20 +36,24 @@ func (p *Pool) Rows() (rows int) {
 
 // Add makes a blank disk a member of a gear, which may be the one after the
 // last. A parity disk is then owed its row, which Mend encodes. Adding a disk
-// again changes nothing.
+// again only calls off its removal.
 func (p *Pool) Add(ctx context.Context, dir disk.FS, gear int, role disk.Role) error {
 	return p.changeDisks(ctx, "disk add", func(s *session) error {
 		record := diskRecord{Role: role, Gear: gear, Path: dir.Path()}
+		var m *member
 		var present bool
 		var err error
 		p.locked(func() {
-			m := p.memberAt(dir.Path())
+			m = p.memberAt(dir.Path())
 			if present = m.readable() && m.Gear == gear && m.Role == role; !present {
 				record.Index, err = p.vacancy(gear, role)
 			}
 		})
-		if present || err != nil {
+		if err != nil {
 			return err
+		}
+		if present {
+			return p.setEmptying(m, false)
 		}
 		return s.enlist(dir, record, nil)
 	})
@@ -81,6 +85,9 @@ func (p *Pool) Replace(ctx context.Context, old string, dir disk.FS) error {
 		p.locked(func() {
 			if m, err = p.replaceable(old, dir.Path()); m != nil {
 				record = diskRecord{Role: m.Role, Gear: m.Gear, Index: m.Index, Path: dir.Path(), Rebuilding: true, Folders: m.Folders}
+				if donor := bestDonor(m, dir.Path()); donor != nil {
+					record.Donor, record.DonorPath = donor.id, donor.path()
+				}
 			}
 		})
 		if m == nil {
@@ -100,8 +107,8 @@ func (p *Pool) replaceable(old, path string) (*member, error) {
 		return nil, Refuse("%s is not one of the pool's disks: \"torpor status\" lists them", old)
 	}
 	g := p.gears[m.Gear-1]
-	lost := filter(g.members, func(o *member) bool { return o != m && (!o.readable() || o.Rebuilding) })
-	if m.readable() && len(lost) > 0 && len(lost) >= len(g.withRole(disk.Parity)) {
+	lost := filter(g.members, func(o *member) bool { return o != m && (!o.writable() || o.Rebuilding || g.owed(o) > 0) })
+	if m.writable() && !m.Rebuilding && len(lost) > 0 && len(lost) >= len(g.withRole(disk.Parity)) {
 		return nil, Refuse("gear %d cannot do without %s until %s is replaced and rebuilt", g.number, old, lost[0].path())
 	}
 	return m, nil
@@ -252,20 +259,44 @@ func (p *Pool) size(m *member, space disk.Space) error {
 	return nil
 }
 
-// retire takes a replaced disk out of its gear. While it can be read, it gives its
-// files to its successor, which is safer and quieter than using parity.
+// bestDonor is the disk from which old's successor at path can copy its files,
+// which is safer and quieter than using parity. It may be nil.
+func bestDonor(old *member, path string) *member {
+	for _, m := range []*member{old.donor, old} {
+		if m.readable() && m.path() != path {
+			return m
+		}
+	}
+	return nil
+}
+
+// retire takes a replaced disk out of its gear.
 func (p *Pool) retire(old, successor *member, at *slot) {
 	p.dropMember(old)
-	if old.donor != nil {
-		p.dropSlot(old.donor.slot)
+	for _, m := range []*member{old.donor, old} {
+		switch {
+		case m == nil:
+		case m.id == successor.Donor:
+			successor.donor = m
+		case m.slot == at:
+			m.slot = nil
+		default:
+			p.dropSlot(m.slot)
+		}
 	}
-	switch {
-	case old.slot == at:
-		old.slot = nil
-	case old.readable():
-		successor.donor = old
-	default:
-		p.dropSlot(old.slot)
+}
+
+// findDonors gives the rebuilds that a restart interrupted their donors back.
+// The config does not list those any more.
+func (p *Pool) findDonors() {
+	for _, m := range p.members() {
+		listed := slices.ContainsFunc(p.slots, func(s *slot) bool { return s.path == m.DonorPath })
+		if m.Donor == 0 || listed || p.cfg.OpenDisk == nil || p.cfg.Gate.Add(p.cfg.OpenDisk(m.DonorPath)) != nil {
+			continue
+		}
+		at := &slot{path: m.DonorPath}
+		p.slots, m.donor = append(p.slots, at), newMember(m.Donor, m.diskRecord)
+		seat(m.donor, at)
 	}
 }
 

@@ -52,7 +52,10 @@ func (p *Pool) Mend(ctx context.Context) error {
 	var refs []shardRef
 	var behind []*member
 	p.locked(func() {
-		refs = filter(slices.Collect(maps.Keys(p.damaged)), func(ref shardRef) bool { return p.damaged[ref] })
+		refs = filter(slices.Collect(maps.Keys(p.damaged)), func(ref shardRef) bool {
+			m := p.gears[ref.gear-1].member(ref.shard)
+			return p.damaged[ref] && (m == nil || m.writable())
+		})
 		behind = filter(p.members(), func(m *member) bool { return m.writable() && (m.Rebuilding || p.gears[m.Gear-1].owed(m) > 0) })
 	})
 	slices.SortFunc(refs, func(a, b shardRef) int { return cmp.Or(cmp.Compare(a.stripe, b.stripe), cmp.Compare(a.shard, b.shard)) })
@@ -160,7 +163,7 @@ func (s *session) finishRebuild(m *member, whole bool) error {
 	if !finished {
 		return nil
 	}
-	record.Rebuilding = false
+	record.Rebuilding, record.Donor, record.DonorPath = false, 0, ""
 	if err := p.cfg.Log.Commit([]catalogue.Change{record.change(m.id)}); err != nil {
 		return err
 	}
@@ -168,7 +171,7 @@ func (s *session) finishRebuild(m *member, whole bool) error {
 		if m.donor != nil {
 			p.dropSlot(m.donor.slot)
 		}
-		m.Rebuilding, m.donor, m.touched = false, nil, true
+		m.Rebuilding, m.Donor, m.DonorPath, m.donor, m.touched = false, 0, "", nil, true
 		p.cfg.Logger.Info("a cold disk is rebuilt", "disk", m.path())
 	})
 	return nil

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -122,6 +123,7 @@ func (mv *move) displace(pieces []Piece) (changes []catalogue.Change, done func(
 // replace swaps victims of one stripe for nothing, or for the pack that build returns.
 func (mv *move) replace(victims []*victim, build func(*stripe) *newPack) error {
 	p := mv.p
+	var fresh bool
 	attempt := func(s *session) error {
 		var st *stripe
 		p.locked(func() { st = p.gears[victims[0].gear-1].stripe(victims[0].stripe) })
@@ -129,11 +131,14 @@ func (mv *move) replace(victims []*victim, build func(*stripe) *newPack) error {
 			return errors.New("a pack changed while it was being compacted")
 		}
 		w := newSwap(st)
-		w.move = mv
+		w.move, w.fresh = mv, fresh
 		for _, v := range victims {
 			var n *newPack
 			if build != nil {
 				n = build(st)
+			}
+			if !mv.covers(n, v) {
+				return fmt.Errorf("pack %s would be dropped with live data in it", v.pack.ID)
 			}
 			w.set(v.shard, n)
 			for _, l := range v.dead {
@@ -144,10 +149,16 @@ func (mv *move) replace(victims []*victim, build func(*stripe) *newPack) error {
 	}
 	err := p.change(mv.ctx, mv.why, attempt)
 	if errors.Is(err, ErrUnreadable) {
-		// The stripe is shunned now, so its parity is made from the packs that stay.
+		fresh = true // What is lost may be only what is leaving.
 		err = p.change(mv.ctx, mv.why, attempt)
 	}
 	return err
+}
+
+// covers reports whether a new pack, which may be nil, starts with all that is still in a victim.
+func (mv *move) covers(n *newPack, v *victim) bool {
+	pieces := mv.pieces(v)
+	return len(pieces) == 0 || n != nil && slices.Equal(n.pieces[:min(len(pieces), len(n.pieces))], pieces)
 }
 
 // dropEmpty drops the victims that hold nothing live, those of a stripe together, and returns the others.

@@ -50,6 +50,8 @@ type Config struct {
 	Gears []GearPaths
 	Gate  *spindown.Gate
 	Log   Log
+	// OpenDisk, if not nil, gives the directory of a disk that Gears does not list.
+	OpenDisk func(path string) disk.FS
 	// Head is the hot catalogue's newest generation.
 	Head   catalogue.File
 	Serial bool
@@ -94,6 +96,7 @@ func Open(cfg Config) (*Pool, error) {
 		return nil, fmt.Errorf("reading the pool's layout: %w", err)
 	}
 	p.guessSlots()
+	p.findDonors()
 	p.peek()
 	return p, nil
 }

@@ -222,7 +222,8 @@ func (s *session) tidy(members []*member, chain catalogue.Chain, enough bool) er
 		}
 		p.locked(func() {
 			m.touched, m.swept, m.obsolete = false, true, nil
-			if p.measure(m, space, p.gears[m.Gear-1].totals[m.shard].used+chain.Size()) {
+			// A disk that is being rebuilt does not have the files yet that it is charged for.
+			if !m.Rebuilding && p.measure(m, space, p.gears[m.Gear-1].totals[m.shard].used+chain.Size()) {
 				changes = append(changes, m.change(m.id))
 			}
 		})

@@ -23,7 +23,7 @@ func (s *session) repair(ref shardRef, distrust bool) error {
 		moot, writable = st == nil || m == nil || st.size(ref.shard) == 0, m.writable()
 	})
 	if !moot && !writable {
-		return nil // It waits for its disk.
+		return diskError{fmt.Errorf("stripe %d waits for a disk that takes no writes", ref.stripe)}
 	}
 	var err error
 	if !moot {

@@ -102,17 +102,16 @@ func (p *Pool) Scrub(ctx context.Context, period time.Duration, requested bool) 
 	defer end()
 	why := background(spindown.CauseScrub, "")
 	// The catalogue comes first, since a repair cannot be published from a damaged one.
-	err := p.change(ctx, why, func(s *session) error { return s.scrubCatalogue(&findings, requested) })
+	var errs failures
+	errs.add(p.change(ctx, why, func(s *session) error { return s.scrubCatalogue(&findings, requested) }))
 	for _, st := range due {
-		if err == nil {
-			err = p.change(ctx, why, func(s *session) error { return s.scrubStripe(st.Gear, st.number, &findings) })
-			advance(st.weight())
-		}
+		errs.add(p.change(ctx, why, func(s *session) error { return s.scrubStripe(st.Gear, st.number, &findings) }))
+		advance(st.weight())
 	}
-	if err == nil && !requested { // Disks that were asleep before spin now.
-		err = p.change(ctx, why, func(s *session) error { return s.scrubCatalogue(&findings, false) })
+	if !requested { // Disks that were asleep before spin now.
+		errs.add(p.change(ctx, why, func(s *session) error { return s.scrubCatalogue(&findings, false) }))
 	}
-	return findings, err
+	return findings, cmp.Or(ctx.Err(), errors.Join(errs...))
 }
 
 func (s *session) scrubStripe(gear int, number uint64, findings *Findings) error {
@@ -136,11 +135,9 @@ func (s *session) scrubStripe(gear int, number uint64, findings *Findings) error
 		if err != nil && !errors.Is(err, ErrUnreadable) && !isDiskError(err) {
 			return err
 		}
-		p.locked(func() {
-			if err == nil && p.gears[gear-1].member(sh).writable() {
-				findings.Repaired++
-			}
-		})
+		if err == nil {
+			findings.Repaired++
+		}
 	}
 	next := current().clone()
 	next.Damaged = false
@@ -153,7 +150,11 @@ func (s *session) scrubStripe(gear int, number uint64, findings *Findings) error
 			findings.lost[next.pack(column).ID], next.Damaged = blocks, true
 		}
 	}
-	p.locked(func() { next.Verified = p.verifiedNow() })
+	p.locked(func() {
+		// What is lost for want of a disk may come back with it.
+		next.Damaged = next.Damaged && all(p.gearOf(next).members, (*member).readable)
+		next.Verified = p.verifiedNow()
+	})
 	return s.commitStripe(current(), next, nil)
 }
 

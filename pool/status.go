@@ -113,7 +113,7 @@ func (g *gear) describe(m *member) DiskStatus {
 	case g.owed(m) > 0:
 		d.Health, d.Problem = HealthRebuilding, fmt.Sprintf("it is owed the parity of %d stripes", g.owed(m))
 	case m.Emptying:
-		d.Problem = "it is being emptied; \"torpor disk remove\" finishes that"
+		d.Problem = "it is being emptied; \"torpor disk remove\" finishes that, and \"torpor disk add\" calls it off"
 	}
 	return d
 }

@@ -106,7 +106,13 @@ func (p *Pool) outputs(w *swap) (outputs []*output, involved []*member, err erro
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	g, kept := p.gearOf(w.old), w.kept()
-	if w.fresh = len(kept) == 0 || g.shunned[w.old.number] || w.old.Damaged; w.fresh {
+	// A row is given up only once the packs that stay have been read without it, and never the last.
+	rows := w.old.shards()[len(w.old.columns()):]
+	lostRows := filter(rows, func(row shard) bool { return !g.member(row).writable() })
+	if len(kept) > 0 && len(lostRows) > 0 && len(lostRows) == len(rows) {
+		return nil, nil, fmt.Errorf("%w (stripe %d cannot be changed until a parity disk is back)", ErrUnreadable, w.old.number)
+	}
+	if w.fresh = w.fresh || len(kept) == 0 || len(lostRows) > 0; w.fresh {
 		w.next.Verified, w.next.Damaged = p.verifiedNow(), false
 	}
 	w.next.Rows = nil

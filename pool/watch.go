@@ -68,7 +68,9 @@ func (p *Pool) Recheck(ctx context.Context, why spindown.Reason) error {
 
 func (p *Pool) probe(ctx context.Context, m *member, why spindown.Reason) error {
 	var s *slot
-	p.locked(func() { s = m.slot })
+	if p.locked(func() { s = m.slot }); s == nil {
+		return nil
+	}
 	lease, err := p.cfg.Gate.Acquire(ctx, s.path, why)
 	if err != nil {
 		return err

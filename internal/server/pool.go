@@ -94,6 +94,7 @@ func assemble(cfg *config.Config, wakeLog disk.FS, log *slog.Logger) (offload.Co
 	return offload.Config{
 		Hot: openDisks(cfg, cfg.Hot.Disks), Gears: cfg.Gears, Gate: gate, JournalSize: cfg.Hot.JournalSize, MaxAge: cfg.Hot.MaxAge,
 		ScrubPeriod: cfg.ScrubPeriod, Lost: logLosses(log), Logger: log,
+		OpenDisk: func(path string) disk.FS { return openDisk(cfg, path) },
 	}, nil
 }
 
