@@ -1,0 +1,84 @@
+package pool
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"torpor/internal/catalogue"
+	"torpor/spindown"
+)
+
+// Prepare starts waking, together, every disk that a read of the pieces will
+// need, and keeps them up until release is called. Otherwise a read that spans
+// disks would wait for one spin-up after another. It is only a hint: the read
+// reports whatever is wrong.
+func (p *Pool) Prepare(ctx context.Context, pieces []Piece, why spindown.Reason) (release func()) {
+	s := p.reading(ctx, why)
+	needed := p.needed(s, pieces)
+	if len(needed) < 2 {
+		return func() {} // The read wakes it soon enough.
+	}
+	var cancel context.CancelFunc
+	s.ctx, cancel = context.WithCancel(ctx)
+	var waking sync.WaitGroup
+	if waking.Go(func() { s.wake(needed...) }); p.cfg.Serial {
+		waking.Wait()
+	}
+	return func() {
+		cancel()
+		waking.Wait()
+		s.close()
+	}
+}
+
+// needed lists the disks that hold the pieces, and those that stand in for any that are away.
+func (p *Pool) needed(s *session, pieces []Piece) (members []*member) {
+	var locations []location
+	_ = p.cfg.Log.View(func(r catalogue.Reader) error {
+		for _, piece := range pieces {
+			from := locationKey(piece.Blob, piece.Offset+1)
+			err := r.Scan(from[:len(from)-8], from, func(key, value []byte) (catalogue.Step, error) {
+				l, err := parseLocation(key, value)
+				if l.start() < piece.end() {
+					locations = append(locations, l)
+				}
+				if l.end >= piece.end() {
+					return catalogue.Stop(), err
+				}
+				return catalogue.Next(), err
+			})
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	add := func(m *member) {
+		if m != nil && !slices.Contains(members, m) {
+			members = append(members, m)
+		}
+	}
+	for _, l := range locations {
+		var m *member
+		var st *stripe
+		var direct bool
+		p.locked(func() {
+			if m = p.holder(l); m != nil {
+				st, direct = p.gears[m.Gear-1].stripe(l.Stripe), m.readable() && !m.Rebuilding
+			}
+		})
+		if m == nil || slices.Contains(members, m) {
+			continue
+		}
+		r := s.open(st)
+		if direct && !r.spares(m.shard, 0) {
+			add(m)
+			continue
+		}
+		for _, source := range r.sources(0, []shard{m.shard}) {
+			add(source.member)
+		}
+	}
+	return members
+}
