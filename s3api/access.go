@@ -12,9 +12,11 @@ import (
 
 const rootUser = "root"
 
-func (c Config) secretOf(accessKey string) (string, bool) {
-	known := subtle.ConstantTimeCompare([]byte(accessKey), []byte(c.AccessKey)) == 1
-	return c.SecretKey, known && c.AccessKey != "" && c.SecretKey != ""
+type rootKey struct{ access, secret string }
+
+func (s *server) secretOf(accessKey string) (string, bool) {
+	known := subtle.ConstantTimeCompare([]byte(accessKey), []byte(s.root.access)) == 1
+	return s.root.secret, known && s.root.access != "" && s.root.secret != ""
 }
 
 // identify sets r.user, which stays empty for an anonymous caller.
@@ -54,13 +56,4 @@ func (r *request) hoistHeaders() error {
 
 func hasPrefixFold(s, prefix string) bool {
 	return len(s) >= len(prefix) && strings.EqualFold(s[:len(prefix)], prefix)
-}
-
-// authorise is the only place that decides who may do what. By now r names its
-// user, operation, bucket, key and, for a copy, its source.
-func authorise(r *request) error {
-	if r.user != rootUser {
-		return s3err.AccessDenied
-	}
-	return nil
 }

@@ -2,6 +2,7 @@ package s3api
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 
 	"torpor/internal/s3err"
@@ -25,7 +26,7 @@ func checkFeatures(r *request, op *operation) error {
 	writes := op.route.method != http.MethodGet && op.route.method != http.MethodHead
 	for name, values := range r.header {
 		for _, value := range values {
-			if !understandsHeader(name, value, writes) {
+			if !op.declares(name) && !understandsHeader(name, value, writes) {
 				return lacks("the header " + strings.ToLower(name) + " as this request uses it")
 			}
 		}
@@ -38,6 +39,13 @@ func checkFeatures(r *request, op *operation) error {
 		}
 	}
 	return nil
+}
+
+func (op *operation) declares(header string) bool {
+	return slices.ContainsFunc(op.headers, func(declared string) bool {
+		prefix, open := strings.CutSuffix(declared, "*")
+		return open && hasPrefixFold(header, prefix) || strings.EqualFold(header, declared)
+	})
 }
 
 func understandsHeader(name, value string, writes bool) bool {
@@ -87,7 +95,7 @@ func understandsHeader(name, value string, writes bool) bool {
 
 func understandsParameter(name, value string, op *operation, writes bool) bool {
 	switch {
-	case name == op.route.subresource:
+	case name == op.route.subresource, slices.Contains(op.parameters, name):
 		return true
 	case name == "versionId":
 		return value == nullVersion

@@ -2,7 +2,9 @@ package s3api
 
 import (
 	"net/http"
+	"slices"
 
+	"torpor/internal/access"
 	"torpor/internal/s3err"
 )
 
@@ -32,40 +34,42 @@ const (
 	content                  // an object's bytes, which the operation streams
 )
 
+// guard says when an operation is authorised.
+type guard int
+
+const (
+	beforeDispatch guard = iota
+	eachKey              // the body names the keys, and the handler asks about each
+	afterForm            // the body names the caller and the key, and the handler calls authoriseForm
+	unguarded            // a CORS preflight, which carries no credentials and reveals only the CORS rules
+)
+
 type operation struct {
-	name  string
-	route route
-	serve func(*server, *request) error
-	body  bodyKind
+	name   string
+	action access.Action
+	route  route
+	serve  func(*server, *request) error
+	body   bodyKind
+	guard  guard
+	// creates is set where the request gives a new object or bucket its owner and ACL.
+	creates bool
+	// headers and parameters are what the operation understands beyond what all do.
+	// Headers are in lower case, and one that ends in * is a prefix.
+	headers, parameters []string
+}
+
+func bucketOperations() []operation {
+	return []operation{
+		{name: "ListBuckets", action: "s3:ListAllMyBuckets", route: route{onService, "GET", "", false}, serve: (*server).listBuckets},
+		{name: "CreateBucket", action: "s3:CreateBucket", route: route{onBucket, "PUT", "", false}, serve: (*server).createBucket, creates: true},
+		{name: "HeadBucket", action: "s3:ListBucket", route: route{onBucket, "HEAD", "", false}, serve: (*server).headBucket},
+		{name: "DeleteBucket", action: "s3:DeleteBucket", route: route{onBucket, "DELETE", "", false}, serve: (*server).deleteBucket},
+		{name: "GetBucketLocation", action: "s3:GetBucketLocation", route: route{onBucket, "GET", "location", false}, serve: (*server).getBucketLocation},
+	}
 }
 
 func operationsByRoute() map[route]*operation {
-	table := []operation{
-		{"ListBuckets", route{onService, "GET", "", false}, (*server).listBuckets, document},
-
-		{"CreateBucket", route{onBucket, "PUT", "", false}, (*server).createBucket, document},
-		{"HeadBucket", route{onBucket, "HEAD", "", false}, (*server).headBucket, document},
-		{"DeleteBucket", route{onBucket, "DELETE", "", false}, (*server).deleteBucket, document},
-		{"GetBucketLocation", route{onBucket, "GET", "location", false}, (*server).getBucketLocation, document},
-		{"ListObjects", route{onBucket, "GET", "", false}, (*server).listObjects, document},
-		{"ListObjectsV2", route{onBucket, "GET", "list-type", false}, (*server).listObjectsV2, document},
-		{"DeleteObjects", route{onBucket, "POST", "delete", false}, (*server).deleteObjects, document},
-		{"ListMultipartUploads", route{onBucket, "GET", "uploads", false}, (*server).listUploads, document},
-
-		{"PutObject", route{onObject, "PUT", "", false}, (*server).putObject, content},
-		{"CopyObject", route{onObject, "PUT", "", true}, (*server).copyObject, document},
-		{"GetObject", route{onObject, "GET", "", false}, (*server).getObject, document},
-		{"HeadObject", route{onObject, "HEAD", "", false}, (*server).headObject, document},
-		{"DeleteObject", route{onObject, "DELETE", "", false}, (*server).deleteObject, document},
-		{"GetObjectTagging", route{onObject, "GET", "tagging", false}, (*server).getObjectTagging, document},
-
-		{"CreateMultipartUpload", route{onObject, "POST", "uploads", false}, (*server).createUpload, document},
-		{"UploadPart", route{onObject, "PUT", "uploadId", false}, (*server).uploadPart, content},
-		{"UploadPartCopy", route{onObject, "PUT", "uploadId", true}, (*server).uploadPartCopy, document},
-		{"ListParts", route{onObject, "GET", "uploadId", false}, (*server).listParts, document},
-		{"CompleteMultipartUpload", route{onObject, "POST", "uploadId", false}, (*server).completeUpload, partList},
-		{"AbortMultipartUpload", route{onObject, "DELETE", "uploadId", false}, (*server).abortUpload, document},
-	}
+	table := slices.Concat(bucketOperations(), objectOperations(), wireOperations())
 	byRoute := make(map[route]*operation, len(table))
 	for i := range table {
 		byRoute[table[i].route] = &table[i]

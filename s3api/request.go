@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"strconv"
 	"strings"
@@ -32,6 +33,13 @@ type request struct {
 	query       url.Values
 	bucket, key string
 	source      copySource
+
+	client netip.Addr // the caller's address, as far as proxies are trusted
+	secure bool       // the caller uses HTTPS
+
+	target   store.Bucket // the bucket, as it was when the request was authorised
+	newOwner string       // of what the operation creates
+	newACL   []byte
 
 	signature sigv4.Signature
 	user      string

@@ -4,8 +4,10 @@ package s3api
 
 import (
 	"cmp"
+	"io"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"time"
 
 	"github.com/gorilla/mux"
@@ -19,7 +21,15 @@ type Config struct {
 	Store *store.Store
 	// AccessKey and SecretKey are the root key. If either is empty, nobody gets in.
 	AccessKey, SecretKey string
-	Logger               *slog.Logger
+	// SignatureV2 lets in clients that sign with Signature Version 2.
+	SignatureV2 bool
+	// Domains are the names under which BUCKET.DOMAIN names a bucket. localhost always is one.
+	Domains []string
+	// TrustedProxies are the peers whose X-Forwarded-For and X-Forwarded-Proto are believed: loopback, if nil.
+	TrustedProxies []netip.Prefix
+	// AccessLog, if not nil, gets a line for each request.
+	AccessLog io.Writer
+	Logger    *slog.Logger
 	// Observe, if not nil, is called at the end of each request. The operation is Amazon's name for it, or
 	// "Unknown"; received and sent count bytes of bodies. A reply that a failed read cut short has status 500.
 	Observe func(operation string, status int, received, sent int64, took time.Duration)
@@ -27,6 +37,7 @@ type Config struct {
 
 type server struct {
 	store      *store.Store
+	root       rootKey
 	verifier   *sigv4.Verifier
 	operations map[route]*operation
 	budgets    budgets
@@ -39,12 +50,13 @@ type server struct {
 func New(c Config) http.Handler {
 	s := &server{
 		store:      c.Store,
-		verifier:   sigv4.NewVerifier(c.secretOf),
+		root:       rootKey{c.AccessKey, c.SecretKey},
 		operations: operationsByRoute(),
 		budgets:    newBudgets(),
 		log:        cmp.Or(c.Logger, slog.New(slog.DiscardHandler)),
 		observe:    c.Observe,
 	}
+	s.verifier = sigv4.NewVerifier(s.secretOf)
 	// Matcher functions, because a pattern would run a regular expression over every key.
 	router := mux.NewRouter().SkipClean(true)
 	router.MatcherFunc(namesObject).Handler(s.handler(onObject))
@@ -97,7 +109,7 @@ func (s *server) serve(r *request, on resource) error {
 	if err := r.parseNames(op); err != nil {
 		return err
 	}
-	if err := authorise(r); err != nil {
+	if err := s.authorise(r, op); err != nil {
 		return err
 	}
 	if err := checkFeatures(r, op); err != nil {

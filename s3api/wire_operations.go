@@ -1,0 +1,5 @@
+package s3api
+
+func wireOperations() []operation {
+	return nil
+}
