@@ -5,6 +5,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -12,13 +13,20 @@ import (
 	"time"
 )
 
+// client returns a program that has the box's key, and a home with no settings.
+func (b *box) client(env []string, program string, args ...string) *exec.Cmd {
+	cmd := command(append([]string{
+		"HOME=" + b.dir, "AWS_EC2_METADATA_DISABLED=true", "AWS_PAGER=", "AWS_DEFAULT_REGION=us-east-1",
+		"AWS_ACCESS_KEY_ID=" + b.access, "AWS_SECRET_ACCESS_KEY=" + b.secret,
+	}, env...), program, args...)
+	cmd.Dir = b.dir
+	return cmd
+}
+
 // aws runs the aws CLI with no settings but the endpoint and the key.
 func (b *box) aws(args ...string) string {
 	b.t.Helper()
-	return output(b.t, command([]string{
-		"HOME=" + b.dir, "AWS_EC2_METADATA_DISABLED=true", "AWS_PAGER=", "AWS_DEFAULT_REGION=us-east-1",
-		"AWS_ACCESS_KEY_ID=" + b.access, "AWS_SECRET_ACCESS_KEY=" + b.secret,
-	}, "aws", append([]string{"--endpoint-url", b.server.s3URL}, args...)...))
+	return output(b.t, b.client(nil, "aws", append([]string{"--endpoint-url", b.server.s3URL}, args...)...))
 }
 
 // syncer copies trees as "aws s3 sync" does. up counts the files that it sent.
@@ -29,7 +37,9 @@ type syncer interface {
 
 func TestSyncRoundTrip(t *testing.T) {
 	t.Parallel()
-	for name, connect := range map[string]func(*box) syncer{"aws CLI": newCLI, "aws-sdk-go-v2": newSDK, "minio-go": newMinio} {
+	for name, connect := range map[string]func(*box) syncer{
+		"aws CLI": newCLI, "aws-sdk-go-v2": newSDK, "minio-go": newMinio, "s3cmd": newS3cmd, "boto3": newBoto3,
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			slow(t)
@@ -39,6 +49,7 @@ func TestSyncRoundTrip(t *testing.T) {
 			if sent := client.up(source); sent != len(want) {
 				t.Fatalf("the first sync sent %d files of %d", sent, len(want))
 			}
+			b.wantParts(largeFile)
 			b.settle()
 			b.restart()
 
@@ -46,20 +57,10 @@ func TestSyncRoundTrip(t *testing.T) {
 			if sent := client.up(source); sent != 0 {
 				t.Errorf("the second sync sent %d files", sent)
 			}
-			if awake := b.awake(); len(awake) != 0 {
-				t.Errorf("the second sync woke %v", awake)
-			}
+			b.wantAsleep("the second sync")
 			back := t.TempDir()
 			client.down(back)
-			got := fingerprints(t, back)
-			for name := range want {
-				if got[name] != want[name] {
-					t.Errorf("%s came back as %q, want %q", name, got[name], want[name])
-				}
-			}
-			if len(got) != len(want) {
-				t.Errorf("%d files came back, want %d", len(got), len(want))
-			}
+			wantSameFiles(t, back, source)
 			if len(b.awake()) == 0 {
 				t.Error("the sync back woke no disk, so it did not read the cold ones")
 			}
@@ -73,11 +74,43 @@ func TestSyncRoundTrip(t *testing.T) {
 	}
 }
 
+func (b *box) wantAsleep(after string) {
+	b.t.Helper()
+	if awake := b.awake(); len(awake) != 0 {
+		b.t.Errorf("%s woke %v: %+v", after, awake, b.wakes())
+	}
+}
+
+// wantParts checks that a client has used a multipart upload, which shows in the ETag.
+func (b *box) wantParts(key string) {
+	b.t.Helper()
+	head, err := b.head(key)
+	check(b.t, err)
+	if !strings.Contains(*head.ETag, "-") {
+		b.t.Errorf("%q has the ETag %s, so it was not sent in parts", key, *head.ETag)
+	}
+}
+
+func wantSameFiles(t *testing.T, copied, source string) {
+	t.Helper()
+	got, want := fingerprints(t, copied), fingerprints(t, source)
+	for name := range want {
+		if got[name] != want[name] {
+			t.Errorf("%s came back as %q, want %q", name, got[name], want[name])
+		}
+	}
+	if len(got) != len(want) {
+		t.Errorf("%d files came back, want %d", len(got), len(want))
+	}
+}
+
+const largeFile = "films/a day + a night.bin"
+
 // sourceTree is some of Torpor's own source, with a large file and an empty one.
 func sourceTree(t *testing.T) string {
 	dir := t.TempDir()
 	check(t, os.CopyFS(dir, os.DirFS(filepath.Join(moduleRoot, "internal"))))
-	writeFile(t, filepath.Join(dir, "films", "a day + a night.bin"), content{size: 70 * mib}.reader())
+	writeFile(t, filepath.Join(dir, largeFile), content{size: 70 * mib}.reader())
 	writeFile(t, filepath.Join(dir, "empty"), content{}.reader())
 	// S3's times are coarse, so a file from the second of its upload would look newer than its object.
 	for name := range fingerprints(t, dir) {
