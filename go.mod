@@ -3,6 +3,7 @@ module torpor
 go 1.26.0
 
 require (
+	github.com/DeRuina/timberjack v1.4.10 // indirect
 	github.com/anishathalye/porcupine v1.3.1 // indirect
 	github.com/aws/aws-sdk-go-v2 v1.49.0 // indirect
 	github.com/aws/aws-sdk-go-v2/aws/protocol/eventstream v1.7.28 // indirect
