@@ -27,7 +27,7 @@ func (e Error) Is(target error) bool {
 	return ok && other.Code == e.Code
 }
 
-// The codes and statuses are Amazon's, except InsufficientStorage: Amazon never runs out.
+// The codes and statuses are Amazon's, except InsufficientStorage and QuotaExceeded: Amazon never runs out.
 var (
 	AccessDenied                      = Error{"AccessDenied", http.StatusForbidden, "Access Denied"}
 	AuthorizationHeaderMalformed      = Error{"AuthorizationHeaderMalformed", http.StatusBadRequest, "The Authorization header is malformed."}
@@ -36,6 +36,7 @@ var (
 	BucketAlreadyExists               = Error{"BucketAlreadyExists", http.StatusConflict, "Another user has a bucket of this name. Choose another."}
 	BucketAlreadyOwnedByYou           = Error{"BucketAlreadyOwnedByYou", http.StatusConflict, "You already have a bucket of this name."}
 	BucketNotEmpty                    = Error{"BucketNotEmpty", http.StatusConflict, "The bucket is not empty. Delete its contents first."}
+	EncryptionConfigurationNotFound   = Error{"ServerSideEncryptionConfigurationNotFoundError", http.StatusNotFound, "The bucket does not encrypt by default."}
 	EntityTooLarge                    = Error{"EntityTooLarge", http.StatusBadRequest, "One request carries at most 5 GiB. Use a multipart upload."}
 	EntityTooSmall                    = Error{"EntityTooSmall", http.StatusBadRequest, "Every part but the last must hold at least 5 MiB."}
 	IncompleteBody                    = Error{"IncompleteBody", http.StatusBadRequest, "The body does not have the length that the request declared."}
@@ -44,16 +45,27 @@ var (
 	InvalidAccessKeyID                = Error{"InvalidAccessKeyId", http.StatusForbidden, "This server does not know the access key."}
 	InvalidArgument                   = Error{"InvalidArgument", http.StatusBadRequest, "An argument is not valid."}
 	InvalidBucketName                 = Error{"InvalidBucketName", http.StatusBadRequest, "A bucket's name is 3 to 63 lower-case letters, digits, dots and hyphens, with a letter or digit at each end."}
+	InvalidBucketState                = Error{"InvalidBucketState", http.StatusConflict, "The bucket's settings do not allow this."}
 	InvalidDigest                     = Error{"InvalidDigest", http.StatusBadRequest, "Content-MD5 must be 16 bytes in base64."}
+	InvalidEncryptionAlgorithm        = Error{"InvalidEncryptionAlgorithmError", http.StatusBadRequest, "The algorithm of a customer key must be AES256."}
 	InvalidLocationConstraint         = Error{"InvalidLocationConstraint", http.StatusBadRequest, "A region's name is at most 64 ASCII characters, without spaces, slashes or commas."}
 	InvalidPart                       = Error{"InvalidPart", http.StatusBadRequest, "A listed part was not uploaded, or has another ETag or checksum."}
 	InvalidPartNumber                 = Error{"InvalidPartNumber", http.StatusRequestedRangeNotSatisfiable, "The object has no part of this number."}
 	InvalidPartOrder                  = Error{"InvalidPartOrder", http.StatusBadRequest, "List the parts in ascending order of their numbers."}
 	InvalidRange                      = Error{"InvalidRange", http.StatusRequestedRangeNotSatisfiable, "The range lies outside the object."}
 	InvalidRequest                    = Error{"InvalidRequest", http.StatusBadRequest, "The request is not valid."}
+	InvalidRetentionPeriod            = Error{"InvalidRetentionPeriod", http.StatusBadRequest, "A default retention lasts from a day to 100 years."}
+	InvalidTag                        = Error{"InvalidTag", http.StatusBadRequest, "A tag's key has 1 to 128 characters and its value up to 256: letters, digits, spaces and + - = . _ : / @"}
 	InvalidToken                      = Error{"InvalidToken", http.StatusBadRequest, "This server issues no session tokens. Unset AWS_SESSION_TOKEN."}
 	InvalidURI                        = Error{"InvalidURI", http.StatusBadRequest, "The URI is not percent-encoded UTF-8."}
 	KeyTooLong                        = Error{"KeyTooLongError", http.StatusBadRequest, "A key holds at most 1,024 bytes."}
+	AccessForbidden                   = Error{"AccessForbidden", http.StatusForbidden, "No CORS rule of the bucket allows this origin, method and headers."}
+	BadRequest                        = Error{"BadRequest", http.StatusBadRequest, "The request is not valid."}
+	InvalidPolicyDocument             = Error{"InvalidPolicyDocument", http.StatusBadRequest, "The form's policy is not valid."}
+	MalformedPOSTRequest              = Error{"MalformedPOSTRequest", http.StatusBadRequest, "The body is not well-formed multipart/form-data."}
+	MaxPostPreDataLengthExceeded      = Error{"MaxPostPreDataLengthExceededError", http.StatusBadRequest, "The fields before a form's file hold at most 20 KiB."}
+	NoSuchCORSConfiguration           = Error{"NoSuchCORSConfiguration", http.StatusNotFound, "The bucket has no CORS rules."}
+	NoSuchLifecycleConfiguration      = Error{"NoSuchLifecycleConfiguration", http.StatusNotFound, "The bucket has no lifecycle rules."}
 	MalformedTrailer                  = Error{"MalformedTrailerError", http.StatusBadRequest, "The body's trailer is not the one that x-amz-trailer declared."}
 	MalformedXML                      = Error{"MalformedXML", http.StatusBadRequest, "The body is not the XML document that this operation takes."}
 	MaxMessageLengthExceeded          = Error{"MaxMessageLengthExceeded", http.StatusBadRequest, "The body is too long for this operation."}
@@ -62,9 +74,14 @@ var (
 	MissingContentLength              = Error{"MissingContentLength", http.StatusLengthRequired, "Send a Content-Length header."}
 	NoSuchBucket                      = Error{"NoSuchBucket", http.StatusNotFound, "The specified bucket does not exist."}
 	NoSuchKey                         = Error{"NoSuchKey", http.StatusNotFound, "The specified key does not exist."}
+	NoSuchObjectLockConfiguration     = Error{"NoSuchObjectLockConfiguration", http.StatusNotFound, "This lock has not been set on the version."}
+	NoSuchTagSet                      = Error{"NoSuchTagSet", http.StatusNotFound, "The bucket has no tags."}
 	NoSuchUpload                      = Error{"NoSuchUpload", http.StatusNotFound, "The upload does not exist. It may have been completed or aborted."}
+	NoSuchVersion                     = Error{"NoSuchVersion", http.StatusNotFound, "The specified version does not exist."}
 	NotImplemented                    = Error{"NotImplemented", http.StatusNotImplemented, "This server does not have this feature."}
+	ObjectLockConfigurationNotFound   = Error{"ObjectLockConfigurationNotFoundError", http.StatusNotFound, "The bucket does not have Object Lock."}
 	PreconditionFailed                = Error{"PreconditionFailed", http.StatusPreconditionFailed, "A condition of the request does not hold."}
+	QuotaExceeded                     = Error{"QuotaExceeded", http.StatusForbidden, "The bucket's quota is used up. Delete objects or raise it."}
 	RequestHeaderSectionTooLarge      = Error{"RequestHeaderSectionTooLarge", http.StatusBadRequest, "The request's headers are too large."}
 	RequestTimeout                    = Error{"RequestTimeout", http.StatusBadRequest, "The request stopped arriving, or came too slowly. Send it again."}
 	RequestTimeTooSkewed              = Error{"RequestTimeTooSkewed", http.StatusForbidden, "The client's clock and the server's differ by more than 15 minutes."}
