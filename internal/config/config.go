@@ -33,6 +33,8 @@ type Config struct {
 	Console string
 	Hot     Hot
 	Gears   []pool.GearPaths
+	S3      S3
+	TLS     TLS
 	Power   Power
 	// ScrubPeriod is how often everything is verified.
 	ScrubPeriod time.Duration
@@ -109,7 +111,8 @@ func Parse(path string, text []byte) (*Config, error) {
 	c.Hot = readHot(root.table("hot"), disks)
 	c.Gears = readGears(root.key("gear"), disks)
 	c.ScrubPeriod = readScrub(root.table("scrub"))
-	readS3(root.table("s3"))
+	c.S3 = readS3(root.table("s3"), c)
+	c.TLS = readTLS(root.table("tls"), c)
 	c.Power = readPower(root.table("power"))
 	if err := doc.err(); err != nil {
 		return nil, err

@@ -162,7 +162,6 @@ func TestEachMistakeIsReportedOnceAtItsLine(t *testing.T) {
 		{`parity = ["/mnt/q1", "/mnt/q2"]`, ``, 14, "no parity disk"},
 		{`"/mnt/q1", "/mnt/q2"`, manyDisks(4), 19, "at most 3"},
 		{`"/mnt/d1", "/mnt/d10"`, manyDisks(129), 11, "at most 128"},
-		{`= false`, `= true`, 22, "does not support signature_v2"},
 		{`= false`, `= "false"`, 22, "without quotes"},
 		{`"command"`, `"ata"`, 25, "does not support the ata driver"},
 		{`"command"`, `"scsi"`, 25, "does not support the scsi driver"},

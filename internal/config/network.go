@@ -47,17 +47,3 @@ func validAddress(address string) bool {
 	_, err = netip.ParseAddr(host)
 	return err == nil || host == "" || hostName.MatchString(host)
 }
-
-func readS3(table value) {
-	table.checkKeys()
-	v2 := table.key("signature_v2")
-	switch v2.data.(type) {
-	case nil:
-	case bool:
-		if v2.data == true {
-			v2.fail("this version of Torpor does not support signature_v2 = true: set it to false, and have clients sign with version 4")
-		}
-	default:
-		v2.wrongType("true or false, without quotes")
-	}
-}

@@ -9,11 +9,12 @@ import (
 // tableKeys lists every key by the table that it belongs to.
 func tableKeys() map[string][]string {
 	return map[string][]string{
-		"":               {"listen", "console", "hot", "gear", "scrub", "s3", "power"},
+		"":               {"listen", "console", "hot", "gear", "scrub", "s3", "tls", "power"},
 		"hot":            {"disks", "journal_size", "cache_size", "max_age"},
 		"gear":           {"data", "parity"},
 		"scrub":          {"period"},
-		"s3":             {"signature_v2"},
+		"s3":             {"signature_v2", "domains", "trusted_proxies", "access_log"},
+		"tls":            {"cert", "key", "generate"},
 		"power":          {"driver", "idle_timeout", "spin_up", "io_timeout", "cap", "model", "commands"},
 		"power.model":    {"active_watts", "idle_watts", "standby_watts", "spin_up_watts", "spin_up_seconds"},
 		"power.commands": {"standby", "check"},

@@ -110,6 +110,14 @@ func (v value) text(example string) (string, bool) {
 	return text, ok
 }
 
+func (v value) flag() bool {
+	on, ok := v.data.(bool)
+	if !ok && v.present() {
+		v.wrongType("true or false, without quotes")
+	}
+	return on
+}
+
 // number reads a quantity from 0 to most.
 func (v value) number(fallback, most float64) float64 {
 	n := fallback
