@@ -21,7 +21,7 @@ func (s *server) secretOf(accessKey string) (string, bool) {
 
 // identify sets r.user, which stays empty for an anonymous caller.
 func (s *server) identify(r *request) (err error) {
-	if r.signature, err = s.verifier.Verify(r.raw, r.query, r.start); err != nil {
+	if r.signature, err = s.verify(r); err != nil {
 		return err
 	}
 	if r.signature.AccessKey != "" {

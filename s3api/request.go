@@ -35,7 +35,8 @@ type request struct {
 	source      copySource
 
 	client netip.Addr // the caller's address, as far as proxies are trusted
-	secure bool       // the caller uses HTTPS
+	https  bool       // the caller uses HTTPS
+	secure bool       // the caller uses HTTPS, or is on this machine
 
 	target   store.Bucket // the bucket, as it was when the request was authorised
 	newOwner string       // of what the operation creates
@@ -58,7 +59,6 @@ func newRequest(w http.ResponseWriter, raw *http.Request) *request {
 		header:    raw.Header,
 		operation: "Unknown",
 	}
-	r.bucket, r.key = splitPath(raw.URL.Path)
 	r.reply.memory = &r.memory
 	r.reply.header.Set(requestIDHeader, r.id)
 	return r

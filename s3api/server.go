@@ -25,7 +25,7 @@ type Config struct {
 	SignatureV2 bool
 	// Domains are the names under which BUCKET.DOMAIN names a bucket. localhost always is one.
 	Domains []string
-	// TrustedProxies are the peers whose X-Forwarded-For and X-Forwarded-Proto are believed: loopback, if nil.
+	// TrustedProxies are the peers whose X-Forwarded-For, -Proto and -Host are believed: loopback, if nil.
 	TrustedProxies []netip.Prefix
 	// AccessLog, if not nil, gets a line for each request.
 	AccessLog io.Writer
@@ -41,12 +41,16 @@ type server struct {
 	verifier   *sigv4.Verifier
 	operations map[route]*operation
 	budgets    budgets
+	hosts      hosts
+	allowsV2   bool
+	accessLog  *accessLog
 	log        *slog.Logger
 	observe    func(operation string, status int, received, sent int64, took time.Duration)
 }
 
 // New returns the handler of the S3 endpoint. Mount it on the server itself:
 // http.ServeMux cleans paths, and "a//b" and "../x" are legal keys.
+// The handler is also an io.Closer, which waits for the access log's last lines.
 func New(c Config) http.Handler {
 	s := &server{
 		store:      c.Store,
@@ -56,30 +60,39 @@ func New(c Config) http.Handler {
 		log:        cmp.Or(c.Logger, slog.New(slog.DiscardHandler)),
 		observe:    c.Observe,
 	}
+	s.hosts, s.allowsV2 = newHosts(c.Domains, c.TrustedProxies), c.SignatureV2
+	s.accessLog = &accessLog{w: c.AccessLog, log: s.log}
 	s.verifier = sigv4.NewVerifier(s.secretOf)
 	// Matcher functions, because a pattern would run a regular expression over every key.
 	router := mux.NewRouter().SkipClean(true)
-	router.MatcherFunc(namesObject).Handler(s.handler(onObject))
-	router.MatcherFunc(namesBucket).Handler(s.handler(onBucket))
+	router.MatcherFunc(s.hosts.namesObject).Handler(s.handler(onObject))
+	router.MatcherFunc(s.hosts.namesBucket).Handler(s.handler(onBucket))
 	router.NewRoute().Handler(s.handler(onService))
-	return router
+	return endpoint{s, router}
 }
 
-func namesObject(r *http.Request, _ *mux.RouteMatch) bool {
-	_, key := splitPath(r.URL.Path)
-	return key != ""
+// endpoint is the handler that New returns.
+type endpoint struct {
+	*server
+	router *mux.Router
 }
 
-func namesBucket(r *http.Request, _ *mux.RouteMatch) bool { return len(r.URL.Path) > len("/") }
+func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	e.router.ServeHTTP(w, e.hosts.restoreHost(r))
+}
+
+func (e endpoint) Close() error { return e.accessLog.flush() }
 
 func (s *server) handler(on resource) http.HandlerFunc {
 	return func(w http.ResponseWriter, raw *http.Request) {
 		r := newRequest(w, raw)
+		s.hosts.admit(r)
 		err := s.serve(r, on)
 		begun := r.reply.status != 0
 		if err != nil {
 			s.fail(r, err)
 		}
+		s.logAccess(r, err)
 		if s.observe != nil {
 			s.observe(r.operation, r.reply.status, r.wire.received, r.reply.sent, time.Since(r.start))
 		}

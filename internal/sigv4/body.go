@@ -67,8 +67,8 @@ func (s Signature) unchunk(b *Body, header http.Header) error {
 	}
 	chunks := newChunkReader(b)
 	if s.payload != unsignedChunksAndTrailer {
-		if s.AccessKey == "" {
-			return s3err.InvalidRequest.With("Signed chunks need a signed request.")
+		if s.chain.key == nil {
+			return s3err.InvalidRequest.With("Signed chunks need a request that is signed with Signature Version 4.")
 		}
 		chunks.chain, chunks.hash = &s.chain, sha256.New()
 		chunks.signedTrailer = s.payload == signedChunksAndTrailer

@@ -35,9 +35,6 @@ func parseClaim(r *http.Request, query url.Values) (*claim, error) {
 	switch {
 	case authorization != "" && presigned:
 		return nil, s3err.InvalidArgument.With("Sign a request in its Authorization header or in its query, not in both.")
-	case strings.HasPrefix(authorization, "AWS ") || query.Has("AWSAccessKeyId"):
-		// SDKs look for this sentence.
-		return nil, s3err.InvalidRequest.With("The authorization mechanism you have provided is not supported. Please use AWS4-HMAC-SHA256.")
 	case authorization != "":
 		return parseHeader(authorization, r.Header)
 	case presigned:
