@@ -130,7 +130,7 @@ func TestAlteredRequests(t *testing.T) {
 		"no date":           {get, dated, "", s3err.AccessDenied},
 		"no payload hash":   {get, "x-amz-content-sha256:", "other:", s3err.InvalidRequest},
 		"access key":        {get, exampleKey, "OTHER", s3err.InvalidAccessKeyID},
-		"version 2":         {get, "AWS4-HMAC-SHA256 ", "AWS ", s3err.InvalidRequest},
+		"version 2":         {get, "AWS4-HMAC-SHA256 ", "AWS ", s3err.InvalidArgument},
 		"lifetime":          {presigned, "86400", "86401", s3err.SignatureDoesNotMatch},
 		"over a week":       {presigned, "86400", "604801", s3err.AuthorizationQueryParametersError},
 		"added parameter":   {presigned, "?", "?acl&", s3err.SignatureDoesNotMatch},
