@@ -28,7 +28,7 @@ linters:
 
   settings:
     # Imports point down this list:
-    #   cmd > server > s3api > web, admin, config, salvage > store > offload
+    #   cmd > server > s3api > web, admin, config, salvage > store > crypt, offload
     #   > cache > pool > catalogue > spindown > disk
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
@@ -55,13 +55,18 @@ linters:
         store:
           list-mode: lax
           files: ["**/internal/store/**", "!$test"]
-          allow: [torpor/internal/store, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          allow: [torpor/internal/store, torpor/internal/crypt, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
           deny: &upwards
             - {pkg: torpor/, desc: imports point down the layers}
         salvage:
           list-mode: lax
           files: ["**/internal/salvage/**", "!$test"]
-          allow: [torpor/internal/salvage, torpor/internal/store, torpor/pool, torpor/internal/catalogue, torpor/internal/disk]
+          allow: [torpor/internal/salvage, torpor/internal/store, torpor/internal/crypt, torpor/pool, torpor/internal/catalogue, torpor/internal/disk]
+          deny: *upwards
+        crypt:
+          list-mode: lax
+          files: ["**/internal/crypt/**", "!$test"]
+          allow: [torpor/internal/crypt]
           deny: *upwards
         offload:
           list-mode: lax

@@ -8,6 +8,7 @@ import (
 	"hash"
 	"io"
 
+	"torpor/internal/crypt"
 	"torpor/offload"
 	"torpor/pool"
 )
@@ -29,26 +30,37 @@ type Body struct {
 // content is a body that is synced and checked, but not yet visible.
 type content struct {
 	blob     *offload.Blob // nil if the body is empty
+	salt     []byte        // nil unless the blob is encrypted
 	size     int64
 	digest   digest
 	checksum checksumRecord
 }
 
 // receive writes body to a blob. The caller closes the content after its Update.
-func (s *Store) receive(ctx context.Context, family pool.Family, owner pool.Owner, body Body) (*content, error) {
+func (s *Store) receive(ctx context.Context, family pool.Family, owner pool.Owner, secret *dataKey, body Body) (*content, error) {
 	c := new(content)
 	in := &bodyReader{body: body, md5: md5.New()}
 	var err error
-	if body.Size == 0 {
+	switch {
+	case body.Size == 0:
 		// No blob is needed, but the verdict on the body comes only at its end.
 		_, err = io.Copy(io.Discard, in)
-	} else {
+	case secret.encrypts():
+		var key crypt.Key
+		key, c.salt = secret.key.NewBlobKey()
+		size := body.Size
+		if size > 0 {
+			size = crypt.StoredSize(size)
+		}
+		owner.Encrypted = true
+		c.blob, err = s.journal.WriteBlob(ctx, family, owner, size, key.Encrypt(in))
+	default:
 		c.blob, err = s.journal.WriteBlob(ctx, family, owner, body.Size, in)
 	}
 	if err != nil {
 		return nil, err
 	}
-	c.size, c.digest = in.size, digest(in.md5.Sum(nil))
+	c.size, c.digest = in.size, secret.mask(digest(in.md5.Sum(nil)))
 	if c.checksum, err = body.checksum(); err != nil {
 		c.close()
 		return nil, err
@@ -76,7 +88,7 @@ func (c *content) adopt(tx *offload.Tx) []extent {
 		return nil
 	}
 	tx.Adopt(c.blob)
-	return []extent{{Blob: c.blob.ID(), Length: c.size}}
+	return []extent{{Blob: c.blob.ID(), Length: c.size, Salt: c.salt}}
 }
 
 func (c *content) close() {

@@ -8,21 +8,37 @@ import (
 	"torpor/offload"
 )
 
+// BucketID tells a bucket from an earlier one of the same name, which may have
+// belonged to someone else. As an option, the zero BucketID accepts any.
+type BucketID [8]byte
+
+// Revision differs after each change of a bucket's settings, and between buckets.
+type Revision struct {
+	bucket BucketID
+	number uint64
+}
+
 // Bucket describes a bucket.
 type Bucket struct {
 	Name, Owner, Region string
 	Created             time.Time
+	ID                  BucketID
+	Revision            Revision
+	Settings
 }
 
-// Usage counts a bucket's objects. Unfinished uploads are left out.
-type Usage struct {
-	Objects, Bytes int64
-}
-
-// CreateBucket makes an empty bucket.
+// CreateBucket makes an empty bucket without settings.
 func (s *Store) CreateBucket(name, owner, region string) error {
+	return s.CreateBucketWith(name, owner, region, Settings{})
+}
+
+// CreateBucketWith makes an empty bucket. Object Lock turns versioning on.
+func (s *Store) CreateBucketWith(name, owner, region string, settings Settings) error {
 	if !validBucketName(name) {
 		return ErrInvalidBucketName
+	}
+	if settings.ObjectLock {
+		settings.Versioning = VersioningEnabled
 	}
 	record := bucketRecord{Created: now(), Owner: []byte(owner), Region: []byte(region)}
 	rand.Read(record.ID[:])
@@ -34,16 +50,16 @@ func (s *Store) CreateBucket(name, owner, region string) error {
 		if old != nil {
 			return ErrBucketExists
 		}
-		tx.Set(bucketKey(name), catalogue.Marshal(record))
-		return nil
+		return saveSettings(tx, name, &record, settings)
 	})
 }
 
-// Bucket describes the bucket of that name.
+// Bucket describes the bucket of that name. Its rules and documents are shared
+// with other callers, and must not be changed.
 func (s *Store) Bucket(name string) (bucket Bucket, err error) {
-	err = s.viewBucket(name, func(_ catalogue.Reader, record *bucketRecord) error {
-		bucket = record.bucket(name)
-		return nil
+	err = s.viewBucket(name, func(r catalogue.Reader, record *bucketRecord) error {
+		bucket, err = s.documents.describe(r, name, record)
+		return err
 	})
 	return bucket, err
 }
@@ -51,45 +67,61 @@ func (s *Store) Bucket(name string) (bucket Bucket, err error) {
 // Buckets lists all buckets, by name.
 func (s *Store) Buckets() (buckets []Bucket, err error) {
 	err = s.journal.View(func(r catalogue.Reader) error {
-		prefix := bucketKey("")
-		return r.Scan(prefix, prefix, func(k, value []byte) (catalogue.Step, error) {
-			var record bucketRecord
-			err := decode(k, value, &record)
-			buckets = append(buckets, record.bucket(string(k[len(prefix):])))
-			return catalogue.Next(), err
+		var names []string
+		var records []*bucketRecord
+		err := eachRecord(r, []byte(bucketKind), func(k []byte, record *bucketRecord) {
+			names, records = append(names, string(k[len(bucketKind):])), append(records, record)
 		})
+		buckets = make([]Bucket, len(names))
+		for i := 0; i < len(names) && err == nil; i++ {
+			buckets[i], err = s.documents.describe(r, names[i], records[i])
+		}
+		return err
 	})
 	return buckets, err
 }
 
-// Usage counts what a bucket holds, without listing it.
-func (s *Store) Usage(bucket string) (usage Usage, err error) {
-	err = s.viewBucket(bucket, func(r catalogue.Reader, _ *bucketRecord) error {
-		usage, err = loadUsage(r, bucket)
-		return err
+// UpdateBucket keeps what change makes of a bucket's Settings, if that is valid.
+// change may alter the rules and the documents, whose map is never nil.
+func (s *Store) UpdateBucket(name string, change func(*Bucket) error) error {
+	return s.edit(name, BucketID{}, func(e *edit) error {
+		bucket, _, err := describeBucket(e.tx, name, e.bucket)
+		if err != nil {
+			return err
+		}
+		if bucket.Documents == nil {
+			bucket.Documents = map[string][]byte{}
+		}
+		if err := change(&bucket); err != nil {
+			return err
+		}
+		if err := e.countParts(bucket.Quota); err != nil {
+			return err
+		}
+		e.bucket.Revision++
+		return saveSettings(e.tx, name, e.bucket, bucket.Settings)
 	})
-	return usage, err
 }
 
-// DeleteBucket deletes a bucket that has no objects, and its unfinished uploads.
-func (s *Store) DeleteBucket(name string) error {
+// DeleteBucket deletes a bucket that has no objects, versions or delete
+// markers, and its unfinished uploads.
+func (s *Store) DeleteBucket(name string) error { return s.DeleteBucketIf(name, nil) }
+
+// DeleteBucketIf is DeleteBucket, unless check refuses.
+func (s *Store) DeleteBucketIf(name string, check func(Bucket) error) error {
 	// Uploads have no bound, so it may take several transactions to drop them.
-	var first *bucketRecord
+	var id BucketID
 	for done := false; !done; {
-		err := s.journal.Update(func(tx *offload.Tx) (err error) {
-			if first, err = reloadBucket(tx, name, first); err != nil {
+		err := s.edit(name, id, func(e *edit) (err error) {
+			id = e.bucket.ID
+			if err := e.checkDeletable(check); err != nil {
 				return err
 			}
-			object, err := firstKey(tx, objectKey(name, ""), objectKey(name, ""))
-			if err != nil {
-				return err
-			}
-			if object != nil {
-				return ErrBucketNotEmpty
-			}
-			if done, err = dropSomeUploads(tx, name); done {
-				tx.Delete(bucketKey(name))
-				tx.Delete(usageKey(name))
+			if done, err = e.dropSomeUploads(); done {
+				e.tx.Delete(bucketKey(name))
+				e.tx.Delete(documentsKey(name))
+				e.tx.Delete(usageKey(name))
+				e.usage = e.before // Leaves no usage to be saved.
 			}
 			return err
 		})
@@ -100,18 +132,32 @@ func (s *Store) DeleteBucket(name string) error {
 	return nil
 }
 
-// firstKey returns the first key with prefix that is not below from, or nil.
-func firstKey(r catalogue.Reader, prefix, from []byte) (first []byte, err error) {
-	err = r.Scan(prefix, from, func(k, _ []byte) (catalogue.Step, error) {
-		first = append(first, k...)
-		return catalogue.Stop(), nil
-	})
-	return first, err
+func (e *edit) checkDeletable(check func(Bucket) error) error {
+	if check != nil {
+		bucket, _, err := describeBucket(e.tx, e.name, e.bucket)
+		if err != nil {
+			return err
+		}
+		if err := check(bucket); err != nil {
+			return err
+		}
+	}
+	for _, prefix := range [][]byte{objectKey(e.name, ""), versionPrefix(e.name, "")} {
+		first, err := firstKey(e.tx, prefix, prefix)
+		if err != nil {
+			return err
+		}
+		if first != nil {
+			return ErrBucketNotEmpty
+		}
+	}
+	return nil
 }
 
+// viewBucket may call read again, if the index breaks under it.
 func (s *Store) viewBucket(name string, read func(catalogue.Reader, *bucketRecord) error) error {
 	return s.journal.View(func(r catalogue.Reader) error {
-		record, err := loadBucket(r, name)
+		record, err := loadBucket(r, name, BucketID{})
 		if err != nil {
 			return err
 		}
@@ -119,58 +165,14 @@ func (s *Store) viewBucket(name string, read func(catalogue.Reader, *bucketRecor
 	})
 }
 
-func (s *Store) updateBucket(name string, change func(*offload.Tx) error) error {
-	return s.journal.Update(func(tx *offload.Tx) error {
-		if _, err := loadBucket(tx, name); err != nil {
-			return err
-		}
-		return change(tx)
-	})
-}
-
-func loadBucket(r catalogue.Reader, name string) (*bucketRecord, error) {
+func loadBucket(r catalogue.Reader, name string, id BucketID) (*bucketRecord, error) {
+	// A name with a NUL in it would reach into another bucket.
 	if !validBucketName(name) {
 		return nil, ErrNoSuchBucket
 	}
 	record, err := load[bucketRecord](r, bucketKey(name))
-	if record == nil && err == nil {
+	if err == nil && (record == nil || id != BucketID{} && id != record.ID) {
 		return nil, ErrNoSuchBucket
 	}
 	return record, err
-}
-
-// reloadBucket is loadBucket, but refuses another bucket than before, if that is
-// not nil: a new bucket of the same name may belong to someone else.
-func reloadBucket(r catalogue.Reader, name string, before *bucketRecord) (*bucketRecord, error) {
-	record, err := loadBucket(r, name)
-	if err == nil && before != nil && record.ID != before.ID {
-		return nil, ErrNoSuchBucket
-	}
-	return record, err
-}
-
-func (b *bucketRecord) bucket(name string) Bucket {
-	return Bucket{Name: name, Owner: string(b.Owner), Region: string(b.Region), Created: b.Created.time()}
-}
-
-func loadUsage(r catalogue.Reader, bucket string) (Usage, error) {
-	record, err := load[usageRecord](r, usageKey(bucket))
-	if record == nil {
-		return Usage{}, err
-	}
-	return Usage(*record), nil
-}
-
-func addUsage(tx *offload.Tx, bucket string, change Usage) error {
-	if change == (Usage{}) {
-		return nil
-	}
-	usage, err := loadUsage(tx, bucket)
-	if err != nil {
-		return err
-	}
-	usage.Objects += change.Objects
-	usage.Bytes += change.Bytes
-	tx.Set(usageKey(bucket), catalogue.Marshal(usageRecord(usage)))
-	return nil
 }

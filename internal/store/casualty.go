@@ -9,14 +9,17 @@ import (
 	"torpor/pool"
 )
 
-// A Casualty is an object, or an unfinished upload, of which some bytes are lost.
+// A Casualty is a version of an object, or an unfinished upload, of which some bytes are lost.
 type Casualty struct {
 	Bucket, Key string
 	Unfinished  bool
+	// VersionID is empty unless it is a noncurrent version.
+	VersionID string
 }
 
-// EachCasualty calls found for the objects, and then the uploads, that overlap
-// the lost pieces. It reads the whole namespace, and wakes no disk.
+// EachCasualty calls found for the objects, then the uploads, and then the noncurrent
+// versions that overlap the lost pieces.
+// It reads the whole namespace, and wakes no disk.
 func (s *Store) EachCasualty(lost []pool.Piece, found func(Casualty)) error {
 	if len(lost) == 0 {
 		return nil
@@ -40,24 +43,29 @@ func (s *Store) EachCasualty(lost []pool.Piece, found func(Casualty)) error {
 type losses map[pool.BlobID][]pool.Piece
 
 func (l losses) overlap(e extent) bool {
+	stored := e.stored()
 	return slices.ContainsFunc(l[e.Blob], func(p pool.Piece) bool {
-		return p.Offset < e.Offset+e.Length && e.Offset < p.Offset+p.Length
+		return p.Offset < stored.Offset+stored.Length && stored.Offset < p.Offset+p.Length
 	})
 }
 
 // scan finds the casualties in the order of their catalogue keys.
 func (l losses) scan(r catalogue.Reader, found func(key []byte, c Casualty)) error {
-	err := eachRecord(r, objectKind, func(k []byte, object *objectRecord) {
-		if slices.ContainsFunc(object.Extents, l.overlap) {
-			bucket, key, _ := strings.Cut(string(k[len(objectKind):]), "\x00")
-			found(k, Casualty{Bucket: bucket, Key: key})
+	version := func(k []byte, v *objectRecord) {
+		if slices.ContainsFunc(v.Extents, l.overlap) {
+			var c Casualty
+			if c.Bucket, c.Key = splitPlace(k); !v.listed() {
+				c.VersionID = v.id()
+			}
+			found(k, c)
 		}
-	})
+	}
+	err := eachRecord(r, []byte(objectKind), version)
 	if err != nil {
 		return err
 	}
 	damaged := map[uploadID]bool{}
-	err = eachRecord(r, partKind, func(k []byte, part *partRecord) {
+	err = eachRecord(r, []byte(partKind), func(k []byte, part *partRecord) {
 		if slices.ContainsFunc(part.Extents, l.overlap) {
 			damaged[uploadID(k[len(partKind):])] = true
 		}
@@ -65,21 +73,14 @@ func (l losses) scan(r catalogue.Reader, found func(key []byte, c Casualty)) err
 	if err != nil {
 		return err
 	}
-	return eachRecord(r, uploadKind, func(k []byte, _ *uploadRecord) {
+	err = eachRecord(r, []byte(uploadKind), func(k []byte, _ *uploadRecord) {
 		bucket, _, _ := strings.Cut(string(k[len(uploadKind):]), "\x00")
 		if key, id := splitUploadKey(bucket, k); damaged[id] {
 			found(k, Casualty{Bucket: bucket, Key: key, Unfinished: true})
 		}
 	})
-}
-
-func eachRecord[T any](r catalogue.Reader, kind string, visit func(key []byte, record *T)) error {
-	return r.Scan([]byte(kind), []byte(kind), func(key, value []byte) (catalogue.Step, error) {
-		record := new(T)
-		if err := decode(key, value, record); err != nil {
-			return catalogue.Stop(), err
-		}
-		visit(key, record)
-		return catalogue.Next(), nil
-	})
+	if err != nil {
+		return err
+	}
+	return eachRecord(r, []byte(versionKind), version)
 }

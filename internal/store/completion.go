@@ -18,6 +18,8 @@ type Completion struct {
 	Checksum Checksum
 	// Size, if not nil, must be the object's.
 	Size *int64
+	// Guard is not consulted when a completion is repeated.
+	Guard
 }
 
 // CompletedPart chooses a part. Its ETag may be in quotes.
@@ -35,16 +37,19 @@ func (s *Store) Complete(name UploadRef, c Completion) (Object, error) {
 		return Object{}, err
 	}
 	var record *objectRecord
-	err := s.journal.Update(func(tx *offload.Tx) error {
-		u, err := loadUpload(tx, name)
+	err := s.edit(name.Bucket, c.BucketID, func(e *edit) error {
+		u, err := loadUpload(e.tx, name)
 		if errors.Is(err, ErrNoSuchUpload) {
-			record, err = c.repeat(tx, name)
+			record, err = c.repeat(e.history(name.Key), name.ID)
 			return err
+		}
+		if err == nil && name.CustomerKey != nil {
+			_, err = u.Encryption.unwrapForCustomer(name.CustomerKey)
 		}
 		if err != nil {
 			return err
 		}
-		parts, err := takeUpload(tx, name.Bucket, u.key, u.id)
+		parts, err := e.takeUpload(u.key, u.id)
 		if err != nil {
 			return err
 		}
@@ -52,16 +57,16 @@ func (s *Store) Complete(name UploadRef, c Completion) (Object, error) {
 		if err != nil {
 			return err
 		}
-		if record, err = assemble(tx, u, chosen); err != nil {
+		if record, err = assemble(e.tx, u, chosen); err != nil {
 			return err
 		}
 		if err := c.checkWhole(record); err != nil {
 			return err
 		}
-		if err := freeParts(tx, unused); err != nil {
+		if err := freeParts(e.tx, unused); err != nil {
 			return err
 		}
-		return setObject(tx, name.Bucket, name.Key, record)
+		return c.write(e, name.Key, record)
 	})
 	if err != nil {
 		return Object{}, err
@@ -120,7 +125,7 @@ func (p *CompletedPart) digest() []byte {
 
 // assemble makes an object that takes over the parts' references.
 func assemble(tx *offload.Tx, u *upload, parts []numberedPart) (_ *objectRecord, err error) {
-	record := &objectRecord{PartCount: len(parts), Metadata: u.Metadata, Upload: u.id[:]}
+	record := &objectRecord{PartCount: len(parts), Metadata: u.Metadata, Upload: u.id[:], Attributes: u.Attributes, Encryption: u.Encryption}
 	digests := md5.New()
 	for i, part := range parts {
 		digests.Write(part.Digest[:])
@@ -162,12 +167,20 @@ func (c *Completion) checkWhole(record *objectRecord) error {
 }
 
 // repeat returns the object that this same completion made before.
-func (c *Completion) repeat(tx *offload.Tx, name UploadRef) (*objectRecord, error) {
-	id, ok := parseUploadID(name.ID)
-	if !ok || checkKey(name.Key) != nil {
+func (c *Completion) repeat(h history, upload string) (*objectRecord, error) {
+	id, ok := parseUploadID(upload)
+	if !ok || checkKey(h.key) != nil {
 		return nil, ErrNoSuchUpload
 	}
-	record, err := load[objectRecord](tx, objectKey(name.Bucket, name.Key))
+	record, err := h.listed()
+	if err == nil && (record == nil || !bytes.Equal(record.Upload, id[:])) {
+		// A retry comes soon, so the newest versions are enough to search.
+		left := 100
+		err = h.eachUnlisted(func(v *objectRecord) bool {
+			record, left = v, left-1
+			return left > 0 && !bytes.Equal(v.Upload, id[:])
+		})
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -1,19 +1,13 @@
 package store
 
 import (
+	"cmp"
+	"context"
 	"crypto/sha256"
 	"encoding/binary"
-
-	"torpor/offload"
+	"errors"
+	"io"
 )
-
-// Source names the object to copy.
-type Source struct {
-	Bucket, Key string
-	// Check, if not nil, may refuse the copy with an error. It runs inside the
-	// transaction, so it must be quick and must not call the Store.
-	Check func(Object) error
-}
 
 // Range is Length bytes from Offset.
 type Range struct {
@@ -24,90 +18,202 @@ func (r Range) within(size int64) bool {
 	return r.Offset >= 0 && r.Length >= 0 && r.Offset <= size && r.Length <= size-r.Offset
 }
 
-// Copy makes an object that shares the source's bytes, and so keeps its ETag,
-// parts and checksum. It keeps its metadata too if replace is nil.
+// CopyOptions describes a copy. It never inherits its source's owner, ACL or lock.
+type CopyOptions struct {
+	WriteOptions
+	// KeepMetadata and KeepTags take the source's, in place of those given.
+	KeepMetadata, KeepTags bool
+	// Algorithm, if not 0, is that of the copy's checksum.
+	Algorithm Algorithm
+}
+
+// errNeedsBytes ends a transaction that finds that sharing blobs will not do.
+var errNeedsBytes = errors.New("the copy must read its source")
+
+// Copy is CopyObject without options. It keeps the metadata if replace is nil.
 func (s *Store) Copy(bucket, key string, src Source, replace *Metadata) (Object, error) {
-	if err := checkKey(key); err != nil {
-		return Object{}, err
+	o := CopyOptions{KeepMetadata: replace == nil, KeepTags: true}
+	if replace != nil {
+		o.Metadata = *replace
 	}
-	var record *objectRecord
-	err := s.updateBucket(bucket, func(tx *offload.Tx) (err error) {
-		if record, err = src.load(tx); err != nil {
-			return err
-		}
-		record.Upload = nil
-		if replace != nil {
-			if record.Metadata, err = replace.record(); err != nil {
-				return err
-			}
-		}
-		if err := ref(tx, record.Extents); err != nil {
-			return err
-		}
-		return setObject(tx, bucket, key, record)
+	return s.CopyObject(context.Background(), bucket, key, src, o)
+}
+
+// CopyObject makes an object that shares the source's bytes, parts and checksum.
+// It reads the bytes and writes new ones only to encrypt or decrypt them, or to
+// compute a checksum. A copy of an SSE-S3 object stays encrypted.
+func (s *Store) CopyObject(ctx context.Context, bucket, key string, src ObjectRef, o CopyOptions) (Object, error) {
+	if o.Algorithm > SHA256 {
+		return Object{}, ErrInvalidChecksum
+	}
+	var v *objectRecord
+	err := s.edit(bucket, o.BucketID, func(e *edit) (err error) {
+		o.BucketID = e.bucket.ID
+		v, err = s.shareObject(e, key, &src, o)
+		return err
 	})
+	if errors.Is(err, errNeedsBytes) {
+		return s.rewriteObject(ctx, bucket, key, src, o)
+	}
 	if err != nil {
 		return Object{}, err
 	}
-	return record.object(key), nil
+	return v.object(key), nil
 }
 
-// CopyPart makes a part that shares a range of the source's bytes, or all of
-// them if r is nil. It reads none, so the part's ETag may not be their MD5, and
-// it has a checksum only if the source has one for just those bytes.
+func (o CopyOptions) inherit(source Object) WriteOptions {
+	if o.KeepMetadata {
+		o.Metadata = source.Metadata
+	}
+	if o.KeepTags {
+		o.Tags = source.Tags
+	}
+	if source.Encryption == SSES3 {
+		o.Encryption = cmp.Or(o.Encryption, SSES3)
+	}
+	return o.WriteOptions
+}
+
+func (s *Store) shareObject(e *edit, key string, src *ObjectRef, o CopyOptions) (*objectRecord, error) {
+	v, err := src.load(e.tx)
+	if err != nil {
+		return nil, err
+	}
+	from, err := s.unwrap(v.Encryption, src.CustomerKey)
+	if err != nil {
+		return nil, err
+	}
+	w := o.inherit(v.object(src.Key))
+	kind := e.bucket.encryptionFor(w.Encryption, w.CustomerKey)
+	if from.encrypts() != (kind != Unencrypted) ||
+		o.Algorithm != 0 && (o.Algorithm != v.Checksum.Algorithm || v.Checksum.Composite) {
+		return nil, errNeedsBytes
+	}
+	to, err := s.wrap(from.key, kind, w.CustomerKey)
+	if err != nil {
+		return nil, err
+	}
+	v.Upload, v.Digest, v.Encryption = nil, to.mask(from.unmask(v.Digest)), to.encryptionRecord
+	if err := cmp.Or(w.fill(v, e.bucket, key), to.commit(e.tx), ref(e.tx, v.Extents)); err != nil {
+		return nil, err
+	}
+	return v, w.write(e, key, v)
+}
+
+func (s *Store) rewriteObject(ctx context.Context, bucket, key string, src ObjectRef, o CopyOptions) (Object, error) {
+	r, err := s.OpenObject(src)
+	if err != nil {
+		return Object{}, err
+	}
+	defer r.Close()
+	body := r.body(ctx, Range{Length: r.Object.Size}, cmp.Or(o.Algorithm, r.Object.Checksum.Algorithm))
+	return s.PutObject(ctx, bucket, key, o.inherit(r.Object), body)
+}
+
+// CopyPart is CopyObjectPart, and can't be cancelled.
 func (s *Store) CopyPart(to UploadRef, number int, src Source, r *Range) (Part, error) {
+	return s.CopyObjectPart(context.Background(), to, number, src, r)
+}
+
+// CopyObjectPart makes a part that shares a range of the source's bytes, or all
+// of them if r is nil, so the part's ETag may not be their MD5. It reads them
+// only to encrypt or decrypt them, or for a checksum that the upload needs.
+func (s *Store) CopyObjectPart(ctx context.Context, to UploadRef, number int, src ObjectRef, r *Range) (Part, error) {
 	if err := checkPartNumber(number); err != nil {
 		return Part{}, err
 	}
-	var record partRecord
-	err := s.journal.Update(func(tx *offload.Tx) error {
-		u, err := loadUpload(tx, to)
+	var u *upload
+	var record *partRecord
+	err := s.edit(to.Bucket, BucketID{}, func(e *edit) (err error) {
+		if u, err = loadUpload(e.tx, to); err != nil {
+			return err
+		}
+		into, err := s.unwrap(u.Encryption, to.CustomerKey)
 		if err != nil {
 			return err
 		}
-		source, err := src.load(tx)
-		if err != nil {
+		if record, err = s.sharePart(e, u, &into, &src, r); err != nil {
 			return err
 		}
-		span := Range{Length: source.Size}
-		if r != nil {
-			span = *r
-		}
-		if !span.within(source.Size) {
-			return ErrInvalidRange
-		}
-		record = partRecord{
-			Size:    span.Length,
-			Digest:  source.rangeDigest(span),
-			Extents: cut(source.Extents, span.Offset, span.Length),
-		}
-		if sum := source.rangeChecksum(span); sum.Algorithm == u.Checksum.Algorithm {
-			record.Checksum = sum
-		}
-		if err := ref(tx, record.Extents); err != nil {
-			return err
-		}
-		return setPart(tx, u.id, number, &record)
+		return e.setPart(u.id, number, record)
 	})
+	if errors.Is(err, errNeedsBytes) {
+		return s.rewritePart(ctx, to, number, src, r, u.Checksum.Algorithm)
+	}
 	if err != nil {
 		return Part{}, err
 	}
-	return record.part(number), nil
+	return record.part(number, u), nil
 }
 
-func (src Source) load(tx *offload.Tx) (*objectRecord, error) {
-	record, err := loadObject(tx, src.Bucket, src.Key)
-	if err == nil && src.Check != nil {
-		err = src.Check(record.object(src.Key))
+func (s *Store) sharePart(e *edit, u *upload, to *dataKey, src *ObjectRef, r *Range) (*partRecord, error) {
+	source, err := src.load(e.tx)
+	if err != nil {
+		return nil, err
 	}
-	return record, err
+	from, err := s.unwrap(source.Encryption, src.CustomerKey)
+	if err != nil {
+		return nil, err
+	}
+	span, err := r.of(source.Size)
+	if err != nil {
+		return nil, err
+	}
+	source.Digest = from.unmask(source.Digest)
+	record := &partRecord{
+		Size:    span.Length,
+		Digest:  to.mask(source.rangeDigest(span)),
+		Extents: cut(source.Extents, span.Offset, span.Length),
+	}
+	if u.Checksum.Algorithm != 0 {
+		record.Checksum = source.rangeChecksum(span)
+	}
+	if from.encrypts() != to.encrypts() || record.Checksum.Algorithm != u.Checksum.Algorithm {
+		return nil, errNeedsBytes
+	}
+	to.borrow(record.Extents, &from)
+	return record, ref(e.tx, record.Extents)
 }
 
-func (r *objectRecord) rangeDigest(span Range) digest {
-	if r.PartCount == 0 && span.Length == r.Size {
-		return r.Digest
+func (s *Store) rewritePart(ctx context.Context, to UploadRef, number int, src ObjectRef, r *Range, a Algorithm) (Part, error) {
+	source, err := s.OpenObject(src)
+	if err != nil {
+		return Part{}, err
 	}
-	name := []byte(r.Digest.etag(r.PartCount))
+	defer source.Close()
+	span, err := r.of(source.Object.Size)
+	if err != nil {
+		return Part{}, err
+	}
+	return s.PutPart(ctx, to, number, source.body(ctx, span, a))
+}
+
+// of returns r, or all of an object if r is nil.
+func (r *Range) of(size int64) (Range, error) {
+	switch {
+	case r == nil:
+		return Range{Length: size}, nil
+	case !r.within(size):
+		return Range{}, ErrInvalidRange
+	}
+	return *r, nil
+}
+
+// body returns a range as a Body, with a checksum unless a is 0.
+func (r *Reader) body(ctx context.Context, span Range, a Algorithm) Body {
+	body := Body{Reader: &lazyRange{ctx: ctx, source: r, span: span}, Size: span.Length}
+	if sum := a.New(); sum != nil {
+		body.Reader = io.TeeReader(body.Reader, sum)
+		body.Checksum = func() Checksum { return Checksum{Algorithm: a, Value: sum.Sum(nil)} }
+	}
+	return body
+}
+
+func (v *objectRecord) rangeDigest(span Range) digest {
+	if v.PartCount == 0 && span.Length == v.Size {
+		return v.Digest
+	}
+	name := []byte(v.Digest.etag(v.PartCount))
 	name = binary.BigEndian.AppendUint64(name, uint64(span.Offset))
 	name = binary.BigEndian.AppendUint64(name, uint64(span.Length))
 	sum := sha256.Sum256(name)
@@ -116,14 +222,14 @@ func (r *objectRecord) rangeDigest(span Range) digest {
 
 // rangeChecksum knows the checksum of the whole object and of each part.
 // Clients tend to copy in the same parts that they uploaded.
-func (r *objectRecord) rangeChecksum(span Range) checksumRecord {
-	if span.Length == r.Size && !r.Checksum.Composite {
-		return r.Checksum
+func (v *objectRecord) rangeChecksum(span Range) checksumRecord {
+	if span.Length == v.Size && !v.Checksum.Composite {
+		return v.Checksum
 	}
 	var offset int64
-	for _, part := range r.Parts {
+	for _, part := range v.Parts {
 		if span == (Range{offset, part.Size}) {
-			return checksumRecord{Algorithm: r.Checksum.Algorithm, Value: part.Checksum}
+			return checksumRecord{Algorithm: v.Checksum.Algorithm, Value: part.Checksum}
 		}
 		offset += part.Size
 	}

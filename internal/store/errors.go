@@ -7,7 +7,7 @@ import "errors"
 var (
 	ErrNoSuchBucket      = errors.New("the bucket does not exist")
 	ErrBucketExists      = errors.New("the bucket already exists")
-	ErrBucketNotEmpty    = errors.New("the bucket is not empty: delete its objects first")
+	ErrBucketNotEmpty    = errors.New("the bucket is not empty: delete its objects, versions and delete markers first")
 	ErrInvalidBucketName = errors.New("a bucket name has 3 to 63 lower-case letters, digits, dots and hyphens, " +
 		"has a letter or digit at each end and beside each dot, and is not an IP address")
 
@@ -17,6 +17,31 @@ var (
 	ErrMetadataTooLarge = errors.New("an object may have at most 2 KiB of user metadata and 8 KiB of other headers")
 	ErrInvalidRange     = errors.New("the range is not within the object")
 	ErrTooFragmented    = errors.New("the object would be copied together from too many pieces: upload its bytes instead")
+
+	ErrBucketState      = errors.New("the bucket's state does not allow this")
+	ErrInvalidSettings  = errors.New("invalid bucket settings")
+	ErrInvalidLifecycle = errors.New("invalid lifecycle")
+	ErrQuota            = errors.New("the bucket's quota would be exceeded")
+
+	ErrNoSuchVersion  = errors.New("the version does not exist")
+	ErrInvalidVersion = errors.New("the version ID is not one that this server gives")
+	ErrDeleteMarker   = errors.New("the version is a delete marker")
+	ErrInvalidTag     = errors.New("invalid tag")
+
+	ErrLocked           = errors.New("the version is protected by Object Lock")
+	ErrNoObjectLock     = errors.New("the bucket does not have Object Lock enabled")
+	ErrInvalidRetention = errors.New("invalid retention")
+	ErrRetentionPeriod  = errors.New("a default retention has either days or years, above 0 and up to 100 years")
+
+	ErrCustomerKeyNeeded = errors.New("the object is encrypted with a customer's key: send that key")
+	ErrCustomerKeyUnused = errors.New("the object is not encrypted with a customer's key: send none")
+	ErrWrongCustomerKey  = errors.New("the customer's key is not the one that the object was encrypted with")
+	ErrNoMasterKey       = errors.New(`the server lacks its master key, which SSE-S3 needs: run "torpor master-key load FILE"`)
+	ErrWrongMasterKey    = errors.New("the master key is not this pool's")
+
+	ErrKeyExists        = errors.New("there is already a key with that name or access key")
+	ErrNoSuchAccessKey  = errors.New("there is no such access key")
+	ErrInvalidAccessKey = errors.New("invalid key")
 
 	ErrBodySize  = errors.New("the body does not have its declared length")
 	ErrBadDigest = errors.New("the body does not match its Content-MD5")

@@ -1,6 +1,41 @@
 package store
 
-import "torpor/offload"
+import (
+	"torpor/internal/crypt"
+	"torpor/offload"
+	"torpor/pool"
+)
+
+func (e extent) encrypted() bool { return e.Salt != nil || e.Borrowed != nil }
+
+// stored returns the range of the blob that must be read for e.
+func (e extent) stored() pool.Piece {
+	piece := pool.Piece{Blob: e.Blob, Offset: e.Offset, Length: e.Length}
+	if e.encrypted() {
+		piece.Offset, piece.Length = crypt.Packages(e.Offset, e.Length, e.Offset+e.Length+e.After)
+	}
+	return piece
+}
+
+// decrypt opens in place the packages that were stored at offset, and returns
+// those of their bytes that are e's, and where in e they start.
+func (e extent) decrypt(key crypt.Key, p []byte, offset int64) (plain []byte, at int64, err error) {
+	plain, start, err := key.Decrypt(p, offset)
+	if err != nil {
+		return nil, 0, err
+	}
+	clamp := func(n int64) int64 { return min(max(n, 0), int64(len(plain))) }
+	return plain[clamp(e.Offset-start):clamp(e.Offset+e.Length-start)], max(start-e.Offset, 0), nil
+}
+
+// slice returns length of e's bytes, from offset within it.
+func (e extent) slice(offset, length int64) extent {
+	if e.encrypted() {
+		e.After += e.Length - offset - length
+	}
+	e.Offset, e.Length = e.Offset+offset, length
+	return e
+}
 
 // cut returns the extents of length bytes from offset.
 func cut(extents []extent, offset, length int64) []extent {
@@ -13,8 +48,7 @@ func cut(extents []extent, offset, length int64) []extent {
 			offset -= e.Length
 			continue
 		}
-		e.Offset += offset
-		e.Length = min(e.Length-offset, length)
+		e = e.slice(offset, min(e.Length-offset, length))
 		out = append(out, e)
 		offset, length = 0, length-e.Length
 	}
@@ -31,6 +65,7 @@ func join(tx *offload.Tx, extents, more []extent) ([]extent, error) {
 			continue
 		}
 		extents[last].Length += e.Length
+		extents[last].After = e.After
 		if err := tx.Unref(e.Blob); err != nil {
 			return nil, err
 		}

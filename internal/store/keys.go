@@ -9,11 +9,16 @@ import (
 
 // The first byte of each kind of catalogue key.
 const (
-	bucketKind = "B"
-	usageKind  = "C"
-	objectKind = "O"
-	partKind   = "P"
-	uploadKind = "U"
+	bucketKind     = "B"
+	usageKind      = "C"
+	documentsKind  = "D"
+	credentialKind = "K"
+	masterKind     = "M"
+	nullKind       = "N"
+	objectKind     = "O"
+	partKind       = "P"
+	uploadKind     = "U"
+	versionKind    = "V"
 )
 
 // An escaped key ends with keyEnd, which sorts below anything a key can go on with.
@@ -31,6 +36,40 @@ func bucketKey(bucket string) []byte { return []byte(bucketKind + bucket) }
 func usageKey(bucket string) []byte { return []byte(usageKind + bucket) }
 
 func objectKey(bucket, key string) []byte { return []byte(objectKind + bucket + "\x00" + key) }
+
+func documentsKey(bucket string) []byte { return []byte(documentsKind + bucket) }
+
+func credentialKey(accessKey string) []byte { return []byte(credentialKind + accessKey) }
+
+func nullKey(bucket, key string) []byte { return []byte(nullKind + bucket + "\x00" + key) }
+
+// versionPrefix starts the catalogue keys of the versions whose keys start with prefix.
+func versionPrefix(bucket, prefix string) []byte {
+	return []byte(versionKind + bucket + "\x00" + strings.ReplaceAll(prefix, "\x00", escapedNUL))
+}
+
+// versionSuffix sorts a key's newest version first.
+func versionSuffix(sequence uint64) []byte {
+	return binary.BigEndian.AppendUint64([]byte(keyEnd), ^sequence)
+}
+
+func versionKey(bucket, key string, sequence uint64) []byte {
+	return append(versionPrefix(bucket, key), versionSuffix(sequence)...)
+}
+
+func splitVersionKey(bucket string, k []byte) (key string) {
+	escaped := k[len(versionKind)+len(bucket)+1 : len(k)-len(keyEnd)-8]
+	return strings.ReplaceAll(string(escaped), escapedNUL, "\x00")
+}
+
+// splitPlace reads the catalogue key of an object or of a version.
+func splitPlace(k []byte) (bucket, key string) {
+	bucket, key, _ = strings.Cut(string(k[1:]), "\x00")
+	if string(k[:1]) == versionKind {
+		key = splitVersionKey(bucket, k)
+	}
+	return bucket, key
+}
 
 // uploadPrefix starts the catalogue keys of the uploads whose keys start with prefix.
 func uploadPrefix(bucket, prefix string) []byte {

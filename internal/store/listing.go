@@ -26,6 +26,16 @@ type Entry struct {
 	Size     int64
 	Modified time.Time
 	ETag     string
+	// Owner, if empty, is the bucket's.
+	Owner string
+}
+
+func (r *entryRecord) entry(key string) Entry {
+	entry := Entry{Key: key, Size: r.Size, Modified: r.Modified.time(), Owner: string(r.Attributes.Owner)}
+	if !r.Marker {
+		entry.ETag = r.Digest.etag(r.PartCount)
+	}
+	return entry
 }
 
 // Listing is a page of objects and common prefixes, each in byte order.
@@ -60,10 +70,11 @@ func (s *Store) List(bucket string, q Query) (Listing, error) {
 		}
 		record = entryRecord{}
 		err := decode(k, value, &record)
-		objects = append(objects, Entry{key, record.Size, record.Modified.time(), record.Digest.etag(record.PartCount)})
+		objects = append(objects, record.entry(key))
 		return step, err
 	}
 	err := s.viewBucket(bucket, func(r catalogue.Reader, _ *bucketRecord) error {
+		objects = nil
 		return p.scan(r, []byte{0}, visit)
 	})
 	if err != nil {
@@ -93,6 +104,7 @@ func (s *Store) ListUploads(bucket string, q Query, afterID string) (UploadListi
 		past = append(append([]byte(keyEnd), id[:]...), 0)
 	}
 	err := s.viewBucket(bucket, func(r catalogue.Reader, _ *bucketRecord) error {
+		uploads = nil
 		return p.scan(r, past, visit)
 	})
 	if err != nil {
@@ -105,7 +117,7 @@ func (s *Store) ListUploads(bucket string, q Query, afterID string) (UploadListi
 	return listing, nil
 }
 
-// page applies a Query to a scan, of objects or of uploads.
+// page applies a Query to a scan, of objects, versions or uploads.
 type page struct {
 	Query
 	// encode returns what starts the catalogue keys of the keys with a prefix.
@@ -121,6 +133,7 @@ type page struct {
 // scan visits the page's records. The encoded After, followed by past, is the
 // lowest catalogue key that comes after it.
 func (p *page) scan(r catalogue.Reader, past []byte, visit func(k, value []byte) (catalogue.Step, error)) error {
+	*p = page{Query: p.Query, encode: p.encode} // A view may start again.
 	if p.Max <= 0 || len(p.Prefix) > MaxKeyLength {
 		return nil
 	}

@@ -2,16 +2,13 @@ package store
 
 import (
 	"cmp"
-	"context"
-	"fmt"
 	"time"
 
 	"torpor/internal/catalogue"
-	"torpor/offload"
-	"torpor/pool"
+	"torpor/internal/crypt"
 )
 
-// Object describes an object.
+// Object describes a version of an object.
 type Object struct {
 	Key      string
 	Size     int64
@@ -21,6 +18,11 @@ type Object struct {
 	Checksum Checksum
 	// Parts is empty unless the bytes came in a multipart upload.
 	Parts []ObjectPart
+	Attributes
+	// VersionID is never empty.
+	VersionID            string
+	DeleteMarker, Latest bool
+	Encryption           Encryption
 }
 
 // ObjectPart is one part of a finished object.
@@ -30,145 +32,128 @@ type ObjectPart struct {
 	Checksum Checksum
 }
 
-// Put stores an object, in place of any that has its key. It reads nothing of
-// body if the bucket does not exist.
-func (s *Store) Put(ctx context.Context, bucket, key string, metadata Metadata, body Body) (Object, error) {
-	var record objectRecord
-	var before *bucketRecord
-	err := s.viewBucket(bucket, func(_ catalogue.Reader, b *bucketRecord) error {
-		before = b
-		return checkKey(key)
-	})
-	if err != nil {
-		return Object{}, err
-	}
-	if record.Metadata, err = metadata.record(); err != nil {
-		return Object{}, err
-	}
-
-	c, err := s.receive(ctx, pool.NewFamily(), pool.Owner{Bucket: bucket, Key: key}, body)
-	if err != nil {
-		return Object{}, err
-	}
-	defer c.close()
-	record.Size, record.Digest, record.Checksum = c.size, c.digest, c.checksum
-
-	err = s.journal.Update(func(tx *offload.Tx) error {
-		if _, err := reloadBucket(tx, bucket, before); err != nil {
-			return err
-		}
-		record.Extents = c.adopt(tx)
-		return setObject(tx, bucket, key, &record)
-	})
-	if err != nil {
-		return Object{}, err
-	}
-	return record.object(key), nil
+// ObjectRef names a version of an object.
+type ObjectRef struct {
+	Bucket, Key string
+	// Check, if not nil, sees the very version that is used, and may refuse it.
+	// It may run more than once, and never sees a delete marker.
+	Check func(Object) error
+	// VersionID is empty for the current version.
+	VersionID   string
+	BucketID    BucketID
+	CustomerKey *crypt.CustomerKey
 }
 
-// Head describes an object.
+// Source names the object to copy.
+type Source = ObjectRef
+
+// MarkerError is a delete marker where an object was wanted. It is
+// ErrDeleteMarker if the marker was named by its ID, and else ErrNoSuchKey.
+type MarkerError struct {
+	VersionID string
+	Modified  time.Time
+	Named     bool
+}
+
+func (e *MarkerError) Error() string { return e.Unwrap().Error() }
+
+func (e *MarkerError) Unwrap() error {
+	if e.Named {
+		return ErrDeleteMarker
+	}
+	return ErrNoSuchKey
+}
+
+// Stat describes a version, and asks for no customer key.
+func (s *Store) Stat(name ObjectRef) (Object, error) {
+	v, err := s.look(name)
+	if err != nil {
+		return Object{}, err
+	}
+	return v.object(name.Key), nil
+}
+
+// Head is HeadObject of a current version.
 func (s *Store) Head(bucket, key string) (Object, error) {
-	var record *objectRecord
-	err := s.journal.View(func(r catalogue.Reader) (err error) {
-		record, err = loadObject(r, bucket, key)
-		return err
-	})
+	return s.HeadObject(ObjectRef{Bucket: bucket, Key: key})
+}
+
+// HeadObject is Stat, but checks the customer key.
+func (s *Store) HeadObject(name ObjectRef) (Object, error) {
+	v, err := s.look(name)
+	if err == nil {
+		_, err = v.Encryption.unwrapForCustomer(name.CustomerKey)
+	}
 	if err != nil {
 		return Object{}, err
 	}
-	return record.object(key), nil
+	return v.object(name.Key), nil
 }
 
-// Delete deletes an object, if it exists.
-func (s *Store) Delete(bucket, key string) error {
-	return s.DeleteMany(bucket, []string{key})
-}
-
-// DeleteMany deletes those of up to MaxPage objects that exist, all at once.
-func (s *Store) DeleteMany(bucket string, keys []string) error {
-	if len(keys) > MaxPage {
-		return fmt.Errorf("can't delete %d objects at once: the limit is %d", len(keys), MaxPage)
-	}
-	return s.updateBucket(bucket, func(tx *offload.Tx) error {
-		var change Usage
-		for _, key := range keys {
-			if checkKey(key) != nil {
-				continue // no object has such a key
-			}
-			k := objectKey(bucket, key)
-			existed, err := releaseObject(tx, k, &change)
-			if err != nil {
-				return err
-			}
-			if existed {
-				tx.Delete(k)
-			}
-		}
-		return addUsage(tx, bucket, change)
+func (s *Store) look(name ObjectRef) (v *objectRecord, err error) {
+	err = s.journal.View(func(r catalogue.Reader) error {
+		v, err = name.load(r)
+		return err
 	})
+	return v, err
 }
 
-func loadObject(r catalogue.Reader, bucket, key string) (*objectRecord, error) {
-	// An object implies its bucket, so a hit costs one Get. The name is checked
-	// first because one with a NUL in it would reach into another bucket.
-	if !validBucketName(bucket) {
-		return nil, ErrNoSuchBucket
-	}
-	if err := checkKey(key); err != nil {
+func (name *ObjectRef) load(r catalogue.Reader) (*objectRecord, error) {
+	bucket, err := loadBucket(r, name.Bucket, name.BucketID)
+	if err != nil {
 		return nil, err
 	}
-	record, err := load[objectRecord](r, objectKey(bucket, key))
-	if record != nil || err != nil {
-		return record, err
-	}
-	if _, err := loadBucket(r, bucket); err != nil {
+	if err := checkKey(name.Key); err != nil {
 		return nil, err
 	}
-	return nil, ErrNoSuchKey
+	v, err := history{r, name.Bucket, bucket, name.Key}.find(name.VersionID)
+	switch {
+	case err != nil:
+		return nil, err
+	case v == nil && name.VersionID == "":
+		return nil, ErrNoSuchKey
+	case v == nil:
+		return nil, ErrNoSuchVersion
+	case v.Marker:
+		return nil, &MarkerError{v.id(), v.Modified.time(), name.VersionID != ""}
+	case name.Check != nil:
+		return v, name.Check(v.object(name.Key))
+	}
+	return v, nil
 }
 
-// setObject dates record and makes it the key's object. Its extents must
-// already hold their references, since the old object may share their blobs.
-func setObject(tx *offload.Tx, bucket, key string, record *objectRecord) error {
-	k := objectKey(bucket, key)
-	change := Usage{Objects: 1, Bytes: record.Size}
-	if _, err := releaseObject(tx, k, &change); err != nil {
-		return err
-	}
-	record.Modified = now()
-	if err := saveExtents(tx, k, record); err != nil {
-		return err
-	}
-	return addUsage(tx, bucket, change)
-}
+func (v *objectRecord) id() string { return versionID(v.Sequence, v.Nonce) }
 
-// releaseObject frees the bytes of the object at k, if any, and takes it off
-// usage. The caller replaces or deletes the record.
-func releaseObject(tx *offload.Tx, k []byte, usage *Usage) (existed bool, err error) {
-	old, err := load[objectRecord](tx, k)
-	if old == nil {
-		return false, err
-	}
-	usage.Objects--
-	usage.Bytes -= old.Size
-	return true, unref(tx, old.Extents)
-}
-
-func (r *objectRecord) object(key string) Object {
+func (v *objectRecord) object(key string) Object {
 	object := Object{
-		Key:      key,
-		Size:     r.Size,
-		Modified: r.Modified.time(),
-		ETag:     r.Digest.etag(r.PartCount),
-		Metadata: r.Metadata.metadata(),
-		Checksum: Checksum(r.Checksum),
+		Key:          key,
+		Size:         v.Size,
+		Modified:     v.Modified.time(),
+		Metadata:     v.Metadata.metadata(),
+		Checksum:     Checksum(v.Checksum),
+		Attributes:   v.Attributes.attributes(),
+		VersionID:    v.id(),
+		DeleteMarker: v.Marker,
+		Latest:       v.Superseded == 0,
+		Encryption:   v.Encryption.Kind,
 	}
-	for i, p := range r.Parts {
+	if !v.Marker {
+		object.ETag = v.Digest.etag(v.PartCount)
+	}
+	for i, p := range v.Parts {
 		object.Parts = append(object.Parts, ObjectPart{
 			Number:   cmp.Or(p.Number, i+1),
 			Size:     p.Size,
-			Checksum: Checksum{Algorithm: r.Checksum.Algorithm, Value: p.Checksum},
+			Checksum: Checksum{Algorithm: v.Checksum.Algorithm, Value: p.Checksum},
 		})
 	}
 	return object
+}
+
+// describe is object, for callbacks that take nil for none.
+func (v *objectRecord) describe(key string) *Object {
+	if v == nil {
+		return nil
+	}
+	return new(v.object(key))
 }

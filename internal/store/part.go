@@ -14,11 +14,12 @@ import (
 
 // Part describes a part of an unfinished upload.
 type Part struct {
-	Number   int
-	Size     int64
-	Modified time.Time
-	ETag     string
-	Checksum Checksum
+	Number     int
+	Size       int64
+	Modified   time.Time
+	ETag       string
+	Checksum   Checksum
+	Encryption Encryption
 }
 
 // PartListing is a page of an upload's parts, by number.
@@ -31,16 +32,22 @@ type PartListing struct {
 }
 
 // PutPart stores a part, in place of any that has its number. It reads nothing
-// of body if the upload does not exist.
+// of body if it can tell beforehand that it will refuse.
 func (s *Store) PutPart(ctx context.Context, to UploadRef, number int, body Body) (Part, error) {
 	if err := checkPartNumber(number); err != nil {
 		return Part{}, err
 	}
 	var u *upload
 	err := s.journal.View(func(r catalogue.Reader) (err error) {
-		u, err = loadUpload(r, to)
-		return err
+		if u, err = loadUpload(r, to); err != nil {
+			return err
+		}
+		return checkPartRoom(r, to.Bucket, partKey(u.id, number), body.Size)
 	})
+	if err != nil {
+		return Part{}, err
+	}
+	secret, err := s.unwrap(u.Encryption, to.CustomerKey)
 	if err != nil {
 		return Part{}, err
 	}
@@ -52,7 +59,7 @@ func (s *Store) PutPart(ctx context.Context, to UploadRef, number int, body Body
 		own = want.New()
 		body.Reader = io.TeeReader(body.Reader, own)
 	}
-	c, err := s.receive(ctx, u.Family, pool.Owner{Bucket: to.Bucket, Key: to.Key, Part: number}, body)
+	c, err := s.receive(ctx, u.Family, pool.Owner{Bucket: to.Bucket, Key: to.Key, Part: number}, &secret, body)
 	if err != nil {
 		return Part{}, err
 	}
@@ -65,17 +72,17 @@ func (s *Store) PutPart(ctx context.Context, to UploadRef, number int, body Body
 		return Part{}, fmt.Errorf("%w: the upload was created with %v, so send that with each part", ErrInvalidChecksum, want)
 	}
 
-	err = s.journal.Update(func(tx *offload.Tx) error {
-		if _, err := loadUpload(tx, to); err != nil {
+	err = s.edit(to.Bucket, BucketID{}, func(e *edit) error {
+		if _, err := loadUpload(e.tx, to); err != nil {
 			return err
 		}
-		record.Extents = c.adopt(tx)
-		return setPart(tx, u.id, number, &record)
+		record.Extents = c.adopt(e.tx)
+		return e.setPart(u.id, number, &record)
 	})
 	if err != nil {
 		return Part{}, err
 	}
-	return record.part(number), nil
+	return record.part(number, u), nil
 }
 
 // ListParts returns up to limit parts, or MaxPage if that is less, whose
@@ -88,7 +95,7 @@ func (s *Store) ListParts(name UploadRef, after, limit int) (PartListing, error)
 		if err != nil {
 			return err
 		}
-		listing.Upload = u.describe()
+		listing = PartListing{Upload: u.describe()}
 		if limit <= 0 {
 			return nil
 		}
@@ -98,7 +105,7 @@ func (s *Store) ListParts(name UploadRef, after, limit int) (PartListing, error)
 			listing.Truncated, listing.Next = true, parts[limit-1].number
 		}
 		for _, p := range parts {
-			listing.Parts = append(listing.Parts, p.part(p.number))
+			listing.Parts = append(listing.Parts, p.part(p.number, u))
 		}
 		return err
 	})
@@ -132,19 +139,42 @@ func loadParts(r catalogue.Reader, id uploadID, after, limit int) (parts []numbe
 
 // setPart dates and stores record. Its extents must already hold their
 // references, since the old part may share their blobs.
-func setPart(tx *offload.Tx, id uploadID, number int, record *partRecord) error {
+func (e *edit) setPart(id uploadID, number int, record *partRecord) error {
 	k := partKey(id, number)
-	old, err := load[partRecord](tx, k)
+	old, err := load[partRecord](e.tx, k)
 	if err != nil {
 		return err
 	}
 	if old != nil {
-		if err := unref(tx, old.Extents); err != nil {
+		e.addPartBytes(-old.Size)
+		if err := unref(e.tx, old.Extents); err != nil {
 			return err
 		}
 	}
-	record.Modified = now()
-	return saveExtents(tx, k, record)
+	record.Modified = e.now
+	value := catalogue.Marshal(record)
+	if len(value) > catalogue.MaxValue {
+		return ErrTooFragmented
+	}
+	e.tx.Set(k, value)
+	e.addPartBytes(record.Size)
+	return nil
+}
+
+// checkPartRoom checks the quota for a part of size bytes, or -1, to be stored at k.
+func checkPartRoom(r catalogue.Reader, bucket string, k []byte, size int64) error {
+	b, err := loadBucket(r, bucket, BucketID{})
+	if err != nil || b.Quota == 0 {
+		return err
+	}
+	old, err := load[partRecord](r, k)
+	if err != nil {
+		return err
+	}
+	if old != nil {
+		size -= old.Size
+	}
+	return b.checkRoom(r, bucket, size)
 }
 
 func freeParts(tx *offload.Tx, parts []numberedPart) error {
@@ -156,12 +186,13 @@ func freeParts(tx *offload.Tx, parts []numberedPart) error {
 	return nil
 }
 
-func (r *partRecord) part(number int) Part {
+func (r *partRecord) part(number int, u *upload) Part {
 	return Part{
-		Number:   number,
-		Size:     r.Size,
-		Modified: r.Modified.time(),
-		ETag:     r.Digest.etag(0),
-		Checksum: Checksum(r.Checksum),
+		Number:     number,
+		Size:       r.Size,
+		Modified:   r.Modified.time(),
+		ETag:       r.Digest.etag(0),
+		Checksum:   Checksum(r.Checksum),
+		Encryption: u.Encryption.Kind,
 	}
 }

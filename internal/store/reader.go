@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"torpor/internal/catalogue"
+	"torpor/internal/crypt"
 	"torpor/pool"
 )
 
@@ -25,20 +26,32 @@ type Reader struct {
 	store   *Store
 	name    string // for errors and the wake log
 	extents []extent
+	secret  dataKey
 	release func()
 
-	ctx     context.Context // from Start, for WriteTo
-	unread  []extent
-	unsent  []byte // in buffer
-	buffer  *[]byte
-	buffers *sync.Pool // where buffer came from
+	ctx       context.Context // from Start, for WriteTo
+	unprepare func()
+	unread    []extent
+	unsent    []byte // in buffer
+	buffer    *[]byte
+	buffers   *sync.Pool // where buffer came from
 }
 
-// Open looks an object up, and wakes no disk. The caller must close the Reader.
+// Open is OpenObject of a current version.
 func (s *Store) Open(bucket, key string) (*Reader, error) {
+	return s.OpenObject(ObjectRef{Bucket: bucket, Key: key})
+}
+
+// OpenObject looks a version up and checks its key, and wakes no disk. The
+// caller must close the Reader.
+func (s *Store) OpenObject(name ObjectRef) (*Reader, error) {
+	var secret dataKey
 	var record *objectRecord
 	release, err := s.journal.Hold(func(r catalogue.Reader) (blobs []pool.BlobID, err error) {
-		if record, err = loadObject(r, bucket, key); err != nil {
+		if record, err = name.load(r); err != nil {
+			return nil, err
+		}
+		if secret, err = s.unwrap(record.Encryption, name.CustomerKey); err != nil {
 			return nil, err
 		}
 		for _, e := range record.Extents {
@@ -50,9 +63,10 @@ func (s *Store) Open(bucket, key string) (*Reader, error) {
 		return nil, err
 	}
 	return &Reader{
-		Object:  record.object(key),
+		Object:  record.object(name.Key),
 		store:   s,
-		name:    bucket + "/" + key,
+		name:    name.Bucket + "/" + name.Key,
+		secret:  secret,
 		extents: record.Extents,
 		release: release,
 	}, nil
@@ -62,7 +76,7 @@ func (s *Store) Open(bucket, key string) (*Reader, error) {
 // that a caller learns of an unreadable object before it has promised success.
 // It waits for a sleeping disk. ctx also governs WriteTo.
 func (r *Reader) Start(ctx context.Context, offset, length int64) error {
-	r.returnBuffer()
+	r.endRange()
 	if !(Range{offset, length}).within(r.Object.Size) {
 		return ErrInvalidRange
 	}
@@ -70,9 +84,18 @@ func (r *Reader) Start(ctx context.Context, offset, length int64) error {
 	if length == 0 {
 		return nil
 	}
+	pieces := make([]pool.Piece, len(r.unread))
+	var stored int64
+	for i, e := range r.unread {
+		pieces[i] = e.stored()
+		stored += pieces[i].Length
+	}
+	if r.unread[0].firstRead().Length < length {
+		r.unprepare = r.store.journal.Prepare(ctx, pieces, r.name)
+	}
 	size := largeBuffer
 	r.buffers = &r.store.largeBuffers
-	if length <= smallBuffer {
+	if stored <= smallBuffer {
 		size, r.buffers = smallBuffer, &r.store.smallBuffers
 	}
 	if r.buffer, _ = r.buffers.Get().(*[]byte); r.buffer == nil {
@@ -101,33 +124,80 @@ func (r *Reader) WriteTo(w io.Writer) (written int64, err error) {
 
 // Close lets the object's bytes be freed. It may be called again.
 func (r *Reader) Close() {
-	r.returnBuffer()
+	r.endRange()
 	if r.release != nil {
 		r.release()
 		r.release = nil
 	}
 }
 
+// firstRead returns as much of e as one read fetches.
+func (e extent) firstRead() extent {
+	if e.encrypted() {
+		const payloads = largeBuffer / crypt.PackageSize * crypt.PayloadSize
+		return e.slice(0, min(e.Length, payloads-e.Offset%crypt.PayloadSize))
+	}
+	// A read that starts off the alignment is shortened, so that the next is on it.
+	return e.slice(0, min(e.Length, largeBuffer-e.Offset%readAlignment))
+}
+
 // fill reads from the first unread extent.
 func (r *Reader) fill() error {
 	e := &r.unread[0]
-	// A read that starts off the alignment is shortened, so that the next is on it.
-	n := min(e.Length, largeBuffer-e.Offset%readAlignment)
-	p := (*r.buffer)[:n]
-	if err := r.store.journal.ReadBlob(r.ctx, e.Blob, p, e.Offset, r.name); err != nil {
+	first := e.firstRead()
+	stored := first.stored()
+	p := (*r.buffer)[:stored.Length]
+	err := r.store.journal.ReadBlob(r.ctx, e.Blob, p, stored.Offset, r.name)
+	if err == nil && first.encrypted() {
+		p, _, err = first.decrypt(r.secret.blobKey(first), p, stored.Offset)
+	}
+	if err != nil {
 		return fmt.Errorf("reading %q: %w", r.name, err)
 	}
 	r.unsent = p
-	e.Offset += n
-	if e.Length -= n; e.Length == 0 {
+	if *e = e.slice(first.Length, e.Length-first.Length); e.Length == 0 {
 		r.unread = r.unread[1:]
+	}
+	if len(r.unread) == 0 {
+		r.releaseDisks()
 	}
 	return nil
 }
 
-func (r *Reader) returnBuffer() {
+func (r *Reader) releaseDisks() {
+	if r.unprepare != nil {
+		r.unprepare()
+		r.unprepare = nil
+	}
+}
+
+func (r *Reader) endRange() {
+	r.releaseDisks()
 	if r.buffer != nil {
 		r.buffers.Put(r.buffer)
 	}
 	r.buffer, r.unsent, r.unread = nil, nil, nil
+}
+
+// lazyRange starts its Reader at the first Read, so a copy that is refused wakes no disk.
+type lazyRange struct {
+	ctx     context.Context
+	source  *Reader
+	span    Range
+	started bool
+}
+
+func (l *lazyRange) Read(p []byte) (n int, err error) {
+	r := l.source
+	switch {
+	case !l.started:
+		l.started, err = true, r.Start(l.ctx, l.span.Offset, l.span.Length)
+	case len(r.unsent) == 0 && len(r.unread) == 0:
+		err = io.EOF
+	case len(r.unsent) == 0:
+		err = r.fill()
+	}
+	n = copy(p, r.unsent)
+	r.unsent = r.unsent[n:]
+	return n, err
 }

@@ -3,47 +3,113 @@ package store
 import (
 	"crypto/md5"
 	"encoding/hex"
-	"fmt"
 	"strconv"
 	"time"
 
-	"torpor/internal/catalogue"
-	"torpor/offload"
+	"torpor/internal/crypt"
 	"torpor/pool"
 )
 
 // The types in this file are the stored format. A field's number is never reused.
 
 type bucketRecord struct {
-	ID      [8]byte `cbor:"1,keyasint"`
-	Created instant `cbor:"2,keyasint"`
-	Owner   []byte  `cbor:"3,keyasint,omitempty"`
-	Region  []byte  `cbor:"4,keyasint,omitempty"`
+	ID               BucketID               `cbor:"1,keyasint"`
+	Created          instant                `cbor:"2,keyasint"`
+	Owner            []byte                 `cbor:"3,keyasint,omitempty"`
+	Region           []byte                 `cbor:"4,keyasint,omitempty"`
+	Revision         uint64                 `cbor:"5,keyasint,omitempty"`
+	Versioning       Versioning             `cbor:"6,keyasint,omitempty"`
+	ObjectLock       bool                   `cbor:"7,keyasint,omitempty"`
+	DefaultRetention defaultRetentionRecord `cbor:"8,keyasint,omitempty"`
+	Encrypt          bool                   `cbor:"9,keyasint,omitempty"`
+	Quota            int64                  `cbor:"10,keyasint,omitempty"`
+}
+
+type defaultRetentionRecord struct {
+	Mode  LockMode `cbor:"1,keyasint,omitempty"`
+	Days  int      `cbor:"2,keyasint,omitempty"`
+	Years int      `cbor:"3,keyasint,omitempty"`
+}
+
+// documentsRecord is apart from its bucketRecord, which every request reads.
+type documentsRecord struct {
+	Documents map[string][]byte `cbor:"1,keyasint,omitempty"`
+	Lifecycle []ruleRecord      `cbor:"2,keyasint,omitempty"`
+}
+
+type ruleRecord struct {
+	ID             []byte      `cbor:"1,keyasint,omitempty"`
+	Disabled       bool        `cbor:"2,keyasint,omitempty"`
+	Prefix         []byte      `cbor:"3,keyasint,omitempty"`
+	Tags           [][2][]byte `cbor:"4,keyasint,omitempty"`
+	LargerThan     *int64      `cbor:"5,keyasint,omitzero"`
+	SmallerThan    *int64      `cbor:"6,keyasint,omitzero"`
+	Days           int         `cbor:"7,keyasint,omitempty"`
+	Date           *int64      `cbor:"8,keyasint,omitzero"` // seconds
+	ExpiredMarkers bool        `cbor:"9,keyasint,omitempty"`
+	NoncurrentDays int         `cbor:"10,keyasint,omitempty"`
+	NewerVersions  int         `cbor:"11,keyasint,omitempty"`
+	AbortDays      int         `cbor:"12,keyasint,omitempty"`
 }
 
 type usageRecord struct {
-	Objects int64 `cbor:"1,keyasint,omitempty"`
-	Bytes   int64 `cbor:"2,keyasint,omitempty"`
+	Objects      int64  `cbor:"1,keyasint,omitempty"`
+	Bytes        int64  `cbor:"2,keyasint,omitempty"`
+	Versions     int64  `cbor:"3,keyasint,omitempty"`
+	VersionBytes int64  `cbor:"4,keyasint,omitempty"`
+	PartBytes    int64  `cbor:"5,keyasint,omitempty"`
+	Sequence     uint64 `cbor:"6,keyasint,omitempty"` // the last that a version got
 }
 
 type objectRecord struct {
-	Size      int64              `cbor:"1,keyasint,omitempty"`
-	Modified  instant            `cbor:"2,keyasint"`
-	Digest    digest             `cbor:"3,keyasint"`
-	PartCount int                `cbor:"4,keyasint,omitempty"`
-	Extents   []extent           `cbor:"5,keyasint,omitempty"`
-	Metadata  metadataRecord     `cbor:"6,keyasint,omitempty"`
-	Checksum  checksumRecord     `cbor:"7,keyasint,omitempty"`
-	Parts     []objectPartRecord `cbor:"8,keyasint,omitempty"`
-	Upload    []byte             `cbor:"9,keyasint,omitempty"`
+	Size       int64              `cbor:"1,keyasint,omitempty"`
+	Modified   instant            `cbor:"2,keyasint"`
+	Digest     digest             `cbor:"3,keyasint"`
+	PartCount  int                `cbor:"4,keyasint,omitempty"`
+	Extents    []extent           `cbor:"5,keyasint,omitempty"`
+	Metadata   metadataRecord     `cbor:"6,keyasint,omitempty"`
+	Checksum   checksumRecord     `cbor:"7,keyasint,omitempty"`
+	Parts      []objectPartRecord `cbor:"8,keyasint,omitempty"`
+	Upload     []byte             `cbor:"9,keyasint,omitempty"`
+	Sequence   uint64             `cbor:"10,keyasint,omitempty"`
+	Nonce      []byte             `cbor:"11,keyasint,omitempty"` // nil for the null version
+	Marker     bool               `cbor:"12,keyasint,omitempty"`
+	Superseded instant            `cbor:"13,keyasint,omitempty"` // 0 while it is current
+	Attributes attributesRecord   `cbor:"14,keyasint,omitempty"`
+	Encryption encryptionRecord   `cbor:"15,keyasint,omitempty"`
+}
+
+type attributesRecord struct {
+	Owner     []byte      `cbor:"1,keyasint,omitempty"`
+	ACL       []byte      `cbor:"2,keyasint,omitempty"`
+	Tags      [][2][]byte `cbor:"3,keyasint,omitempty"`
+	Mode      LockMode    `cbor:"4,keyasint,omitempty"`
+	Until     int64       `cbor:"5,keyasint,omitempty"` // microseconds, since an instant ends in 2262
+	LegalHold LegalHold   `cbor:"6,keyasint,omitempty"`
+}
+
+type encryptionRecord struct {
+	Kind Encryption `cbor:"1,keyasint,omitempty"`
+	Key  []byte     `cbor:"2,keyasint,omitempty"` // wrapped
+}
+
+type nullRecord struct {
+	Sequence uint64 `cbor:"1,keyasint,omitempty"`
 }
 
 // entryRecord is as much of an objectRecord as a listing shows.
 type entryRecord struct {
-	Size      int64   `cbor:"1,keyasint"`
-	Modified  instant `cbor:"2,keyasint"`
-	Digest    digest  `cbor:"3,keyasint"`
-	PartCount int     `cbor:"4,keyasint"`
+	Size       int64   `cbor:"1,keyasint"`
+	Modified   instant `cbor:"2,keyasint"`
+	Digest     digest  `cbor:"3,keyasint"`
+	PartCount  int     `cbor:"4,keyasint"`
+	Sequence   uint64  `cbor:"10,keyasint"`
+	Nonce      []byte  `cbor:"11,keyasint"`
+	Marker     bool    `cbor:"12,keyasint"`
+	Superseded instant `cbor:"13,keyasint"`
+	Attributes struct {
+		Owner []byte `cbor:"1,keyasint"`
+	} `cbor:"14,keyasint"`
 }
 
 type objectPartRecord struct {
@@ -53,10 +119,14 @@ type objectPartRecord struct {
 }
 
 // An extent holds one reference to its blob for as long as it is in a record.
+// It counts plaintext. If the blob is encrypted, it has Salt or Borrowed.
 type extent struct {
-	Blob   pool.BlobID `cbor:"1,keyasint"`
-	Offset int64       `cbor:"2,keyasint,omitempty"`
-	Length int64       `cbor:"3,keyasint"`
+	Blob     pool.BlobID `cbor:"1,keyasint"`
+	Offset   int64       `cbor:"2,keyasint,omitempty"`
+	Length   int64       `cbor:"3,keyasint"`
+	Salt     []byte      `cbor:"4,keyasint,omitempty"`
+	Borrowed *crypt.Key  `cbor:"5,keyasint,omitempty"`
+	After    int64       `cbor:"6,keyasint,omitempty"` // the rest of an encrypted blob
 }
 
 // metadataRecord holds bytes, because a header need not be UTF-8 and CBOR text must.
@@ -77,10 +147,12 @@ type checksumRecord struct {
 }
 
 type uploadRecord struct {
-	Family    pool.Family    `cbor:"1,keyasint"`
-	Initiator []byte         `cbor:"2,keyasint,omitempty"`
-	Metadata  metadataRecord `cbor:"3,keyasint,omitempty"`
-	Checksum  checksumRecord `cbor:"4,keyasint,omitempty"`
+	Family     pool.Family      `cbor:"1,keyasint"`
+	Initiator  []byte           `cbor:"2,keyasint,omitempty"`
+	Metadata   metadataRecord   `cbor:"3,keyasint,omitempty"`
+	Checksum   checksumRecord   `cbor:"4,keyasint,omitempty"`
+	Attributes attributesRecord `cbor:"5,keyasint,omitempty"`
+	Encryption encryptionRecord `cbor:"6,keyasint,omitempty"`
 }
 
 type partRecord struct {
@@ -89,6 +161,22 @@ type partRecord struct {
 	Digest   digest         `cbor:"3,keyasint"`
 	Extents  []extent       `cbor:"4,keyasint,omitempty"`
 	Checksum checksumRecord `cbor:"5,keyasint,omitempty"`
+}
+
+type keyRecord struct {
+	Name      []byte      `cbor:"1,keyasint"`
+	User      []byte      `cbor:"2,keyasint"`
+	Secret    []byte      `cbor:"3,keyasint"`
+	Created   instant     `cbor:"4,keyasint"`
+	ReadOnly  bool        `cbor:"5,keyasint,omitempty"`
+	NoDelete  bool        `cbor:"6,keyasint,omitempty"`
+	Monitor   bool        `cbor:"7,keyasint,omitempty"`
+	Grants    [][2][]byte `cbor:"8,keyasint,omitempty"`
+	Deletable [][]byte    `cbor:"9,keyasint,omitempty"`
+}
+
+type masterRecord struct {
+	Fingerprint []byte `cbor:"1,keyasint"`
 }
 
 // instant is nanoseconds since 1970.
@@ -106,34 +194,4 @@ func (d digest) etag(parts int) string {
 		text = strconv.AppendInt(append(text, '-'), int64(parts), 10)
 	}
 	return string(text)
-}
-
-// load returns nil if key is absent.
-func load[T any](r catalogue.Reader, key []byte) (*T, error) {
-	value, err := r.Get(key)
-	if value == nil || err != nil {
-		return nil, err
-	}
-	record := new(T)
-	if err := decode(key, value, record); err != nil {
-		return nil, err
-	}
-	return record, nil
-}
-
-func decode(key, value []byte, record any) error {
-	if err := catalogue.Unmarshal(value, record); err != nil {
-		return fmt.Errorf("catalogue record %q: %w", key, err)
-	}
-	return nil
-}
-
-// saveExtents stores a record that has extents, the only field without a bound of its own.
-func saveExtents(tx *offload.Tx, key []byte, record any) error {
-	value := catalogue.Marshal(record)
-	if len(value) > catalogue.MaxValue {
-		return ErrTooFragmented
-	}
-	tx.Set(key, value)
-	return nil
 }

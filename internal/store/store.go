@@ -1,12 +1,18 @@
-// Package store keeps buckets, objects and multipart uploads in the catalogue,
-// and their bytes in blobs. Only a Reader can wake a disk.
+// Package store keeps buckets, objects and their versions, multipart uploads and
+// access keys in the catalogue, and the objects' bytes in blobs. Only a Reader,
+// or a copy that needs the bytes, can wake a disk.
 //
-// ETags are given without quotes. docs/format-namespace.md describes the records.
+// Callbacks may run inside a transaction, so they must be quick and must not
+// call the Store. ETags are given without quotes. docs/format-namespace.md
+// describes the records.
 package store
 
 import (
+	"log/slog"
 	"sync"
+	"sync/atomic"
 
+	"torpor/internal/crypt"
 	"torpor/offload"
 )
 
@@ -21,12 +27,17 @@ const (
 
 // Store is the namespace of one pool. It is safe for concurrent use.
 type Store struct {
-	journal *offload.Journal
+	// Logger hears from Run, and may be replaced before that is called.
+	Logger *slog.Logger
+
+	journal   *offload.Journal
+	master    atomic.Pointer[crypt.MasterKey]
+	documents documentCache
 	// Read buffers come in two sizes, so that a small GET holds little memory.
 	smallBuffers, largeBuffers sync.Pool
 }
 
 // New returns the store that lives in j.
 func New(j *offload.Journal) *Store {
-	return &Store{journal: j}
+	return &Store{Logger: slog.New(slog.DiscardHandler), journal: j}
 }

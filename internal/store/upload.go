@@ -8,13 +8,17 @@ import (
 	"time"
 
 	"torpor/internal/catalogue"
-	"torpor/offload"
+	"torpor/internal/crypt"
 	"torpor/pool"
 )
 
 // UploadRef names a multipart upload.
 type UploadRef struct {
 	Bucket, Key, ID string
+	// CustomerKey is needed to add a part to an SSE-C upload. Complete checks it if it is given.
+	CustomerKey *crypt.CustomerKey
+	// Check, if not nil, sees the upload whenever it is used, and may refuse.
+	Check func(Upload) error
 }
 
 // UploadOptions describes the object that an upload will make.
@@ -25,6 +29,11 @@ type UploadOptions struct {
 	// else one of all its bytes.
 	Algorithm Algorithm
 	Composite bool
+	Attributes
+	// Encryption, if Unencrypted, is left to the bucket. A CustomerKey means SSEC.
+	Encryption  Encryption
+	CustomerKey *crypt.CustomerKey
+	BucketID    BucketID
 }
 
 // Upload describes an unfinished upload.
@@ -33,6 +42,8 @@ type Upload struct {
 	Created            time.Time
 	Algorithm          Algorithm
 	Composite          bool
+	Owner              string
+	Encryption         Encryption
 }
 
 // CreateUpload begins a multipart upload.
@@ -53,9 +64,17 @@ func (s *Store) CreateUpload(bucket, key string, options UploadOptions) (Upload,
 		Metadata:  metadata,
 		Checksum:  checksumRecord{Algorithm: options.Algorithm, Composite: options.Composite && options.Algorithm != 0},
 	}}
-	err = s.updateBucket(bucket, func(tx *offload.Tx) error {
-		tx.Set(uploadKey(bucket, key, u.id), catalogue.Marshal(u.uploadRecord))
-		return nil
+	err = s.edit(bucket, options.BucketID, func(e *edit) (err error) {
+		if u.Attributes, err = options.record(e.bucket, Retention{}, e.now); err != nil {
+			return err
+		}
+		secret, err := s.wrap(crypt.NewKey(), e.bucket.encryptionFor(options.Encryption, options.CustomerKey), options.CustomerKey)
+		if err != nil {
+			return err
+		}
+		u.Encryption = secret.encryptionRecord
+		e.tx.Set(uploadKey(bucket, key, u.id), catalogue.Marshal(u.uploadRecord))
+		return secret.commit(e.tx)
 	})
 	if err != nil {
 		return Upload{}, err
@@ -65,12 +84,12 @@ func (s *Store) CreateUpload(bucket, key string, options UploadOptions) (Upload,
 
 // Abort ends an upload and frees its parts.
 func (s *Store) Abort(name UploadRef) error {
-	return s.journal.Update(func(tx *offload.Tx) error {
-		u, err := loadUpload(tx, name)
+	return s.edit(name.Bucket, BucketID{}, func(e *edit) error {
+		u, err := loadUpload(e.tx, name)
 		if err != nil {
 			return err
 		}
-		_, err = dropUpload(tx, name.Bucket, u.key, u.id)
+		_, err = e.dropUpload(u.key, u.id)
 		return err
 	})
 }
@@ -113,17 +132,19 @@ type upload struct {
 
 func (u *upload) describe() Upload {
 	return Upload{
-		Key:       u.key,
-		ID:        hex.EncodeToString(u.id[:]),
-		Initiator: string(u.Initiator),
-		Created:   instant(binary.BigEndian.Uint64(u.id[:8])).time(),
-		Algorithm: u.Checksum.Algorithm,
-		Composite: u.Checksum.Composite,
+		Key:        u.key,
+		ID:         hex.EncodeToString(u.id[:]),
+		Initiator:  string(u.Initiator),
+		Created:    instant(binary.BigEndian.Uint64(u.id[:8])).time(),
+		Algorithm:  u.Checksum.Algorithm,
+		Composite:  u.Checksum.Composite,
+		Owner:      string(u.Attributes.Owner),
+		Encryption: u.Encryption.Kind,
 	}
 }
 
 func loadUpload(r catalogue.Reader, name UploadRef) (*upload, error) {
-	if _, err := loadBucket(r, name.Bucket); err != nil {
+	if _, err := loadBucket(r, name.Bucket, BucketID{}); err != nil {
 		return nil, err
 	}
 	id, ok := parseUploadID(name.ID)
@@ -137,43 +158,49 @@ func loadUpload(r catalogue.Reader, name UploadRef) (*upload, error) {
 	if record == nil {
 		return nil, ErrNoSuchUpload
 	}
-	return &upload{key: name.Key, id: id, uploadRecord: *record}, nil
+	u := &upload{key: name.Key, id: id, uploadRecord: *record}
+	if name.Check != nil {
+		err = name.Check(u.describe())
+	}
+	return u, err
 }
 
 // takeUpload deletes an upload's records and returns its parts, by number.
 // Their extents still hold their references.
-func takeUpload(tx *offload.Tx, bucket, key string, id uploadID) ([]numberedPart, error) {
-	parts, err := loadParts(tx, id, 0, MaxParts)
+func (e *edit) takeUpload(key string, id uploadID) ([]numberedPart, error) {
+	parts, err := loadParts(e.tx, id, 0, MaxParts)
 	if err != nil {
 		return nil, err
 	}
 	for _, part := range parts {
-		tx.Delete(partKey(id, part.number))
+		e.tx.Delete(partKey(id, part.number))
+		e.addPartBytes(-part.Size)
+		e.written += 64 * (1 + len(part.Extents))
 	}
-	tx.Delete(uploadKey(bucket, key, id))
+	e.tx.Delete(uploadKey(e.name, key, id))
 	return parts, nil
 }
 
 // dropUpload deletes an upload, frees its parts, and counts the records deleted.
-func dropUpload(tx *offload.Tx, bucket, key string, id uploadID) (records int, err error) {
-	parts, err := takeUpload(tx, bucket, key, id)
+func (e *edit) dropUpload(key string, id uploadID) (records int, err error) {
+	parts, err := e.takeUpload(key, id)
 	if err != nil {
 		return 0, err
 	}
-	return 1 + len(parts), freeParts(tx, parts)
+	return 1 + len(parts), freeParts(e.tx, parts)
 }
 
 // dropSomeUploads drops as many of a bucket's uploads as suit one transaction,
 // and says whether that was all.
-func dropSomeUploads(tx *offload.Tx, bucket string) (all bool, err error) {
-	prefix := uploadPrefix(bucket, "")
+func (e *edit) dropSomeUploads() (all bool, err error) {
+	prefix := uploadPrefix(e.name, "")
 	k := prefix
 	for records := 0; records < MaxPage; {
-		if k, err = firstKey(tx, prefix, k); k == nil || err != nil {
+		if k, err = firstKey(e.tx, prefix, k); k == nil || err != nil {
 			return err == nil, err
 		}
-		key, id := splitUploadKey(bucket, k)
-		n, err := dropUpload(tx, bucket, key, id)
+		key, id := splitUploadKey(e.name, k)
+		n, err := e.dropUpload(key, id)
 		if err != nil {
 			return false, err
 		}

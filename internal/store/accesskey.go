@@ -1,0 +1,177 @@
+package store
+
+import (
+	"cmp"
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"torpor/internal/catalogue"
+	"torpor/offload"
+)
+
+const (
+	maxAccessKeys = 10000
+	maxGrants     = 100
+	maxKeyField   = 128
+)
+
+// Key is a credential.
+type Key struct {
+	Name, User, AccessKey, Secret string
+	Scope                         Scope
+	Created                       time.Time
+}
+
+// Scope limits a key. The store keeps it, and does not enforce it.
+type Scope struct {
+	ReadOnly, NoDelete, Monitor bool
+	Grants                      []Grant
+	// Deletable has the prefixes in which a NoDelete key may delete.
+	Deletable []string
+}
+
+// Grant names a bucket, or the part of it under a prefix.
+type Grant struct{ Bucket, Prefix string }
+
+// AddKey stores a key, and returns it with what was empty filled in: its user
+// is its name, and its access key and secret are random.
+func (s *Store) AddKey(key Key) (Key, error) {
+	key.User = cmp.Or(key.User, key.Name)
+	key.AccessKey = cmp.Or(key.AccessKey, rand.Text()[:20])
+	key.Secret = cmp.Or(key.Secret, (rand.Text() + rand.Text())[:40])
+	if err := key.check(); err != nil {
+		return Key{}, err
+	}
+	record := key.record()
+	err := s.journal.Update(func(tx *offload.Tx) error {
+		keys, err := loadKeys(tx)
+		switch {
+		case err != nil:
+			return err
+		case slices.ContainsFunc(keys, func(k Key) bool { return k.Name == key.Name || k.AccessKey == key.AccessKey }):
+			return ErrKeyExists
+		case len(keys) >= maxAccessKeys:
+			return fmt.Errorf("%w: there are %d keys already, so remove one first", ErrInvalidAccessKey, len(keys))
+		}
+		tx.Set(credentialKey(key.AccessKey), catalogue.Marshal(record))
+		return nil
+	})
+	if err != nil {
+		return Key{}, err
+	}
+	return record.key(key.AccessKey), nil
+}
+
+// Keys lists all keys, by name.
+func (s *Store) Keys() (keys []Key, err error) {
+	err = s.journal.View(func(r catalogue.Reader) error {
+		keys, err = loadKeys(r)
+		return err
+	})
+	slices.SortFunc(keys, func(a, b Key) int { return strings.Compare(a.Name, b.Name) })
+	return keys, err
+}
+
+// RemoveKey removes the key of that name. Once it returns, LookupKey does not find the key.
+func (s *Store) RemoveKey(name string) error {
+	return s.journal.Update(func(tx *offload.Tx) error {
+		keys, err := loadKeys(tx)
+		if err != nil {
+			return err
+		}
+		i := slices.IndexFunc(keys, func(k Key) bool { return k.Name == name })
+		if i < 0 {
+			return ErrNoSuchAccessKey
+		}
+		tx.Delete(credentialKey(keys[i].AccessKey))
+		return nil
+	})
+}
+
+// LookupKey finds a key by its access key, with one read of the index.
+func (s *Store) LookupKey(accessKey string) (Key, error) {
+	if !validKeyField(accessKey) {
+		return Key{}, ErrNoSuchAccessKey
+	}
+	var record *keyRecord
+	err := s.journal.View(func(r catalogue.Reader) (err error) {
+		record, err = load[keyRecord](r, credentialKey(accessKey))
+		return err
+	})
+	if record == nil || err != nil {
+		return Key{}, cmp.Or(err, ErrNoSuchAccessKey)
+	}
+	return record.key(accessKey), nil
+}
+
+// HasUser says whether any key belongs to user.
+func (s *Store) HasUser(user string) (bool, error) {
+	keys, err := s.Keys()
+	return slices.ContainsFunc(keys, func(k Key) bool { return k.User == user }), err
+}
+
+func loadKeys(r catalogue.Reader) (keys []Key, err error) {
+	err = eachRecord(r, []byte(credentialKind), func(k []byte, record *keyRecord) {
+		keys = append(keys, record.key(string(k[len(credentialKind):])))
+	})
+	return keys, err
+}
+
+func (k *Key) check() error {
+	switch {
+	case !validKeyField(k.Name) || !validKeyField(k.User) || !validKeyField(k.AccessKey):
+		return fmt.Errorf("%w: a name, user or access key has 1 to 128 letters, digits and any of . _ - + $", ErrInvalidAccessKey)
+	case len(k.Secret) < 8 || len(k.Secret) > maxKeyField:
+		return fmt.Errorf("%w: a secret has 8 to 128 bytes", ErrInvalidAccessKey)
+	case len(k.Scope.Grants) > maxGrants || len(k.Scope.Deletable) > maxGrants:
+		return fmt.Errorf("%w: a scope names at most %d buckets or prefixes", ErrInvalidAccessKey, maxGrants)
+	}
+	prefixes := slices.Clone(k.Scope.Deletable)
+	for _, grant := range k.Scope.Grants {
+		if !validBucketName(grant.Bucket) {
+			return fmt.Errorf("%w: %q: %w", ErrInvalidAccessKey, grant.Bucket, ErrInvalidBucketName)
+		}
+		prefixes = append(prefixes, grant.Prefix)
+	}
+	if slices.ContainsFunc(prefixes, func(p string) bool { return p != "" && checkKey(p) != nil }) {
+		return fmt.Errorf("%w: a prefix has at most 1,024 bytes of UTF-8", ErrInvalidAccessKey)
+	}
+	return nil
+}
+
+// validKeyField leaves out whatever separates the parts of a signature, an ARN or a grantee.
+func validKeyField(text string) bool {
+	const allowed = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-+$"
+	return text != "" && len(text) <= maxKeyField && strings.Trim(text, allowed) == ""
+}
+
+func (k *Key) record() *keyRecord {
+	record := &keyRecord{
+		Name: []byte(k.Name), User: []byte(k.User), Secret: []byte(k.Secret), Created: now(),
+		ReadOnly: k.Scope.ReadOnly, NoDelete: k.Scope.NoDelete, Monitor: k.Scope.Monitor,
+	}
+	for _, grant := range k.Scope.Grants {
+		record.Grants = append(record.Grants, [2][]byte{[]byte(grant.Bucket), []byte(grant.Prefix)})
+	}
+	for _, prefix := range k.Scope.Deletable {
+		record.Deletable = append(record.Deletable, []byte(prefix))
+	}
+	return record
+}
+
+func (r *keyRecord) key(accessKey string) Key {
+	key := Key{
+		Name: string(r.Name), User: string(r.User), AccessKey: accessKey, Secret: string(r.Secret), Created: r.Created.time(),
+		Scope: Scope{ReadOnly: r.ReadOnly, NoDelete: r.NoDelete, Monitor: r.Monitor},
+	}
+	for _, pair := range r.Grants {
+		key.Scope.Grants = append(key.Scope.Grants, Grant{string(pair[0]), string(pair[1])})
+	}
+	for _, prefix := range r.Deletable {
+		key.Scope.Deletable = append(key.Scope.Deletable, string(prefix))
+	}
+	return key
+}

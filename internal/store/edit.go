@@ -1,0 +1,161 @@
+package store
+
+import (
+	"crypto/rand"
+	"errors"
+
+	"torpor/internal/catalogue"
+	"torpor/offload"
+)
+
+// attributeRoom is left free in a new version's record, so that it can always
+// gain tags, an ACL or a lock, and become noncurrent.
+const attributeRoom = 50_000
+
+// edit is a transaction on one bucket. All changes to versions go through it.
+type edit struct {
+	tx     *offload.Tx
+	name   string
+	bucket *bucketRecord
+	now    instant
+	// usage is saved at the end, if it differs from before.
+	usage, before usageRecord
+	// written roughly counts the bytes of the transaction.
+	written int
+}
+
+func (s *Store) edit(bucket string, id BucketID, change func(*edit) error) error {
+	return s.journal.Update(func(tx *offload.Tx) (err error) {
+		e := &edit{tx: tx, name: bucket, now: now()}
+		if e.bucket, err = loadBucket(tx, bucket, id); err != nil {
+			return err
+		}
+		if e.before, err = loadUsage(tx, bucket); err != nil {
+			return err
+		}
+		e.usage = e.before
+		// Setting a quota is not subject to it.
+		limits := *e.bucket
+		if err := change(e); err != nil || e.usage == e.before {
+			return err
+		}
+		tx.Set(usageKey(bucket), catalogue.Marshal(e.usage))
+		used := e.before.usage().Total()
+		return limits.checkQuota(used, e.usage.usage().Total()-used)
+	})
+}
+
+func (e *edit) history(key string) history { return history{e.tx, e.name, e.bucket, key} }
+
+// refusal is an error that comes before any change, so the transaction may go on.
+type refusal struct{ error }
+
+func (r refusal) Unwrap() error { return r.error }
+
+// splitRefusal tells a refusal's reason from a failure.
+func splitRefusal(err error) (reason, failure error) {
+	if r, ok := errors.AsType[refusal](err); ok {
+		return r.error, nil
+	}
+	return nil, err
+}
+
+// removal is the authority on which a version is destroyed.
+type removal struct {
+	bypassGovernance bool
+	check            func(Object) error
+}
+
+func (r removal) allows(key string, v *objectRecord, now instant) error {
+	if r.check != nil {
+		if err := r.check(v.object(key)); err != nil {
+			return err
+		}
+	}
+	return v.Attributes.checkUnlocked(now, r.bypassGovernance)
+}
+
+// remove destroys a version, unless it is locked. Nothing else frees a
+// version's bytes, or deletes its record without filing it again.
+func (e *edit) remove(key string, v *objectRecord, authority removal) error {
+	if err := authority.allows(key, v, e.now); err != nil {
+		return refusal{err}
+	}
+	e.unfile(key, v)
+	e.written += 64 * len(v.Extents)
+	return unref(e.tx, v.Extents)
+}
+
+// removeAndPromote is remove, after which the newest version left is the current one.
+func (e *edit) removeAndPromote(key string, v *objectRecord, authority removal) error {
+	if err := e.remove(key, v, authority); err != nil || v.Superseded != 0 {
+		return err
+	}
+	next, err := e.history(key).newestUnlisted()
+	if next == nil {
+		return err
+	}
+	return e.refile(key, next, 0)
+}
+
+// add makes v the key's current version. Its extents must already hold their
+// references, since a version that it replaces may share their blobs.
+func (e *edit) add(key string, v *objectRecord, authority removal) error {
+	h := e.history(key)
+	victim, err := h.victim()
+	if err == nil && victim != nil {
+		err = e.remove(key, victim, authority)
+	}
+	if err != nil {
+		return err
+	}
+	v.Modified, v.Superseded, v.Sequence, v.Nonce = e.now, 0, 0, nil
+	if e.bucket.Versioning != Unversioned {
+		current, err := h.current()
+		if err == nil && current != nil && current.Superseded == 0 {
+			err = e.refile(key, current, e.now)
+		}
+		if err != nil {
+			return err
+		}
+		e.usage.Sequence++
+		v.Sequence = e.usage.Sequence
+	}
+	if e.bucket.Versioning == VersioningEnabled {
+		v.Nonce = make([]byte, nonceSize)
+		rand.Read(v.Nonce)
+	}
+	if !v.Marker && v.Attributes.Mode == 0 {
+		v.Attributes.setRetention(DefaultRetention(e.bucket.DefaultRetention).from(e.now))
+	}
+	return e.file(key, v, catalogue.MaxValue-attributeRoom)
+}
+
+// refile makes v noncurrent since a time, or current if that is 0.
+func (e *edit) refile(key string, v *objectRecord, superseded instant) error {
+	e.unfile(key, v)
+	v.Superseded = superseded
+	return e.file(key, v, catalogue.MaxValue)
+}
+
+func (e *edit) file(key string, v *objectRecord, limit int) error {
+	k, value := e.history(key).place(v), catalogue.Marshal(v)
+	if len(value) > limit {
+		return ErrTooFragmented
+	}
+	e.tx.Set(k, value)
+	if v.Nonce == nil && !v.listed() {
+		e.tx.Set(nullKey(e.name, key), catalogue.Marshal(nullRecord{Sequence: v.Sequence}))
+	}
+	e.usage.count(v, 1)
+	e.written += len(k) + len(value)
+	return nil
+}
+
+func (e *edit) unfile(key string, v *objectRecord) {
+	e.tx.Delete(e.history(key).place(v))
+	if v.Nonce == nil && !v.listed() {
+		e.tx.Delete(nullKey(e.name, key))
+	}
+	e.usage.count(v, -1)
+}

@@ -1,0 +1,122 @@
+package store
+
+import (
+	"context"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/crypt"
+	"torpor/pool"
+)
+
+// Guard makes a write conditional. Its callbacks, if not nil, run before a body
+// is read, and again in the transaction, so a race has one winner.
+type Guard struct {
+	BucketID BucketID
+	// Precondition sees the current object, or nil if there is none or it is a delete marker.
+	Precondition func(current *Object) error
+	// CheckRemoval sees a version that the write would destroy.
+	CheckRemoval func(victim Object) error
+}
+
+// WriteOptions describes a new object.
+type WriteOptions struct {
+	Metadata Metadata
+	Attributes
+	Guard
+	// Encryption, if Unencrypted, is left to the bucket. A CustomerKey means SSEC.
+	Encryption  Encryption
+	CustomerKey *crypt.CustomerKey
+}
+
+// Put is PutObject without options.
+func (s *Store) Put(ctx context.Context, bucket, key string, metadata Metadata, body Body) (Object, error) {
+	return s.PutObject(ctx, bucket, key, WriteOptions{Metadata: metadata}, body)
+}
+
+// PutObject stores a key's new current version. It reads nothing of body if it
+// can tell beforehand that it will refuse.
+func (s *Store) PutObject(ctx context.Context, bucket, key string, o WriteOptions, body Body) (Object, error) {
+	var v objectRecord
+	var b *bucketRecord
+	err := s.journal.View(func(r catalogue.Reader) (err error) {
+		if b, err = loadBucket(r, bucket, o.BucketID); err != nil {
+			return err
+		}
+		if err := o.fill(&v, b, key); err != nil {
+			return err
+		}
+		return o.foresee(history{r, bucket, b, key}, body.Size)
+	})
+	if err != nil {
+		return Object{}, err
+	}
+	secret, err := s.wrap(crypt.NewKey(), b.encryptionFor(o.Encryption, o.CustomerKey), o.CustomerKey)
+	if err != nil {
+		return Object{}, err
+	}
+
+	c, err := s.receive(ctx, pool.NewFamily(), pool.Owner{Bucket: bucket, Key: key}, &secret, body)
+	if err != nil {
+		return Object{}, err
+	}
+	defer c.close()
+	v.Size, v.Digest, v.Checksum, v.Encryption = c.size, c.digest, c.checksum, secret.encryptionRecord
+
+	err = s.edit(bucket, b.ID, func(e *edit) error {
+		if err := secret.commit(e.tx); err != nil {
+			return err
+		}
+		v.Extents = c.adopt(e.tx)
+		return o.write(e, key, &v)
+	})
+	if err != nil {
+		return Object{}, err
+	}
+	return v.object(key), nil
+}
+
+// fill gives v the metadata and attributes in o.
+func (o *WriteOptions) fill(v *objectRecord, b *bucketRecord, key string) (err error) {
+	if err := checkKey(key); err != nil {
+		return err
+	}
+	if v.Metadata, err = o.Metadata.record(); err != nil {
+		return err
+	}
+	v.Attributes, err = o.record(b, Retention{}, now())
+	return err
+}
+
+// foresee refuses a write of size bytes, or -1, that write would refuse now.
+func (g *Guard) foresee(h history, size int64) error {
+	if err := g.checkCurrent(h); err != nil || g.CheckRemoval == nil && h.bucket.Quota == 0 {
+		return err
+	}
+	victim, err := h.victim()
+	if victim != nil {
+		size -= victim.Size
+		err = removal{check: g.CheckRemoval}.allows(h.key, victim, now())
+	}
+	if err != nil {
+		return err
+	}
+	return h.bucket.checkRoom(h.r, h.name, size)
+}
+
+func (g *Guard) write(e *edit, key string, v *objectRecord) error {
+	if err := g.checkCurrent(e.history(key)); err != nil {
+		return err
+	}
+	return e.add(key, v, removal{check: g.CheckRemoval})
+}
+
+func (g *Guard) checkCurrent(h history) error {
+	if g.Precondition == nil {
+		return nil
+	}
+	current, err := h.listed()
+	if err != nil {
+		return err
+	}
+	return g.Precondition(current.describe(h.key))
+}
