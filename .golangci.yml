@@ -58,6 +58,13 @@ linters:
           allow: [torpor/internal/store, torpor/internal/crypt, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
           deny: &upwards
             - {pkg: torpor/, desc: imports point down the layers}
+        access:
+          list-mode: lax
+          files: ["**/internal/access/**", "!$test"]
+          deny:
+            - {pkg: torpor/, desc: decisions depend on nothing else in Torpor}
+            - {pkg: net/http, desc: decisions know nothing of the protocol}
+            - {pkg: os, desc: decisions do no I/O}
         salvage:
           list-mode: lax
           files: ["**/internal/salvage/**", "!$test"]

@@ -1,0 +1,126 @@
+package access
+
+// Bucket is all that a decision knows of a bucket.
+type Bucket struct {
+	Name, Owner string
+	Policy      *Policy // nil if there is none
+	ACL         ACL
+	Block       PublicAccessBlock
+	Ownership   Ownership
+}
+
+// Object is all that a decision knows of a version.
+type Object struct {
+	Owner string // "" is the bucket's
+	ACL   ACL
+	Tags  map[string]string
+}
+
+// PublicAccessBlock has Amazon's four switches.
+type PublicAccessBlock struct {
+	BlockPublicAcls, IgnorePublicAcls, BlockPublicPolicy, RestrictPublicBuckets bool
+}
+
+// Ownership says who owns a new object. The zero Ownership behaves as ObjectWriter.
+type Ownership string
+
+// BucketOwnerEnforced also turns ACLs off.
+const (
+	ObjectWriter         Ownership = "ObjectWriter"
+	BucketOwnerPreferred Ownership = "BucketOwnerPreferred"
+	BucketOwnerEnforced  Ownership = "BucketOwnerEnforced"
+)
+
+// Valid reports whether o is one of the three settings.
+func (o Ownership) Valid() bool {
+	return o == ObjectWriter || o == BucketOwnerPreferred || o == BucketOwnerEnforced
+}
+
+// OwnerOf returns who owns an object that was stored with this owner.
+func (b *Bucket) OwnerOf(stored string) string {
+	if stored == "" || b.Ownership == BucketOwnerEnforced {
+		return b.Owner
+	}
+	return stored
+}
+
+// Public reports whether the bucket's policy or ACL lets strangers in.
+func (b *Bucket) Public() bool {
+	return b.Policy.Public() || b.ACL.Public() && !b.Block.IgnorePublicAcls
+}
+
+// Request is one question: may the caller do this?
+type Request struct {
+	Caller Caller
+	Action Action
+	Bucket *Bucket
+	// Key is the object's key or, if Lists is set, the prefix that is listed.
+	Key       string
+	Lists     bool
+	VersionID string
+	// Object is the version that is acted on. The zero Object is the bucket owner's, private and untagged.
+	Object Object
+	// New says that the action sets a tag, a lock or an ACL on an object that the same request creates.
+	New bool
+	// Continues says that the request adds to an upload, whose headers were judged when it began.
+	Continues bool
+	// Facts may be nil.
+	Facts Facts
+}
+
+// Verdict is the answer to a Request. Only Allowed lets it through.
+type Verdict int
+
+// Unstated means that nothing allows the request, and nothing forbids it either.
+const (
+	Unstated Verdict = iota
+	Allowed
+	Denied
+	OutOfScope
+)
+
+// Decide answers r. A key's scope comes first, then the policy's denials, and then whatever allows.
+func Decide(r Request) Verdict {
+	t, known := actions[r.Action]
+	if r.VersionID != "" && t.versioned != "" {
+		r.Action = t.versioned
+		t = actions[r.Action]
+	}
+	c, b := &r.Caller, r.Bucket
+	switch {
+	case !known:
+		return Denied
+	case !c.Scope.permits(&r, t):
+		return OutOfScope
+	case t.on == onService:
+		return allowedIf(c.User != "")
+	case t.rescue && (c.Root || c.is(b.Owner)):
+		return Allowed
+	}
+	stated := b.Policy.decide(&r, t)
+	if stated == Denied {
+		return Denied
+	}
+	if c.Root || len(c.Scope.Areas) > 0 && t.effect != governs {
+		return Allowed
+	}
+
+	owner, acl := b.Owner, b.ACL
+	switch {
+	case r.New && (r.Action == PutObjectTagging || r.Action == PutObjectACL):
+		t.acl = Write
+	case t.on == onObject && t.acl != "":
+		owner, acl = b.OwnerOf(r.Object.Owner), r.Object.ACL
+	}
+	// A policy speaks for the bucket's owner, who cannot give away another user's object.
+	byPolicy := stated == Allowed && owner == b.Owner && (!b.Block.RestrictPublicBuckets || !b.Policy.Public())
+	byACL := b.Ownership != BucketOwnerEnforced && acl.permits(c, t.acl, b.Block.IgnorePublicAcls)
+	return allowedIf(c.is(owner) || byPolicy || byACL)
+}
+
+func allowedIf(allowed bool) Verdict {
+	if allowed {
+		return Allowed
+	}
+	return Unstated
+}

@@ -1,0 +1,74 @@
+package access
+
+import (
+	"slices"
+	"strings"
+)
+
+// Caller is who makes a request. The zero Caller is anonymous.
+type Caller struct {
+	User  string
+	Root  bool
+	Scope Scope
+}
+
+// Scope narrows what one key of a user may do. The zero Scope narrows nothing.
+type Scope struct {
+	ReadOnly, NoDelete, Monitor bool
+	// Areas, if there are any, are all that the key reaches, and it reaches them whoever owns them.
+	Areas []Area
+	// Deletable are the prefixes that NoDelete does not protect.
+	Deletable []string
+}
+
+// Area is the keys of a bucket that begin with Prefix.
+type Area struct{ Bucket, Prefix string }
+
+// Reaches reports whether the key may do anything at all in a bucket.
+func (s *Scope) Reaches(bucket string) bool {
+	return !s.Monitor && (len(s.Areas) == 0 || s.names(bucket))
+}
+
+// Protects reports whether what a key holds must survive whatever is done with this scope.
+func (s *Scope) Protects(key string) bool {
+	return s.NoDelete && !slices.ContainsFunc(s.Deletable, func(prefix string) bool { return strings.HasPrefix(key, prefix) })
+}
+
+// Sees reports whether a bucket belongs in the caller's list of buckets.
+func (c *Caller) Sees(bucket, owner string) bool {
+	if len(c.Scope.Areas) > 0 {
+		return c.Scope.names(bucket)
+	}
+	return c.Root || c.is(owner)
+}
+
+func (c *Caller) is(user string) bool { return c.User != "" && c.User == user }
+
+func (s *Scope) names(bucket string) bool {
+	return slices.ContainsFunc(s.Areas, func(a Area) bool { return a.Bucket == bucket })
+}
+
+func (s *Scope) covers(bucket, key string) bool {
+	return slices.ContainsFunc(s.Areas, func(a Area) bool { return a.Bucket == bucket && strings.HasPrefix(key, a.Prefix) })
+}
+
+func (s *Scope) permits(r *Request, t traits) bool {
+	effect := t.effect
+	if r.New && effect == edits {
+		effect = adds
+	}
+	switch {
+	case s.Monitor, s.ReadOnly && effect != reads:
+		return false
+	case s.NoDelete && effect > deletes, effect == deletes && s.Protects(r.Key):
+		return false
+	case len(s.Areas) == 0, r.Action == ListAllMyBuckets:
+		return true
+	case t.on >= onKey, r.Lists:
+		return s.covers(r.Bucket.Name, r.Key)
+	case effect == governs:
+		// A bucket's settings reach beyond any one prefix.
+		return s.covers(r.Bucket.Name, "")
+	}
+	return s.names(r.Bucket.Name)
+}
