@@ -12,8 +12,12 @@ import (
 	"torpor/internal/store"
 )
 
-func (s *server) completeUpload(r *request) (err error) {
-	var completion store.Completion
+func (s *server) completeUpload(r *request) error {
+	upload, err := r.upload()
+	if err != nil {
+		return err
+	}
+	completion := store.Completion{Guard: r.writeGuard(r.header)}
 	if completion.Parts, err = r.listedParts(); err != nil {
 		return err
 	}
@@ -27,13 +31,14 @@ func (s *server) completeUpload(r *request) (err error) {
 		}
 		completion.Size = &size
 	}
-	if err := s.checkChecksumType(r); err != nil {
+	if err := s.checkChecksumType(r, upload); err != nil {
 		return err
 	}
-	object, err := s.store.Complete(r.upload(), completion)
+	object, err := s.store.Complete(upload, completion)
 	if err != nil {
 		return err
 	}
+	r.announce(&object)
 	x := newXML("CompleteMultipartUploadResult")
 	x.text("Location", r.location())
 	x.text("Bucket", r.bucket)
@@ -105,7 +110,7 @@ func (r *request) declaredChecksum(parts int) (store.Checksum, error) {
 }
 
 // checkChecksumType needs no transaction, since an upload's type never changes.
-func (s *server) checkChecksumType(r *request) error {
+func (s *server) checkChecksumType(r *request, upload store.UploadRef) error {
 	if r.header.Get(typeHeader) == "" {
 		return nil
 	}
@@ -113,7 +118,7 @@ func (s *server) checkChecksumType(r *request) error {
 	if err != nil {
 		return err
 	}
-	switch page, err := s.store.ListParts(r.upload(), 0, 0); {
+	switch page, err := s.store.ListParts(upload, 0, 0); {
 	case errors.Is(err, store.ErrNoSuchUpload):
 		return nil // the completion may be a repeat
 	case err != nil:
@@ -126,7 +131,7 @@ func (s *server) checkChecksumType(r *request) error {
 
 func (r *request) location() string {
 	location := url.URL{Scheme: "http", Host: r.raw.Host, Path: r.raw.URL.Path}
-	if r.raw.TLS != nil {
+	if r.https {
 		location.Scheme = "https"
 	}
 	return location.String()

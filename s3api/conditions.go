@@ -4,6 +4,9 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"torpor/internal/s3err"
+	"torpor/internal/store"
 )
 
 type verdict int
@@ -31,6 +34,33 @@ func judge(header http.Header, prefix, etag string, modified time.Time) verdict 
 		return notModified
 	}
 	return proceed
+}
+
+// writeGuard has a write authorised and its conditions judged in its transaction, so that a race has one winner.
+func (r *request) writeGuard(header http.Header) store.Guard {
+	ifMatch, ifNoneMatch := header["If-Match"], header["If-None-Match"]
+	return store.Guard{BucketID: r.target.ID, CheckRemoval: r.checkRemoval, Precondition: func(current *store.Object) error {
+		if err := r.checkReplace(current); err != nil {
+			return err
+		}
+		if ifNoneMatch != nil && current != nil && listsETag(ifNoneMatch, current.ETag, true) {
+			return s3err.PreconditionFailed
+		}
+		return checkIfMatch(ifMatch, current)
+	}}
+}
+
+// checkIfMatch judges the If-Match of a write or a delete. The target is nil if there is none.
+func checkIfMatch(tags []string, target *store.Object) error {
+	switch {
+	case tags == nil:
+		return nil
+	case target == nil:
+		return s3err.NoSuchKey
+	case target.DeleteMarker || !listsETag(tags, target.ETag, false):
+		return s3err.PreconditionFailed
+	}
+	return nil
 }
 
 // listsETag takes tags without their quotes too, as Amazon does.

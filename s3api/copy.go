@@ -1,6 +1,8 @@
 package s3api
 
 import (
+	"cmp"
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -11,67 +13,116 @@ import (
 
 const copyRangeHeader = "X-Amz-Copy-Source-Range"
 
-type copySource struct{ bucket, key string }
+type copySource struct{ bucket, key, versionID string }
 
 func parseCopySource(text string) (copySource, error) {
 	escaped, query, _ := strings.Cut(text, "?")
-	path, err := url.PathUnescape(escaped)
+	path, pathErr := url.PathUnescape(escaped)
 	bucket, key := splitPath(path)
+	escaped, named := strings.CutPrefix(query, versionParameter+"=")
+	versionID, versionErr := url.QueryUnescape(escaped)
 	switch {
-	case err != nil || bucket == "" || key == "" || query != "" && !strings.HasPrefix(query, "versionId="):
-		return copySource{}, s3err.InvalidArgument.With("x-amz-copy-source must be BUCKET/KEY, percent-encoded.")
-	case query != "" && query != "versionId="+nullVersion:
-		return copySource{}, lacks("versions")
+	case pathErr != nil || versionErr != nil || bucket == "" || key == "" || query != "" && !named:
+		return copySource{}, s3err.InvalidArgument.With("x-amz-copy-source must be BUCKET/KEY or BUCKET/KEY?versionId=ID, percent-encoded.")
+	case named && versionID == "":
+		return copySource{}, errEmptyVersion
 	case strings.HasPrefix(bucket, "arn:"):
 		return copySource{}, lacks("access points")
 	}
-	return copySource{bucket, key}, nil
+	return copySource{bucket, key, versionID}, nil
 }
 
-// checkSource runs in the copy's transaction, so the conditions hold for the very object that is copied.
-func (r *request) checkSource(o store.Object) error {
-	if judge(r.header, "X-Amz-Copy-Source-", o.ETag, o.Modified) != proceed {
-		return s3err.PreconditionFailed
+// copying is the source's side of a copy.
+type copying struct {
+	ref       store.ObjectRef
+	versionID string // of the version that was copied
+}
+
+// beginCopy has the source checked in the copy's transaction, so that the
+// permission and the conditions hold for the very version that is copied.
+func (s *server) beginCopy(r *request) (_ *copying, err error) {
+	c := &copying{ref: store.ObjectRef{Bucket: r.source.bucket, Key: r.source.key, VersionID: r.source.versionID}}
+	c.ref.Check = func(o store.Object) error {
+		if err := r.checkCopySource(o); err != nil {
+			return err
+		}
+		if judge(r.header, "X-Amz-Copy-Source-", o.ETag, o.Modified) != proceed {
+			return s3err.PreconditionFailed
+		}
+		c.versionID = o.VersionID
+		return nil
 	}
-	return nil
+	if c.ref.CustomerKey, err = r.customerKey(r.header, sourceCustomerPrefix); err != nil {
+		return nil, err
+	}
+	// Only the store learns whether the bytes must be read and written again.
+	return c, r.memory.take(r.context(), s.budgets.uploads, uploadCost+downloadCost(maxContent))
 }
 
-// replacedMetadata returns nil if the copy keeps its source's.
-func (r *request) replacedMetadata() (*store.Metadata, error) {
-	switch r.header.Get("X-Amz-Metadata-Directive") {
+// end turns the store's outcome into the client's. A delete marker of the
+// source goes undescribed, since the headers would seem to be about the target.
+func (c *copying) end(r *reply, err error) error {
+	if marker, ok := errors.AsType[*store.MarkerError](err); ok {
+		if marker.Named {
+			return s3err.InvalidRequest.With("The source's version is a delete marker, which cannot be copied.")
+		}
+		return store.ErrNoSuchKey
+	}
+	if err == nil && (c.versionID != store.NullVersion || c.ref.VersionID != "") {
+		r.header.Set("X-Amz-Copy-Source-Version-Id", c.versionID)
+	}
+	return err
+}
+
+// keeps reads a directive, which says whether a copy keeps something of its source's.
+func keeps(header http.Header, directive string) (bool, error) {
+	switch header.Get(directive) {
 	case "", "COPY":
-		return nil, nil
+		return true, nil
 	case "REPLACE":
-		return new(parseMetadata(r.header)), nil
+		return false, nil
 	}
-	return nil, s3err.InvalidArgument.With("x-amz-metadata-directive must be COPY or REPLACE.")
+	return false, s3err.InvalidArgument.With("%s must be COPY or REPLACE.", strings.ToLower(directive))
+}
+
+func (r *request) copyOptions() (o store.CopyOptions, err error) {
+	if r.header[copyRangeHeader] != nil {
+		return o, s3err.InvalidArgument.With("Only UploadPartCopy takes x-amz-copy-source-range.")
+	}
+	if o.WriteOptions, err = r.objectOptions(r.header); err != nil {
+		return o, err
+	}
+	if o.KeepMetadata, err = keeps(r.header, "X-Amz-Metadata-Directive"); err != nil {
+		return o, err
+	}
+	if o.KeepTags, err = keeps(r.header, tagsDirectiveHeader); err != nil {
+		return o, err
+	}
+	if o.Algorithm, err = parseAlgorithm(r.header.Get(algorithmHeader)); err != nil {
+		return o, err
+	}
+	changes := !o.KeepMetadata || !o.KeepTags || o.Algorithm != 0 || r.header["X-Amz-Storage-Class"] != nil ||
+		o.Encryption != store.Unencrypted || r.target.Encrypt || r.header[sourceCustomerPrefix+"Key"] != nil
+	if !changes && r.source == (copySource{bucket: r.bucket, key: r.key}) {
+		return o, s3err.InvalidRequest.With("Copying an object onto itself needs a change, such as x-amz-metadata-directive: REPLACE.")
+	}
+	return o, nil
 }
 
 func (s *server) copyObject(r *request) error {
-	if r.header[copyRangeHeader] != nil {
-		return s3err.InvalidArgument.With("Only UploadPartCopy takes x-amz-copy-source-range.")
-	}
-	metadata, err := r.replacedMetadata()
+	options, err := r.copyOptions()
 	if err != nil {
 		return err
 	}
-	algorithm, err := parseAlgorithm(r.header.Get(algorithmHeader))
+	source, err := s.beginCopy(r)
 	if err != nil {
 		return err
 	}
-	check := func(o store.Object) error {
-		switch {
-		case r.source == copySource{r.bucket, r.key} && metadata == nil && r.header["X-Amz-Storage-Class"] == nil:
-			return s3err.InvalidRequest.With("Copying an object onto itself needs x-amz-metadata-directive: REPLACE.")
-		case algorithm != 0 && algorithm != o.Checksum.Algorithm:
-			return lacks("a new checksum algorithm for a copy, which reads no bytes")
-		}
-		return r.checkSource(o)
-	}
-	object, err := s.store.Copy(r.bucket, r.key, store.Source{Bucket: r.source.bucket, Key: r.source.key, Check: check}, metadata)
-	if err != nil {
+	object, err := s.store.CopyObject(r.context(), r.bucket, r.key, source.ref, options)
+	if err := source.end(&r.reply, err); err != nil {
 		return err
 	}
+	r.announce(&object)
 	x := newXML("CopyObjectResult")
 	x.time("LastModified", object.Modified)
 	x.etag(object.ETag)
@@ -79,24 +130,34 @@ func (s *server) copyObject(r *request) error {
 	return r.reply.xml(http.StatusOK, x)
 }
 
+// copyRange returns nil for the whole source.
+func copyRange(header http.Header) (*store.Range, error) {
+	if header[copyRangeHeader] == nil {
+		return nil, nil
+	}
+	first, last, ok := parseBounds(header.Get(copyRangeHeader))
+	if !ok || first < 0 || last < 0 {
+		return nil, s3err.InvalidArgument.With("x-amz-copy-source-range must be bytes=FIRST-LAST.")
+	}
+	return &store.Range{Offset: first, Length: last - first + 1}, nil
+}
+
 func (s *server) uploadPartCopy(r *request) error {
-	number, err := r.number("partNumber", 1, store.MaxParts, 0)
+	number, numberErr := r.number("partNumber", 1, store.MaxParts, 0)
+	chosen, rangeErr := copyRange(r.header)
+	upload, err := r.upload()
+	if err := cmp.Or(numberErr, rangeErr, err); err != nil {
+		return err
+	}
+	source, err := s.beginCopy(r)
 	if err != nil {
 		return err
 	}
-	var chosen *store.Range
-	if r.header[copyRangeHeader] != nil {
-		first, last, ok := parseBounds(r.header.Get(copyRangeHeader))
-		if !ok || first < 0 || last < 0 {
-			return s3err.InvalidArgument.With("x-amz-copy-source-range must be bytes=FIRST-LAST.")
-		}
-		chosen = &store.Range{Offset: first, Length: last - first + 1}
-	}
-	source := store.Source{Bucket: r.source.bucket, Key: r.source.key, Check: r.checkSource}
-	part, err := s.store.CopyPart(r.upload(), number, source, chosen)
-	if err != nil {
+	part, err := s.store.CopyObjectPart(r.context(), upload, number, source.ref, chosen)
+	if err := source.end(&r.reply, err); err != nil {
 		return err
 	}
+	r.setEncryption(part.Encryption)
 	x := newXML("CopyPartResult")
 	x.time("LastModified", part.Modified)
 	x.etag(part.ETag)

@@ -18,7 +18,11 @@ type download struct {
 }
 
 func (s *server) headObject(r *request) error {
-	object, err := s.store.Head(r.bucket, r.key)
+	ref, err := r.readRef()
+	if err != nil {
+		return err
+	}
+	object, err := s.store.HeadObject(ref)
 	if err != nil {
 		return err
 	}
@@ -31,7 +35,11 @@ func (s *server) headObject(r *request) error {
 }
 
 func (s *server) getObject(r *request) error {
-	reader, err := s.store.Open(r.bucket, r.key)
+	ref, err := r.readRef()
+	if err != nil {
+		return err
+	}
+	reader, err := s.store.OpenObject(ref)
 	if err != nil {
 		return err
 	}
@@ -118,8 +126,10 @@ func (d *download) choosePart(r *request) error {
 
 func (d *download) begin(r *request) {
 	r.reply.setValidators(d.object)
+	r.setVersion(d.object.VersionID)
 	if d.status != http.StatusNotModified {
 		d.describe(&r.reply)
+		r.setAttributes(d.object)
 		if strings.EqualFold(r.header.Get("X-Amz-Checksum-Mode"), "ENABLED") {
 			d.setChecksum(&r.reply)
 		}
@@ -136,6 +146,18 @@ func (d *download) describe(r *reply) {
 	}
 	if d.part != nil {
 		r.header.Set("X-Amz-Mp-Parts-Count", strconv.Itoa(len(d.object.Parts)))
+	}
+}
+
+// setAttributes leaves out what takes a permission that the caller lacks.
+func (r *request) setAttributes(o *store.Object) {
+	r.setEncryption(o.Encryption)
+	r.setExpiration(o)
+	if len(o.Tags) > 0 && r.mayReadTags(*o) {
+		r.reply.header.Set("X-Amz-Tagging-Count", strconv.Itoa(len(o.Tags)))
+	}
+	if (o.Retention.Mode != 0 || o.LegalHold != 0) && r.mayReadLock(*o) {
+		r.reply.setLock(o)
 	}
 }
 

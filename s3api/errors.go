@@ -32,6 +32,7 @@ func (s *server) fail(r *request, err error) {
 		// Otherwise net/http would wait for a short unread body before it replied.
 		r.reply.header.Set("Connection", "close")
 	}
+	r.reply.setMarker(err)
 	switch {
 	case r.reply.status != 0:
 		if ours {
@@ -60,6 +61,8 @@ func translate(err error) s3err.Error {
 	}
 	for _, p := range []pair{
 		{store.ErrNoSuchKey, s3err.NoSuchKey},
+		{store.ErrNoSuchVersion, s3err.NoSuchVersion},
+		{store.ErrDeleteMarker, s3err.MethodNotAllowed.With("This version is a delete marker, which can only be deleted.")},
 		{store.ErrNoSuchBucket, s3err.NoSuchBucket},
 		{store.ErrNoSuchUpload, s3err.NoSuchUpload},
 		{store.ErrBucketNotEmpty, s3err.BucketNotEmpty},
@@ -89,6 +92,21 @@ func translate(err error) s3err.Error {
 		{store.ErrInvalidPartOrder, s3err.InvalidPartOrder},
 		{store.ErrPartTooSmall, s3err.EntityTooSmall},
 		{store.ErrObjectSize, s3err.InvalidRequest},
+		{store.ErrInvalidVersion, s3err.InvalidArgument},
+		{store.ErrLocked, s3err.AccessDenied},
+		{store.ErrNoObjectLock, s3err.InvalidRequest},
+		{store.ErrInvalidRetention, s3err.InvalidArgument},
+		{store.ErrRetentionPeriod, s3err.InvalidRetentionPeriod},
+		{store.ErrBucketState, s3err.InvalidBucketState},
+		{store.ErrInvalidSettings, s3err.InvalidArgument},
+		{store.ErrInvalidLifecycle, s3err.InvalidArgument},
+		{store.ErrInvalidTag, s3err.InvalidTag},
+		{store.ErrQuota, s3err.QuotaExceeded},
+		{store.ErrCustomerKeyNeeded, s3err.InvalidRequest},
+		{store.ErrCustomerKeyUnused, s3err.InvalidRequest},
+		{store.ErrWrongCustomerKey, s3err.InvalidArgument},
+		{store.ErrNoMasterKey, s3err.ServiceUnavailable},
+		{store.ErrWrongMasterKey, s3err.ServiceUnavailable},
 	} {
 		if errors.Is(err, p.cause) {
 			return p.refusal.With("%v", err)

@@ -59,9 +59,9 @@ func FuzzCopySource(f *testing.F) {
 				t.Fatalf("%q came back as %q, %v", want, got, err)
 			}
 		}
-		survives(copySource{"photos", text + "k"})
+		survives(copySource{bucket: "photos", key: text + "k"})
 		if got, err := parseCopySource(text); err == nil {
-			survives(got)
+			survives(copySource{bucket: got.bucket, key: got.key})
 		} else if !errors.Is(err, s3err.InvalidArgument) && !errors.Is(err, s3err.NotImplemented) {
 			t.Fatal(err)
 		}
@@ -80,7 +80,7 @@ func FuzzXML(f *testing.F) {
 		if len(text) <= 1024 && utf8.ValidString(text) && !strings.ContainsFunc(text, outsideXML) {
 			x := newXML("Object")
 			x.text("Key", text)
-			var got deletion
+			var got listedKey
 			if err := (&request{document: x.finish()}).decode(&got); err != nil || got.Key != text {
 				t.Fatalf("came back as %q, %v", got.Key, err)
 			}

@@ -65,9 +65,8 @@ func (l *listing) prefixes(prefixes []string) {
 	}
 }
 
-// objects leaves an empty owner out.
-func (l *listing) objects(bucket string, page *store.Listing, owner string) {
-	l.text("Name", bucket)
+func (l *listing) objects(r *request, page *store.Listing, withOwners bool) {
+	l.text("Name", r.bucket)
 	l.number("MaxKeys", int64(l.query.Max))
 	l.bool("IsTruncated", page.Truncated)
 	l.grow(len(page.Objects) * entrySize)
@@ -77,8 +76,8 @@ func (l *listing) objects(bucket string, page *store.Listing, owner string) {
 		l.time("LastModified", o.Modified)
 		l.etag(o.ETag)
 		l.number("Size", o.Size)
-		if owner != "" {
-			l.user("Owner", owner)
+		if withOwners {
+			l.user("Owner", r.ownerOf(o.Owner))
 		}
 		l.text("StorageClass", storageClass)
 		l.close("Contents")
@@ -91,10 +90,6 @@ func (s *server) listObjects(r *request) error {
 	if err != nil {
 		return err
 	}
-	bucket, err := s.store.Bucket(r.bucket)
-	if err != nil {
-		return err
-	}
 	l.query.After = r.query.Get("marker")
 	page, err := s.store.List(r.bucket, l.query)
 	if err != nil {
@@ -104,7 +99,7 @@ func (s *server) listObjects(r *request) error {
 	if page.Truncated && l.query.Delimiter != "" {
 		l.key("NextMarker", page.Next)
 	}
-	l.objects(r.bucket, &page, bucket.Owner)
+	l.objects(r, &page, true)
 	return r.reply.xml(http.StatusOK, l.xmlWriter)
 }
 
@@ -121,12 +116,6 @@ func (s *server) listObjectsV2(r *request) error {
 	if err != nil {
 		return err
 	}
-	var bucket store.Bucket
-	if strings.EqualFold(r.query.Get("fetch-owner"), "true") {
-		if bucket, err = s.store.Bucket(r.bucket); err != nil {
-			return err
-		}
-	}
 	l.query.After = cmp.Or(after, startAfter)
 	page, err := s.store.List(r.bucket, l.query)
 	if err != nil {
@@ -140,7 +129,7 @@ func (s *server) listObjectsV2(r *request) error {
 		l.text("NextContinuationToken", formatToken(page.Next))
 	}
 	l.number("KeyCount", int64(len(page.Objects)+len(page.Prefixes)))
-	l.objects(r.bucket, &page, bucket.Owner)
+	l.objects(r, &page, strings.EqualFold(r.query.Get("fetch-owner"), "true"))
 	return r.reply.xml(http.StatusOK, l.xmlWriter)
 }
 
@@ -165,7 +154,7 @@ func (s *server) listUploads(r *request) error {
 	for _, u := range page.Uploads {
 		l.open("Upload")
 		l.key("Key", u.Key)
-		l.upload(&u)
+		l.upload(&u, r.ownerOf(u.Owner))
 		l.time("Initiated", u.Created)
 		l.close("Upload")
 	}

@@ -59,6 +59,10 @@ func (r *request) overrideMetadata(m *store.Metadata) error {
 		{"response-expires", &m.Expires},
 	} {
 		override := r.query.Get(field.parameter)
+		// Otherwise a stranger's link could make a browser run any public object as a page.
+		if override != "" && r.user == "" {
+			return s3err.InvalidRequest.With("Only a signed request may have %s.", field.parameter)
+		}
 		if !httpguts.ValidHeaderFieldValue(override) {
 			return s3err.InvalidArgument.With("%s holds a control character.", field.parameter)
 		}

@@ -1,118 +1,75 @@
 package s3api
 
 import (
+	"fmt"
 	"net/http"
+	"net/url"
 
-	"torpor/internal/s3err"
 	"torpor/internal/store"
 )
 
 func (s *server) putObject(r *request) error {
+	options, err := r.objectOptions(r.header)
+	if err != nil {
+		return err
+	}
 	// As at Amazon, an object that comes without a checksum gets a CRC64NVME.
 	body, err := r.content(store.CRC64NVME)
 	if err != nil {
 		return err
 	}
-	object, err := s.store.Put(r.context(), r.bucket, r.key, parseMetadata(r.header), body)
+	object, err := s.store.PutObject(r.context(), r.bucket, r.key, options, body)
 	if err != nil {
 		return err
 	}
+	r.announce(&object)
 	r.reply.setETag(object.ETag)
 	r.reply.setObjectChecksum(&object)
 	return r.reply.empty(http.StatusOK)
 }
 
-// getObjectTagging is truthful, since every way to set a tag is refused. The aws CLI asks before a multipart copy.
-func (s *server) getObjectTagging(r *request) error {
-	if _, err := s.store.Head(r.bucket, r.key); err != nil {
-		return err
+// objectOptions reads all that header says about a new object.
+func (r *request) objectOptions(header http.Header) (o store.WriteOptions, err error) {
+	o.Metadata, o.Guard = parseMetadata(header), r.writeGuard(header)
+	o.Owner, o.ACL = r.newOwner, r.newACL
+	if o.Tags, err = parseTagsHeader(header); err != nil {
+		return o, err
 	}
-	x := newXML("Tagging")
-	x.text("TagSet", "")
-	return r.reply.xml(http.StatusOK, x)
+	if o.Retention, o.LegalHold, err = parseLockHeaders(header); err != nil {
+		return o, err
+	}
+	o.Encryption, o.CustomerKey, err = r.requestedEncryption(header)
+	return o, err
 }
 
-func (s *server) deleteObject(r *request) error {
-	if err := s.store.Delete(r.bucket, r.key); err != nil {
-		return err
+// objectRef names the version that r is about, and has it authorised at the moment of its use.
+func (r *request) objectRef() store.ObjectRef {
+	return store.ObjectRef{
+		Bucket: r.bucket, BucketID: r.target.ID, Key: r.key, VersionID: r.query.Get(versionParameter), Check: r.checkObject,
 	}
-	return r.reply.empty(http.StatusNoContent)
 }
 
-// deletion is one entry of a DeleteObjects request.
-type deletion struct {
-	Key       string
-	VersionID string        `xml:"VersionId"`
-	Other     otherElements `xml:",any"` // conditions
+// announce sets the headers that every way of making an object answers with.
+func (r *request) announce(o *store.Object) {
+	if o.VersionID != store.NullVersion {
+		r.reply.header.Set(versionHeader, o.VersionID)
+	}
+	r.setEncryption(o.Encryption)
+	r.setExpiration(o)
 }
 
-func (d *deletion) check() error {
-	switch {
-	case d.Key == "":
-		return s3err.InvalidArgument.With("The key is empty.")
-	case len(d.Key) > store.MaxKeyLength:
-		return s3err.KeyTooLong
-	case d.VersionID != "" && d.VersionID != nullVersion:
-		return lacks("versions")
+func (r *request) setExpiration(o *store.Object) {
+	if at, rule, ok := r.target.Expiration(*o); ok {
+		r.reply.header.Set("X-Amz-Expiration", fmt.Sprintf("expiry-date=%q, rule-id=%q", at.UTC().Format(http.TimeFormat), url.PathEscape(rule)))
 	}
-	return d.Other.refuse()
 }
 
-func (s *server) deleteObjects(r *request) error {
-	var list struct {
-		XMLName struct{} `xml:"Delete"`
-		Quiet   bool
-		Objects []deletion    `xml:"Object"`
-		Other   otherElements `xml:",any"`
-	}
-	if err := r.decode(&list); err != nil {
-		return err
-	}
-	if len(list.Objects) == 0 || len(list.Objects) > store.MaxPage {
-		return s3err.MalformedXML.With("List from 1 to %d objects.", store.MaxPage)
-	}
-	if err := list.Other.refuse(); err != nil {
-		return err
-	}
-
-	var echoed int
-	for _, d := range list.Objects {
-		echoed += len(d.Key) + len(d.VersionID)
-	}
-	// The reply repeats even the keys that are too long.
-	if echoed > 2*store.MaxPage*store.MaxKeyLength {
-		return s3err.KeyTooLong
-	}
-
-	x := newXML("DeleteResult")
-	keys := make([]string, 0, len(list.Objects))
-	for _, d := range list.Objects {
-		err := d.check()
-		if err == nil {
-			keys = append(keys, d.Key)
+// changeSettings changes the bucket that was authorised, and not a later one of its name.
+func (s *server) changeSettings(r *request, change func(*store.Settings) error) error {
+	return s.store.UpdateBucket(r.bucket, func(b *store.Bucket) error {
+		if b.ID != r.target.ID {
+			return store.ErrNoSuchBucket
 		}
-		if err != nil || !list.Quiet {
-			x.deletion(&d, err)
-		}
-	}
-	if err := s.store.DeleteMany(r.bucket, keys); err != nil {
-		return err
-	}
-	return r.reply.xml(http.StatusOK, x)
-}
-
-func (x *xmlWriter) deletion(d *deletion, err error) {
-	element := "Deleted"
-	if err != nil {
-		element = "Error"
-	}
-	x.open(element)
-	x.text("Key", d.Key)
-	x.optional("VersionId", d.VersionID)
-	if err != nil {
-		refusal := translate(err)
-		x.text("Code", refusal.Code)
-		x.message(refusal.Message)
-	}
-	x.close(element)
+		return change(&b.Settings)
+	})
 }

@@ -1,22 +1,97 @@
 package s3api
 
+import "slices"
+
 func objectOperations() []operation {
+	return slices.Concat(keyOperations(), uploadOperations(), attributeOperations(), settingOperations())
+}
+
+// newObjectHeaders are those that objectOptions reads, but for the conditions.
+func newObjectHeaders() []string {
+	return append(encryptionHeaders(), tagsHeader, lockModeHeader, retainUntilHeader, legalHoldHeader)
+}
+
+// encryptionHeaders leaves out those of KMS.
+func encryptionHeaders() []string { return []string{encryptionHeader, customerPrefix + "*"} }
+
+func keyOperations() []operation {
+	version := []string{versionParameter}
+	write := append(newObjectHeaders(), "If-Match", "If-None-Match")
 	return []operation{
 		{name: "ListObjects", action: "s3:ListBucket", route: route{onBucket, "GET", "", false}, serve: (*server).listObjects},
 		{name: "ListObjectsV2", action: "s3:ListBucket", route: route{onBucket, "GET", "list-type", false}, serve: (*server).listObjectsV2},
-		{name: "DeleteObjects", action: "s3:DeleteObject", route: route{onBucket, "POST", "delete", false}, serve: (*server).deleteObjects, guard: eachKey},
-		{name: "ListMultipartUploads", action: "s3:ListBucketMultipartUploads", route: route{onBucket, "GET", "uploads", false}, serve: (*server).listUploads},
-		{name: "PutObject", action: "s3:PutObject", route: route{onObject, "PUT", "", false}, serve: (*server).putObject, body: content, creates: true},
-		{name: "CopyObject", action: "s3:PutObject", route: route{onObject, "PUT", "", true}, serve: (*server).copyObject, creates: true},
-		{name: "GetObject", action: "s3:GetObject", route: route{onObject, "GET", "", false}, serve: (*server).getObject},
-		{name: "HeadObject", action: "s3:GetObject", route: route{onObject, "HEAD", "", false}, serve: (*server).headObject},
-		{name: "DeleteObject", action: "s3:DeleteObject", route: route{onObject, "DELETE", "", false}, serve: (*server).deleteObject},
-		{name: "GetObjectTagging", action: "s3:GetObjectTagging", route: route{onObject, "GET", "tagging", false}, serve: (*server).getObjectTagging},
-		{name: "CreateMultipartUpload", action: "s3:PutObject", route: route{onObject, "POST", "uploads", false}, serve: (*server).createUpload, creates: true},
-		{name: "UploadPart", action: "s3:PutObject", route: route{onObject, "PUT", "uploadId", false}, serve: (*server).uploadPart, body: content},
-		{name: "UploadPartCopy", action: "s3:PutObject", route: route{onObject, "PUT", "uploadId", true}, serve: (*server).uploadPartCopy},
-		{name: "ListParts", action: "s3:ListMultipartUploadParts", route: route{onObject, "GET", "uploadId", false}, serve: (*server).listParts},
-		{name: "CompleteMultipartUpload", action: "s3:PutObject", route: route{onObject, "POST", "uploadId", false}, serve: (*server).completeUpload, body: partList},
+		{name: "ListObjectVersions", action: "s3:ListBucketVersions", route: route{onBucket, "GET", "versions", false}, serve: (*server).listVersions},
+		{name: "PutObject", action: "s3:PutObject", route: route{onObject, "PUT", "", false}, serve: (*server).putObject,
+			body: content, creates: true, headers: write},
+		{name: "CopyObject", action: "s3:PutObject", route: route{onObject, "PUT", "", true}, serve: (*server).copyObject,
+			creates: true, headers: slices.Concat(write, []string{tagsDirectiveHeader, sourceCustomerPrefix + "*"})},
+		{name: "GetObject", action: "s3:GetObject", route: route{onObject, "GET", "", false}, serve: (*server).getObject,
+			headers: encryptionHeaders(), parameters: version},
+		{name: "HeadObject", action: "s3:GetObject", route: route{onObject, "HEAD", "", false}, serve: (*server).headObject,
+			headers: encryptionHeaders(), parameters: version},
+		{name: "DeleteObject", action: "s3:DeleteObject", route: route{onObject, "DELETE", "", false}, serve: (*server).deleteObject,
+			headers: []string{"If-Match", "X-Amz-Bypass-Governance-Retention"}, parameters: version},
+		{name: "DeleteObjects", action: "s3:DeleteObject", route: route{onBucket, "POST", "delete", false}, serve: (*server).deleteObjects,
+			guard: eachKey, headers: []string{"X-Amz-Bypass-Governance-Retention"}},
+	}
+}
+
+func uploadOperations() []operation {
+	return []operation{
+		{name: "CreateMultipartUpload", action: "s3:PutObject", route: route{onObject, "POST", "uploads", false}, serve: (*server).createUpload,
+			creates: true, headers: newObjectHeaders()},
+		{name: "UploadPart", action: "s3:PutObject", route: route{onObject, "PUT", "uploadId", false}, serve: (*server).uploadPart,
+			body: content, headers: encryptionHeaders()},
+		{name: "UploadPartCopy", action: "s3:PutObject", route: route{onObject, "PUT", "uploadId", true}, serve: (*server).uploadPartCopy,
+			headers: append(encryptionHeaders(), sourceCustomerPrefix+"*")},
+		{name: "ListParts", action: "s3:ListMultipartUploadParts", route: route{onObject, "GET", "uploadId", false}, serve: (*server).listParts,
+			headers: encryptionHeaders()},
+		{name: "CompleteMultipartUpload", action: "s3:PutObject", route: route{onObject, "POST", "uploadId", false}, serve: (*server).completeUpload,
+			body: partList, headers: append(encryptionHeaders(), "If-Match", "If-None-Match")},
 		{name: "AbortMultipartUpload", action: "s3:AbortMultipartUpload", route: route{onObject, "DELETE", "uploadId", false}, serve: (*server).abortUpload},
+		{name: "ListMultipartUploads", action: "s3:ListBucketMultipartUploads", route: route{onBucket, "GET", "uploads", false}, serve: (*server).listUploads},
+	}
+}
+
+// attributeOperations read or change what is recorded about one version.
+func attributeOperations() []operation {
+	version := []string{versionParameter}
+	return []operation{
+		{name: "GetObjectAttributes", action: "s3:GetObject", route: route{onObject, "GET", "attributes", false}, serve: (*server).getObjectAttributes,
+			headers: append(encryptionHeaders(), attributesHeader, maxPartsHeader, partMarkerHeader), parameters: version},
+		{name: "GetObjectTagging", action: "s3:GetObjectTagging", route: route{onObject, "GET", "tagging", false}, serve: (*server).getObjectTagging,
+			parameters: version},
+		{name: "PutObjectTagging", action: "s3:PutObjectTagging", route: route{onObject, "PUT", "tagging", false}, serve: (*server).putObjectTagging,
+			parameters: version},
+		{name: "DeleteObjectTagging", action: "s3:DeleteObjectTagging", route: route{onObject, "DELETE", "tagging", false}, serve: (*server).deleteObjectTagging,
+			parameters: version},
+		{name: "GetObjectRetention", action: "s3:GetObjectRetention", route: route{onObject, "GET", "retention", false}, serve: (*server).getRetention,
+			parameters: version},
+		{name: "PutObjectRetention", action: "s3:PutObjectRetention", route: route{onObject, "PUT", "retention", false}, serve: (*server).putRetention,
+			headers: []string{"X-Amz-Bypass-Governance-Retention"}, parameters: version},
+		{name: "GetObjectLegalHold", action: "s3:GetObjectLegalHold", route: route{onObject, "GET", "legal-hold", false}, serve: (*server).getLegalHold,
+			parameters: version},
+		{name: "PutObjectLegalHold", action: "s3:PutObjectLegalHold", route: route{onObject, "PUT", "legal-hold", false}, serve: (*server).putLegalHold,
+			parameters: version},
+	}
+}
+
+func settingOperations() []operation {
+	return []operation{
+		{name: "GetBucketVersioning", action: "s3:GetBucketVersioning", route: route{onBucket, "GET", "versioning", false}, serve: (*server).getVersioning},
+		{name: "PutBucketVersioning", action: "s3:PutBucketVersioning", route: route{onBucket, "PUT", "versioning", false}, serve: (*server).putVersioning},
+		{name: "GetObjectLockConfiguration", action: "s3:GetBucketObjectLockConfiguration", route: route{onBucket, "GET", "object-lock", false},
+			serve: (*server).getLockConfiguration},
+		{name: "PutObjectLockConfiguration", action: "s3:PutBucketObjectLockConfiguration", route: route{onBucket, "PUT", "object-lock", false},
+			serve: (*server).putLockConfiguration},
+		{name: "GetBucketTagging", action: "s3:GetBucketTagging", route: route{onBucket, "GET", "tagging", false}, serve: (*server).getBucketTagging},
+		{name: "PutBucketTagging", action: "s3:PutBucketTagging", route: route{onBucket, "PUT", "tagging", false}, serve: (*server).putBucketTagging},
+		{name: "DeleteBucketTagging", action: "s3:PutBucketTagging", route: route{onBucket, "DELETE", "tagging", false}, serve: (*server).deleteBucketTagging},
+		{name: "GetBucketEncryption", action: "s3:GetEncryptionConfiguration", route: route{onBucket, "GET", "encryption", false},
+			serve: (*server).getBucketEncryption},
+		{name: "PutBucketEncryption", action: "s3:PutEncryptionConfiguration", route: route{onBucket, "PUT", "encryption", false},
+			serve: (*server).putBucketEncryption},
+		{name: "DeleteBucketEncryption", action: "s3:PutEncryptionConfiguration", route: route{onBucket, "DELETE", "encryption", false},
+			serve: (*server).deleteBucketEncryption},
 	}
 }

@@ -82,28 +82,26 @@ func TestMissingFeaturesAreNotImplemented(t *testing.T) {
 	f := start(t)
 	f.put("kept", []byte("old"))
 	for _, line := range []string{
-		"GET /photos?versions", "GET /photos?versioning", "PUT /photos?policy", "DELETE /photos?lifecycle", "GET /photos?tagging",
-		"POST /photos", "OPTIONS /photos/kept", "GET /photos/kept?acl", "GET /photos/kept?attributes", "GET /photos/kept?versionId=3",
-		"PUT /photos/kept?tagging", "PUT /photos/kept?renameObject", "PUT /photos/kept?partNumber=1", "PUT /photos/kept?inventedTomorrow",
+		"PUT /photos?policy", "DELETE /photos?lifecycle",
+		"POST /photos", "OPTIONS /photos/kept", "GET /photos/kept?acl",
+		"PUT /photos/kept?renameObject", "PUT /photos/kept?partNumber=1", "PUT /photos/kept?inventedTomorrow",
 		"PUT /photos/kept?%01", "PUT /photos/kept?%EF%BF%BF",
-		"DELETE /photos/kept?tagging", "DELETE /photos/kept?versionId=3", "POST /photos/kept?restore",
+		"POST /photos/kept?restore",
 	} {
 		f.want(line, "", 501, "NotImplemented")
 	}
 	for _, header := range []string{
-		"If-None-Match: *", "If-Match: x", "Content-Range: bytes 0-2/9", "x-amz-acl: public-read", "x-amz-grant-read: id=x", "x-amz-tagging: a=b",
-		"x-amz-storage-class: GLACIER", "x-amz-server-side-encryption: AES256", "x-amz-server-side-encryption-customer-key: k",
-		"x-amz-object-lock-mode: COMPLIANCE", "x-amz-bucket-object-lock-enabled: true", "x-amz-write-offset-bytes: 3",
+		"x-amz-if-match-size: 3", "Content-Range: bytes 0-2/9", "x-amz-acl: public-read", "x-amz-grant-read: id=x",
+		"x-amz-storage-class: GLACIER", "x-amz-server-side-encryption: aws:kms",
+		"x-amz-bucket-object-lock-enabled: true", "x-amz-write-offset-bytes: 3",
 		"x-amz-website-redirect-location: /", "x-amz-expected-bucket-owner: 1", "x-amz-checksum-sha512: x", "x-amz-invented-tomorrow: 1",
 	} {
 		for _, line := range []string{"PUT /photos/kept", "DELETE /photos/kept", "POST /photos/kept?uploads", "PUT /new"} {
 			f.want(line, "", 501, "NotImplemented", header)
 		}
 	}
-	f.want("PUT /photos/copy", "", 501, "NotImplemented", "x-amz-copy-source: photos/kept?versionId=3")
-	f.want("PUT /photos/copy", "", 501, "NotImplemented", "x-amz-copy-source: photos/kept", "x-amz-checksum-algorithm: SHA1")
 	f.want("PUT /new", "<CreateBucketConfiguration><Tags/></CreateBucketConfiguration>", 501, "NotImplemented")
-	for _, element := range []string{"<VersionId>3</VersionId>", "<ETag>x</ETag>"} {
+	for _, element := range []string{"<Size>3</Size>", "<LastModifiedTime>x</LastModifiedTime>"} {
 		got := f.want("POST /photos?delete", "<Delete><Quiet>true</Quiet><Object><Key>kept</Key>"+element+"</Object></Delete>", 200, "")
 		f.equal(got.body, strings.Contains(got.body, "<Code>NotImplemented</Code>"), true)
 	}

@@ -72,6 +72,10 @@ func splitPath(path string) (bucket, key string) {
 }
 
 func (r *request) parseQuery() (err error) {
+	if r.raw.Method == http.MethodOptions {
+		// A preflight's query, with any signature in it, belongs to the request that will follow.
+		return nil
+	}
 	if strings.Count(r.raw.URL.RawQuery, "&") >= maxParameters {
 		return s3err.InvalidURI.With("A query has at most %d parameters.", maxParameters)
 	}
@@ -96,6 +100,9 @@ func (r *request) parseNames(op *operation) (err error) {
 	}
 	if len(r.key) > store.MaxKeyLength {
 		return s3err.KeyTooLong
+	}
+	if err := r.checkVersionParameter(); err != nil {
+		return err
 	}
 	if op.route.copies {
 		r.source, err = parseCopySource(r.header.Get("X-Amz-Copy-Source"))

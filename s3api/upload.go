@@ -1,19 +1,46 @@
 package s3api
 
 import (
+	"cmp"
 	"math"
 	"net/http"
+	"net/url"
 
 	"torpor/internal/s3err"
 	"torpor/internal/store"
 )
 
-func (r *request) upload() store.UploadRef {
-	return store.UploadRef{Bucket: r.bucket, Key: r.key, ID: r.query.Get("uploadId")}
+// upload names the upload that r is about. A request may repeat how that is encrypted, but not change it.
+func (r *request) upload() (store.UploadRef, error) {
+	encryption, key, err := r.requestedEncryption(r.header)
+	ref := store.UploadRef{Bucket: r.bucket, Key: r.key, ID: r.query.Get("uploadId"), CustomerKey: key}
+	if encryption == store.SSES3 {
+		ref.Check = func(u store.Upload) error {
+			if u.Encryption != store.SSES3 {
+				return s3err.InvalidArgument.With("The upload was created without x-amz-server-side-encryption, and cannot take it now.")
+			}
+			return nil
+		}
+	}
+	return ref, err
 }
 
-func (s *server) createUpload(r *request) (err error) {
-	options := store.UploadOptions{Initiator: r.user, Metadata: parseMetadata(r.header)}
+func (r *request) setAbortDate(u *store.Upload) {
+	if at, rule, ok := r.target.AbortDate(*u); ok {
+		r.reply.header.Set("X-Amz-Abort-Date", at.UTC().Format(http.TimeFormat))
+		r.reply.header.Set("X-Amz-Abort-Rule-Id", url.PathEscape(rule))
+	}
+}
+
+func (s *server) createUpload(r *request) error {
+	object, err := r.objectOptions(r.header)
+	if err != nil {
+		return err
+	}
+	options := store.UploadOptions{
+		BucketID: r.target.ID, Initiator: cmp.Or(r.user, r.newOwner), Metadata: object.Metadata, Attributes: object.Attributes,
+		Encryption: object.Encryption, CustomerKey: object.CustomerKey,
+	}
 	if options.Algorithm, err = parseAlgorithm(r.header.Get(algorithmHeader)); err != nil {
 		return err
 	}
@@ -31,6 +58,8 @@ func (s *server) createUpload(r *request) (err error) {
 		r.reply.header.Set(algorithmHeader, upload.Algorithm.String())
 		r.reply.header.Set(typeHeader, checksumType(upload.Composite))
 	}
+	r.setEncryption(upload.Encryption)
+	r.setAbortDate(&upload)
 	x := newXML("InitiateMultipartUploadResult")
 	x.text("Bucket", r.bucket)
 	x.echoKey(r.key)
@@ -43,21 +72,30 @@ func (s *server) uploadPart(r *request) error {
 	if err != nil {
 		return err
 	}
+	upload, err := r.upload()
+	if err != nil {
+		return err
+	}
 	body, err := r.content(0)
 	if err != nil {
 		return err
 	}
-	part, err := s.store.PutPart(r.context(), r.upload(), number, body)
+	part, err := s.store.PutPart(r.context(), upload, number, body)
 	if err != nil {
 		return err
 	}
+	r.setEncryption(part.Encryption)
 	r.reply.setETag(part.ETag)
 	r.reply.setPartChecksum(part.Checksum)
 	return r.reply.empty(http.StatusOK)
 }
 
 func (s *server) abortUpload(r *request) error {
-	if err := s.store.Abort(r.upload()); err != nil {
+	upload, err := r.upload()
+	if err != nil {
+		return err
+	}
+	if err := s.store.Abort(upload); err != nil {
 		return err
 	}
 	return r.reply.empty(http.StatusNoContent)
@@ -72,14 +110,19 @@ func (s *server) listParts(r *request) error {
 	if err != nil {
 		return err
 	}
-	page, err := s.store.ListParts(r.upload(), after, limit)
+	upload, err := r.upload()
 	if err != nil {
 		return err
 	}
+	page, err := s.store.ListParts(upload, after, limit)
+	if err != nil {
+		return err
+	}
+	r.setAbortDate(&page.Upload)
 	x := newXML("ListPartsResult")
 	x.text("Bucket", r.bucket)
 	x.echoKey(r.key)
-	x.upload(&page.Upload)
+	x.upload(&page.Upload, r.ownerOf(page.Upload.Owner))
 	x.number("PartNumberMarker", int64(after))
 	if n := len(page.Parts); n > 0 {
 		x.number("NextPartNumberMarker", int64(page.Parts[n-1].Number))
@@ -99,10 +142,10 @@ func (s *server) listParts(r *request) error {
 }
 
 // upload writes what ListParts and ListMultipartUploads both say of an upload.
-func (x *xmlWriter) upload(u *store.Upload) {
+func (x *xmlWriter) upload(u *store.Upload, owner string) {
 	x.text("UploadId", u.ID)
 	x.user("Initiator", u.Initiator)
-	x.user("Owner", u.Initiator)
+	x.user("Owner", owner)
 	x.text("StorageClass", storageClass)
 	x.uploadChecksum(u)
 }

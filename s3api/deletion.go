@@ -1,0 +1,131 @@
+package s3api
+
+import (
+	"cmp"
+	"net/http"
+
+	"torpor/internal/s3err"
+	"torpor/internal/store"
+)
+
+// deletion is unconditional if ifMatch is nil.
+func (r *request) deletion(key, versionID string, ifMatch []string) store.Deletion {
+	d := store.Deletion{Key: key, VersionID: versionID, BypassGovernance: r.mayBypassGovernance(key), Owner: r.user, CheckRemoval: r.checkRemoval}
+	if ifMatch != nil {
+		d.Precondition = func(target *store.Object) error { return checkIfMatch(ifMatch, target) }
+	}
+	return d
+}
+
+func (s *server) deleteObject(r *request) error {
+	deletion := r.deletion(r.key, r.query.Get(versionParameter), r.header["If-Match"])
+	results, err := s.store.DeleteObjects(r.bucket, r.target.ID, []store.Deletion{deletion})
+	if err != nil {
+		return err
+	}
+	deleted := results[0]
+	if deleted.Err != nil {
+		return deleted.Err
+	}
+	r.reply.setOptional(versionHeader, deleted.VersionID)
+	if deleted.DeleteMarker {
+		r.reply.header.Set(markerHeader, "true")
+	}
+	return r.reply.empty(http.StatusNoContent)
+}
+
+// listedKey is one entry of a DeleteObjects request, and what became of it.
+type listedKey struct {
+	Key       string
+	VersionID string `xml:"VersionId"`
+	ETag      []string
+	Other     otherElements `xml:",any"`
+
+	result store.Deleted
+}
+
+func (k *listedKey) check() error {
+	switch {
+	case k.Key == "":
+		return s3err.InvalidArgument.With("The key is empty.")
+	case len(k.Key) > store.MaxKeyLength:
+		return s3err.KeyTooLong
+	}
+	return k.Other.refuse()
+}
+
+type deleteList struct {
+	XMLName struct{} `xml:"Delete"`
+	Quiet   bool
+	Keys    []listedKey   `xml:"Object"`
+	Other   otherElements `xml:",any"`
+}
+
+func (l *deleteList) check() error {
+	if len(l.Keys) == 0 || len(l.Keys) > store.MaxPage {
+		return s3err.MalformedXML.With("List from 1 to %d objects.", store.MaxPage)
+	}
+	var echoed int
+	for _, k := range l.Keys {
+		echoed += len(k.Key) + len(k.VersionID)
+	}
+	// The reply repeats even the keys that are too long.
+	if echoed > 2*store.MaxPage*store.MaxKeyLength {
+		return s3err.KeyTooLong
+	}
+	return l.Other.refuse()
+}
+
+func (s *server) deleteObjects(r *request) error {
+	var list deleteList
+	if err := r.decode(&list); err != nil {
+		return err
+	}
+	if err := list.check(); err != nil {
+		return err
+	}
+	var admitted []*listedKey
+	var deletions []store.Deletion
+	for i := range list.Keys {
+		k := &list.Keys[i]
+		if k.result.Err = cmp.Or(k.check(), r.authoriseDelete(k.Key, k.VersionID)); k.result.Err == nil {
+			admitted, deletions = append(admitted, k), append(deletions, r.deletion(k.Key, k.VersionID, k.ETag))
+		}
+	}
+	// A caller who may delete nothing must not cost a commit.
+	if len(deletions) > 0 {
+		results, err := s.store.DeleteObjects(r.bucket, r.target.ID, deletions)
+		if err != nil {
+			return err
+		}
+		for i, k := range admitted {
+			k.result = results[i]
+		}
+	}
+	x := newXML("DeleteResult")
+	for _, k := range list.Keys {
+		if k.result.Err != nil || !list.Quiet {
+			x.deletion(&k)
+		}
+	}
+	return r.reply.xml(http.StatusOK, x)
+}
+
+func (x *xmlWriter) deletion(k *listedKey) {
+	element := "Deleted"
+	if k.result.Err != nil {
+		element = "Error"
+	}
+	x.open(element)
+	x.text("Key", k.Key)
+	x.optional("VersionId", k.VersionID)
+	if k.result.Err != nil {
+		refusal := translate(k.result.Err)
+		x.text("Code", refusal.Code)
+		x.message(refusal.Message)
+	} else if k.result.DeleteMarker {
+		x.bool("DeleteMarker", true)
+		x.text("DeleteMarkerVersionId", k.result.VersionID)
+	}
+	x.close(element)
+}

@@ -1,0 +1,156 @@
+package s3api
+
+import (
+	"cmp"
+	"crypto/md5"
+	"encoding/base64"
+	"net/http"
+	"strings"
+
+	"torpor/internal/crypt"
+	"torpor/internal/s3err"
+	"torpor/internal/store"
+)
+
+const (
+	encryptionHeader     = "X-Amz-Server-Side-Encryption"
+	customerPrefix       = "X-Amz-Server-Side-Encryption-Customer-"
+	sourceCustomerPrefix = "X-Amz-Copy-Source-Server-Side-Encryption-Customer-"
+
+	cipherName = "AES256"
+)
+
+// checkCipher takes the name of a way for the server to encrypt with keys of its own.
+func checkCipher(name string, refusal s3err.Error) error {
+	switch {
+	case name == cipherName:
+		return nil
+	case strings.HasPrefix(name, "aws:kms"):
+		return lacks("KMS; ask for " + cipherName + " instead")
+	}
+	return refusal.With("The algorithm of server-side encryption must be %s.", cipherName)
+}
+
+// requestedEncryption returns Unencrypted if header leaves the choice to the bucket.
+func (r *request) requestedEncryption(header http.Header) (store.Encryption, *crypt.CustomerKey, error) {
+	key, err := r.customerKey(header, customerPrefix)
+	switch name := header.Get(encryptionHeader); {
+	case err != nil:
+		return store.Unencrypted, nil, err
+	case key != nil && name != "":
+		return store.Unencrypted, nil, s3err.InvalidArgument.With("Send x-amz-server-side-encryption or a customer key, not both.")
+	case key != nil:
+		return store.SSEC, key, nil
+	case name != "":
+		return store.SSES3, nil, checkCipher(name, s3err.InvalidArgument)
+	}
+	return store.Unencrypted, nil, nil
+}
+
+// customerKey reads the three headers whose names start with prefix. It returns nil if there are none.
+func (r *request) customerKey(header http.Header, prefix string) (*crypt.CustomerKey, error) {
+	algorithm, text, digest := header.Get(prefix+"Algorithm"), header.Get(prefix+"Key"), header.Get(prefix+"Key-Md5")
+	if algorithm == "" && text == "" && digest == "" {
+		return nil, nil
+	}
+	raw, err := base64.StdEncoding.DecodeString(text)
+	sum := md5.Sum(raw)
+	switch name := strings.ToLower(prefix); {
+	case !r.secure:
+		return nil, s3err.InvalidArgument.With("A customer key must not cross the network in the clear. Use HTTPS.")
+	case algorithm == "" || text == "" || digest == "":
+		return nil, s3err.InvalidArgument.With("Send all of %salgorithm, -key and -key-md5.", name)
+	case algorithm != cipherName:
+		return nil, s3err.InvalidEncryptionAlgorithm
+	case err != nil || len(raw) != len(crypt.CustomerKey{}):
+		return nil, s3err.InvalidArgument.With("%skey must be 32 bytes in base64.", name)
+	case digest != base64.StdEncoding.EncodeToString(sum[:]):
+		return nil, s3err.InvalidArgument.With("%skey-md5 is not the MD5 of the key, in base64.", name)
+	}
+	return new(crypt.CustomerKey(raw)), nil
+}
+
+// readRef is objectRef with the customer key that the version may need.
+func (r *request) readRef() (ref store.ObjectRef, err error) {
+	if r.header.Get(encryptionHeader) != "" {
+		return ref, s3err.InvalidArgument.With("x-amz-server-side-encryption is for writes. An object is decrypted without it.")
+	}
+	ref = r.objectRef()
+	ref.CustomerKey, err = r.customerKey(r.header, customerPrefix)
+	return ref, err
+}
+
+func (r *request) setEncryption(e store.Encryption) {
+	switch e {
+	case store.SSES3:
+		r.reply.header.Set(encryptionHeader, cipherName)
+	case store.SSEC:
+		r.reply.header.Set(customerPrefix+"Algorithm", cipherName)
+		r.reply.setOptional(customerPrefix+"Key-Md5", r.header.Get(customerPrefix+"Key-Md5"))
+	case store.Unencrypted:
+	}
+}
+
+func (s *server) getBucketEncryption(r *request) error {
+	if !r.target.Encrypt {
+		return s3err.EncryptionConfigurationNotFound
+	}
+	x := newXML("ServerSideEncryptionConfiguration")
+	x.open("Rule")
+	x.open("ApplyServerSideEncryptionByDefault")
+	x.text("SSEAlgorithm", cipherName)
+	x.close("ApplyServerSideEncryptionByDefault")
+	x.bool("BucketKeyEnabled", false)
+	x.close("Rule")
+	return r.reply.xml(http.StatusOK, x)
+}
+
+type encryptionRule struct {
+	Default struct {
+		SSEAlgorithm, KMSMasterKeyID string
+		Other                        otherElements `xml:",any"`
+	} `xml:"ApplyServerSideEncryptionByDefault"`
+	BucketKeyEnabled bool          // has no effect without KMS, at Amazon too
+	Other            otherElements `xml:",any"`
+}
+
+func (rule *encryptionRule) check() error {
+	err := cmp.Or(rule.Other.refuse(), rule.Default.Other.refuse(), checkCipher(rule.Default.SSEAlgorithm, s3err.MalformedXML))
+	if err == nil && rule.Default.KMSMasterKeyID != "" {
+		return s3err.InvalidArgument.With("%s takes no KMSMasterKeyID.", cipherName)
+	}
+	return err
+}
+
+func (s *server) putBucketEncryption(r *request) error {
+	var configuration struct {
+		XMLName struct{}         `xml:"ServerSideEncryptionConfiguration"`
+		Rules   []encryptionRule `xml:"Rule"`
+		Other   otherElements    `xml:",any"`
+	}
+	if err := r.decode(&configuration); err != nil {
+		return err
+	}
+	if len(configuration.Rules) != 1 {
+		return s3err.MalformedXML.With("The configuration must have one Rule.")
+	}
+	if err := cmp.Or(configuration.Other.refuse(), configuration.Rules[0].check()); err != nil {
+		return err
+	}
+	return s.encryptByDefault(r, true, http.StatusOK)
+}
+
+func (s *server) deleteBucketEncryption(r *request) error {
+	return s.encryptByDefault(r, false, http.StatusNoContent)
+}
+
+func (s *server) encryptByDefault(r *request, on bool, status int) error {
+	err := s.changeSettings(r, func(settings *store.Settings) error {
+		settings.Encrypt = on
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return r.reply.empty(status)
+}

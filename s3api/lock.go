@@ -1,0 +1,228 @@
+package s3api
+
+import (
+	"cmp"
+	"net/http"
+	"time"
+
+	"torpor/internal/s3err"
+	"torpor/internal/store"
+)
+
+const (
+	lockModeHeader    = "X-Amz-Object-Lock-Mode"
+	retainUntilHeader = "X-Amz-Object-Lock-Retain-Until-Date"
+	legalHoldHeader   = "X-Amz-Object-Lock-Legal-Hold"
+)
+
+// The parsers below take the error to refuse with, since a header's differs from a document's.
+
+func parseLockMode(text string, refusal s3err.Error) (store.LockMode, error) {
+	for _, mode := range []store.LockMode{store.Governance, store.Compliance} {
+		if text == mode.String() {
+			return mode, nil
+		}
+	}
+	return 0, refusal.With("The mode of a retention must be GOVERNANCE or COMPLIANCE.")
+}
+
+// parseRetention returns no retention if mode and until are both empty.
+func parseRetention(mode, until string, refusal s3err.Error) (retention store.Retention, err error) {
+	if mode == "" && until == "" {
+		return retention, nil
+	}
+	if retention.Mode, err = parseLockMode(mode, refusal); err != nil {
+		return retention, err
+	}
+	if retention.Until, err = time.Parse(time.RFC3339, until); err != nil {
+		return retention, refusal.With("A retention needs a date to last until, such as 2040-01-31T00:00:00Z.")
+	}
+	return retention, nil
+}
+
+func parseLegalHold(text string, refusal s3err.Error) (store.LegalHold, error) {
+	switch text {
+	case "ON":
+		return store.HoldOn, nil
+	case "OFF":
+		return store.HoldOff, nil
+	}
+	return 0, refusal.With("A legal hold must be ON or OFF.")
+}
+
+func parseLockHeaders(header http.Header) (retention store.Retention, hold store.LegalHold, err error) {
+	retention, err = parseRetention(header.Get(lockModeHeader), header.Get(retainUntilHeader), s3err.InvalidArgument)
+	if text := header.Get(legalHoldHeader); err == nil && text != "" {
+		hold, err = parseLegalHold(text, s3err.InvalidArgument)
+	}
+	return retention, hold, err
+}
+
+// formatRetainUntil keeps fractions of a second: a client that sent a rounded date back would be shortening the retention.
+func formatRetainUntil(until time.Time) string { return until.UTC().Format(time.RFC3339Nano) }
+
+func formatLegalHold(hold store.LegalHold) string {
+	if hold == store.HoldOn {
+		return "ON"
+	}
+	return "OFF"
+}
+
+func (r *reply) setLock(o *store.Object) {
+	if o.Retention.Mode != 0 {
+		r.header.Set(lockModeHeader, o.Retention.Mode.String())
+		r.header.Set(retainUntilHeader, formatRetainUntil(o.Retention.Until))
+	}
+	if o.LegalHold != 0 {
+		r.header.Set(legalHoldHeader, formatLegalHold(o.LegalHold))
+	}
+}
+
+func (s *server) getLockConfiguration(r *request) error {
+	if !r.target.ObjectLock {
+		return s3err.ObjectLockConfigurationNotFound
+	}
+	x := newXML("ObjectLockConfiguration")
+	x.text("ObjectLockEnabled", "Enabled")
+	if retention := r.target.DefaultRetention; retention.Mode != 0 {
+		x.open("Rule")
+		x.open("DefaultRetention")
+		x.text("Mode", retention.Mode.String())
+		if retention.Years > 0 {
+			x.number("Years", int64(retention.Years))
+		} else {
+			x.number("Days", int64(retention.Days))
+		}
+		x.close("DefaultRetention")
+		x.close("Rule")
+	}
+	return r.reply.xml(http.StatusOK, x)
+}
+
+type lockRule struct {
+	DefaultRetention struct {
+		Mode        string
+		Days, Years *int
+		Other       otherElements `xml:",any"`
+	}
+	Other otherElements `xml:",any"`
+}
+
+func (rule *lockRule) retention() (retention store.DefaultRetention, err error) {
+	given := &rule.DefaultRetention
+	if err := cmp.Or(rule.Other.refuse(), given.Other.refuse()); err != nil {
+		return retention, err
+	}
+	switch {
+	case (given.Days == nil) == (given.Years == nil):
+		return retention, s3err.MalformedXML.With("A default retention has either Days or Years.")
+	case given.Days != nil:
+		retention.Days = *given.Days
+	default:
+		retention.Years = *given.Years
+	}
+	retention.Mode, err = parseLockMode(given.Mode, s3err.MalformedXML)
+	return retention, err
+}
+
+func (s *server) putLockConfiguration(r *request) (err error) {
+	var configuration struct {
+		XMLName           struct{} `xml:"ObjectLockConfiguration"`
+		ObjectLockEnabled string
+		Rule              *lockRule
+		Other             otherElements `xml:",any"`
+	}
+	if err := r.decode(&configuration); err != nil {
+		return err
+	}
+	if err := configuration.Other.refuse(); err != nil {
+		return err
+	}
+	if configuration.ObjectLockEnabled != "Enabled" {
+		return s3err.MalformedXML.With("ObjectLockEnabled must be Enabled: Object Lock cannot be turned off.")
+	}
+	var retention store.DefaultRetention
+	if configuration.Rule != nil {
+		if retention, err = configuration.Rule.retention(); err != nil {
+			return err
+		}
+	}
+	err = s.changeSettings(r, func(settings *store.Settings) error {
+		settings.ObjectLock, settings.DefaultRetention = true, retention
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return r.reply.empty(http.StatusOK)
+}
+
+// lockableRef refuses a version whose bucket has no Object Lock, but only to a caller who may know that.
+func (r *request) lockableRef() store.ObjectRef {
+	ref := r.objectRef()
+	ref.Check = func(o store.Object) error {
+		if err := r.checkObject(o); err != nil || r.target.ObjectLock {
+			return err
+		}
+		return store.ErrNoObjectLock
+	}
+	return ref
+}
+
+func (s *server) getRetention(r *request) error {
+	object, err := s.store.Stat(r.lockableRef())
+	if err != nil {
+		return err
+	}
+	if object.Retention.Mode == 0 {
+		return s3err.NoSuchObjectLockConfiguration
+	}
+	x := newXML("Retention")
+	x.text("Mode", object.Retention.Mode.String())
+	x.text("RetainUntilDate", formatRetainUntil(object.Retention.Until))
+	return r.reply.xml(http.StatusOK, x)
+}
+
+func (s *server) putRetention(r *request) error {
+	// The root's name goes unchecked, here and in a legal hold, because clients spell it in several ways.
+	var given struct {
+		Mode, RetainUntilDate string
+		Other                 otherElements `xml:",any"`
+	}
+	if err := r.decode(&given); err != nil {
+		return err
+	}
+	retention, err := parseRetention(given.Mode, given.RetainUntilDate, s3err.MalformedXML)
+	if err := cmp.Or(given.Other.refuse(), err); err != nil {
+		return err
+	}
+	return s.changeAttributes(r, r.lockableRef(), http.StatusOK, func(a *store.Attributes) { a.Retention = retention })
+}
+
+func (s *server) getLegalHold(r *request) error {
+	object, err := s.store.Stat(r.lockableRef())
+	if err != nil {
+		return err
+	}
+	if object.LegalHold == 0 {
+		return s3err.NoSuchObjectLockConfiguration
+	}
+	x := newXML("LegalHold")
+	x.text("Status", formatLegalHold(object.LegalHold))
+	return r.reply.xml(http.StatusOK, x)
+}
+
+func (s *server) putLegalHold(r *request) error {
+	var given struct {
+		Status string
+		Other  otherElements `xml:",any"`
+	}
+	if err := r.decode(&given); err != nil {
+		return err
+	}
+	hold, err := parseLegalHold(given.Status, s3err.MalformedXML)
+	if err := cmp.Or(given.Other.refuse(), err); err != nil {
+		return err
+	}
+	return s.changeAttributes(r, r.lockableRef(), http.StatusOK, func(a *store.Attributes) { a.LegalHold = hold })
+}

@@ -1,0 +1,172 @@
+package s3api
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf16"
+
+	"torpor/internal/s3err"
+	"torpor/internal/store"
+)
+
+const (
+	tagsHeader          = "X-Amz-Tagging"
+	tagsDirectiveHeader = "X-Amz-Tagging-Directive"
+
+	// tagsDocument holds a bucket's tags, in the form of tagsHeader.
+	tagsDocument = "tags"
+
+	maxObjectTags = 10
+	maxBucketTags = 50
+	maxTagKey     = 128
+	maxTagValue   = 256
+)
+
+func checkTags(tags []store.Tag, limit int) error {
+	if len(tags) > limit {
+		return s3err.InvalidTag.With("Send at most %d tags.", limit)
+	}
+	for i, tag := range tags {
+		switch {
+		case tag.Key == "" || !isTagText(tag.Key, maxTagKey) || !isTagText(tag.Value, maxTagValue):
+			return s3err.InvalidTag
+		case strings.HasPrefix(tag.Key, "aws:"):
+			return s3err.InvalidTag.With(`The keys that start with "aws:" are reserved.`)
+		case slices.ContainsFunc(tags[:i], func(earlier store.Tag) bool { return earlier.Key == tag.Key }):
+			return s3err.InvalidTag.With("Two tags have the key %q.", tag.Key)
+		}
+	}
+	return nil
+}
+
+// isTagText measures in UTF-16, as Amazon does.
+func isTagText(text string, limit int) bool {
+	for _, c := range text {
+		if !unicode.In(c, unicode.L, unicode.M, unicode.N, unicode.Z) && !strings.ContainsRune("+-=._:/@", c) {
+			return false
+		}
+		limit -= utf16.RuneLen(c)
+	}
+	return limit >= 0
+}
+
+func parseTags(text string, limit int) (tags []store.Tag, err error) {
+	values, err := url.ParseQuery(text)
+	if err != nil {
+		return nil, s3err.InvalidArgument.With("x-amz-tagging must be KEY=VALUE&KEY=VALUE, percent-encoded.")
+	}
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		for _, value := range values[key] {
+			tags = append(tags, store.Tag{Key: key, Value: value})
+		}
+	}
+	return tags, checkTags(tags, limit)
+}
+
+func parseTagsHeader(header http.Header) ([]store.Tag, error) {
+	if text := header.Get(tagsHeader); text != "" {
+		return parseTags(text, maxObjectTags)
+	}
+	return nil, nil
+}
+
+func formatTags(tags []store.Tag) string {
+	values := url.Values{}
+	for _, tag := range tags {
+		values.Add(tag.Key, tag.Value)
+	}
+	return values.Encode()
+}
+
+// decodeTags leaves the tags themselves unchecked.
+func (r *request) decodeTags() ([]store.Tag, error) {
+	var tagging struct {
+		XMLName struct{} `xml:"Tagging"`
+		TagSet  *struct {
+			Tags  []store.Tag   `xml:"Tag"`
+			Other otherElements `xml:",any"`
+		}
+		Other otherElements `xml:",any"`
+	}
+	if err := r.decode(&tagging); err != nil {
+		return nil, err
+	}
+	if tagging.TagSet == nil {
+		return nil, s3err.MalformedXML.With("Tagging needs a TagSet.")
+	}
+	return tagging.TagSet.Tags, cmp.Or(tagging.Other.refuse(), tagging.TagSet.Other.refuse())
+}
+
+func (r *reply) tags(tags []store.Tag) error {
+	x := newXML("Tagging")
+	x.open("TagSet")
+	for _, tag := range tags {
+		x.open("Tag")
+		x.text("Key", tag.Key)
+		x.text("Value", tag.Value)
+		x.close("Tag")
+	}
+	x.close("TagSet")
+	return r.xml(http.StatusOK, x)
+}
+
+func (s *server) getObjectTagging(r *request) error {
+	object, err := s.store.Stat(r.objectRef())
+	if err != nil {
+		return err
+	}
+	r.setVersion(object.VersionID)
+	return r.reply.tags(object.Tags)
+}
+
+func (s *server) putObjectTagging(r *request) error {
+	tags, err := r.decodeTags()
+	if err := cmp.Or(err, checkTags(tags, maxObjectTags)); err != nil {
+		return err
+	}
+	return s.changeAttributes(r, r.objectRef(), http.StatusOK, func(a *store.Attributes) { a.Tags = tags })
+}
+
+func (s *server) deleteObjectTagging(r *request) error {
+	return s.changeAttributes(r, r.objectRef(), http.StatusNoContent, func(a *store.Attributes) { a.Tags = nil })
+}
+
+func (s *server) getBucketTagging(r *request) error {
+	tags, err := parseTags(string(r.target.Documents[tagsDocument]), maxBucketTags)
+	if err != nil {
+		return err
+	}
+	if len(tags) == 0 {
+		return s3err.NoSuchTagSet
+	}
+	return r.reply.tags(tags)
+}
+
+func (s *server) putBucketTagging(r *request) error {
+	tags, err := r.decodeTags()
+	if err := cmp.Or(err, checkTags(tags, maxBucketTags)); err != nil {
+		return err
+	}
+	return s.setBucketTags(r, tags)
+}
+
+func (s *server) deleteBucketTagging(r *request) error { return s.setBucketTags(r, nil) }
+
+func (s *server) setBucketTags(r *request, tags []store.Tag) error {
+	err := s.changeSettings(r, func(settings *store.Settings) error {
+		delete(settings.Documents, tagsDocument)
+		if len(tags) > 0 {
+			settings.Documents[tagsDocument] = []byte(formatTags(tags))
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return r.reply.empty(http.StatusNoContent)
+}

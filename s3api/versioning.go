@@ -1,0 +1,143 @@
+package s3api
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+
+	"torpor/internal/s3err"
+	"torpor/internal/store"
+)
+
+const (
+	versionParameter = "versionId"
+	versionHeader    = "X-Amz-Version-Id"
+	markerHeader     = "X-Amz-Delete-Marker"
+)
+
+var errEmptyVersion = s3err.InvalidArgument.With("The version ID is empty. Leave versionId out to mean the current version.")
+
+// checkVersionParameter keeps a client that lost a version's ID from acting on the current version instead.
+func (r *request) checkVersionParameter() error {
+	if r.query.Has(versionParameter) && r.query.Get(versionParameter) == "" {
+		return errEmptyVersion
+	}
+	return nil
+}
+
+// setVersion names the version that was used, unless the bucket has never had any.
+func (r *request) setVersion(id string) {
+	if id != store.NullVersion || r.target.Versioning != store.Unversioned {
+		r.reply.header.Set(versionHeader, id)
+	}
+}
+
+// setMarker describes the delete marker that caused err, if one did.
+func (r *reply) setMarker(err error) {
+	marker, ok := errors.AsType[*store.MarkerError](err)
+	if !ok {
+		return
+	}
+	r.header.Set(markerHeader, "true")
+	r.header.Set(versionHeader, marker.VersionID)
+	if marker.Named {
+		r.header.Set("Allow", http.MethodDelete)
+		r.header.Set("Last-Modified", marker.Modified.UTC().Format(http.TimeFormat))
+	}
+}
+
+func (s *server) getVersioning(r *request) error {
+	x := newXML("VersioningConfiguration")
+	switch r.target.Versioning {
+	case store.VersioningEnabled:
+		x.text("Status", "Enabled")
+	case store.VersioningSuspended:
+		x.text("Status", "Suspended")
+	case store.Unversioned:
+	}
+	return r.reply.xml(http.StatusOK, x)
+}
+
+func (s *server) putVersioning(r *request) error {
+	var configuration struct {
+		XMLName           struct{} `xml:"VersioningConfiguration"`
+		Status, MfaDelete string
+		Other             otherElements `xml:",any"`
+	}
+	if err := r.decode(&configuration); err != nil {
+		return err
+	}
+	if err := configuration.Other.refuse(); err != nil {
+		return err
+	}
+	if cmp.Or(configuration.MfaDelete, "Disabled") != "Disabled" {
+		return lacks("MFA delete")
+	}
+	var state store.Versioning
+	switch configuration.Status {
+	case "Enabled":
+		state = store.VersioningEnabled
+	case "Suspended":
+		state = store.VersioningSuspended
+	default:
+		return s3err.MalformedXML.With("Status must be Enabled or Suspended.")
+	}
+	err := s.changeSettings(r, func(settings *store.Settings) error {
+		settings.Versioning = state
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return r.reply.empty(http.StatusOK)
+}
+
+func (s *server) listVersions(r *request) error {
+	l, err := newListing(r, "ListVersionsResult", "max-keys")
+	if err != nil {
+		return err
+	}
+	l.query.After = r.query.Get("key-marker")
+	afterID := r.query.Get("version-id-marker")
+	if afterID != "" && l.query.After == "" {
+		return s3err.InvalidArgument.With("version-id-marker needs key-marker.")
+	}
+	page, err := s.store.ListVersions(r.bucket, l.query, afterID)
+	if err != nil {
+		return err
+	}
+	l.text("Name", r.bucket)
+	l.key("KeyMarker", l.query.After)
+	l.text("VersionIdMarker", afterID)
+	if page.Truncated {
+		l.key("NextKeyMarker", page.NextKey)
+		l.optional("NextVersionIdMarker", page.NextVersionID)
+	}
+	l.number("MaxKeys", int64(l.query.Max))
+	l.bool("IsTruncated", page.Truncated)
+	l.grow(len(page.Versions) * entrySize)
+	for _, v := range page.Versions {
+		l.version(&v, r.ownerOf(v.Owner))
+	}
+	l.prefixes(page.Prefixes)
+	return r.reply.xml(http.StatusOK, l.xmlWriter)
+}
+
+func (l *listing) version(v *store.Version, owner string) {
+	element := "Version"
+	if v.DeleteMarker {
+		element = "DeleteMarker"
+	}
+	l.open(element)
+	l.key("Key", v.Key)
+	l.text("VersionId", v.VersionID)
+	l.bool("IsLatest", v.Latest)
+	l.time("LastModified", v.Modified)
+	if !v.DeleteMarker {
+		l.etag(v.ETag)
+		l.number("Size", v.Size)
+		l.text("StorageClass", storageClass)
+	}
+	l.user("Owner", owner)
+	l.close(element)
+}
