@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"torpor/internal/admin"
 	"torpor/offload"
@@ -20,7 +21,9 @@ const maxRequestBody = 1 << 20
 
 func (c *Console) apiHandler() http.Handler {
 	api := http.NewServeMux()
+	var paths []string
 	route := func(method, path string, handler http.HandlerFunc) {
+		paths = append(paths, path[1:])
 		api.Handle(method+" "+admin.Prefix+path, handler)
 		api.HandleFunc(admin.Prefix+path, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Allow", method)
@@ -37,13 +40,24 @@ func (c *Console) apiHandler() http.Handler {
 	route(http.MethodPost, "/disks/add", sameSite(serveDisks(c, `{"paths": ["/mnt/d5"], "role": "data", "gear": 1}`, checkAddition, Upkeep.AddDisks)))
 	route(http.MethodPost, "/disks/replace", sameSite(serveDisks(c, `{"old": "/mnt/d1", "new": "/mnt/d5"}`, checkReplacement, Upkeep.ReplaceDisk)))
 	route(http.MethodPost, "/disks/remove", sameSite(serveDisks(c, `{"path": "/mnt/d1"}`, checkRemoval, Upkeep.RemoveDisk)))
+	route(http.MethodGet, "/keys", c.serveKeys)
+	route(http.MethodPost, "/keys/add", serveChange(c, `{"name": "tv", "scope": "read-only", "buckets": ["media"]}`, c.addKey))
+	route(http.MethodPost, "/keys/remove", serveChange(c, `{"name": "tv"}`, c.removeKey))
+	route(http.MethodGet, "/quota", c.serveQuota)
+	route(http.MethodPost, "/quota/set", serveChange(c, `{"bucket": "media", "quota_bytes": 1000000000}`, c.setQuota))
+	route(http.MethodPost, "/master-key/export", serveChange(c, `{}`, c.exportMasterKey))
+	route(http.MethodPost, "/master-key/load", serveChange(c, `{"text": "what the file holds"}`, c.loadMasterKey))
 	api.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		fail(w, http.StatusNotFound, "no such route: use status, wakes, flush, sleep, wake, scrub, compact, disks/add, disks/replace or disks/remove")
+		fail(w, http.StatusNotFound, "no such route: use one of "+strings.Join(paths, ", "))
 	})
 	return api
 }
 
-func (c *Console) status() admin.Status { return describe(c.cfg.Journal.Status(), c.cfg.Gate.Status()) }
+func (c *Console) status() admin.Status {
+	status := describe(c.cfg.Journal.Status(), c.cfg.Gate.Status())
+	status.Warnings = append(status.Warnings, c.cfg.Warnings()...)
+	return status
+}
 
 func (c *Console) serveStatus(w http.ResponseWriter, _ *http.Request) {
 	reply(w, http.StatusOK, c.status())

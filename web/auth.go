@@ -8,15 +8,24 @@ import (
 	"strings"
 )
 
-func require(allowed func(*http.Request) bool, next http.Handler) http.Handler {
+// require lets in a request that passes any of the logins.
+func require(next http.Handler, logins ...func(*http.Request) bool) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !allowed(r) {
-			w.Header().Set("WWW-Authenticate", `Basic realm="Torpor", charset="UTF-8"`)
-			fail(w, http.StatusUnauthorized, "log in with the root key: its access key is the user, and its secret key the password")
-			return
+		for _, passes := range logins {
+			if passes(r) {
+				next.ServeHTTP(w, r)
+				return
+			}
 		}
-		next.ServeHTTP(w, r)
+		w.Header().Set("WWW-Authenticate", `Basic realm="Torpor", charset="UTF-8"`)
+		fail(w, http.StatusUnauthorized,
+			"log in with the root key, or for /metrics and the status with a monitoring key: its access key is the user, and its secret key the password")
 	})
+}
+
+func (c *Console) hasMonitorKey(r *http.Request) bool {
+	user, password, ok := r.BasicAuth()
+	return ok && matches(password, c.cfg.Keys.MonitorSecret(user))
 }
 
 func (c *Console) hasRootKey(r *http.Request) bool {

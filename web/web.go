@@ -29,9 +29,14 @@ type Gate interface {
 
 // Config is what a Console shows, and to whom.
 type Config struct {
-	Journal Journal
-	Gate    Gate
-	Upkeep  Upkeep
+	Journal   Journal
+	Gate      Gate
+	Upkeep    Upkeep
+	Keys      Keys
+	Quotas    Quotas
+	MasterKey MasterKey
+	// Warnings returns those that the journal does not know of.
+	Warnings func() []string
 	// AccessKey and SecretKey are the root key.
 	AccessKey, SecretKey string
 	// Token opens the admin API to the verbs.
@@ -51,8 +56,9 @@ func New(cfg Config) *Console {
 	c := &Console{cfg: cfg, routes: http.NewServeMux(), requests: newRequestMetrics()}
 	c.routes.HandleFunc("GET /{$}", serveIndex)
 	c.routes.HandleFunc("GET /healthz", c.serveHealth)
-	c.routes.Handle("GET /metrics", require(c.hasRootKey, c.metricsHandler()))
-	c.routes.Handle(admin.Prefix+"/", require(c.isAdmin, c.apiHandler()))
+	c.routes.Handle("GET /metrics", require(c.metricsHandler(), c.hasRootKey, c.hasMonitorKey))
+	c.routes.Handle("GET "+admin.Prefix+"/status", require(http.HandlerFunc(c.serveStatus), c.isAdmin, c.hasMonitorKey))
+	c.routes.Handle(admin.Prefix+"/", require(c.apiHandler(), c.isAdmin))
 	return c
 }
 

@@ -38,6 +38,15 @@ func (j *fakeJournal) Flush(context.Context) error {
 	return j.flushErr
 }
 
+// fakeKeys has one monitoring key.
+type fakeKeys struct{ web.Keys }
+
+func (fakeKeys) List() ([]admin.Key, error) { return nil, nil }
+
+func (fakeKeys) MonitorSecret(accessKey string) string {
+	return map[string]string{"mon": "watch"}[accessKey]
+}
+
 type fixture struct {
 	*web.Console
 	journal *fakeJournal
@@ -64,7 +73,10 @@ func newFixture(t *testing.T) fixture {
 			{Path: "/p1", Role: "parity", Health: "missing", Gear: 1, Problem: "no label"},
 		},
 	}}
-	return fixture{web.New(web.Config{Journal: journal, Gate: gate, AccessKey: "root", SecretKey: "secret", Token: "token", Logger: log}), journal, gate}
+	return fixture{web.New(web.Config{
+		Journal: journal, Gate: gate, Keys: fakeKeys{}, Warnings: func() []string { return nil },
+		AccessKey: "root", SecretKey: "secret", Token: "token", Logger: log,
+	}), journal, gate}
 }
 
 type header = map[string]string
@@ -72,6 +84,7 @@ type header = map[string]string
 const (
 	bearer  = "Bearer token"
 	rootKey = "Basic cm9vdDpzZWNyZXQ=" // root:secret
+	monitor = "Basic bW9uOndhdGNo"     // mon:watch
 )
 
 // do sends a request as a verb would, with the headers in changes replaced.
@@ -89,13 +102,14 @@ func (f fixture) do(route, body string, changes header) *httptest.ResponseRecord
 }
 
 func TestWhoMayAskWhat(t *testing.T) {
-	strangers := []string{"", "Bearer ", "Bearer secret", "Basic Og==", "Basic cm9vdDp0b2tlbg==", "Basic eDpzZWNyZXQ="}
-	everyone := append([]string{bearer, rootKey}, strangers...)
+	strangers := []string{"", "Bearer ", "Bearer secret", "Basic Og==", "Basic cm9vdDp0b2tlbg==", "Basic eDpzZWNyZXQ=", "Basic bW9uOg==", "Basic eDo="}
+	everyone := append([]string{bearer, rootKey, monitor}, strangers...)
 	for route, allowed := range map[string][]string{
 		"GET /":              everyone,
 		"GET /healthz":       everyone,
-		"GET /metrics":       {rootKey},
-		"GET /api/v1/status": {bearer, rootKey},
+		"GET /metrics":       {rootKey, monitor},
+		"GET /api/v1/status": {bearer, rootKey, monitor},
+		"GET /api/v1/keys":   {bearer, rootKey},
 		"GET /api/v1/wakes":  {bearer, rootKey},
 		"POST /api/v1/flush": {bearer, rootKey},
 		"POST /api/v1/sleep": {bearer, rootKey},
@@ -132,6 +146,14 @@ func TestRefusedRequestsChangeNothing(t *testing.T) {
 		{"POST /api/v1/disks/replace", `{"old": "/d1", "new": "d2"}`, nil, 400},
 		{"POST /api/v1/disks/add", `{"paths": []}`, nil, 400},
 		{"POST /api/v1/disks/add", `{"paths": ["/d2"], "role": "spare"}`, nil, 400},
+		{"POST /api/v1/status", "", nil, 405},
+		{"POST /api/v1/keys/add", `{"name": "a"}`, header{"Authorization": monitor}, 401},
+		{"POST /api/v1/keys/add", `{"name": "a"}`, header{"Sec-Fetch-Site": "cross-site"}, 403},
+		{"POST /api/v1/keys/add", `{"name": "a", "read_only": true}`, nil, 400},
+		{"POST /api/v1/quota/set", `{"bucket": "b"}`, nil, 400},
+		{"POST /api/v1/quota/set", `{"bucket": "b", "quota_bytes": -1}`, nil, 400},
+		{"POST /api/v1/master-key/export", "", header{"Authorization": monitor}, 401},
+		{"GET /api/v1/master-key/export", "", nil, 405},
 		{"POST /api/v1/polish", "", nil, 404},
 		{"POST /api/v1/flush", `{"paths": ["/d1"]}`, nil, 400},
 		{"POST /api/v1/wake", `{"path": "/d1"}`, nil, 400},

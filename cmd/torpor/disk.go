@@ -13,20 +13,12 @@ import (
 )
 
 func diskCommand(f *flags) *cobra.Command {
-	cmd := &cobra.Command{
+	return f.group(&cobra.Command{
 		Use:     "disk",
 		Short:   "Add, replace or remove a disk",
 		Long:    "Add, replace or remove a disk while the server runs. The config file is kept current.",
 		Example: "  torpor disk add /mnt/d5\n  torpor disk replace /mnt/d3\n  torpor disk remove /mnt/d1",
-		// Without these, a misspelt verb would print the help and exit 0.
-		Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error {
-			return errors.New(`say add, replace or remove: see "torpor disk --help"`)
-		},
-	}
-	cmd.PersistentFlags().BoolVar(&f.json, "json", false, "print JSON")
-	cmd.AddCommand(diskAddCommand(f), diskReplaceCommand(f), diskRemoveCommand(f))
-	return cmd
+	}, "add, replace or remove", diskAddCommand(f), diskReplaceCommand(f), diskRemoveCommand(f))
 }
 
 func diskAddCommand(f *flags) *cobra.Command {

@@ -56,32 +56,47 @@ func rootCommand() *cobra.Command {
 		Example: `  torpor serve                        try it, on simulated disks
   torpor init --config torpor.toml    make a pool of real disks
   torpor status                       see which disks spin`,
-		Version:       version(),
-		SilenceErrors: true,
-		SilenceUsage:  true,
-		// An empty name is a script's unset variable. Falling back would pick another pool.
-		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
-			if f.config == "" && cmd.Flags().Changed("config") {
-				return errors.New("--config is empty: name a file, or leave the flag out")
-			}
-			return nil
-		},
+		Version:           version(),
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return refuseEmpty(cmd, "config") },
 	}
 	root.PersistentFlags().StringVar(&f.config, "config", "",
 		"the config `FILE` (default "+config.InstalledPath+" if it exists, else ./"+config.LocalPath+")")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf(`%w: see "%s --help"`, err, cmd.CommandPath())
 	})
-	root.AddCommand(initCommand(f), serveCommand(f), diskCommand(f))
-	root.AddCommand(salvageCommand(f))
+	root.AddCommand(initCommand(f), serveCommand(f), diskCommand(f), keyCommand(f), masterKeyCommand(f), salvageCommand(f))
 	for _, cmd := range []*cobra.Command{
 		statusCommand(f), flushCommand(f), sleepCommand(f), wakeCommand(f), wakesCommand(f), versionCommand(f),
-		scrubCommand(f), compactCommand(f), recoverCommand(f),
+		scrubCommand(f), compactCommand(f), recoverCommand(f), quotaCommand(f),
 	} {
 		cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
 		root.AddCommand(cmd)
 	}
 	return root
+}
+
+// refuseEmpty takes an empty value for a script's unset variable. A default would then pick another pool or key.
+func refuseEmpty(cmd *cobra.Command, names ...string) error {
+	for _, name := range names {
+		if flag := cmd.Flag(name); flag != nil && flag.Changed && flag.Value.String() == "" {
+			return fmt.Errorf("--%s is empty: give it a value, or leave the flag out", name)
+		}
+	}
+	return nil
+}
+
+// group makes cmd the parent of verbs, which choices names.
+func (f *flags) group(cmd *cobra.Command, choices string, verbs ...*cobra.Command) *cobra.Command {
+	// Without these, a misspelt verb would print the help and exit 0.
+	cmd.Args = cobra.NoArgs
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		return fmt.Errorf(`say %s: see "%s --help"`, choices, cmd.CommandPath())
+	}
+	cmd.PersistentFlags().BoolVar(&f.json, "json", false, "print JSON")
+	cmd.AddCommand(verbs...)
+	return cmd
 }
 
 func (f *flags) loadConfig() (*config.Config, error) {

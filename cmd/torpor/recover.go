@@ -27,31 +27,38 @@ func recoverCommand(f *flags) *cobra.Command {
 lost. Stop the server first. Nothing on the cold disks is changed.
 
 Writes that had not reached the cold disks are gone. So if one hot disk is left,
-start the server and run "torpor disk replace" instead.`,
-		Example: "  torpor recover --config /etc/torpor/torpor.toml",
+start the server and run "torpor disk replace" instead.
+
+The cold disks lack the master key. Without it, all but SSE-S3 objects can be read.`,
+		Example: "  torpor recover --config /etc/torpor/torpor.toml\n  torpor recover --master-key /media/usb/torpor-master.key",
 		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := f.loadConfig()
-			if err != nil {
-				return err
+	}
+	readMasterKey := masterKeyFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		key, err := readMasterKey()
+		if err != nil {
+			return err
+		}
+		cfg, err := f.loadConfig()
+		if err != nil {
+			return err
+		}
+		found, err := server.Recover(cmd.Context(), cfg, force, key, logger(cmd))
+		written := found.Time.Local().Format(time.DateTime + " MST")
+		if err != nil {
+			printWarnings(cmd.ErrOrStderr(), found.Warnings)
+			if errors.Is(err, offload.ErrDoubtful) {
+				return fmt.Errorf("%w.\nMount them and try again, or add --force to go on from the catalogue of %s", err, written)
 			}
-			found, err := server.Recover(cmd.Context(), cfg, force, logger(cmd))
-			written := found.Time.Local().Format(time.DateTime + " MST")
-			if err != nil {
-				printWarnings(cmd.ErrOrStderr(), found.Warnings)
-				if errors.Is(err, offload.ErrDoubtful) {
-					return fmt.Errorf("%w.\nMount them and try again, or add --force to go on from the catalogue of %s", err, written)
-				}
-				return err
-			}
-			return f.report(cmd, recovery{found.PoolID, found.Time.UTC(), append([]string{}, found.Warnings...)}, func(w io.Writer) {
-				fmt.Fprintf(w, "Recovered pool %s from its catalogue of %s.\n", found.PoolID, written)
-				fmt.Fprintln(w, "Writes and deletions that had not reached the cold disks by then are lost.")
-				printWarnings(w, found.Warnings)
-				fmt.Fprintf(w, "\nStart it with \"%s\". If the root key was kept on the hot disks, a new one is made and shown.\n", server.CommandLine("serve", cfg))
-				fmt.Fprintln(w, `Then replace any disk that "torpor status" shows as missing, and run "torpor scrub".`)
-			})
-		},
+			return err
+		}
+		return f.report(cmd, recovery{found.PoolID, found.Time.UTC(), append([]string{}, found.Warnings...)}, func(w io.Writer) {
+			fmt.Fprintf(w, "Recovered pool %s from its catalogue of %s.\n", found.PoolID, written)
+			fmt.Fprintln(w, "Writes and deletions that had not reached the cold disks by then are lost.")
+			printWarnings(w, found.Warnings)
+			fmt.Fprintf(w, "\nStart it with \"%s\". If the root key was kept on the hot disks, a new one is made and shown.\n", server.CommandLine("serve", cfg))
+			fmt.Fprintln(w, `Then replace any disk that "torpor status" shows as missing, and run "torpor scrub".`)
+		})
 	}
 	cmd.Flags().BoolVar(&force, "force", false, "go on even if a newer catalogue may be on disks that are missing")
 	return cmd

@@ -42,7 +42,7 @@ func printScrub(w io.Writer, r admin.ScrubReport) {
 		row(w, "Skipped", path+`, which is out of service: see "torpor status"`)
 	}
 	for _, lost := range r.Lost {
-		if name := lost.Bucket + "/" + lost.Key; lost.Unfinished {
+		if name := versionName(lost.Bucket, lost.Key, lost.VersionID); lost.Unfinished {
 			row(w, "Lost upload", name)
 		} else {
 			row(w, "Lost", name)
@@ -51,6 +51,13 @@ func printScrub(w io.Writer, r admin.ScrubReport) {
 	if more := r.LostCount - len(r.Lost); more > 0 {
 		row(w, "Lost", fmt.Sprintf("and %d more, which the server's log names", more))
 	}
+}
+
+func versionName(bucket, key, versionID string) string {
+	if versionID == "" {
+		return bucket + "/" + key
+	}
+	return bucket + "/" + key + " (version " + versionID + ")"
 }
 
 func compactCommand(f *flags) *cobra.Command {

@@ -3,6 +3,8 @@ package admin
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -24,6 +26,7 @@ const (
 // Client calls a running server. Its calls wait as long as their context allows.
 type Client struct {
 	contact Contact
+	base    string
 	http    *http.Client
 }
 
@@ -59,9 +62,15 @@ func Connect(ctx context.Context, hotDisks []string) (*Client, error) {
 }
 
 func newClient(contact Contact) *Client {
+	base, transport := "http://"+contact.Console, &http.Transport{DisableKeepAlives: true}
+	if contact.Certificate != "" {
+		roots := x509.NewCertPool()
+		roots.AppendCertsFromPEM([]byte(contact.Certificate))
+		base, transport.TLSClientConfig = "https://"+contact.Console, &tls.Config{RootCAs: roots, ServerName: ContactName}
+	}
 	// The token goes to the contact's address alone: to no proxy, and after no redirect.
-	return &Client{contact: contact, http: &http.Client{
-		Transport:     &http.Transport{DisableKeepAlives: true},
+	return &Client{contact: contact, base: base, http: &http.Client{
+		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 }
@@ -105,12 +114,20 @@ func (c *Client) power(ctx context.Context, route string, paths []string) (Statu
 		}
 		selection.Paths = append(selection.Paths, absolute)
 	}
-	return c.post(ctx, route, selection)
+	return post[Status](ctx, c, route, selection)
+}
+
+func post[Reply any](ctx context.Context, c *Client, route string, request any) (reply Reply, err error) {
+	body, err := json.Marshal(request)
+	if err != nil {
+		return reply, err
+	}
+	return call[Reply](ctx, c, http.MethodPost, route, body)
 }
 
 func call[Reply any](ctx context.Context, c *Client, method, route string, body []byte) (Reply, error) {
 	var reply Reply
-	req, err := http.NewRequestWithContext(ctx, method, "http://"+c.contact.Console+Prefix+route, bytes.NewReader(body))
+	req, err := http.NewRequestWithContext(ctx, method, c.base+Prefix+route, bytes.NewReader(body))
 	if err != nil {
 		return reply, err
 	}

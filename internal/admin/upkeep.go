@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"encoding/json"
 	"net/http"
 )
 
@@ -31,8 +30,10 @@ type ScrubReport struct {
 
 // LostObject is an object, or an unfinished upload, that is beyond repair.
 type LostObject struct {
-	Bucket     string `json:"bucket"`
-	Key        string `json:"key"`
+	Bucket string `json:"bucket"`
+	Key    string `json:"key"`
+	// VersionID is set for a noncurrent version.
+	VersionID  string `json:"version_id,omitempty"`
 	Unfinished bool   `json:"unfinished,omitempty"`
 }
 
@@ -74,23 +75,15 @@ func (c *Client) Compact(ctx context.Context) (Compaction, error) {
 
 // AddDisks returns once the disks have their share. The status has the warnings about them.
 func (c *Client) AddDisks(ctx context.Context, request Addition) (Status, error) {
-	return c.post(ctx, "/disks/add", request)
+	return post[Status](ctx, c, "/disks/add", request)
 }
 
 // ReplaceDisk returns once the new disk is rebuilt.
 func (c *Client) ReplaceDisk(ctx context.Context, request Replacement) (Status, error) {
-	return c.post(ctx, "/disks/replace", request)
+	return post[Status](ctx, c, "/disks/replace", request)
 }
 
 // RemoveDisk returns once the pool no longer needs the disk.
 func (c *Client) RemoveDisk(ctx context.Context, request Removal) (Status, error) {
-	return c.post(ctx, "/disks/remove", request)
-}
-
-func (c *Client) post(ctx context.Context, route string, request any) (Status, error) {
-	body, err := json.Marshal(request)
-	if err != nil {
-		return Status{}, err
-	}
-	return call[Status](ctx, c, http.MethodPost, route, body)
+	return post[Status](ctx, c, "/disks/remove", request)
 }

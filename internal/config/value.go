@@ -148,9 +148,17 @@ func (v value) size() (int64, bool) {
 	if !ok {
 		return 0, false
 	}
+	n, ok := ParseSize(text)
+	if !ok {
+		v.fail(`%s = %q is not a size: write a number and a unit, such as "512MiB" or "1.5TB"`, v.name, text)
+	}
+	return n, ok
+}
+
+// ParseSize reads a number of bytes as a config writes it.
+func ParseSize(text string) (int64, bool) {
 	n, err := humanize.ParseBytes(text)
 	if err != nil || n > math.MaxInt64 || !sizeSyntax.MatchString(text) {
-		v.fail(`%s = %q is not a size: write a number and a unit, such as "512MiB" or "1.5TB"`, v.name, text)
 		return 0, false
 	}
 	return int64(n), true

@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"path"
 	"strings"
+
+	"torpor/internal/store"
 )
 
 // No bucket's name has an underscore, so no key can lead to these.
@@ -13,6 +15,7 @@ const (
 	escapedDir    = "_escaped"
 	incompleteDir = "_incomplete"
 	unlistedDir   = "_unlisted"
+	versionsDir   = "_versions"
 	draftStem     = "_writing-"
 	reportStem    = "_report"
 
@@ -46,6 +49,12 @@ func (d *draft) keepWhole(o object, isFolder bool) (name, reason string, err err
 	switch {
 	case o.unlisted:
 		dir, reason = unlistedDir, "it is not known to be current"
+	case o.Noncurrent:
+		version := object{Layout: store.Layout{Bucket: o.Bucket, Key: o.Key + "@" + o.VersionID}}
+		if name = versionsDir + "/" + version.path(); version.safe() && d.keep(name) == nil {
+			return name, "", nil
+		}
+		dir, reason = versionsDir+"/"+escapedDir, "it is an old version, whose own name cannot be used"
 	case !o.safe():
 		reason = "the key is no safe path"
 	case isFolder:
@@ -85,7 +94,7 @@ type folders struct {
 
 // note takes the objects in key order.
 func (f *folders) note(o object) {
-	if o.unlisted || !o.safe() {
+	if o.unlisted || o.Noncurrent || !o.safe() {
 		return
 	}
 	name := o.path()

@@ -14,6 +14,8 @@ type Report struct {
 	// Objects and Bytes count what was saved whole, under any name.
 	Objects int64 `json:"objects"`
 	Bytes   int64 `json:"bytes"`
+	// Versions counts those of Objects that are noncurrent versions.
+	Versions int64 `json:"versions"`
 	// Elsewhere counts the catalogue's objects of which nothing is on this disk.
 	Elsewhere int64 `json:"elsewhere"`
 	// UnreadablePacks counts the packs whose objects could not even be named.
@@ -22,12 +24,16 @@ type Report struct {
 	// Renamed has the whole objects that are not at bucket/key.
 	Renamed    []Entry `json:"renamed"`
 	Incomplete []Entry `json:"incomplete"`
+	// Encrypted has the objects that could not be decrypted, and so have no file.
+	Encrypted []Entry `json:"encrypted"`
 }
 
 // Entry is an object that is not where its key would put it.
 type Entry struct {
 	Bucket string `json:"bucket"`
 	Key    string `json:"key"`
+	// VersionID is set for a noncurrent version.
+	VersionID string `json:"version_id,omitempty"`
 	// File is relative to the output directory.
 	File    string `json:"file"`
 	Size    int64  `json:"size"`
@@ -64,6 +70,9 @@ func (r Report) Shortfall() error {
 	if n := len(r.Incomplete); n > 0 {
 		errs = append(errs, fmt.Errorf(`%d of the objects are incomplete: "torpor recover" can rebuild them if enough of the pool's disks are left`, n))
 	}
+	if n := len(r.Encrypted); n > 0 {
+		errs = append(errs, fmt.Errorf("%d of the objects could not be decrypted, and were not saved", n))
+	}
 	if r.UnreadablePacks > 0 {
 		errs = append(errs, fmt.Errorf("%d of the packs are unreadable, and the objects in them cannot be named", r.UnreadablePacks))
 	}
@@ -72,7 +81,7 @@ func (r Report) Shortfall() error {
 
 // saveReport keeps the true keys beside the files whose names don't tell them.
 func (r *run) saveReport() error {
-	if len(r.report.Renamed)+len(r.report.Incomplete) == 0 {
+	if len(r.report.Renamed)+len(r.report.Incomplete)+len(r.report.Encrypted) == 0 {
 		return nil
 	}
 	text, err := json.MarshalIndent(r.report, "", "  ")

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 
+	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/internal/store"
 	"torpor/pool"
@@ -24,21 +25,32 @@ type object struct {
 	store.Layout
 	// unlisted means that the object has no claim to its key.
 	unlisted bool
+	// keyless means that it is encrypted, and known only from trailers, which hold no keys.
+	keyless bool
 	// unknown is what it lacks besides any bytes of its extents.
 	unknown []Gap
 }
 
+func (o object) entry() Entry {
+	if o.Noncurrent {
+		return Entry{Bucket: o.Bucket, Key: o.Key, VersionID: o.VersionID}
+	}
+	return Entry{Bucket: o.Bucket, Key: o.Key}
+}
+
 // run is one salvage.
 type run struct {
-	remains *pool.Remains
-	out     *output
-	report  Report
-	buffer  []byte
+	remains   *pool.Remains
+	masterKey *crypt.MasterKey
+	out       *output
+	report    Report
+	buffer    []byte
 }
 
 // Run writes the objects on the data disk at path below out. It only reads the
-// disk. Incomplete objects are no error: see Report.Shortfall.
-func Run(ctx context.Context, path, out string) (Report, error) {
+// disk. The master key may be nil. Objects that are incomplete or cannot be
+// decrypted are no error: see Report.Shortfall.
+func Run(ctx context.Context, path, out string, masterKey *crypt.MasterKey) (Report, error) {
 	path, out, err := separate(path, out)
 	if err != nil {
 		return Report{}, err
@@ -48,8 +60,9 @@ func Run(ctx context.Context, path, out string) (Report, error) {
 		return Report{}, err
 	}
 	defer remains.Close()
-	r := &run{remains: remains, buffer: make([]byte, 1<<20), report: Report{
-		Catalogue: remains.Time.UTC(), Warnings: append([]string{}, remains.Warnings...), Renamed: []Entry{}, Incomplete: []Entry{},
+	r := &run{remains: remains, masterKey: masterKey, buffer: make([]byte, 1<<20), report: Report{
+		Catalogue: remains.Time.UTC(), Warnings: append([]string{}, remains.Warnings...),
+		Renamed: []Entry{}, Incomplete: []Entry{}, Encrypted: []Entry{},
 	}}
 	if remains.Catalogue == nil {
 		r.report.UnreadablePacks = remains.Unreadable
@@ -73,6 +86,12 @@ func (r *run) saveAll(ctx context.Context) error {
 	return r.eachObject(ctx, func(o object) error {
 		if !r.holds(o) {
 			r.report.Elsewhere++
+			return nil
+		}
+		if obstacle := r.unlock(o); obstacle != "" {
+			entry := o.entry()
+			entry.Reason = obstacle
+			r.report.Encrypted = append(r.report.Encrypted, entry)
 			return nil
 		}
 		if o.unlisted && !unlisted {
@@ -132,7 +151,7 @@ func (r *run) save(ctx context.Context, o object, isFolder bool) error {
 		return err
 	}
 	defer draft.discard()
-	entry := Entry{Bucket: o.Bucket, Key: o.Key}
+	entry := o.entry()
 	if err := r.copy(ctx, draft, o, &entry); err != nil {
 		return err
 	}
@@ -149,6 +168,9 @@ func (r *run) save(ctx context.Context, o object, isFolder bool) error {
 		return err
 	}
 	r.report.Objects, r.report.Bytes = r.report.Objects+1, r.report.Bytes+entry.Size
+	if o.Noncurrent {
+		r.report.Versions++
+	}
 	if entry.Reason != "" {
 		r.report.Renamed = append(r.report.Renamed, entry)
 	}
@@ -157,24 +179,37 @@ func (r *run) save(ctx context.Context, o object, isFolder bool) error {
 
 // copy leaves a hole for what it cannot read, so that the rest keeps its offsets.
 func (r *run) copy(ctx context.Context, to *draft, o object, entry *Entry) error {
+	extract := r.copyPlain
+	if o.Encryption != store.Unencrypted {
+		extract = r.decrypt
+	}
 	for _, e := range o.Extents {
-		for off, end := e.Offset, e.Offset+e.Length; off < end; {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			n, err := r.remains.Read(e.Blob, r.buffer[:min(end-off, int64(len(r.buffer)))], off)
-			switch {
-			case err == nil:
-				if _, err := to.file.WriteAt(r.buffer[:n], entry.Size); err != nil {
-					return err
-				}
-			case r.remains.Holds(e.Blob, off, int64(n)):
-				entry.lack(int64(n), damaged)
-			default:
-				entry.lack(int64(n), elsewhere)
-			}
-			off, entry.Size = off+int64(n), entry.Size+int64(n)
+		if err := extract(ctx, to, e, entry); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+func (r *run) copyPlain(ctx context.Context, to *draft, e store.Extent, entry *Entry) error {
+	for off, end := e.Offset, e.Offset+e.Length; off < end; {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		n, err := r.remains.Read(e.Blob, r.buffer[:min(end-off, int64(len(r.buffer)))], off)
+		if err != nil {
+			entry.lack(int64(n), r.whyMissing(e, off, n))
+		} else if _, err := to.file.WriteAt(r.buffer[:n], entry.Size); err != nil {
+			return err
+		}
+		off, entry.Size = off+int64(n), entry.Size+int64(n)
+	}
+	return nil
+}
+
+func (r *run) whyMissing(e store.Extent, off int64, n int) string {
+	if r.remains.Holds(e.Blob, off, int64(n)) {
+		return damaged
+	}
+	return elsewhere
 }

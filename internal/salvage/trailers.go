@@ -70,6 +70,7 @@ func assemble(blobs []blob) object {
 		return cmp.Or(cmp.Compare(a.owner.Part, b.owner.Part), cmp.Compare(b.time, a.time), slices.Compare(a.id[:], b.id[:]))
 	})
 	o := object{Layout: store.Layout{Bucket: blobs[0].owner.Bucket, Key: blobs[0].owner.Key}}
+	o.keyless = slices.ContainsFunc(blobs, func(b blob) bool { return b.owner.Encrypted })
 	var size, newest int64
 	var previous int
 	for i, b := range blobs {

@@ -11,15 +11,22 @@ import (
 )
 
 // greet says how to connect. It shows a secret only when it is new.
-func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console string, key rootKey) {
+func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console string, key rootKey, authorityFile string) {
 	var b strings.Builder
 	fmt.Fprintf(&b, "Torpor is serving the pool in %s (health: %s).\n\n", cfg.Path, status.Health)
-	fmt.Fprintf(&b, "  S3       http://%s\n  Console  http://%s\n\n", s3, console)
+	fmt.Fprintf(&b, "  S3       %s\n  Console  %s\n\n", s3, console)
 	if isTrial(cfg) {
 		b.WriteString("These disks are simulated. They are directories on one filesystem, and so protect nothing.\n\n")
 	}
 	for _, warning := range status.Warnings {
 		fmt.Fprintf(&b, "Warning: %s\n\n", warning)
+	}
+
+	var trust string
+	if authorityFile != "" {
+		fmt.Fprintf(&b, "The certificate is Torpor's own. Copy %s to each client, and name it as the\n", authorityFile)
+		b.WriteString("authority to trust: restic --cacert, rclone --ca-cert, curl --cacert, or AWS_CA_BUNDLE.\n\n")
+		trust = "  export AWS_CA_BUNDLE=" + shellWord(authorityFile) + "\n"
 	}
 
 	var secret string
@@ -39,9 +46,9 @@ func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console
   export AWS_DEFAULT_REGION=us-east-1
   export AWS_ACCESS_KEY_ID=%s
   export AWS_SECRET_ACCESS_KEY=%s
-  aws s3 ls
+%s  aws s3 ls
 
-`, shellWord("http://"+s3), shellWord(key.access), secret)
+`, shellWord(s3), shellWord(key.access), secret, trust)
 	fmt.Fprint(out, b.String())
 }
 

@@ -80,11 +80,24 @@ func (h *hotFiles) inService() (dirs []disk.FS) {
 	return dirs
 }
 
-func (h *hotFiles) put(name string, content []byte) {
+// put returns the disks that have the file by now.
+func (h *hotFiles) put(name string, content []byte) (holders []string) {
 	h.mu.Lock()
 	h.files[name] = &hotFile{content: slices.Clone(content), written: map[disk.ID]bool{}}
 	h.mu.Unlock()
 	h.spread()
+	return h.holders(name)
+}
+
+func (h *hotFiles) holders(name string) (paths []string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.each(func(dir disk.FS, id disk.ID) {
+		if f := h.files[name]; f != nil && f.written[id] {
+			paths = append(paths, dir.Path())
+		}
+	})
+	return paths
 }
 
 // spread gives each disk the files that it lacks.

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"torpor/internal/config"
+	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/offload"
 	"torpor/spindown"
@@ -39,8 +40,8 @@ func Init(ctx context.Context, cfg *config.Config, log *slog.Logger) (warnings [
 	return slices.Concat(cfg.Notices, shared), nil
 }
 
-// Recover rebuilds the config's empty hot disks from its cold disks.
-func Recover(ctx context.Context, cfg *config.Config, force bool, log *slog.Logger) (offload.Recovery, error) {
+// Recover rebuilds the config's empty hot disks from its cold disks. The master key may be nil.
+func Recover(ctx context.Context, cfg *config.Config, force bool, key *crypt.MasterKey, log *slog.Logger) (offload.Recovery, error) {
 	if isTrial(cfg) { // Its disks are no mount points.
 		home := disk.Dir(filepath.Dir(cfg.Path))
 		for _, path := range cfg.Hot.Disks {
@@ -65,7 +66,12 @@ func Recover(ctx context.Context, cfg *config.Config, force bool, log *slog.Logg
 			recovery.Warnings = append(recovery.Warnings, dir.Path()+" is on the system's filesystem: is its disk mounted?")
 		}
 	}
-	return recovery, nil
+	warnings, err := restoreMasterKey(ctx, journalConfig, newHotFiles(cfg, log), key)
+	recovery.Warnings = append(recovery.Warnings, warnings...)
+	if err != nil {
+		err = fmt.Errorf("the pool is recovered, but without its master key: %w.\nStart the server, and run \"torpor master-key load FILE\"", err)
+	}
+	return recovery, err
 }
 
 // assembleAwake is for work without a server, which needs no power commands and no simulated delay.

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"log/slog"
 	"net"
@@ -23,14 +24,18 @@ const (
 )
 
 // A port is bound before anything is served on it, so that its address is known.
-type port struct{ net.Listener }
+type port struct {
+	net.Listener
+	// tls is nil for plain HTTP.
+	tls *tls.Config
+}
 
 func listen(cfg *config.Config, key, address string) (port, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return port{}, fmt.Errorf("%w: stop the program that has the port, or change %q in %s", err, key, cfg.Path)
 	}
-	return port{listener}, nil
+	return port{Listener: listener}, nil
 }
 
 // address is where a client on this machine reaches the port.
@@ -40,6 +45,16 @@ func (p port) address() string {
 	}
 	return p.Addr().String()
 }
+
+func (p port) url() string {
+	if p.tls != nil {
+		return "https://" + p.address()
+	}
+	return "http://" + p.address()
+}
+
+// connKey finds a request's *conn in its context.
+type connKey struct{}
 
 // serve answers requests until stop is called, which gives those in progress
 // the time grace, cancels the rest, and returns when no handler runs.
@@ -57,16 +72,21 @@ func (p port) serve(handler http.Handler, grace time.Duration, failed chan<- err
 				refuseRequest(w, errHeaderFields)
 				return
 			}
+			// net/http does not see the TLS, which lies below conn so that conn can read the headers.
+			if secure, ok := r.Context().Value(connKey{}).(*conn).Conn.(*tls.Conn); ok {
+				r.TLS = new(secure.ConnectionState())
+			}
 			handler.ServeHTTP(w, r)
 		}),
 		BaseContext:       func(net.Listener) context.Context { return requests },
+		ConnContext:       func(ctx context.Context, c net.Conn) context.Context { return context.WithValue(ctx, connKey{}, c) },
 		ReadHeaderTimeout: headerTimeout,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ConnState:         func(c net.Conn, state http.ConnState) { c.(*conn).enter(state) },
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
-	limited := newLimitedListener(p.Listener)
+	limited := newLimitedListener(p)
 	var accepting sync.WaitGroup
 	accepting.Go(func() { failed <- fmt.Errorf("serving %s: %w", p.Addr(), server.Serve(limited)) })
 

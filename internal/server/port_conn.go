@@ -2,6 +2,7 @@ package server
 
 import (
 	"bytes"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -26,12 +27,15 @@ const (
 var (
 	errHeaderBytes  = s3err.RequestHeaderSectionTooLarge.With("The request line and the headers hold at most %d bytes.", maxHeaderBytes)
 	errHeaderFields = s3err.RequestHeaderSectionTooLarge.With("A request has at most %d headers.", maxHeaderFields)
+	errPlainHTTP    = s3err.InvalidRequest.With("This port speaks HTTPS, and the request came in plain HTTP. Start the address with https://.")
 )
 
 // conn measures each request's headers as they arrive. net/http would parse any
 // number of them, at many times their size, and would refuse in words that no S3 client reads.
 type conn struct {
 	net.Conn
+	// raw is Conn without its TLS, if it has any.
+	raw      net.Conn
 	listener *limitedListener
 	// waiting is since when there has been no whole request, or zero. It changes under the listener's mu.
 	waiting      time.Time
@@ -63,6 +67,10 @@ func (c *conn) Read(p []byte) (int, error) {
 	}
 	n, err := c.Conn.Read(p[:min(len(p), maxHeaderBytes-c.bytes)])
 	c.bytes, c.lines = c.bytes+n, c.lines+bytes.Count(p[:n], []byte("\n"))
+	if notTLS, ok := errors.AsType[tls.RecordHeaderError](err); ok && notTLS.Conn != nil {
+		refuseConnection(notTLS.Conn, errPlainHTTP)
+		return 0, io.EOF
+	}
 	if c.bytes > 0 && errors.Is(err, os.ErrDeadlineExceeded) {
 		return n, c.refuse(s3err.RequestTimeout)
 	}

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"crypto/tls"
 	"net"
 	"sync"
 	"time"
@@ -19,7 +20,7 @@ const (
 
 // limitedListener bounds a port's connections. It never stops accepting, since a client in the backlog would hang.
 type limitedListener struct {
-	net.Listener
+	port
 	refusing sync.WaitGroup
 	refusals chan struct{}
 
@@ -27,8 +28,8 @@ type limitedListener struct {
 	open map[*conn]struct{}
 }
 
-func newLimitedListener(l net.Listener) *limitedListener {
-	return &limitedListener{Listener: l, refusals: make(chan struct{}, maxRefusals), open: map[*conn]struct{}{}}
+func newLimitedListener(p port) *limitedListener {
+	return &limitedListener{port: p, refusals: make(chan struct{}, maxRefusals), open: map[*conn]struct{}{}}
 }
 
 func (l *limitedListener) Accept() (net.Conn, error) {
@@ -44,15 +45,24 @@ func (l *limitedListener) Accept() (net.Conn, error) {
 		case l.refusals <- struct{}{}:
 			l.refusing.Go(func() {
 				// A client takes a reply that comes before its request for a broken connection.
-				_ = raw.SetReadDeadline(time.Now().Add(lingerTime))
-				_, _ = raw.Read(make([]byte, 4<<10))
-				refuseConnection(raw, s3err.SlowDown)
+				c := l.secure(raw)
+				_ = c.SetDeadline(time.Now().Add(lingerTime))
+				_, _ = c.Read(make([]byte, 4<<10))
+				refuseConnection(c, s3err.SlowDown)
 				<-l.refusals
 			})
 		default:
 			raw.Close()
 		}
 	}
+}
+
+// secure leaves the handshake to the first read, and so to the time that the headers have.
+func (l *limitedListener) secure(raw net.Conn) net.Conn {
+	if l.tls == nil {
+		return raw
+	}
+	return tls.Server(raw, l.tls)
 }
 
 // admit returns nil if there is no room.
@@ -62,7 +72,7 @@ func (l *limitedListener) admit(raw net.Conn) *conn {
 	if len(l.open) >= maxConnections && !l.evict() {
 		return nil
 	}
-	c := &conn{Conn: raw, listener: l, waiting: time.Now()}
+	c := &conn{Conn: l.secure(raw), raw: raw, listener: l, waiting: time.Now()}
 	l.open[c] = struct{}{}
 	return c
 }
@@ -80,6 +90,6 @@ func (l *limitedListener) evict() bool {
 		return false
 	}
 	delete(l.open, victim)
-	victim.Conn.Close()
+	victim.raw.Close() // TLS would wait to say goodbye.
 	return true
 }

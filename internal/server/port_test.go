@@ -2,6 +2,7 @@ package server
 
 import (
 	"bufio"
+	"crypto/tls"
 	"encoding/xml"
 	"io"
 	"log/slog"
@@ -38,9 +39,14 @@ func (p *pipes) Accept() (net.Conn, error) {
 }
 
 // servePipes answers 200, but keeps a request for /slow for an hour first.
-func servePipes(t *testing.T) (dial func() net.Conn) {
+func servePipes(t *testing.T) (dial func() net.Conn) { return serveSecurePipes(t, nil) }
+
+func serveSecurePipes(t *testing.T, secure *tls.Config) (dial func() net.Conn) {
 	p := &pipes{incoming: make(chan net.Conn), closed: make(chan struct{})}
-	t.Cleanup(port{p}.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	t.Cleanup(port{p, secure}.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if (r.TLS != nil) != (secure != nil) {
+			t.Error("the handler is misled about TLS")
+		}
 		if r.URL.Path == "/slow" {
 			select {
 			case <-time.After(time.Hour):

@@ -39,6 +39,9 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	if err != nil {
 		return err
 	}
+	if err := checkOwnFiles(cfg); err != nil {
+		return err
+	}
 	if opts.Getenv("GOMEMLIMIT") == "" {
 		defer start(limitMemory)()
 	}
@@ -66,8 +69,25 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 	defer consolePort.Close()
 
-	// A new key is shown only once, so it is made only when little can still fail.
 	hot.follow(journal)
+	certs, err := newCertificates(cfg, hot, log)
+	if err != nil {
+		return err
+	}
+	var authorityFile string
+	if certs != nil {
+		authorityFile = certs.authorityFile
+		s3Port.tls, consolePort.tls = certs.config(), certs.config()
+		defer start(certs.run)()
+	}
+	var accessLog io.WriteCloser
+	if cfg.S3.AccessLog != "" {
+		if accessLog, err = openAccessLog(cfg.S3.AccessLog); err != nil {
+			return err
+		}
+		defer accessLog.Close()
+	}
+	// A new key is shown only once, so it is made only when little can still fail.
 	if !key.isSet() {
 		if key, err = keyFromFile(cfg, hot.inService(), log); err != nil {
 			return err
@@ -77,14 +97,24 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		}
 	}
 
+	objects := store.New(journal)
+	objects.Logger = log
+	master := &masterKey{store: objects, hot: hot, log: log}
+	if err := master.find(); err != nil {
+		log.Error("SSE-S3 is unavailable for now", "reason", err)
+	}
+	warnings := func() []string { return append(master.warnings(), certs.warnings()...) }
+
 	token := rand.Text()
 	jobs := newJobs(log)
 	console := web.New(web.Config{
 		Journal: journal, Gate: gate, AccessKey: key.access, SecretKey: key.secret, Token: token, Logger: log,
 		Upkeep: &upkeep{cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, log: log},
+		Keys:   keyring{objects, key, log}, Quotas: quotas{objects}, MasterKey: master, Warnings: warnings,
 	})
 	s3 := s3api.New(s3api.Config{
-		Store: store.New(journal), AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,
+		Store: objects, AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,
+		SignatureV2: cfg.S3.SignatureV2, Domains: cfg.S3.Domains, TrustedProxies: cfg.S3.TrustedProxies, AccessLog: accessLog,
 	})
 
 	// What is deferred from here on runs in the reverse order: S3 drains while
@@ -93,13 +123,17 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	defer start(gate.Run)()
 	defer start(journal.Run)()
 	defer start(hot.run)()
+	defer start(master.run)()
+	defer start(objects.Run)()
 	defer jobs.stop()
 	failed := make(chan error, 2)
 	defer consolePort.serve(console, 0, failed, log)()
-	defer publishContact(hot, consolePort.address(), token)()
+	defer publishContact(hot, consolePort.address(), token, certs)()
 	defer s3Port.serve(s3, drainTime, failed, log)()
 
-	greet(opts.Out, cfg, journal.Status(), s3Port.address(), consolePort.address(), key)
+	status := journal.Status()
+	status.Warnings = slices.Concat(status.Warnings, warnings())
+	greet(opts.Out, cfg, status, s3Port.url(), consolePort.url(), key, authorityFile)
 	select {
 	case <-ctx.Done():
 		log.Info("stopping: requests in progress may finish first", "limit", drainTime)

@@ -39,7 +39,7 @@ func (u *upkeep) Scrub(ctx context.Context) (admin.ScrubReport, error) {
 		err = store.New(u.journal).EachCasualty(found.Lost, func(c store.Casualty) {
 			logCasualty(u.log, c)
 			if report.LostCount++; report.LostCount <= admin.MaxLostObjects {
-				report.Lost = append(report.Lost, admin.LostObject(c))
+				report.Lost = append(report.Lost, admin.LostObject{Bucket: c.Bucket, Key: c.Key, VersionID: c.VersionID, Unfinished: c.Unfinished})
 			}
 		})
 		return report, err
@@ -56,7 +56,7 @@ func logLosses(log *slog.Logger) func(*offload.Journal, []pool.Piece) {
 }
 
 func logCasualty(log *slog.Logger, c store.Casualty) {
-	log.Error("an object is beyond repair: upload it again, or delete it", "bucket", c.Bucket, "key", c.Key, "unfinished", c.Unfinished)
+	log.Error("an object is beyond repair: upload it again, or delete it", "bucket", c.Bucket, "key", c.Key, "version", c.VersionID, "unfinished", c.Unfinished)
 }
 
 func (u *upkeep) Compact(ctx context.Context) (admin.Compaction, error) {

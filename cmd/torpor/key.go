@@ -1,0 +1,167 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"torpor/internal/admin"
+)
+
+func keyCommand(f *flags) *cobra.Command {
+	return f.group(&cobra.Command{
+		Use:     "key",
+		Short:   "Add, list or remove access keys",
+		Long:    "Add, list or remove access keys. A change holds at once, and wakes no disk.",
+		Example: "  torpor key add laptop\n  torpor key list\n  torpor key remove laptop",
+	}, "add, list or remove", keyAddCommand(f), keyListCommand(f), keyRemoveCommand(f))
+}
+
+func keyAddCommand(f *flags) *cobra.Command {
+	var key admin.Key
+	var secretFile string
+	scopes := map[string]*bool{admin.ReadOnly: new(bool), admin.NoDelete: new(bool), admin.Monitor: new(bool)}
+	cmd := &cobra.Command{
+		Use:   "add NAME",
+		Short: "Make an access key",
+		Long: `Make an access key. It is random unless you give one, and its secret is shown once.
+
+A key belongs to a user, who may create buckets, owns them, and is denied all
+others. --bucket confines the key to a bucket or a prefix, and lets it in there
+whoever owns the bucket.`,
+		Example: `  torpor key add laptop
+  torpor key add tv --read-only --bucket media/films/
+  torpor key add restic --no-delete --bucket backups --allow-delete backups/locks/
+  torpor key add prometheus --monitor
+  torpor key add old --access-key OLDKEY --secret-key-file - < secret.txt`,
+		Args: cobra.ExactArgs(1),
+		PreRunE: func(cmd *cobra.Command, args []string) (err error) {
+			key.Name = args[0]
+			for scope, chosen := range scopes {
+				if *chosen && key.Scope != "" {
+					return errors.New("choose one of --read-only, --no-delete and --monitor")
+				} else if *chosen {
+					key.Scope = scope
+				}
+			}
+			if secretFile != "" && key.SecretKey != "" {
+				return errors.New("choose one of --secret-key and --secret-key-file")
+			} else if secretFile != "" {
+				key.SecretKey, err = readSecret(secretFile, cmd.InOrStdin())
+			}
+			return errors.Join(err, refuseEmpty(cmd, "user", "access-key", "secret-key", "secret-key-file"))
+		},
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+			added, err := client.AddKey(cmd.Context(), key)
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, added, func(w io.Writer) { printNewKey(w, added) })
+		}),
+	}
+	set := cmd.Flags()
+	set.StringVar(&key.User, "user", "", "the `USER` whose buckets the key reaches (default NAME)")
+	set.StringVar(&key.AccessKey, "access-key", "", "use this access `KEY`")
+	set.StringVar(&key.SecretKey, "secret-key", "", "use this `SECRET`, which other users may see in the list of processes")
+	set.StringVar(&secretFile, "secret-key-file", "", "read the secret from `FILE`, or from standard input if that is -")
+	set.BoolVar(scopes[admin.ReadOnly], admin.ReadOnly, false, "let it read and list, and change nothing")
+	set.BoolVar(scopes[admin.NoDelete], admin.NoDelete, false, "let it read and write, but neither delete nor overwrite")
+	set.BoolVar(scopes[admin.Monitor], admin.Monitor, false, "let it read /metrics and the status, and no S3")
+	set.StringArrayVar(&key.Buckets, "bucket", nil, "confine it to `BUCKET[/PREFIX]`; may be repeated")
+	set.StringArrayVar(&key.AllowDelete, "allow-delete", nil, "with --no-delete, let it delete in `BUCKET/PREFIX`; may be repeated")
+	return cmd
+}
+
+func readSecret(path string, stdin io.Reader) (string, error) {
+	if path != "-" {
+		f, err := os.Open(path)
+		if err != nil {
+			return "", fmt.Errorf("can't read the secret: %w", err)
+		}
+		defer f.Close()
+		stdin = f
+	}
+	text, err := io.ReadAll(io.LimitReader(stdin, 4096))
+	if err != nil {
+		return "", fmt.Errorf("can't read the secret: %w", err)
+	}
+	secret := strings.TrimSpace(strings.TrimPrefix(string(text), "\uFEFF"))
+	if secret == "" {
+		return "", errors.New("--secret-key-file is empty: put the secret in it, on one line")
+	}
+	return secret, nil
+}
+
+func printNewKey(w io.Writer, key admin.Key) {
+	row(w, "Name", key.Name)
+	row(w, "User", key.User)
+	row(w, "Scope", describeScope(key))
+	row(w, "Access key", key.AccessKey)
+	if key.SecretKey != "" {
+		row(w, "Secret key", key.SecretKey)
+		fmt.Fprintln(w, "\nThis is the only time that the secret key is shown.")
+	}
+}
+
+func describeScope(key admin.Key) string {
+	scope := key.Scope
+	if len(key.Buckets) > 0 {
+		scope += " in " + strings.Join(key.Buckets, ", ")
+	}
+	if len(key.AllowDelete) > 0 {
+		scope += "; may delete in " + strings.Join(key.AllowDelete, ", ")
+	}
+	return scope
+}
+
+func keyListCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:     "list",
+		Short:   "List the access keys, without their secrets",
+		Example: "  torpor key list\n  torpor key list --json | jq -r '.[].name'",
+		Args:    cobra.NoArgs,
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+			keys, err := client.Keys(cmd.Context())
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, keys, func(w io.Writer) { printKeys(w, keys) })
+		}),
+	}
+}
+
+func printKeys(w io.Writer, keys []admin.Key) {
+	if len(keys) == 0 {
+		fmt.Fprintln(w, `There is only the root key. "torpor key add NAME" makes another.`)
+		return
+	}
+	row(w, "NAME", "USER", "ACCESS KEY", "CREATED", "SCOPE")
+	for _, key := range keys {
+		row(w, key.Name, key.User, key.AccessKey, key.Created.Local().Format(time.DateOnly), describeScope(key))
+	}
+}
+
+func keyRemoveCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:   "remove NAME",
+		Short: "Revoke an access key",
+		Long: `Revoke an access key, and the links that were signed with it. Its user's buckets
+stay, and a new key for the same user reaches them.`,
+		Example: "  torpor key remove laptop",
+		Args:    cobra.ExactArgs(1),
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+			removed, err := client.RemoveKey(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, removed, func(w io.Writer) {
+				fmt.Fprintf(w, "The key %s no longer works. Run \"torpor flush\" so that \"torpor recover\" can't bring it back.\n", removed.Name)
+			})
+		}),
+	}
+}

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"torpor/internal/admin"
+	"torpor/internal/crypt"
+	"torpor/internal/server"
+)
+
+func masterKeyCommand(f *flags) *cobra.Command {
+	return f.group(&cobra.Command{
+		Use:   "master-key",
+		Short: "Save or load the key that SSE-S3 encrypts with",
+		Long: `Save or load the key that SSE-S3 encrypts with. Only the hot disks hold it. If
+they are lost and you have no copy, so is every object that it encrypts.`,
+		Example: "  torpor master-key save /media/usb/torpor-master.key\n  torpor master-key load /media/usb/torpor-master.key",
+	}, "save or load", masterKeySaveCommand(f), masterKeyLoadCommand(f))
+}
+
+func masterKeySaveCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:     "save FILE",
+		Short:   "Copy the master key to a new file",
+		Long:    "Copy the master key to a new file, which may not lie on the pool's disks. The key\nnever changes, so once is enough.",
+		Example: "  torpor master-key save /media/usb/torpor-master.key",
+		Args:    cobra.ExactArgs(1),
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+			cfg, err := f.loadConfig()
+			if err != nil {
+				return err
+			}
+			key, warnings, err := server.SaveMasterKey(cmd.Context(), cfg, client, args[0])
+			if err != nil {
+				return err
+			}
+			printWarnings(cmd.ErrOrStderr(), warnings)
+			return f.report(cmd, key, func(w io.Writer) {
+				fmt.Fprintf(w, "Saved the master key %s. Keep the file private, and away from this machine.\n", key.Fingerprint)
+			})
+		}),
+	}
+}
+
+func masterKeyLoadCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:     "load FILE",
+		Short:   "Give a saved master key to the server",
+		Long:    "Give a saved master key to a server that has lost it. If the server has it, this\nchecks your copy. Another pool's key is refused.",
+		Example: "  torpor master-key load /media/usb/torpor-master.key",
+		Args:    cobra.ExactArgs(1),
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+			saved, err := server.ReadMasterKey(args[0])
+			if err != nil {
+				return err
+			}
+			key, err := client.LoadMasterKey(cmd.Context(), saved.Text())
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, key, func(w io.Writer) {
+				fmt.Fprintf(w, "That is this pool's master key, %s, and the server has it.\n", key.Fingerprint)
+			})
+		}),
+	}
+}
+
+// masterKeyFlag adds --master-key to a verb. read returns nil if it is not given.
+func masterKeyFlag(cmd *cobra.Command) (read func() (*crypt.MasterKey, error)) {
+	path := cmd.Flags().String("master-key", "", "the `FILE` that \"torpor master-key save\" wrote, for SSE-S3 objects")
+	return func() (*crypt.MasterKey, error) {
+		if *path == "" {
+			return nil, refuseEmpty(cmd, "master-key")
+		}
+		key, err := server.ReadMasterKey(*path)
+		return &key, err
+	}
+}

@@ -1,0 +1,75 @@
+package admin
+
+import (
+	"context"
+	"net/http"
+	"time"
+)
+
+// What a key may do, within what its user and its buckets allow.
+const (
+	Full     = "full"
+	ReadOnly = "read-only"
+	NoDelete = "no-delete"
+	Monitor  = "monitor"
+)
+
+// Key is an access key. In a request to add one, only Name is required.
+type Key struct {
+	Name      string `json:"name"`
+	User      string `json:"user"`
+	AccessKey string `json:"access_key"`
+	// SecretKey is in no reply but that to the request that made it up.
+	SecretKey string `json:"secret_key,omitempty"`
+	// Scope is Full, ReadOnly, NoDelete or Monitor.
+	Scope string `json:"scope"`
+	// Buckets and AllowDelete hold BUCKET or BUCKET/PREFIX.
+	Buckets     []string  `json:"buckets"`
+	AllowDelete []string  `json:"allow_delete"`
+	Created     time.Time `json:"created,omitzero"`
+}
+
+// KeyName picks a key.
+type KeyName struct {
+	Name string `json:"name"`
+}
+
+// AddKey returns the key with its blanks filled in.
+func (c *Client) AddKey(ctx context.Context, key Key) (Key, error) {
+	return post[Key](ctx, c, "/keys/add", key)
+}
+
+// Keys returns the keys by name, without their secrets.
+func (c *Client) Keys(ctx context.Context) ([]Key, error) {
+	return call[[]Key](ctx, c, http.MethodGet, "/keys", nil)
+}
+
+// RemoveKey returns once the key no longer works.
+func (c *Client) RemoveKey(ctx context.Context, name string) (KeyName, error) {
+	return post[KeyName](ctx, c, "/keys/remove", KeyName{name})
+}
+
+// MasterKey describes the key that SSE-S3 encrypts with.
+type MasterKey struct {
+	Fingerprint string `json:"fingerprint"`
+	// InUse is true once anything has been encrypted with it, and Saved once the user has a copy.
+	InUse bool `json:"in_use"`
+	Saved bool `json:"saved"`
+	// Text is the content of its file. Only an export has it.
+	Text string `json:"text,omitempty"`
+}
+
+// MasterKeyCopy is the content of a master key's file.
+type MasterKeyCopy struct {
+	Text string `json:"text"`
+}
+
+// ExportMasterKey returns the master key with its text.
+func (c *Client) ExportMasterKey(ctx context.Context) (MasterKey, error) {
+	return call[MasterKey](ctx, c, http.MethodPost, "/master-key/export", nil)
+}
+
+// LoadMasterKey gives the server a master key that it lacks, or shows it that there is a copy of the one it has.
+func (c *Client) LoadMasterKey(ctx context.Context, text []byte) (MasterKey, error) {
+	return post[MasterKey](ctx, c, "/master-key/load", MasterKeyCopy{string(text)})
+}

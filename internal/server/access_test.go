@@ -1,0 +1,210 @@
+package server_test
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/minio/minio-go/v7"
+	"github.com/minio/minio-go/v7/pkg/credentials"
+	"github.com/minio/minio-go/v7/pkg/encrypt"
+
+	"torpor/internal/admin"
+	"torpor/internal/config"
+	"torpor/internal/crypt"
+	"torpor/internal/server"
+)
+
+func connect(t *testing.T, cfg *config.Config) *admin.Client {
+	t.Helper()
+	client, err := admin.Connect(t.Context(), cfg.Hot.Disks)
+	must(t, err)
+	return client
+}
+
+func put(t *testing.T, s3 *minio.Client, key, content string, sse encrypt.ServerSide) error {
+	_, err := s3.PutObject(t.Context(), "box", key, strings.NewReader(content), int64(len(content)), minio.PutObjectOptions{ServerSideEncryption: sse})
+	return err
+}
+
+func TestHTTPSOnBothPorts(t *testing.T) {
+	cfg := trial(t, trialPath(t))
+	home := filepath.Dir(cfg.Path)
+	cfg.TLS.Generate, cfg.S3.SignatureV2, cfg.S3.AccessLog = true, true, filepath.Join(home, "access.log")
+	r := serve(t, cfg, nil)
+	endpoint, access, secret := r.paste(t)
+	authority, err := os.ReadFile(filepath.Join(home, "torpor-ca.crt"))
+	must(t, err)
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(authority)
+	host, secure := strings.CutPrefix(endpoint, "https://")
+	if !secure || !strings.Contains(r.greeting, "export AWS_CA_BUNDLE=") || !strings.Contains(r.greeting, "Console  https://") {
+		t.Fatalf("got the greeting %s", r.greeting)
+	}
+	s3, err := minio.New(host, &minio.Options{
+		Creds: credentials.NewStaticV2(access, secret, ""), Secure: true,
+		Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, DisableKeepAlives: true},
+	})
+	must(t, err)
+	must(t, s3.MakeBucket(t.Context(), "box", minio.MakeBucketOptions{}))
+	connect(t, cfg)
+	must(t, r.stop())
+
+	wantPrivate(t, filepath.Join(home, "torpor-tls.key"))
+	wantPrivate(t, cfg.S3.AccessLog)
+	if log, _ := os.ReadFile(cfg.S3.AccessLog); !strings.Contains(string(log), "CreateBucket") {
+		t.Errorf("the access log holds %q", log)
+	}
+}
+
+func TestFilesThatStopAStart(t *testing.T) {
+	cfg := trial(t, trialPath(t))
+	dir := t.TempDir()
+	must(t, os.Symlink(cfg.Gears[0].Data[0], filepath.Join(dir, "link")))
+	for path, says := range map[string]string{"link/log": "lies on the cold disk", "absent/log": "no such file", ".": "not a regular file"} {
+		cfg.S3.AccessLog = filepath.Join(dir, path)
+		_, err := tryServe(t, cfg, nil)
+		wantError(t, err, says)
+	}
+	cfg.S3.AccessLog, cfg.TLS = "", config.TLS{Cert: cfg.Path, Key: cfg.Path}
+	_, err := tryServe(t, cfg, nil)
+	wantError(t, err, "must be a chain in PEM")
+}
+
+func TestKeysWorkUntilTheyAreRemoved(t *testing.T) {
+	cfg := trial(t, trialPath(t))
+	r := serve(t, cfg, nil)
+	client := connect(t, cfg)
+	key, err := client.AddKey(t.Context(), admin.Key{Name: "ann"})
+	must(t, err)
+	monitor, err := client.AddKey(t.Context(), admin.Key{Name: "graphs", Scope: admin.Monitor})
+	must(t, err)
+	_, console, _ := strings.Cut(r.greeting, "Console  ")
+	wantMetrics := func(key admin.Key, want int) {
+		t.Helper()
+		req, err := http.NewRequest(http.MethodGet, strings.Fields(console)[0]+"/metrics", nil)
+		must(t, err)
+		req.SetBasicAuth(key.AccessKey, key.SecretKey)
+		req.Close = true
+		resp, err := http.DefaultClient.Do(req)
+		must(t, err)
+		if resp.Body.Close(); resp.StatusCode != want {
+			t.Errorf("/metrics as %s: got %d, want %d", key.Name, resp.StatusCode, want)
+		}
+	}
+	wantMetrics(monitor, 200)
+	wantMetrics(key, 401)
+
+	host, rootAccess, _ := r.paste(t)
+	_, err = client.AddKey(t.Context(), admin.Key{Name: "twin", AccessKey: rootAccess, SecretKey: "a-good-enough-secret"})
+	wantError(t, err, "the root key has")
+	_, err = client.AddKey(t.Context(), admin.Key{Name: "typo", Scope: "readonly"})
+	wantError(t, err, "not a scope")
+
+	s3, err := minio.New(host, &minio.Options{Creds: credentials.NewStaticV4(key.AccessKey, key.SecretKey, "")})
+	must(t, err)
+	must(t, s3.MakeBucket(t.Context(), "box", minio.MakeBucketOptions{}))
+	must(t, put(t, s3, "a", "12345", nil))
+	if quota, err := client.SetQuota(t.Context(), "box", 8); err != nil || quota != (admin.Quota{Bucket: "box", QuotaBytes: 8, UsedBytes: 5}) {
+		t.Errorf("got %+v, %v", quota, err)
+	}
+	wantError(t, put(t, s3, "b", "12345", nil), "quota")
+
+	for _, name := range []string{"ann", "graphs"} {
+		_, err = client.RemoveKey(t.Context(), name)
+		must(t, err)
+	}
+	wantMetrics(monitor, 401)
+	if err := put(t, s3, "c", "", nil); minio.ToErrorResponse(err).Code != "InvalidAccessKeyId" {
+		t.Errorf("a removed key got %v", err)
+	}
+}
+
+func TestTheMasterKeysLife(t *testing.T) {
+	cfg := trial(t, trialPath(t))
+	r := serve(t, cfg, nil)
+	wantWarning := func(says string) {
+		t.Helper()
+		status, err := connect(t, cfg).Status(t.Context())
+		must(t, err)
+		all := strings.Join(status.Warnings, "\n")
+		if strings.Contains(all, "master key") != (says != "") || !strings.Contains(all, says) {
+			t.Errorf("got the warnings %q, want %q", all, says)
+		}
+	}
+	wantReadable := func() {
+		t.Helper()
+		object, err := r.client(t).GetObject(t.Context(), "box", "k", minio.GetObjectOptions{})
+		must(t, err)
+		defer object.Close()
+		if got, err := io.ReadAll(object); err != nil || string(got) != "private" {
+			t.Errorf("got %q, %v", got, err)
+		}
+	}
+	wantWarning("")
+	must(t, r.client(t).MakeBucket(t.Context(), "box", minio.MakeBucketOptions{}))
+	must(t, put(t, r.client(t), "k", "private", encrypt.NewSSE()))
+	must(t, r.stop())
+	if r = serve(t, cfg, nil); !strings.Contains(r.greeting, "master-key save") {
+		t.Errorf("got the greeting %s", r.greeting)
+	}
+
+	client, saved := connect(t, cfg), filepath.Join(t.TempDir(), "saved")
+	must(t, os.Symlink(cfg.Hot.Disks[0], saved+".link"))
+	for path, says := range map[string]string{
+		cfg.Gears[0].Data[0] + "/k": "the pool's disk", saved + ".link/k": "the pool's disk", cfg.Path: "exists", saved + "/absent/k": "can't save",
+	} {
+		_, _, err := server.SaveMasterKey(t.Context(), cfg, client, path)
+		wantError(t, err, says)
+	}
+	wantWarning("master-key save")
+	for range 2 {
+		_, _, err := server.SaveMasterKey(t.Context(), cfg, client, saved)
+		must(t, err)
+	}
+	wantPrivate(t, saved)
+	key, err := server.ReadMasterKey(saved)
+	must(t, err)
+
+	// Both hot disks are replaced in turn.
+	for _, hot := range cfg.Hot.Disks {
+		must(t, os.Mkdir(hot+"b", 0o700))
+		_, err := client.ReplaceDisk(t.Context(), admin.Replacement{Old: hot, New: hot + "b"})
+		must(t, err)
+		wantPrivate(t, filepath.Join(hot+"b", "master.key"))
+		wantEmpty(t, filepath.Join(hot, "master.*"))
+	}
+	_, err = client.Flush(t.Context())
+	must(t, err)
+	must(t, r.stop())
+	cfg = trial(t, cfg.Path)
+	r = serve(t, cfg, nil)
+	wantWarning("")
+	wantReadable()
+
+	recoverWith := func(key *crypt.MasterKey) error {
+		must(t, r.stop())
+		for _, hot := range cfg.Hot.Disks {
+			must(t, os.RemoveAll(hot))
+		}
+		_, err := server.Recover(t.Context(), cfg, false, key, quiet())
+		r = serve(t, cfg, nil)
+		return err
+	}
+	stranger := crypt.NewMasterKey()
+	wantError(t, recoverWith(&stranger), "but this pool's is "+key.Fingerprint())
+	wantWarning("is lost")
+	wantEmpty(t, filepath.Join(cfg.Hot.Disks[0], "master.*"))
+	_, err = connect(t, cfg).LoadMasterKey(t.Context(), key.Text())
+	must(t, err)
+	wantReadable()
+
+	must(t, recoverWith(&key))
+	wantWarning("")
+	wantReadable()
+}
