@@ -52,7 +52,7 @@ func (s *server) logAccess(r *request, err error) {
 	e := accessEntry{
 		Time: r.start.UTC(), RequestID: r.id, Client: r.client, KeyName: r.user, Operation: r.operation,
 		Bucket: clip(r.bucket, maxLoggedText), Key: clip(r.key, store.MaxKeyLength),
-		Version: clip(cmp.Or(r.reply.header.Get("X-Amz-Version-Id"), r.query.Get("versionId")), maxLoggedText),
+		Version: clip(cmp.Or(r.reply.header.Get(versionHeader), r.query.Get(versionParameter)), maxLoggedText),
 		Status:  r.reply.status, BytesIn: r.wire.received, BytesOut: r.reply.sent,
 		Seconds:   float64(time.Since(r.start).Microseconds()) / 1e6,
 		UserAgent: clip(r.raw.UserAgent(), maxLoggedText),
@@ -81,8 +81,8 @@ func (s *server) extentOf(r *request) (span string, size *int64) {
 			return span, &n
 		}
 	case "PutObject", "PostObject", "CopyObject", "CompleteMultipartUpload":
-		// The ETag would not tell a later object from this one either; a version does.
-		if object, err := s.store.Head(r.bucket, r.key); err == nil {
+		ref := store.ObjectRef{Bucket: r.bucket, Key: r.key, VersionID: r.reply.header.Get(versionHeader)}
+		if object, err := s.store.Stat(ref); err == nil {
 			return "", &object.Size
 		}
 	}

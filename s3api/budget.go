@@ -45,10 +45,13 @@ func downloadCost(length int64) int64 {
 	return large + reading
 }
 
-// reserve comes after authorisation, so that a stranger can take nothing. A download reserves once it knows its length.
+// reserve comes after authorisation, so that a stranger can take nothing. A download reserves once
+// it knows its length, and a form once it has named its sender.
 func (s *server) reserve(r *request, op *operation) error {
 	size := r.raw.ContentLength
 	switch {
+	case op.guard == afterForm || op.guard == unguarded:
+		return nil
 	case op.body == content:
 		return r.memory.take(r.context(), s.budgets.uploads, uploadCost)
 	case size < 0 || size > maxDocumentCost/documentGrowth:

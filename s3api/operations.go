@@ -111,10 +111,6 @@ func (s *server) name(r *request, on resource) (*operation, error) {
 		return op, nil
 	case at.subresource != "":
 		return nil, lacks(at.method + " ?" + at.subresource)
-	case at.method == http.MethodOptions:
-		return nil, lacks("CORS")
-	case at.method == http.MethodPost && on == onBucket:
-		return nil, lacks("uploads from a browser's form")
 	}
 	return nil, s3err.MethodNotAllowed
 }

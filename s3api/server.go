@@ -108,6 +108,7 @@ func (s *server) handler(on resource) http.HandlerFunc {
 
 func (s *server) serve(r *request, on resource) error {
 	defer r.memory.release()
+	s.shareReply(r)
 	if err := r.parseQuery(); err != nil {
 		return err
 	}
@@ -132,7 +133,7 @@ func (s *server) serve(r *request, on resource) error {
 		return err
 	}
 	r.continueEmptyBody()
-	if op.body != content {
+	if op.body != content && op.guard != unguarded {
 		if err := r.readDocument(op.body); err != nil {
 			return err
 		}

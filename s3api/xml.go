@@ -69,6 +69,12 @@ func (x *xmlWriter) optional(name, value string) {
 	}
 }
 
+func (x *xmlWriter) each(name string, values []string) {
+	for _, value := range values {
+		x.text(name, value)
+	}
+}
+
 // outsideXML reports whether XML 1.0 forbids c, even as a reference. Clients refuse a whole reply for one.
 func outsideXML(c rune) bool {
 	return c < ' ' && c != '\t' && c != '\n' && c != '\r' || c == 0xFFFE || c == 0xFFFF
@@ -135,12 +141,14 @@ func (x *xmlWriter) user(name, user string) {
 }
 
 // decode parses the request's verified body.
-func (r *request) decode(into any) error {
-	if err := checkShape(r.document); err != nil {
+func (r *request) decode(into any) error { return decodeXML(r.document, r.operation, into) }
+
+func decodeXML(document []byte, taker string, into any) error {
+	if err := checkShape(document); err != nil {
 		return err
 	}
-	if err := xml.Unmarshal(r.document, into); err != nil {
-		return s3err.MalformedXML.With("The body is not the XML document that %s takes: %.200v.", r.operation, err)
+	if err := xml.Unmarshal(document, into); err != nil {
+		return s3err.MalformedXML.With("The body is not the XML document that %s takes: %.200v.", taker, err)
 	}
 	return nil
 }

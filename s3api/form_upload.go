@@ -1,0 +1,156 @@
+package s3api
+
+import (
+	"cmp"
+	"crypto/md5"
+	"encoding/base64"
+	"maps"
+	"math"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"torpor/internal/s3err"
+	"torpor/internal/sigv4"
+	"torpor/internal/store"
+)
+
+// postObject takes a browser's upload. The form alone names the caller, and the rest is as for a PUT of its key.
+func (s *server) postObject(r *request) error {
+	f, err := r.readForm()
+	if err != nil {
+		return err
+	}
+	policy, err := s.admitForm(r, f)
+	if err != nil {
+		return err
+	}
+	options, err := r.objectOptions(r.header)
+	if err != nil {
+		return err
+	}
+	body, err := f.content(r.header, policy)
+	if err != nil {
+		return err
+	}
+	if err := r.memory.take(r.context(), s.budgets.uploads, uploadCost); err != nil {
+		return err
+	}
+	r.wire.patience = maxStall
+	object, err := s.store.PutObject(r.context(), r.bucket, r.key, options, body)
+	if err != nil {
+		return err
+	}
+	r.announce(&object)
+	r.reply.setETag(object.ETag)
+	r.reply.setObjectChecksum(&object)
+	return r.answerForm(f.fields, object.ETag)
+}
+
+// content returns the file, unread. Its size is known only at its end, so the policy's range is enforced as it streams.
+func (f *form) content(header http.Header, policy *formPolicy) (store.Body, error) {
+	f.body.N = math.MaxInt64
+	b := &checkedBody{
+		signed: &sigv4.Body{Reader: &formFile{f, policy.minSize}, Size: -1},
+		limit:  policy.maxSize, tooLarge: s3err.EntityTooLarge.With("This form takes a file of at most %d bytes.", policy.maxSize),
+	}
+	if values := header["Content-Md5"]; values != nil {
+		var err error
+		if b.md5, err = base64.StdEncoding.DecodeString(values[0]); err != nil || len(b.md5) != md5.Size {
+			return store.Body{}, s3err.InvalidDigest
+		}
+	}
+	return store.Body{Reader: b, Size: -1, MD5: b.md5, Checksum: b.checksum}, b.expectChecksum(header, store.CRC64NVME)
+}
+
+// admitForm makes r the PUT that the form stands for, and authorises it.
+func (s *server) admitForm(r *request, f *form) (*formPolicy, error) {
+	switch r.key = f.fields["key"]; {
+	case r.key == "":
+		return nil, s3err.InvalidArgument.With("The form needs a field named key, before its file.")
+	case len(r.key) > store.MaxKeyLength:
+		return nil, s3err.KeyTooLong
+	}
+	accessKey, err := s.verifyForm(f.fields)
+	if err != nil {
+		return nil, err
+	}
+	if bucket, named := f.fields["bucket"]; named && bucket != r.bucket {
+		return nil, s3err.AccessDenied.With("The form names another bucket than its URL does.")
+	}
+	f.fields["bucket"] = r.bucket
+
+	policy := &formPolicy{maxSize: maxContent}
+	if accessKey != "" {
+		if policy, err = parseFormPolicy(f.fields["policy"]); err != nil {
+			return nil, err
+		}
+		if err := policy.check(f.fields, r.start); err != nil {
+			return nil, err
+		}
+	}
+	header, err := f.header()
+	if err != nil {
+		return nil, err
+	}
+	if header.Get("X-Amz-Security-Token") != "" {
+		return nil, s3err.InvalidToken
+	}
+	// A bucket's policy may ask about these two.
+	maps.Copy(header, http.Header{"Referer": r.header["Referer"], "User-Agent": r.header["User-Agent"]})
+	r.header = header
+	if err := s.authoriseForm(r, accessKey); err != nil {
+		return nil, err
+	}
+	return policy, checkFeatures(r, s.operations[route{on: onObject, method: http.MethodPut}])
+}
+
+// verifyForm returns the access key that signed the form's policy, or "" if the form has neither.
+func (s *server) verifyForm(fields map[string]string) (accessKey string, err error) {
+	v4 := sigv4.SignedPolicy{
+		Policy: fields["policy"], Algorithm: fields["x-amz-algorithm"], Credential: fields["x-amz-credential"],
+		Date: fields["x-amz-date"], Signature: fields["x-amz-signature"],
+	}
+	accessKey, signature := fields["awsaccesskeyid"], fields["signature"]
+	switch usesV2, usesV4 := accessKey+signature != "", v4.Algorithm+v4.Credential+v4.Signature != ""; {
+	case !usesV2 && !usesV4 && v4.Policy == "":
+		return "", nil
+	case !usesV2 && v4.Policy != "" && v4.Signature != "":
+		return s.verifier.VerifyPolicy(v4)
+	case usesV4 || v4.Policy == "" || accessKey == "" || signature == "":
+		return "", s3err.InvalidArgument.With("A signed form needs a policy, and either x-amz-algorithm, x-amz-credential, " +
+			"x-amz-date and x-amz-signature, or AWSAccessKeyId and signature.")
+	case !s.allowsV2:
+		return "", errSignatureV2
+	}
+	return accessKey, s.verifierV2().VerifyPolicy(accessKey, v4.Policy, signature)
+}
+
+func (r *request) answerForm(fields map[string]string, etag string) error {
+	// As at Amazon, a redirect or a status that makes no sense counts as absent.
+	next, err := url.Parse(cmp.Or(fields["success_action_redirect"], fields["redirect"]))
+	if err == nil && (next.Scheme == "http" || next.Scheme == "https") && next.Host != "" {
+		result := "bucket=" + r.bucket + "&key=" + sigv4.Escape(r.key, false) + "&etag=" + sigv4.Escape(quote(etag), false)
+		next.RawQuery = strings.TrimPrefix(next.RawQuery+"&"+result, "&")
+		r.reply.header.Set("Location", next.String())
+		return r.reply.empty(http.StatusSeeOther)
+	}
+
+	location := url.URL{Scheme: "http", Host: r.raw.Host, Path: strings.TrimSuffix(r.raw.URL.Path, "/") + "/" + r.key}
+	if r.https {
+		location.Scheme = "https"
+	}
+	r.reply.header.Set("Location", location.String())
+	switch fields["success_action_status"] {
+	case "200":
+		return r.reply.empty(http.StatusOK)
+	case "201":
+		x := newXMLIn("PostResponse", "")
+		x.text("Location", location.String())
+		x.text("Bucket", r.bucket)
+		x.echoKey(r.key)
+		x.etag(etag)
+		return r.reply.xml(http.StatusCreated, x)
+	}
+	return r.reply.empty(http.StatusNoContent)
+}
