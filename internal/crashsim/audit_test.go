@@ -78,6 +78,9 @@ func (s *sim) inspect(b box, allowed []state) error {
 	}
 	defer j.Close()
 	db := store.New(j)
+	if err := db.UseMasterKey(s.masterKey); err != nil {
+		return err
+	}
 	seen, err := identify(s.ctx, db, allowed)
 	if err == nil {
 		err = s.inspectParts(db, seen)
@@ -101,7 +104,7 @@ func (s *sim) inspectParts(db *store.Store, st state) error {
 		if err := complete(db, parts); err != nil {
 			return err
 		}
-		got, err := readObject(s.ctx, db, last.bucket, last.key)
+		got, err := readVersion(s.ctx, db, store.ObjectRef{Bucket: last.bucket, Key: last.key})
 		if err != nil {
 			return fmt.Errorf("%v: %w", last, err)
 		}
@@ -119,9 +122,11 @@ func (s *sim) checkLeaks() {
 		s.finishReader()
 	}
 	s.heal()
-	if s.littered && s.failure == nil { // Such files wait for the next start.
+	// Stray files wait for the next start. Nothing but time ends a compliance lock.
+	retained := slices.ContainsFunc(s.state.names(objectKind), func(n name) bool { return s.state[n].retained(true) })
+	if (s.littered || retained) && s.failure == nil {
 		s.calm = true
-		s.boot()
+		s.restartAfter(longestRetention)
 		s.heal()
 	}
 	if s.failure != nil {
@@ -129,8 +134,9 @@ func (s *sim) checkLeaks() {
 	}
 	s.settle("at the end")
 	for len(s.state) > 0 && s.failure == nil {
-		s.deleteMany()
+		s.emptyBucket()
 		s.deleteBucket()
+		s.removeKey()
 	}
 	// A disk is swept when it is next up, and the scrub wakes them all.
 	_, err := s.journal.Compact(s.ctx)

@@ -59,6 +59,9 @@ func TestSimulation(t *testing.T) {
 	expected := []string{
 		string(powerCut), string(kill), "flipped bit", "pool full", "audit of a copy", "audit of recovery",
 		"crash in start", "crash in flush", "crash in compact", "crash in replace cold", "crash in replace hot",
+		"crash in lifecycle", "expired object", "expired version", "expired marker", "expired upload",
+		"lock stops a delete", "lock stops a change", "lock stops lifecycle", "compaction with a locked version",
+		"governance bypassed", "retention ran out",
 	}
 	for _, op := range operations() {
 		expected = append(expected, op.name)

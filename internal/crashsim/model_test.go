@@ -2,11 +2,11 @@ package crashsim
 
 import (
 	"bytes"
-	"context"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"torpor/internal/store"
 )
@@ -18,9 +18,11 @@ type kind string
 
 const (
 	bucketKind kind = "bucket"
+	// objectKind is one version or delete marker.
 	objectKind kind = "object"
 	uploadKind kind = "upload"
 	partKind   kind = "part"
+	keyKind    kind = "access key"
 )
 
 type name struct {
@@ -29,19 +31,38 @@ type name struct {
 	// upload is the upload's initiator: unlike its ID, that is known even if the reply is lost.
 	upload string
 	part   int
+	// depth counts a version's newer siblings, for the same reason.
+	depth int
 }
 
 func (n name) String() string {
-	return fmt.Sprintf("%s %s/%s %s %d", n.kind, n.bucket, n.key, n.upload, n.part)
+	return fmt.Sprintf("%s %s/%s %s %d %d", n.kind, n.bucket, n.key, n.upload, n.part, n.depth)
 }
 
 type entry struct {
-	// tag stands for all metadata.
-	tag  string
-	size int64
+	traits
+	// id is a version's. It is empty if the reply was lost.
+	id string
+	// superseded is when a version was last made noncurrent. It shows only in what lifecycle does.
+	superseded time.Time
 	// data is nil in an observed part, which cannot be read.
 	data []byte
 }
+
+// traits must be seen exactly. Times are to the hour, since the store reads the clock a little later than the model.
+type traits struct {
+	// tag stands for all metadata, and label for what may change later.
+	tag, label   string
+	size         int64
+	made         time.Time
+	marker, null bool
+	encryption   store.Encryption
+	retention    store.Retention
+	hold         bool
+	settings     settings
+}
+
+func hour(t time.Time) time.Time { return t.Truncate(time.Hour).UTC() }
 
 // names lists, in order, the entries of a kind, or with "" all.
 func (st state) names(k kind) []name {
@@ -65,8 +86,10 @@ func (st state) differences(seen state) (found []string) {
 		switch got, ok := seen[n]; {
 		case !ok:
 			found = append(found, fmt.Sprintf("%v is missing", n))
-		case got.tag != want.tag || got.size != want.size:
-			found = append(found, fmt.Sprintf("%v is %q of %d bytes, want %q of %d", n, got.tag, got.size, want.tag, want.size))
+		case got.traits != want.traits:
+			found = append(found, fmt.Sprintf("%v is %+v, want %+v", n, got.traits, want.traits))
+		case want.id != "" && got.id != want.id:
+			found = append(found, fmt.Sprintf("%v has the ID %s, want %s", n, got.id, want.id))
 		case n.kind == objectKind && !bytes.Equal(got.data, want.data):
 			found = append(found, fmt.Sprintf("%v has wrong bytes", n))
 		}
@@ -80,118 +103,62 @@ func (st state) differences(seen state) (found []string) {
 	return found
 }
 
-// identify reads everything, and returns the last of the allowed states that it is.
-func identify(ctx context.Context, db *store.Store, allowed []state) (state, error) {
-	seen, err := observe(ctx, db)
-	if err != nil {
-		return nil, err
-	}
-	for _, st := range slices.Backward(allowed) {
-		if st.differences(seen) == nil {
-			return st, nil
-		}
-	}
-	return nil, fmt.Errorf("it is none of %d allowed states; from the oldest: %s", len(allowed), strings.Join(allowed[0].differences(seen), "; "))
+func (st state) settings(bucket string) settings {
+	return st[name{kind: bucketKind, bucket: bucket}].settings
 }
 
-func observe(ctx context.Context, db *store.Store) (state, error) {
-	seen := state{}
-	buckets, err := db.Buckets()
-	if err != nil {
-		return nil, err
-	}
-	for _, b := range buckets {
-		seen[name{kind: bucketKind, bucket: b.Name}] = entry{tag: b.Owner}
-		if err := seen.observeObjects(ctx, db, b.Name); err != nil {
-			return nil, err
+// versions lists a key's versions, the newest first.
+func (st state) versions(n name) (versions []entry) {
+	for n.depth = 0; ; n.depth++ {
+		e, ok := st[n]
+		if !ok {
+			return versions
 		}
-		if err := seen.observeUploads(db, b.Name); err != nil {
-			return nil, err
-		}
+		versions = append(versions, e)
 	}
-	return seen, nil
 }
 
-func (st state) observeObjects(ctx context.Context, db *store.Store, bucket string) error {
-	listing, err := db.List(bucket, store.Query{Max: store.MaxPage})
-	if err != nil {
-		return err
+func (st state) setVersions(n name, versions []entry) {
+	st.drop(func(o name) bool { return o.kind == objectKind && o.bucket == n.bucket && o.key == n.key })
+	for depth, e := range versions {
+		n.depth = depth
+		st[n] = e
 	}
-	var sum store.Usage
-	for _, o := range listing.Objects {
-		e, err := readObject(ctx, db, bucket, o.Key)
-		if err != nil {
-			return err
-		}
-		st[name{kind: objectKind, bucket: bucket, key: o.Key}] = e
-		sum.Objects, sum.Bytes = sum.Objects+1, sum.Bytes+e.size
-	}
-	usage, err := db.Usage(bucket)
-	if err == nil && usage != sum {
-		return fmt.Errorf("%s counts %+v, and holds %+v", bucket, usage, sum)
-	}
-	return err
 }
 
-func (st state) observeUploads(db *store.Store, bucket string) error {
-	listing, err := db.ListUploads(bucket, store.Query{Max: store.MaxPage}, "")
-	for _, u := range listing.Uploads {
-		st[name{uploadKind, bucket, u.Key, u.Initiator, 0}] = entry{}
-		parts, err := db.ListParts(store.UploadRef{Bucket: bucket, Key: u.Key, ID: u.ID}, 0, store.MaxPage)
-		if err != nil {
-			return err
-		}
-		for _, p := range parts.Parts {
-			st[name{partKind, bucket, u.Key, u.Initiator, p.Number}] = entry{size: p.Size}
-		}
+// push makes a version current. Unless versioning is on, it replaces the null version.
+func (st state) push(n name, e entry) {
+	config := st.settings(n.bucket)
+	e.made, e.null = hour(time.Now()), config.versioning != store.VersioningEnabled
+	if !e.marker && e.retention.Mode == 0 && config.retention.Mode != 0 {
+		e.retention = store.Retention{Mode: config.retention.Mode, Until: e.made.AddDate(0, 0, config.retention.Days)}
 	}
-	return err
+	older := st.versions(n)
+	if len(older) > 0 {
+		older[0].superseded = e.made
+	}
+	older = slices.DeleteFunc(older, func(o entry) bool { return o.null && e.null })
+	st.setVersions(n, append([]entry{e}, older...))
 }
 
-func readObject(ctx context.Context, db *store.Store, bucket, key string) (entry, error) {
-	r, err := db.Open(bucket, key)
-	if err != nil {
-		return entry{}, err
+// hide is a delete that names no version.
+func (st state) hide(n name, marker entry) {
+	if st.settings(n.bucket).versioning == store.Unversioned {
+		st.setVersions(n, nil)
+		return
 	}
-	return drain(ctx, r)
+	marker.marker = true
+	st.push(n, marker)
 }
 
-// drain reads an object whole, and closes its reader.
-func drain(ctx context.Context, r *store.Reader) (entry, error) {
-	defer r.Close()
-	data := bytes.NewBuffer(make([]byte, 0, r.Object.Size))
-	err := r.Start(ctx, 0, r.Object.Size)
-	if err == nil {
-		_, err = r.WriteTo(data)
-	}
-	return entry{r.Object.Metadata.ContentType, r.Object.Size, data.Bytes()}, err
+// oldestFirst is an order in which no removal of a version changes the depth of one that is to come.
+func oldestFirst(a, b name) int { return b.depth - a.depth }
+
+func (st state) erase(n name) { st.setVersions(n, slices.Delete(st.versions(n), n.depth, n.depth+1)) }
+
+// retained reports whether a version's retention binds a request.
+func (e entry) retained(bypassGovernance bool) bool {
+	return time.Now().Before(e.retention.Until) && (e.retention.Mode == store.Compliance || !bypassGovernance)
 }
 
-// findUpload finds the ID of an upload, or of a part's.
-func findUpload(db *store.Store, n name) store.UploadRef {
-	ref := store.UploadRef{Bucket: n.bucket, Key: n.key}
-	listing, _ := db.ListUploads(n.bucket, store.Query{Max: store.MaxPage}, "") // Without an ID, the caller's request fails.
-	for _, u := range listing.Uploads {
-		if u.Initiator == n.upload {
-			ref.ID = u.ID
-		}
-	}
-	return ref
-}
-
-// complete finishes an upload with the given parts.
-func complete(db *store.Store, parts []name) error {
-	ref := findUpload(db, parts[0])
-	listing, err := db.ListParts(ref, 0, store.MaxPage)
-	if err != nil {
-		return err
-	}
-	var c store.Completion
-	for _, p := range listing.Parts {
-		if slices.ContainsFunc(parts, func(n name) bool { return n.part == p.Number }) {
-			c.Parts = append(c.Parts, store.CompletedPart{Number: p.Number, ETag: p.ETag})
-		}
-	}
-	_, err = db.Complete(ref, c)
-	return err
-}
+func (e entry) locked(bypassGovernance bool) bool { return e.hold || e.retained(bypassGovernance) }

@@ -2,11 +2,13 @@ package crashsim
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"torpor/internal/store"
 	"torpor/pool"
@@ -27,8 +29,14 @@ func operations() []operation {
 		{"delete bucket", 1, (*sim).deleteBucket},
 		{"put", 24, (*sim).put},
 		{"copy", 4, (*sim).copy},
-		{"delete", 7, (*sim).delete},
+		{"delete", 5, (*sim).delete},
 		{"delete many", 1, (*sim).deleteMany},
+		{"delete version", 5, (*sim).deleteVersion},
+		{"change version", 4, (*sim).changeVersion},
+		{"configure bucket", 5, (*sim).configureBucket},
+		{"lifecycle", 5, (*sim).lifecycle},
+		{"days pass", 1, (*sim).passDays},
+		{"add or remove key", 2, (*sim).toggleKey},
 		{"create upload", 3, (*sim).createUpload},
 		{"put part", 6, (*sim).putPart},
 		{"copy part", 3, (*sim).copyPart},
@@ -72,6 +80,11 @@ func pick[T any](rng *rand.Rand, items []T) (item T, ok bool) {
 
 func (s *sim) any(k kind) (name, bool) { return pick(s.rng, s.state.names(k)) }
 
+// anyData picks a version that is not a marker.
+func (s *sim) anyData() (name, bool) {
+	return pick(s.rng, slices.DeleteFunc(s.state.names(objectKind), func(n name) bool { return s.state[n].marker }))
+}
+
 // tag is unique to the step.
 func (s *sim) tag() string { return fmt.Sprintf("step/%d", s.steps) }
 
@@ -92,7 +105,7 @@ func (s *sim) sized(size int) entry {
 	for len(data) < size {
 		data = binary.LittleEndian.AppendUint64(data, s.rng.Uint64())
 	}
-	return entry{size: int64(size), data: data[:size]}
+	return entry{traits: traits{size: int64(size)}, data: data[:size]}
 }
 
 // body may keep its length to itself, and may stall while the pool is reclaimed or compacted.
@@ -116,68 +129,40 @@ func (work stall) Read([]byte) (int, error) {
 	return 0, io.EOF
 }
 
-func (s *sim) createBucket() {
-	n := name{kind: bucketKind, bucket: fmt.Sprintf("bucket%d", s.rng.IntN(2))}
-	if _, exists := s.state[n]; !exists {
-		s.request(func(st state) { st[n] = entry{tag: s.tag()} }, s.store.CreateBucket(n.bucket, s.tag(), ""))
-	}
-}
-
-func (s *sim) deleteBucket() {
-	b, ok := s.any(bucketKind)
-	inside := func(n name) bool { return n.bucket == b.bucket }
-	if ok && !slices.ContainsFunc(s.state.names(objectKind), inside) {
-		s.request(func(st state) { st.drop(inside) }, s.store.DeleteBucket(b.bucket))
-	}
-}
-
 func (s *sim) put() {
 	n, ok := s.target()
 	if !ok {
 		s.createBucket()
 		return
 	}
-	e := s.content()
-	e.tag = s.tag()
-	_, err := s.store.Put(s.ctx, n.bucket, n.key, store.Metadata{ContentType: e.tag}, s.body(e))
-	s.request(func(st state) { st[n] = e }, err)
+	data := s.content()
+	options, e := s.writeOptions(n.bucket)
+	o, err := s.store.PutObject(s.ctx, n.bucket, n.key, options, s.body(data))
+	e.id, e.size, e.data = o.VersionID, data.size, data.data
+	s.request(func(st state) { st.push(n, e) }, err)
 }
 
 func (s *sim) copy() {
-	if from, ok := s.any(objectKind); ok {
+	if from, ok := s.anyData(); ok {
 		to, _ := s.target()
-		e := s.state[from]
-		e.tag = s.tag()
-		_, err := s.store.Copy(to.bucket, to.key, store.Source{Bucket: from.bucket, Key: from.key}, &store.Metadata{ContentType: e.tag})
-		s.request(func(st state) { st[to] = e }, err)
-	}
-}
-
-func (s *sim) delete() {
-	if n, ok := s.any(objectKind); ok {
-		s.request(func(st state) { delete(st, n) }, s.store.Delete(n.bucket, n.key))
-	}
-}
-
-func (s *sim) deleteMany() {
-	one, ok := s.any(objectKind)
-	doomed := func(n name) bool { return n.kind == objectKind && n.bucket == one.bucket }
-	var keys []string
-	for _, n := range s.state.names(objectKind) {
-		if doomed(n) {
-			keys = append(keys, n.key)
+		options, e := s.writeOptions(to.bucket)
+		o, err := s.store.CopyObject(s.ctx, to.bucket, to.key, s.ref(from), store.CopyOptions{WriteOptions: options})
+		e.id, e.size, e.data = o.VersionID, s.state[from].size, s.state[from].data
+		if s.state[from].encryption == store.SSES3 {
+			e.encryption = cmp.Or(e.encryption, store.SSES3)
 		}
-	}
-	if ok {
-		s.request(func(st state) { st.drop(doomed) }, s.store.DeleteMany(one.bucket, keys))
+		s.request(func(st state) { st.push(to, e) }, err)
 	}
 }
 
 func (s *sim) createUpload() {
 	if n, ok := s.target(); ok && len(s.state.names(uploadKind)) < 2 {
 		n.kind, n.upload = uploadKind, s.tag()
-		_, err := s.store.CreateUpload(n.bucket, n.key, store.UploadOptions{Initiator: n.upload, Metadata: store.Metadata{ContentType: n.upload}})
-		s.request(func(st state) { st[n] = entry{} }, err)
+		o, e := s.writeOptions(n.bucket)
+		_, err := s.store.CreateUpload(n.bucket, n.key, store.UploadOptions{
+			Initiator: n.upload, Metadata: o.Metadata, Encryption: o.Encryption, CustomerKey: o.CustomerKey,
+		})
+		s.request(func(st state) { st[n] = entry{traits: traits{made: hour(time.Now()), encryption: e.encryption}} }, err)
 	}
 }
 
@@ -207,7 +192,7 @@ func (s *sim) putPart() {
 }
 
 func (s *sim) copyPart() {
-	from, _ := s.any(objectKind)
+	from, _ := s.anyData()
 	if n, ok := s.anyPart(); ok && s.state[from].size > 0 {
 		source := s.state[from]
 		r := store.Range{Offset: s.rng.Int64N(source.size)}
@@ -215,8 +200,8 @@ func (s *sim) copyPart() {
 		if s.ambiguous(n, r.Length) {
 			return
 		}
-		_, err := s.store.CopyPart(findUpload(s.store, n), n.part, store.Source{Bucket: from.bucket, Key: from.key}, &r)
-		s.request(func(st state) { st[n] = entry{size: r.Length, data: source.data[r.Offset:][:r.Length]} }, err)
+		_, err := s.store.CopyObjectPart(s.ctx, findUpload(s.store, n), n.part, s.ref(from), &r)
+		s.request(func(st state) { st[n] = entry{traits: traits{size: r.Length}, data: source.data[r.Offset:][:r.Length]} }, err)
 	}
 }
 
@@ -228,6 +213,7 @@ func (st state) completion(last name) (parts []name, object entry) {
 		}
 	}
 	object.tag, object.size = last.upload, int64(len(object.data))
+	object.encryption = st[name{kind: uploadKind, bucket: last.bucket, key: last.key, upload: last.upload}].encryption
 	return parts, object
 }
 
@@ -236,7 +222,7 @@ func (s *sim) complete() {
 		parts, object := s.state.completion(last)
 		s.request(func(st state) {
 			st.drop(func(n name) bool { return n.upload == last.upload })
-			st[name{kind: objectKind, bucket: last.bucket, key: last.key}] = object
+			st.push(name{kind: objectKind, bucket: last.bucket, key: last.key}, object)
 		}, complete(s.store, parts))
 	}
 }
@@ -254,8 +240,8 @@ type reader struct {
 }
 
 func (s *sim) openReader() {
-	if n, ok := s.any(objectKind); ok {
-		r, err := s.store.Open(n.bucket, n.key)
+	if n, ok := s.anyData(); ok {
+		r, err := s.store.OpenObject(s.ref(n))
 		if s.must("opening an object", err) {
 			s.readers = append(s.readers, reader{r, s.state[n]})
 		}
@@ -269,7 +255,7 @@ func (s *sim) finishReader() {
 	r := s.readers[0]
 	s.readers = s.readers[1:]
 	got, err := drain(s.ctx, r.Reader)
-	if !s.down && s.must("an open reader", err) && !bytes.Equal(got.data, r.want.data) {
+	if !s.down && s.must("an open reader", err) && !bytes.Equal(got, r.want.data) {
 		s.failf("an open reader of %s got wrong bytes", r.Object.Key)
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"torpor/internal/crypt"
 	"torpor/internal/store"
 	"torpor/offload"
 	"torpor/pool"
@@ -49,6 +50,8 @@ type sim struct {
 	shape shape
 	steps int
 
+	masterKey crypt.MasterKey
+
 	journal *offload.Journal
 	store   *store.Store
 	gate    *spindown.Gate
@@ -71,6 +74,8 @@ func simulate(t *testing.T, p plan) (result outcome) {
 	synctest.Test(t, func(t *testing.T) {
 		s := &sim{plan: p, ctx: t.Context(), rng: rand.New(rand.NewPCG(p.seed, 0)), state: state{}, history: []state{{}}}
 		s.tally, s.doing = map[string]int{}, "init"
+		s.masterKey = crypt.NewMasterKey()
+		time.Sleep(30 * time.Minute) // No request then straddles an hour.
 		s.run()
 		s.stop()
 		result = s.outcome
@@ -179,6 +184,7 @@ func (s *sim) boot() {
 	}
 	if s.failure == nil {
 		s.store = store.New(s.journal)
+		s.must("the master key", s.store.UseMasterKey(s.masterKey))
 		s.settle("after a start")
 		s.doubts = nil
 		s.noteCopies()
@@ -196,12 +202,21 @@ func (s *sim) stop() {
 func (s *sim) request(effect func(state), err error) {
 	next := maps.Clone(s.state)
 	effect(next)
+	s.requests([]state{next}, err)
+}
+
+// requests is request for work of several transactions, which may stop after any of them.
+func (s *sim) requests(stages []state, err error) {
+	if len(stages) == 0 {
+		s.try("a request with no effect", err)
+		return
+	}
 	if s.try("a request", err) {
-		s.state, s.doubts, s.history = next, nil, append(s.history, next)
+		s.state, s.doubts, s.history = stages[len(stages)-1], nil, append(s.history, stages...)
 		return
 	}
 	before := s.doubts
-	if s.doubts = append(s.doubts, next); s.down {
+	if s.doubts = append(s.doubts, stages...); s.down {
 		return
 	}
 	s.fuse = 0
@@ -254,6 +269,9 @@ func (s *sim) note(format string, args ...any) {
 		s.diary = append(s.diary, fmt.Sprintf(format, args...))
 	}
 }
+
+// sometimes is chance, but never in a script, whose requests are plain.
+func (s *sim) sometimes(n int) bool { return s.script == nil && s.chance(n) }
 
 // chance is true once in n times.
 func (s *sim) chance(n int) bool { return s.rng.IntN(n) == 0 }

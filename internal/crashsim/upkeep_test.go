@@ -3,6 +3,7 @@ package crashsim
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"torpor/internal/disk"
 	"torpor/offload"
@@ -27,6 +28,9 @@ func (s *sim) flushAndCut() {
 }
 
 func (s *sim) compact() {
+	if slices.ContainsFunc(s.state.names(objectKind), func(n name) bool { return s.state[n].locked(false) }) {
+		s.tally["compaction with a locked version"]++
+	}
 	_, err := s.journal.Compact(s.ctx)
 	s.try("compact", err)
 }
@@ -64,8 +68,13 @@ func (s *sim) sleep() {
 	}
 }
 
-func (s *sim) restart() {
-	if s.stop(); !s.down {
+func (s *sim) restart() { s.restartAfter(0) }
+
+func (s *sim) passDays() { s.restartAfter(time.Duration(1+s.rng.IntN(2)) * day) }
+
+func (s *sim) restartAfter(pause time.Duration) {
+	s.stop()
+	if time.Sleep(pause); !s.down {
 		s.boot()
 	}
 }

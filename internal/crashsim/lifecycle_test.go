@@ -1,0 +1,81 @@
+package crashsim
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"time"
+)
+
+// rule is a lifecycle rule. Without days, it removes a delete marker as soon as that is alone.
+type rule struct {
+	prefix                          string
+	days, noncurrentDays, abortDays int
+}
+
+// ripe counts as S3 does: it adds the days, and then waits for midnight UTC.
+func ripe(since time.Time, days int) bool {
+	return days > 0 && time.Now().After(since.Truncate(day).AddDate(0, 0, days+1))
+}
+
+// lifecycle expects one transaction for each bucket and kind of expiry, each of which sees what the last has left.
+func (s *sim) lifecycle() {
+	if s.chance(2) {
+		if s.passDays(); s.down || s.failure != nil {
+			return
+		}
+		s.arm("lifecycle")
+	}
+	var stages []state
+	st := s.state
+	for _, b := range st.names(bucketKind) {
+		r := st[b].settings.rule
+		if r == (rule{}) {
+			continue
+		}
+		for _, what := range []string{"object", "version", "marker", "upload"} {
+			next, changed := maps.Clone(st), false
+			names := st.names("")
+			slices.SortStableFunc(names, oldestFirst)
+			for _, n := range names {
+				if n.bucket == b.bucket && strings.HasPrefix(n.key, r.prefix) && s.expire(next, what, n, r) {
+					s.tally["expired "+what]++
+					changed = true
+				}
+			}
+			if changed {
+				st, stages = next, append(stages, next)
+			}
+		}
+	}
+	_, err := s.store.ApplyLifecycle(s.ctx, time.Now())
+	s.requests(stages, err)
+	if !s.down && err == nil {
+		s.settle("after lifecycle")
+	}
+}
+
+// expire applies one kind of expiry to an entry, and reports whether it was due.
+func (s *sim) expire(st state, what string, n name, r rule) bool {
+	e, ok := st[n]
+	current := n.kind == objectKind && n.depth == 0
+	switch {
+	case !ok:
+		return false
+	case what == "object" && current && !e.marker && ripe(e.made, r.days):
+		st.hide(n, entry{})
+	case what == "version" && n.kind == objectKind && !current && ripe(e.superseded, r.noncurrentDays):
+		if e.locked(false) {
+			s.tally["lock stops lifecycle"]++
+			return false
+		}
+		st.erase(n)
+	case what == "marker" && current && e.marker && len(st.versions(n)) == 1 && (r.days == 0 || ripe(e.made, r.days)):
+		st.erase(n)
+	case what == "upload" && n.kind == uploadKind && ripe(e.made, r.abortDays):
+		st.drop(func(o name) bool { return o.upload == n.upload })
+	default:
+		return false
+	}
+	return true
+}
