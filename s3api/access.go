@@ -1,7 +1,6 @@
 package s3api
 
 import (
-	"crypto/subtle"
 	"net/http"
 	"strings"
 
@@ -10,22 +9,13 @@ import (
 	"torpor/internal/s3err"
 )
 
-const rootUser = "root"
-
-type rootKey struct{ access, secret string }
-
-func (s *server) secretOf(accessKey string) (string, bool) {
-	known := subtle.ConstantTimeCompare([]byte(accessKey), []byte(s.root.access)) == 1
-	return s.root.secret, known && s.root.access != "" && s.root.secret != ""
-}
-
 // identify sets r.user, which stays empty for an anonymous caller.
 func (s *server) identify(r *request) (err error) {
 	if r.signature, err = s.verify(r); err != nil {
 		return err
 	}
-	if r.signature.AccessKey != "" {
-		r.user = rootUser
+	if err := s.recognise(r, r.signature.AccessKey); err != nil {
+		return err
 	}
 	if err := r.hoistHeaders(); err != nil {
 		return err

@@ -9,12 +9,7 @@ import (
 	"torpor/internal/store"
 )
 
-const (
-	amzPrefix = "X-Amz-"
-
-	// nullVersion is the ID of an object's only version in a bucket without versioning.
-	nullVersion = "null"
-)
+const amzPrefix = "X-Amz-"
 
 func lacks(feature string) error {
 	return s3err.NotImplemented.With("This server does not support %s.", feature)
@@ -31,21 +26,20 @@ func checkFeatures(r *request, op *operation) error {
 			}
 		}
 	}
-	for name, values := range r.query {
-		for _, value := range values {
-			if !understandsParameter(name, value, op, writes) {
-				return lacks("the parameter " + name + " as this request uses it")
-			}
+	for name := range r.query {
+		if !understandsParameter(name, op, writes) {
+			return lacks("the parameter " + name + " as this request uses it")
 		}
 	}
 	return nil
 }
 
 func (op *operation) declares(header string) bool {
-	return slices.ContainsFunc(op.headers, func(declared string) bool {
+	matches := func(declared string) bool {
 		prefix, open := strings.CutSuffix(declared, "*")
 		return open && hasPrefixFold(header, prefix) || strings.EqualFold(header, declared)
-	})
+	}
+	return slices.ContainsFunc(op.headers, matches) || op.creates && slices.ContainsFunc(grantHeaders(), matches)
 }
 
 func understandsHeader(name, value string, writes bool) bool {
@@ -62,7 +56,8 @@ func understandsHeader(name, value string, writes bool) bool {
 		"Content-Sha256", "Decoded-Content-Length", "Trailer",
 		"Checksum-Algorithm", "Checksum-Mode", "Checksum-Type", "Sdk-Checksum-Algorithm", "Mp-Object-Size",
 		"Copy-Source", "Copy-Source-Range", "Copy-Source-If-Match", "Copy-Source-If-None-Match",
-		"Copy-Source-If-Modified-Since", "Copy-Source-If-Unmodified-Since", "Metadata-Directive":
+		"Copy-Source-If-Modified-Since", "Copy-Source-If-Unmodified-Since", "Metadata-Directive",
+		"Expected-Bucket-Owner", "Source-Expected-Bucket-Owner":
 		return true
 	case "User-Agent", "Api-Version", "Te", "Request-Payer":
 		// These describe the client, or make an offer that a server may decline.
@@ -73,11 +68,9 @@ func understandsHeader(name, value string, writes bool) bool {
 		return value == "private"
 	case "Storage-Class":
 		return value == storageClass
-	case "Object-Ownership":
-		return value == "BucketOwnerEnforced"
 	case "Bucket-Namespace":
 		return value == "global"
-	case "Bucket-Object-Lock-Enabled", "Bypass-Governance-Retention":
+	case "Bypass-Governance-Retention":
 		return strings.EqualFold(value, "false")
 	case "Tagging":
 		return value == ""
@@ -93,12 +86,12 @@ func understandsHeader(name, value string, writes bool) bool {
 	return strings.HasPrefix(name, "Meta-")
 }
 
-func understandsParameter(name, value string, op *operation, writes bool) bool {
+func understandsParameter(name string, op *operation, writes bool) bool {
 	switch {
 	case name == op.route.subresource, slices.Contains(op.parameters, name):
 		return true
-	case name == "versionId":
-		return value == nullVersion
+	case name == versionParameter:
+		return false
 	case name == "partNumber" && op.route.subresource == "uploadId":
 		return true
 	case hasPrefixFold(name, "x-"):

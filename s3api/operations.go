@@ -54,14 +54,15 @@ type operation struct {
 	// creates is set where the request gives a new object or bucket its owner and ACL.
 	creates bool
 	// headers and parameters are what the operation understands beyond what all do.
-	// Headers are in lower case, and one that ends in * is a prefix.
+	// A header that ends in * is a prefix.
 	headers, parameters []string
 }
 
 func bucketOperations() []operation {
 	return []operation{
 		{name: "ListBuckets", action: "s3:ListAllMyBuckets", route: route{onService, "GET", "", false}, serve: (*server).listBuckets},
-		{name: "CreateBucket", action: "s3:CreateBucket", route: route{onBucket, "PUT", "", false}, serve: (*server).createBucket, creates: true},
+		{name: "CreateBucket", action: "s3:CreateBucket", route: route{onBucket, "PUT", "", false}, serve: (*server).createBucket,
+			creates: true, headers: []string{ownershipHeader, lockEnabledHeader}},
 		{name: "HeadBucket", action: "s3:ListBucket", route: route{onBucket, "HEAD", "", false}, serve: (*server).headBucket},
 		{name: "DeleteBucket", action: "s3:DeleteBucket", route: route{onBucket, "DELETE", "", false}, serve: (*server).deleteBucket},
 		{name: "GetBucketLocation", action: "s3:GetBucketLocation", route: route{onBucket, "GET", "location", false}, serve: (*server).getBucketLocation},
@@ -69,7 +70,7 @@ func bucketOperations() []operation {
 }
 
 func operationsByRoute() map[route]*operation {
-	table := slices.Concat(bucketOperations(), objectOperations(), wireOperations())
+	table := slices.Concat(bucketOperations(), accessOperations(), absentFeatures(), objectOperations(), wireOperations())
 	byRoute := make(map[route]*operation, len(table))
 	for i := range table {
 		byRoute[table[i].route] = &table[i]

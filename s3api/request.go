@@ -38,6 +38,7 @@ type request struct {
 	https  bool       // the caller uses HTTPS
 	secure bool       // the caller uses HTTPS, or is on this machine
 
+	clearance
 	target   store.Bucket // the bucket, as it was when the request was authorised
 	newOwner string       // of what the operation creates
 	newACL   []byte

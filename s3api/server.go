@@ -19,7 +19,7 @@ import (
 // Config is what the handler needs.
 type Config struct {
 	Store *store.Store
-	// AccessKey and SecretKey are the root key. If either is empty, nobody gets in.
+	// AccessKey and SecretKey are the root key. If either is empty, there is none.
 	AccessKey, SecretKey string
 	// SignatureV2 lets in clients that sign with Signature Version 2.
 	SignatureV2 bool
@@ -41,6 +41,7 @@ type server struct {
 	verifier   *sigv4.Verifier
 	operations map[route]*operation
 	budgets    budgets
+	rulebook   rulebook
 	hosts      hosts
 	allowsV2   bool
 	accessLog  *accessLog
@@ -138,5 +139,8 @@ func (s *server) serve(r *request, on resource) error {
 			return err
 		}
 	}
-	return op.serve(s, r)
+	if err := s.authoriseDocument(r); err != nil {
+		return err
+	}
+	return r.conceal(op.serve(s, r))
 }

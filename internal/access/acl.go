@@ -82,9 +82,9 @@ func (a ACL) Grants(owner string) []Grant {
 	return a
 }
 
-// OnlyFor reports whether the ACL gives nothing to anyone but user.
-func (a ACL) OnlyFor(user string) bool {
-	return !slices.ContainsFunc(a, func(g Grant) bool { return g.Group != "" || g.User != user })
+// OnlyFor reports whether the ACL gives nothing to anyone but these users.
+func (a ACL) OnlyFor(users ...string) bool {
+	return !slices.ContainsFunc(a, func(g Grant) bool { return g.Group != "" || !slices.Contains(users, g.User) })
 }
 
 // Public reports whether the ACL gives anything to everyone, or to every user.

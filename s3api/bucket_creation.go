@@ -1,0 +1,105 @@
+package s3api
+
+import (
+	"bytes"
+	"errors"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"torpor/internal/access"
+	"torpor/internal/s3err"
+	"torpor/internal/store"
+)
+
+const (
+	ownershipHeader   = "X-Amz-Object-Ownership"
+	lockEnabledHeader = "X-Amz-Bucket-Object-Lock-Enabled"
+
+	maxRegion = 64
+)
+
+func (s *server) createBucket(r *request) error {
+	region, err := r.locationConstraint()
+	if err != nil {
+		return err
+	}
+	settings, err := r.initialSettings()
+	if err != nil {
+		return err
+	}
+	err = s.store.CreateBucketWith(r.bucket, r.newOwner, region, settings)
+	if errors.Is(err, store.ErrBucketExists) {
+		err = s.recreateBucket(r, region, settings)
+	}
+	if err != nil {
+		return err
+	}
+	r.reply.header.Set("Location", "/"+r.bucket)
+	return r.reply.empty(http.StatusOK)
+}
+
+func (r *request) initialSettings() (settings store.Settings, err error) {
+	if text := r.header.Get(lockEnabledHeader); text != "" {
+		if settings.ObjectLock, err = strconv.ParseBool(text); err != nil {
+			return settings, s3err.InvalidArgument.With("x-amz-bucket-object-lock-enabled must be true or false.")
+		}
+	}
+	settings.Documents = map[string][]byte{}
+	if r.newACL != nil {
+		settings.Documents[aclDocument] = r.newACL
+	}
+	if ownership := r.header.Get(ownershipHeader); ownership != "" {
+		if !access.Ownership(ownership).Valid() {
+			return settings, s3err.InvalidArgument.With("x-amz-object-ownership must be %s.", ownershipChoices)
+		}
+		settings.Documents[ownershipDocument] = []byte(ownership)
+	}
+	rules, err := parseRules(&store.Bucket{Name: r.bucket, Owner: r.newOwner, Settings: settings})
+	if err != nil {
+		return settings, err
+	}
+	return settings, checkOwnership(rules)
+}
+
+// recreateBucket follows Amazon, where an owner may create a bucket again in the default region, and only there.
+// It never changes the bucket, so it succeeds only if the bucket is already as the request describes it.
+func (s *server) recreateBucket(r *request, region string, want store.Settings) error {
+	existing, err := s.store.Bucket(r.bucket)
+	if err != nil {
+		return err
+	}
+	same := func(document string) bool { return bytes.Equal(want.Documents[document], existing.Documents[document]) }
+	switch {
+	case !r.caller.Sees(existing.Name, existing.Owner):
+		return s3err.BucketAlreadyExists
+	case existing.Region != "" || region != "":
+		return s3err.BucketAlreadyOwnedByYou
+	case !same(aclDocument), want.Documents[ownershipDocument] != nil && !same(ownershipDocument), want.ObjectLock && !existing.ObjectLock:
+		return s3err.BucketAlreadyOwnedByYou.With("You already have a bucket of this name, with other settings. They are unchanged.")
+	}
+	return nil
+}
+
+func (r *request) locationConstraint() (string, error) {
+	if len(r.document) == 0 {
+		return "", nil
+	}
+	var configuration struct {
+		XMLName            struct{} `xml:"CreateBucketConfiguration"`
+		LocationConstraint string
+		Other              otherElements `xml:",any"`
+	}
+	if err := r.decode(&configuration); err != nil {
+		return "", err
+	}
+	region := configuration.LocationConstraint
+	// Clients put the region in the scope of their signatures.
+	if len(region) > maxRegion || strings.ContainsFunc(region, func(c rune) bool { return c <= ' ' || c > '~' || c == '/' || c == ',' }) {
+		return "", s3err.InvalidLocationConstraint
+	}
+	if region == defaultRegion {
+		region = ""
+	}
+	return region, configuration.Other.refuse()
+}
