@@ -144,15 +144,15 @@ func TestATLSPortKeepsItsLimits(t *testing.T) {
 
 		c := dial()
 		wantReply(t, c, requestStart+"\r\n", "200 OK")
-		wantReply(t, c, requestStart+strings.Repeat("A: b\r\n", maxHeaderFields+1)+"\r\n", "RequestHeaderSectionTooLarge")
-		wantReply(t, dial(), requestStart+"A: "+strings.Repeat("b", maxHeaderBytes), "RequestHeaderSectionTooLarge")
-		wantReply(t, dial(), requestStart, "RequestTimeout")
-		wantReply(t, plain(), requestStart+"\r\n", "InvalidRequest")
+		wantReply(t, c, requestStart+strings.Repeat("A: b\r\n", maxHeaderFields+1)+"\r\n", "400 RequestHeaderSectionTooLarge")
+		wantReply(t, dial(), requestStart+"A: "+strings.Repeat("b", maxHeaderBytes), "400 RequestHeaderSectionTooLarge")
+		wantReply(t, dial(), requestStart, "400 RequestTimeout")
+		wantReply(t, plain(), requestStart+"\r\n", "400 InvalidRequest")
 		wantReply(t, plain(), "", "closed")
 		time.Sleep(idleTimeout)
 		for range maxConnections {
 			plain()
 		}
-		wantReply(t, dial(), requestStart+"\r\n", "SlowDown")
+		wantReply(t, dial(), requestStart+"\r\n", "503 SlowDown")
 	})
 }
