@@ -40,8 +40,8 @@ type copying struct {
 
 // beginCopy has the source checked in the copy's transaction, so that the
 // permission and the conditions hold for the very version that is copied.
-func (s *server) beginCopy(r *request) (_ *copying, err error) {
-	c := &copying{ref: store.ObjectRef{Bucket: r.source.bucket, Key: r.source.key, VersionID: r.source.versionID}}
+func (r *request) beginCopy() (_ *copying, err error) {
+	c := &copying{ref: store.ObjectRef{Bucket: r.source.bucket, BucketID: r.sourceBucketID(), Key: r.source.key, VersionID: r.source.versionID}}
 	c.ref.Check = func(o store.Object) error {
 		if err := r.checkCopySource(o); err != nil {
 			return err
@@ -52,11 +52,13 @@ func (s *server) beginCopy(r *request) (_ *copying, err error) {
 		c.versionID = o.VersionID
 		return nil
 	}
-	if c.ref.CustomerKey, err = r.customerKey(r.header, sourceCustomerPrefix); err != nil {
-		return nil, err
-	}
-	// Only the store learns whether the bytes must be read and written again.
-	return c, r.memory.take(r.context(), s.budgets.uploads, uploadCost+downloadCost(maxContent))
+	c.ref.CustomerKey, err = r.customerKey(r.header, sourceCustomerPrefix)
+	return c, err
+}
+
+// reserveRewrite is for a copy that may have to read its source. It counts as a download, since it may wait for a disk.
+func (s *server) reserveRewrite(r *request) error {
+	return r.memory.take(r.context(), s.budgets.downloads, downloadCost(maxContent)+uploadCost)
 }
 
 // end turns the store's outcome into the client's. A delete marker of the
@@ -64,7 +66,7 @@ func (s *server) beginCopy(r *request) (_ *copying, err error) {
 func (c *copying) end(r *reply, err error) error {
 	if marker, ok := errors.AsType[*store.MarkerError](err); ok {
 		if marker.Named {
-			return s3err.InvalidRequest.With("The source's version is a delete marker, which cannot be copied.")
+			return errors.Join(s3err.InvalidRequest.With("The source's version is a delete marker, which cannot be copied."), store.ErrDeleteMarker)
 		}
 		return store.ErrNoSuchKey
 	}
@@ -101,12 +103,16 @@ func (r *request) copyOptions() (o store.CopyOptions, err error) {
 	if o.Algorithm, err = parseAlgorithm(r.header.Get(algorithmHeader)); err != nil {
 		return o, err
 	}
-	changes := !o.KeepMetadata || !o.KeepTags || o.Algorithm != 0 || r.header["X-Amz-Storage-Class"] != nil ||
-		o.Encryption != store.Unencrypted || r.target.Encrypt || r.header[sourceCustomerPrefix+"Key"] != nil
+	changes := !o.KeepMetadata || !o.KeepTags || r.header["X-Amz-Storage-Class"] != nil || r.mayRewrite(&o)
 	if !changes && r.source == (copySource{bucket: r.bucket, key: r.key}) {
 		return o, s3err.InvalidRequest.With("Copying an object onto itself needs a change, such as x-amz-metadata-directive: REPLACE.")
 	}
 	return o, nil
+}
+
+// mayRewrite reports whether a copy may differ from its source in its checksum or its encryption.
+func (r *request) mayRewrite(o *store.CopyOptions) bool {
+	return o.Algorithm != 0 || o.Encryption != store.Unencrypted || r.target.Encrypt || r.header[sourceCustomerPrefix+"Key"] != nil
 }
 
 func (s *server) copyObject(r *request) error {
@@ -114,9 +120,14 @@ func (s *server) copyObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	source, err := s.beginCopy(r)
+	source, err := r.beginCopy()
 	if err != nil {
 		return err
+	}
+	if r.mayRewrite(&options) {
+		if err := s.reserveRewrite(r); err != nil {
+			return err
+		}
 	}
 	object, err := s.store.CopyObject(r.context(), r.bucket, r.key, source.ref, options)
 	if err := source.end(&r.reply, err); err != nil {
@@ -149,8 +160,11 @@ func (s *server) uploadPartCopy(r *request) error {
 	if err := cmp.Or(numberErr, rangeErr, err); err != nil {
 		return err
 	}
-	source, err := s.beginCopy(r)
+	source, err := r.beginCopy()
 	if err != nil {
+		return err
+	}
+	if err := s.reserveRewrite(r); err != nil {
 		return err
 	}
 	part, err := s.store.CopyObjectPart(r.context(), upload, number, source.ref, chosen)
