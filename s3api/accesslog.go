@@ -50,7 +50,7 @@ func (s *server) logAccess(r *request, err error) {
 		return
 	}
 	e := accessEntry{
-		Time: r.start.UTC(), RequestID: r.id, Client: r.client, KeyName: r.user, Operation: r.operation,
+		Time: r.start.UTC(), RequestID: r.id, Client: r.client, KeyName: s.keyName(r.signature.AccessKey), Operation: r.operation,
 		Bucket: clip(r.bucket, maxLoggedText), Key: clip(r.key, store.MaxKeyLength),
 		Version: clip(cmp.Or(r.reply.header.Get(versionHeader), r.query.Get(versionParameter)), maxLoggedText),
 		Status:  r.reply.status, BytesIn: r.wire.received, BytesOut: r.reply.sent,
@@ -68,6 +68,18 @@ func (s *server) logAccess(r *request, err error) {
 	}
 	line, _ := json.Marshal(&e) // no field of e can fail
 	s.accessLog.add(append(line, '\n'))
+}
+
+// keyName is empty for an anonymous caller, and for a key that was removed while its request ran.
+func (s *server) keyName(accessKey string) string {
+	switch {
+	case accessKey == "":
+		return ""
+	case s.root.is(accessKey):
+		return rootUser
+	}
+	key, _ := s.store.LookupKey(accessKey)
+	return key.Name
 }
 
 func clip(text string, size int) string { return text[:min(len(text), size)] }

@@ -11,7 +11,9 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"github.com/minio/minio-go/v7/pkg/signer"
 
+	"torpor/internal/store"
 	"torpor/s3api"
 )
 
@@ -39,6 +41,9 @@ func TestAccessLog(t *testing.T) {
 	expect(f.send(f.unsigned("GET "+strings.TrimPrefix(link.URL, f.server.URL), ""), 200, ""), "root GetObject photos a\nb <nil> 10 200 <nil> 0")
 	expect(f.send(f.unsigned("GET /photos/copy?x-token=hush", "", "x-amz-server-side-encryption-customer-key: "+formCustomerKey), 403, "AccessDenied"),
 		"<nil> GetObject photos copy <nil> <nil> 403 AccessDenied 0")
+	must(f.config.Store.AddKey(store.Key{Name: "laptop", User: "ann", AccessKey: "laptop-access", Secret: "laptop-secret-0123456789"}))
+	expect(f.send(signer.SignV4(*f.unsigned("GET /", "", "x-amz-content-sha256: UNSIGNED-PAYLOAD"), "laptop-access", "laptop-secret-0123456789", "", "here"), 200, ""),
+		"laptop ListBuckets <nil> <nil> <nil> <nil> 200 <nil> 0")
 	f.server.Close()
 	f.equal("closing the log", handler.(io.Closer).Close(), nil)
 

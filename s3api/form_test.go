@@ -129,6 +129,7 @@ func TestFormConditions(t *testing.T) {
 		{signFreeForm("key=\xff"), 400, "InvalidArgument"},
 		{signFreeForm("key=k", "a="+strings.Repeat("a", 30<<10)), 400, "MaxPostPreDataLengthExceededError"},
 		{signFreeForm("key=k", "a="+strings.Repeat("${filename}", 1500)), 400, "MaxPostPreDataLengthExceededError"},
+		{signFreeForm("key=k", "x-amz-expected-bucket-owner=ann"), 403, "AccessDenied"},
 		{[]string{"key=k"}, 403, "AccessDenied"},
 	} {
 		t.Run(fmt.Sprint(i), func(t *testing.T) {
@@ -170,7 +171,7 @@ func TestFormIsStreamed(t *testing.T) {
 	whole := string(must(io.ReadAll(r.Body)))
 	var received int64
 	f.config.Observe = func(_ string, _ int, n, _ int64, _ time.Duration) { received = n }
-	for length, code := range map[int]string{len(whole): "EntityTooLarge", 50000: "MalformedPOSTRequest", 200: "MalformedPOSTRequest"} {
+	for length, code := range map[int]string{len(whole): "EntityTooLarge", 50000: "MalformedPOSTRequest", 200: "InvalidArgument"} {
 		reply := httptest.NewRecorder()
 		s3api.New(f.config).ServeHTTP(reply, f.unsigned("POST /photos", whole[:length], "Content-Type: "+r.Header.Get("Content-Type")))
 		if !strings.Contains(reply.Body.String(), code) || received > 200000 {
@@ -178,4 +179,20 @@ func TestFormIsStreamed(t *testing.T) {
 		}
 	}
 	f.want("GET /photos/k", "", 404, "NoSuchKey")
+}
+
+func FuzzForm(f *testing.F) {
+	f.Add(`["content-length-range", 0, 9]`, "acl=private")
+	f.Add(`["starts-with", "$tagging", "\$"],`, "tagging=<Tagging>${filename}")
+	f.Fuzz(func(t *testing.T, condition, field string) {
+		s := start(t)
+		r := s.browserPost("meow", signForm(`{"key": "k"},`+condition, "key=k", field)...)
+		reply := httptest.NewRecorder()
+		s3api.New(s.config).ServeHTTP(reply, r)
+		if reply.Code == http.StatusInternalServerError {
+			t.Fatalf("got %s", reply.Body)
+		}
+		stored := must(s.config.Store.Usage(*bucket)).Objects
+		s.equal("an object is stored just if the form succeeds", stored == 1, reply.Code < 400)
+	})
 }

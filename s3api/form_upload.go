@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto/md5"
 	"encoding/base64"
-	"maps"
 	"math"
 	"net/http"
 	"net/url"
@@ -75,6 +74,7 @@ func (s *server) admitForm(r *request, f *form) (*formPolicy, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.signature = sigv4.Signature{AccessKey: accessKey}
 	if bucket, named := f.fields["bucket"]; named && bucket != r.bucket {
 		return nil, s3err.AccessDenied.With("The form names another bucket than its URL does.")
 	}
@@ -96,8 +96,9 @@ func (s *server) admitForm(r *request, f *form) (*formPolicy, error) {
 	if header.Get("X-Amz-Security-Token") != "" {
 		return nil, s3err.InvalidToken
 	}
-	// A bucket's policy may ask about these two.
-	maps.Copy(header, http.Header{"Referer": r.header["Referer"], "User-Agent": r.header["User-Agent"]})
+	if owner := header.Get("X-Amz-Expected-Bucket-Owner"); owner != "" && owner != r.target.Owner {
+		return nil, s3err.AccessDenied
+	}
 	r.header = header
 	if err := s.authoriseForm(r, accessKey); err != nil {
 		return nil, err
