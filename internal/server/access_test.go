@@ -208,3 +208,23 @@ func TestTheMasterKeysLife(t *testing.T) {
 	wantWarning("")
 	wantReadable()
 }
+
+func TestTheAuthorityFallsBackOnTheHotDisks(t *testing.T) {
+	cfg := trial(t, trialPath(t))
+	cfg.TLS.Generate = true
+	// This stops even root from writing the file beside the config.
+	must(t, os.MkdirAll(filepath.Join(filepath.Dir(cfg.Path), "torpor-tls.key.tmp", "in the way"), 0o700))
+	var authorities [2][]byte
+	for i := range authorities {
+		r := serve(t, cfg, nil)
+		must(t, r.stop())
+		wantPrivate(t, filepath.Join(cfg.Hot.Disks[1], "torpor-tls.key"))
+		authorities[i], _ = os.ReadFile(filepath.Join(cfg.Hot.Disks[0], "torpor-ca.crt"))
+		if !strings.Contains(r.greeting, "/hot1/torpor-ca.crt") {
+			t.Errorf("got the greeting %s", r.greeting)
+		}
+	}
+	if len(authorities[0]) == 0 || string(authorities[0]) != string(authorities[1]) {
+		t.Errorf("got the authorities %q", authorities)
+	}
+}

@@ -1,8 +1,8 @@
 package server
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"strings"
@@ -23,6 +23,8 @@ const (
 	masterKeySaved = "master.saved"
 	// masterKeyInterval is how often a missing key is looked for, as on a hot disk that has returned.
 	masterKeyInterval = 10 * time.Second
+	// indexPatience is how long a status waits for the index, which may be in the middle of a rebuild.
+	indexPatience = time.Second
 )
 
 // masterKey keeps the key that SSE-S3 encrypts with on the hot disks, and on no others.
@@ -38,6 +40,23 @@ type masterKey struct {
 	// key is nil until the store has it. It never changes then, since an upload may be using it.
 	key   *crypt.MasterKey
 	saved bool
+	// needed is the fingerprint of the key that the pool's objects are encrypted with, as last seen.
+	needed string
+	// asks has run look at the store, and close the channel that it is sent.
+	asks chan chan struct{}
+}
+
+func newMasterKey(s *store.Store, hot *hotFiles) *masterKey {
+	return &masterKey{store: s, hot: hot, log: hot.log, asks: make(chan chan struct{})}
+}
+
+// look returns the fingerprint of the pool's key, or "" while nothing is encrypted.
+func (m *masterKey) look() (string, error) {
+	status, err := m.store.MasterKeyStatus()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.needed = cmp.Or(m.needed, status.Fingerprint)
+	return m.needed, err
 }
 
 func (m *masterKey) state() (key *crypt.MasterKey, saved bool) {
@@ -53,7 +72,7 @@ func (m *masterKey) find() error {
 	if key, _ := m.state(); key != nil {
 		return nil
 	}
-	status, err := m.store.MasterKeyStatus()
+	needed, err := m.look()
 	if err != nil {
 		return err
 	}
@@ -61,12 +80,12 @@ func (m *masterKey) find() error {
 	for _, dir := range dirs {
 		text, _ := disk.ReadFile(dir, masterKeyFile, maxMasterKeySize) // One that can't be read is one that is lost.
 		key, err := crypt.ParseMasterKey(text)
-		if err == nil && (status.Fingerprint == "" || status.Fingerprint == key.Fingerprint()) {
+		if err == nil && (needed == "" || needed == key.Fingerprint()) {
 			m.hot.put(masterKeyFile, key.Text())
 			return m.use(key, isSaved(key, dirs))
 		}
 	}
-	if status.Fingerprint != "" {
+	if needed != "" {
 		return nil
 	}
 	key := crypt.NewMasterKey()
@@ -106,27 +125,46 @@ func (m *masterKey) keep(key crypt.MasterKey) error {
 	return nil
 }
 
-// run looks for the key for as long as there is none.
+// run answers asks, and looks for the key for as long as there is none.
 func (m *masterKey) run(ctx context.Context) {
-	for key, _ := m.state(); key == nil; key, _ = m.state() {
+	tick := time.NewTicker(masterKeyInterval)
+	defer tick.Stop()
+	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(masterKeyInterval):
+		case done := <-m.asks:
+			_, _ = m.look() // The journal warns of its own failures.
+			close(done)
+		case <-tick.C:
 			_ = m.find() // The start has logged the obstacle, and the status warns of it.
 		}
 	}
 }
 
+// freshWarnings needs run.
+func (m *masterKey) freshWarnings() []string {
+	done, late := make(chan struct{}), time.After(indexPatience)
+	select {
+	case m.asks <- done:
+		select {
+		case <-done:
+		case <-late:
+		}
+	case <-late:
+	}
+	return m.warnings()
+}
+
 func (m *masterKey) warnings() []string {
-	key, saved := m.state()
-	switch status, err := m.store.MasterKeyStatus(); {
-	case err != nil: // The journal's own warning says more.
-	case key == nil && status.Fingerprint != "":
-		return []string{fmt.Sprintf(`the master key %s is lost, so SSE-S3 objects can be neither read nor written: run "torpor master-key load FILE" with your copy`, status.Fingerprint)}
-	case key == nil:
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	switch {
+	case m.key == nil && m.needed != "":
+		return []string{fmt.Sprintf(`the master key %s is lost, so SSE-S3 objects can be neither read nor written: run "torpor master-key load FILE" with your copy`, m.needed)}
+	case m.key == nil:
 		return []string{"there is no master key yet, so SSE-S3 is unavailable: see the server's log"}
-	case status.Fingerprint != "" && !saved:
+	case m.needed != "" && !m.saved:
 		return []string{`SSE-S3 objects depend on a master key that only the hot disks hold: run "torpor master-key save FILE", and keep the file away from this machine`}
 	}
 	return nil
@@ -137,8 +175,8 @@ func (m *masterKey) describe() (admin.MasterKey, error) {
 	if key == nil {
 		return admin.MasterKey{}, pool.Refuse(`the server has no master key: "torpor status" says why`)
 	}
-	status, err := m.store.MasterKeyStatus()
-	return admin.MasterKey{Fingerprint: key.Fingerprint(), InUse: status.Fingerprint != "", Saved: saved}, err
+	needed, err := m.look()
+	return admin.MasterKey{Fingerprint: key.Fingerprint(), InUse: needed != "", Saved: saved}, err
 }
 
 func (m *masterKey) Export() (admin.MasterKey, error) {
@@ -159,11 +197,11 @@ func (m *masterKey) Load(text []byte) (admin.MasterKey, error) {
 	}
 	m.changing.Lock()
 	defer m.changing.Unlock()
-	status, err := m.store.MasterKeyStatus()
+	needed, err := m.look()
 	switch current, _ := m.state(); {
 	case err != nil:
-	case status.Fingerprint != "" && status.Fingerprint != key.Fingerprint():
-		err = pool.Refuse("that is the master key %s, but this pool's is %s: name the file that was saved from this pool", key.Fingerprint(), status.Fingerprint)
+	case needed != "" && needed != key.Fingerprint():
+		err = pool.Refuse("that is the master key %s, but this pool's is %s: name the file that was saved from this pool", key.Fingerprint(), needed)
 	case current != nil && *current != key:
 		err = pool.Refuse(`nothing in this pool is encrypted with that key, and the pool has another, %s: save that one with "torpor master-key save FILE"`, current.Fingerprint())
 	default:
@@ -175,24 +213,4 @@ func (m *masterKey) Load(text []byte) (admin.MasterKey, error) {
 		return admin.MasterKey{}, err
 	}
 	return m.describe()
-}
-
-// restoreMasterKey puts the key, if there is one, on hot disks that have just been recovered.
-func restoreMasterKey(ctx context.Context, journalConfig offload.Config, hot *hotFiles, key *crypt.MasterKey) (warnings []string, err error) {
-	journal, err := offload.Open(ctx, journalConfig)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, journal.Close()) }()
-	hot.follow(journal)
-	m := &masterKey{store: store.New(journal), hot: hot, log: hot.log}
-	if key != nil {
-		_, err := m.Load(key.Text())
-		return nil, err
-	}
-	status, err := m.store.MasterKeyStatus()
-	if status.Fingerprint != "" {
-		warnings = m.warnings()
-	}
-	return warnings, err
 }

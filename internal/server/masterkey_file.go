@@ -14,6 +14,8 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
+	"torpor/internal/store"
+	"torpor/offload"
 )
 
 const maxMasterKeySize = 4096
@@ -93,4 +95,24 @@ func writeNew(dir disk.FS, name, content string) error {
 		_ = dir.Remove(name) // It would only be mistaken for a copy.
 	}
 	return err
+}
+
+// restoreMasterKey puts the key, if there is one, on hot disks that have just been recovered.
+func restoreMasterKey(ctx context.Context, journalConfig offload.Config, hot *hotFiles, key *crypt.MasterKey) (warnings []string, err error) {
+	journal, err := offload.Open(ctx, journalConfig)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, journal.Close()) }()
+	hot.follow(journal)
+	m := newMasterKey(store.New(journal), hot)
+	if key != nil {
+		_, err := m.Load(key.Text())
+		return nil, err
+	}
+	needed, err := m.look()
+	if needed != "" {
+		warnings = m.warnings()
+	}
+	return warnings, err
 }

@@ -99,11 +99,11 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 
 	objects := store.New(journal)
 	objects.Logger = log
-	master := &masterKey{store: objects, hot: hot, log: log}
+	master := newMasterKey(objects, hot)
 	if err := master.find(); err != nil {
 		log.Error("SSE-S3 is unavailable for now", "reason", err)
 	}
-	warnings := func() []string { return append(master.warnings(), certs.warnings()...) }
+	warnings := func() []string { return append(master.freshWarnings(), certs.warnings()...) }
 
 	token := rand.Text()
 	jobs := newJobs(log)
