@@ -109,7 +109,7 @@ const largeFile = "films/a day + a night.bin"
 // sourceTree is some of Torpor's own source, with a large file and an empty one.
 func sourceTree(t *testing.T) string {
 	dir := t.TempDir()
-	check(t, os.CopyFS(dir, os.DirFS(filepath.Join(moduleRoot, "internal"))))
+	check(t, os.CopyFS(dir, os.DirFS(filepath.Join(moduleRoot, "internal", "disk"))))
 	writeFile(t, filepath.Join(dir, largeFile), content{size: 70 * mib}.reader())
 	writeFile(t, filepath.Join(dir, "empty"), content{}.reader())
 	// S3's times are coarse, so a file from the second of its upload would look newer than its object.

@@ -3,15 +3,21 @@ package e2e
 import (
 	"encoding/json"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 )
 
+func (b *box) resticCommand(env []string, args ...string) *exec.Cmd {
+	return b.client(append(env, "RESTIC_REPOSITORY=s3:"+b.server.s3URL+"/"+bucket, "RESTIC_PASSWORD=test"), "restic", args...)
+}
+
 func (b *box) restic(args ...string) string {
 	b.t.Helper()
-	return output(b.t, b.client([]string{"RESTIC_REPOSITORY=s3:" + b.server.s3URL + "/" + bucket, "RESTIC_PASSWORD=test"}, "restic", args...))
+	return output(b.t, b.resticCommand(nil, args...))
 }
 
 func (b *box) storedBytes() (total int64) {
@@ -58,5 +64,29 @@ func TestRestic(t *testing.T) {
 	b.settle()
 	back := t.TempDir()
 	b.restic("restore", "latest:"+source, "--target", back)
+	wantSameFiles(t, back, source)
+}
+
+func TestResticWithAKeyThatCannotDelete(t *testing.T) {
+	t.Parallel()
+	slow(t)
+	needPrograms(t, "restic")
+	const access, secret = "laptop-access-key", "laptop-secret-key-for-tests"
+	b, source := newBox(t, setup{}), t.TempDir()
+	b.run("key", "add", "laptop", "--access-key", access, "--secret-key", secret, "--bucket", bucket, "--no-delete", "--allow-delete", bucket+"/locks/")
+	laptop := func(args ...string) *exec.Cmd {
+		return b.resticCommand([]string{"AWS_ACCESS_KEY_ID=" + access, "AWS_SECRET_ACCESS_KEY=" + secret}, args...)
+	}
+	writeFile(t, filepath.Join(source, "file"), content{1, mib}.reader())
+	output(t, laptop("init"))
+	output(t, laptop("backup", source))
+	b.settle()
+
+	// Its exit status is no guide: some versions only warn. A lock left by the backup would stop it earlier.
+	if said, _ := laptop("forget", "latest").CombinedOutput(); !strings.Contains(string(said), "unable to remove snapshot") {
+		t.Errorf("forget should be refused, but says:\n%s", said)
+	}
+	back := t.TempDir()
+	output(t, laptop("restore", "latest:"+source, "--target", back))
 	wantSameFiles(t, back, source)
 }
