@@ -2,6 +2,7 @@ package store_test
 
 import (
 	"fmt"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -29,7 +30,7 @@ func TestBucketLife(t *testing.T) {
 	f.ok(err)
 	got, err := f.Bucket(bucket)
 	f.ok(err)
-	if len(buckets) != 2 || buckets[0].Name != "photo" || buckets[1] != got ||
+	if len(buckets) != 2 || buckets[0].Name != "photo" || !reflect.DeepEqual(buckets[1], got) ||
 		got.Owner != "root" || got.Region != "home" || got.Created.IsZero() {
 		t.Fatalf("listed %+v and got %+v", buckets, got)
 	}

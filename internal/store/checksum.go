@@ -95,7 +95,7 @@ func (c Checksum) matches(stored checksumRecord) bool {
 }
 
 // combine gives an object the kind of checksum that its upload asked for. It
-// gives none if a part has none, as a copied part may.
+// gives none if a part has none, as one that an earlier release copied may.
 func combine(kind checksumRecord, parts []objectPartRecord) checksumRecord {
 	for _, part := range parts {
 		if part.Checksum == nil {

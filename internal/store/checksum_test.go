@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -68,8 +69,12 @@ func TestUploadChecksums(t *testing.T) {
 				t.Errorf("got %+v, want the checksum %+v", got, want)
 			}
 
-			// A copy keeps the checksum if it keeps the parts, and else has none.
-			for edge, want := range map[int64]store.Checksum{2 * size: want, 2*size + 1: {}} {
+			// A copy reads the bytes only if it does not keep the parts.
+			for _, edge := range []int64{2 * size, 2*size + 1} {
+				if options.Composite {
+					want.Value = checksum(a, slices.Concat(sums[:len(sums)/3], checksum(a, data[size:edge]).Value, checksum(a, data[edge:]).Value)).Value
+				}
+				wakes := f.sleep()
 				upload := f.begin("copy", options)
 				got := f.complete(upload,
 					f.copyPart(upload, 1, "k", &store.Range{Length: size}),
@@ -77,6 +82,9 @@ func TestUploadChecksums(t *testing.T) {
 					f.copyPart(upload, 3, "k", &store.Range{Offset: edge, Length: int64(len(data)) - edge}))
 				if !reflect.DeepEqual(got.Checksum, want) {
 					t.Errorf("a copy cut at %d has the checksum %+v, want %+v", edge, got.Checksum, want)
+				}
+				if (wakes() == 0) != (edge == 2*size) {
+					t.Errorf("a copy cut at %d woke %d disks", edge, wakes())
 				}
 			}
 		})
@@ -99,4 +107,19 @@ func TestChecksumsOfTheWrongKind(t *testing.T) {
 		wantError(t, name, err, store.ErrInvalidChecksum)
 	}
 	f.wantStored(0)
+}
+
+func TestCopyComputesAChecksumThatIsAskedFor(t *testing.T) {
+	f := open(t)
+	data := noise(1, 100_000)
+	f.ok(second(f.Put(t.Context(), bucket, "k", store.Metadata{ContentType: "a/b"}, summedBody(store.CRC32, data))))
+	for _, a := range []store.Algorithm{store.CRC32, store.SHA256} {
+		wakes := f.sleep()
+		got, err := f.CopyObject(t.Context(), bucket, "copy", store.Source{Bucket: bucket, Key: "k"}, store.CopyOptions{KeepMetadata: true, Algorithm: a})
+		f.ok(err)
+		if !reflect.DeepEqual(got.Checksum, checksum(a, data)) || got.Metadata.ContentType != "a/b" || (wakes() == 0) != (a == store.CRC32) {
+			t.Errorf("%v: got %+v after %d wakes", a, got, wakes())
+		}
+		f.wantBytes("copy", data)
+	}
 }

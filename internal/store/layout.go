@@ -68,7 +68,7 @@ func (v *objectRecord) layout(k []byte) Layout {
 	return layout
 }
 
-// Unlock lets the extents of an SSE-S3 object be decrypted.
+// Unlock gives the extents of an SSE-S3 object their keys. Earlier copies of them get none.
 func (l Layout) Unlock(master crypt.MasterKey) error {
 	switch l.Encryption {
 	case Unencrypted:
