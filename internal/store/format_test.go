@@ -72,13 +72,13 @@ func TestStoredFormatOfVersionsAndSettings(t *testing.T) {
 			Versioning: store.VersioningEnabled, ObjectLock: true, Encrypt: true, Quota: 100,
 			DefaultRetention: store.DefaultRetention{Mode: store.Governance, Days: 3}, Documents: map[string][]byte{"p": {7}},
 			Lifecycle: []store.Rule{
-				{ID: "r", Disabled: true, Prefix: "a", Tags: []store.Tag{{"k", "v"}}, LargerThan: new(int64(0)), SmallerThan: new(int64(9)), Days: 2},
+				{ID: "r", Disabled: true, Prefix: "a", Tags: []store.Tag{{Key: "k", Value: "v"}}, LargerThan: new(int64(0)), SmallerThan: new(int64(9)), Days: 2},
 				{Date: time.Unix(0, 0), NoncurrentDays: 1, NewerVersions: 2, AbortDays: 3}, {ExpiredMarkers: true},
 			},
 		}
 	})
 	f.write("a", store.WriteOptions{Attributes: store.Attributes{
-		Owner: "o", ACL: []byte{1}, Tags: []store.Tag{{"k", "v"}}, LegalHold: store.HoldOn,
+		Owner: "o", ACL: []byte{1}, Tags: []store.Tag{{Key: "k", Value: "v"}}, LegalHold: store.HoldOn,
 		Retention: store.Retention{Mode: store.Compliance, Until: time.UnixMicro(1 << 56)},
 	}}, data)
 	f.ok(f.Delete(bucket, "a"))
@@ -87,7 +87,7 @@ func TestStoredFormatOfVersionsAndSettings(t *testing.T) {
 	version := f.versions(store.Query{Max: 9})[1].VersionID
 	f.ok(second(f.CopyPart(upload, 1, store.Source{Bucket: bucket, Key: "a", VersionID: version}, &store.Range{Offset: 1, Length: 2})))
 	f.ok(second(f.AddKey(store.Key{Name: "n", User: "u", AccessKey: "A", Secret: "88888888", Scope: store.Scope{
-		ReadOnly: true, NoDelete: true, Monitor: true, Grants: []store.Grant{{bucket, "p"}}, Deletable: []string{"l"},
+		ReadOnly: true, NoDelete: true, Monitor: true, Grants: []store.Grant{{Bucket: bucket, Prefix: "p"}}, Deletable: []string{"l"},
 	}})))
 	f.wantRecords(map[string]string{
 		"42 NAME": "aa 01 48.{16} 02 TIME 03 44726f6f74 04 44686f6d65 05 01 06 01 07 f5 08 a2 01 01 02 03 09 f5 0a 1864",

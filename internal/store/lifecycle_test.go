@@ -15,7 +15,7 @@ import (
 func TestExpiration(t *testing.T) {
 	date := func(d int) time.Time { return time.Date(2014, 1, d, 0, 0, 0, 0, time.UTC) }
 	object := store.Object{Key: "logs/a", Size: 10, Latest: true, Modified: date(15).Add(10 * time.Hour)}
-	object.Tags = []store.Tag{{"a", "1"}, {"b", "2"}}
+	object.Tags = []store.Tag{{Key: "a", Value: "1"}, {Key: "b", Value: "2"}}
 	for name, c := range map[string]struct {
 		rules []store.Rule
 		want  time.Time
@@ -25,7 +25,7 @@ func TestExpiration(t *testing.T) {
 		"all filters":   {[]store.Rule{{Days: 1, Prefix: "logs/", Tags: object.Tags, LargerThan: new(int64(9)), SmallerThan: new(int64(11))}}, date(17)},
 		"disabled":      {rules: []store.Rule{{Days: 1, Disabled: true}}},
 		"other prefix":  {rules: []store.Rule{{Days: 1, Prefix: "x"}}},
-		"other tag":     {rules: []store.Rule{{Days: 1, Tags: []store.Tag{{"a", "1"}, {"b", "3"}}}}},
+		"other tag":     {rules: []store.Rule{{Days: 1, Tags: []store.Tag{{Key: "a", Value: "1"}, {Key: "b", Value: "3"}}}}},
 		"equal in size": {rules: []store.Rule{{Days: 1, LargerThan: new(int64(10))}, {Days: 1, SmallerThan: new(int64(10))}}},
 		"other actions": {rules: []store.Rule{{NoncurrentDays: 1, AbortDays: 1, ExpiredMarkers: true}}},
 	} {
@@ -71,4 +71,24 @@ func TestRunExpiresWithoutWaking(t *testing.T) {
 			t.Errorf("expired %+v with %d wakes: %v", expired, wakes(), err)
 		}
 	})
+}
+
+// meddler calls a function whenever it is asked whether it has ended.
+type meddler struct {
+	context.Context
+	meddle func()
+}
+
+func (m meddler) Err() error {
+	m.meddle()
+	return nil
+}
+
+func TestWithdrawnRulesExpireNothing(t *testing.T) {
+	f := open(t)
+	f.put("k", noise(1, 10))
+	f.configure(func(s *store.Settings) { s.Lifecycle = []store.Rule{{Days: 1}} })
+	ctx := meddler{t.Context(), func() { f.configure(func(s *store.Settings) { s.Lifecycle = nil }) }}
+	f.ok(second(f.ApplyLifecycle(ctx, time.Now().Add(9*day))))
+	f.wantBytes("k", noise(1, 10))
 }

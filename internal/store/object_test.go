@@ -40,6 +40,7 @@ func TestObjectRoundTrip(t *testing.T) {
 		head, err := f.Head(bucket, c.key)
 		f.ok(err)
 		want := store.Object{
+			VersionID: store.NullVersion, Latest: true,
 			Key: c.key, Size: int64(c.size), Modified: put.Modified, ETag: md5Hex(data),
 			Metadata: metadata, Checksum: checksum(store.CRC32, data),
 		}

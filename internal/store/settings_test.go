@@ -162,7 +162,7 @@ func TestTags(t *testing.T) {
 			return nil
 		})
 	}
-	for _, tags := range [][]store.Tag{{{}}, {{Key: "a"}, {Key: "a"}}, {{Key: strings.Repeat("é", 129)}}, {{"a", strings.Repeat("v", 257)}}} {
+	for _, tags := range [][]store.Tag{{{}}, {{Key: "a"}, {Key: "a"}}, {{Key: strings.Repeat("é", 129)}}, {{Key: "a", Value: strings.Repeat("v", 257)}}} {
 		wantError(t, "tags", second(tag(tags...)), store.ErrInvalidTag)
 	}
 	f.ok(second(tag(store.Tag{Key: "b"}, store.Tag{Key: "a"})))

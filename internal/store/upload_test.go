@@ -46,6 +46,7 @@ func TestComplete(t *testing.T) {
 	p7.ETag = `"` + p7.ETag + `"`
 	got := f.complete(upload, p2, p7)
 	want := store.Object{
+		VersionID: store.NullVersion, Latest: true,
 		Key: "k", Size: store.MinPartSize + 3, Modified: got.Modified, ETag: md5Hex(digests) + "-2",
 		Metadata: store.Metadata{ContentType: "a/b"},
 		Parts:    []store.ObjectPart{{Number: 2, Size: store.MinPartSize}, {Number: 7, Size: 3}},
