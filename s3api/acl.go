@@ -1,7 +1,9 @@
 package s3api
 
 import (
+	"cmp"
 	"net/http"
+	"slices"
 
 	"torpor/internal/access"
 	"torpor/internal/s3err"
@@ -79,7 +81,9 @@ func (r *request) replyACL(owner string, acl access.ACL) error {
 	x := newXML("AccessControlPolicy")
 	x.user("Owner", owner)
 	x.open("AccessControlList")
-	for _, grant := range acl.Grants(owner) {
+	// Groups come first, so that what is open to all is the first thing seen.
+	groupsFirst := func(a, b access.Grant) int { return cmp.Compare(b.Group, a.Group) }
+	for _, grant := range slices.SortedStableFunc(slices.Values(acl.Grants(owner)), groupsFirst) {
 		x.raw(`<Grant><Grantee xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:type=`)
 		if grant.Group != "" {
 			x.raw(`"Group">`)

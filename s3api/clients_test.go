@@ -155,6 +155,6 @@ func TestPresignedURLs(t *testing.T) {
 	f.send(hoisting("x-amz-meta-Colour", "red"), 200, "")
 	f.equal("hoisted metadata", f.wantContent("k", []byte("hello")).Metadata["colour"], "red")
 	f.send(hoisting("x-amz-meta-a", "b\r\nSet-Cookie: c"), 400, "InvalidArgument")
-	f.send(hoisting("x-amz-acl", "public-read"), 501, "NotImplemented")
+	f.send(hoisting("x-amz-storage-class", "GLACIER"), 501, "NotImplemented")
 	f.send(hoisting("x-amz-checksum-crc32", "AAAAAA=="), 400, "BadDigest")
 }

@@ -82,8 +82,8 @@ func TestMissingFeaturesAreNotImplemented(t *testing.T) {
 	f := start(t)
 	f.put("kept", []byte("old"))
 	for _, line := range []string{
-		"PUT /photos?policy", "DELETE /photos?lifecycle",
-		"POST /photos", "OPTIONS /photos/kept", "GET /photos/kept?acl",
+		"PUT /photos?logging", "PUT /photos?notification", "PUT /photos?replication", "PUT /photos?website",
+		"PUT /photos?accelerate", "PUT /photos?requestPayment", "PUT /photos/kept?versionId=null",
 		"PUT /photos/kept?renameObject", "PUT /photos/kept?partNumber=1", "PUT /photos/kept?inventedTomorrow",
 		"PUT /photos/kept?%01", "PUT /photos/kept?%EF%BF%BF",
 		"POST /photos/kept?restore",
@@ -91,10 +91,10 @@ func TestMissingFeaturesAreNotImplemented(t *testing.T) {
 		f.want(line, "", 501, "NotImplemented")
 	}
 	for _, header := range []string{
-		"x-amz-if-match-size: 3", "Content-Range: bytes 0-2/9", "x-amz-acl: public-read", "x-amz-grant-read: id=x",
+		"x-amz-if-match-size: 3", "Content-Range: bytes 0-2/9",
 		"x-amz-storage-class: GLACIER", "x-amz-server-side-encryption: aws:kms",
-		"x-amz-bucket-object-lock-enabled: true", "x-amz-write-offset-bytes: 3",
-		"x-amz-website-redirect-location: /", "x-amz-expected-bucket-owner: 1", "x-amz-checksum-sha512: x", "x-amz-invented-tomorrow: 1",
+		"x-amz-write-offset-bytes: 3",
+		"x-amz-website-redirect-location: /", "x-amz-checksum-sha512: x", "x-amz-invented-tomorrow: 1",
 	} {
 		for _, line := range []string{"PUT /photos/kept", "DELETE /photos/kept", "POST /photos/kept?uploads", "PUT /new"} {
 			f.want(line, "", 501, "NotImplemented", header)
