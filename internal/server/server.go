@@ -129,6 +129,9 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	failed := make(chan error, 2)
 	defer consolePort.serve(console, 0, failed, log)()
 	defer publishContact(hot, consolePort.address(), token, certs)()
+	if pending, ok := s3.(io.Closer); ok { // The access log's last lines.
+		defer pending.Close()
+	}
 	defer s3Port.serve(s3, drainTime, failed, log)()
 
 	status := journal.Status()
