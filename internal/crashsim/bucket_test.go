@@ -68,7 +68,7 @@ func (s *sim) createBucket() {
 		return
 	}
 	e := entry{traits: traits{tag: s.tag()}}
-	if s.sometimes(2) || s.sometimes(2) {
+	if s.script == nil && !s.chance(4) {
 		e.settings = s.vary(settings{})
 	}
 	s.request(func(st state) { st[n] = e }, s.store.CreateBucketWith(n.bucket, e.tag, "", e.settings.stored()))
