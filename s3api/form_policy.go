@@ -104,7 +104,9 @@ func (p *formPolicy) check(fields map[string]string, now time.Time) error {
 	}
 	covered := map[string]bool{}
 	for _, c := range p.conditions {
-		if value, sent := fields[c.field]; !sent || !c.holds(value) {
+		// An empty prefix allows any content, and so none.
+		optional := c.isPrefix && c.holds("")
+		if value, sent := fields[c.field]; !sent && !optional || !c.holds(value) {
 			return denied("The field %q is missing, or breaks its condition in the form's policy.", c.field)
 		}
 		covered[c.field] = true

@@ -105,6 +105,7 @@ func TestFormConditions(t *testing.T) {
 	}{
 		{signForm(key+`["content-length-range", 4, "4"]`, "key=k", "x-ignore-me=1", "bucket=photos"), 204, ""},
 		{signForm(`["StArTs-WiTh", "$KEY", "\$"], {"x-amz-meta-a": "1,]"}`, "kEy=$k", "x-amz-meta-a=1", "x-amz-meta-a=]"), 204, ""},
+		{signForm(key+`["starts-with", "$x-amz-meta-note", ""]`, "key=k"), 204, ""},
 		{signForm(key+`["content-length-range", 0, 3]`, "key=k"), 400, "EntityTooLarge"},
 		{signForm(key+`["content-length-range", 5, 9], ["content-length-range", 0, 9]`, "key=k"), 400, "EntityTooSmall"},
 		{signForm(key+`["content-length-range", -1, 9]`, "key=k"), 400, "InvalidPolicyDocument"},
