@@ -124,7 +124,7 @@ func (r *request) number(name string, low, high, fallback int) (int, error) {
 }
 
 // continueEmptyBody covers the one case in which net/http does not answer "Expect: 100-continue".
-// Without it, botocore misreads the next reply on the connection.
+// Without it, botocore misreads the next reply on the connection, even if this one is a refusal.
 func (r *request) continueEmptyBody() {
 	if r.raw.ContentLength == 0 && r.raw.ProtoAtLeast(1, 1) && strings.EqualFold(r.header.Get("Expect"), "100-continue") {
 		r.reply.w.WriteHeader(http.StatusContinue)

@@ -109,6 +109,7 @@ func (s *server) handler(on resource) http.HandlerFunc {
 
 func (s *server) serve(r *request, on resource) error {
 	defer r.memory.release()
+	r.continueEmptyBody()
 	s.shareReply(r)
 	if err := r.parseQuery(); err != nil {
 		return err
@@ -133,7 +134,6 @@ func (s *server) serve(r *request, on resource) error {
 	if err := s.reserve(r, op); err != nil {
 		return err
 	}
-	r.continueEmptyBody()
 	if op.body != content && op.guard != unguarded {
 		if err := r.readDocument(op.body); err != nil {
 			return err
