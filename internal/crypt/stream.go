@@ -66,10 +66,11 @@ type source struct {
 
 func (s *source) Read(p []byte) (n int, err error) {
 	if s.err == nil {
-		n, s.err = s.plain.Read(p)
-	}
-	if s.err == nil || s.err == io.EOF { // Only the bare value is a clean end.
-		return n, s.err
+		n, err = s.plain.Read(p)
+		if err == nil || err == io.EOF { // Only the bare value is a clean end.
+			return n, err
+		}
+		s.err = err
 	}
 	return 0, errSource
 }

@@ -12,7 +12,6 @@ import (
 func TestReadAcrossDisksWaitsForOneSpinUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		box := testpool.New(t, testpool.Shape{DiskSize: 32 << 20})
-		box.Config.Serial = true
 		f := openBox(t, box)
 		data := noise(1, 40<<20)
 		f.write("k", store.WriteOptions{}, data)
