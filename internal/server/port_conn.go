@@ -40,6 +40,7 @@ type conn struct {
 	// waiting is since when there has been no whole request, or zero. It changes under the listener's mu.
 	waiting      time.Time
 	bytes, lines int
+	expect       expectFilter
 }
 
 func (c *conn) enter(state http.ConnState) {
@@ -49,7 +50,7 @@ func (c *conn) enter(state http.ConnState) {
 	case http.StateActive:
 		c.waiting = time.Time{}
 	case http.StateIdle:
-		c.waiting, c.bytes, c.lines = time.Now(), 0, 0
+		c.waiting, c.bytes, c.lines, c.expect = time.Now(), 0, 0, expectFilter{}
 	case http.StateClosed, http.StateHijacked:
 		delete(c.listener.open, c)
 	}
@@ -67,6 +68,7 @@ func (c *conn) Read(p []byte) (int, error) {
 	}
 	n, err := c.Conn.Read(p[:min(len(p), maxHeaderBytes-c.bytes)])
 	c.bytes, c.lines = c.bytes+n, c.lines+bytes.Count(p[:n], []byte("\n"))
+	c.expect.apply(p[:n])
 	if notTLS, ok := errors.AsType[tls.RecordHeaderError](err); ok && notTLS.Conn != nil {
 		refuseConnection(notTLS.Conn, errPlainHTTP)
 		return 0, io.EOF
