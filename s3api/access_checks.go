@@ -74,15 +74,23 @@ func (r *request) checkRemoval(victim store.Object) error {
 }
 
 // checkReplace closes the slow way to delete: to make a version noncurrent, and leave the rest to a lifecycle rule.
-func (r *request) checkReplace(current *store.Object) error {
-	if current == nil || !r.caller.Scope.Protects(current.Key) {
-		return nil
-	}
+// It is asked only where the caller's scope protects the key.
+func (r *request) checkReplace(current store.Object) error {
 	expires := func(rule store.Rule) bool {
-		return !rule.Disabled && rule.NoncurrentDays+rule.NewerVersions > 0 && strings.HasPrefix(current.Key, rule.Prefix)
+		// Behind a delete marker the days are running already, but one more version still pushes out the oldest.
+		hastens := rule.NewerVersions > 0 || rule.NoncurrentDays > 0 && !current.DeleteMarker
+		return !rule.Disabled && hastens && strings.HasPrefix(current.Key, rule.Prefix)
 	}
 	if slices.ContainsFunc(r.target.Lifecycle, expires) {
 		return s3err.AccessDenied.With("This key may not delete, and so may not replace an object whose old versions a lifecycle rule expires.")
+	}
+	return nil
+}
+
+// checkUpload keeps a key that may not delete from spoiling another's upload, by a wrong part or an early end.
+func (r *request) checkUpload(u store.Upload) error {
+	if r.op.action == access.PutObject && r.caller.Scope.Protects(u.Key) && u.AccessKey != r.signature.AccessKey {
+		return s3err.AccessDenied.With("This key may not delete, and so may continue only the uploads that it began.")
 	}
 	return nil
 }

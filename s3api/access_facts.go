@@ -97,9 +97,15 @@ func (r *request) facts(key string) []string {
 	case name == "objectcreationoperation":
 		makesNothingYet := r.op.route.subresource == "uploads" || r.op.route.subresource == "uploadId" && r.op.route.method == http.MethodPut
 		return []string{strconv.FormatBool(r.op.action == access.PutObject && !makesNothingYet)}
-	case strings.HasPrefix(name, "x-amz-grant-"):
+	case name == "if-none-match" && r.op.action == access.PutObject:
+		// Any other value lets the write replace an object.
+		if r.header.Get(name) == "*" {
+			return []string{"*"}
+		}
+		return nil
+	case strings.HasPrefix(name, "x-amz-grant-"), strings.HasPrefix(name, "if-"):
 		return present(strings.Join(r.header.Values(name), ","))
-	case strings.HasPrefix(name, "x-amz-") && name != "x-amz-content-sha256", strings.HasPrefix(name, "if-"):
+	case strings.HasPrefix(name, "x-amz-") && name != "x-amz-content-sha256":
 		return present(r.header.Get(name))
 	case r.settings != nil && (strings.HasPrefix(name, "requestobjecttag") || strings.HasPrefix(name, "object-lock-")):
 		return r.settings.facts(name, r.start)

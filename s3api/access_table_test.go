@@ -64,10 +64,10 @@ func accessRows() map[string]accessRow {
 		"DeleteObjects": {needsOwner, "POST /vault?delete", deletionOf("k"), 200, nil},
 
 		"CreateMultipartUpload":   {needsWriter, "POST /vault/new?uploads", "", 200, nil},
-		"UploadPart":              {needsWriter, "PUT UPLOAD&partNumber=2", "new", 200, nil},
-		"UploadPartCopy":          {needsWriter, "PUT UPLOAD&partNumber=2", "", 200, copying},
+		"UploadPart":              {needsOwner, "PUT UPLOAD&partNumber=2", "new", 200, nil},
+		"UploadPartCopy":          {needsOwner, "PUT UPLOAD&partNumber=2", "", 200, copying},
 		"ListParts":               {needsReader, "GET UPLOAD", "", 200, nil},
-		"CompleteMultipartUpload": {needsWriter, "POST UPLOAD", "PARTS", 200, nil},
+		"CompleteMultipartUpload": {needsOwner, "POST UPLOAD", "PARTS", 200, nil},
 		"AbortMultipartUpload":    {needsWriter, "DELETE UPLOAD", "", 204, nil},
 
 		"GetObjectAttributes": {needsReader, "GET /vault/k?attributes", "", 200, []string{"x-amz-object-attributes: ETag"}},

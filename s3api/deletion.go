@@ -36,16 +36,25 @@ func (s *server) deleteObject(r *request) error {
 
 // listedKey is one entry of a DeleteObjects request, and what became of it.
 type listedKey struct {
-	Key       string
-	VersionID string `xml:"VersionId"`
-	ETag      []string
-	Other     otherElements `xml:",any"`
+	Key     string
+	Version *string `xml:"VersionId"`
+	ETag    []string
+	Other   otherElements `xml:",any"`
 
 	result store.Deleted
 }
 
+func (k *listedKey) versionID() string {
+	if k.Version == nil {
+		return ""
+	}
+	return *k.Version
+}
+
 func (k *listedKey) check() error {
 	switch {
+	case k.Version != nil && *k.Version == "":
+		return errEmptyVersion
 	case k.Key == "":
 		return s3err.InvalidArgument.With("The key is empty.")
 	case len(k.Key) > store.MaxKeyLength:
@@ -67,7 +76,7 @@ func (l *deleteList) check() error {
 	}
 	var echoed int
 	for _, k := range l.Keys {
-		echoed += len(k.Key) + len(k.VersionID)
+		echoed += len(k.Key) + len(k.versionID())
 	}
 	// The reply repeats even the keys that are too long.
 	if echoed > 2*store.MaxPage*store.MaxKeyLength {
@@ -88,8 +97,8 @@ func (s *server) deleteObjects(r *request) error {
 	var deletions []store.Deletion
 	for i := range list.Keys {
 		k := &list.Keys[i]
-		if k.result.Err = cmp.Or(k.check(), r.authoriseDelete(k.Key, k.VersionID)); k.result.Err == nil {
-			admitted, deletions = append(admitted, k), append(deletions, r.deletion(k.Key, k.VersionID, k.ETag))
+		if k.result.Err = cmp.Or(k.check(), r.authoriseDelete(k.Key, k.versionID())); k.result.Err == nil {
+			admitted, deletions = append(admitted, k), append(deletions, r.deletion(k.Key, k.versionID(), k.ETag))
 		}
 	}
 	// A caller who may delete nothing must not cost a commit.
@@ -118,7 +127,7 @@ func (x *xmlWriter) deletion(k *listedKey) {
 	}
 	x.open(element)
 	x.text("Key", k.Key)
-	x.optional("VersionId", k.VersionID)
+	x.optional("VersionId", k.versionID())
 	if k.result.Err != nil {
 		refusal := translate(k.result.Err)
 		x.text("Code", refusal.Code)

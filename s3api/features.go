@@ -39,7 +39,9 @@ func (op *operation) declares(header string) bool {
 		prefix, open := strings.CutSuffix(declared, "*")
 		return open && hasPrefixFold(header, prefix) || strings.EqualFold(header, declared)
 	}
-	return slices.ContainsFunc(op.headers, matches) || op.creates && slices.ContainsFunc(grantHeaders(), matches)
+	// A form's ACL is in its fields.
+	takesACL := op.creates && op.guard != afterForm
+	return slices.ContainsFunc(op.headers, matches) || takesACL && slices.ContainsFunc(grantHeaders(), matches)
 }
 
 func understandsHeader(name, value string, writes bool) bool {
@@ -54,10 +56,8 @@ func understandsHeader(name, value string, writes bool) bool {
 	switch name {
 	case "Algorithm", "Credential", "Date", "Expires", "Signature", "Signedheaders", "Security-Token",
 		"Content-Sha256", "Decoded-Content-Length", "Trailer",
-		"Checksum-Algorithm", "Checksum-Mode", "Checksum-Type", "Sdk-Checksum-Algorithm", "Mp-Object-Size",
-		"Copy-Source", "Copy-Source-Range", "Copy-Source-If-Match", "Copy-Source-If-None-Match",
-		"Copy-Source-If-Modified-Since", "Copy-Source-If-Unmodified-Since", "Metadata-Directive",
-		"Expected-Bucket-Owner", "Source-Expected-Bucket-Owner":
+		"Checksum-Algorithm", "Checksum-Mode", "Checksum-Type", "Sdk-Checksum-Algorithm",
+		"Expected-Bucket-Owner":
 		return true
 	case "User-Agent", "Api-Version", "Te", "Request-Payer":
 		// These describe the client, or make an offer that a server may decline.
@@ -74,8 +74,6 @@ func understandsHeader(name, value string, writes bool) bool {
 		return strings.EqualFold(value, "false")
 	case "Tagging":
 		return value == ""
-	case "Tagging-Directive":
-		return value == "COPY" || value == "REPLACE"
 	case "Object-Annotation-Directive":
 		return value == "COPY" || value == "EXCLUDE"
 	}

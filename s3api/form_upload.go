@@ -28,7 +28,7 @@ func (s *server) postObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	body, err := f.content(r.header, policy)
+	body, err := f.content(r.header, policy, defaultChecksum(&options))
 	if err != nil {
 		return err
 	}
@@ -36,7 +36,7 @@ func (s *server) postObject(r *request) error {
 		return err
 	}
 	r.wire.patience = maxStall
-	object, err := s.store.PutObject(r.context(), r.bucket, r.key, options, body)
+	object, err := s.store.PutObject(r.context(), r.bucket, r.key, options, s.authoriseAtEnd(r, body))
 	if err != nil {
 		return err
 	}
@@ -47,7 +47,7 @@ func (s *server) postObject(r *request) error {
 }
 
 // content returns the file, unread. Its size is known only at its end, so the policy's range is enforced as it streams.
-func (f *form) content(header http.Header, policy *formPolicy) (store.Body, error) {
+func (f *form) content(header http.Header, policy *formPolicy, fallback store.Algorithm) (store.Body, error) {
 	f.body.N = math.MaxInt64
 	b := &checkedBody{
 		signed: &sigv4.Body{Reader: &formFile{f, policy.minSize}, Size: -1},
@@ -59,7 +59,7 @@ func (f *form) content(header http.Header, policy *formPolicy) (store.Body, erro
 			return store.Body{}, s3err.InvalidDigest
 		}
 	}
-	return store.Body{Reader: b, Size: -1, MD5: b.md5, Checksum: b.checksum}, b.expectChecksum(header, store.CRC64NVME)
+	return store.Body{Reader: b, Size: -1, MD5: b.md5, Checksum: b.checksum}, b.expectChecksum(header, fallback)
 }
 
 // admitForm makes r the PUT that the form stands for, and authorises it.

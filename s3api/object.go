@@ -13,12 +13,11 @@ func (s *server) putObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	// As at Amazon, an object that comes without a checksum gets a CRC64NVME.
-	body, err := r.content(store.CRC64NVME)
+	body, err := r.content(defaultChecksum(&options))
 	if err != nil {
 		return err
 	}
-	object, err := s.store.PutObject(r.context(), r.bucket, r.key, options, body)
+	object, err := s.store.PutObject(r.context(), r.bucket, r.key, options, s.authoriseAtEnd(r, body))
 	if err != nil {
 		return err
 	}
@@ -26,6 +25,15 @@ func (s *server) putObject(r *request) error {
 	r.reply.setETag(object.ETag)
 	r.reply.setObjectChecksum(&object)
 	return r.reply.empty(http.StatusOK)
+}
+
+// defaultChecksum is for an object that comes without one. Checksums are stored
+// in the clear, where they would confirm a guess at what a customer's key hides.
+func defaultChecksum(o *store.WriteOptions) store.Algorithm {
+	if o.CustomerKey != nil {
+		return 0
+	}
+	return store.CRC64NVME
 }
 
 // objectOptions reads all that header says about a new object.

@@ -14,6 +14,15 @@ func newObjectHeaders() []string {
 // encryptionHeaders leaves out those of KMS.
 func encryptionHeaders() []string { return []string{encryptionHeader, customerPrefix + "*"} }
 
+// sourceHeaders describe what a copy reads.
+func sourceHeaders() []string {
+	return []string{
+		"X-Amz-Copy-Source", copyRangeHeader, sourceCustomerPrefix + "*", "X-Amz-Source-Expected-Bucket-Owner",
+		"X-Amz-Copy-Source-If-Match", "X-Amz-Copy-Source-If-None-Match",
+		"X-Amz-Copy-Source-If-Modified-Since", "X-Amz-Copy-Source-If-Unmodified-Since",
+	}
+}
+
 func keyOperations() []operation {
 	version := []string{versionParameter}
 	write := append(newObjectHeaders(), "If-Match", "If-None-Match")
@@ -24,7 +33,7 @@ func keyOperations() []operation {
 		{name: "PutObject", action: "s3:PutObject", route: route{onObject, "PUT", "", false}, serve: (*server).putObject,
 			body: content, creates: true, headers: write},
 		{name: "CopyObject", action: "s3:PutObject", route: route{onObject, "PUT", "", true}, serve: (*server).copyObject,
-			creates: true, headers: slices.Concat(write, []string{tagsDirectiveHeader, sourceCustomerPrefix + "*"})},
+			creates: true, headers: slices.Concat(write, sourceHeaders(), []string{tagsDirectiveHeader, "X-Amz-Metadata-Directive"})},
 		{name: "GetObject", action: "s3:GetObject", route: route{onObject, "GET", "", false}, serve: (*server).getObject,
 			headers: encryptionHeaders(), parameters: version},
 		{name: "HeadObject", action: "s3:GetObject", route: route{onObject, "HEAD", "", false}, serve: (*server).headObject,
@@ -43,11 +52,11 @@ func uploadOperations() []operation {
 		{name: "UploadPart", action: "s3:PutObject", route: route{onObject, "PUT", "uploadId", false}, serve: (*server).uploadPart,
 			body: content, headers: encryptionHeaders()},
 		{name: "UploadPartCopy", action: "s3:PutObject", route: route{onObject, "PUT", "uploadId", true}, serve: (*server).uploadPartCopy,
-			headers: append(encryptionHeaders(), sourceCustomerPrefix+"*")},
+			headers: append(encryptionHeaders(), sourceHeaders()...)},
 		{name: "ListParts", action: "s3:ListMultipartUploadParts", route: route{onObject, "GET", "uploadId", false}, serve: (*server).listParts,
 			headers: encryptionHeaders()},
 		{name: "CompleteMultipartUpload", action: "s3:PutObject", route: route{onObject, "POST", "uploadId", false}, serve: (*server).completeUpload,
-			body: partList, headers: append(encryptionHeaders(), "If-Match", "If-None-Match")},
+			body: partList, headers: append(encryptionHeaders(), "If-Match", "If-None-Match", "X-Amz-Mp-Object-Size")},
 		{name: "AbortMultipartUpload", action: "s3:AbortMultipartUpload", route: route{onObject, "DELETE", "uploadId", false}, serve: (*server).abortUpload},
 		{name: "ListMultipartUploads", action: "s3:ListBucketMultipartUploads", route: route{onBucket, "GET", "uploads", false}, serve: (*server).listUploads},
 	}

@@ -138,6 +138,11 @@ func (s *server) serve(r *request, on resource) error {
 		if err := r.readDocument(op.body); err != nil {
 			return err
 		}
+		if r.raw.ContentLength != 0 {
+			if err := s.authoriseAgain(r); err != nil {
+				return err
+			}
+		}
 	}
 	if err := s.authoriseDocument(r); err != nil {
 		return err

@@ -14,13 +14,11 @@ import (
 func (r *request) upload() (store.UploadRef, error) {
 	encryption, key, err := r.requestedEncryption(r.header)
 	ref := store.UploadRef{Bucket: r.bucket, Key: r.key, ID: r.query.Get("uploadId"), CustomerKey: key}
-	if encryption == store.SSES3 {
-		ref.Check = func(u store.Upload) error {
-			if u.Encryption != store.SSES3 {
-				return s3err.InvalidArgument.With("The upload was created without x-amz-server-side-encryption, and cannot take it now.")
-			}
-			return nil
+	ref.Check = func(u store.Upload) error {
+		if encryption == store.SSES3 && u.Encryption != store.SSES3 {
+			return s3err.InvalidArgument.With("The upload was created without x-amz-server-side-encryption, and cannot take it now.")
 		}
+		return r.checkUpload(u)
 	}
 	return ref, err
 }
@@ -39,7 +37,7 @@ func (s *server) createUpload(r *request) error {
 	}
 	options := store.UploadOptions{
 		BucketID: r.target.ID, Initiator: cmp.Or(r.user, r.newOwner), Metadata: object.Metadata, Attributes: object.Attributes,
-		Encryption: object.Encryption, CustomerKey: object.CustomerKey,
+		Encryption: object.Encryption, CustomerKey: object.CustomerKey, AccessKey: r.signature.AccessKey,
 	}
 	if options.Algorithm, err = parseAlgorithm(r.header.Get(algorithmHeader)); err != nil {
 		return err
@@ -80,7 +78,7 @@ func (s *server) uploadPart(r *request) error {
 	if err != nil {
 		return err
 	}
-	part, err := s.store.PutPart(r.context(), upload, number, body)
+	part, err := s.store.PutPart(r.context(), upload, number, s.authoriseAtEnd(r, body))
 	if err != nil {
 		return err
 	}

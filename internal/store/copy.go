@@ -74,6 +74,15 @@ func (o CopyOptions) inherit(source Object) WriteOptions {
 	return o.WriteOptions
 }
 
+// algorithmFor returns that of the copy's checksum. Checksums are stored in the
+// clear, so what comes under a customer's key gets one only if it is asked for.
+func (o *CopyOptions) algorithmFor(source *Object) Algorithm {
+	if o.CustomerKey != nil && source.Encryption != SSEC {
+		return o.Algorithm
+	}
+	return cmp.Or(o.Algorithm, source.Checksum.Algorithm)
+}
+
 func (s *Store) shareObject(e *edit, key string, src *ObjectRef, o CopyOptions) (*objectRecord, error) {
 	v, err := src.load(e.tx)
 	if err != nil {
@@ -83,7 +92,8 @@ func (s *Store) shareObject(e *edit, key string, src *ObjectRef, o CopyOptions) 
 	if err != nil {
 		return nil, err
 	}
-	w := o.inherit(v.object(src.Key))
+	source := v.object(src.Key)
+	w := o.inherit(source)
 	kind := e.bucket.encryptionFor(w.Encryption, w.CustomerKey)
 	if from.encrypts() != (kind != Unencrypted) ||
 		o.Algorithm != 0 && (o.Algorithm != v.Checksum.Algorithm || v.Checksum.Composite) {
@@ -92,6 +102,12 @@ func (s *Store) shareObject(e *edit, key string, src *ObjectRef, o CopyOptions) 
 	to, err := s.wrap(from.key, kind, w.CustomerKey)
 	if err != nil {
 		return nil, err
+	}
+	if o.algorithmFor(&source) == 0 {
+		v.Checksum = checksumRecord{}
+		for i := range v.Parts {
+			v.Parts[i].Checksum = nil
+		}
 	}
 	v.Upload, v.Digest, v.Encryption = nil, to.mask(from.unmask(v.Digest)), to.encryptionRecord
 	if err := cmp.Or(w.fill(v, e.bucket, key), to.commit(e.tx), ref(e.tx, v.Extents)); err != nil {
@@ -106,7 +122,7 @@ func (s *Store) rewriteObject(ctx context.Context, bucket, key string, src Objec
 		return Object{}, err
 	}
 	defer r.Close()
-	body := r.body(ctx, Range{Length: r.Object.Size}, cmp.Or(o.Algorithm, r.Object.Checksum.Algorithm))
+	body := r.body(ctx, Range{Length: r.Object.Size}, o.algorithmFor(&r.Object))
 	return s.PutObject(ctx, bucket, key, o.inherit(r.Object), body)
 }
 

@@ -116,13 +116,13 @@ func versionID(sequence uint64, nonce []byte) string {
 	return hex.EncodeToString(append(binary.BigEndian.AppendUint64(nil, sequence), nonce...))
 }
 
-// parseVersionID returns no nonce for the null version.
+// parseVersionID returns no nonce for the null version. An ID has one spelling, since policies compare it as text.
 func parseVersionID(id string) (sequence uint64, nonce []byte, err error) {
 	if id == NullVersion {
 		return 0, nil, nil
 	}
 	raw, err := hex.DecodeString(id)
-	if err != nil || len(raw) != 8+nonceSize {
+	if err != nil || len(raw) != 8+nonceSize || hex.EncodeToString(raw) != id {
 		return 0, nil, ErrInvalidVersion
 	}
 	return binary.BigEndian.Uint64(raw), raw[8:], nil

@@ -153,6 +153,7 @@ type uploadRecord struct {
 	Checksum   checksumRecord   `cbor:"4,keyasint,omitempty"`
 	Attributes attributesRecord `cbor:"5,keyasint,omitempty"`
 	Encryption encryptionRecord `cbor:"6,keyasint,omitempty"`
+	AccessKey  []byte           `cbor:"7,keyasint,omitempty"`
 }
 
 type partRecord struct {

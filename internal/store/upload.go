@@ -24,6 +24,8 @@ type UploadRef struct {
 // UploadOptions describes the object that an upload will make.
 type UploadOptions struct {
 	Initiator string
+	// AccessKey is the key with which Initiator begins the upload.
+	AccessKey string
 	Metadata  Metadata
 	// Algorithm, if not 0, gives the object a checksum: a composite one, or
 	// else one of all its bytes.
@@ -39,6 +41,7 @@ type UploadOptions struct {
 // Upload describes an unfinished upload.
 type Upload struct {
 	Key, ID, Initiator string
+	AccessKey          string
 	Created            time.Time
 	Algorithm          Algorithm
 	Composite          bool
@@ -61,6 +64,7 @@ func (s *Store) CreateUpload(bucket, key string, options UploadOptions) (Upload,
 	u := upload{key: key, id: newUploadID(), uploadRecord: uploadRecord{
 		Family:    pool.NewFamily(),
 		Initiator: []byte(options.Initiator),
+		AccessKey: []byte(options.AccessKey),
 		Metadata:  metadata,
 		Checksum:  checksumRecord{Algorithm: options.Algorithm, Composite: options.Composite && options.Algorithm != 0},
 	}}
@@ -135,6 +139,7 @@ func (u *upload) describe() Upload {
 		Key:        u.key,
 		ID:         hex.EncodeToString(u.id[:]),
 		Initiator:  string(u.Initiator),
+		AccessKey:  string(u.AccessKey),
 		Created:    instant(binary.BigEndian.Uint64(u.id[:8])).time(),
 		Algorithm:  u.Checksum.Algorithm,
 		Composite:  u.Checksum.Composite,

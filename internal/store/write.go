@@ -14,6 +14,8 @@ type Guard struct {
 	BucketID BucketID
 	// Precondition sees the current object, or nil if there is none or it is a delete marker.
 	Precondition func(current *Object) error
+	// CheckReplace sees the current version, even if that is a delete marker.
+	CheckReplace func(current Object) error
 	// CheckRemoval sees a version that the write would destroy.
 	CheckRemoval func(victim Object) error
 }
@@ -111,6 +113,15 @@ func (g *Guard) write(e *edit, key string, v *objectRecord) error {
 }
 
 func (g *Guard) checkCurrent(h history) error {
+	if g.CheckReplace != nil {
+		current, err := h.current()
+		if current != nil {
+			err = g.CheckReplace(current.object(h.key))
+		}
+		if err != nil {
+			return err
+		}
+	}
 	if g.Precondition == nil {
 		return nil
 	}
