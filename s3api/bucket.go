@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// defaultRegion is stored, and reported as a location, as the empty string.
+	// defaultRegion is that of a bucket that was given no location.
 	defaultRegion  = "us-east-1"
 	maxBucketsPage = 10000
 )

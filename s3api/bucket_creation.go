@@ -73,7 +73,7 @@ func (s *server) recreateBucket(r *request, region string, want store.Settings) 
 	switch {
 	case !r.caller.Sees(existing.Name, existing.Owner):
 		return s3err.BucketAlreadyExists
-	case existing.Region != "" || region != "":
+	case regionOf(existing) != defaultRegion || region != "" && region != defaultRegion:
 		return s3err.BucketAlreadyOwnedByYou
 	case !same(aclDocument), want.Documents[ownershipDocument] != nil && !same(ownershipDocument), want.ObjectLock && !existing.ObjectLock:
 		return s3err.BucketAlreadyOwnedByYou.With("You already have a bucket of this name, with other settings. They are unchanged.")
@@ -97,9 +97,6 @@ func (r *request) locationConstraint() (string, error) {
 	// Clients put the region in the scope of their signatures.
 	if len(region) > maxRegion || strings.ContainsFunc(region, func(c rune) bool { return c <= ' ' || c > '~' || c == '/' || c == ',' }) {
 		return "", s3err.InvalidLocationConstraint
-	}
-	if region == defaultRegion {
-		region = ""
 	}
 	return region, configuration.Other.refuse()
 }

@@ -16,7 +16,7 @@ func lacks(feature string) error {
 }
 
 // checkFeatures refuses a request that would otherwise succeed without doing all that it asks.
-// It lists what is understood, so that what Amazon adds tomorrow is refused too.
+// It lists what is understood, so that what Amazon adds to a feature tomorrow is refused too.
 func checkFeatures(r *request, op *operation) error {
 	writes := op.route.method != http.MethodGet && op.route.method != http.MethodHead
 	for name, values := range r.header {
@@ -81,7 +81,21 @@ func understandsHeader(name, value string, writes bool) bool {
 		_, known := store.ParseAlgorithm(algorithm)
 		return known
 	}
-	return strings.HasPrefix(name, "Meta-")
+	return strings.HasPrefix(name, "Meta-") || !namesAFeature(name)
+}
+
+// namesAFeature reports whether an x-amz- header starts like any in Amazon's API.
+// Amazon ignores the others, which proxies and some clients add.
+func namesAFeature(name string) bool {
+	family, _, _ := strings.Cut(name, "-")
+	switch family {
+	case "Abort", "Access", "Acl", "Archive", "Bucket", "Bypass", "Checksum", "Client", "Confirm", "Content", "Copy", "Create",
+		"Delete", "Expected", "Expiration", "Fwd", "Grant", "If", "Max", "Metadata", "Mfa", "Missing", "Mp", "Object", "Optional",
+		"Part", "Region", "Rename", "Replication", "Request", "Restore", "S3session", "Sdk", "Server", "Skip", "Source",
+		"Storage", "Tagging", "Transition", "Version", "Website", "Write":
+		return true
+	}
+	return false
 }
 
 func understandsParameter(name string, op *operation, writes bool) bool {

@@ -94,7 +94,7 @@ func TestMissingFeaturesAreNotImplemented(t *testing.T) {
 		"x-amz-if-match-size: 3", "Content-Range: bytes 0-2/9",
 		"x-amz-storage-class: GLACIER", "x-amz-server-side-encryption: aws:kms",
 		"x-amz-write-offset-bytes: 3",
-		"x-amz-website-redirect-location: /", "x-amz-checksum-sha512: x", "x-amz-invented-tomorrow: 1",
+		"x-amz-website-redirect-location: /", "x-amz-checksum-sha512: x", "x-amz-object-invented-tomorrow: 1",
 	} {
 		for _, line := range []string{"PUT /photos/kept", "DELETE /photos/kept", "POST /photos/kept?uploads", "PUT /new"} {
 			f.want(line, "", 501, "NotImplemented", header)
