@@ -25,6 +25,8 @@ type setup struct {
 	loopSize string
 	// hot is added to the config's [hot], and power replaces its [power].
 	hot, power string
+	// cache is the cache's size. It is off unless given, so that a read proves what the cold disks hold.
+	cache string
 }
 
 // box is a machine with two hot disks, a gear of 4+2, and at most one server.
@@ -105,13 +107,14 @@ func (b *box) configure(s setup) {
 console = "127.0.0.1:0"
 [hot]
 disks = %s
+cache_size = %q
 %s
 [[gear]]
 data = %s
 parity = %s
 [power]
 %s
-`, list(b.hot), s.hot, list(b.data), list(b.parity), cmp.Or(s.power, simulated("1h"))), 0o600))
+`, list(b.hot), cmp.Or(s.cache, "0"), s.hot, list(b.data), list(b.parity), cmp.Or(s.power, simulated("1h"))), 0o600))
 	b.flags = []string{"--config", path}
 }
 
