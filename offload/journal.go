@@ -23,6 +23,9 @@ import (
 // MinJournalSize is the smallest Config.JournalSize.
 const MinJournalSize = 1 << 20
 
+// AutoCacheSize, as Config.CacheSize, sizes the cache from the hot disks.
+const AutoCacheSize = -1
+
 const (
 	defaultMaxAge  = 24 * time.Hour
 	maxDefaultSize = 64 << 30
@@ -33,6 +36,8 @@ var (
 	ErrUnavailable = errors.New("the journal is unavailable")
 	// ErrNoPool means that no hot disk has a label.
 	ErrNoPool = errors.New("no hot disk belongs to a pool")
+	// ErrCacheFull means that the cache cannot hold what is to be pinned.
+	ErrCacheFull = errors.New("the cache is too small")
 
 	errClosed = fmt.Errorf("%w: the server is stopping", ErrUnavailable)
 )
@@ -47,6 +52,10 @@ type Config struct {
 	OpenDisk func(path string) disk.FS
 	// JournalSize bounds the data that waits for reclaim. With 0 it is sized from the disks.
 	JournalSize int64
+	// CacheSize bounds the popular data on the hot disks, all together. With 0 there is no cache.
+	CacheSize int64
+	// TargetHitRate, from 0 to 1, is the share of reads that the cache should serve. With 0 there is no target.
+	TargetHitRate float64
 	// MaxAge bounds how long a write waits for reclaim. With 0 it is a day.
 	MaxAge time.Duration
 	// ScrubPeriod is how often everything is verified. With 0 it is 30 days.

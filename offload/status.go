@@ -33,6 +33,25 @@ type Status struct {
 	Jobs  []pool.Job
 	// Verified is when the data that has gone longest without a scrub was last known to be intact.
 	Verified time.Time
+
+	Cache CacheStatus
+}
+
+// CacheStatus describes the popular data on the hot disks.
+type CacheStatus struct {
+	Size, Used, Pinned int64
+	// Hits and Misses count the blocks read since the start.
+	Hits, Misses int64
+	// Advice is what other sizes would achieve, smallest first.
+	Advice []CacheAdvice
+	// SizeForTarget would reach Config.TargetHitRate. It is 0 if no size would.
+	SizeForTarget int64
+}
+
+// CacheAdvice is the modelled share of reads that a cache of some size would serve.
+type CacheAdvice struct {
+	Size    int64
+	HitRate float64
 }
 
 // Status touches no disk.
