@@ -133,7 +133,7 @@ func (c *caps) announce() {
 		}
 	}
 	watts := lowest
-	if lower(watts, c.least) {
+	if watts > 0 && watts < c.least {
 		watts = c.least
 	}
 	if c.announced && watts == c.inForce && source == c.source {
