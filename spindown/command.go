@@ -64,29 +64,29 @@ func (d *commandDriver) device() (string, error) {
 	return device, nil
 }
 
-func (d *commandDriver) check(ctx context.Context) (power, error) {
+func (d *commandDriver) check(ctx context.Context) (Power, error) {
 	device, err := d.device()
 	if err != nil || d.doubt {
-		return active, err
+		return Active, err
 	}
 	output, err := runProgram(ctx, d.timeout, d.commands.check.expand(device, d.path))
 	if err != nil {
-		return unknown, err
+		return Unknown, err
 	}
 	return parseDriveState(output)
 }
 
 // parseDriveState reads the output of "hdparm -C".
-func parseDriveState(output string) (power, error) {
+func parseDriveState(output string) (Power, error) {
 	_, rest, _ := strings.Cut(output, "drive state is:")
 	line, _, _ := strings.Cut(rest, "\n")
 	switch state := strings.ToLower(strings.TrimSpace(line)); {
 	case strings.HasPrefix(state, "standby"), state == "sleeping", state == "nvcache_spindown":
-		return standby, nil
+		return Standby, nil
 	case strings.HasPrefix(state, "active"), strings.HasPrefix(state, "idle"), state == "nvcache_spinup":
-		return active, nil
+		return Active, nil
 	}
-	return unknown, fmt.Errorf(`the check command printed %q: it should print "drive state is:  standby" or "drive state is:  active/idle"`, excerpt(output))
+	return Unknown, fmt.Errorf(`the check command printed %q: it should print "drive state is:  standby" or "drive state is:  active/idle"`, excerpt(output))
 }
 
 func (d *commandDriver) standby(ctx context.Context) error {
@@ -117,7 +117,7 @@ func (d *commandDriver) wake(ctx context.Context) error {
 	defer cancel()
 	d.doubt = false
 	found, _ := d.check(ctx)
-	d.doubt = found != active
+	d.doubt = found != Active
 	return err
 }
 

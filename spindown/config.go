@@ -4,66 +4,36 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
 	"time"
 
 	"torpor/internal/disk"
 )
 
-// Config configures a Gate.
+// Config configures a Gate or a Policy.
 type Config struct {
 	// Driver is auto (also when empty), command, simulated or none.
 	Driver string
-	// IdleTimeout is obeyed exactly. Zero derives one from the model.
+	// IdleTimeout is obeyed exactly. Zero learns one for each disk.
 	IdleTimeout time.Duration
 	// SpinUp is how long the simulated driver takes to wake a disk.
 	SpinUp time.Duration
 	// Model is DefaultModel if zero.
 	Model Model
+	// WearBudget is how many spin-ups a day Torpor may choose for each disk. Zero is 12.
+	WearBudget int
+	// Cap is the most watts that the disks may draw together, or zero.
+	Cap float64
+	// Gears lists the paths of each gear's disks. Without it they are one gear.
+	Gears [][]string
+	// Schedule says which disks to keep spinning, and when.
+	Schedule ScheduleConfig
 	// Standby and Check are the command driver's templates; empty is hdparm's.
 	Standby, Check string
 	// Hot lists the hot disks' paths.
 	Hot []string
-	// WakeLog is a hot disk that keeps the wake log across restarts, or nil.
+	// WakeLog is a hot disk that keeps the wake log and the history across restarts, or nil.
 	WakeLog disk.FS
 	Logger  *slog.Logger
-}
-
-// Model describes the power that one cold disk draws.
-type Model struct {
-	ActiveWatts, IdleWatts, StandbyWatts, SpinUpWatts float64
-	SpinUp                                            time.Duration
-}
-
-// DefaultModel describes an ordinary 3.5-inch disk.
-func DefaultModel() Model {
-	return Model{ActiveWatts: 6.5, IdleWatts: 5, StandbyWatts: 0.6, SpinUpWatts: 20, SpinUp: 10 * time.Second}
-}
-
-func (m Model) validate() error {
-	for _, figure := range []float64{m.ActiveWatts, m.IdleWatts, m.StandbyWatts, m.SpinUpWatts, m.SpinUp.Seconds()} {
-		if figure < 0 || math.IsNaN(figure) || math.IsInf(figure, 0) {
-			return fmt.Errorf("[power.model] holds %v: each figure must be a number, zero or more", figure)
-		}
-	}
-	if m.IdleWatts <= m.StandbyWatts {
-		return errors.New("[power.model] says that standby saves nothing: idle_watts must be more than standby_watts")
-	}
-	return nil
-}
-
-// timeout is the automatic idle timeout. Sleeping at the break-even time would
-// be best for energy, but on a disk that is used every few minutes it spends
-// the rated start-stop cycles within months.
-func (m Model) timeout() time.Duration {
-	const (
-		stretch  = 10
-		shortest = 10 * time.Minute
-		longest  = 24 * time.Hour
-	)
-	breakEven := (m.SpinUpWatts - m.StandbyWatts) * m.SpinUp.Seconds() / (m.IdleWatts - m.StandbyWatts)
-	seconds := min(max(stretch*breakEven, shortest.Seconds()), longest.Seconds())
-	return time.Duration(seconds) * time.Second
 }
 
 // complete checks c and fills in its defaults.
@@ -86,8 +56,11 @@ func (c *Config) complete() error {
 	if err := c.Model.validate(); err != nil {
 		return err
 	}
-	if c.IdleTimeout == 0 {
-		c.IdleTimeout = c.Model.timeout()
+	if c.WearBudget < 0 {
+		return errors.New("wear_budget under [power] cannot be negative: give the spin-ups a disk a day, such as 12")
+	}
+	if c.WearBudget == 0 {
+		c.WearBudget = defaultWearBudget
 	}
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)

@@ -72,7 +72,7 @@ func (d drive) called(operand, want string) {
 	d.set("calls", "")
 }
 
-func (r *rig) is(want power, problem string) {
+func (r *rig) is(want Power, problem string) {
 	r.Helper()
 	got := r.Status()[0]
 	if got.Power != string(want) || !strings.Contains(got.Problem, problem) || problem == "" && got.Problem != "" {
@@ -81,35 +81,35 @@ func (r *rig) is(want power, problem string) {
 }
 
 // eventually is for real processes, which a fake clock cannot hurry.
-func (r *rig) eventually(want power) {
+func (r *rig) eventually(want Power) {
 	r.Helper()
 	ctx, cancel := context.WithTimeout(r.Context(), 20*time.Second)
 	defer cancel()
 	s := r.all()[0]
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	ok(r, s.await(ctx, func() bool { return s.policy.settled == want }))
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	ok(r, s.await(ctx, func() bool { return s.rotor.settled == want }))
 }
 
 func TestDriverContract(t *testing.T) {
-	for name, asleep := range map[string]power{"command": standby, "simulated": standby, "none": active} {
+	for name, asleep := range map[string]Power{"command": Standby, "simulated": Standby, "none": Active} {
 		t.Run(name, func(t *testing.T) {
 			drive := newDrive(t, "active/idle")
 			cfg := drive.config("{path}")
 			cfg.Driver = name
 			d, ctx := drive.gate(cfg).all()[0].control, t.Context()
-			is := func(want power) {
+			is := func(want Power) {
 				t.Helper()
 				for range 2 {
-					if got, err := d.check(ctx); got != want || (err != nil) != (asleep == active) {
+					if got, err := d.check(ctx); got != want || (err != nil) != (asleep == Active) {
 						t.Fatalf("check = %s, %v; want %s", got, err, want)
 					}
 				}
 			}
 			for range 2 {
 				ok(t, d.wake(ctx), d.wake(ctx))
-				is(active)
-				if err := d.standby(ctx); (err != nil) != (asleep == active) {
+				is(Active)
+				if err := d.standby(ctx); (err != nil) != (asleep == Active) {
 					t.Fatalf("standby = %v", err)
 				}
 				is(asleep)
@@ -125,8 +125,8 @@ func TestDiskFoundSpinningSleepsAfterTheTimeout(t *testing.T) {
 	r := d.gate(cfg)
 	d.called(d.path, "")
 	r.run()
-	r.eventually(standby)
-	r.is(standby, "")
+	r.eventually(Standby)
+	r.is(Standby, "")
 	d.called(d.path, "-C -C syncall -y -C")
 	r.woke()
 }
@@ -162,7 +162,7 @@ func TestCheckThatCannotTell(t *testing.T) {
 	r := d.gate(d.config("{path}"))
 	r.run()
 	ok(t, r.Sleep(t.Context()), r.Sleep(t.Context()))
-	r.is(standby, "it should print")
+	r.is(Standby, "it should print")
 	d.called(d.path, "-C -C syncall -y -C -C")
 }
 
@@ -173,9 +173,9 @@ func TestDiskThatRefuses(t *testing.T) {
 	if err := r.Sleep(t.Context()); !errors.Is(err, errRefused) {
 		t.Errorf("Sleep = %v", err)
 	}
-	r.is(active, "still spins")
+	r.is(Active, "still spins")
 	ok(t, os.Remove(filepath.Join(d.dir, "refuse")), r.Sleep(t.Context()))
-	r.is(standby, "")
+	r.is(Standby, "")
 }
 
 func TestHungCommandTimesOut(t *testing.T) {
@@ -193,7 +193,7 @@ func TestFailedWakeReadIsNoError(t *testing.T) {
 	ok(t, os.Remove(filepath.Join(d.path, disk.LabelFile)))
 	r := d.gate(d.config("{path}"))
 	r.lease(d.path, CauseRead, "").Release()
-	r.is(active, disk.LabelFile)
+	r.is(Active, disk.LabelFile)
 }
 
 func TestPlainDirectoryGetsNoDeviceCommand(t *testing.T) {
@@ -206,7 +206,7 @@ func TestPlainDirectoryGetsNoDeviceCommand(t *testing.T) {
 			t.Errorf("%s: Sleep = %v, status %+v", driver, err, r.Status())
 		}
 		r.lease(d.path, CauseRead, "").Release()
-		r.is(active, "shares a device")
+		r.is(Active, "shares a device")
 		r.woke()
 		d.called("", "")
 		if _, ok := r.Peek(d.path); !ok {
@@ -243,7 +243,7 @@ func TestDiskWithItsOwnDevice(t *testing.T) {
 	if _, peeked := r.Peek(d.path); peeked || sectorsRead() == before {
 		t.Errorf("Peek = %v, or the wake read no sector", peeked)
 	}
-	r.is(active, "")
+	r.is(Active, "")
 
 	d.set("calls", "")
 	ok(t, r.Add(fakedisk.New(d.path+"/second", 1)))

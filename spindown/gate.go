@@ -33,15 +33,19 @@ type DiskPower struct {
 }
 
 // Gate is the only way to the cold disks. It is safe for concurrent use, and
-// no disk waits for another.
+// no disk waits for another, except for power under a cap.
 type Gate struct {
 	cfg      Config
 	commands templates
 	wakes    *wakeLog
 
-	mu       sync.RWMutex // taken before a spindle's, and never held during I/O
-	spindles []*spindle   // replaced, never changed in place
-	running  bool
+	mu       sync.Mutex // never held during I/O
+	policy   *Policy
+	spindles []*spindle    // in the policy's order; replaced, never changed in place
+	changed  chan struct{} // closed and replaced when a command ends or a wait is over
+	grants   int           // the policy's count, at the last broadcast
+	timer    *time.Timer
+	alarm    time.Time // when the timer fires
 }
 
 // NewGate returns a gate for the given disks. It does no I/O on them, and
@@ -54,7 +58,9 @@ func NewGate(cfg Config, cold []disk.FS) (*Gate, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &Gate{cfg: cfg, commands: commands, wakes: openWakeLog(cfg.WakeLog, cfg.Logger)}
+	g := &Gate{cfg: cfg, commands: commands, wakes: openWakeLog(cfg.WakeLog, cfg.Logger), changed: make(chan struct{})}
+	g.policy = newPolicy(time.Now(), cfg)
+	g.policy.paused = true
 	paths := make([]string, len(cold))
 	for i, fs := range cold {
 		paths[i] = fs.Path()
@@ -64,23 +70,37 @@ func NewGate(cfg Config, cold []disk.FS) (*Gate, error) {
 			return nil, err
 		}
 	}
+	if err := g.policy.checkCap(cfg.Cap); err != nil {
+		return nil, err
+	}
+	if err := g.recall(time.Now()); err != nil {
+		cfg.Logger.Warn("some of the power history is forgotten", "disk", cfg.WakeLog.Path(), "error", err)
+	}
 	return g, nil
 }
 
 // Add puts one more disk behind the gate.
-func (g *Gate) Add(fs disk.FS) error { return g.add(fs, g.paths()) }
+func (g *Gate) Add(fs disk.FS) error {
+	if err := g.add(fs, g.paths()); err != nil {
+		return err
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.tick()
+	return nil
+}
 
 func (g *Gate) add(fs disk.FS, cold []string) error {
-	s := newSpindle(fs, g.chooseDriver(fs.Path(), cold), g.wakes, g.cfg.Logger)
+	c := g.chooseDriver(fs.Path(), cold)
+	s := &spindle{gate: g, path: fs.Path(), fs: fs, control: c, problem: c.problem, leases: map[*Lease]struct{}{}}
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if slices.ContainsFunc(g.spindles, func(o *spindle) bool { return o.path == s.path }) {
 		return fmt.Errorf("%s is a cold disk already: list each disk once", s.path)
 	}
 	g.spindles = append(slices.Clip(g.spindles), s)
-	if g.running {
-		s.startTimer()
-	}
+	_, slows := c.driver.(ladder)
+	s.rotor = g.policy.add(time.Now(), s.path, c.initial, abilities{sleeps: c.sleeps, slows: slows})
 	return nil
 }
 
@@ -90,14 +110,19 @@ func (g *Gate) Remove(path string) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if i := slices.IndexFunc(g.spindles, func(s *spindle) bool { return s.path == path }); i >= 0 {
-		g.spindles[i].remove()
+		s := g.spindles[i]
+		s.removed = true
+		s.abandon()
 		g.spindles = slices.Concat(g.spindles[:i], g.spindles[i+1:])
+		g.policy.remove(time.Now(), s.rotor)
+		g.broadcast()
+		g.obey()
 	}
 }
 
 func (g *Gate) all() []*spindle {
-	g.mu.RLock()
-	defer g.mu.RUnlock()
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	return g.spindles
 }
 
@@ -120,27 +145,6 @@ func (g *Gate) find(path string) (*spindle, error) {
 
 func unknownDisk(path string) error { return fmt.Errorf("%q: %w", path, ErrUnknownDisk) }
 
-// Run drives the timeouts until ctx ends, and returns once the commands in
-// progress have ended and the wake log is written. All else works without it.
-func (g *Gate) Run(ctx context.Context) {
-	g.setRunning(true, (*spindle).startTimer)
-	<-ctx.Done()
-	g.setRunning(false, (*spindle).stopTimer)
-	for _, s := range g.all() {
-		s.drain()
-	}
-	g.wakes.drain()
-}
-
-func (g *Gate) setRunning(running bool, tell func(*spindle)) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.running = running
-	for _, s := range g.spindles {
-		tell(s)
-	}
-}
-
 // Acquire returns when the disk spins, and keeps it up until the lease is
 // released. It fails only if the disk is unknown or ctx ends: a disk that
 // cannot be woken shows that in the caller's own I/O.
@@ -149,10 +153,7 @@ func (g *Gate) Acquire(ctx context.Context, path string, why Reason) (*Lease, er
 	if err != nil {
 		return nil, err
 	}
-	if err := s.acquire(ctx, why); err != nil {
-		return nil, err
-	}
-	return &Lease{spindle: s, cause: why.Cause}, nil
+	return s.acquire(ctx, why)
 }
 
 // Peek returns a disk's FS if looking at it can wake nothing, as for a plain
@@ -166,10 +167,15 @@ func (g *Gate) Peek(path string) (disk.FS, bool) {
 	return s.fs, true
 }
 
-// Spinning reports whether Acquire would return without waiting.
+// Spinning reports whether Acquire would need no spin-up.
 func (g *Gate) Spinning(path string) bool {
 	s, err := g.find(path)
-	return err == nil && s.status().Power == string(active)
+	if err != nil {
+		return false
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return !s.removed && g.policy.Spinning(s.rotor.index)
 }
 
 // LastWanted returns when a disk was last used or woken for any cause but
@@ -181,42 +187,76 @@ func (g *Gate) LastWanted(path string) time.Time {
 	if err != nil {
 		return time.Time{}
 	}
-	return s.lastWanted()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if s.wanters > 0 || !s.control.sleeps {
+		return time.Now()
+	}
+	return s.wanted
 }
 
 // Sleep puts disks in standby, each as soon as it has no lease, and returns
 // when that is done. No paths means all disks.
 func (g *Gate) Sleep(ctx context.Context, paths ...string) error {
-	return g.each(paths, func(s *spindle) error { return s.sleep(ctx) })
+	chosen, err := g.choose(paths)
+	if err != nil {
+		return err
+	}
+	return each(chosen, func(s *spindle) error { return s.sleep(ctx) })
 }
 
 // Wake spins disks up, restarts their timeouts, and returns when that is done.
-// No paths means all disks.
+// No paths means all disks. It fails with ErrOverCap, and wakes none, if they
+// cannot all spin at once.
 func (g *Gate) Wake(ctx context.Context, paths ...string) error {
-	return g.each(paths, func(s *spindle) error {
-		err := s.acquire(ctx, Reason{Cause: CauseManual})
-		if err == nil {
-			s.release(CauseManual)
-		}
+	chosen, err := g.choose(paths)
+	if err != nil {
 		return err
+	}
+	if err := g.checkFit(chosen); err != nil {
+		return err
+	}
+	// Under a cap each is held until all spin, or one might give way to the next.
+	leases := make(chan *Lease, len(chosen))
+	err = each(chosen, func(s *spindle) error {
+		l, err := s.acquire(ctx, Reason{Cause: CauseManual})
+		switch {
+		case err != nil:
+			return err
+		case g.Cap() > 0:
+			leases <- l
+		default:
+			l.Release()
+		}
+		return nil
 	})
+	close(leases)
+	for l := range leases {
+		l.Release()
+	}
+	return err
 }
 
-// each runs do on the named disks at once, or on none if one is unknown.
-func (g *Gate) each(paths []string, do func(*spindle) error) error {
-	var chosen []*spindle
+// choose returns the named disks, or all if none is named.
+func (g *Gate) choose(paths []string) ([]*spindle, error) {
 	if len(paths) == 0 {
-		chosen = g.all()
+		return g.all(), nil
 	}
+	var chosen []*spindle
 	for _, path := range paths {
 		s, err := g.find(path)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if !slices.Contains(chosen, s) {
 			chosen = append(chosen, s)
 		}
 	}
+	return chosen, nil
+}
+
+// each runs do on all the disks at once.
+func each(chosen []*spindle, do func(*spindle) error) error {
 	errs := make([]error, len(chosen))
 	var wg sync.WaitGroup
 	for i, s := range chosen {
@@ -228,10 +268,15 @@ func (g *Gate) each(paths []string, do func(*spindle) error) error {
 
 // Status describes the disks in the order that they were added, from memory.
 func (g *Gate) Status() []DiskPower {
-	spindles := g.all()
-	status := make([]DiskPower, len(spindles))
-	for i, s := range spindles {
-		status[i] = s.status()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	status := make([]DiskPower, len(g.spindles))
+	for i, s := range g.spindles {
+		state, since := s.rotor.state()
+		status[i] = DiskPower{
+			Path: s.path, Power: string(state), SpinUps: s.rotor.spinUps, Since: since,
+			Timeout: g.policy.Timeout(time.Now(), i), Driver: s.control.name, Problem: s.problem,
+		}
 	}
 	return status
 }

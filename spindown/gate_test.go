@@ -76,7 +76,7 @@ func (r *rig) lease(path string, cause Cause, detail string) *Lease {
 }
 
 // after checks the first disk's state once d has passed.
-func (r *rig) after(d time.Duration, want power) {
+func (r *rig) after(d time.Duration, want Power) {
 	r.Helper()
 	time.Sleep(d)
 	synctest.Wait()
@@ -111,17 +111,17 @@ func block(d *fakedisk.Disk, blocked fakedisk.Op) (unblock func()) {
 func TestTimeoutIsObeyedExactly(t *testing.T) {
 	simulate(t, nil, func(r *rig) {
 		r.run()
-		r.after(time.Hour, standby)
+		r.after(time.Hour, Standby)
 		l := r.lease("/a", CauseRead, "x")
-		r.after(time.Hour, active)
+		r.after(time.Hour, Active)
 		l.Release()
-		r.after(idleTime/2, active)
+		r.after(idleTime/2, Active)
 		r.lease("/a", CauseRead, "y").Release()
 		l.Release()
-		r.after(idleTime-1, active)
-		r.after(1, standby)
+		r.after(idleTime-1, Active)
+		r.after(1, Standby)
 		ok(r, r.Sleep(r.Context()))
-		r.after(time.Hour, standby)
+		r.after(time.Hour, Standby)
 		r.woke("/a read x")
 		if r.syncs.Load() != 1 || r.Status()[0].SpinUps != 1 {
 			r.Errorf("%d syncs, status %+v", r.syncs.Load(), r.Status()[0])
@@ -140,7 +140,7 @@ func TestWaitersShareOneSpinUp(t *testing.T) {
 				r.Errorf("the impatient waiter got %v", err)
 			}
 		})
-		r.after(0, spinningUp)
+		r.after(0, SpinningUp)
 		for range 50 {
 			wg.Go(func() { r.lease("/a", CauseRead, "later").Release() })
 		}
@@ -162,15 +162,15 @@ func TestAcquireDuringSpinDown(t *testing.T) {
 		r.run()
 		unblock := block(r.a, fakedisk.OpSyncAll)
 		ok(r, r.Wake(r.Context(), "/a"))
-		r.after(idleTime, spinningDown)
+		r.after(idleTime, SpinningDown)
 		go r.Acquire(r.Context(), "/a", Reason{Cause: CauseScrub, Priority: Background}) //nolint:errcheck // The status shows it.
-		r.after(time.Second, spinningDown)
+		r.after(time.Second, SpinningDown)
 		go r.lease("/a", CauseRead, "x")
 		r.lease("/b", CauseRead, "y").Release()
-		r.after(time.Hour, spinningDown)
+		r.after(time.Hour, SpinningDown)
 		unblock()
-		r.after(0, spinningUp)
-		r.after(spinUpTime, active)
+		r.after(0, SpinningUp)
+		r.after(spinUpTime, Active)
 		r.woke("/a manual", "/b read y", "/a read x")
 	})
 }
@@ -184,13 +184,13 @@ func TestSleepWaitsForLeases(t *testing.T) {
 			r.Errorf("Sleep = %v", err)
 		}
 		l.Release()
-		r.after(time.Hour, active)
+		r.after(time.Hour, Active)
 
 		l = r.lease("/a", CauseRead, "")
 		time.AfterFunc(time.Minute, l.Release)
 		r.a.SetHook(func(fakedisk.Op, string) error { return syscall.EIO })
 		ok(r, r.Sleep(r.Context(), "/a"))
-		r.after(0, standby)
+		r.after(0, Standby)
 		if problem := r.Status()[0].Problem; !strings.Contains(problem, "sync") {
 			r.Errorf("after a failed sync the problem is %q", problem)
 		}
@@ -208,9 +208,9 @@ func TestReleasedLeaseRefusesIO(t *testing.T) {
 		go io.WriteString(f, "slow") //nolint:errcheck // Only its duration matters.
 		synctest.Wait()
 		l.Release()
-		r.after(time.Hour, active)
+		r.after(time.Hour, Active)
 		unblock()
-		r.after(idleTime, standby)
+		r.after(idleTime, Standby)
 		if space, _ := r.a.Space(); space.Free != space.Total {
 			r.Error("the file was left open")
 		}
@@ -270,8 +270,8 @@ func TestDisksComeAndGo(t *testing.T) {
 		}
 		synctest.Wait()
 		ok(r, r.Add(fakedisk.New("/c", 1)), r.Wake(r.Context()))
-		r.after(idleTime-1, active)
-		r.after(1, standby)
+		r.after(idleTime-1, Active)
+		r.after(1, Standby)
 	})
 }
 
@@ -300,7 +300,7 @@ func TestLeasedDiskSpinsUnderRandomUse(t *testing.T) {
 			})
 		}
 		wg.Wait()
-		r.after(spinUpTime+idleTime, standby)
+		r.after(spinUpTime+idleTime, Standby)
 		if n := r.Status()[0].SpinUps; n < 10 || n != r.syncs.Load() || int(n) != len(r.Wakes()) {
 			r.Errorf("%d spin-ups, %d syncs, %d wakes", n, r.syncs.Load(), len(r.Wakes()))
 		}
@@ -312,7 +312,7 @@ func TestWakeLog(t *testing.T) {
 	const text = "b/<k> \"x\"\n0 {}"
 	simulate(t, hot, func(r *rig) {
 		stop := r.run()
-		r.after(time.Hour, standby)
+		r.after(time.Hour, Standby)
 		if names, _ := hot.List("."); len(names) > 0 {
 			r.Errorf("%q written before any wake", names)
 		}

@@ -1,26 +1,41 @@
 package spindown
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"io"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"torpor/internal/disk"
 )
 
+// reportBytes is how much a long lease reads before the scheduler hears of it.
+const reportBytes = 64 << 20
+
 var errReleased = errors.New("I/O after the disk's lease was released")
 
 // A Lease keeps a disk spinning. It is safe for concurrent use.
+//
+// Under a power cap, a lease that outstays its disk's turn is recalled: it
+// stays good, but each call then waits for the disk by itself. So neither a slow
+// client nor one that holds several disks can keep the others from their turns.
 type Lease struct {
 	spindle *spindle
-	cause   Cause
+	why     Reason
+	unread  atomic.Int64 // bytes that the scheduler has not heard of
 
-	mu       sync.Mutex
+	use      *Use // nil once it is given back
+	recalled bool
 	released bool
 	calls    int // in progress; they keep the disk up past Release
+	covered  int // those of them that rely on use
 	files    map[*leasedFile]struct{}
 }
+
+// mu returns the lock that guards the lease.
+func (l *Lease) mu() *sync.Mutex { return &l.spindle.gate.mu }
 
 // FS returns the disk. It and its files refuse I/O after Release.
 func (l *Lease) FS() disk.FS { return leasedFS{l} }
@@ -28,135 +43,105 @@ func (l *Lease) FS() disk.FS { return leasedFS{l} }
 // Release ends the lease, and closes the files that it left open. A lock taken
 // through it lives on. Calling Release again does nothing.
 func (l *Lease) Release() {
-	if l.enter() == nil {
-		l.mu.Lock()
-		l.released = true
-		l.mu.Unlock()
-		l.leave()
+	l.mu().Lock()
+	defer l.mu().Unlock()
+	if l.released {
+		return
+	}
+	l.released = true
+	if l.calls == 0 {
+		l.finish()
 	}
 }
 
-func (l *Lease) enter() error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
+func (l *Lease) do(call func() error) error {
+	l.mu().Lock()
+	defer l.mu().Unlock()
 	if l.released {
 		return fmt.Errorf("%s: %w", l.spindle.path, errReleased)
 	}
 	l.calls++
-	return nil
-}
-
-func (l *Lease) leave() {
-	l.mu.Lock()
-	l.calls--
-	last := l.released && l.calls == 0
-	l.mu.Unlock()
-	if !last {
-		return
+	err := l.spinning(call)
+	if l.calls--; l.released && l.calls == 0 {
+		l.finish()
 	}
-	// Closing a removed file frees its blocks, which must not wait for standby.
-	for f := range l.files {
-		_ = f.file.Close()
-	}
-	l.spindle.release(l.cause)
-}
-
-func (l *Lease) do(call func() error) error {
-	if err := l.enter(); err != nil {
-		return err
-	}
-	defer l.leave()
-	return call()
+	return err
 }
 
 // leased is Lease.do for a call that has a result.
 func leased[T any](l *Lease, call func() (T, error)) (result T, err error) {
-	if err := l.enter(); err != nil {
-		return result, err
+	err = l.do(func() (err error) {
+		result, err = call()
+		return err
+	})
+	return result, err
+}
+
+// count notes bytes that were read.
+func (l *Lease) count(n int) {
+	if l.unread.Add(int64(n)) >= reportBytes {
+		l.mu().Lock()
+		defer l.mu().Unlock()
+		l.report()
 	}
-	defer l.leave()
+}
+
+// The caller of each method below holds mu.
+
+// spinning lets go of mu for a call, during which the disk spins.
+func (l *Lease) spinning(call func() error) error {
+	s := l.spindle
+	if !l.recalled {
+		l.covered++
+		defer func() {
+			if l.covered--; l.recalled {
+				l.recall()
+				s.gate.obey()
+			}
+		}()
+	} else if u, err := s.use(context.Background(), l.why); err == nil {
+		// It fails only for a removed disk, whose leases stay good.
+		defer s.end(u)
+	}
+	l.mu().Unlock()
+	defer l.mu().Lock()
 	return call()
 }
 
-// leasedFS embeds nothing, so that no method added to disk.FS can bypass it.
-type leasedFS struct{ lease *Lease }
-
-func (f leasedFS) raw() disk.FS { return f.lease.spindle.fs }
-
-func (f leasedFS) open(open func(string) (disk.File, error), name string) (disk.File, error) {
-	l := f.lease
-	return leased(l, func() (disk.File, error) {
-		raw, err := open(name)
-		if err != nil {
-			return nil, err
-		}
-		file := &leasedFile{lease: l, file: raw}
-		l.mu.Lock()
-		defer l.mu.Unlock()
-		if l.files == nil {
-			l.files = map[*leasedFile]struct{}{}
-		}
-		l.files[file] = struct{}{}
-		return file, nil
-	})
-}
-
-func (f leasedFS) Path() string                          { return f.lease.spindle.path }
-func (f leasedFS) Create(name string) (disk.File, error) { return f.open(f.raw().Create, name) }
-func (f leasedFS) Open(name string) (disk.File, error)   { return f.open(f.raw().Open, name) }
-func (f leasedFS) SyncAll() error                        { return f.lease.do(f.raw().SyncAll) }
-func (f leasedFS) Space() (disk.Space, error)            { return leased(f.lease, f.raw().Space) }
-func (f leasedFS) Lock() (io.Closer, error)              { return leased(f.lease, f.raw().Lock) }
-
-func (f leasedFS) Rename(oldName, newName string) error {
-	return f.lease.do(func() error { return f.raw().Rename(oldName, newName) })
-}
-
-func (f leasedFS) Remove(name string) error {
-	return f.lease.do(func() error { return f.raw().Remove(name) })
-}
-
-func (f leasedFS) RemoveAll(name string) error {
-	return f.lease.do(func() error { return f.raw().RemoveAll(name) })
-}
-
-func (f leasedFS) Mkdir(name string) error {
-	return f.lease.do(func() error { return f.raw().Mkdir(name) })
-}
-
-func (f leasedFS) SyncDir(dir string) error {
-	return f.lease.do(func() error { return f.raw().SyncDir(dir) })
-}
-
-func (f leasedFS) List(dir string) ([]string, error) {
-	return leased(f.lease, func() ([]string, error) { return f.raw().List(dir) })
-}
-
-type leasedFile struct {
-	lease *Lease
-	file  disk.File
-}
-
-func (f *leasedFile) Sync() error          { return f.lease.do(f.file.Sync) }
-func (f *leasedFile) Size() (int64, error) { return leased(f.lease, f.file.Size) }
-
-func (f *leasedFile) ReadAt(p []byte, off int64) (int, error) {
-	return leased(f.lease, func() (int, error) { return f.file.ReadAt(p, off) })
-}
-
-func (f *leasedFile) Write(p []byte) (int, error) {
-	return leased(f.lease, func() (int, error) { return f.file.Write(p) })
-}
-
-func (f *leasedFile) Close() error {
-	err := f.lease.do(func() error {
-		f.lease.mu.Lock()
-		delete(f.lease.files, f)
-		f.lease.mu.Unlock()
-		return f.file.Close()
-	})
-	if errors.Is(err, errReleased) {
-		return nil // Release closes it.
+// recall gives the disk back as soon as no call relies on it. The gate must obey afterwards.
+func (l *Lease) recall() {
+	l.recalled = true
+	delete(l.spindle.leases, l)
+	if l.covered == 0 && l.use != nil {
+		l.spindle.gate.policy.Release(time.Now(), l.use)
+		l.use = nil
 	}
-	return err
+}
+
+func (l *Lease) report() {
+	s := l.spindle
+	if n := l.unread.Swap(0); n > 0 && l.why.Cause == CauseRead && l.why.Priority == Foreground && !s.removed {
+		s.gate.policy.Read(time.Now(), s.rotor.index, n)
+		s.gate.obey()
+	}
+}
+
+func (l *Lease) finish() {
+	if len(l.files) > 0 {
+		// Closing a removed file frees its blocks, which must not wait for standby.
+		_ = l.spinning(func() error {
+			for f := range l.files {
+				_ = f.file.Close()
+			}
+			return nil
+		})
+	}
+	s := l.spindle
+	if l.why.Cause != CauseReclaim {
+		s.wanters--
+		s.wanted = time.Now()
+	}
+	l.report()
+	l.recall()
+	s.gate.obey()
 }

@@ -5,15 +5,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 )
 
 var errRefused = errors.New("it still spins after the standby command: is something else using it, or does its adapter drop the command?")
 
 // start carries out a command on a goroutine of its own, which no caller's
 // context can end and which the driver's time-outs bound. The caller holds mu.
-func (s *spindle) start(c command) {
-	if c == spinUp {
-		s.recordWake(s.culprit())
+func (s *spindle) start(c Command) {
+	g := s.gate
+	if c.Action == SpinUp {
+		g.wakes.add(s.path, c.Why)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	s.cancel = cancel
@@ -21,36 +23,36 @@ func (s *spindle) start(c command) {
 		defer cancel()
 		found, err := s.perform(ctx, c)
 		if err != nil && ctx.Err() == nil {
-			s.log.Warn("power control has a problem", "error", err)
+			g.cfg.Logger.Warn("power control has a problem", "disk", s.path, "error", err)
 		}
-		s.finish(c, found, err)
+		s.finish(c.Action, found, err)
 	}()
 }
 
-func (s *spindle) recordWake(why Reason) {
-	s.spinUps++
-	s.wakes.add(s.path, why)
-}
-
 // perform returns the state that c leaves the disk in, and what went wrong.
-func (s *spindle) perform(ctx context.Context, c command) (power, error) {
-	switch c {
-	case spinUp:
+func (s *spindle) perform(ctx context.Context, c Command) (Power, error) {
+	rungs, _ := s.control.driver.(ladder) // The policy slows no other disk.
+	switch c.Action {
+	case SpinUp:
 		if err := s.control.wake(ctx); err != nil {
-			return active, fmt.Errorf("the read that should wake the disk failed: %w", err)
+			return Active, fmt.Errorf("the read that should wake the disk failed: %w", err)
 		}
-		return active, nil
-	case spinDown:
+		return Active, nil
+	case SpinDown:
 		return s.spinDown(ctx)
+	case Slow:
+		return Active, rungs.slow(ctx)
+	case Resume:
+		return Active, rungs.resume(ctx, c.Takes)
 	default:
 		return s.control.check(ctx)
 	}
 }
 
-func (s *spindle) spinDown(ctx context.Context) (power, error) {
+func (s *spindle) spinDown(ctx context.Context) (Power, error) {
 	// The drive's own timer may have been first, and a sync would wake it.
 	found, err := s.control.check(ctx)
-	if found == standby || found == active && err != nil || ctx.Err() != nil {
+	if found == Standby || found == Active && err != nil || ctx.Err() != nil {
 		return found, err
 	}
 	// A failed sync is no reason to keep spinning: what must be durable was
@@ -70,44 +72,46 @@ func (s *spindle) spinDown(ctx context.Context) (power, error) {
 	standbyErr := s.control.standby(ctx)
 	found, err = s.control.check(ctx)
 	switch {
-	case found == standby:
-		return standby, syncErr
+	case found == Standby:
+		return Standby, syncErr
 	case standbyErr != nil:
 		return found, standbyErr
-	case found == active:
-		return active, cmp.Or(err, errRefused)
+	case found == Active:
+		return Active, cmp.Or(err, errRefused)
 	default:
 		// Trying again would wake a disk that did obey.
-		return standby, fmt.Errorf("standby could not be verified: %w", err)
+		return Standby, fmt.Errorf("standby could not be verified: %w", err)
 	}
 }
 
-func (s *spindle) finish(c command, found power, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	asleep := s.policy.settled == standby
-	if c == check && asleep && found == active {
-		s.recordWake(Reason{Cause: CauseOutside, Detail: "found spinning"})
+func (s *spindle) finish(c Action, found Power, err error) {
+	g := s.gate
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if s.removed {
+		return
+	}
+	before := s.rotor.settled
+	asleep := before == Standby
+	if c == Check && asleep && found == Active {
+		g.wakes.add(s.path, Reason{Cause: CauseOutside, Detail: "found spinning"})
 	}
 	// Only a spin-down that went well shows that a problem is over.
 	if err != nil {
 		s.problem = err.Error()
-	} else if c == spinDown {
+	} else if c == SpinDown {
 		s.problem = ""
 	}
-	if found == standby || asleep && found == unknown {
+	if found == Standby || asleep && found == Unknown {
 		s.sleeps, s.sleepErr = s.sleeps+1, nil
-	} else if c == spinDown {
+	} else if c == SpinDown {
 		s.sleeps, s.sleepErr = s.sleeps+1, fmt.Errorf("%s did not go to standby: %w", s.path, cmp.Or(err, context.Canceled))
 	}
 	s.cancel = nil
-	s.broadcast()
-	switch found {
-	case active:
-		s.step(foundActive)
-	case standby:
-		s.step(foundStandby)
-	default:
-		s.step(foundNothing)
+	g.broadcast()
+	g.policy.Done(time.Now(), s.rotor.index, found)
+	g.obey()
+	if before != Unknown && s.rotor.settled != before {
+		g.remember()
 	}
 }

@@ -60,7 +60,6 @@ type Wake struct {
 
 const (
 	wakesFile    = "wakes"
-	wakesTemp    = "wakes.tmp"
 	maxWakes     = 1000
 	maxDetail    = 1200 // room for the longest bucket and key
 	maxWakesFile = 32 << 20
@@ -76,6 +75,7 @@ type wakeLog struct {
 	mu      sync.Mutex
 	wakes   []Wake
 	unsaved []Wake        // the wakes that the writer has not seen
+	memory  []byte        // the policy's, if the writer has not seen it
 	writing chan struct{} // closed when the writer ends; nil if there is none
 }
 
@@ -103,6 +103,19 @@ func (l *wakeLog) add(path string, why Reason) {
 	defer l.mu.Unlock()
 	w := Wake{Time: time.Now().UTC(), Disk: path, Cause: why.Cause, Detail: detail}
 	l.wakes, l.unsaved = appendBounded(l.wakes, w), appendBounded(l.unsaved, w)
+	l.startWriter()
+}
+
+// keep has the policy's memory written too, by the same writer, so that the
+// store is given one file at a time.
+func (l *wakeLog) keep(memory []byte) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.memory = memory
+	l.startWriter()
+}
+
+func (l *wakeLog) startWriter() {
 	if l.writing == nil {
 		l.writing = make(chan struct{})
 		go l.write()
@@ -129,9 +142,9 @@ func (l *wakeLog) drain() {
 func (l *wakeLog) write() {
 	for {
 		l.mu.Lock()
-		fresh, all := l.unsaved, slices.Clone(l.wakes)
-		l.unsaved = nil
-		if len(fresh) == 0 {
+		fresh, all, memory := l.unsaved, slices.Clone(l.wakes), l.memory
+		l.unsaved, l.memory = nil, nil
+		if len(fresh) == 0 && memory == nil {
 			close(l.writing)
 			l.writing = nil
 			l.mu.Unlock()
@@ -141,30 +154,47 @@ func (l *wakeLog) write() {
 		for _, w := range fresh {
 			l.log.Info("disk woken", "disk", w.Disk, "cause", w.Cause, "detail", w.Detail)
 		}
-		if l.store == nil {
-			continue
+		if l.store != nil && len(fresh) > 0 {
+			if err := l.save(all); err != nil {
+				l.log.Warn("cannot save the wake log", "disk", l.store.Path(), "error", err)
+			}
 		}
-		if err := l.save(all); err != nil {
-			l.log.Warn("cannot save the wake log", "disk", l.store.Path(), "error", err)
+		if memory != nil {
+			if err := l.replace(memoryFile, memory); err != nil {
+				l.log.Warn("cannot save the power history", "disk", l.store.Path(), "error", err)
+			}
 		}
 	}
 }
 
 func checksum(record []byte) string { return fmt.Sprintf("%08x", crc32.ChecksumIEEE(record)) }
 
-func (l *wakeLog) save(wakes []Wake) error {
+func appendLine(text []byte, v any) ([]byte, error) {
+	record, err := json.Marshal(v)
+	return fmt.Appendf(text, "%s %s\n", checksum(record), record), err
+}
+
+func parseLine(line []byte, v any) bool {
+	sum, record, _ := bytes.Cut(line, []byte(" "))
+	return string(sum) == checksum(record) && json.Unmarshal(record, v) == nil
+}
+
+func (l *wakeLog) save(wakes []Wake) (err error) {
 	var text []byte
 	for _, w := range wakes {
-		record, err := json.Marshal(w)
-		if err != nil {
+		if text, err = appendLine(text, w); err != nil {
 			return err
 		}
-		text = fmt.Appendf(text, "%s %s\n", checksum(record), record)
 	}
-	if err := l.store.RemoveAll(wakesTemp); err != nil {
+	return l.replace(wakesFile, text)
+}
+
+func (l *wakeLog) replace(name string, text []byte) error {
+	temp := name + ".tmp"
+	if err := l.store.RemoveAll(temp); err != nil {
 		return err
 	}
-	f, err := l.store.Create(wakesTemp)
+	f, err := l.store.Create(temp)
 	if err != nil {
 		return err
 	}
@@ -172,9 +202,9 @@ func (l *wakeLog) save(wakes []Wake) error {
 		err = f.Sync()
 	}
 	if err := errors.Join(err, f.Close()); err != nil {
-		return errors.Join(err, l.store.Remove(wakesTemp))
+		return errors.Join(err, l.store.Remove(temp))
 	}
-	if err := l.store.Rename(wakesTemp, wakesFile); err != nil {
+	if err := l.store.Rename(temp, name); err != nil {
 		return err
 	}
 	return l.store.SyncDir(".")
@@ -189,9 +219,8 @@ func (l *wakeLog) load() error {
 	var damage error
 	lines := bufio.NewScanner(io.NewSectionReader(f, 0, maxWakesFile))
 	for lines.Scan() {
-		sum, record, _ := bytes.Cut(lines.Bytes(), []byte(" "))
 		var w Wake
-		if string(sum) != checksum(record) || json.Unmarshal(record, &w) != nil {
+		if !parseLine(lines.Bytes(), &w) {
 			damage = errors.New("the wake log has a damaged line")
 			continue
 		}

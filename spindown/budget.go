@@ -1,0 +1,94 @@
+package spindown
+
+import (
+	"fmt"
+	"slices"
+	"time"
+)
+
+// SetCap limits the modelled draw of all the cold disks together, standby and
+// spin-up included; zero lifts the limit. Disks that no longer fit begin to
+// stop at once. It fails with ErrCapTooLow if no disk could start.
+func (g *Gate) SetCap(watts float64) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	defer g.obey()
+	return g.policy.SetCap(time.Now(), watts)
+}
+
+// Cap returns the power cap in watts, or zero if there is none.
+func (g *Gate) Cap() float64 {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.policy.cfg.Cap
+}
+
+// LeastCap returns the lowest cap that SetCap takes.
+func (g *Gate) LeastCap() float64 {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.policy.leastCap()
+}
+
+// MaxSpinning returns how many disks may spin at once for their leases under
+// the present cap. Holding more is slow, since they then take turns.
+func (g *Gate) MaxSpinning() int {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.policy.MaxSpinning()
+}
+
+func (g *Gate) checkFit(chosen []*spindle) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	rotors := make([]*rotor, len(chosen))
+	for i, s := range chosen {
+		rotors[i] = s.rotor
+	}
+	if g.policy.cfg.Cap == 0 || g.policy.fits(rotors) {
+		return nil
+	}
+	return fmt.Errorf("%w: %g W has room for %d, not %d; name fewer disks, or raise the cap",
+		ErrOverCap, g.policy.cfg.Cap, g.policy.MaxSpinning(), len(chosen))
+}
+
+// MayChoose reports whether work that can wait may use these disks. It may not
+// in quiet hours, nor if waking one would pass the wear budget. No paths means all disks.
+func (g *Gate) MayChoose(paths ...string) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	var disks []int
+	for i, s := range g.spindles {
+		if len(paths) == 0 || slices.Contains(paths, s.path) {
+			disks = append(disks, i)
+		}
+	}
+	return g.policy.MayChoose(time.Now(), disks...)
+}
+
+// GoodTime reports whether the scheduler would have reclaim and scrub run now.
+func (g *Gate) GoodTime() bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.policy.GoodTime(time.Now())
+}
+
+// SetCurveNeed says how many disks the cache's hit-rate curve calls for.
+func (g *Gate) SetCurveNeed(disks int) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.policy.SetCurveNeed(time.Now(), disks)
+	g.obey()
+}
+
+// Energy returns the modelled energy of the present disks, over all the time
+// that a gate has had them.
+func (g *Gate) Energy() Energy {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	e := g.policy.Energy(time.Now())
+	for i, s := range g.spindles {
+		e.Disks[i].Path = s.path
+	}
+	return e
+}

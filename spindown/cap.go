@@ -1,0 +1,253 @@
+package spindown
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+)
+
+var (
+	// ErrCapTooLow means that no disk could start under a cap.
+	ErrCapTooLow = errors.New("the power cap is too low for any disk to start")
+	// ErrOverCap means that the disks to be woken cannot spin together under the cap.
+	ErrOverCap = errors.New("the power cap does not let that many disks spin")
+)
+
+// When disks compete for power, time is counted in turns.
+const (
+	// busyTurns is how long a disk in use keeps its place. An idle one keeps it for one.
+	busyTurns = 3
+	// backgroundTurns is how long background work lets later foreground work go first.
+	backgroundTurns = 6
+
+	slack = 1e-9 // watts, for rounding
+)
+
+// turnFor returns a turn that is worth a spin-up of the given length.
+func turnFor(spinUp time.Duration) time.Duration {
+	return min(max(2*spinUp, 50*time.Millisecond), time.Minute)
+}
+
+// SetCap limits the modelled draw of all the disks together. Zero lifts the limit.
+func (p *Policy) SetCap(now time.Time, watts float64) error {
+	if err := p.checkCap(watts); err != nil {
+		return err
+	}
+	p.advance(now)
+	p.cfg.Cap = watts
+	p.decide()
+	return nil
+}
+
+func (p *Policy) checkCap(watts float64) error {
+	if watts < 0 || math.IsNaN(watts) || math.IsInf(watts, 0) {
+		return fmt.Errorf(`%v is no power cap: give the watts, such as "30W", or turn it off`, watts)
+	}
+	if watts == 0 || watts+slack >= p.need(p.sleepless()+1) {
+		return nil
+	}
+	hint := ""
+	if n := p.sleepless(); n > 0 {
+		hint = fmt.Sprintf(", because %d of the disks cannot sleep", n)
+	}
+	return fmt.Errorf("%w: it is %g W, and must be at least %g W%s", ErrCapTooLow, watts, p.leastCap(), hint)
+}
+
+// leastCap is rounded up to a figure that can be typed.
+func (p *Policy) leastCap() float64 { return math.Ceil((p.need(p.sleepless()+1)-slack)*100) / 100 }
+
+// MaxSpinning returns how many disks, whichever they are, may be held at once.
+func (p *Policy) MaxSpinning() int {
+	slots := p.slots()
+	if slots == len(p.rotors) {
+		return slots
+	}
+	return slots - p.stuck()
+}
+
+// fits reports whether the given disks can spin together.
+func (p *Policy) fits(rotors []*rotor) bool {
+	n := p.stuck()
+	for _, r := range rotors {
+		if !r.stuck(p.now) {
+			n++
+		}
+	}
+	return n <= p.slots()
+}
+
+func (p *Policy) count(is func(*rotor) bool) (n int) {
+	for _, r := range p.rotors {
+		if is(r) {
+			n++
+		}
+	}
+	return n
+}
+
+func (p *Policy) sleepless() int { return p.count(func(r *rotor) bool { return !r.sleeps }) }
+func (p *Policy) stuck() int     { return p.count(func(r *rotor) bool { return r.stuck(p.now) }) }
+
+func (p *Policy) waiting() bool {
+	return slices.ContainsFunc(p.rotors, func(r *rotor) bool { return len(r.waiters) > 0 })
+}
+
+// need returns the watts that it takes to have k disks spinning: the peak is
+// while the last of them starts.
+func (p *Policy) need(k int) float64 {
+	m, n := &p.cfg.Model, len(p.rotors)
+	if p.sleepless() == n {
+		return float64(n) * m.running()
+	}
+	k = min(k, n)
+	return float64(k-1)*m.running() + m.starting() + float64(n-k)*m.StandbyWatts
+}
+
+// limit is the cap, unless disks that refuse standby, or that were added since
+// it was set, leave no room under it. A read must complete even then.
+func (p *Policy) limit() float64 { return max(p.cfg.Cap, p.need(p.stuck()+1)) + slack }
+
+// slots returns how many disks may spin at once.
+func (p *Policy) slots() int {
+	k := len(p.rotors)
+	if p.cfg.Cap == 0 {
+		return k
+	}
+	for limit := p.limit(); p.need(k) > limit; {
+		k--
+	}
+	return k
+}
+
+// mayStart reports whether r can spin up now, whatever the others do meanwhile.
+func (p *Policy) mayStart(r *rotor) bool {
+	if p.cfg.Cap == 0 {
+		return true
+	}
+	m := &p.cfg.Model
+	var watts float64
+	for _, o := range p.rotors {
+		switch {
+		case o == r || o.running == SpinUp:
+			watts += m.starting()
+		case o.turning():
+			watts += m.running()
+		default:
+			watts += m.StandbyWatts
+		}
+	}
+	return watts <= p.limit()
+}
+
+// startWaiting spins disks up in strict order, so that none is passed over for ever.
+func (p *Policy) startWaiting() {
+	for {
+		var first *rotor
+		for _, r := range p.rotors {
+			wanted := len(r.waiters) > 0 && r.settled != Active && r.running == noAction
+			if wanted && (first == nil || r.due().Before(first.due())) {
+				first = r
+			}
+		}
+		if first == nil || !p.mayStart(first) {
+			return
+		}
+		p.issue(first, Command{Action: SpinUp, Why: first.culprit()})
+	}
+}
+
+// pressure returns how many disks must stop: to get under the cap, then to
+// make room for the waiters that are due, and then for all waiters.
+func (p *Policy) pressure() (over, due, all int) {
+	over = -p.slots()
+	for _, r := range p.rotors {
+		switch {
+		case r.turning() && r.running != SpinDown:
+			over++
+		case len(r.waiters) > 0 && r.running != SpinDown:
+			all++
+			if !p.now.Before(r.due()) {
+				due++
+			}
+		}
+	}
+	return over, over + due, over + all
+}
+
+// chooseYielders marks the disks that are to stop for the sake of the cap.
+func (p *Policy) chooseYielders() {
+	var over, due, all int
+	if p.cfg.Cap > 0 {
+		over, due, all = p.pressure()
+	}
+	if all <= 0 {
+		for _, r := range p.rotors {
+			r.yielding = false
+		}
+		return
+	}
+	rank := func(r *rotor) int {
+		switch {
+		case r.idle():
+			return 0
+		case r.yielding:
+			return 1
+		default:
+			return 2
+		}
+	}
+	// Among equals the last disk goes first, since popular data is on the first.
+	order := slices.SortedFunc(slices.Values(p.rotors), func(a, b *rotor) int {
+		return cmp.Or(rank(a)-rank(b), a.turnSince.Compare(b.turnSince), b.index-a.index)
+	})
+	chosen := 0
+	for _, r := range order {
+		had := func(turns time.Duration) bool { return !p.now.Before(r.turnSince.Add(turns * p.turn)) }
+		able := r.settled != Standby && r.checked && r.running == noAction && !r.stuck(p.now)
+		yields := able && (chosen < over || chosen < due && had(busyTurns) || chosen < all && r.idle() && had(1))
+		if yields {
+			chosen++
+			if !r.yielding {
+				r.yieldSince = p.now
+			}
+		}
+		r.yielding = yields
+	}
+}
+
+// overdue reports whether a disk's holders have had a turn's notice to leave.
+func (p *Policy) overdue(r *rotor) bool {
+	return r.yielding && !p.now.Before(r.yieldSince.Add(p.turn))
+}
+
+// capDeadline returns the next time at which the choice of yielders may change,
+// or one becomes overdue.
+func (p *Policy) capDeadline() (next time.Time) {
+	if p.cfg.Cap == 0 {
+		return next
+	}
+	consider := func(t time.Time) {
+		if t.After(p.now) {
+			next = earlier(next, t)
+		}
+	}
+	_, _, all := p.pressure()
+	for _, r := range p.rotors {
+		consider(r.retryAt)
+		if all <= 0 {
+			continue
+		}
+		consider(r.turnSince.Add(p.turn))
+		consider(r.turnSince.Add(busyTurns * p.turn))
+		if r.yielding {
+			consider(r.yieldSince.Add(p.turn))
+		}
+		if len(r.waiters) > 0 {
+			consider(r.due())
+		}
+	}
+	return next
+}
