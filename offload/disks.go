@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"torpor/internal/cache"
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
 	"torpor/pool"
@@ -129,7 +130,7 @@ func (j *Journal) removeHot(ctx context.Context, h *hotDisk) error {
 	}
 	if h.verify() == nil {
 		// Without its epoch it can never pass for current, even alone.
-		for _, name := range []string{epochFile, journalDir, catalogue.Dir, catalogue.IndexDir, disk.LabelFile} {
+		for _, name := range []string{epochFile, journalDir, catalogue.Dir, catalogue.IndexDir, cache.Dir, disk.LabelFile} {
 			_ = h.dir.RemoveAll(name)
 		}
 	}

@@ -54,7 +54,7 @@ type Config struct {
 	JournalSize int64
 	// CacheSize bounds the popular data on the hot disks, all together. With 0 there is no cache.
 	CacheSize int64
-	// TargetHitRate, from 0 to 1, is the share of reads that the cache should serve. With 0 there is no target.
+	// TargetHitRate, from 0 to 1, is the share of reads that a cache of AutoCacheSize grows to serve.
 	TargetHitRate float64
 	// MaxAge bounds how long a write waits for reclaim. With 0 it is a day.
 	MaxAge time.Duration
@@ -78,6 +78,7 @@ type Journal struct {
 	id     disk.ID
 	mirror *mirror
 	pool   *pool.Pool
+	cache  cacheState
 
 	// Each of these is held for a whole job.
 	scrubbing, compacting, reclaiming *semaphore.Weighted
@@ -125,6 +126,9 @@ func Open(ctx context.Context, cfg Config) (*Journal, error) {
 	if cfg.JournalSize != 0 && cfg.JournalSize < MinJournalSize {
 		return nil, fmt.Errorf("the journal must have at least %d bytes", MinJournalSize)
 	}
+	if cfg.CacheSize < AutoCacheSize {
+		return nil, errors.New("the cache's size must not be negative")
+	}
 	j := &Journal{
 		cfg: cfg, ledger: newLedger(),
 		scrubbing: semaphore.NewWeighted(1), compacting: semaphore.NewWeighted(1), reclaiming: semaphore.NewWeighted(1),
@@ -154,11 +158,12 @@ func (j *Journal) start() error {
 	}
 	j.pool, err = pool.Open(pool.Config{
 		ID: j.id, Gears: j.cfg.Gears, Gate: j.cfg.Gate, Log: poolLog{j}, Head: chain.Head(),
-		OpenDisk: j.cfg.OpenDisk, Serial: j.cfg.Serial, Logger: j.cfg.Logger,
+		Scratch: j.scratch, OpenDisk: j.cfg.OpenDisk, Serial: j.cfg.Serial, Logger: j.cfg.Logger,
 	})
 	if err != nil {
 		return err
 	}
+	j.openCache()
 	j.measureRoom()
 	j.mirror.started()
 	j.urgent = j.degraded()
@@ -171,6 +176,7 @@ func (j *Journal) Close() error {
 		return nil
 	}
 	j.sealActive()
+	j.saveCache()
 	j.committing.Lock()
 	j.log.close()
 	j.committing.Unlock()

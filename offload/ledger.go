@@ -128,6 +128,9 @@ func (j *Journal) observe(r record, changes []catalogue.Change) error {
 			err = j.noteLoss(id, c.Value)
 		case isBlob && c.Key[0] == referencePrefix && len(c.Value) == 0:
 			delete(j.lost, id)
+			if j.cache.Cache != nil {
+				j.cache.Forget(id)
+			}
 			j.worthSqueezing = true
 			if b := j.blobs[id]; b != nil {
 				b.live = false

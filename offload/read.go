@@ -3,7 +3,10 @@ package offload
 import (
 	"context"
 	"errors"
+	"iter"
+	"slices"
 
+	"torpor/internal/cache"
 	"torpor/internal/catalogue"
 	"torpor/pool"
 	"torpor/spindown"
@@ -38,27 +41,90 @@ func (j *Journal) Hold(read func(catalogue.Reader) ([]pool.BlobID, error)) (rele
 	}, nil
 }
 
-// ReadBlob fills p from a held blob, whether it is in the journal or on a cold
-// disk. detail says in the wake log what the read was for.
+// Request is one client's read, which may take many calls of Read. It is for one goroutine.
+type Request struct {
+	// Name is the object's, for the wake log and the Namespace.
+	Name string
+	// Length is all that will be read.
+	Length int64
+
+	done   int64
+	missed bool
+	// counted is the last chunk that the cache was told of, so that a request counts for each once.
+	counted cache.Chunk
+}
+
+// ReadBlob is a Request that takes one Read.
 func (j *Journal) ReadBlob(ctx context.Context, id pool.BlobID, p []byte, off int64, detail string) error {
+	return j.Read(ctx, &Request{Name: detail, Length: int64(len(p))}, id, p, off)
+}
+
+// Read fills p from a held blob, whether it is in the journal, in the cache or on a cold disk.
+func (j *Journal) Read(ctx context.Context, req *Request, id pool.BlobID, p []byte, off int64) error {
+	size := j.cacheableSize(id)
 	for len(p) > 0 {
 		c, n := j.stretch(id, off, int64(len(p)))
 		var err error
-		if c.segment == nil {
-			err = j.pool.Read(ctx, id, p[:n], off, spindown.Reason{Cause: spindown.CauseRead, Detail: detail})
-		} else if err = j.readFromChunk(c, p[:n], off); err != nil {
-			if again, _ := j.stretch(id, off, n); again.segment == nil {
-				continue // It was reclaimed just now.
+		switch {
+		case c.segment != nil:
+			if err = j.readFromChunk(c, p[:n], off); err != nil {
+				if again, _ := j.stretch(id, off, n); again.segment == nil {
+					continue // It was reclaimed just now.
+				}
+				j.cfg.Logger.Error("a chunk is unreadable on every hot disk", "object", req.Name, "reason", err)
+				err = errors.Join(pool.ErrUnreadable, err)
+			} else if off < size {
+				j.count(req, cache.ChunkAt(id, size, off), true)
 			}
-			j.cfg.Logger.Error("a chunk is unreadable on every hot disk", "object", detail, "reason", err)
-			err = errors.Join(pool.ErrUnreadable, err)
+		case off+n <= size:
+			n, err = j.readThrough(ctx, req, cache.ChunkAt(id, size, off), p[:n], off)
+		default:
+			err = j.pool.Read(ctx, id, p[:n], off, req.reason())
 		}
 		if err != nil {
 			return err
 		}
-		p, off = p[n:], off+n
+		p, off, req.done = p[n:], off+n, req.done+n
 	}
 	return nil
+}
+
+func (req *Request) reason() spindown.Reason {
+	return spindown.Reason{Cause: spindown.CauseRead, Detail: req.Name}
+}
+
+// coldParts yields the stretches of a piece that only a cold disk has.
+func (j *Journal) coldParts(p pool.Piece) iter.Seq[pool.Piece] {
+	return func(yield func(pool.Piece) bool) {
+		for off, end := p.Offset, p.Offset+p.Length; off < end; {
+			c, n := j.stretch(p.Blob, off, end-off)
+			hot := c.segment != nil
+			if !hot && j.cache.Cache != nil {
+				hot, n = j.cache.Stretch(p.Blob, off, n)
+			}
+			if !hot && !yield(pool.Piece{Blob: p.Blob, Offset: off, Length: n}) {
+				return
+			}
+			off += n
+		}
+	}
+}
+
+// HotLength is how many bytes from a piece's start can be read without a cold disk.
+func (j *Journal) HotLength(p pool.Piece) int64 {
+	for cold := range j.coldParts(p) {
+		return cold.Offset - p.Offset
+	}
+	return p.Length
+}
+
+// HotBytes is how many bytes anywhere in a piece can be read without a cold disk.
+func (j *Journal) HotBytes(p pool.Piece) int64 {
+	hot := p.Length
+	for cold := range j.coldParts(p) {
+		hot -= cold.Length
+	}
+	return hot
 }
 
 // Prepare starts waking, together, the disks that a read of these ranges of held
@@ -66,10 +132,7 @@ func (j *Journal) ReadBlob(ctx context.Context, id pool.BlobID, p []byte, off in
 func (j *Journal) Prepare(ctx context.Context, ranges []pool.Piece, detail string) (release func()) {
 	var cold []pool.Piece
 	for _, r := range ranges {
-		// Chunks are reclaimed in order, so a range that starts in the journal is all there.
-		if c, _ := j.stretch(r.Blob, r.Offset, 1); c.segment == nil {
-			cold = append(cold, r)
-		}
+		cold = slices.AppendSeq(cold, j.coldParts(r))
 	}
 	if len(cold) == 0 {
 		return func() {}

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"torpor/internal/cache"
 	"torpor/pool"
 	"torpor/spindown"
 )
@@ -96,8 +97,9 @@ func (j *Journal) reclaimToCut(ctx context.Context, why spindown.Reason) error {
 	if idle {
 		return nil
 	}
+	pins, _, _ := j.markPins() // What is missed here is fetched again later.
 	for _, batch := range batches(j.chunksBySegment(blobs)) {
-		if err := j.reclaimBatch(ctx, batch, why); err != nil {
+		if err := j.reclaimBatch(ctx, batch, pins, why); err != nil {
 			return err
 		}
 	}
@@ -143,7 +145,7 @@ func batches(chunks map[*segment][]chunk) [][]chunk {
 	return all
 }
 
-func (j *Journal) reclaimBatch(ctx context.Context, batch []chunk, why spindown.Reason) error {
+func (j *Journal) reclaimBatch(ctx context.Context, batch []chunk, pins map[cache.Key]cache.Chunk, why spindown.Reason) error {
 	slices.SortFunc(batch, func(a, b chunk) int {
 		return cmp.Or(bytes.Compare(a.blob.id[:], b.blob.id[:]), cmp.Compare(a.index, b.index))
 	})
@@ -160,6 +162,7 @@ func (j *Journal) reclaimBatch(ctx context.Context, batch []chunk, why spindown.
 		if err != nil {
 			return err
 		}
+		j.keepFresh(batch, pins)
 		j.locked(func() {
 			for _, c := range batch {
 				j.releaseChunk(c.blob, c.index)

@@ -22,6 +22,7 @@ const (
 // measureRoom sets how far the data segments may grow: to the journal's size,
 // but not into the space that the log, the catalogue and the index need.
 func (j *Journal) measureRoom() {
+	j.fitCache()
 	m := j.mirror
 	total, free := int64(math.MaxInt64), int64(math.MaxInt64)
 	sharers := map[uint64]int64{}
@@ -36,14 +37,7 @@ func (j *Journal) measureRoom() {
 		h.space = space
 		m.mu.Unlock()
 	}
-	size := j.cfg.JournalSize
-	if size == 0 {
-		size = max(MinJournalSize, min(maxDefaultSize, total/4))
-	}
-	reserve := 2*j.catalogueSize.Load() + 4*logBacklog(size)
-	if !j.cfg.IndexInMemory {
-		reserve += 2 * indexReserve
-	}
+	size, reserve := j.journalNeeds(total)
 	j.locked(func() {
 		room := max(0, min(size, j.used+min(free, size+reserve)-reserve))
 		if room != j.room {
@@ -51,6 +45,19 @@ func (j *Journal) measureRoom() {
 			j.signal()
 		}
 	})
+}
+
+// journalNeeds gives, for a disk of total bytes, the size of the data segments and the space to leave beside them.
+func (j *Journal) journalNeeds(total int64) (size, reserve int64) {
+	size = j.cfg.JournalSize
+	if size == 0 {
+		size = max(MinJournalSize, min(maxDefaultSize, total/4))
+	}
+	reserve = 2*j.catalogueSize.Load() + 4*logBacklog(size)
+	if !j.cfg.IndexInMemory {
+		reserve += 2 * indexReserve
+	}
+	return size, reserve
 }
 
 func logBacklog(room int64) int64 { return min(maxLogBacklog, max(room, MinJournalSize)/8) }

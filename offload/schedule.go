@@ -29,6 +29,7 @@ func (j *Journal) Run(ctx context.Context) {
 	defer wg.Wait()
 	wg.Go(func() { j.pool.Run(ctx) })
 	wg.Go(func() { j.watchHot(ctx) })
+	wg.Go(func() { j.tendCache(ctx) })
 	wg.Go(func() { j.scrubWhenDue(ctx) })
 	wg.Go(func() { j.compactWhenAsked(ctx) })
 	j.reclaimWhenDue(ctx)
@@ -90,7 +91,8 @@ func (j *Journal) due(retry time.Time) string {
 		return "a copy of the journal is lost"
 	case !j.pool.HasParity() && len(j.mirror.current()) > 1:
 		// Two copies here are safer than one there.
-	case age >= j.cfg.MaxAge:
+	case age >= 2*j.cfg.MaxAge, age >= j.cfg.MaxAge && j.pool.MayWakeGear():
+		// Quiet hours and the wear budget put it off, but not for ever.
 		return "the journal's oldest write reached max_age"
 	case age >= settleTime && time.Since(last) >= convenientInterval && j.pool.UpAnyway(last):
 		return "the gear is up anyway"

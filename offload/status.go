@@ -59,7 +59,7 @@ func (j *Journal) Status() Status {
 	cold := j.pool.Status()
 	free, _ := j.pool.Free()
 	s := Status{PoolID: j.id.String(), Health: cold.Health, Warnings: cold.Warnings, Reclaiming: j.isReclaiming.Load()}
-	s.Jobs, s.Verified = cold.Jobs, cold.Verified
+	s.Jobs, s.Verified, s.Cache = cold.Jobs, cold.Verified, j.cacheStatus()
 	j.locked(func() {
 		var namespace int64
 		_, namespace, s.Oldest = j.backlog()
@@ -67,6 +67,9 @@ func (j *Journal) Status() Status {
 		s.Stored, s.Free, s.ReclaimedBytes = j.stored, max(0, free-j.owed()), j.reclaimed
 		if j.reclaimErr != nil {
 			s.warn(pool.HealthDegraded, "the last reclaim failed: %v", j.reclaimErr)
+		}
+		if j.cache.pinErr != nil {
+			s.warn(pool.HealthOK, "some pinned data is not hot: %v", j.cache.pinErr)
 		}
 		if err := j.losses(); err != nil {
 			s.warn(pool.HealthDegraded, "%v", err)

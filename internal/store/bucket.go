@@ -2,6 +2,7 @@ package store
 
 import (
 	"crypto/rand"
+	"errors"
 	"time"
 
 	"torpor/internal/catalogue"
@@ -122,6 +123,7 @@ func (s *Store) DeleteBucketIf(name string, check func(Bucket) error) error {
 				e.tx.Delete(documentsKey(name))
 				e.tx.Delete(usageKey(name))
 				e.usage = e.before // Leaves no usage to be saved.
+				err = errors.Join(err, e.dropPins())
 			}
 			return err
 		})

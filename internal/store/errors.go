@@ -22,6 +22,7 @@ var (
 	ErrInvalidSettings  = errors.New("invalid bucket settings")
 	ErrInvalidLifecycle = errors.New("invalid lifecycle")
 	ErrQuota            = errors.New("the bucket's quota would be exceeded")
+	ErrNoSuchPin        = errors.New("there is no pin with exactly that prefix")
 
 	ErrNoSuchVersion  = errors.New("the version does not exist")
 	ErrInvalidVersion = errors.New("the version ID is not one that this server gives")

@@ -12,6 +12,7 @@ const (
 	bucketKind     = "B"
 	usageKind      = "C"
 	documentsKind  = "D"
+	pinKind        = "H"
 	credentialKind = "K"
 	masterKind     = "M"
 	nullKind       = "N"
@@ -40,6 +41,8 @@ func objectKey(bucket, key string) []byte { return []byte(objectKind + bucket + 
 func documentsKey(bucket string) []byte { return []byte(documentsKind + bucket) }
 
 func credentialKey(accessKey string) []byte { return []byte(credentialKind + accessKey) }
+
+func pinKey(bucket, prefix string) []byte { return []byte(pinKind + bucket + "\x00" + prefix) }
 
 func nullKey(bucket, key string) []byte { return []byte(nullKind + bucket + "\x00" + key) }
 

@@ -8,6 +8,7 @@ import (
 
 	"torpor/internal/catalogue"
 	"torpor/internal/crypt"
+	"torpor/offload"
 	"torpor/pool"
 )
 
@@ -25,6 +26,7 @@ type Reader struct {
 
 	store   *Store
 	name    string // for errors and the wake log
+	request *offload.Request
 	extents []extent
 	secret  dataKey
 	release func()
@@ -90,6 +92,7 @@ func (r *Reader) Start(ctx context.Context, offset, length int64) error {
 		pieces[i] = e.stored()
 		stored += pieces[i].Length
 	}
+	r.request = &offload.Request{Name: r.name, Length: stored}
 	if r.unread[0].firstRead().Length < length {
 		r.unprepare = r.store.journal.Prepare(ctx, pieces, r.name)
 	}
@@ -108,6 +111,7 @@ func (r *Reader) Start(ctx context.Context, offset, length int64) error {
 func (r *Reader) WriteTo(w io.Writer) (written int64, err error) {
 	for len(r.unsent) > 0 || len(r.unread) > 0 {
 		if len(r.unsent) == 0 {
+			r.flushBeforeWait(w)
 			if err := r.fill(); err != nil {
 				return written, err
 			}
@@ -141,13 +145,38 @@ func (e extent) firstRead() extent {
 	return e.slice(0, min(e.Length, largeBuffer-e.Offset%readAlignment))
 }
 
+// hotPart shortens a read that starts on the hot disks and goes on to a cold
+// one, so that a client has those bytes while the disk spins up.
+func (r *Reader) hotPart(e extent) extent {
+	stored := e.stored()
+	hot := r.store.journal.HotLength(stored)
+	if hot == stored.Length {
+		return e
+	}
+	if e.encrypted() {
+		hot = hot/crypt.PackageSize*crypt.PayloadSize - e.Offset%crypt.PayloadSize
+	}
+	if hot <= 0 {
+		return e
+	}
+	return e.slice(0, hot)
+}
+
+// flushBeforeWait sends what w has buffered, if the next read is from a cold disk.
+func (r *Reader) flushBeforeWait(w io.Writer) {
+	next := r.unread[0].firstRead().stored()
+	if f, ok := w.(interface{ Flush() }); ok && r.store.journal.HotLength(next) < next.Length {
+		f.Flush()
+	}
+}
+
 // fill reads from the first unread extent.
 func (r *Reader) fill() error {
 	e := &r.unread[0]
-	first := e.firstRead()
+	first := r.hotPart(e.firstRead())
 	stored := first.stored()
 	p := (*r.buffer)[:stored.Length]
-	err := r.store.journal.ReadBlob(r.ctx, e.Blob, p, stored.Offset, r.name)
+	err := r.store.journal.Read(r.ctx, r.request, e.Blob, p, stored.Offset)
 	if err == nil && first.encrypted() {
 		p, _, err = first.decrypt(r.secret.blobKey(first), p, stored.Offset)
 	}

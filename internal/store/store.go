@@ -33,11 +33,14 @@ type Store struct {
 	journal   *offload.Journal
 	master    atomic.Pointer[crypt.MasterKey]
 	documents documentCache
+	// pinning keeps two pins from counting on the same room.
+	pinning sync.Mutex
 	// Read buffers come in two sizes, so that a small GET holds little memory.
 	smallBuffers, largeBuffers sync.Pool
 }
 
 // New returns the store that lives in j.
 func New(j *offload.Journal) *Store {
+	j.SetNamespace(namespace{})
 	return &Store{Logger: slog.New(slog.DiscardHandler), journal: j}
 }

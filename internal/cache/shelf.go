@@ -1,0 +1,138 @@
+package cache
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"strconv"
+	"strings"
+
+	"torpor/internal/disk"
+	"torpor/pool"
+)
+
+// Dir is the cache's directory on a hot disk.
+const Dir = "cache"
+
+const sumSize = 8
+
+// Chunk is a block of a blob whose size is known.
+type Chunk struct {
+	Key
+	BlobSize int64
+}
+
+// ChunkAt returns the chunk that holds a byte of a blob.
+func ChunkAt(blob pool.BlobID, size, off int64) Chunk {
+	return Chunk{Key{blob, uint32(off / pool.ChunkSize)}, size}
+}
+
+// Start is the chunk's offset in its blob.
+func (c Chunk) Start() int64 { return int64(c.Block) * pool.ChunkSize }
+
+// Length is less than pool.ChunkSize only for a blob's last chunk.
+func (c Chunk) Length() int64 { return min(pool.ChunkSize, c.BlobSize-c.Start()) }
+
+// Footprint is about the space that the chunk's file takes.
+func (c Chunk) Footprint() int64 {
+	const page = 4096
+	return (c.Length() + sumSize + page - 1) / page * page
+}
+
+func (c Chunk) block(span int64) Block { return Block{Key: c.Key, Size: c.Footprint(), Span: span} }
+
+func (c Chunk) name() string {
+	return fmt.Sprintf("%s/%02x/%s-%x-%x", Dir, c.Blob[len(c.Blob)-1], c.Blob, c.BlobSize, c.Block)
+}
+
+func parseChunk(name string) (c Chunk, ok bool) {
+	fields := strings.Split(path.Base(name), "-")
+	if len(fields) != 3 {
+		return c, false
+	}
+	// A field that does not parse does not give the name back.
+	id, _ := hex.DecodeString(fields[0])
+	index, _ := strconv.ParseUint(fields[2], 16, 32)
+	copy(c.Blob[:], id)
+	c.BlobSize, _ = strconv.ParseInt(fields[1], 16, 64)
+	c.Block = uint32(index)
+	return c, c.BlobSize > c.Start() && c.name() == name
+}
+
+// shelf is the cache's files on one hot disk. Nothing is synced: a file that a
+// crash has torn fails its checksum.
+type shelf struct {
+	dir  disk.FS
+	pool disk.ID
+	// Cache.changing guards detached.
+	detached bool
+	// Cache.mu guards these.
+	used, limit     int64
+	files, maxFiles int
+}
+
+// sum makes a file valid only under its own name, in its own pool.
+func (s *shelf) sum(name string, content []byte) uint64 {
+	return disk.Sum(disk.Sum(uint64(s.pool), []byte(name)), content)
+}
+
+func (s *shelf) valid(name string, content, sum []byte) bool {
+	return binary.LittleEndian.Uint64(sum) == s.sum(name, content)
+}
+
+// write never makes Dir, so it fails under a bare mount point.
+func (s *shelf) write(name string, content []byte) error {
+	f, err := disk.Recreate(s.dir, name)
+	if folder := path.Dir(name); errors.Is(err, fs.ErrNotExist) && folder != Dir {
+		if err = s.dir.Mkdir(folder); err == nil {
+			f, err = disk.Recreate(s.dir, name)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	if _, err = f.Write(content); err == nil {
+		_, err = f.Write(binary.LittleEndian.AppendUint64(nil, s.sum(name, content)))
+	}
+	if err = errors.Join(err, f.Close()); err != nil {
+		_ = s.dir.Remove(name)
+	}
+	return err
+}
+
+// read fills content with the whole of a file, and checks it.
+func (s *shelf) read(name string, content []byte) error {
+	f, err := s.dir.Open(name)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	var sum [sumSize]byte
+	if err := errors.Join(disk.ReadFull(f, content, 0), disk.ReadFull(f, sum[:], int64(len(content)))); err != nil {
+		return err
+	}
+	if !s.valid(name, content, sum[:]) {
+		return disk.ErrDamaged
+	}
+	return nil
+}
+
+// each visits the chunks on the disk. Files with other names are left alone.
+func (s *shelf) each(visit func(Chunk)) error {
+	folders, err := s.dir.List(Dir)
+	for _, folder := range folders {
+		if len(folder) != 2 {
+			continue
+		}
+		names, _ := s.dir.List(Dir + "/" + folder) // What is not listed is a miss.
+		for _, name := range names {
+			if c, ok := parseChunk(Dir + "/" + folder + "/" + name); ok {
+				visit(c)
+			}
+		}
+	}
+	return err
+}
