@@ -62,6 +62,8 @@ type Config struct {
 	ScrubPeriod time.Duration
 	// Lost, if not nil, is told what a scrub in the background finds beyond repair.
 	Lost func(*Journal, []pool.Piece)
+	// Concentrate moves popular data that the cache does not keep to the first data disks.
+	Concentrate bool
 	// IndexInMemory is for fake disks, which Badger cannot use.
 	IndexInMemory bool
 	// Serial does all I/O on the caller's goroutine, reclaim included, so that a

@@ -32,6 +32,7 @@ func (j *Journal) Run(ctx context.Context) {
 	wg.Go(func() { j.tendCache(ctx) })
 	wg.Go(func() { j.scrubWhenDue(ctx) })
 	wg.Go(func() { j.compactWhenAsked(ctx) })
+	wg.Go(func() { j.concentrateWhenUp(ctx) })
 	j.reclaimWhenDue(ctx)
 }
 

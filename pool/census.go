@@ -79,7 +79,7 @@ func (c Census) packs() ([]*victim, error) {
 			packs, byID[v.pack.ID] = append(packs, v), v
 		}
 	})
-	return packs, cmp.Or(err, eachLocation(c.Contents, func(l location) {
+	err = cmp.Or(err, eachLocation(c.Contents, func(l location) {
 		if v := byID[l.Pack]; v != nil {
 			v.body, v.pieces = max(v.body, l.At+l.Length), v.pieces+1
 			if c.isLive(l.blob) {
@@ -87,6 +87,12 @@ func (c Census) packs() ([]*victim, error) {
 			}
 		}
 	}))
+	for _, v := range packs {
+		// Pieces that have moved away from a pack's end leave no location to tell of them.
+		const longestEntry = pieceOverhead + 63 + 1024
+		v.body = max(v.body, disk.ContentSize(v.pack.Size)-trailerOverhead-int64(v.pieces)*longestEntry)
+	}
+	return packs, err
 }
 
 // inBatches calls do with victims whose locations are loaded, a bounded number at a time.

@@ -128,7 +128,7 @@ func (s *session) lacking(m *member) (todo []*stripe, total, done int64, err err
 		if err := s.vet([]*member{m}); err != nil {
 			return nil, 0, 0, err
 		}
-		dir := s.held[m].lease.FS()
+		dir := s.held[m].dir
 		// A killed rebuild may have renamed a file without syncing its directory.
 		if names, err = dir.List(m.dir()); errors.Join(err, dir.SyncDir(m.dir())) != nil {
 			return nil, 0, 0, s.writeFailed(m, cmp.Or(err, errors.New("its directory cannot be synced")))

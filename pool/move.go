@@ -18,6 +18,8 @@ type move struct {
 	p   *Pool
 	ctx context.Context
 	why spindown.Reason
+	// swapping is the context of the swap that reads the pieces, which ends with its session.
+	swapping context.Context
 	// left has the locations in the victims, by blob, and count how many each pack has.
 	left  map[BlobID][]location
 	count map[disk.ID]int
@@ -42,7 +44,7 @@ func (p *Pool) newMove(ctx context.Context, why spindown.Reason, victims []*vict
 }
 
 func (mv *move) source(blob BlobID, buf []byte, off int64) error {
-	return mv.p.Read(mv.ctx, blob, buf, off, mv.why)
+	return mv.p.Read(mv.swapping, blob, buf, off, mv.why)
 }
 
 // pieces lists what is still in a victim, in the pack's order.

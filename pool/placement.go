@@ -156,6 +156,7 @@ func (a *assignment) add(m *member, g group) {
 func (p *Pool) planRound(g *gear, queues map[*member][]Piece, source Source) []*swap {
 	b := p.budget(g, swapReserve)
 	round := round{gear: g, spare: b.parity(), number: p.nextStripe()}
+	round.cramped = p.cfg.Gate.MaxSpinning() <= len(g.withRole(disk.Parity))
 	for _, m := range g.targets() {
 		if len(queues[m]) == 0 {
 			continue
@@ -182,6 +183,8 @@ type round struct {
 	// spare is what the parity disks can still take, and number the next new stripe's.
 	spare  int64
 	number uint64
+	// cramped says that a power cap keeps a swap's disks from spinning together.
+	cramped bool
 }
 
 func (r *round) swapOf(number uint64) *swap {
@@ -215,12 +218,12 @@ func (r *round) lacking(column shard) []*stripe {
 func (r *round) join(open []*stripe, size int64) *swap {
 	growth := func(s *stripe) int64 { return max(0, size-s.length()) }
 	// Changing an old stripe while a parity disk is away would make the row that
-	// it comes back with worthless.
-	allRows := all(r.gear.withRole(disk.Parity), (*member).writable)
+	// it comes back with worthless. Under a tight cap it takes several times the spin-ups.
+	mayChange := !r.cramped && all(r.gear.withRole(disk.Parity), (*member).writable)
 	i := slices.IndexFunc(open, func(s *stripe) bool {
 		short, long := min(size, s.length()), max(size, s.length())
 		similar := long <= r.gear.packSize()/64 || short*4 >= long*3
-		return similar && growth(s) <= r.spare && (allRows || r.gear.stripe(s.number) == nil)
+		return similar && growth(s) <= r.spare && (mayChange || r.gear.stripe(s.number) == nil)
 	})
 	var s *stripe
 	switch {

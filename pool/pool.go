@@ -52,6 +52,8 @@ type Config struct {
 	Log   Log
 	// OpenDisk, if not nil, gives the directory of a disk that Gears does not list.
 	OpenDisk func(path string) disk.FS
+	// Scratch, if not nil, gives a nameless file with room for size bytes on a hot disk.
+	Scratch func(size int64) (disk.File, error)
 	// Head is the hot catalogue's newest generation.
 	Head   catalogue.File
 	Serial bool
@@ -67,6 +69,7 @@ type Pool struct {
 	work *semaphore.Weighted
 	// mending is held for a whole Mend.
 	mending *semaphore.Weighted
+	staged  stagedFiles
 	// attention wakes Run.
 	attention chan struct{}
 

@@ -10,25 +10,27 @@ import (
 )
 
 // Prepare starts waking, together, every disk that a read of the pieces will
-// need, and keeps them up until release is called. Otherwise a read that spans
+// need, until release is called. Otherwise a read that spans
 // disks would wait for one spin-up after another. It is only a hint: the read
 // reports whatever is wrong.
 func (p *Pool) Prepare(ctx context.Context, pieces []Piece, why spindown.Reason) (release func()) {
 	s := p.reading(ctx, why)
 	needed := p.needed(s, pieces)
-	if len(needed) < 2 {
-		return func() {} // The read wakes it soon enough.
+	if len(needed) < 2 || s.capped {
+		return s.close // The read wakes them as soon as can be.
 	}
-	var cancel context.CancelFunc
-	s.ctx, cancel = context.WithCancel(ctx)
 	var waking sync.WaitGroup
-	if waking.Go(func() { s.wake(needed...) }); p.cfg.Serial {
+	waking.Go(func() {
+		// A slow client must not hold disks against a power cap.
+		defer s.close()
+		s.wake(needed...)
+	})
+	if p.cfg.Serial {
 		waking.Wait()
 	}
 	return func() {
-		cancel()
+		s.cancel(nil)
 		waking.Wait()
-		s.close()
 	}
 }
 

@@ -60,7 +60,7 @@ func (s *session) publish(widely bool) error {
 				return err
 			}
 		}
-		errs := disk.Each(p.cfg.Serial, todo, func(m *member) error { return chain.CopyTo(s.held[m].lease.FS(), sources) })
+		errs := disk.Each(s.serial(), todo, func(m *member) error { return chain.CopyTo(s.held[m].dir, sources) })
 		for i, err := range errs {
 			switch {
 			case err == nil:
@@ -177,7 +177,7 @@ func (s *session) garbage(m *member) ([]string, error) {
 	if swept {
 		return m.obsolete, nil
 	}
-	names, err := s.held[m].lease.FS().List(m.dir())
+	names, err := s.held[m].dir.List(m.dir())
 	if err != nil {
 		return nil, err
 	}
@@ -207,7 +207,7 @@ func (s *session) tidy(members []*member, chain catalogue.Chain, enough bool) er
 		changes = append(changes, catalogue.Change{Key: []byte(unpublishedKey)})
 	}
 	for _, m := range members {
-		dir := s.held[m].lease.FS()
+		dir := s.held[m].dir
 		garbage, err := s.garbage(m)
 		for ; err == nil && len(garbage) > 0; garbage = garbage[1:] {
 			err = disk.Discard(dir, garbage[0])

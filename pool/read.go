@@ -55,12 +55,12 @@ func (p *Pool) readPack(ctx context.Context, st *stripe, at location, buf []byte
 	if !ok {
 		return fmt.Errorf("%w: pack %s is not in stripe %d", catalogue.ErrIndex, at.Pack, st.number)
 	}
-	s := p.reading(ctx, why)
-	defer s.close()
-	r := s.open(st)
-	defer r.close()
-	r.frugal = true
-	return r.pack(column).ReadContent(buf, at.At+off-at.start())
+	return p.inSession(ctx, why, func(s *session) error {
+		r := s.open(st)
+		defer r.close()
+		r.frugal = !s.capped
+		return r.pack(column).ReadContent(buf, at.At+off-at.start())
+	})
 }
 
 // locate finds the piece that holds a byte of a blob, and its stripe, as of one moment.

@@ -176,6 +176,7 @@ func (r *stripeReader) reconstruct(target shard, buf []byte, off int64) error {
 		if err != nil {
 			return err
 		}
+		r.reconstructing = true
 		r.wake(members...)
 		if bad, ok := r.sum(buf, off, shards, weights); !ok {
 			avoid = append(avoid, bad)

@@ -66,7 +66,7 @@ func (s *session) rewrite(st *stripe, m *member, distrust bool) error {
 		return err
 	}
 	content := &rewriting{stripeReader: r, shard: m.shard, patchy: patchy}
-	err := disk.WriteFile(s.held[m].lease.FS(), next.fileName(m.shard), func(w io.Writer) error { return content.writeTo(w, next) })
+	err := disk.WriteFile(s.held[m].dir, next.fileName(m.shard), func(w io.Writer) error { return content.writeTo(w, next) })
 	switch {
 	case content.failure != nil:
 		return content.failure

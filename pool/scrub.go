@@ -63,13 +63,20 @@ func (p *Pool) stripes() []*stripe {
 // a user asked; if a third of the period has passed and its disks spin anyway; or
 // if half has, and some stripe's time is so nearly up that the disks must wake.
 func (p *Pool) dueStripes(period time.Duration, requested bool) []*stripe {
+	// The scheduler's hour is taken if it comes in time, and quiet hours yield only at the last.
+	deadline := 0.95
+	if p.MayWakeGear() {
+		if deadline = 0.85; p.cfg.Gate.GoodTime() {
+			deadline = 0.8
+		}
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	now := time.Now().Unix()
 	past := func(st *stripe, share float64) bool { return float64(now-st.Verified) >= share*period.Seconds() }
 	var due []*stripe
 	for _, g := range p.gears {
-		overdue := slices.ContainsFunc(g.stripes, func(st *stripe) bool { return past(st, 0.85) })
+		overdue := slices.ContainsFunc(g.stripes, func(st *stripe) bool { return past(st, deadline) })
 		up := map[shard]bool{}
 		for _, m := range g.members {
 			up[m.shard] = p.spinning(m) || !m.readable()
@@ -171,7 +178,7 @@ func (s *session) scrubCatalogue(findings *Findings, everywhere bool) error {
 	chain, sources := p.cfg.Log.Catalogue()
 	hot := len(sources)
 	for _, m := range members {
-		sources = append(sources, s.held[m].lease.FS())
+		sources = append(sources, s.held[m].dir)
 	}
 	for i, dir := range sources {
 		repaired, err := chain.Repair(dir, sources, i < hot)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"syscall"
+	"time"
 
 	"torpor/internal/disk"
 	"torpor/spindown"
@@ -19,13 +20,22 @@ type session struct {
 	// a mount point whose disk has gone.
 	writing bool
 	held    map[*member]*hold
+	// capped makes it visit its disks rather than hold them.
+	capped, reconstructing bool
+	cancel                 context.CancelCauseFunc
 }
+
+// errCapped ends a session that began before a power cap, and that could wait
+// for ever for one disk while it holds others.
+var errCapped = errors.New("a power cap began")
 
 type hold struct {
 	member *member
 	slot   *slot
-	lease  *spindown.Lease
-	err    error
+	dir    disk.FS
+	// lease is nil under a power cap.
+	lease *spindown.Lease
+	err   error
 }
 
 // diskError is a failure of one cold disk that the pool has taken note of, so
@@ -37,7 +47,31 @@ func (e diskError) Unwrap() error { return e.error }
 func isDiskError(err error) bool { return errors.As(err, new(diskError)) }
 
 func (p *Pool) reading(ctx context.Context, why spindown.Reason) *session {
-	return &session{p: p, ctx: ctx, why: why, held: map[*member]*hold{}}
+	s := &session{p: p, why: why, held: map[*member]*hold{}, capped: p.capped()}
+	s.ctx, s.cancel = context.WithCancelCause(ctx)
+	return s
+}
+
+// capped reports whether the power cap keeps some disks from spinning together.
+func (p *Pool) capped() bool {
+	var disks int
+	p.locked(func() { disks = len(p.slots) })
+	return p.cfg.Gate.MaxSpinning() < disks
+}
+
+// serial reports whether the session takes its disks in turn.
+func (s *session) serial() bool { return s.capped || s.p.cfg.Serial }
+
+// inSession runs do, and once more if a power cap began meanwhile.
+func (p *Pool) inSession(ctx context.Context, why spindown.Reason, do func(*session) error) error {
+	for {
+		s := p.reading(ctx, why)
+		err := do(s)
+		interrupted := errors.Is(context.Cause(s.ctx), errCapped)
+		if s.close(); err == nil || !interrupted {
+			return err
+		}
+	}
 }
 
 // change runs one change to the cold disks, alone.
@@ -46,13 +80,16 @@ func (p *Pool) change(ctx context.Context, why spindown.Reason, do func(*session
 		return err
 	}
 	defer p.work.Release(1)
-	s := p.reading(ctx, why)
-	s.writing = true
-	defer s.close()
-	return do(s)
+	return p.inSession(ctx, why, func(s *session) error {
+		if s.writing = true; !s.serial() {
+			defer s.watchCap()()
+		}
+		return do(s)
+	})
 }
 
 func (s *session) close() {
+	s.cancel(nil)
 	for _, h := range s.held {
 		if h.lease != nil {
 			h.lease.Release()
@@ -69,10 +106,30 @@ func (s *session) wake(members ...*member) {
 			fresh = append(fresh, s.held[m])
 		}
 	}
-	disk.Each(s.p.cfg.Serial, fresh, func(h *hold) error {
+	if len(fresh) > 0 && len(s.held) > 1 && !s.writing && !s.serial() {
+		defer s.watchCap()()
+	}
+	disk.Each(s.serial(), fresh, func(h *hold) error {
 		h.err = s.acquire(h)
 		return nil
 	})
+}
+
+// watchCap ends the session if a power cap begins before stop is called.
+func (s *session) watchCap() (stop func()) {
+	ctx, stop := context.WithCancel(s.ctx)
+	go func() {
+		for ctx.Err() == nil {
+			select {
+			case <-ctx.Done():
+			case <-time.After(time.Second):
+				if s.p.capped() {
+					s.cancel(errCapped)
+				}
+			}
+		}
+	}()
+	return stop
 }
 
 // dir returns a disk's directory, once the disk spins and has shown its label.
@@ -85,7 +142,7 @@ func (s *session) dir(m *member) (disk.FS, error) {
 	if h.err != nil {
 		return nil, h.err
 	}
-	return h.lease.FS(), nil
+	return h.dir, nil
 }
 
 // acquire follows the disk from slot to slot, should labels show that disks have swapped paths.
@@ -102,6 +159,10 @@ func (s *session) acquire(h *hold) error {
 		if absence != nil {
 			return diskError{absence}
 		}
+		if s.capped && checked {
+			h.dir = &visitor{s, m, h.slot}
+			return nil
+		}
 		lease, err := p.cfg.Gate.Acquire(s.ctx, h.slot.path, s.why)
 		if err != nil {
 			return err
@@ -111,8 +172,8 @@ func (s *session) acquire(h *hold) error {
 		}
 		var found bool
 		p.locked(func() { found = m.slot == h.slot && m.readable() })
-		if found {
-			h.lease = lease
+		if found && !s.capped {
+			h.lease, h.dir = lease, lease.FS()
 			return nil
 		}
 		lease.Release()
@@ -122,10 +183,20 @@ func (s *session) acquire(h *hold) error {
 // present reports, after an error, whether the disk is still there.
 func (s *session) present(m *member) bool {
 	h := s.held[m]
-	if h == nil || h.err != nil {
+	if h == nil || h.err != nil || s.ctx.Err() != nil {
 		return false
 	}
-	s.p.identify(h.slot, h.lease.FS())
+	if s.capped {
+		// A wait that is given up says nothing of the disk.
+		lease, err := s.p.cfg.Gate.Acquire(s.ctx, h.slot.path, s.why)
+		if err != nil {
+			return false
+		}
+		defer lease.Release()
+		s.p.identify(h.slot, lease.FS())
+	} else {
+		s.p.identify(h.slot, h.dir)
+	}
 	s.p.locked(func() {
 		if m.slot != h.slot || !m.readable() {
 			h.err = diskError{fmt.Errorf("%s is gone", h.slot.path)}

@@ -61,6 +61,9 @@ type output struct {
 
 // swap writes the new files, syncs them, commits, and has the old ones deleted.
 func (s *session) swap(w *swap) error {
+	if w.move != nil {
+		w.move.swapping = s.ctx
+	}
 	outputs, involved, err := s.p.outputs(w)
 	if err == nil {
 		err = s.prepare(involved)
@@ -167,7 +170,7 @@ func (s *session) writeOutputs(w *swap, outputs []*output) error {
 	for _, out := range packs {
 		w.next.Packs[out.member.shard].Hash = out.hash.Sum64()
 	}
-	errs := disk.Each(s.p.cfg.Serial, outputs, func(out *output) error {
+	errs := disk.Each(s.serial(), outputs, func(out *output) error {
 		if out.blocks != nil {
 			if err := out.blocks.Finish(w.next.trailer(s.p.cfg.ID, out.member.shard)); err != nil {
 				return err

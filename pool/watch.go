@@ -35,9 +35,11 @@ func (p *Pool) Run(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():
+			p.staged.expire(time.Now())
 			return
-		case <-tick.C:
+		case now := <-tick.C:
 			p.peek()
+			p.staged.expire(now.Add(-stagedFor))
 			continue
 		case <-p.attention:
 		case <-retry:
@@ -122,4 +124,17 @@ func (p *Pool) HasParity() bool {
 	return slices.ContainsFunc(p.gears, func(g *gear) bool {
 		return len(g.targets()) > 0 && slices.ContainsFunc(g.withRole(disk.Parity), (*member).writable)
 	})
+}
+
+// MayWakeGear reports whether the power policy lets background work that can wait wake the disks of a reclaim.
+func (p *Pool) MayWakeGear() bool {
+	var paths []string
+	p.locked(func() {
+		for _, m := range p.members() {
+			if m.shard.isParity() && m.writable() {
+				paths = append(paths, m.path())
+			}
+		}
+	})
+	return p.cfg.Gate.MayChoose(paths...)
 }

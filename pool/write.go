@@ -64,7 +64,7 @@ func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, mv
 	}
 }
 
-// drain writes the queues as packs, a round at a time, and counts its swaps.
+// drain writes the queues as packs, a round at a time, and counts the swaps that it planned.
 func (p *Pool) drain(ctx context.Context, queues map[*member][]Piece, why spindown.Reason, mv *move, source Source) (done int, err error) {
 	var gears []*gear
 	p.locked(func() { gears = slices.Clone(p.gears) })
@@ -79,13 +79,13 @@ func (p *Pool) drain(ctx context.Context, queues map[*member][]Piece, why spindo
 						return m.writable() && slices.ContainsFunc(swaps, func(w *swap) bool { return m.shard.isParity() || w.packs[m.shard] != nil })
 					})
 				})
+				done += len(swaps)
 				s.wake(needed...)
 				for _, w := range swaps {
 					w.move = mv
 					if err := s.swap(w); err != nil {
 						return err
 					}
-					done++
 				}
 				more = len(swaps) > 0
 				return nil
