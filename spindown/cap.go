@@ -205,7 +205,7 @@ func (p *Policy) chooseYielders() {
 	})
 	chosen := 0
 	for _, r := range order {
-		had := func(turns time.Duration) bool { return !p.now.Before(r.turnSince.Add(turns * p.turn)) }
+		had := func(turns int) bool { return !p.now.Before(r.turnSince.Add(time.Duration(turns) * p.turn)) }
 		able := r.settled != Standby && r.checked && r.running == noAction && !r.stuck(p.now)
 		yields := able && (chosen < over || chosen < due && had(busyTurns) || chosen < all && r.idle() && had(1))
 		if yields {

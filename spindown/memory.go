@@ -70,5 +70,5 @@ func (g *Gate) recall(now time.Time) error {
 			r.learnt = bestTimeout(g.cfg.Model.timeout(), r.history.Gaps)
 		}
 	}
-	return g.policy.plan.scheduler.UnmarshalBinary(m.Schedule)
+	return g.policy.restorePlan(m.Schedule)
 }

@@ -28,6 +28,19 @@ func (p *Policy) replan() {
 	p.plan.stale = true
 }
 
+// restorePlan restores what the scheduler had learnt. A restart is no reason to
+// wake a disk, so one that only its history would hold now is left asleep.
+func (p *Policy) restorePlan(state []byte) error {
+	configured := p.plan.scheduler.Hold(p.now)
+	if err := p.plan.scheduler.UnmarshalBinary(state); err != nil {
+		return err
+	}
+	for i, held := range p.plan.scheduler.Hold(p.now) {
+		p.rotors[i].excused = held && !configured[i]
+	}
+	return nil
+}
+
 // SetCurveNeed says how many disks the cache's hit-rate curve calls for.
 func (p *Policy) SetCurveNeed(now time.Time, disks int) {
 	p.plan.scheduler.SetCurveNeed(disks)

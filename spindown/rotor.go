@@ -58,7 +58,7 @@ type rotor struct {
 	yieldSince time.Time
 
 	planned bool // the schedule wants it spinning
-	excused bool // but the user has sent it to sleep
+	excused bool // but not before it is next used, as when the user has sent it to sleep
 
 	spinUps int64
 	history history

@@ -71,8 +71,8 @@ func (p *Policy) learn(r *rotor, gap time.Duration) {
 func bestTimeout(start time.Duration, gaps []time.Duration) time.Duration {
 	wake := 2 * start
 	best, least := start, time.Duration(math.MaxInt64)
-	for steps := time.Duration(1); steps <= mostSteps; steps++ {
-		timeout := start * steps / startSteps
+	for steps := 1; steps <= mostSteps; steps++ {
+		timeout := start * time.Duration(steps) / startSteps
 		cost := func(gap time.Duration) time.Duration {
 			if gap <= timeout {
 				return gap
