@@ -14,8 +14,8 @@ import (
 	"torpor/pool"
 )
 
-// Dir is the cache's directory on a hot disk.
-const Dir = "cache"
+// Dir is the cache's directory on a hot disk. It is deleted whole, so its name is one that no user's folder has.
+const Dir = "torpor.cache"
 
 const sumSize = 8
 

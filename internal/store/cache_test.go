@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"torpor/internal/cache"
 	"torpor/internal/crypt"
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/store"
@@ -69,11 +71,11 @@ func (f *fixture) scan() {
 
 func cachedFiles(disks ...*fakedisk.Disk) (names []string) {
 	for _, d := range disks {
-		folders, _ := d.List("cache")
+		folders, _ := d.List(cache.Dir)
 		for _, folder := range folders {
-			files, _ := d.List("cache/" + folder)
+			files, _ := d.List(cache.Dir + "/" + folder)
 			for _, name := range files {
-				names = append(names, "cache/"+folder+"/"+name)
+				names = append(names, cache.Dir+"/"+folder+"/"+name)
 			}
 		}
 	}
@@ -287,5 +289,45 @@ func TestHeadGoesOutBeforeTheWake(t *testing.T) {
 				t.Fatalf("the first flush had %d bytes, after %d of %d wakes", w.sent, w.woke, w.wakes())
 			}
 		})
+	}
+}
+
+func TestCacheThatIsTurnedOffIsDeleted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := openCached(t, false, nil)
+		f.put("a", noise(1, 10))
+		if f.sleep(); len(cachedFiles(f.box.Hot...)) != 1 {
+			t.Fatal("the object was not cached")
+		}
+		f.box.Config.CacheSize = 0
+		f.pass(0)
+		if synctest.Wait(); len(cachedFiles(f.box.Hot...)) != 0 {
+			t.Fatal("the cache still takes space")
+		}
+	})
+}
+
+func TestCacheUnderConcurrentUse(t *testing.T) {
+	f := openCached(t, false, nil)
+	var wg sync.WaitGroup
+	for worker := range 4 {
+		wg.Go(func() {
+			for i := range 12 {
+				key, data := fmt.Sprint(worker, "/", i%4), noise(byte(16*worker+i), 400_000)
+				f.put(key, data)
+				f.ok(f.journal.Flush(t.Context()))
+				f.wantBytes(key, data)
+			}
+		})
+	}
+	wg.Wait()
+	for worker := range 4 {
+		for i := 8; i < 12; i++ {
+			f.wantBytes(fmt.Sprint(worker, "/", i%4), noise(byte(16*worker+i), 400_000))
+			f.ok(f.Delete(bucket, fmt.Sprint(worker, "/", i%4)))
+		}
+	}
+	if f.stop(); len(cachedFiles(f.box.Hot...)) != 0 {
+		t.Fatalf("deleted objects left %q", cachedFiles(f.box.Hot...))
 	}
 }
