@@ -48,6 +48,10 @@ type Hot struct {
 	// JournalSize is 0 if it is to be sized from the disks.
 	JournalSize int64
 	MaxAge      time.Duration
+	// CacheSize is 0 if the cache is off, and may be offload.AutoCacheSize.
+	CacheSize int64
+	// TargetHitRate is 0 if there is none.
+	TargetHitRate float64
 }
 
 // Power is the table [power].
@@ -61,6 +65,14 @@ type Power struct {
 	Model     spindown.Model
 	// Standby and Check are empty unless they replace hdparm's commands.
 	Standby, Check string
+	// WearBudget is the spin-ups of a disk in a day that Torpor may choose to make.
+	WearBudget int
+	Schedule   spindown.ScheduleConfig
+	// Concentrate moves popular data to the first disks.
+	Concentrate bool
+	Caps        Caps
+	PricePerKWh float64
+	Currency    string
 }
 
 // Cold lists the cold disks, gear by gear, data before parity.
@@ -113,7 +125,9 @@ func Parse(path string, text []byte) (*Config, error) {
 	c.ScrubPeriod = readScrub(root.table("scrub"))
 	c.S3 = readS3(root.table("s3"), c)
 	c.TLS = readTLS(root.table("tls"), c)
-	c.Power = readPower(root.table("power"))
+	power := root.table("power")
+	c.Power = readPower(power)
+	c.Power.Schedule, c.Power.Caps = readSchedule(power, c), readCaps(power, c)
 	if err := doc.err(); err != nil {
 		return nil, err
 	}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"torpor/internal/config"
+	"torpor/offload"
 	"torpor/pool"
 	"torpor/spindown"
 )
@@ -69,7 +70,7 @@ func TestEverySettingIsRead(t *testing.T) {
 		Power: config.Power{
 			Driver: "command", IdleTimeout: 10 * time.Minute, IOTimeout: 2 * time.Minute, SpinUp: 2 * time.Second,
 			Model:   spindown.Model{ActiveWatts: 7.5, IdleWatts: 4, StandbyWatts: 0.6, SpinUpWatts: 20, SpinUp: 12500 * time.Millisecond},
-			Standby: "sdparm --command=stop {device}", Check: "ask {path}",
+			Standby: "sdparm --command=stop {device}", Check: "ask {path}", WearBudget: 12, PricePerKWh: 0.3,
 		},
 	}
 	for name, text := range map[string]string{
@@ -88,9 +89,12 @@ const least = "[hot]\ndisks = ['/h']\n[[gear]]\ndata = ['/d']\nparity = ['/p']\n
 func TestDefaults(t *testing.T) {
 	want := &config.Config{
 		Path: file, Listen: "127.0.0.1:9000", Console: "127.0.0.1:9001", ScrubPeriod: 720 * time.Hour,
-		Hot:   config.Hot{Disks: []string{"/h"}, MaxAge: 24 * time.Hour},
+		Hot:   config.Hot{Disks: []string{"/h"}, MaxAge: 24 * time.Hour, CacheSize: offload.AutoCacheSize},
 		Gears: []pool.GearPaths{{Data: []string{"/d"}, Parity: []string{"/p"}}},
-		Power: config.Power{Driver: "auto", IOTimeout: 2 * time.Minute, SpinUp: 2 * time.Second, Model: spindown.DefaultModel()},
+		Power: config.Power{
+			Driver: "auto", IOTimeout: 2 * time.Minute, SpinUp: 2 * time.Second, Model: spindown.DefaultModel(),
+			WearBudget: 12, PricePerKWh: 0.3,
+		},
 	}
 	for _, text := range []string{
 		least,
@@ -143,6 +147,8 @@ func TestEachMistakeIsReportedOnceAtItsLine(t *testing.T) {
 		{`"64GiB"`, `"1,5GB"`, 6, "not a size"},
 		{`"64GiB"`, `"9EiB"`, 6, "not a size"},
 		{`"64GiB"`, `64`, 6, "at least"},
+		{`"0"`, `200`, 7, "with its unit"},
+		{`max_age      = "1h30m"`, `target_hit_rate = 95`, 8, "from 0 to 1"},
 		{`"1h30m"`, `"2w"`, 8, "not a duration"},
 		{`"1h30m"`, `"999999d"`, 8, "not a duration"},
 		{`"1h30m"`, `"1d5"`, 8, "not a duration"},
@@ -166,7 +172,6 @@ func TestEachMistakeIsReportedOnceAtItsLine(t *testing.T) {
 		{`"command"`, `"ata"`, 25, "does not support the ata driver"},
 		{`"command"`, `"scsi"`, 25, "does not support the scsi driver"},
 		{`"command"`, `"simulate"`, 25, `did you mean "simulated"?`},
-		{`idle_timeout = "10m"`, `cap = "30W"`, 26, "power cap"},
 		{`7.5`, `"7.5W"`, 29, "without quotes"},
 		{`7.5`, `nan`, 29, "from 0 to"},
 		{`7.5`, `-1`, 29, "from 0 to"},
@@ -213,7 +218,7 @@ func TestLimitsAreInclusive(t *testing.T) {
 
 func TestSettingsWithNoEffectGetANotice(t *testing.T) {
 	for _, tt := range []struct{ old, new, says string }{
-		{`"0"`, `"200GiB"`, ":7: cache_size has no effect"},
+		{`max_age      = "1h30m"`, `target_hit_rate = 0.9`, ":8: target_hit_rate has no effect"},
 		{`idle_timeout`, `spin_up`, ":26: spin_up has no effect"},
 		{`"command"`, `"none"`, ":33: [power.commands] has no effect"},
 	} {
@@ -256,6 +261,7 @@ func TestTheManualsExampleLoads(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add(full)
+	f.Add(powered)
 	f.Add("gear = [{data = [['/d']], parity = [1979-05-27]}]\n[[power.model]]\n[hot.'a.b']")
 	f.Fuzz(func(t *testing.T, text string) {
 		cfg, err := config.Parse(file, []byte(text))

@@ -37,16 +37,30 @@ func readHot(table value, disks *diskList) Hot {
 		hot.JournalSize = size
 	}
 
-	cache := table.key("cache_size")
-	if size, _ := cache.size(); size > 0 {
-		cache.notice("cache_size has no effect: this version of Torpor has no cache")
-	}
+	hot.CacheSize, hot.TargetHitRate = readCache(table)
 
 	age := table.key("max_age")
 	if hot.MaxAge, _ = age.duration(defaultMaxAge); hot.MaxAge == 0 {
 		age.fail(`%s can't be zero: write how long a write may wait for reclaim, such as "24h"`, age.name)
 	}
 	return hot
+}
+
+func readCache(hot value) (size int64, target float64) {
+	cache := hot.key("cache_size")
+	size, given := cache.size()
+	if !given {
+		size = offload.AutoCacheSize
+	} else if size > 0 && size < pool.ChunkSize {
+		cache.fail(`%s is only %s: write a size with its unit, such as "200GiB", or "0" for no cache`, cache.name, humanize.IBytes(uint64(size)))
+	}
+	rate := hot.key("target_hit_rate")
+	if rate.present() {
+		if target = rate.number(0.95, 1); size == 0 {
+			rate.notice(`target_hit_rate has no effect with cache_size = "0"`)
+		}
+	}
+	return size, target
 }
 
 func readScrub(table value) time.Duration {

@@ -9,11 +9,16 @@ import (
 )
 
 const (
-	defaultSpinUp    = 2 * time.Second
-	defaultIOTimeout = 2 * time.Minute
+	defaultSpinUp     = 2 * time.Second
+	defaultIOTimeout  = 2 * time.Minute
+	defaultWearBudget = 12
+	defaultPrice      = 0.30
 	// These bounds catch a wrong unit, such as milliwatts.
 	maxWatts         = 200
 	maxSpinUpSeconds = 600
+	maxWearBudget    = 1000
+	maxPrice         = 100_000
+	maxCurrency      = 16
 )
 
 func readPower(table value) Power {
@@ -38,8 +43,12 @@ func readPower(table value) Power {
 		patience.fail(`%s can't be zero: write how long a disk may take to answer, spin-up included, such as "2m"`, patience.name)
 	}
 
-	if limit := table.key("cap"); limit.present() {
-		limit.fail("this version of Torpor does not support a power cap: remove cap")
+	power.WearBudget = table.key("wear_budget").count(defaultWearBudget, 1, maxWearBudget)
+	power.Concentrate = table.key("concentrate").flag()
+	power.PricePerKWh = table.key("price_per_kwh").number(defaultPrice, maxPrice)
+	currency := table.key("currency")
+	if power.Currency, _ = currency.text("EUR"); len(power.Currency) > maxCurrency || strings.ContainsFunc(power.Currency, invisible) {
+		currency.fail(`%s is too long or has an invisible character: write a short name or sign, such as "EUR" or "$"`, currency.name)
 	}
 
 	commands := table.table("commands")

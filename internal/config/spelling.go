@@ -9,15 +9,20 @@ import (
 // tableKeys lists every key by the table that it belongs to.
 func tableKeys() map[string][]string {
 	return map[string][]string{
-		"":               {"listen", "console", "hot", "gear", "scrub", "s3", "tls", "power"},
-		"hot":            {"disks", "journal_size", "cache_size", "max_age"},
-		"gear":           {"data", "parity"},
-		"scrub":          {"period"},
-		"s3":             {"signature_v2", "domains", "trusted_proxies", "access_log"},
-		"tls":            {"cert", "key", "generate"},
-		"power":          {"driver", "idle_timeout", "spin_up", "io_timeout", "cap", "model", "commands"},
-		"power.model":    {"active_watts", "idle_watts", "standby_watts", "spin_up_watts", "spin_up_seconds"},
-		"power.commands": {"standby", "check"},
+		"":      {"listen", "console", "hot", "gear", "scrub", "s3", "tls", "power"},
+		"hot":   {"disks", "journal_size", "cache_size", "target_hit_rate", "max_age"},
+		"gear":  {"data", "parity"},
+		"scrub": {"period"},
+		"s3":    {"signature_v2", "domains", "trusted_proxies", "access_log"},
+		"tls":   {"cert", "key", "generate"},
+		"power": {
+			"driver", "idle_timeout", "spin_up", "io_timeout", "wear_budget", "min_gear", "quiet_hours", "awake_hours", "predict",
+			"concentrate", "cap", "cap_file", "cap_schedule", "ups", "price_per_kwh", "currency", "model", "commands",
+		},
+		"power.cap_schedule": {"hours", "cap"},
+		"power.ups":          {"server", "name", "cap"},
+		"power.model":        {"active_watts", "idle_watts", "standby_watts", "spin_up_watts", "spin_up_seconds"},
+		"power.commands":     {"standby", "check"},
 	}
 }
 
@@ -41,8 +46,9 @@ func (v *value) checkKeys() {
 }
 
 func homeOf(key string) (table string, ok bool) {
-	for table, keys := range tableKeys() {
-		if slices.Contains(keys, key) {
+	tables := tableKeys()
+	for _, table := range slices.Sorted(maps.Keys(tables)) {
+		if slices.Contains(tables[table], key) {
 			return table, true
 		}
 	}
@@ -53,8 +59,8 @@ func place(table string) string {
 	switch table {
 	case "":
 		return "at the top of the file"
-	case "gear":
-		return "under [[gear]]"
+	case "gear", "power.cap_schedule":
+		return "under [[" + table + "]]"
 	}
 	return "under [" + table + "]"
 }

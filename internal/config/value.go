@@ -137,6 +137,24 @@ func (v value) number(fallback, most float64) float64 {
 	return n
 }
 
+// count reads a whole number from least to most.
+func (v value) count(fallback, least, most int) int {
+	want := fmt.Sprintf("a whole number from %d to %d", least, most)
+	switch data := v.data.(type) {
+	case nil:
+	case int64:
+		if data >= int64(least) && data <= int64(most) {
+			return int(data)
+		}
+		v.fail("%s is %d: write %s", v.name, data, want)
+	case float64:
+		v.fail("%s has a decimal point: write %s", v.name, want)
+	default:
+		v.wrongType(want)
+	}
+	return fallback
+}
+
 // sizeSyntax is stricter than ParseBytes, which reads "1,5GB" as 15 GB.
 var sizeSyntax = regexp.MustCompile(`^[0-9]+(\.[0-9]+)? ?[A-Za-z]*$`)
 
