@@ -35,6 +35,10 @@ func (c *Console) apiHandler() http.Handler {
 	route(http.MethodPost, "/flush", sameSite(c.serveFlush))
 	route(http.MethodPost, "/sleep", sameSite(c.servePower(c.cfg.Gate.Sleep)))
 	route(http.MethodPost, "/wake", sameSite(c.servePower(c.cfg.Gate.Wake)))
+	route(http.MethodGet, "/pins", c.servePins)
+	route(http.MethodPost, "/pins/add", c.servePin)
+	route(http.MethodPost, "/pins/remove", serveChange(c, examplePin, c.unpin))
+	route(http.MethodPost, "/cap", serveChange(c, `{"watts": 30}`, c.setCap))
 	route(http.MethodPost, "/scrub", sameSite(c.serveScrub))
 	route(http.MethodPost, "/compact", sameSite(c.serveCompact))
 	route(http.MethodPost, "/disks/add", sameSite(serveDisks(c, `{"paths": ["/mnt/d5"], "role": "data", "gear": 1}`, checkAddition, Upkeep.AddDisks)))
@@ -56,6 +60,7 @@ func (c *Console) apiHandler() http.Handler {
 func (c *Console) status() admin.Status {
 	status := describe(c.cfg.Journal.Status(), c.cfg.Gate.Status())
 	status.Warnings = append(status.Warnings, c.cfg.Warnings()...)
+	status.Cap, status.Energy = c.cfg.Cap.Get(), describeEnergy(c.cfg.Gate.Energy(), c.cfg.PricePerKWh, c.cfg.Currency)
 	return status
 }
 
@@ -117,7 +122,7 @@ func (c *Console) answer(w http.ResponseWriter, r *http.Request, result any, err
 		reply(w, http.StatusOK, result)
 	case r.Context().Err() != nil:
 		fail(w, http.StatusServiceUnavailable, "the server stopped before it was done: try again once it is back")
-	case errors.Is(err, pool.ErrRefused):
+	case errors.Is(err, pool.ErrRefused), errors.Is(err, spindown.ErrOverCap):
 		fail(w, http.StatusConflict, err.Error())
 	case errors.Is(err, pool.ErrFull):
 		fail(w, http.StatusInsufficientStorage, err.Error())

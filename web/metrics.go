@@ -15,7 +15,7 @@ func (c *Console) metricsHandler() http.Handler {
 	registry := prometheus.NewRegistry()
 	prometheus.WrapRegistererWithPrefix("torpor_", registry).MustRegister(
 		c.requests.count, c.requests.duration, c.requests.received, c.requests.sent,
-		poolCollector{c.cfg.Journal, c.cfg.Gate},
+		poolCollector{c.cfg},
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{
@@ -56,10 +56,7 @@ func (c *Console) Observe(operation string, status int, received, sent int64, to
 }
 
 // poolCollector reads the pool's state at each scrape, from memory.
-type poolCollector struct {
-	journal Journal
-	gate    Gate
-}
+type poolCollector struct{ cfg Config }
 
 // Describe names nothing, which lets the series come and go with the disks.
 func (poolCollector) Describe(chan<- *prometheus.Desc) {}
@@ -74,8 +71,8 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 		out <- metric
 	}
 	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
-	raw := p.journal.Status()
-	s := describe(raw, p.gate.Status())
+	raw := p.cfg.Journal.Status()
+	s := describe(raw, p.cfg.Gate.Status())
 
 	for _, state := range []string{"ok", "degraded", "failed"} {
 		emit(gauge, "pool_health", "1 for the state that the pool is in.", oneIf(s.Health == state), prometheus.Labels{"state": state})
@@ -94,6 +91,12 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 	emit(gauge, "journal_copies", "Hot disks that hold the journal.", float64(s.Journal.Copies), nil)
 	emit(counter, "journal_reclaimed_bytes_total", "Bytes moved to the cold disks.", float64(raw.ReclaimedBytes), nil)
 
+	emit(gauge, "cache_size_bytes", "Bytes that the cache may take up.", float64(s.Cache.SizeBytes), nil)
+	emit(gauge, "cache_used_bytes", "Bytes in the cache.", float64(s.Cache.UsedBytes), nil)
+	emit(gauge, "cache_pinned_bytes", "Bytes that pins keep in the cache.", float64(s.Cache.PinnedBytes), nil)
+	emit(counter, "cache_hits_total", "Blocks read from the cache.", float64(s.Cache.Hits), nil)
+	emit(counter, "cache_misses_total", "Blocks that were read and not in the cache.", float64(s.Cache.Misses), nil)
+
 	var unverified time.Duration
 	if !s.Verified.IsZero() {
 		unverified = max(0, time.Since(s.Verified))
@@ -110,6 +113,23 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 		emit(gauge, "jobs_running", "Long jobs in progress.", float64(running), labels)
 		emit(gauge, "jobs_done_bytes", "Bytes that the running jobs have dealt with.", float64(done), labels)
 		emit(gauge, "jobs_size_bytes", "Bytes that the running jobs cover in all.", float64(total), labels)
+	}
+
+	if limit := p.cfg.Cap.Get(); limit.Watts > 0 {
+		emit(gauge, "power_cap_watts", "The most that the cold disks may draw, by the disk model.", limit.Watts, prometheus.Labels{"source": limit.Source})
+	}
+	energy := p.cfg.Gate.Energy()
+	saved := energy.AlwaysOnJoules - energy.Joules
+	emit(gauge, "modelled_power_watts", "Modelled draw of the cold disks.", energy.Watts, nil)
+	emit(gauge, "modelled_saved_joules", "Modelled energy saved against always-on.", saved, nil)
+	emit(gauge, "modelled_saved_money", "Modelled money saved against always-on, at price_per_kwh.", saved/joulesPerKWh*p.cfg.PricePerKWh, nil)
+	for _, d := range energy.Disks {
+		emit(counter, "disk_modelled_always_on_joules_total", "Modelled energy of the cold disk if it never slept.", d.AlwaysOnJoules, prometheus.Labels{"disk": d.Path})
+		for name, state := range d.States {
+			labels := prometheus.Labels{"disk": d.Path, "state": name}
+			emit(counter, "disk_modelled_joules_total", "Modelled energy of the cold disk in a power state.", state.Joules, labels)
+			emit(counter, "disk_state_seconds_total", "Time that the cold disk has spent in a power state.", state.Seconds, labels)
+		}
 	}
 
 	for _, d := range s.Disks {

@@ -16,6 +16,7 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 		PoolID:   s.PoolID,
 		Warnings: append([]string{}, s.Warnings...),
 		Space:    admin.Space{StoredBytes: s.Stored, FreeBytes: s.Free},
+		Cache:    describeCache(s.Cache),
 		Jobs:     []admin.Job{},
 		Verified: s.Verified.UTC(),
 		Journal: admin.Journal{
@@ -52,6 +53,20 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 		status.Disks = append(status.Disks, disk)
 	}
 	return status
+}
+
+func describeCache(c offload.CacheStatus) admin.Cache {
+	cache := admin.Cache{
+		SizeBytes: c.Size, UsedBytes: c.Used, PinnedBytes: c.Pinned, Hits: c.Hits, Misses: c.Misses,
+		Advice: []admin.CacheAdvice{}, SizeForTargetBytes: c.SizeForTarget,
+	}
+	if reads := c.Hits + c.Misses; reads > 0 {
+		cache.HitRate = float64(c.Hits) / float64(reads)
+	}
+	for _, a := range c.Advice {
+		cache.Advice = append(cache.Advice, admin.CacheAdvice{SizeBytes: a.Size, ModelledHitRate: a.HitRate})
+	}
+	return cache
 }
 
 func isEmpty(s string) bool { return s == "" }

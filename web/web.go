@@ -23,6 +23,7 @@ type Journal interface {
 type Gate interface {
 	Status() []spindown.DiskPower
 	Wakes() []spindown.Wake
+	Energy() spindown.Energy
 	Sleep(ctx context.Context, paths ...string) error
 	Wake(ctx context.Context, paths ...string) error
 }
@@ -34,7 +35,12 @@ type Config struct {
 	Upkeep    Upkeep
 	Keys      Keys
 	Quotas    Quotas
+	Pins      Pins
 	MasterKey MasterKey
+	Cap       Cap
+	// PricePerKWh, in Currency, turns the energy saved into money.
+	PricePerKWh float64
+	Currency    string
 	// Warnings returns those that the journal does not know of.
 	Warnings func() []string
 	// AccessKey and SecretKey are the root key.

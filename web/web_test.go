@@ -47,6 +47,19 @@ func (fakeKeys) MonitorSecret(accessKey string) string {
 	return map[string]string{"mon": "watch"}[accessKey]
 }
 
+type fakeCap struct{ web.Cap }
+
+func (fakeCap) Get() admin.Cap { return admin.Cap{Watts: 30, Source: "ups", MaxSpinning: 2} }
+
+// agedGate has a disk that has slept long enough to save 2 kWh.
+type agedGate struct{ *spindown.Gate }
+
+func (agedGate) Energy() spindown.Energy {
+	return spindown.Energy{Watts: 1.5, Joules: 3.6e6, AlwaysOnJoules: 10.8e6, Disks: []spindown.DiskEnergy{
+		{Path: "/d1", Joules: 3.6e6, AlwaysOnJoules: 10.8e6, States: map[string]spindown.StateEnergy{"standby": {Seconds: 60, Joules: 3.6e6}}},
+	}}
+}
+
 type fixture struct {
 	*web.Console
 	journal *fakeJournal
@@ -66,6 +79,9 @@ func newFixture(t *testing.T) fixture {
 	}
 	journal := &fakeJournal{status: offload.Status{
 		PoolID: "pool", Health: "degraded", PendingBytes: 1, JournalUsed: 2, JournalSize: 3, Copies: 4, Stored: 5, Free: 6,
+		Cache: offload.CacheStatus{
+			Size: 11, Used: 12, Pinned: 13, Hits: 3, Misses: 1, SizeForTarget: 14, Advice: []offload.CacheAdvice{{Size: 22, HitRate: 0.9}},
+		},
 		Jobs: []pool.Job{{Kind: "rebuild", Disk: "/p1", Done: 9, Total: 10}},
 		Disks: []pool.DiskStatus{
 			{Path: "/h1", Role: "hot", Health: "ok"},
@@ -74,7 +90,8 @@ func newFixture(t *testing.T) fixture {
 		},
 	}}
 	return fixture{web.New(web.Config{
-		Journal: journal, Gate: gate, Keys: fakeKeys{}, Warnings: func() []string { return nil },
+		Journal: journal, Gate: agedGate{gate}, Cap: fakeCap{}, PricePerKWh: 0.25, Currency: "EUR",
+		Keys: fakeKeys{}, Warnings: func() []string { return nil },
 		AccessKey: "root", SecretKey: "secret", Token: "token", Logger: log,
 	}), journal, gate}
 }
@@ -154,6 +171,12 @@ func TestRefusedRequestsChangeNothing(t *testing.T) {
 		{"POST /api/v1/quota/set", `{"bucket": "b", "quota_bytes": -1}`, nil, 400},
 		{"POST /api/v1/master-key/export", "", header{"Authorization": monitor}, 401},
 		{"GET /api/v1/master-key/export", "", nil, 405},
+		{"POST /api/v1/pins/add", `{"prefix": "a"}`, nil, 400},
+		{"POST /api/v1/pins/add", `{"bucket": "b"}`, header{"Sec-Fetch-Site": "cross-site"}, 403},
+		{"POST /api/v1/pins/remove", `{"bucket": "b"}`, header{"Authorization": monitor}, 401},
+		{"POST /api/v1/cap", `{}`, nil, 400},
+		{"POST /api/v1/cap", `{"watts": -1}`, nil, 400},
+		{"POST /api/v1/cap", `{"watts": 30}`, header{"Authorization": monitor}, 401},
 		{"POST /api/v1/polish", "", nil, 404},
 		{"POST /api/v1/flush", `{"paths": ["/d1"]}`, nil, 400},
 		{"POST /api/v1/wake", `{"path": "/d1"}`, nil, 400},
@@ -190,7 +213,16 @@ func TestWakeShowsInStatusAndWakes(t *testing.T) {
 		Health: "degraded", PoolID: "pool", Warnings: []string{},
 		Space:   admin.Space{StoredBytes: 5, FreeBytes: 6},
 		Journal: admin.Journal{PendingBytes: 1, UsedBytes: 2, SizeBytes: 3, Copies: 4},
-		Jobs:    []admin.Job{{Kind: "rebuild", Disk: "/p1", DoneBytes: 9, TotalBytes: 10}},
+		Cap:     admin.Cap{Watts: 30, Source: "ups", MaxSpinning: 2},
+		Energy: admin.Energy{
+			Modelled: true, Watts: 1.5, KWh: 1, AlwaysOnKWh: 3, SavedKWh: 2, SavedMoney: 0.5, PricePerKWh: 0.25, Currency: "EUR",
+			Disks: []admin.DiskEnergy{{Path: "/d1", KWh: 1, AlwaysOnKWh: 3, States: map[string]admin.StateEnergy{"standby": {Seconds: 60, KWh: 1}}}},
+		},
+		Cache: admin.Cache{
+			SizeBytes: 11, UsedBytes: 12, PinnedBytes: 13, Hits: 3, Misses: 1, HitRate: 0.75,
+			SizeForTargetBytes: 14, Advice: []admin.CacheAdvice{{SizeBytes: 22, ModelledHitRate: 0.9}},
+		},
+		Jobs: []admin.Job{{Kind: "rebuild", Disk: "/p1", DoneBytes: 9, TotalBytes: 10}},
 		Disks: []admin.Disk{
 			{Path: "/h1", Role: "hot", Health: "ok", Power: "active"},
 			{Path: "/d1", Role: "data", Gear: 1, Health: "ok", Power: "active", SpinUps: 1, Driver: "simulated", CapacityBytes: 7, UsedBytes: 8},
@@ -237,6 +269,11 @@ func TestMetrics(t *testing.T) {
 		`torpor_pool_health{state="degraded"} 1`,
 		`torpor_pool_health{state="ok"} 0`,
 		`torpor_journal_copies 4`,
+		`torpor_power_cap_watts{source="ups"} 30`,
+		`torpor_modelled_saved_money 0.5`,
+		`torpor_disk_modelled_joules_total{disk="/d1",state="standby"} 3.6e+06`,
+		`torpor_cache_used_bytes 12`,
+		`torpor_cache_hits_total 3`,
 		`torpor_jobs_running{kind="scrub"} 0`,
 		`torpor_jobs_done_bytes{kind="rebuild"} 9`,
 		`torpor_disk_standby{disk="/d1",role="data"} 1`,

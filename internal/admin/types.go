@@ -15,6 +15,9 @@ type Status struct {
 	Warnings []string `json:"warnings"`
 	Space    Space    `json:"space"`
 	Journal  Journal  `json:"journal"`
+	Cache    Cache    `json:"cache"`
+	Cap      Cap      `json:"cap"`
+	Energy   Energy   `json:"energy"`
 	// Disks has the hot disks first.
 	Disks []Disk `json:"disks"`
 	Jobs  []Job  `json:"jobs"`

@@ -39,7 +39,7 @@ func openAccessLog(path string) (io.WriteCloser, error) {
 // checkOwnFiles refuses files that the server uses all the time if they would keep a cold disk awake.
 // The config has compared their names. This follows links and mounts.
 func checkOwnFiles(cfg *config.Config) error {
-	for _, path := range []string{cfg.S3.AccessLog, cfg.TLS.Cert, cfg.TLS.Key} {
+	for _, path := range []string{cfg.S3.AccessLog, cfg.TLS.Cert, cfg.TLS.Key, cfg.Power.Caps.File} {
 		if path == "" {
 			continue
 		}

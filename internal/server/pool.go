@@ -74,20 +74,29 @@ func Recover(ctx context.Context, cfg *config.Config, force bool, key *crypt.Mas
 	return recovery, err
 }
 
-// assembleAwake is for work without a server, which needs no power commands and no simulated delay.
+// assembleAwake is for work without a server, which needs no power commands, simulated delay or cache.
 func assembleAwake(cfg *config.Config, log *slog.Logger) (offload.Config, error) {
 	awake := *cfg
 	awake.Power = config.Power{Driver: "none", IOTimeout: cfg.Power.IOTimeout}
+	awake.Hot.CacheSize, awake.Hot.TargetHitRate = 0, 0
 	return assemble(&awake, nil, log)
 }
 
 // assemble puts the cold disks behind a gate, without looking at them.
 func assemble(cfg *config.Config, wakeLog disk.FS, log *slog.Logger) (offload.Config, error) {
+	var gears [][]string
+	for _, gear := range cfg.Gears {
+		gears = append(gears, slices.Concat(gear.Data, gear.Parity))
+	}
 	gate, err := spindown.NewGate(spindown.Config{
 		Driver:      cfg.Power.Driver,
 		IdleTimeout: cfg.Power.IdleTimeout,
 		SpinUp:      cfg.Power.SpinUp,
 		Model:       cfg.Power.Model,
+		WearBudget:  cfg.Power.WearBudget,
+		Cap:         cfg.Power.Caps.Watts,
+		Gears:       gears,
+		Schedule:    cfg.Power.Schedule,
 		Standby:     cfg.Power.Standby,
 		Check:       cfg.Power.Check,
 		Hot:         cfg.Hot.Disks,
@@ -99,6 +108,7 @@ func assemble(cfg *config.Config, wakeLog disk.FS, log *slog.Logger) (offload.Co
 	}
 	return offload.Config{
 		Hot: openDisks(cfg, cfg.Hot.Disks), Gears: cfg.Gears, Gate: gate, JournalSize: cfg.Hot.JournalSize, MaxAge: cfg.Hot.MaxAge,
+		CacheSize: cfg.Hot.CacheSize, TargetHitRate: cfg.Hot.TargetHitRate, Concentrate: cfg.Power.Concentrate,
 		ScrubPeriod: cfg.ScrubPeriod, Lost: logLosses(log), Logger: log,
 		OpenDisk: func(path string) disk.FS { return openDisk(cfg, path) },
 	}, nil

@@ -52,6 +52,8 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		return err
 	}
 	gate := journalConfig.Gate
+	limit := &powerCap{power: cfg.Power, gate: gate, log: log}
+	defer limit.follow()()
 	journal, err := offload.Open(ctx, journalConfig)
 	if err != nil {
 		return explainOpen(cfg, err)
@@ -110,7 +112,8 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	console := web.New(web.Config{
 		Journal: journal, Gate: gate, AccessKey: key.access, SecretKey: key.secret, Token: token, Logger: log,
 		Upkeep: &upkeep{cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, log: log},
-		Keys:   keyring{objects, key, log}, Quotas: quotas{objects}, MasterKey: master, Warnings: warnings,
+		Keys:   keyring{objects, key, log}, Quotas: quotas{objects}, Pins: pins{objects}, MasterKey: master, Warnings: warnings,
+		Cap: limit, PricePerKWh: cfg.Power.PricePerKWh, Currency: cfg.Power.Currency,
 	})
 	s3 := s3api.New(s3api.Config{
 		Store: objects, AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,

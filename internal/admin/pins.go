@@ -1,0 +1,43 @@
+package admin
+
+import (
+	"context"
+	"net/http"
+)
+
+// PinUsage is a pin with what it covers, of which HotBytes are on the hot disks.
+type PinUsage struct {
+	Pin
+	Objects  int64 `json:"objects"`
+	Bytes    int64 `json:"bytes"`
+	HotBytes int64 `json:"hot_bytes"`
+}
+
+// A Pin keeps the objects of a bucket whose keys start with Prefix on the hot disks too.
+type Pin struct {
+	Bucket string `json:"bucket"`
+	Prefix string `json:"prefix"`
+}
+
+// String is the pin as the verbs take it.
+func (p Pin) String() string {
+	if p.Prefix == "" {
+		return p.Bucket
+	}
+	return p.Bucket + "/" + p.Prefix
+}
+
+// Pins returns every pin.
+func (c *Client) Pins(ctx context.Context) ([]PinUsage, error) {
+	return call[[]PinUsage](ctx, c, http.MethodGet, "/pins", nil)
+}
+
+// Pin returns once the pinned objects are on the hot disks.
+func (c *Client) Pin(ctx context.Context, pin Pin) (Pin, error) {
+	return post[Pin](ctx, c, "/pins/add", pin)
+}
+
+// Unpin removes a pin.
+func (c *Client) Unpin(ctx context.Context, pin Pin) (Pin, error) {
+	return post[Pin](ctx, c, "/pins/remove", pin)
+}
