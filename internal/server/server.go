@@ -125,6 +125,9 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	// upload may be waiting for room in the journal.
 	defer start(gate.Run)()
 	defer start(journal.Run)()
+	if cfg.Power.Schedule.Size {
+		defer start(func(ctx context.Context) { followCurve(ctx, journal, gate) })()
+	}
 	defer start(hot.run)()
 	defer start(master.run)()
 	defer start(objects.Run)()
