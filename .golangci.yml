@@ -70,6 +70,11 @@ linters:
           files: ["**/internal/salvage/**", "!$test"]
           allow: [torpor/internal/salvage, torpor/internal/store, torpor/internal/crypt, torpor/pool, torpor/internal/catalogue, torpor/internal/disk]
           deny: *upwards
+        simulate:
+          list-mode: lax
+          files: ["**/internal/simulate/**", "!$test"]
+          allow: [torpor/internal/simulate, torpor/internal/cache, torpor/pool, torpor/spindown]
+          deny: *upwards
         crypt:
           list-mode: lax
           files: ["**/internal/crypt/**", "!$test"]

@@ -66,10 +66,10 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf(`%w: see "%s --help"`, err, cmd.CommandPath())
 	})
-	root.AddCommand(initCommand(f), serveCommand(f), diskCommand(f), keyCommand(f), masterKeyCommand(f), salvageCommand(f))
+	root.AddCommand(initCommand(f), serveCommand(f), diskCommand(f), keyCommand(f), masterKeyCommand(f), salvageCommand(f), simulateCommand(f))
 	for _, cmd := range []*cobra.Command{
 		statusCommand(f), flushCommand(f), sleepCommand(f), wakeCommand(f), wakesCommand(f), versionCommand(f),
-		scrubCommand(f), compactCommand(f), recoverCommand(f), quotaCommand(f),
+		scrubCommand(f), compactCommand(f), recoverCommand(f), quotaCommand(f), capCommand(f), pinCommand(f), unpinCommand(f),
 	} {
 		cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
 		root.AddCommand(cmd)
