@@ -169,3 +169,13 @@ func (s *sim) config(b box, watcher *sim) offload.Config {
 	s.must("making the gate", err)
 	return cfg
 }
+
+// limit sets the tightest power cap or the loosest. A script gets the loosest,
+// since the sync before a standby would stand in for one that was removed.
+func (s *sim) limit(gate *spindown.Gate) {
+	disks, watts := gate.MaxSpinning(), gate.LeastCap()
+	for loose := !s.sometimes(2); loose && gate.SetCap(watts+1) == nil && gate.MaxSpinning() < disks; {
+		watts++
+	}
+	s.must("setting the cap", gate.SetCap(watts))
+}

@@ -53,6 +53,10 @@ func operations() []operation {
 		{"check hot", 2, func(s *sim) { s.journal.CheckHot() }},
 		{"sleep", 3, (*sim).sleep},
 		{"restart", 1, (*sim).restart},
+		{"cap", 1, func(s *sim) {
+			s.capped = !s.capped
+			s.restart()
+		}},
 		{"recover", 1, (*sim).recover},
 		{"heal", 6, (*sim).heal},
 

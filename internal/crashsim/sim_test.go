@@ -41,6 +41,9 @@ type outcome struct {
 
 // sim is one run: a box, its server, and the model of what clients may see.
 type sim struct {
+	// capped starts the server under a power cap.
+	capped bool
+
 	plan
 	outcome
 	box
@@ -172,6 +175,9 @@ func (s *sim) boot() {
 		time.Sleep(time.Hour)
 		s.arm("start")
 		cfg := s.config(s.box, s)
+		if s.capped {
+			s.limit(cfg.Gate)
+		}
 		j, err := offload.Open(s.ctx, cfg)
 		excused := s.struck > 0
 		s.disarm()

@@ -65,6 +65,8 @@ func teeth() []tooth {
 
 		{site: "pool.writeOutputs Sync", script: reclaims},
 		{site: "pool.writeOutputs SyncDir", script: reclaims},
+		{site: "pool.Sync Sync", script: "cap, " + reclaims},
+		{site: "pool.SyncDir SyncDir", script: "cap, " + reclaims},
 		{site: "pool.rewrite WriteFile Sync", script: rebuilds, seed: 40},
 		{site: "pool.rewrite WriteFile SyncDir", script: rebuilds, seed: 40},
 		{site: "pool.lacking SyncDir", script: "put, put, flush, kill before syncdir .*/(packs|parity), replace cold, heal", seed: 10},
