@@ -138,7 +138,7 @@ func TestCapHoldsAndNoDiskStarves(t *testing.T) {
 		for second := range 3000 {
 			ask := func(disk int, priority Priority) {
 				u := b.Acquire(b.clock, disk, Reason{Cause: CauseRead, Priority: priority})
-				clients = append(clients, &client{u, b.clock, rng.IntN(8)})
+				clients = append(clients, &client{u, b.clock, 3 + rng.IntN(5)})
 			}
 			if second%2 == 0 {
 				ask(0, Foreground)
