@@ -106,6 +106,11 @@ func TestVerbsOnARunningServer(t *testing.T) {
 	expect(t, "wakes --config t.toml", 0, `/d1 +manual *\n$`)
 	expect(t, "status --config t.toml", 0, `(?s)^Health +ok\n.*/h1 +hot +- +ok +active`)
 
+	expect(t, "pin --config t.toml", 0, "Nothing is pinned")
+	expect(t, "pin --json --config t.toml", 0, `^\[\]\n$`)
+	expect(t, "pin absent/a --config t.toml", 1, `no bucket named "absent"`)
+	expect(t, "unpin /a --config t.toml", 1, "name is empty")
+
 	// These names are fixed, so they are spelt out rather than taken from admin.Status.
 	var status struct {
 		Health  string

@@ -15,8 +15,8 @@ import (
 func statusCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "status",
-		Short:   "Show the pool's health, space, journal and disks",
-		Long:    "Show the pool's health, space, journal and disks. This wakes no disk.",
+		Short:   "Show the pool's health, space, journal, cache, energy and disks",
+		Long:    "Show the pool's health, space, journal, cache, energy and disks. This wakes no disk.",
 		Example: "  torpor status\n  torpor status --json | jq -r .health",
 		Args:    cobra.NoArgs,
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
@@ -41,6 +41,11 @@ func printStatus(w io.Writer, s admin.Status) {
 		pending = append(pending, "reclaiming now")
 	}
 	row(w, "Pending", strings.Join(pending, ", "))
+	printCache(w, s.Cache)
+	if s.Cap.Watts > 0 {
+		row(w, "Cap", describeCap(s.Cap))
+	}
+	printEnergy(w, s.Energy)
 	if !s.Verified.IsZero() {
 		row(w, "Verified", "all data on the cold disks, the oldest "+humanize.Time(s.Verified))
 	}
@@ -52,6 +57,42 @@ func printStatus(w io.Writer, s admin.Status) {
 	}
 	fmt.Fprintln(w)
 	printDisks(w, s.Disks)
+	fmt.Fprintln(w)
+	printDiskEnergy(w, s.Energy.Disks)
+}
+
+func printCache(w io.Writer, c admin.Cache) {
+	if c.SizeBytes == 0 {
+		row(w, "Cache", "off")
+		return
+	}
+	use := fmt.Sprintf("%s of %s used", size(c.UsedBytes), size(c.SizeBytes))
+	if c.PinnedBytes > 0 {
+		use += ", " + size(c.PinnedBytes) + " pinned"
+	}
+	if c.Hits+c.Misses > 0 {
+		use += fmt.Sprintf(", hit rate %.1f%%", 100*c.HitRate)
+	}
+	row(w, "Cache", use)
+
+	// A size is worth naming if it gains a point on the one before.
+	var gains []string
+	var best float64
+	for _, a := range c.Advice {
+		if a.SizeBytes > c.SizeBytes {
+			if a.ModelledHitRate < best+0.01 {
+				continue
+			}
+			gains = append(gains, fmt.Sprintf("%.0f%% with %s", 100*a.ModelledHitRate, size(a.SizeBytes)))
+		}
+		best = a.ModelledHitRate
+	}
+	if len(gains) > 0 {
+		row(w, "Advice", "more cache would hit "+strings.Join(gains, ", ")+" (modelled)")
+	}
+	if c.SizeForTargetBytes > c.SizeBytes {
+		row(w, "Advice", "target_hit_rate needs a cache of "+size(c.SizeForTargetBytes)+" (modelled)")
+	}
 }
 
 func describeJob(job admin.Job) string {

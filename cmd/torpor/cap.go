@@ -1,0 +1,42 @@
+package main
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"torpor/internal/admin"
+	"torpor/internal/supply"
+)
+
+func capCommand(f *flags) *cobra.Command {
+	var watts float64
+	return &cobra.Command{
+		Use:   "cap WATTS|off",
+		Short: "Set the power cap now",
+		Long: `Set the most that the cold disks may draw together, by the disk model, standby
+included. Disks that can't all spin take turns. This replaces the config's cap
+until the server restarts. A schedule, a file or a UPS can still lower it.`,
+		Example: "  torpor cap 30W\n  torpor cap off",
+		Args:    cobra.ExactArgs(1),
+		PreRunE: func(_ *cobra.Command, args []string) (err error) {
+			watts, err = supply.ParseWatts(args[0])
+			return err
+		},
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+			limit, err := client.SetCap(cmd.Context(), watts)
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, limit, func(w io.Writer) { fmt.Fprintf(w, "The cap is %s.\n", describeCap(limit)) })
+		}),
+	}
+}
+
+func describeCap(c admin.Cap) string {
+	if c.Watts == 0 {
+		return "off"
+	}
+	return fmt.Sprintf("%.6g W, set by the %s; disks that may spin at once: %d", c.Watts, c.Source, c.MaxSpinning)
+}

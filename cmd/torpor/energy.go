@@ -1,0 +1,36 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"torpor/internal/admin"
+)
+
+func printEnergy(w io.Writer, e admin.Energy) {
+	row(w, "Energy", fmt.Sprintf("%.1f W now, %.3f kWh since %s (cold disks, modelled)", e.Watts, e.KWh, e.Since.Local().Format(time.DateTime)))
+	money := func(format string, amount float64) string {
+		return strings.TrimSpace(fmt.Sprintf(format, amount) + " " + e.Currency)
+	}
+	row(w, "Saved", fmt.Sprintf("%.3f kWh against always-on, worth %s at %s a kWh (modelled)",
+		e.SavedKWh, money("%.2f", e.SavedMoney), money("%g", e.PricePerKWh)))
+}
+
+func printDiskEnergy(w io.Writer, disks []admin.DiskEnergy) {
+	states := []string{"active", "idle", "low-power", "standby", "spinning-up"}
+	head := []string{"MODELLED kWh"}
+	for _, state := range states {
+		head = append(head, strings.ToUpper(state))
+	}
+	row(w, append(head, "TOTAL", "ALWAYS-ON")...)
+	kwh := func(amount float64) string { return fmt.Sprintf("%.3f", amount) }
+	for _, d := range disks {
+		cells := []string{d.Path}
+		for _, state := range states {
+			cells = append(cells, kwh(d.States[state].KWh))
+		}
+		row(w, append(cells, kwh(d.KWh), kwh(d.AlwaysOnKWh))...)
+	}
+}
