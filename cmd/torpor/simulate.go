@@ -43,7 +43,7 @@ The box has one 4+2 gear, unless --config describes another. Flags come before b
 			return nil
 		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			settings, err := box.settings(f)
+			settings, err := box.settings(f, cmd.ErrOrStderr())
 			if err != nil {
 				return err
 			}

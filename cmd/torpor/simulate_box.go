@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"time"
@@ -85,7 +86,7 @@ func (b *simulatedBox) addFlags(cmd *cobra.Command) {
 }
 
 // settings reads a config only if one is named, so that a trace gives the same result on every machine.
-func (b *simulatedBox) settings(f *flags) (simulate.Settings, error) {
+func (b *simulatedBox) settings(f *flags, notices io.Writer) (simulate.Settings, error) {
 	s := simulate.DefaultSettings()
 	if f.config != "" {
 		cfg, err := config.Load(f.config)
@@ -94,6 +95,9 @@ func (b *simulatedBox) settings(f *flags) (simulate.Settings, error) {
 		}
 		if len(cfg.Gears) != 1 {
 			return s, errors.New("only a box with one gear can be simulated: use a copy of the config with one [[gear]]")
+		}
+		if caps := cfg.Power.Caps; len(caps.Schedule) > 0 || caps.File != "" || caps.UPS.Server != "" {
+			fmt.Fprintln(notices, "torpor: caps from a schedule, a file or a UPS are not simulated: try each with --cap")
 		}
 		describeBox(&s, cfg)
 	}
@@ -116,4 +120,7 @@ func describeBox(s *simulate.Settings, cfg *config.Config) {
 		s.JournalSize = cfg.Hot.JournalSize
 	}
 	s.Power.Model, s.Power.IdleTimeout = cfg.Power.Model, cfg.Power.IdleTimeout
+	s.Power.WearBudget, s.Power.Cap, s.Power.Schedule = cfg.Power.WearBudget, cfg.Power.Caps.Watts, cfg.Power.Schedule
+	s.Switch(simulate.Predict, cfg.Power.Schedule.Predict)
+	s.Switch(simulate.Concentrate, cfg.Power.Concentrate)
 }

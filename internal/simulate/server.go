@@ -47,8 +47,9 @@ type server struct {
 	columns   []column
 	journal   journal
 	scrubbed  time.Time
-	gets      int
-	waited    int
+
+	concentration concentration
+	gets, waited  int
 }
 
 func newServer(t *Trace, settings Settings) (*server, error) {
@@ -66,6 +67,7 @@ func newServer(t *Trace, settings Settings) (*server, error) {
 		gear:    gear{policy: policy, start: t.start, now: t.start, disks: make([]spindle, disks), moved: map[string]int64{}},
 		current: make([]*blob, len(t.objects)), columns: make([]column, settings.Data),
 	}
+	s.concentration.missed = map[*blob]int{}
 	for t.bytes/s.blockSize > maxBlocks {
 		s.blockSize *= 2
 	}
@@ -186,6 +188,7 @@ func (s *server) get(r request) {
 		return
 	}
 	disk := b.disk
+	s.concentration.missed[b]++
 	if !g.up(disk) {
 		s.waited++
 	}

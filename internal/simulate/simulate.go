@@ -28,12 +28,12 @@ const (
 	SmallObjects    = "small-objects"
 	AdaptiveTimeout = "adaptive-timeout"
 	Predict         = "predict"
-	Sizing          = "sizing"
+	Concentrate     = "concentrate"
 )
 
 // Policies lists the policies that can be switched off.
 func Policies() []string {
-	return []string{Cache, ReadAhead, SmallObjects, AdaptiveTimeout, Predict, Sizing}
+	return []string{Cache, ReadAhead, SmallObjects, AdaptiveTimeout, Predict, Concentrate}
 }
 
 // Settings describes the box.
@@ -96,10 +96,12 @@ func (s *Settings) complete(t *Trace) error {
 	if s.JournalSize == FromTrace {
 		s.JournalSize = max(t.bytes/4, 64<<20)
 	}
-	if !s.on(AdaptiveTimeout) && s.Power.IdleTimeout == 0 {
+	if s.Power.IdleTimeout > 0 {
+		s.Switch(AdaptiveTimeout, false)
+	} else if !s.on(AdaptiveTimeout) {
 		s.Power.IdleTimeout = baselineTimeout
 	}
-	s.Power.Schedule.Predict, s.Power.Schedule.Size = s.on(Predict), s.on(Sizing)
+	s.Power.Schedule.Predict, s.Power.Schedule.Size = s.on(Predict), s.on(Concentrate)
 	return nil
 }
 

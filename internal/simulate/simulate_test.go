@@ -3,6 +3,7 @@ package simulate_test
 import (
 	"bytes"
 	"compress/gzip"
+	"fmt"
 	"math"
 	"reflect"
 	"strings"
@@ -87,7 +88,10 @@ func TestFormatsAgree(t *testing.T) {
 		t.Fatal(err)
 	}
 	want := replay(t, rows)
-	for name, text := range map[string]string{"log": log, "gzip": zipped.String(), "windows": "\uFEFF" + strings.ReplaceAll(rows, "\n", "\r\n")} {
+	for name, text := range map[string]string{
+		"typed": strings.NewReplacer("seconds,", "Seconds, ", "GET,", " get ,", "\n", "\n \n,,,,,\n").Replace(rows),
+		"log":   log, "gzip": zipped.String(), "windows": "\uFEFF" + strings.ReplaceAll(rows, "\n", "\r\n"),
+	} {
 		if got := replay(t, text); !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, want %+v", name, got, want)
 		}
@@ -97,7 +101,7 @@ func TestFormatsAgree(t *testing.T) {
 func TestBadTraces(t *testing.T) {
 	const good = header + "5,GET,a,1,,\n"
 	for text, want := range map[string]string{
-		"":                                "line 1: a trace starts with",
+		"":                                `line 1 is "": a trace starts with`,
 		header:                            "nothing to simulate",
 		good + "4,GET,a,1,,":              "line 3: it is earlier",
 		good + "NaN,GET,a,1,,":            "line 3: seconds",
@@ -150,6 +154,26 @@ func TestEachSwitchChangesTheOutcome(t *testing.T) {
 		if s.Switch(policy, false); run(t, trace, s).Results["torpor"].Watts == usual.Watts {
 			t.Errorf("%s makes no difference", policy)
 		}
+	}
+}
+
+func TestConcentrationIsPaidForAndSparesADisk(t *testing.T) {
+	// Keys d and b lie on the first two disks. A scrub has every disk up on the 26th day.
+	rows := header + "0,HEAD,large,900000000,,\n"
+	for hour := range 40 * 24 {
+		rows += fmt.Sprintf("%d,GET,d,1000,,\n%[1]d,GET,b,1000,,\n", hour*3600)
+	}
+	trace, err := simulate.Read(strings.NewReader(rows), time.UTC)
+	if err != nil {
+		t.Fatal(err)
+	}
+	s := simulate.DefaultSettings()
+	s.Policies = nil
+	before := run(t, trace, s)
+	s.Switch(simulate.Concentrate, true)
+	after := run(t, trace, s)
+	if was, is := before.Results["torpor"].Watts, after.Results["torpor"].Watts; after.Moved["concentration"] != 2000 || is >= was {
+		t.Errorf("moved %v, and the draw went from %.2f W to %.2f W", after.Moved, was, is)
 	}
 }
 

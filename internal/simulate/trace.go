@@ -153,8 +153,8 @@ func (t *Trace) readCSV(lines *shortLines) error {
 	if err != nil && !errors.Is(err, io.EOF) && !errors.As(err, new(*csv.ParseError)) {
 		return err
 	}
-	if strings.Join(header, ",") != csvHeader {
-		return fmt.Errorf("line 1: a trace starts with %q, and an access log with a JSON object", csvHeader)
+	if found := strings.Join(header, ","); !strings.EqualFold(strings.ReplaceAll(found, " ", ""), csvHeader) {
+		return fmt.Errorf("line 1 is %.60q: a trace starts with %q, and an access log with a JSON object", found, csvHeader)
 	}
 	for {
 		row, err := rows.Read()
@@ -171,6 +171,14 @@ func (t *Trace) readCSV(lines *shortLines) error {
 }
 
 func (t *Trace) addRow(row []string) error {
+	for i := range row {
+		if i != 2 { // A key's spaces are its own.
+			row[i] = strings.TrimSpace(row[i])
+		}
+	}
+	if !slices.ContainsFunc(row, func(field string) bool { return field != "" }) {
+		return nil
+	}
 	if len(row) != 6 {
 		return fmt.Errorf("it has %d fields, and needs these six: %s", len(row), csvHeader)
 	}
@@ -182,7 +190,7 @@ func (t *Trace) addRow(row []string) error {
 	if n := len(t.requests); n > 0 && r.at < t.requests[n-1].at {
 		return errors.New("it is earlier than the line before: sort the trace by seconds")
 	}
-	kind := slices.Index([]string{opGet: "GET", opPut: "PUT", opHead: "HEAD", opDelete: "DELETE"}, row[1])
+	kind := slices.Index([]string{opGet: "GET", opPut: "PUT", opHead: "HEAD", opDelete: "DELETE"}, strings.ToUpper(row[1]))
 	if kind < 0 {
 		return fmt.Errorf("op is %.40q: use GET, PUT, HEAD or DELETE", row[1])
 	}

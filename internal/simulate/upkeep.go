@@ -15,7 +15,9 @@ const (
 	settleTime         = 10 * time.Second
 	convenientInterval = time.Minute
 	scrubConvenient    = 1.0 / 3
+	scrubPlanned       = 0.8
 	scrubOverdue       = 0.85
+	scrubLast          = 0.95
 )
 
 // journal is what waits for a reclaim.
@@ -47,8 +49,11 @@ func (s *server) scrubAt(share float64) time.Time {
 func (s *server) nextUpkeep() time.Time {
 	now, j := s.gear.now, &s.journal
 	next := now.Add(day)
+	if !j.oldest.IsZero() && now.Sub(j.oldest) >= s.MaxAge || s.ScrubPeriod > 0 && !now.Before(s.scrubAt(scrubPlanned)) {
+		next = now.Add(time.Minute) // It is put off until the power policy allows it.
+	}
 	for _, at := range []time.Time{
-		j.oldest.Add(s.MaxAge), j.oldest.Add(settleTime), j.reclaimed.Add(convenientInterval), s.scrubAt(scrubConvenient), s.scrubAt(scrubOverdue),
+		j.oldest.Add(s.MaxAge), j.oldest.Add(settleTime), j.reclaimed.Add(convenientInterval), s.scrubAt(scrubConvenient), s.scrubAt(scrubPlanned),
 	} {
 		if at.After(now) && at.Before(next) {
 			next = at
@@ -64,6 +69,8 @@ func (s *server) upkeep() {
 		s.reclaim()
 	case s.scrubDue():
 		s.scrub()
+	case s.on(Concentrate):
+		s.concentrate()
 	}
 }
 
@@ -73,11 +80,20 @@ func (s *server) reclaimDue() bool {
 		return false
 	}
 	age := g.now.Sub(j.oldest)
-	if j.written >= s.JournalSize/4*3 || age >= s.MaxAge {
+	if j.written >= s.JournalSize/4*3 || age/2 >= s.MaxAge || age >= s.MaxAge && s.mayWake() {
 		return true
 	}
 	data, parity := s.count(func(disk int) bool { return g.up(disk) && g.disks[disk].wanted.After(j.reclaimed) })
 	return age >= settleTime && g.now.Sub(j.reclaimed) >= convenientInterval && data > 0 && parity == s.Parity
+}
+
+// mayWake reports whether quiet hours and the wear budget allow work that can wait.
+func (s *server) mayWake() bool {
+	var parity []int
+	for i := range s.Parity {
+		parity = append(parity, s.Data+i)
+	}
+	return s.gear.policy.MayChoose(s.gear.now, parity...)
 }
 
 func (s *server) count(match func(disk int) bool) (data, parity int) {
@@ -197,8 +213,10 @@ func (s *server) scrubDue() bool {
 	if s.ScrubPeriod == 0 || now.Before(s.scrubAt(scrubConvenient)) || !now.After(s.scrubbed) {
 		return false
 	}
+	past := func(share float64) bool { return !now.Before(s.scrubAt(share)) }
 	data, parity := s.count(s.gear.up)
-	return data+parity == len(s.gear.disks) || !now.Before(s.scrubAt(scrubOverdue))
+	return data+parity == len(s.gear.disks) || past(scrubLast) ||
+		past(scrubPlanned) && s.mayWake() && (past(scrubOverdue) || s.gear.policy.GoodTime(now))
 }
 
 func (s *server) scrub() {
