@@ -2,11 +2,14 @@ package offload_test
 
 import (
 	"fmt"
+	"regexp"
 	"sync"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"torpor/internal/disk/fakedisk"
 	"torpor/internal/testpool"
 )
 
@@ -62,4 +65,33 @@ func TestEverythingFinishesUnderTheLeastCap(t *testing.T) {
 		must(t, j.ReplaceDisk(t.Context(), box.Cold[0].Path(), box.Cold[0]))
 		wg.Wait()
 	})
+}
+
+func TestHotDiskThatCannotStageIsNotHeldAgainstColdOnes(t *testing.T) {
+	for _, op := range []fakedisk.Op{fakedisk.OpCreate, fakedisk.OpWrite} {
+		synctest.Test(t, func(t *testing.T) {
+			box := testpool.New(t, testpool.Shape{DiskSize: 32 << 20})
+			j, _ := box.Start(t)
+			go box.Gate.Run(t.Context())
+			must(t, box.Gate.SetCap(box.Gate.LeastCap()))
+			all := objects{}
+			for i := range 12 {
+				all[fmt.Sprint(i)] = content(i, 500_000)
+				put(t, j, fmt.Sprint(i), all[fmt.Sprint(i)])
+			}
+			scratch := regexp.MustCompile(`^journal/[0-9a-f]+\.tmp$`)
+			for _, d := range box.Hot {
+				d.SetHook(func(o fakedisk.Op, name string) error {
+					if o == op && scratch.MatchString(name) {
+						return syscall.ENOSPC
+					}
+					return nil
+				})
+			}
+			must(t, j.Flush(t.Context()))
+			wantHealth(t, j, "ok")
+			box.Cold[0].Wipe()
+			all.check(t, j)
+		})
+	}
 }

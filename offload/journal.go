@@ -112,7 +112,9 @@ type Journal struct {
 	scrubRequests int
 
 	catalogueSize atomic.Int64
-	closed        atomic.Bool
+	// staging is the space promised to the scratch files that are open.
+	staging atomic.Int64
+	closed  atomic.Bool
 	// attention wakes the reclaim loop.
 	attention chan struct{}
 	// These ask for a compaction: of a full pool, and of disks that are up.

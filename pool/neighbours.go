@@ -41,7 +41,8 @@ func (p *Pool) ReadAwake(ctx context.Context, blob BlobID, buf []byte, off int64
 		var up bool
 		p.locked(func() {
 			m := p.holder(at)
-			up = m != nil && p.spinning(m) && !m.Rebuilding
+			// Under a power cap the disk may be stopped between two visits.
+			up = !s.capped && m != nil && p.spinning(m) && !m.Rebuilding
 		})
 		column, ok := st.columnOf(at.Pack)
 		if !up || !ok {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"path"
 	"slices"
+	"time"
 
 	"torpor/internal/disk"
 )
@@ -158,7 +159,7 @@ func (p *Pool) planRound(g *gear, queues map[*member][]Piece, source Source) []*
 	round := round{gear: g, spare: b.parity(), number: p.nextStripe()}
 	round.cramped = p.cfg.Gate.MaxSpinning() <= len(g.withRole(disk.Parity))
 	for _, m := range g.targets() {
-		if len(queues[m]) == 0 {
+		if len(queues[m]) == 0 || len(round.swaps) > 0 && time.Now().Before(p.unstagedUntil) {
 			continue
 		}
 		open := round.lacking(m.shard)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -82,6 +83,8 @@ type Pool struct {
 	damaged    map[shardRef]bool
 	scrubSince int64
 	published  bool
+	// Until unstagedUntil, swaps under a power cap take one column and do without the hot disks.
+	unstagedUntil time.Time
 	// fenced is set once a cold disk proves that the hot disks are out of date.
 	fenced error
 }

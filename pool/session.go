@@ -22,7 +22,9 @@ type session struct {
 	held    map[*member]*hold
 	// capped makes it visit its disks rather than hold them.
 	capped, reconstructing bool
-	cancel                 context.CancelCauseFunc
+	// inMemory counts its new files that no hot disk stages.
+	inMemory int
+	cancel   context.CancelCauseFunc
 }
 
 // errCapped ends a session that began before a power cap, and that could wait

@@ -3,6 +3,7 @@ package pool
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"sync"
@@ -22,6 +23,26 @@ func (p *Pool) scratch(size int64) (disk.File, error) {
 		return nil, errors.ErrUnsupported
 	}
 	return p.cfg.Scratch(size)
+}
+
+// StagingSize is the space on a hot disk that the largest swap needs, or 0 without a power cap.
+func (p *Pool) StagingSize() (size int64) {
+	if !p.capped() {
+		return 0
+	}
+	p.locked(func() {
+		for _, g := range p.gears {
+			size = max(size, 2*int64(len(g.members))*g.packSize())
+		}
+	})
+	return size
+}
+
+// stagingFailed has the next attempts do without the hot disks. Its error is
+// retried as a cold disk's is, but is held against none.
+func (p *Pool) stagingFailed(err error) error {
+	p.locked(func() { p.unstagedUntil = time.Now().Add(time.Hour) })
+	return diskError{fmt.Errorf("staging a file on a hot disk: %w", err)}
 }
 
 // stage copies a file to a hot disk, or returns nil. Its blocks are checked when they are used.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"time"
 
 	"torpor/internal/disk"
 )
@@ -73,9 +74,20 @@ func (v *visitor) SyncDir(dir string) error {
 
 // Create stages a file, which reaches the disk at its Sync.
 func (v *visitor) Create(name string) (disk.File, error) {
-	staged, err := v.session.p.scratch(maxPackSize)
+	s := v.session
+	var size int64
+	var cramped bool
+	s.p.locked(func() { size, cramped = v.member.packSize(), time.Now().Before(s.p.unstagedUntil) })
+	staged, err := s.p.scratch(size)
+	if cramped && err == nil {
+		err = errors.Join(errors.ErrUnsupported, staged.Close())
+	}
 	if err != nil {
-		staged = &memoryFile{}
+		// Memory holds the files of one column's swap, and no more.
+		if staged = (&memoryFile{}); s.inMemory > maxRows {
+			return nil, s.p.stagingFailed(err)
+		}
+		s.inMemory++
 	}
 	return &outgoing{File: staged, visitor: v, name: name}, nil
 }
@@ -164,7 +176,18 @@ func (f *outgoing) Write(p []byte) (int, error) {
 	for piece := range slices.Chunk(p, disk.Stride) {
 		f.sums = append(f.sums, stagedWrite{len(piece), disk.Sum(0, piece)})
 	}
-	return f.File.Write(p)
+	n, err := f.File.Write(p)
+	if err != nil {
+		err = f.visitor.session.p.stagingFailed(err)
+	}
+	return n, err
+}
+
+func (f *outgoing) Close() error {
+	if _, ok := f.File.(*memoryFile); ok {
+		f.visitor.session.inMemory--
+	}
+	return f.File.Close()
 }
 
 func (f *outgoing) Sync() error {
@@ -180,7 +203,7 @@ func (f *outgoing) Sync() error {
 		for _, w := range f.sums {
 			piece := buf[:w.size]
 			if err := disk.ReadFull(f.File, piece, off); err != nil || disk.Sum(0, piece) != w.sum {
-				return errors.Join(errors.New("the hot disk did not keep a staged file intact"), err)
+				return f.visitor.session.p.stagingFailed(errors.Join(disk.ErrDamaged, err))
 			}
 			if _, err := file.Write(piece); err != nil {
 				return err
