@@ -2,7 +2,10 @@ package offload
 
 import (
 	"context"
+	"errors"
 	"time"
+
+	"torpor/pool"
 )
 
 const (
@@ -18,9 +21,9 @@ func (j *Journal) concentrateWhenUp(ctx context.Context) {
 		if wait = upkeepInterval; !j.pool.CanConcentrate() || !j.compacting.TryAcquire(1) {
 			continue
 		}
-		moved, err := j.pool.Concentrate(ctx, j.popularUncached(maxConcentration))
+		moved, err := j.pool.Concentrate(pool.WithoutWakes(ctx), j.popularUncached(maxConcentration))
 		j.compacting.Release(1)
-		if err != nil && ctx.Err() == nil {
+		if err != nil && ctx.Err() == nil && !errors.Is(err, pool.ErrAsleep) {
 			j.cfg.Logger.Error("concentrating popular data failed", "reason", err)
 		}
 		if moved > 0 || err != nil {

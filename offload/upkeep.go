@@ -2,7 +2,10 @@ package offload
 
 import (
 	"context"
+	"errors"
 	"time"
+
+	"torpor/pool"
 )
 
 const (
@@ -49,9 +52,9 @@ func (j *Journal) compactWhenAsked(ctx context.Context) {
 		case <-j.squeezeWanted:
 			err = j.squeezeNow(ctx)
 		case <-j.tidyWanted:
-			_, err = j.compact(ctx, quiet)
+			_, err = j.compact(pool.WithoutWakes(ctx), quiet)
 		}
-		if err != nil && ctx.Err() == nil {
+		if err != nil && ctx.Err() == nil && !errors.Is(err, pool.ErrAsleep) {
 			j.cfg.Logger.Error("a compaction failed", "reason", err)
 		}
 	}

@@ -343,3 +343,18 @@ func TestRecoverBringsBackTheLastFlush(t *testing.T) {
 	put(t, j, "new", []byte("x"))
 	must(t, j.Flush(t.Context()))
 }
+
+func TestWorkThatRidesOnAWakeStopsOnceTheDisksSleep(t *testing.T) {
+	box := serialBox(t, testpool.Shape{})
+	j, _ := box.Start(t)
+	all := fill(t, box, j, 14)
+	remove(t, j, "dir4/file")
+	delete(all, "dir4/file")
+	must(t, errors.Join(j.Flush(t.Context()), box.Gate.Sleep(t.Context())))
+	before := spinUps(box)
+	if _, err := j.Compact(pool.WithoutWakes(t.Context())); !errors.Is(err, pool.ErrAsleep) || spinUps(box) != before {
+		t.Errorf("%d disks woke: %v", spinUps(box)-before, err)
+	}
+	wantHealth(t, j, "ok")
+	all.check(t, j)
+}

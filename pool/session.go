@@ -31,6 +31,14 @@ type session struct {
 // for ever for one disk while it holds others.
 var errCapped = errors.New("a power cap began")
 
+type noWakes struct{}
+
+// WithoutWakes returns a context for work that rides on a wake. It fails with
+// ErrAsleep rather than wake a disk that has been put to sleep meanwhile.
+func WithoutWakes(ctx context.Context) context.Context {
+	return context.WithValue(ctx, noWakes{}, true)
+}
+
 type hold struct {
 	member *member
 	slot   *slot
@@ -69,8 +77,12 @@ func (p *Pool) inSession(ctx context.Context, why spindown.Reason, do func(*sess
 	for {
 		s := p.reading(ctx, why)
 		err := do(s)
-		interrupted := errors.Is(context.Cause(s.ctx), errCapped)
-		if s.close(); err == nil || !interrupted {
+		cause := context.Cause(s.ctx)
+		s.close()
+		switch {
+		case err != nil && errors.Is(cause, ErrAsleep):
+			return ErrAsleep
+		case err == nil || !errors.Is(cause, errCapped):
 			return err
 		}
 	}
@@ -160,6 +172,10 @@ func (s *session) acquire(h *hold) error {
 		})
 		if absence != nil {
 			return diskError{absence}
+		}
+		if s.ctx.Value(noWakes{}) != nil && (s.capped || !p.cfg.Gate.Spinning(h.slot.path)) {
+			s.cancel(ErrAsleep)
+			return ErrAsleep
 		}
 		if s.capped && checked {
 			h.dir = &visitor{s, m, h.slot}
