@@ -91,7 +91,7 @@ func (j *Journal) attachCache() {
 	}
 }
 
-// fitCache keeps the cache out of the space that the journal and the index may come to need.
+// fitCache keeps the cache out of the space that the journal, the index and staging may come to need.
 func (j *Journal) fitCache() {
 	if j.cache.Cache == nil {
 		return
@@ -106,11 +106,12 @@ func (j *Journal) fitCache() {
 	var used, total int64
 	j.locked(func() { used = j.used })
 	var rooms []cache.Room
+	staging := j.stagingReserve()
 	for _, dir := range dirs {
 		if space, ok := spaces[dir.Path()]; ok {
 			share := space.Total / sharers[space.Device]
 			size, reserve := j.journalNeeds(share)
-			spare := space.Free/sharers[space.Device] - max(0, size-used) - reserve - cacheMargin
+			spare := space.Free/sharers[space.Device] - max(0, size-used) - reserve - staging - cacheMargin
 			rooms, total = append(rooms, cache.Room{Dir: dir, Total: share, Spare: spare}), total+share
 		}
 	}

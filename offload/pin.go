@@ -33,8 +33,8 @@ func (j *Journal) CheckPins(list func(r catalogue.Reader, visit func(pool.Piece)
 	if err != nil {
 		return err
 	}
-	if !all {
-		return fmt.Errorf("%w: at most %d blocks can be pinned; pin a longer prefix", ErrCacheFull, maxPinnedChunks)
+	if limit := min(maxPinnedChunks, j.cache.MaxChunks()); !all || limit > 0 && len(chunks) > limit {
+		return fmt.Errorf("%w: at most %d blocks can be pinned; pin a longer prefix", ErrCacheFull, limit)
 	}
 	var need int64
 	for _, c := range chunks {
@@ -92,16 +92,17 @@ func (j *Journal) FillPins(ctx context.Context) error {
 		return err
 	}
 	j.reclaiming.Release(1)
-	_, err := j.fillPins(ctx, spindown.Reason{Cause: spindown.CauseManual, Detail: "pin"})
+	_, _, err := j.fillPins(ctx, spindown.Reason{Cause: spindown.CauseManual, Detail: "pin"})
 	return err
 }
 
 // fillPins fetches the missing chunks, a disk at a time. In the background it
 // leaves those whose disk it may not wake, and reports whether there were none.
-func (j *Journal) fillPins(ctx context.Context, why spindown.Reason) (done bool, err error) {
+// read is whether it went to a cold disk.
+func (j *Journal) fillPins(ctx context.Context, why spindown.Reason) (done, read bool, err error) {
 	_, missing, err := j.markPins()
 	if err != nil {
-		return false, err
+		return false, false, err
 	}
 	homes := map[cache.Key]string{}
 	missing = slices.DeleteFunc(missing, func(c cache.Chunk) bool {
@@ -117,21 +118,24 @@ func (j *Journal) fillPins(ctx context.Context, why spindown.Reason) (done bool,
 	done = true
 	for _, c := range missing {
 		if ctx.Err() != nil {
-			return false, ctx.Err()
+			return false, read, ctx.Err()
 		}
 		// A disk that is away would be stood in for by all the others.
 		if home := homes[c.Key]; why.Priority == spindown.Background && (home == "" || !j.cfg.Gate.Spinning(home) && !j.cfg.Gate.MayChoose(home)) {
 			done = false
 			continue
 		}
-		err = cmp.Or(err, j.fetchPinned(ctx, c, why))
+		err = cmp.Or(err, j.fetchPinned(c, func(p []byte) error {
+			read = true
+			return j.pool.Read(ctx, c.Blob, p, c.Start(), why)
+		}))
 	}
 	j.locked(func() { j.cache.pinErr = err })
-	return done && err == nil, err
+	return done && err == nil, read, err
 }
 
-func (j *Journal) fetchPinned(ctx context.Context, c cache.Chunk, why spindown.Reason) error {
-	err := j.offer(c, 0, cache.Pinned, func(p []byte) error { return j.pool.Read(ctx, c.Blob, p, c.Start(), why) })
+func (j *Journal) fetchPinned(c cache.Chunk, read func(p []byte) error) error {
+	err := j.offer(c, 0, cache.Pinned, read)
 	if err == nil {
 		return nil
 	}
@@ -160,11 +164,11 @@ func (j *Journal) keepPinsFilled(ctx context.Context) {
 		if now == filled || time.Since(failed) < pinRetryInterval {
 			continue
 		}
-		done, err := j.fillPins(ctx, spindown.Reason{Cause: spindown.CauseSchedule, Detail: "refilling a pin", Priority: spindown.Background})
+		done, read, err := j.fillPins(ctx, spindown.Reason{Cause: spindown.CauseSchedule, Detail: "refilling a pin", Priority: spindown.Background})
 		switch {
 		case done:
 			filled = now
-		case err != nil && ctx.Err() == nil && !errors.Is(err, ErrCacheFull):
+		case err != nil && ctx.Err() == nil && (read || !errors.Is(err, ErrCacheFull)):
 			failed = time.Now()
 			j.cfg.Logger.Warn("pinned data could not be cached, and will be tried again", "in", pinRetryInterval, "reason", err)
 		}

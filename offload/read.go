@@ -137,7 +137,8 @@ func (j *Journal) Prepare(ctx context.Context, ranges []pool.Piece, detail strin
 	if len(cold) == 0 {
 		return func() {}
 	}
-	return j.pool.Prepare(ctx, cold, spindown.Reason{Cause: spindown.CauseRead, Detail: detail})
+	hotHead := cold[0].Blob != ranges[0].Blob || cold[0].Offset != ranges[0].Offset
+	return j.pool.Prepare(ctx, cold, hotHead, spindown.Reason{Cause: spindown.CauseRead, Detail: detail})
 }
 
 // stretch returns the pending chunk that holds off, or one without a segment,

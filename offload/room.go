@@ -19,10 +19,15 @@ const (
 	maxLogSize = 1 << 30
 )
 
-// measureRoom sets how far the data segments may grow: to the journal's size,
-// but not into the space that the log, the catalogue and the index need.
+// measureRoom shares out the hot disks. It may wait for the cache's I/O, so no request calls it.
 func (j *Journal) measureRoom() {
 	j.fitCache()
+	j.measureJournalRoom()
+}
+
+// measureJournalRoom sets how far the data segments may grow: to the journal's size,
+// but not into the space that the log, the catalogue and the index need.
+func (j *Journal) measureJournalRoom() {
 	m := j.mirror
 	total, free := int64(math.MaxInt64), int64(math.MaxInt64)
 	sharers := map[uint64]int64{}

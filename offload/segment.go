@@ -126,7 +126,7 @@ func (j *Journal) appendChunk(b *pendingBlob, stored []byte) error {
 	j.appending.Unlock()
 	if ended {
 		j.seal(s)
-		j.measureRoom()
+		j.measureJournalRoom()
 	}
 	return err
 }

@@ -12,11 +12,13 @@ import (
 // Prepare starts waking, together, every disk that a read of the pieces will
 // need, until release is called. Otherwise a read that spans
 // disks would wait for one spin-up after another. It is only a hint: the read
-// reports whatever is wrong.
-func (p *Pool) Prepare(ctx context.Context, pieces []Piece, why spindown.Reason) (release func()) {
+// reports whatever is wrong. If the read has a hot head to send first, even a
+// single disk is woken, and spins up meanwhile.
+func (p *Pool) Prepare(ctx context.Context, pieces []Piece, hotHead bool, why spindown.Reason) (release func()) {
 	s := p.reading(ctx, why)
 	needed := p.needed(s, pieces)
-	if len(needed) < 2 || s.capped {
+	overlaps := len(needed) > 1 || len(needed) == 1 && hotHead && !p.cfg.Serial
+	if !overlaps || s.capped {
 		return s.close // The read wakes them as soon as can be.
 	}
 	var waking sync.WaitGroup

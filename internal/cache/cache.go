@@ -33,6 +33,8 @@ type Cache struct {
 	trash        []file
 	hits, misses int64
 	restored     bool
+	// dirty means that the policy has changed since it was saved.
+	dirty bool
 }
 
 type cachedBlob struct{ size, chunks int64 }
@@ -73,6 +75,7 @@ func (c *Cache) Stretch(blob pool.BlobID, off, want int64) (cached bool, n int64
 func (c *Cache) Count(chunk Chunk, span int64, hit bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.dirty = true
 	if c.policy.Read(time.Now(), chunk.block(span)); hit {
 		c.hits++
 	} else {
@@ -112,7 +115,10 @@ func (c *Cache) Offer(chunk Chunk, span int64, from Source, read func() ([]byte,
 	c.locked(func() {
 		if has = c.files[chunk.Key] != nil; has {
 			c.policy.Admit(time.Now(), chunk.block(span), from)
+			c.dirty = c.dirty || from == Pinned
+			return
 		}
+		defer c.limitFiles(chunk)()
 		// The policy has it alone while another caller writes the file.
 		wanted = c.policy.Has(chunk.Key) || c.policy.Wants(time.Now(), chunk.block(span), from)
 	})
@@ -135,6 +141,7 @@ func (c *Cache) put(chunk Chunk, span int64, from Source, content []byte) error 
 	var target *shelf
 	var has bool
 	c.locked(func() {
+		defer c.limitFiles(chunk)()
 		evicted, ok := c.policy.Admit(time.Now(), chunk.block(span), from)
 		c.discard(evicted...)
 		if has = c.files[chunk.Key] != nil; ok && !has {
@@ -174,7 +181,7 @@ func (c *Cache) roomiest(chunk Chunk) (best *shelf) {
 }
 
 func (c *Cache) enter(f file) {
-	c.files[f.Key] = f.shelf
+	c.files[f.Key], c.dirty = f.shelf, true
 	c.blobs[f.Blob] = cachedBlob{f.BlobSize, c.blobs[f.Blob].chunks + 1}
 	f.shelf.used, f.shelf.files = f.shelf.used+f.Footprint(), f.shelf.files+1
 }
@@ -188,7 +195,7 @@ func (c *Cache) discard(keys ...Key) {
 		}
 		f := file{Chunk{k, b.size}, s}
 		s.used, s.files = s.used-f.Footprint(), s.files-1
-		c.trash = append(c.trash, f)
+		c.trash, c.dirty = append(c.trash, f), true
 		delete(c.files, k)
 		if b.chunks--; b.chunks > 0 {
 			c.blobs[k.Blob] = b
@@ -227,11 +234,15 @@ func (c *Cache) Forget(blob pool.BlobID) {
 func (c *Cache) Pin(chunks map[Key]Chunk) (missing []Chunk) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, k := range c.policy.PinnedKeys() {
-		if _, ok := chunks[k]; !ok {
-			c.policy.Unpin(k)
+	if c.policy.PinnedBytes() > 0 { // Listing them walks every entry.
+		for _, k := range c.policy.PinnedKeys() {
+			if _, ok := chunks[k]; !ok {
+				c.policy.Unpin(k)
+				c.dirty = true
+			}
 		}
 	}
+	kept := c.policy.PinnedBytes()
 	for k, chunk := range chunks {
 		if c.files[k] == nil {
 			missing = append(missing, chunk)
@@ -239,6 +250,7 @@ func (c *Cache) Pin(chunks map[Key]Chunk) (missing []Chunk) {
 			c.policy.Admit(time.Now(), chunk.block(0), Pinned)
 		}
 	}
+	c.dirty = c.dirty || c.policy.PinnedBytes() != kept
 	return missing
 }
 

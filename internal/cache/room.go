@@ -76,7 +76,7 @@ func (c *Cache) adopt(shelves []*shelf, found []file) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.shelves, c.restored = append(c.shelves, shelves...), true
+	c.shelves, c.restored, c.dirty = append(c.shelves, shelves...), true, true
 	c.policy.Resize(math.MaxInt64 / 2)
 	if state != nil {
 		if err := c.policy.UnmarshalBinary(state); err != nil {
@@ -127,6 +127,30 @@ func (c *Cache) Fit(size int64, rooms []Room) {
 	}
 }
 
+// limitFiles makes the policy, which counts bytes, see a cache that is out of files as
+// one byte short for the chunk, so that it evicts or refuses. restore ends that.
+func (c *Cache) limitFiles(chunk Chunk) (restore func()) {
+	outOfFiles := func(s *shelf) bool { return s.files >= s.maxFiles && s.used+chunk.Footprint() <= s.limit }
+	if c.roomiest(chunk) != nil || !slices.ContainsFunc(c.shelves, outOfFiles) {
+		return func() {}
+	}
+	capacity := c.policy.Capacity()
+	c.discard(c.policy.Resize(min(capacity, c.policy.Used()+chunk.Footprint()-1))...)
+	return func() { c.discard(c.policy.Resize(capacity)...) }
+}
+
+// MaxChunks is how many chunks the disks have files for.
+func (c *Cache) MaxChunks() (n int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, s := range c.shelves {
+		if s.limit > 0 {
+			n += s.maxFiles
+		}
+	}
+	return min(n, maxBlocks)
+}
+
 // shed brings one disk within its limit, at the cost of pinned chunks only if it must.
 func (c *Cache) shed(s *shelf) {
 	if s.used <= s.limit {
@@ -145,7 +169,7 @@ func (c *Cache) shed(s *shelf) {
 	}
 }
 
-// Save writes what the policy has learnt to every disk, and removes the files that wait for that.
+// Save writes what the policy has learnt to every disk, if that is new, and removes the files that wait for that.
 func (c *Cache) Save() (err error) {
 	c.changing.Lock()
 	defer c.changing.Unlock()
@@ -153,14 +177,17 @@ func (c *Cache) Save() (err error) {
 	var state []byte
 	var shelves []*shelf
 	c.locked(func() {
-		shelves = slices.Clone(c.shelves)
-		state, err = c.policy.MarshalBinary()
+		if c.dirty {
+			shelves, c.dirty = slices.Clone(c.shelves), false
+			state, err = c.policy.MarshalBinary()
+		}
 	})
+	defer c.locked(func() { c.dirty = c.dirty || err != nil })
 	if err != nil {
 		return err
 	}
 	for _, s := range shelves {
-		err = errors.Join(err, s.write(stateFile, state))
+		err = errors.Join(err, s.replace(stateFile, state))
 	}
 	return err
 }

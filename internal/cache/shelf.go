@@ -83,8 +83,21 @@ func (s *shelf) valid(name string, content, sum []byte) bool {
 	return binary.LittleEndian.Uint64(sum) == s.sum(name, content)
 }
 
-// write never makes Dir, so it fails under a bare mount point.
 func (s *shelf) write(name string, content []byte) error {
+	return s.create(name, content, s.sum(name, content))
+}
+
+// replace keeps the old file until the new one is whole.
+func (s *shelf) replace(name string, content []byte) error {
+	temporary := name + ".tmp"
+	if err := s.create(temporary, content, s.sum(name, content)); err != nil {
+		return err
+	}
+	return s.dir.Rename(temporary, name)
+}
+
+// create never makes Dir, so it fails under a bare mount point.
+func (s *shelf) create(name string, content []byte, sum uint64) error {
 	f, err := disk.Recreate(s.dir, name)
 	if folder := path.Dir(name); errors.Is(err, fs.ErrNotExist) && folder != Dir {
 		if err = s.dir.Mkdir(folder); err == nil {
@@ -95,7 +108,7 @@ func (s *shelf) write(name string, content []byte) error {
 		return err
 	}
 	if _, err = f.Write(content); err == nil {
-		_, err = f.Write(binary.LittleEndian.AppendUint64(nil, s.sum(name, content)))
+		_, err = f.Write(binary.LittleEndian.AppendUint64(nil, sum))
 	}
 	if err = errors.Join(err, f.Close()); err != nil {
 		_ = s.dir.Remove(name)

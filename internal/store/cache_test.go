@@ -292,6 +292,23 @@ func TestHeadGoesOutBeforeTheWake(t *testing.T) {
 	}
 }
 
+func TestDiskWakesWhileTheHeadIsSent(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := openCached(t, false, nil)
+		f.put("film", noise(1, 2*cacheSize))
+		wakes := f.sleep()
+		r, err := f.Open(bucket, "film")
+		f.ok(err)
+		defer r.Close()
+		for want, length := range []int64{pool.ChunkSize, 2 * cacheSize} {
+			f.ok(r.Start(t.Context(), 0, length))
+			if time.Sleep(time.Second); wakes() != want || f.journal.Status().Cache.Misses != 0 {
+				t.Fatalf("starting on %d bytes woke %d disks: %+v", length, wakes(), f.journal.Status().Cache)
+			}
+		}
+	})
+}
+
 func TestCacheThatIsTurnedOffIsDeleted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := openCached(t, false, nil)
