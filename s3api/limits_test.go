@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"net/http/httputil"
 	"strings"
 	"testing"
 	"time"
@@ -83,7 +82,7 @@ func TestFullPoolAnswers507(t *testing.T) {
 	for _, expect := range []string{"Accept: */*", "Expect: 100-continue"} {
 		conn := must(net.Dial("tcp", f.server.Listener.Addr().String()))
 		must(0, conn.SetDeadline(time.Now().Add(patience)))
-		must(conn.Write(must(httputil.DumpRequestOut(f.signed("PUT /photos/large", large, unsigned, expect), false))))
+		must(conn.Write(wireHead(f.signed("PUT /photos/large", large, unsigned, expect))))
 		must(io.WriteString(conn, large))
 		f.equal("the reply to a large body", outcome(conn), "507 InsufficientStorage")
 		conn.Close()

@@ -6,7 +6,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"net/http/httputil"
 	"strings"
 	"sync"
 	"testing"
@@ -63,7 +62,7 @@ func asItIs(*testpool.Box) {}
 func (p *piped) begin(line, body string) net.Conn {
 	client, server := net.Pipe()
 	p.incoming <- server
-	must(client.Write(must(httputil.DumpRequestOut(p.signed(line, body, unsigned), false))))
+	must(client.Write(wireHead(p.signed(line, body, unsigned))))
 	return client
 }
 

@@ -9,7 +9,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"net/http/httputil"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -40,11 +39,18 @@ func (f *fixture) exchange(wire []byte, hangUp bool) string {
 	return head
 }
 
+// wireHead is a request without its body. httputil.DumpRequestOut would do, but races with a goroutine of its own.
+func wireHead(r *http.Request) []byte {
+	var wire bytes.Buffer
+	must(0, r.Write(&wire))
+	return wire.Bytes()[:bytes.Index(wire.Bytes(), []byte("\r\n\r\n"))+4]
+}
+
 func TestOnTheWire(t *testing.T) {
 	f := start(t)
 	f.want("PUT /photos/kept", "old", 200, "", "X-Amz-Meta-Mixed-Case: Value")
 	head := func(line, body string, headers ...string) []byte {
-		return must(httputil.DumpRequestOut(f.signed(line, body, headers...), false))
+		return wireHead(f.signed(line, body, headers...))
 	}
 	const expect = "Expect: 100-continue"
 	for name, c := range map[string]struct {
