@@ -28,8 +28,8 @@ linters:
 
   settings:
     # Imports point down this list:
-    #   cmd > server > s3api > web, admin, config, salvage > store > crypt, offload
-    #   > cache > pool > catalogue > spindown > disk
+    #   cmd > server > s3api > web, admin, config, doctor, health, salvage > store > crypt, offload
+    #   > cache > pool > catalogue > spindown > disk, drive
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
     depguard:
@@ -47,7 +47,7 @@ linters:
             - {pkg: torpor/internal/server, desc: imports point down the layers}
         web:
           list-mode: lax
-          files: ["**/web/**", "**/internal/admin/**", "**/internal/config/**", "!$test"]
+          files: ["**/web/**", "**/internal/admin/**", "**/internal/config/**", "**/internal/health/**", "**/internal/doctor/**", "!$test"]
           deny:
             - {pkg: torpor/cmd, desc: imports point down the layers}
             - {pkg: torpor/internal/server, desc: imports point down the layers}
@@ -103,12 +103,17 @@ linters:
         spindown:
           list-mode: lax
           files: ["**/spindown/**", "!$test"]
-          allow: [torpor/spindown, torpor/internal/disk]
+          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/drive]
           deny: *upwards
         disk:
           list-mode: lax
           files: ["**/internal/disk/**", "!$test"]
           allow: [torpor/internal/disk]
+          deny: *upwards
+        drive:
+          list-mode: lax
+          files: ["**/internal/drive/**", "!$test"]
+          allow: [torpor/internal/drive]
           deny: *upwards
         file-io:
           list-mode: lax
@@ -123,6 +128,7 @@ linters:
             - {pkg: torpor/internal/testpool, desc: for tests only}
             - {pkg: torpor/internal/e2e, desc: for tests only}
             - {pkg: torpor/internal/disk/fakedisk, desc: for tests only}
+            - {pkg: torpor/internal/drive/fakedrive, desc: for tests only}
     errcheck:
       exclude-functions:
         - fmt.Fprint

@@ -1,12 +1,14 @@
 package spindown
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"time"
 
 	"torpor/internal/disk"
+	"torpor/internal/drive"
 )
 
 // Config configures a Gate or a Policy.
@@ -29,6 +31,14 @@ type Config struct {
 	Schedule ScheduleConfig
 	// Standby and Check are the command driver's templates; empty is hdparm's.
 	Standby, Check string
+	// Health, if set, may read a drive through t until it returns, which it must
+	// do soon after ctx ends. It is called only while the disk spins anyway,
+	// at most once in ten minutes for each disk, and no request waits for it.
+	Health func(ctx context.Context, path string, t drive.Transport)
+	// FindDrive names the device that a cold disk has to itself, and OpenDrive
+	// opens it for commands. Nil is the real thing.
+	FindDrive func(path string) (device string, err error)
+	OpenDrive func(device string) (drive.Device, error)
 	// Hot lists the hot disks' paths.
 	Hot []string
 	// WakeLog is a hot disk that keeps the wake log and the history across restarts, or nil.

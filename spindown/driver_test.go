@@ -25,15 +25,15 @@ case $1 in
 esac
 `
 
-// drive is a disk directory with an awkward name, and the script that acts as
+// scripted is a disk directory with an awkward name, and the script that acts as
 // its power control.
-type drive struct {
+type scripted struct {
 	t         *testing.T
 	dir, path string
 }
 
-func newDrive(t *testing.T, state string) drive {
-	d := drive{t: t, dir: t.TempDir()}
+func newDrive(t *testing.T, state string) scripted {
+	d := scripted{t: t, dir: t.TempDir()}
 	d.path = filepath.Join(d.dir, `my disk; $(x) "{device}"`)
 	ok(t, os.Mkdir(d.path, 0o700), os.WriteFile(filepath.Join(d.path, disk.LabelFile), []byte("label"), 0o600))
 	ok(t, os.WriteFile(filepath.Join(d.dir, "hdparm"), []byte(fakeHdparm), 0o700))
@@ -41,17 +41,17 @@ func newDrive(t *testing.T, state string) drive {
 	return d
 }
 
-func (d drive) set(name, text string) {
+func (d scripted) set(name, text string) {
 	ok(d.t, os.WriteFile(filepath.Join(d.dir, name), []byte(text), 0o600))
 }
 
-func (d drive) config(operand string) Config {
+func (d scripted) config(operand string) Config {
 	program := fmt.Sprintf("'%s/hdparm'", d.dir)
 	return Config{Driver: "command", Standby: program + " -y " + operand, Check: program + " -C " + operand, Hot: []string{d.dir}}
 }
 
 // gate uses a fake FS, so that each sync is listed among the script's calls.
-func (d drive) gate(cfg Config) *rig {
+func (d scripted) gate(cfg Config) *rig {
 	fs := fakedisk.New(d.path, 1)
 	fs.SetHook(func(op fakedisk.Op, _ string) error {
 		calls, _ := os.ReadFile(filepath.Join(d.dir, "calls"))
@@ -63,7 +63,7 @@ func (d drive) gate(cfg Config) *rig {
 }
 
 // called checks and clears the calls, each of which must have had one operand.
-func (d drive) called(operand, want string) {
+func (d scripted) called(operand, want string) {
 	d.t.Helper()
 	calls, _ := os.ReadFile(filepath.Join(d.dir, "calls"))
 	if got := strings.Join(strings.Fields(strings.ReplaceAll(string(calls), " 2 "+operand+"\n", " ")), " "); got != want {
