@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"torpor/internal/disk"
@@ -30,6 +31,11 @@ type DiskPower struct {
 	Driver  string
 	// Problem says what is wrong with the disk's power control, if anything.
 	Problem string
+	// Device is the whole device, such as /dev/sdb, as it was last traced. It is
+	// empty unless the disk has one to itself.
+	Device string
+	// OutsideWakes counts those of SpinUps that something other than Torpor caused.
+	OutsideWakes int64
 }
 
 // Gate is the only way to the cold disks. It is safe for concurrent use, and
@@ -38,6 +44,7 @@ type Gate struct {
 	cfg      Config
 	commands templates
 	wakes    *wakeLog
+	hotDisks atomic.Pointer[[]string]
 
 	mu       sync.Mutex // never held during I/O
 	policy   *Policy
@@ -59,6 +66,7 @@ func NewGate(cfg Config, cold []disk.FS) (*Gate, error) {
 		return nil, err
 	}
 	g := &Gate{cfg: cfg, commands: commands, wakes: openWakeLog(cfg.WakeLog, cfg.Logger), changed: make(chan struct{})}
+	g.SetHot(cfg.Hot)
 	g.policy = newPolicy(time.Now(), cfg)
 	g.policy.paused = true
 	paths := make([]string, len(cold))
@@ -120,6 +128,14 @@ func (g *Gate) Remove(path string) {
 	}
 }
 
+// SetHot replaces the list of hot disks, whose devices are never spun down.
+func (g *Gate) SetHot(paths []string) {
+	paths = slices.Clone(paths)
+	g.hotDisks.Store(&paths)
+}
+
+func (g *Gate) hot() []string { return *g.hotDisks.Load() }
+
 func (g *Gate) all() []*spindle {
 	g.mu.Lock()
 	defer g.mu.Unlock()
@@ -161,7 +177,7 @@ func (g *Gate) Acquire(ctx context.Context, path string, why Reason) (*Lease, er
 // holds only for now, so the FS is not to be kept.
 func (g *Gate) Peek(path string) (disk.FS, bool) {
 	s, err := g.find(path)
-	if err != nil || !disk.AlwaysOn(path, g.cfg.Hot) {
+	if err != nil || !disk.AlwaysOn(path, g.hot()) {
 		return nil, false
 	}
 	return s.fs, true

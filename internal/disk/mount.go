@@ -20,6 +20,8 @@ type mount struct {
 	device     string // "major:minor"; equal for all mounts of one filesystem
 	point      string
 	source     string
+	fsType     string
+	options    string // the mount's and then the filesystem's, with commas between
 }
 
 type mountTable []mount
@@ -29,7 +31,7 @@ type mountTable []mount
 // other itself. The directory of a disk that did not mount lies on its
 // parent's filesystem, and is judged as that is. In doubt the answer is false.
 func AlwaysOn(path string, hot []string) bool {
-	table, err := readMounts()
+	table, err := Machine{}.mounts()
 	if err != nil {
 		return false
 	}
@@ -41,17 +43,21 @@ func AlwaysOn(path string, hot []string) bool {
 	return err == nil && stayed
 }
 
-func readMounts() (mountTable, error) {
-	text, err := os.ReadFile("/proc/self/mountinfo")
+func (m Machine) mounts() (mountTable, error) {
+	text, err := os.ReadFile(m.path("proc/self/mountinfo"))
 	if err != nil {
 		return nil, err
 	}
 	return parseMounts(string(text))
 }
 
+// unescaper restores the characters that the kernel writes in octal.
+func unescaper() *strings.Replacer {
+	return strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`, `\043`, "#")
+}
+
 func parseMounts(text string) (mountTable, error) {
-	// The kernel writes these characters in octal.
-	unescape := strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`, `\043`, "#")
+	unescape := unescaper()
 	var table mountTable
 	ids := map[string]bool{}
 	for line := range strings.Lines(text) {
@@ -64,6 +70,7 @@ func parseMounts(text string) (mountTable, error) {
 		table = append(table, mount{
 			id: head[0], parent: head[1], device: head[2],
 			point: unescape.Replace(head[4]), source: unescape.Replace(tail[1]),
+			fsType: tail[0], options: head[5] + "," + strings.TrimSpace(tail[2]),
 		})
 	}
 	// The zero mount stands for whatever lies outside this process's view.
