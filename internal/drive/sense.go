@@ -74,7 +74,7 @@ func (r Reply) err() error {
 }
 
 // registers are what an ATA disk answers.
-type registers struct{ error, count, status byte }
+type registers struct{ error, count, mid, status byte }
 
 const (
 	ataStatusError = 0x01
@@ -96,12 +96,12 @@ func parseRegisters(raw []byte) (registers, bool) {
 			list = list[min(len(list), 2+int(list[1])):]
 		}
 		if len(list) >= size {
-			r = registers{error: list[3], count: list[5], status: list[13]}
+			r = registers{error: list[3], count: list[5], mid: list[9], status: list[13]}
 		}
 	case formatFixed:
 		switch {
 		case s.asc == 0x00 && s.ascq == 0x1D, s.key == keyAborted && raw[4] != 0:
-			r = registers{error: raw[3], count: raw[6], status: raw[4]}
+			r = registers{error: raw[3], count: raw[6], mid: raw[10], status: raw[4]}
 		case raw[4] == 0 && raw[9]&ataStatusError != 0:
 			// Older kernels put the registers of a failed command in the wrong field.
 			r = registers{error: raw[8], count: raw[11], status: raw[9]}
