@@ -1,38 +1,114 @@
 package main
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"torpor/internal/config"
 	"torpor/internal/server"
 )
 
+var layoutFlags = []string{"hot", "data", "parity", "listen", "console", "https"}
+
 func initCommand(f *flags) *cobra.Command {
-	return &cobra.Command{
+	var layout config.Layout
+	cmd := &cobra.Command{
 		Use:   "init",
-		Short: "Label the config's empty disks as a new pool",
-		Long: `Label the config's empty disks as a new pool.
+		Short: "Make a new pool of empty disks",
+		Long: `Make a new pool of empty disks, and show how much it holds and what it survives.
+
+With --hot, --data and --parity, init writes the config too: for root at
+` + config.InstalledPath + `, unless --config names another place. Without
+them it takes the disks from the config that is there.
 
 Each disk is a directory that exists already, usually a mount point. Torpor
 formats nothing, and refuses a disk that belongs to a pool.`,
-		Example: "  torpor init --config /etc/torpor/torpor.toml",
-		Args:    cobra.NoArgs,
+		Example: `  torpor init --hot /mnt/ssd1,/mnt/ssd2 --data /mnt/d1,/mnt/d2,/mnt/d3 --parity /mnt/p1,/mnt/p2
+  torpor init --config /etc/torpor/torpor.toml`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("%q belongs to no flag: join the disks of a list with commas and no spaces, as in --data /mnt/d1,/mnt/d2", args[0])
+			}
+			return nil
+		},
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := f.loadConfig()
+			if err := refuseEmpty(cmd, "listen", "console"); err != nil {
+				return err
+			}
+			cfg, undo, err := f.configToInit(cmd, layout)
 			if err != nil {
 				return err
 			}
 			warnings, err := server.Init(cmd.Context(), cfg, logger(cmd))
 			if err != nil {
+				undo()
 				return err
 			}
-			for _, warning := range warnings {
-				fmt.Fprintln(cmd.ErrOrStderr(), "Warning:", warning)
+			made, err := server.Survey(cmd.Context(), cfg, logger(cmd))
+			if err != nil {
+				return fmt.Errorf("the pool is made, but does not open: %w", err)
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Made a pool of %d hot and %d cold disks. Start it with \"%s\".\n",
-				len(cfg.Hot.Disks), len(cfg.Cold()), server.CommandLine("serve", cfg))
-			return err
+			made.Warnings = append(made.Warnings, warnings...)
+			if !f.json {
+				for _, warning := range made.Warnings {
+					row(cmd.ErrOrStderr(), "Warning: "+warning)
+				}
+			}
+			return f.report(cmd, made, func(w io.Writer) { printNewPool(w, cfg, made) })
 		},
 	}
+	set := cmd.Flags()
+	set.StringArrayVar(&layout.Hot, "hot", nil, "the `DIRS` of the disks that are always on, for the journal and the cache")
+	set.StringArrayVar(&layout.Data, "data", nil, "the `DIRS` of the disks that hold the data, and sleep")
+	set.StringArrayVar(&layout.Parity, "parity", nil, "the `DIRS` of the parity disks: as many disks may die as are named here")
+	set.StringVar(&layout.Listen, "listen", "", `the `+"`ADDRESS`"+` of S3, such as ":9000" for the whole network (default "127.0.0.1:9000")`)
+	set.StringVar(&layout.Console, "console", "", "the `ADDRESS` of the console (default \"127.0.0.1:9001\")")
+	set.BoolVar(&layout.HTTPS, "https", false, "serve both over HTTPS, with a certificate that the server makes")
+	set.BoolVar(&f.json, "json", false, "print JSON")
+	return cmd
+}
+
+// configToInit writes the config before any disk is labelled, so that no pool
+// is ever without one. undo takes it back.
+func (f *flags) configToInit(cmd *cobra.Command, layout config.Layout) (cfg *config.Config, undo func(), err error) {
+	if !slices.ContainsFunc(layoutFlags, cmd.Flags().Changed) {
+		if _, err := os.Lstat(config.Find()); f.config == "" && errors.Is(err, fs.ErrNotExist) {
+			return nil, nil, errors.New(`there is no config yet: name the disks with --hot, --data and --parity; see "torpor init --help"`)
+		}
+		cfg, err = f.loadConfig()
+		return cfg, func() {}, err
+	}
+	draft, err := config.New(cmp.Or(f.config, config.FindNew()), layout)
+	if err != nil {
+		return nil, nil, err
+	}
+	undo, err = draft.Create()
+	return draft.Config, undo, err
+}
+
+func printNewPool(w io.Writer, cfg *config.Config, made server.NewPool) {
+	fmt.Fprintf(w, "Made a pool of %d hot and %d cold disks. Start it with \"%s\".\n\n",
+		len(cfg.Hot.Disks), len(cfg.Cold()), server.CommandLine("serve", cfg))
+	row(w, "Config", made.Config)
+	row(w, "Usable space", size(made.UsableBytes))
+	row(w, "Stored data", survival(made.SurvivesCold, "cold"))
+	row(w, "Recent writes", survival(made.SurvivesHot, "hot")+", until they reach the cold disks")
+	fmt.Fprintf(w, "\n\"%s\" finds what would keep the disks awake.\n", server.CommandLine("doctor", cfg))
+}
+
+func survival(losses int, kind string) string {
+	switch losses {
+	case 0:
+		return "can be lost with a single " + kind + " disk"
+	case 1:
+		return "safe if any 1 " + kind + " disk dies"
+	}
+	return fmt.Sprintf("safe if any %d %s disks die", losses, kind)
 }

@@ -146,9 +146,16 @@ func (d *Draft) Remove(path string) error {
 	})
 }
 
-func (d *Draft) checkNew(path string) error {
+func checkSpelling(path string) error {
 	if !utf8.ValidString(path) || path != strings.TrimSpace(path) || strings.ContainsFunc(path, invisible) {
 		return fmt.Errorf("the path %+q has a stray space or an invisible character: use another mount point", path)
+	}
+	return nil
+}
+
+func (d *Draft) checkNew(path string) error {
+	if err := checkSpelling(path); err != nil {
+		return err
 	}
 	if at, ok := d.PlaceOf(path); ok {
 		return fmt.Errorf(`%s is listed as %s already: for a new disk there, run "torpor disk replace"`, path, at)

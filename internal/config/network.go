@@ -7,13 +7,18 @@ import (
 	"strconv"
 )
 
+const (
+	defaultListen  = "127.0.0.1:9000"
+	defaultConsole = "127.0.0.1:9001"
+)
+
 // hostName is a DNS name. It ends in a label that starts with a letter, which
 // tells it from a mistyped IPv4 address.
 var hostName = regexp.MustCompile(`^([A-Za-z0-9_-]+\.)*[A-Za-z][A-Za-z0-9_-]*\.?$`)
 
 func readAddresses(root value) (listen, console string) {
-	listen = root.key("listen").address("127.0.0.1:9000")
-	console = root.key("console").address("127.0.0.1:9001")
+	listen = root.key("listen").address(defaultListen)
+	console = root.key("console").address(defaultConsole)
 	if _, port, _ := net.SplitHostPort(listen); listen == console && port != "0" {
 		culprit := root.key("console")
 		if !culprit.present() {

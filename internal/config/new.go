@@ -1,0 +1,172 @@
+package config
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"torpor/internal/disk"
+)
+
+// Layout is what a first config is made from. Relative paths start from the working directory.
+type Layout struct {
+	// Each item is a path, or several joined by commas.
+	Hot, Data, Parity []string
+	// Listen and Console are the defaults if empty.
+	Listen, Console string
+	// HTTPS has the server make a certificate.
+	HTTPS bool
+}
+
+const newConfig = `# Torpor's config. "torpor disk" keeps the lists of disks current.
+
+listen  = %s   # S3
+console = %s   # the console, the admin API, /metrics and /healthz
+
+# Hot disks are always on. They hold the journal, which takes every write,
+# and the cache.
+[hot]
+disks = %s
+
+# Cold disks sleep. As many of a gear's disks may die as it has parity disks.
+[[gear]]
+data   = %s
+parity = %s
+
+[power]
+driver       = "auto"   # auto | ata | scsi | command | simulated | none
+idle_timeout = "auto"   # or a duration such as "10m"
+`
+
+// New drafts a config with one gear, to be kept at path.
+func New(path string, l Layout) (*Draft, error) {
+	l.Hot, l.Data, l.Parity = splitLists(l.Hot), splitLists(l.Data), splitLists(l.Parity)
+	switch {
+	case len(l.Hot) == 0:
+		return nil, errors.New("there is no hot disk: name the disks that are always on, such as --hot /mnt/ssd1,/mnt/ssd2")
+	case len(l.Data) == 0 || len(l.Data) > maxDataDisks:
+		return nil, fmt.Errorf("there are %d data disks: name 1 to %d, such as --data /mnt/d1,/mnt/d2", len(l.Data), maxDataDisks)
+	case len(l.Parity) == 0 || len(l.Parity) > maxParityDisks:
+		return nil, fmt.Errorf("there are %d parity disks: name 1 to %d, such as --parity /mnt/p1,/mnt/p2", len(l.Parity), maxParityDisks)
+	}
+	listen, console, err := l.addresses()
+	if err != nil {
+		return nil, err
+	}
+	var all, lists []string
+	for _, names := range [][]string{l.Hot, l.Data, l.Parity} {
+		var quoted []string
+		for _, name := range names {
+			dir, err := newDisk(name, all)
+			if err != nil {
+				return nil, err
+			}
+			all, quoted = append(all, dir), append(quoted, strconv.Quote(dir))
+		}
+		lists = append(lists, "["+strings.Join(quoted, ", ")+"]")
+	}
+	text := fmt.Appendf(nil, newConfig, strconv.Quote(listen), strconv.Quote(console), lists[0], lists[1], lists[2])
+	if l.HTTPS {
+		text = append(text, "\n[tls]\ngenerate = true\n"...)
+	}
+	draft, err := newDraft(path, text)
+	if err != nil {
+		return nil, err
+	}
+	if cold, ok := DiskOf(draft.Path, draft.Cold()); ok {
+		return nil, fmt.Errorf("the config would lie on the cold disk %s, which every verb would then wake: choose another place with --config", cold)
+	}
+	return draft, nil
+}
+
+func splitLists(lists []string) (names []string) {
+	for _, list := range lists {
+		names = append(names, strings.Split(list, ",")...)
+	}
+	return names
+}
+
+func (l Layout) addresses() (listen, console string, err error) {
+	listen, console = cmp.Or(l.Listen, defaultListen), cmp.Or(l.Console, defaultConsole)
+	for _, address := range []string{listen, console} {
+		if !validAddress(address) {
+			return "", "", fmt.Errorf("%q is not an address: write a host and a port, such as %q, or %q for the whole network", address, defaultListen, ":9000")
+		}
+	}
+	if listen == console && !strings.HasSuffix(listen, ":0") {
+		return "", "", fmt.Errorf("S3 and the console are both at %s: give each a port of its own", listen)
+	}
+	return listen, console, nil
+}
+
+// newDisk returns the absolute path of a disk that lies apart from the others.
+func newDisk(name string, others []string) (string, error) {
+	// A space after a comma is harmless, but "a,,b" may be an unset variable.
+	if name = strings.TrimSpace(name); name == "" {
+		return "", errors.New("a list of disks has an empty name: join the paths with single commas")
+	}
+	// A shell expands only the first "~" in a word.
+	if name[0] == '~' || name[0] == '$' {
+		return "", fmt.Errorf("the path %q was not expanded by the shell: write it in full", name)
+	}
+	path, err := filepath.Abs(name)
+	if err != nil {
+		return "", err
+	}
+	if slices.Contains(others, path) {
+		return "", fmt.Errorf("%s is named twice: give each disk a directory of its own", path)
+	}
+	errs := []error{checkSpelling(path)}
+	for _, other := range others {
+		errs = append(errs, CheckApart(path, other))
+	}
+	return path, errors.Join(errs...)
+}
+
+// Create writes a new config, and its directory, durably. It replaces none, but
+// accepts the same text, which an interrupted attempt leaves. undo takes back what it wrote.
+func (d *Draft) Create() (undo func(), err error) {
+	switch old, err := readFile(d.Path); {
+	case err == nil && bytes.Equal(old, d.Text()):
+		return func() {}, nil
+	case err == nil:
+		return nil, fmt.Errorf(`%s exists, and is left as it is: name a new file with --config, or run "torpor init" with no lists to use this one`, d.Path)
+	case !errors.Is(err, fs.ErrNotExist):
+		return nil, err
+	}
+	dir := filepath.Dir(d.Path)
+	_, missing := os.Lstat(dir)
+	undo = func() {
+		_ = os.Remove(d.Path)
+		if missing != nil {
+			_ = os.Remove(dir)
+		}
+	}
+	err = os.MkdirAll(dir, 0o755)
+	if err == nil {
+		err = errors.Join(disk.WriteBytes(disk.Dir(dir), filepath.Base(d.Path), d.Text()), disk.Dir(filepath.Dir(dir)).SyncDir("."))
+	}
+	if err != nil {
+		undo()
+		return nil, fmt.Errorf("can't write the config: %w; name a place that you can write with --config", err)
+	}
+	return undo, nil
+}
+
+// FindNew returns where a new config goes when no place is named: the installed
+// place if this user may write there. Find looks in both.
+func FindNew() string {
+	if os.Geteuid() == 0 || unix.Access(filepath.Dir(InstalledPath), unix.W_OK) == nil {
+		return InstalledPath
+	}
+	return Find()
+}
