@@ -1,4 +1,4 @@
-.PHONY: build run test soak lint fuzz
+.PHONY: build run test test-kernel soak lint fuzz
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o torpor ./cmd/torpor
@@ -8,6 +8,12 @@ run: build
 
 test:
 	go test ./...
+
+# A directory with Debian's kernel in boot and lib/modules.
+KERNEL_ROOT ?= /
+
+test-kernel:
+	TORPOR_TEST_KERNEL=$(abspath $(KERNEL_ROOT)) PATH="$$PATH:/usr/sbin:/sbin" go test -count=1 -v ./internal/kerneltest
 
 soak:
 	go test ./internal/crashsim -run Simulation -timeout 0 -crashes 100000

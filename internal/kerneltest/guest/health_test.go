@@ -1,0 +1,41 @@
+package guest
+
+import (
+	"encoding/json"
+	"strings"
+	"testing"
+
+	"torpor/internal/admin"
+)
+
+func TestHealthIsRead(t *testing.T) {
+	ata := findDevice(t, ataModel)
+	startTrace(t)
+	b := newBox(t, format(t, findDevice(t, hotModel).node),
+		format(t, ata.node), format(t, findDevice(t, debugModel).node), format(t, findDevice(t, scsiModel).node))
+	b.refused(refusal, "sleep")
+
+	var report admin.Health
+	check(t, json.Unmarshal(b.run("health", "--json"), &report))
+	disks := map[string]admin.DiskHealth{}
+	for _, d := range report.Disks {
+		disks[d.Path] = d
+	}
+	// The figures are those that qemu and scsi_debug always give.
+	for path, celsius := range map[string]int64{b.data[0]: 31, b.data[1]: 38} {
+		d := disks[path]
+		if d.SMART == nil || d.SMART.Celsius == nil {
+			t.Fatalf("no temperature: %+v, %+v", d, d.SMART)
+		}
+		if s := d.SMART; *s.Celsius != celsius || s.Assessment != "passed" || len(s.Warnings) != 0 {
+			t.Errorf("%s is at %d °C, with %+v; want a sound disk at %d °C", d.Device, *s.Celsius, s, celsius)
+		}
+	}
+	if d := disks[b.data[0]]; d.Device != ata.node || d.SMART.Model != ataModel || d.SMART.Serial != "ATA0001" || len(d.Attributes) != 7 {
+		t.Errorf("want the name and seven attributes of %s: %+v, %+v", ata.node, d, d.SMART)
+	}
+	ata.wantReceived(1, smartRead+good)
+	if d := disks[b.parity]; d.SMART != nil || !strings.Contains(d.Problem, "no SMART") {
+		t.Errorf("scsi-hd has no log pages, but: %+v, %+v", d, d.SMART)
+	}
+}
