@@ -2,13 +2,11 @@ package spindown
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"path/filepath"
 	"strings"
 	"time"
 
-	"torpor/internal/disk"
+	"torpor/internal/drive"
 )
 
 const (
@@ -21,28 +19,14 @@ const (
 
 // commandDriver runs the user's programs, by default hdparm.
 type commandDriver struct {
-	path     string
+	bay      *bay
 	commands templates
-	hot      []string
-	others   func() []string // the other cold disks
 	timeout  time.Duration
-
-	// located is path with the links resolved that could not be while it slept.
-	located string
-	// doubt is set if the check missed the last wake. Some USB bridges
-	// always report standby, and their disks would never be sent there.
-	doubt bool
+	doubt    doubt
 }
 
-func newCommandDriver(path string, commands templates, hot []string, others func() []string) *commandDriver {
-	return &commandDriver{path: path, located: path, commands: commands, hot: hot, others: others, timeout: commandTimeout}
-}
-
-// usable says why the auto driver should not pick this one, if so.
-func (d *commandDriver) usable(others []string) error {
-	if _, err := disk.OwnDevice(d.path, d.hot, others); err != nil {
-		return err
-	}
+// installed says which program is missing, if any.
+func (d *commandDriver) installed() error {
 	for _, t := range []template{d.commands.standby, d.commands.check} {
 		if _, err := findProgram(t[0]); err != nil {
 			return err
@@ -51,25 +35,20 @@ func (d *commandDriver) usable(others []string) error {
 	return nil
 }
 
-// device returns what {device} stands for. It is looked up for every command,
-// since disks are mounted late and their names change.
+// device returns what {device} stands for.
 func (d *commandDriver) device() (string, error) {
 	if !d.commands.standby.usesDevice() && !d.commands.check.usesDevice() {
 		return "", nil
 	}
-	device, err := disk.OwnDevice(d.located, d.hot, d.others())
-	if err != nil {
-		return "", fmt.Errorf("no power command is sent, because %w", err)
-	}
-	return device, nil
+	return d.bay.device()
 }
 
 func (d *commandDriver) check(ctx context.Context) (Power, error) {
 	device, err := d.device()
-	if err != nil || d.doubt {
+	if err != nil || bool(d.doubt) {
 		return Active, err
 	}
-	output, err := runProgram(ctx, d.timeout, d.commands.check.expand(device, d.path))
+	output, err := runProgram(ctx, d.timeout, d.commands.check.expand(device, d.bay.path))
 	if err != nil {
 		return Unknown, err
 	}
@@ -90,15 +69,12 @@ func parseDriveState(output string) (Power, error) {
 }
 
 func (d *commandDriver) standby(ctx context.Context) error {
-	// The disk spins, so this is the time to see where its path really leads.
-	if located, err := filepath.EvalSymlinks(d.path); err == nil {
-		d.located = located
-	}
+	d.bay.resolve()
 	device, err := d.device()
 	if err != nil {
 		return err
 	}
-	if _, err := runProgram(ctx, d.timeout, d.commands.standby.expand(device, d.path)); err != nil {
+	if _, err := runProgram(ctx, d.timeout, d.commands.standby.expand(device, d.bay.path)); err != nil {
 		return err
 	}
 	d.doubt = false
@@ -106,25 +82,28 @@ func (d *commandDriver) standby(ctx context.Context) error {
 }
 
 func (d *commandDriver) wake(ctx context.Context) error {
-	device, deviceErr := disk.OwnDevice(d.located, d.hot, d.others())
-	err := within(ctx, wakeTimeout, func(context.Context) error {
-		if deviceErr == nil && disk.ReadUncached(device) == nil {
-			return nil
-		}
-		return disk.ReadUncached(filepath.Join(d.path, disk.LabelFile))
-	})
+	err := d.bay.read(ctx)
+	d.doubt.review(ctx, d)
+	return err
+}
+
+// doubt is set if a driver's check missed the last wake. Some USB bridges
+// always report standby, and their disks would never be sent there.
+type doubt bool
+
+// review follows a wake.
+func (missed *doubt) review(ctx context.Context, d driver) {
 	ctx, cancel := context.WithTimeout(ctx, doubtTimeout)
 	defer cancel()
-	d.doubt = false
+	*missed = false
 	found, _ := d.check(ctx)
-	d.doubt = found != Active
-	return err
+	*missed = found != Active
 }
 
 // within returns what call does, or gives up on it after the time-out. A call
 // that is stuck in the kernel cannot be ended; its goroutine goes when it returns.
 func within(ctx context.Context, timeout time.Duration, call func(context.Context) error) error {
-	late := errors.New("no answer within " + timeout.String())
+	late := fmt.Errorf("%w within %v", drive.ErrNoAnswer, timeout)
 	ctx, cancel := context.WithTimeoutCause(ctx, timeout, late)
 	defer cancel()
 	done := make(chan error, 1)

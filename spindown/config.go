@@ -13,7 +13,7 @@ import (
 
 // Config configures a Gate or a Policy.
 type Config struct {
-	// Driver is auto (also when empty), command, simulated or none.
+	// Driver is auto (also when empty), ata, scsi, command, simulated or none.
 	Driver string
 	// IdleTimeout is obeyed exactly. Zero learns one for each disk.
 	IdleTimeout time.Duration
@@ -35,10 +35,11 @@ type Config struct {
 	// do soon after ctx ends. It is called only while the disk spins anyway,
 	// at most once in ten minutes for each disk, and no request waits for it.
 	Health func(ctx context.Context, path string, t drive.Transport)
-	// FindDrive names the device that a cold disk has to itself, and OpenDrive
-	// opens it for commands. Nil is the real thing.
+	// FindDrive names the device that a cold disk has to itself, OpenDrive opens
+	// it for commands, and ReadDrive reads a block to wake it. Nil is the real thing.
 	FindDrive func(path string) (device string, err error)
 	OpenDrive func(device string) (drive.Device, error)
+	ReadDrive func(device string) error
 	// Hot lists the hot disks' paths.
 	Hot []string
 	// WakeLog is a hot disk that keeps the wake log and the history across restarts, or nil.
@@ -51,11 +52,9 @@ func (c *Config) complete() error {
 	switch c.Driver {
 	case "":
 		c.Driver = driverAuto
-	case driverAuto, driverCommand, driverSimulated, driverNone:
-	case "ata", "scsi":
-		return fmt.Errorf(`this version has no %q power driver: use "auto", or "command" with a program such as hdparm or sdparm`, c.Driver)
+	case driverAuto, driverATA, driverSCSI, driverCommand, driverSimulated, driverNone:
 	default:
-		return fmt.Errorf(`unknown power driver %q: use "auto", "command", "simulated" or "none"`, c.Driver)
+		return fmt.Errorf(`unknown power driver %q: use "auto", "ata", "scsi", "command", "simulated" or "none"`, c.Driver)
 	}
 	if c.IdleTimeout < 0 || c.SpinUp < 0 {
 		return errors.New(`idle_timeout and spin_up under [power] cannot be negative: use a duration such as "10m"`)
@@ -71,6 +70,12 @@ func (c *Config) complete() error {
 	}
 	if c.WearBudget == 0 {
 		c.WearBudget = defaultWearBudget
+	}
+	if c.OpenDrive == nil {
+		c.OpenDrive = drive.Open
+	}
+	if c.ReadDrive == nil {
+		c.ReadDrive = disk.ReadUncached
 	}
 	if c.Logger == nil {
 		c.Logger = slog.New(slog.DiscardHandler)

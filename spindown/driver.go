@@ -3,13 +3,15 @@ package spindown
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 	"time"
+
+	"torpor/internal/drive"
 )
 
 const (
 	driverAuto      = "auto"
+	driverATA       = "ata"
+	driverSCSI      = "scsi"
 	driverCommand   = "command"
 	driverSimulated = "simulated"
 	driverNone      = "none"
@@ -29,53 +31,64 @@ type driver interface {
 
 // ladder is a driver whose disk has states between idle and standby.
 type ladder interface {
-	// slow goes one rung down.
-	slow(ctx context.Context) error
+	// slow goes down to a rung, of which zero is the first. It returns Standby
+	// for a disk that had stopped by itself, and an error if the rung was not taken.
+	slow(ctx context.Context, rung int) (Power, error)
 	// resume returns when the disk is usable, which the model expects to take so long.
 	resume(ctx context.Context, takes time.Duration) error
 }
 
-// control is a disk's driver, and what follows from choosing it.
+// control is a disk's driver, and what follows from choosing it. Under auto
+// that can change, so the gate's mu guards sleeps, name and problem.
 type control struct {
 	driver
 	sleeps  bool
 	name    string
 	initial Power
 	problem string
+	checkup *checkup // nil if nobody reads the disk's health
 }
 
-// chooseDriver picks the driver for one of the cold disks.
+// chooseDriver picks the driver for one of the cold disks, and sends it no command.
 func (g *Gate) chooseDriver(path string, cold []string) control {
-	never := control{driver: noDriver{}, name: driverNone, initial: Active}
 	switch g.cfg.Driver {
 	case driverNone:
-		return never
+		return control{driver: noDriver{errNoDriver}, name: driverNone, initial: Active}
 	case driverSimulated:
 		d := &simulatedDriver{delay: g.cfg.SpinUp, state: Standby}
 		return control{driver: d, name: driverSimulated, initial: Standby, sleeps: true}
 	}
-	others := func(cold []string) []string {
-		return slices.DeleteFunc(slices.Clone(cold), func(p string) bool { return p == path })
+	b := &bay{cfg: &g.cfg, path: path, located: path, hot: g.hot, cold: g.paths}
+	c := control{name: g.cfg.Driver, initial: Unknown, sleeps: true}
+	if g.cfg.Health != nil {
+		c.checkup = &checkup{bay: b}
 	}
-	d := newCommandDriver(path, g.commands, g.cfg.Hot, func() []string { return others(g.paths()) })
-	if g.cfg.Driver == driverAuto {
-		if err := d.usable(others(cold)); err != nil {
-			never.problem = fmt.Sprintf("the disk is never spun down, because %v", err)
+	command := &commandDriver{bay: b, commands: g.commands, timeout: commandTimeout}
+	switch g.cfg.Driver {
+	case driverCommand:
+		c.driver = command
+	case driverAuto:
+		auto := &autoDriver{bay: b, command: command}
+		c.driver = auto
+		if _, err := b.find(cold); err != nil {
+			auto.chosen.Store(never("", err))
+			c.name, c.initial, c.sleeps, c.problem = driverNone, Active, false, auto.chosen.Load().problem()
 			g.cfg.Logger.Warn("the disk is never spun down", "disk", path, "reason", err)
-			return never
 		}
+	default:
+		c.driver = &nativeDriver{bay: b, protocol: drive.Protocol(g.cfg.Driver)}
 	}
-	return control{driver: d, name: driverCommand, initial: Unknown, sleeps: true}
+	return c
 }
 
 var errNoDriver = errors.New(`the power driver is "none": choose another under [power]`)
 
 // noDriver leaves the disk alone.
-type noDriver struct{}
+type noDriver struct{ why error }
 
-func (noDriver) check(context.Context) (Power, error) { return Active, errNoDriver }
-func (noDriver) standby(context.Context) error        { return errNoDriver }
-func (noDriver) wake(context.Context) error           { return nil }
+func (d noDriver) check(context.Context) (Power, error) { return Active, d.why }
+func (d noDriver) standby(context.Context) error        { return d.why }
+func (noDriver) wake(context.Context) error             { return nil }
 
 // simulatedDriver acts out a disk's states and its spin-up time.
 type simulatedDriver struct {
@@ -98,7 +111,7 @@ func (d *simulatedDriver) wake(ctx context.Context) error {
 	return d.resume(ctx, d.delay)
 }
 
-func (*simulatedDriver) slow(context.Context) error { return nil }
+func (*simulatedDriver) slow(context.Context, int) (Power, error) { return Active, nil }
 
 func (*simulatedDriver) resume(ctx context.Context, takes time.Duration) error {
 	select {

@@ -237,7 +237,7 @@ func TestDiskWithItsOwnDevice(t *testing.T) {
 	t.Setenv("PATH", d.dir+":"+os.Getenv("PATH"))
 	r := d.gate(Config{Hot: []string{d.dir}})
 	ok(t, r.Sleep(t.Context()))
-	d.called(device, "-C -C syncall -y -C")
+	d.called(device, "-C -C -C syncall -y -C") // The first is the probe, once SG_IO has failed.
 	before := sectorsRead()
 	ok(t, r.Wake(t.Context()))
 	if _, peeked := r.Peek(d.path); peeked || sectorsRead() == before {

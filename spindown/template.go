@@ -14,13 +14,20 @@ import (
 // so that no path can add an argument.
 type template []string
 
+const hdparmStandby, hdparmCheck = "hdparm -y {device}", "hdparm -C {device}"
+
 type templates struct{ standby, check template }
 
+// custom reports whether the commands are other than the default ones.
+func (t templates) custom() bool {
+	return strings.Join(t.standby, " ") != hdparmStandby || strings.Join(t.check, " ") != hdparmCheck
+}
+
 func parseTemplates(standby, check string) (t templates, err error) {
-	if t.standby, err = parseTemplate(cmp.Or(standby, "hdparm -y {device}")); err != nil {
+	if t.standby, err = parseTemplate(cmp.Or(standby, hdparmStandby)); err != nil {
 		return t, fmt.Errorf("standby under [power.commands]: %w", err)
 	}
-	if t.check, err = parseTemplate(cmp.Or(check, "hdparm -C {device}")); err != nil {
+	if t.check, err = parseTemplate(cmp.Or(check, hdparmCheck)); err != nil {
 		return t, fmt.Errorf("check under [power.commands]: %w", err)
 	}
 	return t, nil

@@ -19,10 +19,11 @@ func (s *spindle) start(c Command) {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	s.cancel = cancel
+	rung, known := s.rotor.rung, s.problem
 	go func() {
 		defer cancel()
-		found, err := s.perform(ctx, c)
-		if err != nil && ctx.Err() == nil {
+		found, err := s.perform(ctx, c, rung)
+		if err != nil && ctx.Err() == nil && err.Error() != known && !errors.Is(err, errNoRung) {
 			g.cfg.Logger.Warn("power control has a problem", "disk", s.path, "error", err)
 		}
 		s.finish(c.Action, found, err)
@@ -30,18 +31,21 @@ func (s *spindle) start(c Command) {
 }
 
 // perform returns the state that c leaves the disk in, and what went wrong.
-func (s *spindle) perform(ctx context.Context, c Command) (Power, error) {
+func (s *spindle) perform(ctx context.Context, c Command, rung int) (Power, error) {
 	rungs, _ := s.control.driver.(ladder) // The policy slows no other disk.
+	if c.Action == SpinDown || c.Action == Slow {
+		s.lastCheckup(ctx)
+	}
 	switch c.Action {
 	case SpinUp:
 		if err := s.control.wake(ctx); err != nil {
-			return Active, fmt.Errorf("the read that should wake the disk failed: %w", err)
+			return Active, fmt.Errorf("the disk did not wake: %w", err)
 		}
 		return Active, nil
 	case SpinDown:
 		return s.spinDown(ctx)
 	case Slow:
-		return Active, rungs.slow(ctx)
+		return rungs.slow(ctx, rung)
 	case Resume:
 		return Active, rungs.resume(ctx, c.Takes)
 	default:
@@ -97,7 +101,7 @@ func (s *spindle) finish(c Action, found Power, err error) {
 		g.wakes.add(s.path, Reason{Cause: CauseOutside, Detail: "found spinning"})
 	}
 	// Only a spin-down that went well shows that a problem is over.
-	if err != nil {
+	if err != nil && !errors.Is(err, errNoRung) {
 		s.problem = err.Error()
 	} else if c == SpinDown {
 		s.problem = ""
@@ -106,6 +110,13 @@ func (s *spindle) finish(c Action, found Power, err error) {
 		s.sleeps, s.sleepErr = s.sleeps+1, nil
 	} else if c == SpinDown {
 		s.sleeps, s.sleepErr = s.sleeps+1, fmt.Errorf("%s did not go to standby: %w", s.path, cmp.Or(err, context.Canceled))
+	}
+	s.adopt()
+	// A disk that did not take a rung stays where it is, until it next moves.
+	_, s.rotor.slows = s.control.driver.(ladder)
+	if c == Slow && err != nil {
+		s.rotor.slows = false
+		s.rotor.rung-- // The policy is about to count it.
 	}
 	s.cancel = nil
 	g.broadcast()

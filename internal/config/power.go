@@ -23,7 +23,8 @@ const (
 
 func readPower(table value) Power {
 	table.checkKeys()
-	power := Power{Driver: readDriver(table.key("driver")), Model: readModel(table.table("model"))}
+	model := table.table("model")
+	power := Power{Driver: readDriver(table.key("driver")), Model: readModel(model)}
 
 	if timeout := table.key("idle_timeout"); timeout.data != "auto" {
 		var given bool
@@ -51,6 +52,10 @@ func readPower(table value) Power {
 		currency.fail(`%s is too long or has an invisible character: write a short name or sign, such as "EUR" or "$"`, currency.name)
 	}
 
+	if first := model.key("unloaded_watts"); first.present() && (power.Driver == "command" || power.Driver == "none") {
+		first.notice(`the speed ladder has no effect with driver = "` + power.Driver + `"`)
+	}
+
 	commands := table.table("commands")
 	commands.checkKeys()
 	power.Standby = readCommand(commands.key("standby"), "hdparm -y {device}", func(command string) spindown.Config {
@@ -59,20 +64,18 @@ func readPower(table value) Power {
 	power.Check = readCommand(commands.key("check"), "hdparm -C {device}", func(command string) spindown.Config {
 		return spindown.Config{Driver: "command", Check: command}
 	})
-	if commands.present() && (power.Driver == "simulated" || power.Driver == "none") {
+	if commands.present() && power.Driver != "auto" && power.Driver != "command" {
 		commands.notice(`[power.commands] has no effect with driver = "` + power.Driver + `"`)
 	}
 	return power
 }
 
 func readDriver(v value) string {
-	drivers := []string{"auto", "command", "simulated", "none"}
+	drivers := []string{"auto", "ata", "scsi", "command", "simulated", "none"}
 	driver, ok := v.text("auto")
 	switch {
 	case !ok:
 		return "auto"
-	case driver == "ata" || driver == "scsi":
-		v.fail(`this version of Torpor does not support the %s driver: use "auto" or "command"`, driver)
 	case !slices.Contains(drivers, driver):
 		remedy := "use one of " + strings.Join(drivers, ", ")
 		if meant, ok := nearest(driver, drivers); ok {
@@ -100,7 +103,36 @@ func readModel(table value) spindown.Model {
 		culprit.fail("standby_watts (%g) is not below idle_watts (%g), so sleep would save nothing: take both from the disk's data sheet",
 			m.StandbyWatts, m.IdleWatts)
 	}
+	m.Rungs = readRungs(table, m)
 	return m
+}
+
+// readRungs reads the speed ladder, which is off unless a rung's watts are given.
+func readRungs(table value, m spindown.Model) (rungs [2]spindown.Rung) {
+	above, aboveName := m.IdleWatts, "idle_watts"
+	for i, rung := range []struct {
+		name    string
+		seconds float64
+	}{{"unloaded", 1}, {"low_rpm", 5}} {
+		watts, seconds := table.key(rung.name+"_watts"), table.key(rung.name+"_seconds")
+		if !watts.present() {
+			if seconds.present() {
+				seconds.fail("%s_seconds has no effect alone: add %s_watts, or remove it", rung.name, rung.name)
+			}
+			continue
+		}
+		draw := watts.number((above+m.StandbyWatts)/2, maxWatts)
+		takes := seconds.number(rung.seconds, maxSpinUpSeconds)
+		if i > 0 && rungs[i-1] == (spindown.Rung{}) {
+			watts.fail("a disk unloads its heads before it slows: add unloaded_watts")
+		} else if draw >= above || draw <= m.StandbyWatts {
+			watts.fail("%s_watts (%g) must be below %s (%g) and above standby_watts (%g): take them from the disk's data sheet",
+				rung.name, draw, aboveName, above, m.StandbyWatts)
+		}
+		rungs[i] = spindown.Rung{Watts: draw, Recover: time.Duration(takes * float64(time.Second))}
+		above, aboveName = draw, rung.name+"_watts"
+	}
+	return rungs
 }
 
 // readCommand has the gate judge a template, so that one parser defines them.

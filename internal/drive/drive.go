@@ -4,8 +4,12 @@ package drive
 
 import (
 	"context"
+	"errors"
 	"time"
 )
+
+// ErrNoAnswer means that a command timed out.
+var ErrNoAnswer = errors.New("no answer")
 
 // Transport carries commands to one device.
 type Transport interface {
@@ -17,6 +21,12 @@ type Transport interface {
 type Device interface {
 	Transport
 	Close() error
+}
+
+// Restarter is a Device whose I/O need not fail while it is stopped.
+type Restarter interface {
+	// AllowRestart has the kernel start the disk for any I/O that finds it stopped.
+	AllowRestart() error
 }
 
 // Request is one SCSI command. None writes data.

@@ -44,22 +44,37 @@ type sgHeader struct {
 }
 
 // node is a device file that takes SG_IO.
-type node struct{ file *os.File }
+type node struct {
+	file   *os.File
+	device string // the block device, of which file may be the generic node
+}
 
 // Open opens a whole disk, such as /dev/sdb, for commands. It wakes nothing.
 func Open(device string) (Device, error) {
 	var err error
 	for _, path := range nodesOf("/sys", device) {
-		// udev probes a disk, and so wakes it, after a writable open.
 		var file *os.File
-		if file, err = os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0); err == nil {
-			return node{file}, nil
+		if file, err = openNode(path); err == nil {
+			return node{file, device}, nil
 		}
 	}
 	if errors.Is(err, fs.ErrPermission) {
 		return nil, fmt.Errorf(`%w: add Torpor's user to the group "disk", or grant its container the device`, err)
 	}
 	return nil, fmt.Errorf("%w: the disk must be attached, and a container must be granted the device", err)
+}
+
+// openNode opens for reading: udev probes a disk, and so wakes it, after a writable open.
+func openNode(path string) (*os.File, error) {
+	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+	}
+	// Closing a non-blocking os.File waits for its calls, even one that hangs.
+	if err := unix.SetNonblock(fd, false); err != nil {
+		return nil, errors.Join(&fs.PathError{Op: "open", Path: path, Err: err}, unix.Close(fd))
+	}
+	return os.NewFile(uintptr(fd), path), nil
 }
 
 // nodesOf lists a disk's device files, best first: opening sdX wakes some disks, and sgN none.
@@ -97,7 +112,7 @@ func (n node) Send(ctx context.Context, r Request) (Reply, error) {
 	case <-ctx.Done():
 		return Reply{}, context.Cause(ctx)
 	case <-time.After(r.Timeout + abortGrace):
-		return Reply{}, fmt.Errorf("no answer within %v", r.Timeout)
+		return Reply{}, fmt.Errorf("%w within %v", ErrNoAnswer, r.Timeout)
 	}
 }
 
@@ -155,7 +170,7 @@ func transact(r Request, ioctl func(*sgHeader) error) (Reply, error) {
 	reply := Reply{Status: h.status & 0x7E, Sense: sense[:min(h.senseLen, maxSense)], Data: data[:r.Read-min(max(int(h.residue), 0), r.Read)]}
 	switch driver := h.driverStatus & 0x0F; {
 	case h.hostStatus == hostTimedOut || driver == driverTimedOut:
-		return Reply{}, fmt.Errorf("no answer within %v", r.Timeout)
+		return Reply{}, fmt.Errorf("%w within %v", ErrNoAnswer, r.Timeout)
 	case senseFormat(reply.Sense) != 0:
 		// Adapters differ in the statuses that they give with sense data.
 		reply.Status = StatusCheckCondition

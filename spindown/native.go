@@ -1,0 +1,151 @@
+package spindown
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"torpor/internal/drive"
+)
+
+// errNoRung is the answer for a rung that is known not to work, which is no news.
+var errNoRung = errors.New("the disk has no such rung")
+
+// commandSet is what ATA and SCSI have in common.
+type commandSet interface {
+	State(context.Context) (drive.State, error)
+	Enter(context.Context, drive.State) error
+}
+
+func commandsFor(p drive.Protocol, t drive.Transport) commandSet {
+	if p == drive.ProtocolSCSI {
+		return drive.SCSI{Transport: t}
+	}
+	return &drive.ATA{Transport: t}
+}
+
+// nativeDriver sends ATA or SCSI commands itself.
+type nativeDriver struct {
+	bay      *bay
+	protocol drive.Protocol
+	doubt    doubt
+
+	// What follows was learnt from device, and is forgotten when that changes.
+	device  string
+	ata     drive.ATA
+	refused [len(Model{}.Rungs)]bool
+}
+
+// talk opens the disk for the length of a call.
+func (d *nativeDriver) talk(ctx context.Context, call func(commandSet, drive.Device) error) error {
+	device, err := d.bay.device()
+	if err != nil {
+		return err
+	}
+	return d.bay.with(ctx, device, func(t drive.Device) error {
+		if device != d.device {
+			// Vendor refuses a device to which our commands would mean something else.
+			if _, err := drive.Vendor(ctx, t); err != nil {
+				return err
+			}
+			*d = nativeDriver{bay: d.bay, protocol: d.protocol, doubt: d.doubt, device: device}
+		}
+		if d.protocol == drive.ProtocolSCSI {
+			return call(drive.SCSI{Transport: t}, t)
+		}
+		d.ata.Transport = t
+		return call(&d.ata, t)
+	})
+}
+
+func (d *nativeDriver) check(ctx context.Context) (Power, error) {
+	if _, err := d.bay.device(); err != nil || bool(d.doubt) {
+		return Active, err
+	}
+	var state drive.State
+	err := d.talk(ctx, func(c commandSet, t drive.Device) (err error) {
+		if state, err = c.State(ctx); state == drive.Stopped {
+			_ = allowRestart(t) // Whoever stopped it may not have; wake starts it either way.
+		}
+		return err
+	})
+	switch {
+	case err != nil:
+		return Unknown, err
+	case state == drive.Standby, state == drive.Stopped:
+		return Standby, nil
+	case state == drive.Starting:
+		return Unknown, errors.New("the disk is still starting")
+	}
+	return Active, nil
+}
+
+func (d *nativeDriver) standby(ctx context.Context) error {
+	d.bay.resolve()
+	err := d.talk(ctx, func(c commandSet, t drive.Device) error {
+		err := c.Enter(ctx, drive.Standby)
+		if d.protocol != drive.ProtocolSCSI || !errors.Is(err, drive.ErrRejected) {
+			return err
+		}
+		// A stopped disk fails I/O, and a failed write can shut its filesystem
+		// down. The kernel writes when it likes, also after we have exited.
+		if err := allowRestart(t); err != nil {
+			return fmt.Errorf("the disk has no standby, and is not stopped because the kernel would not start it again: %w", err)
+		}
+		return c.Enter(ctx, drive.Stopped)
+	})
+	if err == nil {
+		d.doubt = false
+	}
+	return err
+}
+
+func allowRestart(d drive.Device) error {
+	if r, ok := d.(drive.Restarter); ok {
+		return r.AllowRestart()
+	}
+	return errors.ErrUnsupported
+}
+
+func (d *nativeDriver) wake(ctx context.Context) error {
+	var startErr error
+	if d.protocol == drive.ProtocolSCSI {
+		// Some disks fail the reads that wake them, even from standby.
+		startErr = d.talk(ctx, func(_ commandSet, t drive.Device) error { return drive.SCSI{Transport: t}.Start(ctx) })
+	}
+	err := d.bay.read(ctx)
+	d.doubt.review(ctx, d)
+	if err == nil {
+		return nil
+	}
+	return cmp.Or(startErr, err)
+}
+
+func (d *nativeDriver) slow(ctx context.Context, rung int) (Power, error) {
+	// These commands would start a disk that its own timer has stopped.
+	switch found, err := d.check(ctx); {
+	case found == Standby:
+		return Standby, nil
+	case d.refused[rung] || bool(d.doubt):
+		return Active, errNoRung
+	case err != nil:
+		return Active, err
+	}
+	want := [...]drive.State{drive.Unloaded, drive.LowRPM}[rung]
+	return Active, d.talk(ctx, func(c commandSet, _ drive.Device) error {
+		var state drive.State
+		err := c.Enter(ctx, want)
+		if err == nil {
+			state, err = c.State(ctx)
+		}
+		if errors.Is(err, drive.ErrRejected) || err == nil && state < want {
+			d.refused[rung] = true
+			return fmt.Errorf("the disk does not take the speed ladder's rung %q, and is not asked again: turn on its extended power conditions, or take the rung out of [power.model]", want)
+		}
+		return err
+	})
+}
+
+func (d *nativeDriver) resume(ctx context.Context, _ time.Duration) error { return d.wake(ctx) }
