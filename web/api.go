@@ -32,6 +32,7 @@ func (c *Console) apiHandler() http.Handler {
 	}
 	route(http.MethodGet, "/status", c.serveStatus)
 	route(http.MethodGet, "/wakes", c.serveWakes)
+	route(http.MethodGet, "/health", c.serveDriveHealth)
 	route(http.MethodPost, "/flush", sameSite(c.serveFlush))
 	route(http.MethodPost, "/sleep", sameSite(c.servePower(c.cfg.Gate.Sleep)))
 	route(http.MethodPost, "/wake", sameSite(c.servePower(c.cfg.Gate.Wake)))
@@ -60,6 +61,7 @@ func (c *Console) apiHandler() http.Handler {
 func (c *Console) status() admin.Status {
 	status := describe(c.cfg.Journal.Status(), c.cfg.Gate.Status())
 	status.Warnings = append(status.Warnings, c.cfg.Warnings()...)
+	c.cfg.addSMART(&status)
 	status.Cap, status.Energy = c.cfg.Cap.Get(), describeEnergy(c.cfg.Gate.Energy(), c.cfg.PricePerKWh, c.cfg.Currency)
 	return status
 }

@@ -55,6 +55,8 @@ func (c *Console) Observe(operation string, status int, received, sent int64, to
 	c.requests.duration.WithLabelValues(operation).Observe(took.Seconds())
 }
 
+type emitter func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels)
+
 // poolCollector reads the pool's state at each scrape, from memory.
 type poolCollector struct{ cfg Config }
 
@@ -73,6 +75,7 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
 	raw := p.cfg.Journal.Status()
 	s := describe(raw, p.cfg.Gate.Status())
+	p.cfg.addSMART(&s)
 
 	for _, state := range []string{"ok", "degraded", "failed"} {
 		emit(gauge, "pool_health", "1 for the state that the pool is in.", oneIf(s.Health == state), prometheus.Labels{"state": state})
@@ -140,7 +143,9 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 		if d.Role != "hot" {
 			emit(gauge, "disk_standby", "1 if the cold disk is in standby.", oneIf(d.Power == "standby"), disk)
 			emit(counter, "disk_spin_ups_total", "Spin-ups of the cold disk.", float64(d.SpinUps), disk)
+			emit(counter, "disk_outside_wakes_total", "Spin-ups of the cold disk that something other than Torpor caused.", float64(d.OutsideWakes), disk)
 		}
+		collectSMART(emit, d)
 	}
 }
 

@@ -48,6 +48,7 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 			p := cold[i]
 			disk.Power, disk.PowerSince, disk.SpinUps = p.Power, p.Since.UTC(), p.SpinUps
 			disk.IdleTimeoutSeconds, disk.Driver = p.Timeout.Seconds(), p.Driver
+			disk.Device, disk.OutsideWakes = p.Device, p.OutsideWakes
 			disk.Problem = strings.Join(slices.DeleteFunc([]string{d.Problem, p.Problem}, isEmpty), "; ")
 		}
 		status.Disks = append(status.Disks, disk)

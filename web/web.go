@@ -38,6 +38,8 @@ type Config struct {
 	Pins      Pins
 	MasterKey MasterKey
 	Cap       Cap
+	// Health may be nil.
+	Health Health
 	// PricePerKWh, in Currency, turns the energy saved into money.
 	PricePerKWh float64
 	Currency    string

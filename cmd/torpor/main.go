@@ -68,8 +68,8 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(initCommand(f), serveCommand(f), diskCommand(f), keyCommand(f), masterKeyCommand(f), salvageCommand(f), simulateCommand(f))
 	for _, cmd := range []*cobra.Command{
-		statusCommand(f), flushCommand(f), sleepCommand(f), wakeCommand(f), wakesCommand(f), versionCommand(f),
-		scrubCommand(f), compactCommand(f), recoverCommand(f), quotaCommand(f), capCommand(f), pinCommand(f), unpinCommand(f),
+		statusCommand(f), flushCommand(f), sleepCommand(f), wakeCommand(f), wakesCommand(f), healthCommand(f), versionCommand(f),
+		scrubCommand(f), compactCommand(f), recoverCommand(f), quotaCommand(f), capCommand(f), pinCommand(f), unpinCommand(f), doctorCommand(f),
 	} {
 		cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
 		root.AddCommand(cmd)

@@ -60,6 +60,12 @@ type Disk struct {
 	CapacityBytes      int64   `json:"capacity_bytes"`
 	UsedBytes          int64   `json:"used_bytes"`
 	Problem            string  `json:"problem,omitempty"`
+	// Device is the whole device that a cold disk has to itself, such as /dev/sdb.
+	Device string `json:"device,omitempty"`
+	// OutsideWakes counts those of SpinUps that something other than Torpor caused.
+	OutsideWakes int64 `json:"outside_wakes"`
+	// SMART is nil until the drive has been read.
+	SMART *SMART `json:"smart,omitempty"`
 }
 
 // Wake is one spin-up of a cold disk.

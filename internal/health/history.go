@@ -31,6 +31,8 @@ type History struct {
 	Latest drive.Health `json:"latest"`
 	// Samples are oldest first. The first is the drive's first reading, and the last is of Latest.
 	Samples []Sample `json:"samples"`
+	// InDoubt says that another drive may have taken this one's place.
+	InDoubt bool `json:"in_doubt,omitempty"`
 }
 
 // ReadAt is when Latest was read, or zero if nothing was.

@@ -99,10 +99,24 @@ func (m *Monitor) Unreadable(path string, cause error) {
 	m.problems[path] = cause.Error()
 }
 
+// Doubt says that the disk at path may have been on another drive since then.
+// An older history is held back until a reading shows the same drive.
+func (m *Monitor) Doubt(path string, since time.Time) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if h, ok := m.histories[path]; ok && h.ReadAt().Before(since.Truncate(time.Second)) {
+		h.InDoubt = true
+		m.histories[path], m.unsaved = h, true
+	}
+}
+
 // Report answers from memory. The caller must not change what it returns.
 func (m *Monitor) Report(path string) Report {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	h := m.histories[path]
+	if h.InDoubt {
+		h = History{}
+	}
 	return Report{History: h, Warnings: h.warnings(time.Now()), Problem: m.problems[path]}
 }

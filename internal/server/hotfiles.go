@@ -3,6 +3,7 @@ package server
 import (
 	"bytes"
 	"context"
+	"iter"
 	"log/slog"
 	"slices"
 	"sync"
@@ -69,6 +70,21 @@ func (h *hotFiles) each(visit func(disk.FS, disk.ID)) {
 		dir := h.dir(d.Path)
 		if label, err := disk.ReadLabel(dir); err == nil && label.Pool.String() == status.PoolID && label.Role == disk.Hot {
 			visit(dir, label.Disk)
+		}
+	}
+}
+
+// stored yields each disk's path and its copy of a file. It is for the start,
+// when the config's hot disks are the pool's.
+func (h *hotFiles) stored(name string, limit int64) iter.Seq2[string, []byte] {
+	return func(yield func(string, []byte) bool) {
+		for _, dir := range openDisks(h.cfg, h.cfg.Hot.Disks) {
+			if _, err := disk.ReadLabel(dir); err != nil {
+				continue
+			}
+			if content, err := disk.ReadFile(dir, name, limit); err == nil && !yield(dir.Path(), content) {
+				return
+			}
 		}
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
+	"torpor/internal/drive"
 	"torpor/offload"
 	"torpor/spindown"
 )
@@ -79,11 +80,11 @@ func assembleAwake(cfg *config.Config, log *slog.Logger) (offload.Config, error)
 	awake := *cfg
 	awake.Power = config.Power{Driver: "none", IOTimeout: cfg.Power.IOTimeout}
 	awake.Hot.CacheSize, awake.Hot.TargetHitRate = 0, 0
-	return assemble(&awake, nil, log)
+	return assemble(&awake, nil, nil, log)
 }
 
 // assemble puts the cold disks behind a gate, without looking at them.
-func assemble(cfg *config.Config, wakeLog disk.FS, log *slog.Logger) (offload.Config, error) {
+func assemble(cfg *config.Config, wakeLog disk.FS, examine func(context.Context, string, drive.Transport), log *slog.Logger) (offload.Config, error) {
 	var gears [][]string
 	for _, gear := range cfg.Gears {
 		gears = append(gears, slices.Concat(gear.Data, gear.Parity))
@@ -100,6 +101,7 @@ func assemble(cfg *config.Config, wakeLog disk.FS, log *slog.Logger) (offload.Co
 		Standby:     cfg.Power.Standby,
 		Check:       cfg.Power.Check,
 		Hot:         cfg.Hot.Disks,
+		Health:      examine,
 		WakeLog:     wakeLog,
 		Logger:      log,
 	}, openDisks(cfg, cfg.Cold()))

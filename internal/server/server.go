@@ -16,6 +16,7 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/store"
 	"torpor/offload"
+	"torpor/pool"
 	"torpor/s3api"
 	"torpor/web"
 )
@@ -47,7 +48,8 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 
 	hot := newHotFiles(cfg, log)
-	journalConfig, err := assemble(cfg, newWakeStore(hot), log)
+	drives := newDriveHealth(cfg.Power.Driver, hot, log)
+	journalConfig, err := assemble(cfg, newWakeStore(hot), drives.Examine, log)
 	if err != nil {
 		return err
 	}
@@ -111,9 +113,9 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	jobs := newJobs(log)
 	console := web.New(web.Config{
 		Journal: journal, Gate: gate, AccessKey: key.access, SecretKey: key.secret, Token: token, Logger: log,
-		Upkeep: &upkeep{cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, log: log},
+		Upkeep: &upkeep{cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, drives: drives, log: log},
 		Keys:   keyring{objects, key, log}, Quotas: quotas{objects}, Pins: pins{objects}, MasterKey: master, Warnings: warnings,
-		Cap: limit, PricePerKWh: cfg.Power.PricePerKWh, Currency: cfg.Power.Currency,
+		Cap: limit, Health: drives, PricePerKWh: cfg.Power.PricePerKWh, Currency: cfg.Power.Currency,
 	})
 	s3 := s3api.New(s3api.Config{
 		Store: objects, AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,
@@ -123,6 +125,10 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	// What is deferred from here on runs in the reverse order: S3 drains while
 	// the console still answers, and reclaim outlives both, since a draining
 	// upload may be waiting for room in the journal.
+	defer start(drives.keep(hot))()
+	defer start(func(ctx context.Context) {
+		drives.watchHot(ctx, func() []pool.DiskStatus { return journal.Status().Disks })
+	})()
 	defer start(gate.Run)()
 	defer start(journal.Run)()
 	if cfg.Power.Schedule.Size {

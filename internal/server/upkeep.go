@@ -21,6 +21,7 @@ type upkeep struct {
 	gate    *spindown.Gate
 	hot     *hotFiles
 	jobs    *jobs
+	drives  *driveHealth
 	log     *slog.Logger
 	// editing is held from reading the config file to saving it.
 	editing sync.Mutex

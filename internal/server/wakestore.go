@@ -23,16 +23,10 @@ func newWakeStore(hot *hotFiles) *wakeStore { return &wakeStore{FS: disk.Dir("")
 
 func (*wakeStore) Path() string { return "the hot disks" }
 
-// Open is called at the start, when the config's hot disks are the pool's.
 func (s *wakeStore) Open(name string) (disk.File, error) {
-	for _, dir := range openDisks(s.hot.cfg, s.hot.cfg.Hot.Disks) {
-		if _, err := disk.ReadLabel(dir); err != nil {
-			continue
-		}
-		if content, err := disk.ReadFile(dir, name, maxWakeLog); err == nil {
-			s.hot.put(name, content)
-			return &memoryFile{*bytes.NewBuffer(content)}, nil
-		}
+	for _, content := range s.hot.stored(name, maxWakeLog) {
+		s.hot.put(name, content)
+		return &memoryFile{*bytes.NewBuffer(content)}, nil
 	}
 	return nil, fs.ErrNotExist
 }
