@@ -6,13 +6,16 @@ import (
 	"time"
 )
 
-// Run drives the timeouts and the schedule until ctx ends, and returns once the
-// commands in progress have ended and the history is written. All else works without it.
+// Run drives the timeouts and the schedule, and watches for outside wakes, until
+// ctx ends. It returns once the commands in progress have ended and the history
+// is written. All else works without it.
 func (g *Gate) Run(ctx context.Context) {
+	defer g.tendDrivers()()
 	g.mu.Lock()
 	g.policy.paused = false
 	g.tick()
 	g.mu.Unlock()
+	g.watch.run(ctx)
 	<-ctx.Done()
 
 	g.mu.Lock()
@@ -39,6 +42,10 @@ func (g *Gate) tick() {
 // obey does as the policy says. It follows every event.
 func (g *Gate) obey() {
 	for _, s := range g.spindles {
+		if s.announced != s.rotor.settled {
+			s.announced = s.rotor.settled
+			g.watch.poke()
+		}
 		if g.policy.overdue(s.rotor) {
 			for l := range s.leases {
 				l.recall()

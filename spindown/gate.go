@@ -44,6 +44,7 @@ type Gate struct {
 	cfg      Config
 	commands templates
 	wakes    *wakeLog
+	watch    *watch
 	hotDisks atomic.Pointer[[]string]
 
 	mu       sync.Mutex // never held during I/O
@@ -66,6 +67,7 @@ func NewGate(cfg Config, cold []disk.FS) (*Gate, error) {
 		return nil, err
 	}
 	g := &Gate{cfg: cfg, commands: commands, wakes: openWakeLog(cfg.WakeLog, cfg.Logger), changed: make(chan struct{})}
+	g.watch = newWatch(g)
 	g.SetHot(cfg.Hot)
 	g.policy = newPolicy(time.Now(), cfg)
 	g.policy.paused = true
@@ -95,6 +97,7 @@ func (g *Gate) Add(fs disk.FS) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.tick()
+	g.watch.poke()
 	return nil
 }
 
@@ -132,6 +135,7 @@ func (g *Gate) Remove(path string) {
 func (g *Gate) SetHot(paths []string) {
 	paths = slices.Clone(paths)
 	g.hotDisks.Store(&paths)
+	g.watch.poke()
 }
 
 func (g *Gate) hot() []string { return *g.hotDisks.Load() }
@@ -221,6 +225,7 @@ func (g *Gate) Status() []DiskPower {
 		status[i] = DiskPower{
 			Path: s.path, Power: string(state), SpinUps: s.rotor.spinUps, Since: since,
 			Timeout: g.policy.Timeout(time.Now(), i), Driver: s.control.name, Problem: s.problem,
+			Device: s.device, OutsideWakes: s.rotor.outsideWakes,
 		}
 	}
 	return status

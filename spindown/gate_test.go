@@ -346,15 +346,13 @@ func TestWakeLog(t *testing.T) {
 
 func TestConfig(t *testing.T) {
 	for want, cfg := range map[string]Config{
-		`no "ata" power driver`:  {Driver: "ata"},
-		`no "scsi" power driver`: {Driver: "scsi"},
-		"unknown power driver":   {Driver: "hdparm"},
-		"negative":               {IdleTimeout: -1},
-		"saves nothing":          {Model: Model{IdleWatts: 1, StandbyWatts: 1}},
-		"NaN":                    {Model: Model{IdleWatts: math.NaN()}},
-		"not closed":             {Standby: `stop "{path}`},
-		"{dev} means nothing":    {Check: "check {dev}"},
-		"no program":             {Check: " "},
+		"unknown power driver": {Driver: "hdparm"},
+		"negative":             {IdleTimeout: -1},
+		"saves nothing":        {Model: Model{IdleWatts: 1, StandbyWatts: 1}},
+		"NaN":                  {Model: Model{IdleWatts: math.NaN()}},
+		"not closed":           {Standby: `stop "{path}`},
+		"{dev} means nothing":  {Check: "check {dev}"},
+		"no program":           {Check: " "},
 	} {
 		if _, err := NewGate(cfg, nil); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)

@@ -14,6 +14,8 @@ func (g *Gate) Sleep(ctx context.Context, paths ...string) error {
 	if err != nil {
 		return err
 	}
+	// Whatever the caller does next must count as having come after standby.
+	defer g.watch.look(ctx)
 	return each(chosen, func(s *spindle) error { return s.sleep(ctx) })
 }
 

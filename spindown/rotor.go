@@ -60,9 +60,9 @@ type rotor struct {
 	planned bool // the schedule wants it spinning
 	excused bool // but not before it is next used, as when the user has sent it to sleep
 
-	spinUps int64
-	history history
-	meter   meter
+	spinUps, outsideWakes int64
+	history               history
+	meter                 meter
 }
 
 // state returns what the disk is doing, and since when.

@@ -26,6 +26,10 @@ type spindle struct {
 	problem  string
 	wanters  int // leases for any cause but reclaim
 	wanted   time.Time
+
+	device    string
+	lastCause Cause // of the latest use
+	announced Power // the state that the watch has been told of
 }
 
 // await lets go of the gate's mu until done reports true.
@@ -48,6 +52,7 @@ func (s *spindle) use(ctx context.Context, why Reason) (*Use, error) {
 		return nil, unknownDisk(s.path)
 	}
 	g := s.gate
+	s.lastCause = why.Cause
 	u := g.policy.Acquire(time.Now(), s.rotor.index, why)
 	g.obey()
 	if err := s.await(ctx, u.Granted); err != nil {
@@ -86,12 +91,12 @@ func (s *spindle) sleep(ctx context.Context) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	if !s.control.sleeps {
-		return fmt.Errorf("%s cannot sleep: %s", s.path, cmp.Or(s.control.problem, errNoDriver.Error()))
-	}
 	g := s.gate
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	if !s.control.sleeps {
+		return fmt.Errorf("%s cannot sleep: %s", s.path, cmp.Or(s.control.problem, errNoDriver.Error()))
+	}
 	before := s.sleeps
 	s.rotor.askSleep()
 	defer s.rotor.withdrawSleep()

@@ -35,6 +35,9 @@ func lastOf[T any](list []T, n int) []T { return list[max(len(list)-n, 0):] }
 func (r *rotor) countSpinUp(now time.Time, cause Cause) {
 	chosen := cause == CauseReclaim || cause == CauseScrub || cause == CauseSchedule
 	r.spinUps++
+	if cause == CauseOutside {
+		r.outsideWakes++
+	}
 	r.history.SpinUps = lastOf(append(r.history.SpinUps, spinUpRecord{now, chosen}), maxSpinUps)
 }
 

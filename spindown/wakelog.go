@@ -75,6 +75,7 @@ type wakeLog struct {
 	mu      sync.Mutex
 	wakes   []Wake
 	unsaved []Wake        // the wakes that the writer has not seen
+	amended bool          // one that it has seen has changed
 	memory  []byte        // the policy's, if the writer has not seen it
 	writing chan struct{} // closed when the writer ends; nil if there is none
 }
@@ -94,14 +95,34 @@ func appendBounded(wakes []Wake, w Wake) []Wake {
 	return append(wakes[max(len(wakes)+1-maxWakes, 0):], w)
 }
 
-func (l *wakeLog) add(path string, why Reason) {
-	detail := strings.ToValidUTF8(why.Detail, "\uFFFD")
+func boundDetail(detail string) string {
+	detail = strings.ToValidUTF8(detail, "\uFFFD")
 	if len(detail) > maxDetail {
 		detail = strings.ToValidUTF8(detail[:maxDetail], "") + "…"
 	}
+	return detail
+}
+
+// amend gives a disk's latest wake a better detail, if it was logged for why.
+func (l *wakeLog) amend(path string, why Reason, detail string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	w := Wake{Time: time.Now().UTC(), Disk: path, Cause: why.Cause, Detail: detail}
+	for i, w := range slices.Backward(l.wakes) {
+		if w.Disk != path {
+			continue
+		}
+		if w.Cause == why.Cause && w.Detail == boundDetail(why.Detail) {
+			l.wakes[i].Detail, l.amended = boundDetail(detail), true
+			l.startWriter()
+		}
+		return
+	}
+}
+
+func (l *wakeLog) add(path string, why Reason) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	w := Wake{Time: time.Now().UTC(), Disk: path, Cause: why.Cause, Detail: boundDetail(why.Detail)}
 	l.wakes, l.unsaved = appendBounded(l.wakes, w), appendBounded(l.unsaved, w)
 	l.startWriter()
 }
@@ -143,8 +164,9 @@ func (l *wakeLog) write() {
 	for {
 		l.mu.Lock()
 		fresh, all, memory := l.unsaved, slices.Clone(l.wakes), l.memory
-		l.unsaved, l.memory = nil, nil
-		if len(fresh) == 0 && memory == nil {
+		changed := len(fresh) > 0 || l.amended
+		l.unsaved, l.amended, l.memory = nil, false, nil
+		if !changed && memory == nil {
 			close(l.writing)
 			l.writing = nil
 			l.mu.Unlock()
@@ -154,7 +176,7 @@ func (l *wakeLog) write() {
 		for _, w := range fresh {
 			l.log.Info("disk woken", "disk", w.Disk, "cause", w.Cause, "detail", w.Detail)
 		}
-		if l.store != nil && len(fresh) > 0 {
+		if l.store != nil && changed {
 			if err := l.save(all); err != nil {
 				l.log.Warn("cannot save the wake log", "disk", l.store.Path(), "error", err)
 			}

@@ -35,10 +35,14 @@ func systemPaths() []string {
 
 func (l *Layout) tenants(v Volume, path string) []Tenant {
 	var tenants []Tenant
-	named := map[string]bool{} // filesystems, by device
+	named := map[string]bool{} // the filesystems that are dealt with, by device
 	for _, dir := range systemPaths() {
-		if m, err := l.mountOf(dir); err == nil && !named[m.device] && l.shares(v, m) {
-			tenants, named[m.device] = append(tenants, Tenant{System, dir}), true
+		m, err := l.mountOf(dir)
+		if err != nil || named[m.device] {
+			continue
+		}
+		if named[m.device] = true; l.shares(v, m) {
+			tenants = append(tenants, Tenant{System, dir})
 		}
 	}
 	for i, m := range l.awake[1:] {

@@ -41,6 +41,7 @@ func (u *upkeep) add(ctx context.Context, paths []string, at config.Place) (warn
 		}
 		return nil
 	})
+	defer u.keepAwake(at.Role, paths...)()
 	if err == nil {
 		warnings, err = u.inspect(ctx, paths, at.Role)
 	}
@@ -98,6 +99,7 @@ func (u *upkeep) replace(ctx context.Context, old, path string) (warnings []stri
 	if err := u.rehearse(list, dropOld); err != nil {
 		return nil, err
 	}
+	defer u.keepAwake(at.Role, path)()
 	if warnings, err = u.inspect(ctx, []string{path}, at.Role); err != nil {
 		return nil, err
 	}
@@ -147,6 +149,7 @@ func (u *upkeep) remove(ctx context.Context, path string) (warnings []string, er
 		return nil, err
 	}
 	at, member := u.placeOf(path)
+	defer u.keepAwake(at.Role)()
 	switch {
 	case member || slices.ContainsFunc(u.gate.Status(), func(d spindown.DiskPower) bool { return d.Path == path }):
 		if err := u.journal.RemoveDisk(ctx, path); err != nil {
@@ -163,6 +166,24 @@ func (u *upkeep) remove(ctx context.Context, path string) (warnings []string, er
 	}
 	_, err = u.edit(unlist)
 	return warnings, err
+}
+
+// keepAwake tells the gate of hot disks before they join, so that their devices
+// are never spun down. The result tells it which disks the pool ended up with.
+func (u *upkeep) keepAwake(role disk.Role, joining ...string) (settle func()) {
+	tell := func(hot ...string) {
+		if role != disk.Hot {
+			return
+		}
+		for _, d := range u.journal.Status().Disks {
+			if disk.Role(d.Role) == disk.Hot {
+				hot = append(hot, d.Path)
+			}
+		}
+		u.gate.SetHot(hot)
+	}
+	tell(slices.Clip(joining)...)
+	return func() { tell() }
 }
 
 func (u *upkeep) hasOurLabel(path string) bool {
