@@ -128,6 +128,7 @@ func TestWhoMayAskWhat(t *testing.T) {
 		"GET /api/v1/status": {bearer, rootKey, monitor},
 		"GET /api/v1/keys":   {bearer, rootKey},
 		"GET /api/v1/wakes":  {bearer, rootKey},
+		"GET /api/v1/health": {bearer, rootKey},
 		"POST /api/v1/flush": {bearer, rootKey},
 		"POST /api/v1/sleep": {bearer, rootKey},
 		"POST /api/v1/wake":  {bearer, rootKey},
