@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
@@ -197,10 +198,12 @@ func (u *upkeep) enlist(path string, list, unlist change, join func(disk.FS) err
 	if err != nil {
 		return pool.Refuse("%w", err)
 	}
+	began := time.Now()
 	err = join(openDisk(u.cfg, path))
 	if _, joined := u.placeOf(path); err != nil && !joined {
 		return errors.Join(err, u.undo(edited, unlist))
 	}
+	u.drives.Doubt(path, began)
 	u.hot.spread()
 	return err
 }
