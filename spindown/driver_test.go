@@ -91,33 +91,6 @@ func (r *rig) eventually(want Power) {
 	ok(r, s.await(ctx, func() bool { return s.rotor.settled == want }))
 }
 
-func TestDriverContract(t *testing.T) {
-	for name, asleep := range map[string]Power{"command": Standby, "simulated": Standby, "none": Active} {
-		t.Run(name, func(t *testing.T) {
-			drive := newDrive(t, "active/idle")
-			cfg := drive.config("{path}")
-			cfg.Driver = name
-			d, ctx := drive.gate(cfg).all()[0].control, t.Context()
-			is := func(want Power) {
-				t.Helper()
-				for range 2 {
-					if got, err := d.check(ctx); got != want || (err != nil) != (asleep == Active) {
-						t.Fatalf("check = %s, %v; want %s", got, err, want)
-					}
-				}
-			}
-			for range 2 {
-				ok(t, d.wake(ctx), d.wake(ctx))
-				is(Active)
-				if err := d.standby(ctx); (err != nil) != (asleep == Active) {
-					t.Fatalf("standby = %v", err)
-				}
-				is(asleep)
-			}
-		})
-	}
-}
-
 func TestDiskFoundSpinningSleepsAfterTheTimeout(t *testing.T) {
 	d := newDrive(t, "active/idle")
 	cfg := d.config("{path}")

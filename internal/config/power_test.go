@@ -98,3 +98,27 @@ func TestNoCapWithoutADriver(t *testing.T) {
 		t.Errorf("%d of the 4 sources of a cap are refused: %v", got, err)
 	}
 }
+
+func TestSpeedLadder(t *testing.T) {
+	for keys, want := range map[string]string{
+		"":                   "[{0 0s} {0 0s}]",
+		"unloaded_watts = 4": "[{4 1s} {0 0s}]",
+		"unloaded_watts = 4\nunloaded_seconds = 0.4\nlow_rpm_watts = 2": "[{4 400ms} {2 5s}]",
+		"unloaded_watts = 5":                    "must be below idle_watts",
+		"unloaded_watts = 0":                    "above standby_watts",
+		"unloaded_watts = 3\nlow_rpm_watts = 4": "must be below unloaded_watts",
+		"low_rpm_watts = 2":                     "add unloaded_watts",
+		"low_rpm_seconds = 2":                   "add low_rpm_watts",
+	} {
+		for _, driver := range []string{"ata", "scsi"} {
+			cfg, err := config.Parse(file, []byte(least+"[power]\ndriver = '"+driver+"'\n[power.model]\n"+keys))
+			got := fmt.Sprint(err)
+			if err == nil {
+				got = fmt.Sprint(cfg.Power.Model.Rungs)
+			}
+			if !strings.Contains(got, want) {
+				t.Errorf("%q: got %s, want %s", keys, got, want)
+			}
+		}
+	}
+}

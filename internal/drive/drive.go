@@ -27,6 +27,8 @@ type Device interface {
 type Restarter interface {
 	// AllowRestart has the kernel start the disk for any I/O that finds it stopped.
 	AllowRestart() error
+	// Restarts reports whether the kernel does so.
+	Restarts() bool
 }
 
 // Request is one SCSI command. None writes data.

@@ -9,17 +9,31 @@ import (
 )
 
 func (n node) AllowRestart() error { return allowRestart("/sys", n.device) }
+func (n node) Restarts() bool      { return restarts("/sys", n.device) }
 
-// allowRestart sets the kernel's flag, which lasts until the disk is detached.
-func allowRestart(sys, device string) error {
+// restartFlag returns the kernel's flag, which lasts until the disk is detached.
+func restartFlag(sys, device string) (string, error) {
 	dir := filepath.Join(sys, "block", filepath.Base(device), "device/scsi_disk")
 	entries, _ := os.ReadDir(dir)
 	if len(entries) != 1 {
-		return fmt.Errorf("%s does not list the disk: is /sys mounted?", dir)
+		return "", fmt.Errorf("%s does not list the disk: is /sys mounted?", dir)
 	}
-	flag := filepath.Join(dir, entries[0].Name(), "allow_restart")
-	if value, _ := os.ReadFile(flag); string(bytes.TrimSpace(value)) == "1" {
-		return nil
+	return filepath.Join(dir, entries[0].Name(), "allow_restart"), nil
+}
+
+func restarts(sys, device string) bool {
+	flag, err := restartFlag(sys, device)
+	if err != nil {
+		return false
+	}
+	value, _ := os.ReadFile(flag)
+	return string(bytes.TrimSpace(value)) == "1"
+}
+
+func allowRestart(sys, device string) error {
+	flag, err := restartFlag(sys, device)
+	if err != nil || restarts(sys, device) {
+		return err
 	}
 	f, err := os.OpenFile(flag, os.O_WRONLY, 0)
 	if err == nil {

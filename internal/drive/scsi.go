@@ -44,7 +44,7 @@ func (d SCSI) send(ctx context.Context, r Request) ([]byte, error) {
 	return reply.Data, reply.err()
 }
 
-// State sends REQUEST SENSE and TEST UNIT READY, which wake nothing.
+// State sends REQUEST SENSE, and TEST UNIT READY where that too wakes nothing.
 func (d SCSI) State(ctx context.Context) (State, error) {
 	const size = 0xFC
 	requestSense := []byte{0x03, 0, 0, 0, size, 0}
@@ -69,8 +69,11 @@ func (d SCSI) State(ctx context.Context) (State, error) {
 		}
 		return Unknown, fmt.Errorf("the disk does not say which low-power state it is in (sense 5E/%02X)", s.ascq)
 	}
-	// Not every disk says in its sense data that it is stopped.
-	if err = s; s.key != keyNotReady {
+	// Not every disk says in its sense data that it is stopped. But a kernel
+	// that restarts disks would do so on seeing TEST UNIT READY fail.
+	if s.key == keyNotReady {
+		err = s
+	} else if r, ok := d.Transport.(Restarter); !ok || !r.Restarts() {
 		_, err = d.Read(ctx, make([]byte, 6), 0)
 	}
 	switch {

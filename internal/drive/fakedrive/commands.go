@@ -79,9 +79,13 @@ func (d *Drive) scsi(cdb []byte) (drive.Reply, bool) {
 	}
 	switch cdb[0] {
 	case 0x00:
+		if d.state == drive.Stopped && d.restarts {
+			d.enter(drive.Active) // by the kernel's error handler
+			return drive.Reply{}, true
+		}
 		return notReady, true
 	case 0x03:
-		if notReady.Sense != nil {
+		if notReady.Sense != nil && !d.has(SilentStop) {
 			return drive.Reply{Data: notReady.Sense}, true
 		}
 		if ascq, low := map[drive.State]byte{drive.Standby: 0x04, drive.Unloaded: 0x06, drive.LowRPM: 0x08}[d.state]; low {

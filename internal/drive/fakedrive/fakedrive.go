@@ -35,6 +35,7 @@ const (
 	FixedSense                       // in place of the descriptor format
 	NoRungs                          // rejects the states between idle and standby
 	StopOnly                         // rejects every SCSI power condition
+	SilentStop                       // its sense data does not say that it is stopped
 	NoRestart                        // AllowRestart fails
 	NoRawIO                          // the caller lacks the capability for ATA commands
 	Hangs                            // answers nothing
@@ -108,6 +109,13 @@ func (d *Drive) AllowRestart() error {
 	}
 	d.restarts = true
 	return nil
+}
+
+// Restarts reports whether AllowRestart has worked.
+func (d *Drive) Restarts() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.restarts
 }
 
 // Close does nothing, so that one Drive can be opened again and again.
