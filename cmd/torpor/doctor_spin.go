@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -47,7 +48,7 @@ func printSpins(w io.Writer, spins []doctor.Spin) {
 	for _, s := range spins {
 		if s.Problem != "" {
 			fmt.Fprintln(w)
-			row(w, s.Disk+": "+s.Problem)
+			row(w, s.Disk+": "+strings.TrimPrefix(s.Problem, s.Disk+" "))
 			row(w, "  "+s.Remedy)
 		}
 	}

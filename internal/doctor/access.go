@@ -102,12 +102,14 @@ func (e *exam) checkAccess() {
 	if !ok {
 		return
 	}
-	var hidden, closed, mute []member
-	var groups, devices []string
+	var hidden, private, closed, mute []member
+	var groups, devices, nodes []string
 	for _, d := range e.sleepers() {
 		if node, err := e.node(p, d.node()); err != nil {
 			hidden, devices = append(hidden, d), append(devices, "--device", d.node())
-		} else if group := p.lacksGroup(node); group != "" {
+		} else if group := p.lacksGroup(node); group != "" && node.Mode()&0o040 == 0 {
+			private, nodes = append(private, d), append(nodes, d.node())
+		} else if group != "" {
 			closed, groups = append(closed, d), append(groups, group)
 		}
 		// SCSI's own power commands need no capability.
@@ -125,6 +127,9 @@ func (e *exam) checkAccess() {
 		show = p.dropIn("PrivateDevices=no")
 	}
 	e.report("device-hidden", Awake, hidden, p.name+" can't see the device of %s, so it can't spin it down.", show)
+	e.report("device-mode", Awake, private, "Only its owner may open the device of %s, so Torpor can't spin it down.",
+		step("Give it to the group disk, as udev normally does at each boot, and run this check again:",
+			command("sudo chgrp disk", nodes...), command("sudo chmod g+r", nodes...)))
 	grant := e.grant(p, groups, len(mute) > 0)
 	if len(mute) > 0 {
 		also := ""
@@ -159,7 +164,7 @@ func (e *exam) grant(p process, groups []string, rawIO bool) Step {
 	case rawIO && p.bounding&(1<<unix.CAP_SYS_RAWIO) == 0:
 		return Step{Do: "Start its container with this option:", Lines: []string{"--cap-add SYS_RAWIO"}}
 	}
-	all := strings.Join(slices.Concat([]string{p.gid}, p.groups, groups), ",")
+	all := strings.Join(slices.Compact(slices.Sorted(slices.Values(slices.Concat([]string{p.gid}, p.groups, groups)))), ",")
 	return step("Start the server with those rights, as the same user:",
 		command("sudo setpriv --reuid", p.uid, "--regid", p.gid, "--groups", all)+" --inh-caps +sys_rawio --ambient-caps +sys_rawio "+e.torpor("serve"))
 }

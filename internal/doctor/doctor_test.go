@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 
@@ -76,12 +77,17 @@ func TestEachCheckFiresAndClears(t *testing.T) {
 		{"risk trial [/box/h1 /box/h2 /box/d1 /box/d2 /box/p1]", "torpor init",
 			func(m *machine) { m.cfg.Power.Driver, m.mounts = "simulated", nil },
 			func(m *machine) { m.cfg.Power.Driver, m.mounts = "auto", newMachine(m.t).mounts }},
-		{"awake capability" + cold, "sudo setpriv --reuid 7001 --regid 7002 --groups 7002," + group + " --inh-caps +sys_rawio --ambient-caps +sys_rawio torpor serve",
+		{"awake capability" + cold, "sudo setpriv --reuid 7001 --regid 7002 --groups " + strings.Join(slices.Sorted(slices.Values([]string{"7002", group})), ",") +
+			" --inh-caps +sys_rawio --ambient-caps +sys_rawio torpor serve",
 			func(m *machine) { m.process("self", "", noCapability) }, func(m *machine) { m.process("self", group, rawIO) }},
 		{"awake capability" + cold, "SupplementaryGroups=" + group + " AmbientCapabilities=CAP_SYS_RAWIO | sudo tee -a /etc/systemd/system/torpor.service.d/disks.conf",
 			func(m *machine) { m.serve(noCapability) }, func(m *machine) { m.process("900", group, rawIO) }},
 		{"awake capability" + cold, "", writing("/proc/self/uid_map", "0 1000 1\n"), writing("/proc/self/uid_map", "  0  0  4294967295\n")},
 		{"awake device-access" + cold, "SupplementaryGroups=" + group, func(m *machine) { m.serve(rawIO) }, func(m *machine) { m.process("900", group, rawIO) }},
+		{"awake device-mode [/box/d2]", "sudo chmod g+r /dev/sde", func(m *machine) {
+			m.process("self", group, rawIO)
+			must(m.t, os.Chmod(m.root+"/dev/sde", 0o600))
+		}, writing("/dev/sde", "")},
 		{"awake device-hidden [/box/d2]", "--device /dev/sde", removing("/dev/sde"), writing("/dev/sde", "")},
 		{"awake server-problem [/box/d2]", "torpor sleep /box/d2",
 			reporting(admin.Disk{Path: d2, Health: "ok", Problem: "it still spins after the standby command"}), reporting(admin.Disk{Path: d2, Health: "ok"})},

@@ -58,12 +58,12 @@ func (e *exam) resolvesToItself(d member, point string) bool {
 }
 
 // editFstab returns the step that gives the disks an option for good, in place of others.
-func (e *exam) editFstab(disks []member, option string, others ...string) Step {
-	edit := Step{Do: "To keep that, replace their lines in /etc/fstab with:"}
+func (e *exam) editFstab(why string, disks []member, option string, others ...string) Step {
+	edit := Step{Do: why + ", replace their lines in /etc/fstab with:"}
 	for _, d := range disks {
 		i := slices.IndexFunc(e.fstab, func(f fstabEntry) bool { return f.point() == d.MountPoint })
 		if i < 0 {
-			return step("To keep that, add " + option + " to the options wherever they are mounted, such as /etc/fstab.")
+			return step(why + ", add " + option + " to the options wherever they are mounted, such as /etc/fstab.")
 		}
 		entry := slices.Clone(e.fstab[i])
 		kept := slices.DeleteFunc(entry.options(), func(o string) bool { return o == option || slices.Contains(others, o) })
@@ -98,13 +98,13 @@ func (e *exam) checkMounts() {
 
 	unsafe := where(mounted, func(d member) bool { return d.has("nobarrier") })
 	e.report("no-barrier", Risk, unsafe, "With nobarrier on %s, a sync does not empty the drive's cache, and a power cut can lose acknowledged writes.",
-		remount("Turn barriers on:", unsafe, "barrier"), e.editFstab(unsafe, "barrier", "nobarrier", "barrier=0"))
+		remount("Turn barriers on:", unsafe, "barrier"), e.editFstab("To keep that", unsafe, "barrier", "nobarrier", "barrier=0"))
 }
 
 func (e *exam) checkAtime() {
 	disks := where(e.sleepers(), func(d member) bool { return !d.has("noatime") && !d.has("ro") })
 	e.report("atime", Awake, disks, "Access times are recorded on %s, so even a read from memory can end in a write that wakes the disk.",
-		remount("Turn them off:", disks, "noatime"), e.editFstab(disks, "noatime", "atime", "relatime", "strictatime"))
+		remount("Turn them off:", disks, "noatime"), e.editFstab("To keep that", disks, "noatime", "atime", "relatime", "strictatime"))
 }
 
 // checkLazyInit can't name the one filesystem: a single kernel thread serves all, and only the disks know which are done.
@@ -132,9 +132,8 @@ func (e *exam) checkTrim() {
 		return limit != "" && limit != "0" &&
 			!slices.ContainsFunc(e.fstab, func(f fstabEntry) bool { return f.point() == d.MountPoint && slices.Contains(f.options(), option) })
 	})
-	e.report("fstrim", Note, disks, "fstrim.timer wakes %s once a week.",
-		step("Trimming keeps a shingled disk fast, so that may be worth it. If not, fstrim from util-linux 2.39 on can leave a disk alone."),
-		e.editFstab(disks, option))
+	e.report("fstrim", Note, disks, "fstrim.timer wakes %s once a week. Trimming keeps a shingled disk fast, so that may be worth it.",
+		e.editFstab("If not", disks, option))
 }
 
 func (e *exam) checkSwap() {
