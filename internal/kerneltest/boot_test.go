@@ -67,12 +67,13 @@ func TestKernel(t *testing.T) {
 
 // diskArguments attaches blank disks, which the guest tells apart by their models.
 func diskArguments(t *testing.T) []string {
-	args := []string{"-device", "virtio-scsi-pci"}
+	args := []string{"-device", "virtio-scsi-pci,id=sas", "-device", "qemu-xhci", "-device", "usb-bot,id=bridge"}
 	for i, device := range []string{
 		"ide-hd,bus=ide.0,model=hot",
 		"ide-hd,bus=ide.1,model=ata,serial=ATA0001",
-		"scsi-hd,product=scsi",
-		"scsi-hd,product=spare",
+		"scsi-hd,bus=sas.0,product=scsi",
+		"scsi-hd,bus=sas.0,product=spare",
+		"scsi-hd,bus=bridge.0,product=usb",
 	} {
 		image := filepath.Join(t.TempDir(), "disk")
 		check(t, os.WriteFile(image, nil, 0o600))

@@ -49,7 +49,7 @@ func buildInitramfs(t *testing.T, modules string) string {
 	r.copy("etc/mke2fs.conf", "/etc/mke2fs.conf")
 	// Checksums come first: their users ask for them by name, and list no dependency.
 	r.addModules(modules, "crc32c_generic", "crct10dif_generic", "crc64_rocksoft_generic",
-		"sd_mod", "sg", "ahci", "virtio_pci", "virtio_scsi", "ext4", "dm-mod", "scsi_debug")
+		"sd_mod", "sg", "ahci", "virtio_pci", "virtio_scsi", "xhci-pci", "usb-storage", "ext4", "dm-mod", "scsi_debug")
 	r.build("torpor", "torpor/cmd/torpor", "build")
 	r.build("guest.test", "torpor/internal/kerneltest/guest", "test", "-c", "-vet=off")
 

@@ -32,9 +32,11 @@ type box struct {
 	dir, hot string
 	data     []string
 	parity   string
-	server   *exec.Cmd
-	s3       *minio.Core
-	api      *admin.Client
+	// as is who runs the verbs, if not root.
+	as     *syscall.SysProcAttr
+	server *exec.Cmd
+	s3     *minio.Core
+	api    *admin.Client
 }
 
 // newBox returns a new pool with a running server and one empty bucket. The last cold disk is for parity.
@@ -82,6 +84,7 @@ idle_timeout = %q
 func (b *box) verb(args ...string) *exec.Cmd {
 	cmd := exec.Command("torpor", append(args, "--config", b.file("torpor.toml"))...)
 	cmd.Env = append(os.Environ(), "TORPOR_ACCESS_KEY="+accessKey, "TORPOR_SECRET_KEY="+secretKey)
+	cmd.SysProcAttr = b.as
 	return cmd
 }
 

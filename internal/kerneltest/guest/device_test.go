@@ -18,6 +18,7 @@ const (
 	ataModel   = "ata"        // the same
 	scsiModel  = "scsi"       // qemu's scsi-hd, on virtio
 	spareModel = "spare"      // the same
+	usbModel   = "usb"        // the same, on USB
 	debugModel = "scsi_debug" // the kernel's own, twice; no other kind stops
 )
 

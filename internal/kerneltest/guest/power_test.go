@@ -17,8 +17,8 @@ const refusal = "still spins after the standby command"
 
 // qemu's disks take the standby command, and go on saying that they spin.
 func TestDisksThatRefuseAreReportedAndLeftAlone(t *testing.T) {
-	ata, scsi := findDevice(t, ataModel), findDevice(t, scsiModel)
-	b := newBox(t, format(t, findDevice(t, hotModel).node), format(t, ata.node), format(t, scsi.node))
+	ata, scsi, usb := findDevice(t, ataModel), findDevice(t, scsiModel), findDevice(t, usbModel)
+	b := newBox(t, format(t, findDevice(t, hotModel).node), format(t, ata.node), format(t, usb.node), format(t, scsi.node))
 	b.putCold("a")
 	b.stop()
 	const idleTimeout = time.Second
@@ -26,7 +26,7 @@ func TestDisksThatRefuseAreReportedAndLeftAlone(t *testing.T) {
 	startTrace(t)
 	b.start()
 
-	for path, driver := range map[string]string{b.data[0]: "ata", b.parity: "scsi"} {
+	for path, driver := range map[string]string{b.data[0]: "ata", b.data[1]: "scsi", b.parity: "scsi"} {
 		eventually(t, "a problem with the "+driver+" disk", func() bool { return b.disk(path).Problem != "" })
 		if d := b.disk(path); d.Driver != driver || d.Power == "standby" || d.Health != "ok" || !strings.Contains(d.Problem, refusal) {
 			t.Errorf("want a sound %s disk that refuses: %+v", driver, d)
@@ -36,8 +36,10 @@ func TestDisksThatRefuseAreReportedAndLeftAlone(t *testing.T) {
 	time.Sleep(4 * idleTimeout)
 	ata.wantReceived(1, ataStandby)
 	scsi.wantReceived(1, scsiStandby+good)
-	ata.wantReceived(1, anyStop)
-	scsi.wantReceived(1, anyStop)
+	usb.wantReceived(1, scsiStandby+good)
+	for _, d := range []device{ata, scsi, usb} {
+		d.wantReceived(1, anyStop)
+	}
 }
 
 // stoppedBox has the object "a" on two scsi_debug disks, which Torpor has stopped.
@@ -123,7 +125,7 @@ func TestDirectoriesAreTracedToWholeDisks(t *testing.T) {
 	b.refused(refusal, "sleep", b.data[0])
 	ata.wantReceived(1, ataStandby)
 	b.refused("hot disk", "sleep", b.data[1])
-	b.refused("span", "sleep", b.parity)
+	b.refused("spans the devices", "sleep", b.parity)
 	for _, d := range []device{shared, scsi, spare} {
 		d.wantReceived(0, anyStop)
 	}
