@@ -30,6 +30,15 @@ type checkup struct {
 	done   chan struct{} // closed when the last reading has ended
 }
 
+func (c *checkup) running() bool {
+	select {
+	case <-c.done:
+		return false
+	default:
+		return c.done != nil
+	}
+}
+
 // tendDrivers reads health and looks out for new devices, until stop is called.
 func (g *Gate) tendDrivers() (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())

@@ -45,13 +45,20 @@ type phase struct {
 	usedAt  time.Time
 	backOff time.Duration // changes with a spin-down that fails
 	busy    bool
+	// checkup is when the last reading of its health began, whose sectors some kernels count.
+	checkup time.Time
 }
 
 // phase needs the gate's mu.
-func (r *rotor) phase(now time.Time) phase {
+func (s *spindle) phase(now time.Time) phase {
+	r := s.rotor
 	readingAhead := r.settled != Standby && now.Sub(r.usedAt) < readAheadWindow
 	busy := !r.idle() || r.running != noAction && r.running != Check || readingAhead
-	return phase{r.settled, r.spinUps, r.usedAt, r.backOff, busy}
+	p := phase{settled: r.settled, spinUps: r.spinUps, usedAt: r.usedAt, backOff: r.backOff, busy: busy}
+	if c := s.control.checkup; c != nil {
+		p.checkup, p.busy = c.last, busy || c.running()
+	}
+	return p
 }
 
 func (w *watch) newLookout(s *spindle, drive disk.Drive) (*lookout, error) {
@@ -70,7 +77,7 @@ func (l *lookout) close() {
 func (l *lookout) currentPhase() phase {
 	l.spindle.gate.mu.Lock()
 	defer l.spindle.gate.mu.Unlock()
-	return l.spindle.rotor.phase(time.Now())
+	return l.spindle.phase(time.Now())
 }
 
 // look blames a change in the counters on something else only if Torpor has left
@@ -119,7 +126,7 @@ func (l *lookout) judge(ctx context.Context, traffic disk.Traffic) (done bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	switch now = time.Now(); {
-	case s.removed || s.rotor.phase(now) != l.phase:
+	case s.removed || s.phase(now) != l.phase:
 		return true
 	case s.rotor.running != noAction:
 		return false

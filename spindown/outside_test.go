@@ -2,6 +2,7 @@ package spindown
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -9,12 +10,15 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
+	"torpor/internal/drive"
+	"torpor/internal/drive/fakedrive"
 )
 
 // fakeKernel has /a on sda and /b on sdb. Only sda has traffic.
@@ -58,13 +62,17 @@ func (k *fakeKernel) visit(v disk.Visit) {
 
 // watched runs test once the gate has been up for long enough to have no late writes.
 func watched(t *testing.T, blind error, test func(k *fakeKernel)) {
+	watchedWith(t, Config{Driver: "simulated", SpinUp: spinUpTime, IdleTimeout: idleTime}, blind, test)
+}
+
+func watchedWith(t *testing.T, cfg Config, blind error, test func(k *fakeKernel)) {
 	synctest.Test(t, func(t *testing.T) {
 		k := &fakeKernel{rig: &rig{T: t, a: fakedisk.New("/a", 1<<20)}, root: t.TempDir(), seen: map[string]func(disk.Visit){}}
 		k.write("proc/self/mountinfo", "1 0 0:9 / / rw - tmpfs none rw\n2 1 8:0 / /a rw - ext4 /dev/sda rw\n3 1 8:16 / /b rw - ext4 /dev/sdb rw\n")
 		k.plug("8:0", "sda")
 		k.plug("8:16", "sdb")
 		var err error
-		cfg := Config{Driver: "simulated", SpinUp: spinUpTime, IdleTimeout: idleTime, Logger: slog.New(slog.NewTextHandler(&k.log, nil))}
+		cfg.Logger = slog.New(slog.NewTextHandler(&k.log, nil))
 		k.Gate, err = NewGate(cfg, []disk.FS{k.a, fakedisk.New("/b", 1<<20)})
 		ok(t, err)
 		k.watch.machine = disk.Machine{Root: k.root}
@@ -192,6 +200,36 @@ func TestOwnUseIsNotOutside(t *testing.T) {
 		k.woke("/a scrub x", "/a scrub late writeback after Torpor's own use")
 		if got := k.Status()[0]; got.OutsideWakes != 0 {
 			t.Errorf("status is %+v, want no outside wake", got)
+		}
+	})
+}
+
+func TestHealthReadingsKeepNoDiskUp(t *testing.T) {
+	const timeout = 3 * checkupInterval
+	drives := map[string]*fakedrive.Drive{"/a": {}, "/b": {}}
+	drives["/a"].Set(drive.Standby)
+	var kernel atomic.Pointer[fakeKernel]
+	var sectors atomic.Int64
+	watchedWith(t, Config{
+		Driver: "ata", IdleTimeout: timeout,
+		FindDrive: func(path string) (string, error) { return path, nil },
+		OpenDrive: func(name string) (drive.Device, error) { return drives[name], nil },
+		ReadDrive: func(name string) error { return drives[name].Read() },
+		Health: func(_ context.Context, path string, _ drive.Transport) {
+			if path != "/a" {
+				return
+			}
+			for range 3 {
+				time.Sleep(lookInterval * 3 / 4)
+				kernel.Load().write("sys/block/sda/stat", fmt.Sprintf("1 0 %d 0 0 0 0 0 0 0 0\n", sectors.Add(1)))
+			}
+		},
+	}, nil, func(k *fakeKernel) {
+		kernel.Store(k)
+		k.lease("/a", CauseRead, "x").Release()
+		k.after(timeout+time.Minute, Standby)
+		if k.woke("/a read x"); sectors.Load() < 6 {
+			t.Errorf("the readings moved only %d sectors", sectors.Load())
 		}
 	})
 }

@@ -10,8 +10,8 @@ import (
 	"strings"
 )
 
-// Traffic is what the kernel has counted for a drive. Pass-through commands
-// move no sectors, so a power query does not show in it.
+// Traffic is what the kernel has counted for a drive. A power query moves no
+// whole sector, so it does not show. A SMART reading may, on some kernels.
 type Traffic struct {
 	// Read and Written are sectors; discarded ones count as written.
 	Read, Written uint64
