@@ -42,10 +42,7 @@ func drivesOf(nodes []string) []string {
 // members serves the filesystems that have no device number of their own. Of
 // a btrfs filesystem's devices, the mount's source names only one.
 func (s sysfs) members(source string) []string {
-	if target, err := filepath.EvalSymlinks(source); err == nil {
-		source = target
-	}
-	name := filepath.Base(source)
+	name := s.kernelName(source)
 	for _, volume := range children(filepath.Join(string(s), "fs/btrfs")) {
 		devices := filepath.Join(volume, "devices")
 		if all := children(devices); slices.Contains(all, filepath.Join(devices, name)) {
@@ -53,6 +50,22 @@ func (s sysfs) members(source string) []string {
 		}
 	}
 	return []string{filepath.Join(string(s), "class/block", name)}
+}
+
+// kernelName returns what sysfs calls a device. A container has no links in
+// /dev/mapper, so those names are looked up in sysfs itself.
+func (s sysfs) kernelName(source string) string {
+	if mapped, ok := strings.CutPrefix(source, "/dev/mapper/"); ok {
+		for _, dir := range children(filepath.Join(string(s), "class/block")) {
+			if attribute(dir, "dm/name") == mapped {
+				return filepath.Base(dir)
+			}
+		}
+	}
+	if target, err := filepath.EvalSymlinks(source); err == nil {
+		source = target
+	}
+	return filepath.Base(source)
 }
 
 // drivesUnder goes from a partition to its disk, and from a device-mapper or

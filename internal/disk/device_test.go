@@ -29,6 +29,7 @@ func TestOwnDevice(t *testing.T) {
 		"dev/block/8:225": "sdo/sdo1", "dev/block/8:226": "sdo/sdo2", "dev/block/8:240": "sdp",
 		"dev/block/253:2": "dm-2", "devices/dm-2/slaves/dm-0": "dm-0",
 		"dev/block/65:0": "sdq", "class/block/sdq": "sdq",
+		"dev/block/65:17": "sdr/sdr1", "class/block/dm-3": "dm-3", "devices/dm-3/slaves/sdr2": "sdr/sdr2",
 	} {
 		link, dir := filepath.Join(sys, link), filepath.Join(sys, "devices", target)
 		err := errors.Join(os.MkdirAll(dir, 0o700), os.MkdirAll(filepath.Dir(link), 0o700), os.Symlink(dir, link))
@@ -65,9 +66,12 @@ func TestOwnDevice(t *testing.T) {
 43 20 8:240 / /var/lib/torpor/d1 rw - ext4 /dev/sdp rw
 44 20 253:2 / /x/lvm-on-luks rw - ext4 /dev/mapper/vg-lv rw
 45 20 65:0 / /x/bcachefs rw - bcachefs /dev/sdq:/dev/sdn rw
+46 20 65:17 / /x/beside-vault rw - ext4 /dev/sdr1 rw
+47 20 0:47 / /x/vault rw - btrfs /dev/mapper/torpor-test-vault rw
 `,
 		"proc/swaps":               "Filename Type Size Used Priority\n/dev/dm-1 partition 8 0 -2\n/x/with\\040swap/file file 8 0 -3\n",
 		"sys/devices/sdo/sdo2/dev": "8:226\n",
+		"sys/devices/dm-3/dm/name": "torpor-test-vault\n",
 		"run/udev/data/b8:226":     "S:disk/by-label/tank\nE:ID_FS_TYPE=zfs_member\n",
 	}
 	write := func() {
@@ -101,6 +105,8 @@ func TestOwnDevice(t *testing.T) {
 		{path: "/x/bcachefs", want: "spans the devices /dev/sdn, /dev/sdq"},
 		{path: "/x/lvm-on-luks", want: "/dev/sdd"},
 		{path: "/x/lvm-on-luks", hot: []string{"/x/luks"}, want: "hot disk /x/luks"},
+		{path: "/x/vault", want: "/dev/sdr"},
+		{path: "/x/beside-vault", hot: []string{"/x/vault"}, want: "hot disk /x/vault"},
 		{path: "/var/lib/torpor/d1", want: "/dev/sdp"},
 		{path: "/x/beside-boot", want: "system directory /boot"},
 		{path: "/x/beside-swap", want: "swap space /dev/dm-1"},
