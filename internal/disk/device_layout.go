@@ -94,9 +94,19 @@ func (l *Layout) mountOf(path string) (mount, error) {
 	return m, err
 }
 
-// shares reports whether m is on v's filesystem, or on one of its drives.
+// shares reports whether m, or the file that it is a loop mount of, is on v's
+// filesystem or on one of its drives.
 func (l *Layout) shares(v Volume, m mount) bool {
-	return m.device == v.Device || len(v.Drives) > 0 && v.hasAny(l.machine.sys().drives(m))
+	sys := l.machine.sys()
+	holds := func(m mount) bool { return m.device == v.Device || len(v.Drives) > 0 && v.hasAny(sys.drives(m)) }
+	return holds(m) || slices.ContainsFunc(sys.drives(m), func(drive string) bool {
+		image := attribute(drive, "loop/backing_file")
+		if image == "" {
+			return false
+		}
+		below, err := l.mountOf(image)
+		return err == nil && holds(below)
+	})
 }
 
 func (v Volume) hasAny(driveDirs []string) bool {

@@ -30,6 +30,7 @@ func TestOwnDevice(t *testing.T) {
 		"dev/block/253:2": "dm-2", "devices/dm-2/slaves/dm-0": "dm-0",
 		"dev/block/65:0": "sdq", "class/block/sdq": "sdq",
 		"dev/block/65:17": "sdr/sdr1", "class/block/dm-3": "dm-3", "devices/dm-3/slaves/sdr2": "sdr/sdr2",
+		"dev/block/65:32": "sds", "dev/block/7:0": "loop0",
 	} {
 		link, dir := filepath.Join(sys, link), filepath.Join(sys, "devices", target)
 		err := errors.Join(os.MkdirAll(dir, 0o700), os.MkdirAll(filepath.Dir(link), 0o700), os.Symlink(dir, link))
@@ -68,11 +69,15 @@ func TestOwnDevice(t *testing.T) {
 45 20 65:0 / /x/bcachefs rw - bcachefs /dev/sdq:/dev/sdn rw
 46 20 65:17 / /x/beside-vault rw - ext4 /dev/sdr1 rw
 47 20 0:47 / /x/vault rw - btrfs /dev/mapper/torpor-test-vault rw
+48 20 65:32 / /x/images rw - ext4 /dev/sds rw
+49 20 7:0 / /x/looped rw - ext4 /dev/loop0 rw
 `,
 		"proc/swaps":               "Filename Type Size Used Priority\n/dev/dm-1 partition 8 0 -2\n/x/with\\040swap/file file 8 0 -3\n",
 		"sys/devices/sdo/sdo2/dev": "8:226\n",
 		"sys/devices/dm-3/dm/name": "torpor-test-vault\n",
-		"run/udev/data/b8:226":     "S:disk/by-label/tank\nE:ID_FS_TYPE=zfs_member\n",
+
+		"sys/devices/loop0/loop/backing_file": "/x/images/hot.img\n",
+		"run/udev/data/b8:226":                "S:disk/by-label/tank\nE:ID_FS_TYPE=zfs_member\n",
 	}
 	write := func() {
 		for name, text := range files {
@@ -105,6 +110,8 @@ func TestOwnDevice(t *testing.T) {
 		{path: "/x/bcachefs", want: "spans the devices /dev/sdn, /dev/sdq"},
 		{path: "/x/lvm-on-luks", want: "/dev/sdd"},
 		{path: "/x/lvm-on-luks", hot: []string{"/x/luks"}, want: "hot disk /x/luks"},
+		{path: "/x/looped", want: "/dev/loop0"},
+		{path: "/x/images", hot: []string{"/x/looped"}, want: "hot disk /x/looped"},
 		{path: "/x/vault", want: "/dev/sdr"},
 		{path: "/x/beside-vault", hot: []string{"/x/vault"}, want: "hot disk /x/vault"},
 		{path: "/var/lib/torpor/d1", want: "/dev/sdp"},
