@@ -1,7 +1,6 @@
 package web
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
 
@@ -29,26 +28,14 @@ type MasterKey interface {
 	Load(text []byte) (admin.MasterKey, error)
 }
 
-// errMalformed marks a request that lacks a field.
-var errMalformed = errors.New("bad request")
-
-// serveChange decodes a request, and answers with what change makes of it.
-func serveChange[Request, Reply any](c *Console, example string, change func(Request) (Reply, error)) http.HandlerFunc {
-	return sameSite(func(w http.ResponseWriter, r *http.Request) {
-		var request Request
-		var result Reply
-		err := decode(w, r, &request)
-		if err != nil {
-			err = fmt.Errorf("%w: %w", errMalformed, err)
-		} else {
-			result, err = change(request)
-		}
-		if errors.Is(err, errMalformed) {
-			fail(w, http.StatusBadRequest, fmt.Sprintf("%v; send, for example, %s", err, example))
-			return
-		}
-		c.answer(w, r, result, err)
-	})
+func (c *Console) accessRoutes(api *router) {
+	api.get("/keys", c.serveKeys)
+	api.post("/keys/add", serveChange(c, `{"name": "tv", "scope": "read-only", "buckets": ["media"]}`, c.addKey))
+	api.post("/keys/remove", serveChange(c, `{"name": "tv"}`, c.removeKey))
+	api.get("/quota", c.serveQuota)
+	api.post("/quota/set", serveChange(c, `{"bucket": "media", "quota_bytes": 1000000000}`, c.setQuota))
+	api.post("/master-key/export", serveChange(c, `{}`, c.exportMasterKey))
+	api.post("/master-key/load", serveChange(c, `{"text": "what the file holds"}`, c.loadMasterKey))
 }
 
 func (c *Console) serveKeys(w http.ResponseWriter, r *http.Request) {

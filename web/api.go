@@ -19,41 +19,45 @@ import (
 
 const maxRequestBody = 1 << 20
 
+// router gathers the API's routes. Paths lack admin.Prefix.
+type router struct {
+	*http.ServeMux
+	paths []string
+}
+
+func (r *router) get(path string, handler http.HandlerFunc) { r.add(http.MethodGet, path, handler) }
+
+func (r *router) post(path string, handler http.HandlerFunc) {
+	r.add(http.MethodPost, path, sameSite(handler))
+}
+
+// add takes each path once: a route has one method.
+func (r *router) add(method, path string, handler http.HandlerFunc) {
+	r.paths = append(r.paths, path[1:])
+	r.Handle(method+" "+admin.Prefix+path, handler)
+	r.HandleFunc(admin.Prefix+path, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Allow", method)
+		fail(w, http.StatusMethodNotAllowed, "use "+method+" for this route")
+	})
+}
+
+// apiHandler asks for no login.
 func (c *Console) apiHandler() http.Handler {
-	api := http.NewServeMux()
-	var paths []string
-	route := func(method, path string, handler http.HandlerFunc) {
-		paths = append(paths, path[1:])
-		api.Handle(method+" "+admin.Prefix+path, handler)
-		api.HandleFunc(admin.Prefix+path, func(w http.ResponseWriter, _ *http.Request) {
-			w.Header().Set("Allow", method)
-			fail(w, http.StatusMethodNotAllowed, "use "+method+" for this route")
-		})
+	api := &router{ServeMux: http.NewServeMux()}
+	api.get("/status", c.serveStatus)
+	api.get("/health", c.serveDriveHealth)
+	api.post("/flush", c.serveFlush)
+	api.post("/sleep", c.servePower(c.cfg.Gate.Sleep))
+	api.post("/wake", c.servePower(c.cfg.Gate.Wake))
+	api.post("/cap", serveChange(c, `{"watts": 30}`, c.setCap))
+	for _, routes := range []func(*router){
+		c.accessRoutes, c.alertRoutes, c.auditRoutes, c.bucketRoutes, c.historyRoutes, c.objectRoutes,
+		c.pinRoutes, c.settingsRoutes, c.upkeepRoutes, c.wakeRoutes,
+	} {
+		routes(api)
 	}
-	route(http.MethodGet, "/status", c.serveStatus)
-	route(http.MethodGet, "/wakes", c.serveWakes)
-	route(http.MethodGet, "/health", c.serveDriveHealth)
-	route(http.MethodPost, "/flush", sameSite(c.serveFlush))
-	route(http.MethodPost, "/sleep", sameSite(c.servePower(c.cfg.Gate.Sleep)))
-	route(http.MethodPost, "/wake", sameSite(c.servePower(c.cfg.Gate.Wake)))
-	route(http.MethodGet, "/pins", c.servePins)
-	route(http.MethodPost, "/pins/add", c.servePin)
-	route(http.MethodPost, "/pins/remove", serveChange(c, examplePin, c.unpin))
-	route(http.MethodPost, "/cap", serveChange(c, `{"watts": 30}`, c.setCap))
-	route(http.MethodPost, "/scrub", sameSite(c.serveScrub))
-	route(http.MethodPost, "/compact", sameSite(c.serveCompact))
-	route(http.MethodPost, "/disks/add", sameSite(serveDisks(c, `{"paths": ["/mnt/d5"], "role": "data", "gear": 1}`, checkAddition, Upkeep.AddDisks)))
-	route(http.MethodPost, "/disks/replace", sameSite(serveDisks(c, `{"old": "/mnt/d1", "new": "/mnt/d5"}`, checkReplacement, Upkeep.ReplaceDisk)))
-	route(http.MethodPost, "/disks/remove", sameSite(serveDisks(c, `{"path": "/mnt/d1"}`, checkRemoval, Upkeep.RemoveDisk)))
-	route(http.MethodGet, "/keys", c.serveKeys)
-	route(http.MethodPost, "/keys/add", serveChange(c, `{"name": "tv", "scope": "read-only", "buckets": ["media"]}`, c.addKey))
-	route(http.MethodPost, "/keys/remove", serveChange(c, `{"name": "tv"}`, c.removeKey))
-	route(http.MethodGet, "/quota", c.serveQuota)
-	route(http.MethodPost, "/quota/set", serveChange(c, `{"bucket": "media", "quota_bytes": 1000000000}`, c.setQuota))
-	route(http.MethodPost, "/master-key/export", serveChange(c, `{}`, c.exportMasterKey))
-	route(http.MethodPost, "/master-key/load", serveChange(c, `{"text": "what the file holds"}`, c.loadMasterKey))
 	api.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		fail(w, http.StatusNotFound, "no such route: use one of "+strings.Join(paths, ", "))
+		fail(w, http.StatusNotFound, "no such route: use one of "+strings.Join(api.paths, ", "))
 	})
 	return api
 }
@@ -68,14 +72,6 @@ func (c *Console) status() admin.Status {
 
 func (c *Console) serveStatus(w http.ResponseWriter, _ *http.Request) {
 	reply(w, http.StatusOK, c.status())
-}
-
-func (c *Console) serveWakes(w http.ResponseWriter, _ *http.Request) {
-	wakes := []admin.Wake{}
-	for _, wake := range c.cfg.Gate.Wakes() {
-		wakes = append(wakes, admin.Wake{Time: wake.Time.UTC(), Disk: wake.Disk, Cause: string(wake.Cause), Detail: wake.Detail})
-	}
-	reply(w, http.StatusOK, wakes)
 }
 
 func (c *Console) serveFlush(w http.ResponseWriter, r *http.Request) {
@@ -119,11 +115,14 @@ func (c *Console) conclude(w http.ResponseWriter, r *http.Request, err error) {
 }
 
 func (c *Console) answer(w http.ResponseWriter, r *http.Request, result any, err error) {
+	refusal, isRefusal := errors.AsType[*admin.Error](err)
 	switch {
 	case err == nil:
 		reply(w, http.StatusOK, result)
 	case r.Context().Err() != nil:
 		fail(w, http.StatusServiceUnavailable, "the server stopped before it was done: try again once it is back")
+	case isRefusal:
+		fail(w, refusal.Code, err.Error())
 	case errors.Is(err, pool.ErrRefused), errors.Is(err, spindown.ErrOverCap):
 		fail(w, http.StatusConflict, err.Error())
 	case errors.Is(err, pool.ErrFull):

@@ -17,7 +17,10 @@ func require(next http.Handler, logins ...func(*http.Request) bool) http.Handler
 				return
 			}
 		}
-		w.Header().Set("WWW-Authenticate", `Basic realm="Torpor", charset="UTF-8"`)
+		// The challenge would make a browser whose session has ended ask in a box of its own.
+		if r.Header.Get("Sec-Fetch-Site") != "same-origin" && r.Header.Values(tokenHeader) == nil {
+			w.Header().Set("WWW-Authenticate", `Basic realm="Torpor", charset="UTF-8"`)
+		}
 		fail(w, http.StatusUnauthorized,
 			"log in with the root key, or for /metrics and the status with a monitoring key: its access key is the user, and its secret key the password")
 	})

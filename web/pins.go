@@ -20,18 +20,22 @@ type Pins interface {
 
 var errNoBucket = fmt.Errorf("%w: the bucket's name is empty", errMalformed)
 
+func (c *Console) pinRoutes(api *router) {
+	api.get("/pins", c.servePins)
+	api.post("/pins/add", serveWork(c, examplePin, c.pin))
+	api.post("/pins/remove", serveChange(c, examplePin, c.unpin))
+}
+
 func (c *Console) servePins(w http.ResponseWriter, r *http.Request) {
 	pins, err := c.cfg.Pins.List()
 	c.answer(w, r, pins, err)
 }
 
-func (c *Console) servePin(w http.ResponseWriter, r *http.Request) {
-	serveChange(c, examplePin, func(pin admin.Pin) (admin.Pin, error) {
-		if pin.Bucket == "" {
-			return pin, errNoBucket
-		}
-		return pin, c.cfg.Pins.Add(r.Context(), pin)
-	})(w, r)
+func (c *Console) pin(ctx context.Context, pin admin.Pin) (admin.Pin, error) {
+	if pin.Bucket == "" {
+		return pin, errNoBucket
+	}
+	return pin, c.cfg.Pins.Add(ctx, pin)
 }
 
 func (c *Console) unpin(pin admin.Pin) (admin.Pin, error) {

@@ -25,6 +25,14 @@ type Upkeep interface {
 	RemoveDisk(ctx context.Context, request admin.Removal) (warnings []string, err error)
 }
 
+func (c *Console) upkeepRoutes(api *router) {
+	api.post("/scrub", c.serveScrub)
+	api.post("/compact", c.serveCompact)
+	api.post("/disks/add", serveDisks(c, `{"paths": ["/mnt/d5"], "role": "data", "gear": 1}`, checkAddition, Upkeep.AddDisks))
+	api.post("/disks/replace", serveDisks(c, `{"old": "/mnt/d1", "new": "/mnt/d5"}`, checkReplacement, Upkeep.ReplaceDisk))
+	api.post("/disks/remove", serveDisks(c, `{"path": "/mnt/d1"}`, checkRemoval, Upkeep.RemoveDisk))
+}
+
 func (c *Console) serveScrub(w http.ResponseWriter, r *http.Request) {
 	if hasNoBody(w, r) {
 		report, err := c.cfg.Upkeep.Scrub(r.Context())

@@ -1,9 +1,10 @@
-// Package web serves the console's port: the admin API, /metrics and /healthz.
-// Only a POST reaches a cold disk.
+// Package web serves the console's port: its pages, the admin API, /metrics and
+// /healthz. Only a POST, or a GET of an object's bytes, reaches a cold disk.
 package web
 
 import (
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -11,6 +12,7 @@ import (
 	"torpor/internal/admin"
 	"torpor/offload"
 	"torpor/spindown"
+	"torpor/web/internal/pages"
 )
 
 // Journal is what the console needs of an *offload.Journal.
@@ -38,6 +40,14 @@ type Config struct {
 	Pins      Pins
 	MasterKey MasterKey
 	Cap       Cap
+	Alerts    Alerts
+	Audit     Audit
+	Buckets   Buckets
+	History   History
+	Objects   Objects
+	Settings  Settings
+	// PublicMetrics opens /metrics to anyone.
+	PublicMetrics bool
 	// Health may be nil.
 	Health Health
 	// PricePerKWh, in Currency, turns the energy saved into money.
@@ -56,29 +66,41 @@ type Config struct {
 type Console struct {
 	cfg      Config
 	routes   *http.ServeMux
+	api      http.Handler
 	requests *requestMetrics
+	sessions sessions
 }
 
 // New returns a console. It starts no goroutine.
 func New(cfg Config) *Console {
 	c := &Console{cfg: cfg, routes: http.NewServeMux(), requests: newRequestMetrics()}
-	c.routes.HandleFunc("GET /{$}", serveIndex)
+	c.sessions.open = map[[sha256.Size]byte]session{}
+	c.api = c.apiHandler()
+	c.routes.Handle("/", pages.New(pages.Config{API: admin.Local(c.api), Visitor: c.sessions.visitor, Logger: cfg.Logger}))
 	c.routes.HandleFunc("GET /healthz", c.serveHealth)
-	c.routes.Handle("GET /metrics", require(c.metricsHandler(), c.hasRootKey, c.hasMonitorKey))
-	c.routes.Handle("GET "+admin.Prefix+"/status", require(http.HandlerFunc(c.serveStatus), c.isAdmin, c.hasMonitorKey))
-	c.routes.Handle(admin.Prefix+"/", require(c.apiHandler(), c.isAdmin))
+	c.routes.Handle("GET /metrics", require(c.metricsHandler(), c.hasRootKey, c.hasMonitorKey, func(*http.Request) bool { return cfg.PublicMetrics }))
+	c.routes.Handle("POST "+admin.Prefix+"/login", sameSite(c.serveLogin))
+	c.routes.Handle("POST "+admin.Prefix+"/logout", require(sameSite(c.serveLogout), c.hasSession))
+	c.routes.Handle("GET "+admin.Prefix+"/status", require(c.api, c.hasSession, c.isAdmin, c.hasMonitorKey))
+	c.routes.Handle(admin.Prefix+"/", require(c.api, c.hasSession, c.isAdmin))
 	return c
 }
 
-func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.Header().Set("Cache-Control", "no-store")
-	c.routes.ServeHTTP(w, r)
-}
+// API returns the admin API without its login, for the server's own use.
+func (c *Console) API() http.Handler { return c.api }
 
-func serveIndex(w http.ResponseWriter, _ *http.Request) {
-	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	fmt.Fprintln(w, "This is Torpor's console port, with /healthz, /metrics and the admin API under /api/v1. S3 has a port of its own.")
+// contentPolicy lets a page load nothing but the console's own files, and run no inline script or style.
+const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; media-src 'self'; connect-src 'self'; " +
+	"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+
+func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	header := w.Header()
+	header.Set("Content-Security-Policy", contentPolicy)
+	header.Set("Cross-Origin-Resource-Policy", "same-origin")
+	header.Set("Referrer-Policy", "no-referrer")
+	header.Set("X-Content-Type-Options", "nosniff")
+	header.Set("Cache-Control", "no-store")
+	c.routes.ServeHTTP(w, r)
 }
 
 func (c *Console) serveHealth(w http.ResponseWriter, _ *http.Request) {

@@ -122,7 +122,7 @@ func TestWhoMayAskWhat(t *testing.T) {
 	strangers := []string{"", "Bearer ", "Bearer secret", "Basic Og==", "Basic cm9vdDp0b2tlbg==", "Basic eDpzZWNyZXQ=", "Basic bW9uOg==", "Basic eDo="}
 	everyone := append([]string{bearer, rootKey, monitor}, strangers...)
 	for route, allowed := range map[string][]string{
-		"GET /":              everyone,
+		"GET /login":         everyone,
 		"GET /healthz":       everyone,
 		"GET /metrics":       {rootKey, monitor},
 		"GET /api/v1/status": {bearer, rootKey, monitor},

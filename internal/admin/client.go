@@ -18,6 +18,14 @@ import (
 // ErrNotRunning means that no server holds the pool.
 var ErrNotRunning = errors.New("the server is not running")
 
+// An Error is a refusal or a failure, with the HTTP status that carries it.
+type Error struct {
+	Code    int
+	Message string
+}
+
+func (e *Error) Error() string { return e.Message }
+
 const (
 	probeTimeout = 15 * time.Second
 	maxReply     = 64 << 20
@@ -143,9 +151,9 @@ func call[Reply any](ctx context.Context, c *Client, method, route string, body 
 	if resp.StatusCode != http.StatusOK {
 		var failure Failure
 		if decoder.Decode(&failure) != nil || failure.Message == "" {
-			return reply, fmt.Errorf("the server at %s answered %s", c.contact.Console, resp.Status)
+			failure.Message = fmt.Sprintf("the server at %s answered %s", c.contact.Console, resp.Status)
 		}
-		return reply, errors.New(failure.Message)
+		return reply, &Error{resp.StatusCode, failure.Message}
 	}
 	if err := decoder.Decode(&reply); err != nil {
 		return reply, fmt.Errorf("can't read the reply from %s: %w", c.contact.Console, err)

@@ -18,7 +18,6 @@ import (
 	"torpor/offload"
 	"torpor/pool"
 	"torpor/s3api"
-	"torpor/web"
 )
 
 // Options are what a server takes from its process.
@@ -111,16 +110,16 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 
 	token := rand.Text()
 	jobs := newJobs(log)
-	console := web.New(web.Config{
-		Journal: journal, Gate: gate, AccessKey: key.access, SecretKey: key.secret, Token: token, Logger: log,
-		Upkeep: &upkeep{cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, drives: drives, log: log},
-		Keys:   keyring{objects, key, log}, Quotas: quotas{objects}, Pins: pins{objects}, MasterKey: master, Warnings: warnings,
-		Cap: limit, Health: drives, PricePerKWh: cfg.Power.PricePerKWh, Currency: cfg.Power.Currency,
-	})
+	p := &parts{
+		cfg: cfg, log: log, hot: hot, gate: gate, limit: limit, journal: journal, store: objects, root: key, master: master, s3URL: s3Port.url(),
+		upkeep: &upkeep{cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, drives: drives, log: log},
+	}
+	console, tasks := p.console(token, warnings)
 	s3 := s3api.New(s3api.Config{
 		Store: objects, AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,
 		SignatureV2: cfg.S3.SignatureV2, Domains: cfg.S3.Domains, TrustedProxies: cfg.S3.TrustedProxies, AccessLog: accessLog,
 	})
+	p.s3 = s3
 
 	// What is deferred from here on runs in the reverse order: S3 drains while
 	// the console still answers, and reclaim outlives both, since a draining
@@ -137,6 +136,9 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	defer start(hot.run)()
 	defer start(master.run)()
 	defer start(objects.Run)()
+	for _, task := range tasks {
+		defer start(task)()
+	}
 	defer jobs.stop()
 	failed := make(chan error, 2)
 	defer consolePort.serve(console, 0, failed, log)()
@@ -158,8 +160,11 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 }
 
+// A task returns when its context ends.
+type task func(context.Context)
+
 // start runs task until stop is called, which waits for it to return.
-func start(task func(context.Context)) (stop func()) {
+func start(task task) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { task(ctx) })

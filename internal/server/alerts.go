@@ -1,0 +1,9 @@
+package server
+
+import "context"
+
+type alerts struct{}
+
+func newAlerts(*parts) *alerts { return &alerts{} }
+
+func (*alerts) run(context.Context) {}

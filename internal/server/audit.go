@@ -1,0 +1,9 @@
+package server
+
+import "context"
+
+type audit struct{}
+
+func newAudit(*parts) *audit { return &audit{} }
+
+func (*audit) run(context.Context) {}

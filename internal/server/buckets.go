@@ -1,0 +1,5 @@
+package server
+
+type buckets struct{}
+
+func newBuckets(*parts) *buckets { return &buckets{} }

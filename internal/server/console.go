@@ -1,0 +1,47 @@
+package server
+
+import (
+	"log/slog"
+	"net/http"
+
+	"torpor/internal/admin"
+	"torpor/internal/config"
+	"torpor/internal/store"
+	"torpor/offload"
+	"torpor/spindown"
+	"torpor/web"
+)
+
+// parts are the running layers, of which the console's services are made.
+type parts struct {
+	// cfg is the config as it was at the start.
+	cfg     *config.Config
+	log     *slog.Logger
+	hot     *hotFiles
+	gate    *spindown.Gate
+	limit   *powerCap
+	journal *offload.Journal
+	store   *store.Store
+	root    rootKey
+	master  *masterKey
+	upkeep  *upkeep
+	s3URL   string
+	// These two are set last. A service may use them once it runs or serves.
+	s3  http.Handler
+	api *admin.Client
+}
+
+// console returns the handler of the console's port, and the tasks that run beside it.
+func (p *parts) console(token string, warnings func() []string) (*web.Console, []task) {
+	alerts, audit, history := newAlerts(p), newAudit(p), newHistory(p)
+	console := web.New(web.Config{
+		Journal: p.journal, Gate: p.gate, Upkeep: p.upkeep, Health: p.upkeep.drives, Cap: p.limit, MasterKey: p.master,
+		Keys: keyring{p.store, p.root, p.log}, Quotas: quotas{p.store}, Pins: pins{p.store},
+		Buckets: newBuckets(p), Objects: newObjects(p), Settings: newSettings(p),
+		Alerts: alerts, Audit: audit, History: history, Warnings: warnings,
+		PricePerKWh: p.cfg.Power.PricePerKWh, Currency: p.cfg.Power.Currency,
+		AccessKey: p.root.access, SecretKey: p.root.secret, Token: token, Logger: p.log,
+	})
+	p.api = admin.Local(console.API())
+	return console, []task{alerts.run, audit.run, history.run}
+}

@@ -1,0 +1,5 @@
+package server
+
+type objects struct{}
+
+func newObjects(*parts) *objects { return &objects{} }

@@ -1,0 +1,5 @@
+package server
+
+type settings struct{}
+
+func newSettings(*parts) *settings { return &settings{} }

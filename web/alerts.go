@@ -1,0 +1,5 @@
+package web
+
+type Alerts interface{}
+
+func (c *Console) alertRoutes(*router) {}

@@ -1,0 +1,5 @@
+package web
+
+type Audit interface{}
+
+func (c *Console) auditRoutes(*router) {}

@@ -1,0 +1,5 @@
+package web
+
+type Buckets interface{}
+
+func (c *Console) bucketRoutes(*router) {}

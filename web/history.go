@@ -1,0 +1,5 @@
+package web
+
+type History interface{}
+
+func (c *Console) historyRoutes(*router) {}

@@ -1,0 +1,5 @@
+package pages
+
+import "net/http"
+
+func (p *pages) folder(r *http.Request) (any, error) { return p.API.Status(r.Context()) }

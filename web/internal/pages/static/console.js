@@ -1,0 +1,105 @@
+// Gives the attributes in the pages their meaning.
+//
+//   <form data-post="/route">  posts its fields to the admin API as JSON, and then refreshes the page
+//     data-confirm="Question?"   asks first
+//     data-done="Saved"          says so afterwards
+//     data-next="/path"          goes there instead
+//     data-keep                  leaves its dialog open. The form gets a "done" event, whose detail is the reply
+//   <button data-open="id">    opens that dialog; data-set-FIELD="text" fills in its form
+//   <button data-close>        closes its dialog
+//   <button data-copy="id">    copies that element's text
+
+import { post } from "./api.js";
+import { ask, copy, localise, refresh, toast } from "./page.js";
+
+const liveInterval = 3000;
+
+// fields reads a form. A name with dots nests, and one that ends in [] gathers a list. A number field gives a
+// number, times its data-scale. A lone checkbox gives a boolean, and a field marked data-json is parsed.
+function fields(form, submitter) {
+  const body = {};
+  for (const field of form.elements) {
+    if (!field.name || field.matches(":disabled") || (field.type === "submit" && field !== submitter)) continue;
+    const isList = field.name.endsWith("[]");
+    const names = field.name.replace(/\[\]$/, "").split(".");
+    const name = names.pop();
+    const parent = names.reduce((object, key) => (object[key] ??= {}), body);
+    const isChoice = field.type === "radio" || (isList && field.type === "checkbox");
+    const value = isChoice && !field.checked ? undefined : valueOf(field, isChoice);
+    if (isList) parent[name] = [...(parent[name] ?? []), ...(value === undefined || value === "" ? [] : [value])];
+    else if (value !== undefined) parent[name] = value;
+  }
+  return body;
+}
+
+function valueOf(field, isChoice) {
+  if ("json" in field.dataset) return JSON.parse(field.value);
+  if (field.type === "checkbox" && !isChoice) return field.checked;
+  if (field.type !== "number") return field.value;
+  if (field.value === "") return undefined;
+  return field.dataset.scale ? Math.round(field.valueAsNumber * field.dataset.scale) : field.valueAsNumber;
+}
+
+// complain puts the error beside the fields that caused it, if there are any.
+function complain(form, text) {
+  if (!form.isConnected || !form.querySelector("input:not([type=hidden]), select, textarea") || form.closest("dialog:not([open])")) {
+    return toast(text, { error: true });
+  }
+  const note = Object.assign(document.createElement("p"), { className: "notice bad error", role: "alert", textContent: text });
+  const actions = form.querySelector(":scope > .actions");
+  if (actions) actions.before(note);
+  else form.append(note);
+}
+
+document.addEventListener("submit", async (event) => {
+  const form = event.target;
+  // A field's name hides the form's property of that name, so attributes are read from the dataset alone.
+  const { post: route, confirm: question, done, next, keep } = form.dataset;
+  if (!route) return;
+  event.preventDefault();
+  const button = event.submitter ?? form.querySelector("button");
+  if (button.ariaBusy) return;
+  if (question && !(await ask(question, button.textContent, { danger: button.classList.contains("danger") }))) return;
+  form.querySelector(".error")?.remove();
+  button.ariaBusy = "true";
+  try {
+    const reply = await post(route, fields(form, button));
+    form.dispatchEvent(new CustomEvent("done", { detail: reply, bubbles: true }));
+    if (next) return location.assign(next);
+    if (keep === undefined) form.closest("dialog")?.close();
+    button.ariaBusy = null;
+    await refresh();
+    if (done) toast(done);
+  } catch (error) {
+    complain(form, error.message);
+  } finally {
+    button.ariaBusy = null;
+  }
+});
+
+document.addEventListener("click", ({ target }) => {
+  const button = target.closest("[data-open], [data-close], [data-copy]");
+  if (!button) return;
+  if (button.dataset.copy) return copy(document.getElementById(button.dataset.copy));
+  if (!button.dataset.open) return button.closest("dialog").close();
+  const dialog = document.getElementById(button.dataset.open);
+  const form = dialog.querySelector("form");
+  form?.reset();
+  form?.querySelector(".error")?.remove();
+  for (const { name, value } of button.attributes) {
+    const field = name.match(/^data-set-(.+)/)?.[1];
+    for (const element of field ? dialog.querySelectorAll(`[name="${field}"], [data-show="${field}"]`) : []) {
+      element[element.dataset.show ? "textContent" : "value"] = value;
+    }
+  }
+  dialog.showModal();
+});
+
+async function follow() {
+  if (!document.hidden) await refresh({ unasked: true });
+  setTimeout(follow, liveInterval);
+}
+
+localise(document);
+document.querySelector("nav [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
+if (document.querySelector("[data-live]")) setTimeout(follow, liveInterval);

@@ -1,0 +1,5 @@
+package web
+
+type Objects interface{}
+
+func (c *Console) objectRoutes(*router) {}

@@ -1,0 +1,5 @@
+package web
+
+type Settings interface{}
+
+func (c *Console) settingsRoutes(*router) {}
