@@ -21,6 +21,8 @@ type Status struct {
 	// Disks has the hot disks first.
 	Disks []Disk `json:"disks"`
 	Jobs  []Job  `json:"jobs"`
+	// Finished has the last few jobs since the server's start, oldest first.
+	Finished []FinishedJob `json:"finished_jobs"`
 	// Verified is when the data that has gone longest without a scrub was last known to be intact.
 	Verified time.Time `json:"verified,omitzero"`
 }

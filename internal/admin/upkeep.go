@@ -3,6 +3,7 @@ package admin
 import (
 	"context"
 	"net/http"
+	"time"
 )
 
 // MaxLostObjects is the most objects that a ScrubReport names.
@@ -15,6 +16,27 @@ type Job struct {
 	Disk       string `json:"disk,omitempty"`
 	DoneBytes  int64  `json:"done_bytes"`
 	TotalBytes int64  `json:"total_bytes"`
+}
+
+// FinishedJob is the outcome of a job.
+type FinishedJob struct {
+	// Kind is scrub, compact, add, replace or remove. Disk is set for the last three.
+	Kind  string    `json:"kind"`
+	Disk  string    `json:"disk,omitempty"`
+	Ended time.Time `json:"ended"`
+	// Error is empty if the job ran to its end, whatever a scrub found.
+	Error    string   `json:"error,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+	// Scheduled marks a scrub that nobody asked for. It is listed only if it found damage or failed.
+	Scheduled bool `json:"scheduled,omitempty"`
+	// These are as in a ScrubReport, but Lost names at most a few objects.
+	CheckedBytes  int64        `json:"checked_bytes,omitempty"`
+	RepairedFiles int          `json:"repaired_files,omitempty"`
+	LostCount     int          `json:"lost_count,omitempty"`
+	Lost          []LostObject `json:"lost,omitempty"`
+	SkippedDisks  []string     `json:"skipped_disks,omitempty"`
+	// FreedBytes is a compaction's.
+	FreedBytes int64 `json:"freed_bytes,omitempty"`
 }
 
 // ScrubReport is what a scrub found.
