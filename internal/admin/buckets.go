@@ -1,0 +1,100 @@
+package admin
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"time"
+)
+
+// A Bucket is a bucket's settings, and what it holds.
+type Bucket struct {
+	Name    string    `json:"name"`
+	Owner   string    `json:"owner"`
+	Created time.Time `json:"created"`
+	// Objects and Bytes count what a listing shows, and Versions the older versions and delete markers.
+	Objects  int64 `json:"objects"`
+	Bytes    int64 `json:"bytes"`
+	Versions int64 `json:"versions"`
+	// UsedBytes is what counts against QuotaBytes, which is 0 if there is no limit.
+	UsedBytes  int64 `json:"used_bytes"`
+	QuotaBytes int64 `json:"quota_bytes"`
+	// Versioning is "off", "enabled" or "suspended".
+	Versioning string           `json:"versioning"`
+	ObjectLock bool             `json:"object_lock"`
+	Retention  DefaultRetention `json:"retention,omitzero"`
+	// Public means that its policy or its ACL lets strangers in.
+	Public bool `json:"public"`
+	// Pins are its pinned prefixes.
+	Pins []string `json:"pins"`
+	// Rules are left out of a list of buckets.
+	Rules []LifecycleRule `json:"rules,omitzero"`
+}
+
+// DefaultRetention is how long Object Lock keeps each new version. The zero value is none.
+type DefaultRetention struct {
+	// Mode is "governance" or "compliance".
+	Mode  string `json:"mode"`
+	Days  int    `json:"days,omitzero"`
+	Years int    `json:"years,omitzero"`
+}
+
+// A LifecycleRule deletes what matches all of its filter. A zero asks for nothing.
+type LifecycleRule struct {
+	ID       string `json:"id"`
+	Disabled bool   `json:"disabled,omitzero"`
+
+	Prefix      string            `json:"prefix"`
+	Tags        map[string]string `json:"tags,omitempty"`
+	LargerThan  *int64            `json:"larger_than_bytes,omitzero"`
+	SmallerThan *int64            `json:"smaller_than_bytes,omitzero"`
+
+	Days           int       `json:"days,omitzero"`
+	Date           time.Time `json:"date,omitzero"`
+	ExpiredMarkers bool      `json:"expired_markers,omitzero"`
+	NoncurrentDays int       `json:"noncurrent_days,omitzero"`
+	NewerVersions  int       `json:"newer_versions,omitzero"`
+	AbortDays      int       `json:"abort_days,omitzero"`
+}
+
+// NewBucket asks for a bucket. ObjectLock implies Versioning.
+type NewBucket struct {
+	Bucket     string `json:"bucket"`
+	Versioning bool   `json:"versioning"`
+	ObjectLock bool   `json:"object_lock"`
+}
+
+// A BucketChange alters the settings that it gives, and no others.
+type BucketChange struct {
+	Bucket     string            `json:"bucket"`
+	Versioning *string           `json:"versioning,omitzero"`
+	ObjectLock *bool             `json:"object_lock,omitzero"`
+	Retention  *DefaultRetention `json:"retention,omitzero"`
+}
+
+// BucketName names a bucket in a request.
+type BucketName struct {
+	Bucket string `json:"bucket"`
+}
+
+// NewRule adds a rule to a bucket. An empty ID is made up.
+type NewRule struct {
+	Bucket string `json:"bucket"`
+	LifecycleRule
+}
+
+// RuleName names one of a bucket's rules.
+type RuleName struct {
+	Bucket string `json:"bucket"`
+	ID     string `json:"id"`
+}
+
+// Buckets returns every bucket, by name.
+func (c *Client) Buckets(ctx context.Context) ([]Bucket, error) {
+	return call[[]Bucket](ctx, c, http.MethodGet, "/buckets", nil)
+}
+
+// Bucket returns one bucket, with its rules.
+func (c *Client) Bucket(ctx context.Context, name string) (Bucket, error) {
+	return call[Bucket](ctx, c, http.MethodGet, "/bucket?bucket="+url.QueryEscape(name), nil)
+}

@@ -1,0 +1,64 @@
+package server
+
+import (
+	"cmp"
+	"crypto/rand"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"unicode"
+
+	"torpor/internal/admin"
+	"torpor/internal/store"
+)
+
+// AddRule and RemoveRule leave the other rules as they are stored, whoever made them.
+func (b buckets) AddRule(r admin.NewRule) (admin.Bucket, error) {
+	// S3 clients could not put either kind of rule back after reading it.
+	if r.Days == 0 && r.Date.IsZero() && !r.ExpiredMarkers && r.NoncurrentDays == 0 && r.AbortDays == 0 {
+		return admin.Bucket{}, invalidSetting("the rule would do nothing: say after how many days objects, older versions or unfinished uploads are deleted")
+	}
+	if strings.ContainsFunc(r.ID+r.Prefix, unicode.IsControl) {
+		return admin.Bucket{}, invalidSetting("the rule's name or prefix has a control character: retype it")
+	}
+	rule := store.Rule{
+		ID: cmp.Or(r.ID, rand.Text()), Disabled: r.Disabled, Prefix: r.Prefix, LargerThan: r.LargerThan, SmallerThan: r.SmallerThan,
+		Days: r.Days, Date: r.Date.UTC(), ExpiredMarkers: r.ExpiredMarkers,
+		NoncurrentDays: r.NoncurrentDays, NewerVersions: r.NewerVersions, AbortDays: r.AbortDays,
+	}
+	for _, key := range slices.Sorted(maps.Keys(r.Tags)) {
+		rule.Tags = append(rule.Tags, store.Tag{Key: key, Value: r.Tags[key]})
+	}
+	return b.update(r.Bucket, func(stored *store.Bucket) error {
+		stored.Lifecycle = append(stored.Lifecycle, rule)
+		return nil
+	})
+}
+
+func (b buckets) RemoveRule(name admin.RuleName) (admin.Bucket, error) {
+	return b.update(name.Bucket, func(stored *store.Bucket) error {
+		i := slices.IndexFunc(stored.Lifecycle, func(r store.Rule) bool { return r.ID == name.ID })
+		if i < 0 {
+			return &admin.Error{Code: http.StatusNotFound, Message: fmt.Sprintf("the bucket has no rule named %q", name.ID)}
+		}
+		stored.Lifecycle = slices.Delete(stored.Lifecycle, i, i+1)
+		return nil
+	})
+}
+
+func describeRules(stored []store.Rule) []admin.LifecycleRule {
+	rules := make([]admin.LifecycleRule, len(stored))
+	for i, r := range stored {
+		rules[i] = admin.LifecycleRule{
+			ID: r.ID, Disabled: r.Disabled, Prefix: r.Prefix, Tags: map[string]string{}, LargerThan: r.LargerThan, SmallerThan: r.SmallerThan,
+			Days: r.Days, Date: r.Date, ExpiredMarkers: r.ExpiredMarkers,
+			NoncurrentDays: r.NoncurrentDays, NewerVersions: r.NewerVersions, AbortDays: r.AbortDays,
+		}
+		for _, tag := range r.Tags {
+			rules[i].Tags[tag.Key] = tag.Value
+		}
+	}
+	return rules
+}
