@@ -59,6 +59,7 @@ func (g *Gate) obey() {
 		g.grants = g.policy.grants
 		g.broadcast()
 	}
+	g.report()
 	g.setAlarm()
 }
 

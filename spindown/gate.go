@@ -36,6 +36,8 @@ type DiskPower struct {
 	Device string
 	// OutsideWakes counts those of SpinUps that something other than Torpor caused.
 	OutsideWakes int64
+	// DaySpinUps counts those of the last 24 hours, across restarts. Past WearBudget, the timeout grows.
+	DaySpinUps, WearBudget int
 }
 
 // Gate is the only way to the cold disks. It is safe for concurrent use, and
@@ -54,6 +56,7 @@ type Gate struct {
 	grants   int           // the policy's count, at the last broadcast
 	timer    *time.Timer
 	alarm    time.Time // when the timer fires
+	observer observer
 }
 
 // NewGate returns a gate for the given disks. It does no I/O on them, and
@@ -173,7 +176,7 @@ func (g *Gate) Acquire(ctx context.Context, path string, why Reason) (*Lease, er
 	if err != nil {
 		return nil, err
 	}
-	return s.acquire(ctx, why)
+	return s.acquire(ctx, why.from(ctx))
 }
 
 // Peek returns a disk's FS if looking at it can wake nothing, as for a plain
@@ -225,8 +228,9 @@ func (g *Gate) Status() []DiskPower {
 		status[i] = DiskPower{
 			Path: s.path, Power: string(state), SpinUps: s.rotor.spinUps, Since: since,
 			Timeout: g.policy.Timeout(time.Now(), i), Driver: s.control.name, Problem: s.problem,
-			Device: s.device, OutsideWakes: s.rotor.outsideWakes,
+			Device: s.device, OutsideWakes: s.rotor.outsideWakes, WearBudget: g.policy.cfg.WearBudget,
 		}
+		status[i].DaySpinUps, _ = s.rotor.history.wear(time.Now())
 	}
 	return status
 }

@@ -1,0 +1,56 @@
+package spindown
+
+// Draw is one disk's modelled state from now on.
+type Draw struct {
+	Path string
+	// State is a key of DiskEnergy.States, or unknown.
+	State                string
+	Watts, AlwaysOnWatts float64
+	// Removed says that the disk has left the gate, and draws nothing.
+	Removed bool
+}
+
+// Observe tells f of each disk's state now, and then of every change as it
+// happens. It replaces any earlier f. The gate is locked while f runs, so f
+// must be quick and must not call it.
+func (g *Gate) Observe(f func(Draw)) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.observer = observer{tell: f, told: map[*spindle]Draw{}}
+	g.report()
+}
+
+type observer struct {
+	tell func(Draw)
+	told map[*spindle]Draw
+}
+
+// report tells the observer what has changed. The caller holds mu.
+func (g *Gate) report() {
+	o, model := g.observer, &g.policy.cfg.Model
+	if o.tell == nil {
+		return
+	}
+	for _, s := range g.spindles {
+		state, watts := s.rotor.draw(model)
+		d := Draw{Path: s.path, State: state.String(), Watts: watts, AlwaysOnWatts: model.IdleWatts}
+		if state == loadActive {
+			d.AlwaysOnWatts = watts
+		} else if state == loadIdle && s.rotor.settled == Unknown {
+			d.State = string(Unknown)
+		}
+		if d != o.told[s] {
+			o.told[s] = d
+			o.tell(d)
+		}
+	}
+	if len(o.told) == len(g.spindles) {
+		return
+	}
+	for s := range o.told {
+		if s.removed {
+			delete(o.told, s)
+			o.tell(Draw{Path: s.path, State: string(Unknown), Removed: true})
+		}
+	}
+}
