@@ -62,6 +62,8 @@ type Config struct {
 	ScrubPeriod time.Duration
 	// Lost, if not nil, is told what a scrub in the background finds beyond repair.
 	Lost func(*Journal, []pool.Piece)
+	// Scrubbed, if not nil, is told of each scrub in the background that finds damage or fails.
+	Scrubbed func(*Journal, ScrubReport, error)
 	// Concentrate moves popular data that the cache does not keep to the first data disks.
 	Concentrate bool
 	// IndexInMemory is for fake disks, which Badger cannot use.

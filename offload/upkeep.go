@@ -32,8 +32,14 @@ func (j *Journal) scrubWhenDue(ctx context.Context) {
 		case time.Since(journalScrubbed) >= min(journalScrubInterval, j.cfg.ScrubPeriod):
 			journalScrubbed, err = time.Now(), j.scrubJournal(ctx, &report)
 		}
-		if len(report.Lost) > 0 && len(report.Skipped) == 0 && j.cfg.Lost != nil {
+		if len(report.Skipped) > 0 {
+			report.Lost = nil // It may come back with the disks.
+		}
+		if len(report.Lost) > 0 && j.cfg.Lost != nil {
 			j.cfg.Lost(j, report.Lost)
+		}
+		if (len(report.Lost) > 0 || report.Repaired > 0 || err != nil) && ctx.Err() == nil && j.cfg.Scrubbed != nil {
+			j.cfg.Scrubbed(j, report, err)
 		}
 		if wait = min(upkeepInterval, j.cfg.ScrubPeriod/10); err != nil && ctx.Err() == nil {
 			j.cfg.Logger.Error("a scrub failed, and will be tried again", "reason", err)

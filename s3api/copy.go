@@ -129,7 +129,7 @@ func (s *server) copyObject(r *request) error {
 			return err
 		}
 	}
-	object, err := s.store.CopyObject(r.context(), r.bucket, r.key, source.ref, options)
+	object, err := s.store.CopyObject(r.reading(), r.bucket, r.key, source.ref, options)
 	if err := source.end(&r.reply, err); err != nil {
 		return err
 	}
@@ -167,7 +167,7 @@ func (s *server) uploadPartCopy(r *request) error {
 	if err := s.reserveRewrite(r); err != nil {
 		return err
 	}
-	part, err := s.store.CopyObjectPart(r.context(), upload, number, source.ref, chosen)
+	part, err := s.store.CopyObjectPart(r.reading(), upload, number, source.ref, chosen)
 	if err := source.end(&r.reply, err); err != nil {
 		return err
 	}

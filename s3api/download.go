@@ -56,7 +56,7 @@ func (s *server) getObject(r *request) error {
 		return err
 	}
 	// The first bytes are read before the status is sent, while a failure can still be an S3 error.
-	if err := reader.Start(r.context(), d.span.offset, d.span.length); err != nil {
+	if err := reader.Start(r.reading(), d.span.offset, d.span.length); err != nil {
 		return err
 	}
 	d.begin(r)

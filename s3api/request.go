@@ -15,6 +15,7 @@ import (
 	"torpor/internal/s3err"
 	"torpor/internal/sigv4"
 	"torpor/internal/store"
+	"torpor/spindown"
 )
 
 // maxParameters leaves room for a presigned URL that carries its headers.
@@ -47,6 +48,8 @@ type request struct {
 	user      string
 	operation string
 	document  []byte // the verified body, unless it is an object's content
+
+	reader spindown.ClientContext
 }
 
 func newRequest(w http.ResponseWriter, raw *http.Request) *request {
@@ -66,6 +69,15 @@ func newRequest(w http.ResponseWriter, raw *http.Request) *request {
 }
 
 func (r *request) context() context.Context { return r.raw.Context() }
+
+// reading is the context for the one read of an object's content, which tells the wake log who asked.
+func (r *request) reading() context.Context {
+	r.reader = spindown.ClientContext{
+		Context: r.context(),
+		Client:  spindown.Client{KeyName: r.user, Address: r.client, UserAgent: r.raw.UserAgent()},
+	}
+	return &r.reader
+}
 
 func splitPath(path string) (bucket, key string) {
 	bucket, key, _ = strings.Cut(strings.TrimPrefix(path, "/"), "/")

@@ -36,6 +36,8 @@ type DiskPower struct {
 	Device string
 	// OutsideWakes counts those of SpinUps that something other than Torpor caused.
 	OutsideWakes int64
+	// Planned says that the schedule wants the disk spinning now.
+	Planned bool
 	// DaySpinUps counts those of the last 24 hours, across restarts. Past WearBudget, the timeout grows.
 	DaySpinUps, WearBudget int
 }
@@ -228,7 +230,7 @@ func (g *Gate) Status() []DiskPower {
 		status[i] = DiskPower{
 			Path: s.path, Power: string(state), SpinUps: s.rotor.spinUps, Since: since,
 			Timeout: g.policy.Timeout(time.Now(), i), Driver: s.control.name, Problem: s.problem,
-			Device: s.device, OutsideWakes: s.rotor.outsideWakes, WearBudget: g.policy.cfg.WearBudget,
+			Device: s.device, OutsideWakes: s.rotor.outsideWakes, Planned: s.rotor.planned, WearBudget: g.policy.cfg.WearBudget,
 		}
 		status[i].DaySpinUps, _ = s.rotor.history.wear(time.Now())
 	}

@@ -16,6 +16,8 @@ const (
 	readAge = 3 * lookInterval
 	// pathTimeout bounds the look-up of a path on a disk that is still spinning up.
 	pathTimeout = time.Second
+	// endedProcess stands for a name that could no longer be read.
+	endedProcess = "a process that has ended"
 )
 
 // suspect is a visit that may have reached the disk.
@@ -83,7 +85,7 @@ func (s suspect) describe(ctx context.Context, mountPoint string) string {
 	if within(ctx, pathTimeout, func(context.Context) error { paths <- s.Path(mountPoint); return nil }) == nil {
 		path = <-paths
 	}
-	who := fmt.Sprintf("%s (pid %d)", cmp.Or(s.process, "a process that has ended"), s.PID)
+	who := fmt.Sprintf("%s (pid %d)", cmp.Or(s.process, endedProcess), s.PID)
 	if s.PID == 0 {
 		who = "a process outside this container"
 	}

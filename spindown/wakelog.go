@@ -10,58 +10,24 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
+	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
 	"torpor/internal/disk"
 )
 
-// Cause is why a disk was woken.
-type Cause string
-
-// The causes of a wake.
-const (
-	CauseRead     Cause = "read"
-	CauseReclaim  Cause = "reclaim"
-	CauseScrub    Cause = "scrub"
-	CauseRebuild  Cause = "rebuild"
-	CauseSchedule Cause = "schedule"
-	CauseManual   Cause = "manual"
-	CauseOutside  Cause = "outside"
-)
-
-// Priority says whether a client is waiting.
-type Priority int
-
-// When several callers wait for one spin-up, the most urgent is its cause.
-const (
-	Foreground Priority = iota
-	Background
-)
-
-// Reason is why a disk is needed.
-type Reason struct {
-	Cause Cause
-	// Detail is shown in the wake log; for a read, it names the object.
-	Detail   string
-	Priority Priority
-}
-
-// Wake is one spin-up. Detail is users' text: it is valid UTF-8 of bounded
-// length, but whoever shows it must escape it.
-type Wake struct {
-	Time   time.Time `json:"time"`
-	Disk   string    `json:"disk"`
-	Cause  Cause     `json:"cause"`
-	Detail string    `json:"detail"`
-}
+// MaxWakes is the most that the wake log holds: a month of a dozen disks at twice the usual wear budget.
+const MaxWakes = 10000
 
 const (
-	wakesFile    = "wakes"
-	maxWakes     = 1000
-	maxDetail    = 1200 // room for the longest bucket and key
+	wakesFile = "wakes"
+	// Past leastWakes, those older than wakesAge go, since each wake rewrites the file.
+	leastWakes = 1000
+	wakesAge   = 31 * 24 * time.Hour
+	// maxSaved holds leastWakes of the longest.
+	maxSaved     = 10 << 20
 	maxWakesFile = 32 << 20
 )
 
@@ -78,10 +44,13 @@ type wakeLog struct {
 	amended bool          // one that it has seen has changed
 	memory  []byte        // the policy's, if the writer has not seen it
 	writing chan struct{} // closed when the writer ends; nil if there is none
+	counts  map[Cause]int64
 }
 
 func openWakeLog(store disk.FS, log *slog.Logger) *wakeLog {
-	l := &wakeLog{store: store, log: log}
+	l := &wakeLog{store: store, log: log, counts: map[Cause]int64{
+		CauseRead: 0, CauseReclaim: 0, CauseScrub: 0, CauseRebuild: 0, CauseSchedule: 0, CauseManual: 0, CauseOutside: 0,
+	}}
 	if store == nil {
 		return l
 	}
@@ -92,15 +61,10 @@ func openWakeLog(store disk.FS, log *slog.Logger) *wakeLog {
 }
 
 func appendBounded(wakes []Wake, w Wake) []Wake {
-	return append(wakes[max(len(wakes)+1-maxWakes, 0):], w)
-}
-
-func boundDetail(detail string) string {
-	detail = strings.ToValidUTF8(detail, "\uFFFD")
-	if len(detail) > maxDetail {
-		detail = strings.ToValidUTF8(detail[:maxDetail], "") + "…"
+	for len(wakes) >= MaxWakes || len(wakes) >= leastWakes && w.Time.Sub(wakes[0].Time) > wakesAge {
+		wakes = wakes[1:]
 	}
-	return detail
+	return append(wakes, w)
 }
 
 // amend gives a disk's latest wake a better detail, if it was logged for why.
@@ -111,8 +75,8 @@ func (l *wakeLog) amend(path string, why Reason, detail string) {
 		if w.Disk != path {
 			continue
 		}
-		if w.Cause == why.Cause && w.Detail == boundDetail(why.Detail) {
-			l.wakes[i].Detail, l.amended = boundDetail(detail), true
+		if w.Cause == why.Cause && w.Detail == bound(why.Detail, maxDetail) {
+			l.wakes[i].Detail, l.amended = bound(detail, maxDetail), true
 			l.startWriter()
 		}
 		return
@@ -122,9 +86,17 @@ func (l *wakeLog) amend(path string, why Reason, detail string) {
 func (l *wakeLog) add(path string, why Reason) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	w := Wake{Time: time.Now().UTC(), Disk: path, Cause: why.Cause, Detail: boundDetail(why.Detail)}
+	w := newWake(time.Now(), path, why)
 	l.wakes, l.unsaved = appendBounded(l.wakes, w), appendBounded(l.unsaved, w)
+	l.counts[why.Cause]++
 	l.startWriter()
+}
+
+// WakeCounts counts the wakes of every cause, from the making of the gate.
+func (g *Gate) WakeCounts() map[Cause]int64 {
+	g.wakes.mu.Lock()
+	defer g.wakes.mu.Unlock()
+	return maps.Clone(g.wakes.counts)
 }
 
 // keep has the policy's memory written too, by the same writer, so that the
@@ -207,6 +179,9 @@ func (l *wakeLog) save(wakes []Wake) (err error) {
 		if text, err = appendLine(text, w); err != nil {
 			return err
 		}
+	}
+	if over := len(text) - maxSaved; over > 0 {
+		_, text, _ = bytes.Cut(text[over:], []byte("\n"))
 	}
 	return l.replace(wakesFile, text)
 }

@@ -42,7 +42,7 @@ func (r *router) add(method, path string, handler http.HandlerFunc) {
 }
 
 // apiHandler asks for no login.
-func (c *Console) apiHandler() http.Handler {
+func (c *Console) apiHandler() *router {
 	api := &router{ServeMux: http.NewServeMux()}
 	api.get("/status", c.serveStatus)
 	api.get("/health", c.serveDriveHealth)
@@ -66,7 +66,9 @@ func (c *Console) status() admin.Status {
 	status := describe(c.cfg.Journal.Status(), c.cfg.Gate.Status())
 	status.Warnings = append(status.Warnings, c.cfg.Warnings()...)
 	c.cfg.addSMART(&status)
-	status.Cap, status.Energy = c.cfg.Cap.Get(), describeEnergy(c.cfg.Gate.Energy(), c.cfg.PricePerKWh, c.cfg.Currency)
+	c.cfg.addJobs(&status)
+	price, currency := c.cfg.price()
+	status.Cap, status.Energy = c.cfg.Cap.Get(), describeEnergy(c.cfg.Gate.Energy(), price, currency)
 	return status
 }
 

@@ -28,6 +28,7 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 			Reclaiming:   s.Reclaiming,
 		},
 	}
+	status.DamagedStripes = s.DamagedStripes
 	for _, job := range s.Jobs {
 		status.Jobs = append(status.Jobs, admin.Job{Kind: job.Kind, Disk: job.Disk, DoneBytes: job.Done, TotalBytes: job.Total})
 	}
@@ -49,6 +50,8 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 			disk.Power, disk.PowerSince, disk.SpinUps = p.Power, p.Since.UTC(), p.SpinUps
 			disk.IdleTimeoutSeconds, disk.Driver = p.Timeout.Seconds(), p.Driver
 			disk.Device, disk.OutsideWakes = p.Device, p.OutsideWakes
+			disk.PowerProblem, disk.KeptAwake = p.Problem, p.Planned
+			disk.DaySpinUps, disk.WearBudget = p.DaySpinUps, p.WearBudget
 			disk.Problem = strings.Join(slices.DeleteFunc([]string{d.Problem, p.Problem}, isEmpty), "; ")
 		}
 		status.Disks = append(status.Disks, disk)

@@ -23,6 +23,16 @@ type Upkeep interface {
 	AddDisks(ctx context.Context, request admin.Addition) (warnings []string, err error)
 	ReplaceDisk(ctx context.Context, request admin.Replacement) (warnings []string, err error)
 	RemoveDisk(ctx context.Context, request admin.Removal) (warnings []string, err error)
+	// Jobs answers from memory.
+	Jobs() (requested []admin.Job, finished []admin.FinishedJob)
+}
+
+func (cfg Config) addJobs(status *admin.Status) {
+	status.Requested, status.Finished = []admin.Job{}, []admin.FinishedJob{}
+	if cfg.Upkeep != nil {
+		requested, finished := cfg.Upkeep.Jobs()
+		status.Requested, status.Finished = append(status.Requested, requested...), append(status.Finished, finished...)
+	}
 }
 
 func (c *Console) upkeepRoutes(api *router) {

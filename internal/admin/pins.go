@@ -3,6 +3,7 @@ package admin
 import (
 	"context"
 	"net/http"
+	"net/url"
 )
 
 // PinUsage is a pin with what it covers, of which HotBytes are on the hot disks.
@@ -30,6 +31,23 @@ func (p Pin) String() string {
 // Pins returns every pin.
 func (c *Client) Pins(ctx context.Context) ([]PinUsage, error) {
 	return call[[]PinUsage](ctx, c, http.MethodGet, "/pins", nil)
+}
+
+// PinEstimate is what a pin would cover.
+type PinEstimate struct {
+	Pin
+	Objects int64 `json:"objects"`
+	Bytes   int64 `json:"bytes"`
+	// Partial means that a large prefix was counted only in part.
+	Partial bool `json:"partial"`
+	// Within is a pin that covers it already.
+	Within *Pin `json:"within,omitempty"`
+}
+
+// EstimatePin is quick however many objects there are, and wakes no disk.
+func (c *Client) EstimatePin(ctx context.Context, pin Pin) (PinEstimate, error) {
+	query := url.Values{"bucket": {pin.Bucket}, "prefix": {pin.Prefix}}
+	return call[PinEstimate](ctx, c, http.MethodGet, "/pins/estimate?"+query.Encode(), nil)
 }
 
 // Pin returns once the pinned objects are on the hot disks.

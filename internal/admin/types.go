@@ -21,10 +21,14 @@ type Status struct {
 	// Disks has the hot disks first.
 	Disks []Disk `json:"disks"`
 	Jobs  []Job  `json:"jobs"`
+	// Requested has the jobs that were asked for and have not ended, with the kinds of Finished and no progress.
+	Requested []Job `json:"requested_jobs"`
 	// Finished has the last few jobs since the server's start, oldest first.
 	Finished []FinishedJob `json:"finished_jobs"`
 	// Verified is when the data that has gone longest without a scrub was last known to be intact.
 	Verified time.Time `json:"verified,omitzero"`
+	// DamagedStripes have damage beyond repair.
+	DamagedStripes int `json:"damaged_stripes,omitempty"`
 }
 
 // Space counts the bytes of objects, without their parity.
@@ -66,16 +70,15 @@ type Disk struct {
 	Device string `json:"device,omitempty"`
 	// OutsideWakes counts those of SpinUps that something other than Torpor caused.
 	OutsideWakes int64 `json:"outside_wakes"`
+	// PowerProblem is the part of Problem that is about power control.
+	PowerProblem string `json:"power_problem,omitempty"`
+	// KeptAwake says that the schedule wants the disk spinning now.
+	KeptAwake bool `json:"kept_awake,omitempty"`
+	// DaySpinUps counts a cold disk's spin-ups of the last 24 hours. Past WearBudget, its idle timeout grows.
+	DaySpinUps int `json:"day_spin_ups"`
+	WearBudget int `json:"wear_budget,omitempty"`
 	// SMART is nil until the drive has been read.
 	SMART *SMART `json:"smart,omitempty"`
-}
-
-// Wake is one spin-up of a cold disk.
-type Wake struct {
-	Time   time.Time `json:"time"`
-	Disk   string    `json:"disk"`
-	Cause  string    `json:"cause"`
-	Detail string    `json:"detail"`
 }
 
 // Selection names cold disks by their absolute paths. None means all.

@@ -27,7 +27,7 @@ func (u *upkeep) AddDisks(ctx context.Context, r admin.Addition) ([]string, erro
 			return nil, pool.Refuse(`the pool has several gears: choose one with --gear; "torpor status" lists them`)
 		}
 	}
-	return await(ctx, u.jobs, name+" as "+at.String(), r.Paths, func(ctx context.Context) ([]string, error) { return u.add(ctx, r.Paths, at) })
+	return perform(ctx, u, "add", name+" as "+at.String(), r.Paths, func(ctx context.Context) ([]string, error) { return u.add(ctx, r.Paths, at) })
 }
 
 func (u *upkeep) add(ctx context.Context, paths []string, at config.Place) (warnings []string, err error) {
@@ -63,7 +63,7 @@ func (u *upkeep) add(ctx context.Context, paths []string, at config.Place) (warn
 
 func (u *upkeep) ReplaceDisk(ctx context.Context, r admin.Replacement) ([]string, error) {
 	name := fmt.Sprintf("disk replace %q %q", r.Old, r.New)
-	return await(ctx, u.jobs, name, []string{r.Old, r.New}, func(ctx context.Context) ([]string, error) { return u.replace(ctx, r.Old, r.New) })
+	return perform(ctx, u, "replace", name, []string{r.Old, r.New}, func(ctx context.Context) ([]string, error) { return u.replace(ctx, r.Old, r.New) })
 }
 
 func (u *upkeep) replace(ctx context.Context, old, path string) (warnings []string, err error) {
@@ -137,7 +137,7 @@ func (u *upkeep) placeOfReplacement(d *config.Draft, old, path string) (config.P
 
 func (u *upkeep) RemoveDisk(ctx context.Context, r admin.Removal) ([]string, error) {
 	name := fmt.Sprintf("disk remove %q", r.Path)
-	return await(ctx, u.jobs, name, []string{r.Path}, func(ctx context.Context) ([]string, error) { return u.remove(ctx, r.Path) })
+	return perform(ctx, u, "remove", name, []string{r.Path}, func(ctx context.Context) ([]string, error) { return u.remove(ctx, r.Path) })
 }
 
 func (u *upkeep) remove(ctx context.Context, path string) (warnings []string, err error) {

@@ -24,6 +24,18 @@ func (p pins) List() ([]admin.PinUsage, error) {
 	return list, err
 }
 
+// maxEstimated is how many objects an estimate counts. A page asks for dozens of estimates.
+const maxEstimated = 2000
+
+func (p pins) Estimate(pin admin.Pin) (admin.PinEstimate, error) {
+	e, err := p.store.EstimatePin(pin.Bucket, pin.Prefix, maxEstimated)
+	estimate := admin.PinEstimate{Pin: pin, Objects: e.Objects, Bytes: e.Bytes, Partial: e.Partial}
+	if e.Within != nil {
+		estimate.Within = &admin.Pin{Bucket: e.Within.Bucket, Prefix: e.Within.Prefix}
+	}
+	return estimate, explainPin(pin, err)
+}
+
 func (p pins) Add(ctx context.Context, pin admin.Pin) error {
 	return explainPin(pin, p.store.Pin(ctx, pin.Bucket, pin.Prefix))
 }

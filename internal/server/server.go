@@ -52,7 +52,8 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	if err != nil {
 		return err
 	}
-	gate := journalConfig.Gate
+	gate, outcomes := journalConfig.Gate, &outcomes{}
+	journalConfig.Scrubbed = outcomes.scrubbed
 	limit := &powerCap{power: cfg.Power, gate: gate, log: log}
 	defer limit.follow()()
 	journal, err := offload.Open(ctx, journalConfig)
@@ -112,7 +113,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	jobs := newJobs(log)
 	p := &parts{
 		cfg: cfg, log: log, hot: hot, gate: gate, limit: limit, journal: journal, store: objects, root: key, master: master, s3URL: s3Port.url(),
-		upkeep: &upkeep{cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, drives: drives, log: log},
+		upkeep: &upkeep{outcomes: outcomes, cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, drives: drives, log: log},
 	}
 	console, tasks := p.console(token, warnings)
 	s3 := s3api.New(s3api.Config{

@@ -15,6 +15,7 @@ import (
 
 // upkeep is the console's web.Upkeep.
 type upkeep struct {
+	*outcomes
 	// cfg is the config as it was at the start. Only the file has the present disks.
 	cfg     *config.Config
 	journal *offload.Journal
@@ -28,23 +29,28 @@ type upkeep struct {
 }
 
 func (u *upkeep) Scrub(ctx context.Context) (admin.ScrubReport, error) {
-	return await(ctx, u.jobs, "scrub", nil, func(ctx context.Context) (admin.ScrubReport, error) {
+	return perform(ctx, u, "scrub", "scrub", nil, func(ctx context.Context) (admin.ScrubReport, error) {
 		found, err := u.journal.Scrub(ctx)
 		if err != nil {
 			return admin.ScrubReport{}, err
 		}
-		report := admin.ScrubReport{
-			CheckedBytes: found.Checked, RepairedFiles: found.Repaired,
-			Lost: []admin.LostObject{}, SkippedDisks: append([]string{}, found.Skipped...),
-		}
-		err = store.New(u.journal).EachCasualty(found.Lost, func(c store.Casualty) {
-			logCasualty(u.log, c)
-			if report.LostCount++; report.LostCount <= admin.MaxLostObjects {
-				report.Lost = append(report.Lost, admin.LostObject{Bucket: c.Bucket, Key: c.Key, VersionID: c.VersionID, Unfinished: c.Unfinished})
-			}
-		})
-		return report, err
+		return describeScrub(u.journal, found, func(c store.Casualty) { logCasualty(u.log, c) })
 	})
+}
+
+// describeScrub names the objects that are lost, and shows visit every one.
+func describeScrub(j *offload.Journal, found offload.ScrubReport, visit func(store.Casualty)) (admin.ScrubReport, error) {
+	report := admin.ScrubReport{
+		CheckedBytes: found.Checked, RepairedFiles: found.Repaired,
+		Lost: []admin.LostObject{}, SkippedDisks: append([]string{}, found.Skipped...),
+	}
+	err := store.New(j).EachCasualty(found.Lost, func(c store.Casualty) {
+		visit(c)
+		if report.LostCount++; report.LostCount <= admin.MaxLostObjects {
+			report.Lost = append(report.Lost, admin.LostObject{Bucket: c.Bucket, Key: c.Key, VersionID: c.VersionID, Unfinished: c.Unfinished})
+		}
+	})
+	return report, err
 }
 
 // logLosses names what a scrub in the background finds beyond repair.
@@ -61,7 +67,7 @@ func logCasualty(log *slog.Logger, c store.Casualty) {
 }
 
 func (u *upkeep) Compact(ctx context.Context) (admin.Compaction, error) {
-	return await(ctx, u.jobs, "compact", nil, func(ctx context.Context) (admin.Compaction, error) {
+	return perform(ctx, u, "compact", "compact", nil, func(ctx context.Context) (admin.Compaction, error) {
 		freed, err := u.journal.Compact(ctx)
 		return admin.Compaction{FreedBytes: freed}, err
 	})

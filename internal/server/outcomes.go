@@ -1,0 +1,93 @@
+package server
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"torpor/internal/admin"
+	"torpor/internal/store"
+	"torpor/offload"
+)
+
+const (
+	maxFinished  = 20
+	maxLostNamed = 20
+)
+
+// outcomes remembers jobs for those who did not wait for the reply.
+type outcomes struct {
+	mu        sync.Mutex
+	requested []admin.Job
+	finished  []admin.FinishedJob
+}
+
+// Jobs returns what was asked for and still runs, and what has ended.
+func (o *outcomes) Jobs() ([]admin.Job, []admin.FinishedJob) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return slices.Clone(o.requested), slices.Clone(o.finished)
+}
+
+// perform is await for a job whose outcome is kept. The last of its disks is the one that it is known by.
+func perform[Result any](ctx context.Context, u *upkeep, kind, name string, disks []string, work func(context.Context) (Result, error)) (Result, error) {
+	job := admin.Job{Kind: kind}
+	if len(disks) > 0 {
+		job.Disk = disks[len(disks)-1]
+	}
+	if kind == "add" {
+		job.Disk = strings.Join(disks, ", ")
+	}
+	return await(ctx, u.jobs, name, disks, func(ctx context.Context) (Result, error) {
+		u.begin(job)
+		result, err := work(ctx)
+		u.end(job, outcomeOf(job, result, err))
+		return result, err
+	})
+}
+
+func (o *outcomes) begin(job admin.Job) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.requested = append(o.requested, job)
+}
+
+func (o *outcomes) end(job admin.Job, outcome admin.FinishedJob) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if i := slices.Index(o.requested, job); i >= 0 && !outcome.Scheduled {
+		o.requested = slices.Delete(o.requested, i, i+1)
+	}
+	o.finished = append(o.finished[max(len(o.finished)+1-maxFinished, 0):], outcome)
+}
+
+func outcomeOf(job admin.Job, result any, err error) admin.FinishedJob {
+	outcome := admin.FinishedJob{Kind: job.Kind, Disk: job.Disk, Ended: time.Now().UTC()}
+	if err != nil {
+		outcome.Error = err.Error()
+	}
+	switch r := result.(type) {
+	case []string:
+		outcome.Warnings = r
+	case admin.Compaction:
+		outcome.FreedBytes = r.FreedBytes
+	case admin.ScrubReport:
+		outcome.CheckedBytes, outcome.RepairedFiles, outcome.SkippedDisks = r.CheckedBytes, r.RepairedFiles, r.SkippedDisks
+		outcome.LostCount, outcome.Lost = r.LostCount, slices.Clone(r.Lost[:min(len(r.Lost), maxLostNamed)])
+	}
+	return outcome
+}
+
+// scrubbed keeps what a scrub in the background came to.
+func (o *outcomes) scrubbed(j *offload.Journal, found offload.ScrubReport, failure error) {
+	report, err := describeScrub(j, found, func(store.Casualty) {})
+	if failure != nil {
+		err = failure
+	}
+	job := admin.Job{Kind: "scrub"}
+	outcome := outcomeOf(job, report, err)
+	outcome.Scheduled = true
+	o.end(job, outcome)
+}
