@@ -75,6 +75,11 @@ linters:
           files: ["**/internal/simulate/**", "!$test"]
           allow: [torpor/internal/simulate, torpor/internal/cache, torpor/pool, torpor/spindown]
           deny: *upwards
+        audit:
+          list-mode: lax
+          files: ["**/internal/audit/**", "!$test"]
+          allow: [torpor/internal/admin, torpor/internal/disk]
+          deny: *upwards
         crypt:
           list-mode: lax
           files: ["**/internal/crypt/**", "!$test"]

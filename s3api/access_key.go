@@ -45,13 +45,16 @@ func (s *server) recognise(r *request, accessKey string) error {
 			return err
 		}
 		r.caller = access.Caller{User: key.User, Scope: scopeOf(key.Scope)}
+		if key.Scope.Admin {
+			r.caller = access.Caller{User: rootUser, Root: true}
+		}
 	}
 	r.user = r.caller.User
 	return nil
 }
 
 func scopeOf(stored store.Scope) access.Scope {
-	scope := access.Scope{ReadOnly: stored.ReadOnly, NoDelete: stored.NoDelete, Monitor: stored.Monitor, Deletable: stored.Deletable}
+	scope := access.Scope{ReadOnly: stored.ReadOnly, NoDelete: stored.NoDelete, Monitor: stored.Monitor, Deletable: stored.Deletable, AllBuckets: stored.AllBuckets}
 	for _, grant := range stored.Grants {
 		scope.Areas = append(scope.Areas, access.Area{Bucket: grant.Bucket, Prefix: grant.Prefix})
 	}

@@ -12,8 +12,8 @@ type Keys interface {
 	Add(key admin.Key) (admin.Key, error)
 	List() ([]admin.Key, error)
 	Remove(name string) error
-	// MonitorSecret returns "" unless the access key is that of a monitoring key.
-	MonitorSecret(accessKey string) string
+	// Lookup returns a key with its secret, or the zero key.
+	Lookup(accessKey string) admin.Key
 }
 
 // Quotas are the buckets' limits.
@@ -24,6 +24,7 @@ type Quotas interface {
 
 // MasterKey is the key that SSE-S3 encrypts with.
 type MasterKey interface {
+	State() (admin.MasterKey, error)
 	Export() (admin.MasterKey, error)
 	Load(text []byte) (admin.MasterKey, error)
 }
@@ -32,8 +33,10 @@ func (c *Console) accessRoutes(api *router) {
 	api.get("/keys", c.serveKeys)
 	api.post("/keys/add", serveChange(c, `{"name": "tv", "scope": "read-only", "buckets": ["media"]}`, c.addKey))
 	api.post("/keys/remove", serveChange(c, `{"name": "tv"}`, c.removeKey))
+	api.get("/endpoint", c.serveEndpoint)
 	api.get("/quota", c.serveQuota)
 	api.post("/quota/set", serveChange(c, `{"bucket": "media", "quota_bytes": 1000000000}`, c.setQuota))
+	api.get("/master-key", c.serveMasterKey)
 	api.post("/master-key/export", serveChange(c, `{}`, c.exportMasterKey))
 	api.post("/master-key/load", serveChange(c, `{"text": "what the file holds"}`, c.loadMasterKey))
 }
@@ -46,7 +49,15 @@ func (c *Console) serveKeys(w http.ResponseWriter, r *http.Request) {
 func (c *Console) addKey(key admin.Key) (admin.Key, error) { return c.cfg.Keys.Add(key) }
 
 func (c *Console) removeKey(key admin.KeyName) (admin.KeyName, error) {
-	return key, c.cfg.Keys.Remove(key.Name)
+	err := c.cfg.Keys.Remove(key.Name)
+	if err == nil {
+		c.sessions.revoke(key.Name)
+	}
+	return key, err
+}
+
+func (c *Console) serveEndpoint(w http.ResponseWriter, _ *http.Request) {
+	reply(w, http.StatusOK, c.cfg.Endpoint)
 }
 
 func (c *Console) serveQuota(w http.ResponseWriter, r *http.Request) {
@@ -59,6 +70,11 @@ func (c *Console) setQuota(change admin.QuotaChange) (admin.Quota, error) {
 		return admin.Quota{}, fmt.Errorf("%w: quota_bytes must be a size, or 0 for no limit", errMalformed)
 	}
 	return c.cfg.Quotas.Set(change.Bucket, *change.QuotaBytes)
+}
+
+func (c *Console) serveMasterKey(w http.ResponseWriter, r *http.Request) {
+	state, err := c.cfg.MasterKey.State()
+	c.answer(w, r, state, err)
 }
 
 func (c *Console) exportMasterKey(struct{}) (admin.MasterKey, error) { return c.cfg.MasterKey.Export() }

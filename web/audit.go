@@ -1,5 +1,148 @@
 package web
 
-type Audit interface{}
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
 
-func (c *Console) auditRoutes(*router) {}
+	"golang.org/x/time/rate"
+
+	"torpor/internal/admin"
+)
+
+const (
+	// A change that takes longer than slowChange is recorded at its start too, in case its end never comes.
+	slowChange = 2 * time.Second
+	// These keep failed logins from pushing changes out of the log, and from keeping the hot disks busy.
+	failureBurst    = 20
+	failureInterval = 10 * time.Minute
+)
+
+// Audit is the record of changes and logins.
+type Audit interface {
+	// Record sets the entry's ID and time.
+	Record(entry admin.AuditEntry)
+	// Entries returns up to limit entries, newest first, with IDs below before unless that is 0.
+	Entries(before int64, limit int) []admin.AuditEntry
+}
+
+type noAudit struct{}
+
+func (noAudit) Record(admin.AuditEntry)               {}
+func (noAudit) Entries(int64, int) []admin.AuditEntry { return []admin.AuditEntry{} }
+
+// failedLogins is the allowance for recording them, and the count of those that went over it.
+type failedLogins struct {
+	allowance *rate.Limiter
+	unlisted  atomic.Int64
+}
+
+func (c *Console) auditRoutes(api *router) { api.get("/audit", c.serveAudit) }
+
+func (c *Console) serveAudit(w http.ResponseWriter, r *http.Request) {
+	before, beforeErr := strconv.ParseInt(cmp.Or(r.URL.Query().Get("before"), "0"), 10, 64)
+	limit, limitErr := strconv.Atoi(cmp.Or(r.URL.Query().Get("limit"), "100"))
+	switch {
+	case beforeErr != nil || before < 0:
+		fail(w, http.StatusBadRequest, "before must be the id of an entry")
+	case limitErr != nil || limit < 1 || limit > admin.MaxAuditEntries:
+		fail(w, http.StatusBadRequest, fmt.Sprintf("limit must be a number from 1 to %d", admin.MaxAuditEntries))
+	default:
+		reply(w, http.StatusOK, c.cfg.Audit.Entries(before, limit))
+	}
+}
+
+func (c *Console) entry(r *http.Request, who actor, action string) admin.AuditEntry {
+	entry := admin.AuditEntry{Who: who.name, Via: who.via, Action: action}
+	if client, _ := c.cfg.Peer(r); client.IsValid() {
+		entry.Address = client.String()
+	}
+	return entry
+}
+
+func (c *Console) record(entry admin.AuditEntry, outcome string, status int) {
+	entry.Outcome, entry.Status = outcome, status
+	c.cfg.Audit.Record(entry)
+}
+
+func (c *Console) recordFailedLogin(entry admin.AuditEntry) {
+	if !c.failures.allowance.Allow() {
+		c.failures.unlisted.Add(1)
+		return
+	}
+	if n := c.failures.unlisted.Swap(0); n > 0 {
+		entry.Details = []admin.AuditDetail{{Name: "unlisted_failures", Value: strconv.FormatInt(n, 10)}}
+	}
+	c.record(entry, admin.AuditRefused, http.StatusUnauthorized)
+}
+
+// serveAudited passes a request to the API, and records it if it is a change. Of the answer it takes
+// only the status, since an error may quote a secret.
+func (c *Console) serveAudited(w http.ResponseWriter, r *http.Request, who actor) {
+	_, pattern := c.api.Handler(r)
+	action, isRoute := strings.CutPrefix(pattern, r.Method+" "+admin.Prefix+"/")
+	if onlyReads(r) || !isRoute || strings.HasSuffix(action, "/part") {
+		c.api.ServeHTTP(w, r)
+		return
+	}
+	entry := c.entry(r, who, action)
+	r = r.WithContext(r.Context()) // The server looks at the body of its own request, which must stay as it is.
+	entry.Details = summarise(r)
+
+	started := make(chan struct{})
+	slow := time.AfterFunc(slowChange, func() {
+		defer close(started)
+		c.record(entry, admin.AuditStarted, 0)
+	})
+	answer := &auditedAnswer{ResponseWriter: w, conclude: func(status int) {
+		if !slow.Stop() {
+			<-started
+		}
+		c.record(entry, outcomeOf(status, r.Context().Err() != nil), status)
+	}}
+	defer answer.settle(0) // after a panic
+	c.api.ServeHTTP(answer, r)
+	answer.settle(http.StatusOK)
+}
+
+func outcomeOf(status int, cancelled bool) string {
+	switch {
+	case status > 0 && status < http.StatusBadRequest:
+		return admin.AuditDone
+	case cancelled:
+		return admin.AuditUnknown
+	case status > 0 && status < http.StatusInternalServerError:
+		return admin.AuditRefused
+	}
+	return admin.AuditFailed
+}
+
+// auditedAnswer has the entry recorded before the client hears anything.
+type auditedAnswer struct {
+	http.ResponseWriter
+	conclude func(status int)
+	settled  bool
+}
+
+func (a *auditedAnswer) settle(status int) {
+	if !a.settled {
+		a.settled = true
+		a.conclude(status)
+	}
+}
+
+func (a *auditedAnswer) WriteHeader(status int) {
+	a.settle(status)
+	a.ResponseWriter.WriteHeader(status)
+}
+
+func (a *auditedAnswer) Write(p []byte) (int, error) {
+	a.settle(http.StatusOK)
+	return a.ResponseWriter.Write(p)
+}
+
+func (a *auditedAnswer) Unwrap() http.ResponseWriter { return a.ResponseWriter }

@@ -5,43 +5,70 @@ import (
 	"crypto/subtle"
 	"mime"
 	"net/http"
+	"net/netip"
+	"slices"
 	"strings"
+
+	"torpor/internal/admin"
 )
 
-// require lets in a request that passes any of the logins.
-func require(next http.Handler, logins ...func(*http.Request) bool) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		for _, passes := range logins {
-			if passes(r) {
-				next.ServeHTTP(w, r)
+// An actor is who makes a request: the name of their key, if they have one, and how they came.
+type actor struct{ name, via string }
+
+// guard lets sessions, the verbs and admin keys through to the API, and keys of the other scopes that it is given.
+// Sessions and the token can't be guessed, so the throttle never holds them up.
+func (c *Console) guard(scopes ...string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		if who, ok := c.browser(r); ok {
+			c.serveAudited(w, r, who)
+		} else if strings.EqualFold(scheme, "Bearer") && matches(token, c.cfg.Token) {
+			c.serveAudited(w, r, actor{via: admin.ViaVerb})
+		} else if who, ok := c.basic(w, r, scopes...); ok {
+			c.serveAudited(w, r, who)
+		}
+	}
+}
+
+func (c *Console) guardMetrics(metrics http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if !c.cfg.PublicMetrics {
+			if _, ok := c.basic(w, r, admin.Monitor); !ok {
 				return
 			}
 		}
-		// The challenge would make a browser whose session has ended ask in a box of its own.
-		if r.Header.Get("Sec-Fetch-Site") != "same-origin" && r.Header.Values(tokenHeader) == nil {
-			w.Header().Set("WWW-Authenticate", `Basic realm="Torpor", charset="UTF-8"`)
-		}
-		fail(w, http.StatusUnauthorized,
-			"log in with the root key, or for /metrics and the status with a monitoring key: its access key is the user, and its secret key the password")
-	})
-}
-
-func (c *Console) hasMonitorKey(r *http.Request) bool {
-	user, password, ok := r.BasicAuth()
-	return ok && matches(password, c.cfg.Keys.MonitorSecret(user))
-}
-
-func (c *Console) hasRootKey(r *http.Request) bool {
-	user, password, _ := r.BasicAuth()
-	userOK, passwordOK := matches(user, c.cfg.AccessKey), matches(password, c.cfg.SecretKey)
-	return userOK && passwordOK
-}
-
-func (c *Console) isAdmin(r *http.Request) bool {
-	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		return matches(token, c.cfg.Token)
+		metrics.ServeHTTP(w, r)
 	}
-	return c.hasRootKey(r)
+}
+
+// basic admits an admin key, or one of the scopes. Otherwise it answers the request itself.
+func (c *Console) basic(w http.ResponseWriter, r *http.Request, scopes ...string) (actor, bool) {
+	user, password, ok := r.BasicAuth()
+	if !ok {
+		challenge(w, r)
+		return actor{}, false
+	}
+	key, ok := c.verify(w, r, admin.Login{AccessKey: user, SecretKey: password}, admin.ViaBasic)
+	if ok && key.Scope != admin.Admin && !slices.Contains(scopes, key.Scope) {
+		challenge(w, r)
+		return actor{}, false
+	}
+	return actor{key.Name, admin.ViaBasic}, ok
+}
+
+func challenge(w http.ResponseWriter, r *http.Request) {
+	// The header would make a browser whose session has ended ask in a box of its own.
+	if r.Header.Get("Sec-Fetch-Site") != "same-origin" && r.Header.Values(tokenHeader) == nil {
+		w.Header().Set("WWW-Authenticate", `Basic realm="Torpor", charset="UTF-8"`)
+	}
+	fail(w, http.StatusUnauthorized,
+		"log in with the root key or an admin key, or for /metrics and the status with a monitoring key: its access key is the user, and its secret key the password")
+}
+
+// directPeer believes no proxy.
+func directPeer(r *http.Request) (netip.Addr, bool) {
+	peer, _ := netip.ParseAddrPort(r.RemoteAddr) // All that have no address count as one.
+	return peer.Addr().Unmap().WithZone(""), r.TLS != nil
 }
 
 // matches compares hashes, so that its time tells nothing of the secret's length.

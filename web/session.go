@@ -4,7 +4,10 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"maps"
+	"net"
 	"net/http"
+	"slices"
+	"strconv"
 	"sync"
 	"time"
 
@@ -13,10 +16,9 @@ import (
 )
 
 const (
-	sessionCookie = "torpor_session"
-	tokenHeader   = "X-CSRF-Token"
-	sessionLife   = 12 * time.Hour
-	maxSessions   = 256
+	tokenHeader = "X-CSRF-Token"
+	sessionLife = 12 * time.Hour
+	maxSessions = 256
 )
 
 // A session is one browser's login. It ends with the server.
@@ -25,10 +27,14 @@ type session struct {
 	expires time.Time
 }
 
-// sessions are found by a hash of their cookie, so that the time of a look-up tells nothing of it.
+// sessionID is a hash of the cookie, so that the time of a look-up tells nothing of it.
+type sessionID [sha256.Size]byte
+
+func idOf(cookie string) sessionID { return sha256.Sum256([]byte(cookie)) }
+
 type sessions struct {
 	mu   sync.Mutex
-	open map[[sha256.Size]byte]session
+	open map[sessionID]session
 }
 
 // start ends the oldest session if there are too many.
@@ -36,72 +42,87 @@ func (s *sessions) start(name string) (cookie string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.open) >= maxSessions {
-		oldest := time.Now().Add(sessionLife)
-		for _, other := range s.open {
-			if other.expires.Before(oldest) {
-				oldest = other.expires
-			}
-		}
-		maps.DeleteFunc(s.open, func(_ [sha256.Size]byte, other session) bool { return !other.expires.After(oldest) })
+		delete(s.open, slices.MinFunc(slices.Collect(maps.Keys(s.open)), func(a, b sessionID) int {
+			return s.open[a].expires.Compare(s.open[b].expires)
+		}))
 	}
 	cookie = rand.Text()
-	s.open[sha256.Sum256([]byte(cookie))] = session{pages.Visitor{Name: name, Token: rand.Text()}, time.Now().Add(sessionLife)}
+	s.open[idOf(cookie)] = session{pages.Visitor{Name: name, Token: rand.Text()}, time.Now().Add(sessionLife)}
 	return cookie
 }
 
-func (s *sessions) visitor(r *http.Request) (pages.Visitor, bool) {
+func (s *sessions) find(cookies []string) (pages.Visitor, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, cookie := range r.CookiesNamed(sessionCookie) {
-		if found := s.open[sha256.Sum256([]byte(cookie.Value))]; time.Now().Before(found.expires) {
+	for _, cookie := range cookies {
+		if found := s.open[idOf(cookie)]; time.Now().Before(found.expires) {
 			return found.visitor, true
 		}
 	}
 	return pages.Visitor{}, false
 }
 
-func (s *sessions) end(r *http.Request) {
+func (s *sessions) end(cookies []string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, cookie := range r.CookiesNamed(sessionCookie) {
-		delete(s.open, sha256.Sum256([]byte(cookie.Value)))
+	for _, cookie := range cookies {
+		delete(s.open, idOf(cookie))
 	}
 }
 
-// hasSession admits a browser to the API. Cookies know no ports, so a page that
+// revoke ends the sessions of the key of that name.
+func (s *sessions) revoke(name string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	maps.DeleteFunc(s.open, func(_ sessionID, other session) bool { return other.visitor.Name == name })
+}
+
+func (c *Console) visitor(r *http.Request) (pages.Visitor, bool) {
+	return c.sessions.find(c.cookies(r))
+}
+
+// browser admits a session to the API. Cookies know no ports, so a page that
 // the S3 port serves can make the browser send ours. Such a page is of another
 // origin, and can't learn the token.
-func (c *Console) hasSession(r *http.Request) bool {
-	visitor, ok := c.sessions.visitor(r)
+func (c *Console) browser(r *http.Request) (actor, bool) {
+	visitor, ok := c.visitor(r)
 	if site := r.Header.Get("Sec-Fetch-Site"); !ok || site == "same-site" || site == "cross-site" {
-		return false
+		return actor{}, false
 	}
-	return r.Method == http.MethodGet || r.Method == http.MethodHead || matches(r.Header.Get(tokenHeader), visitor.Token)
+	return actor{visitor.Name, admin.ViaBrowser}, onlyReads(r) || matches(r.Header.Get(tokenHeader), visitor.Token)
 }
 
-func (c *Console) serveLogin(w http.ResponseWriter, r *http.Request) {
-	var login admin.Login
-	if err := decode(w, r, &login); err != nil {
-		fail(w, http.StatusBadRequest, `bad request: send {"access_key": "...", "secret_key": "..."}`)
-		return
-	}
-	if userOK, secretOK := matches(login.AccessKey, c.cfg.AccessKey), matches(login.SecretKey, c.cfg.SecretKey); !userOK || !secretOK {
-		fail(w, http.StatusUnauthorized, "that is not the root key or an admin key")
-		return
-	}
-	setCookie(w, r, c.sessions.start("root"), int(sessionLife.Seconds()))
-	reply(w, http.StatusOK, struct{}{})
+func onlyReads(r *http.Request) bool {
+	return r.Method == http.MethodGet || r.Method == http.MethodHead
 }
 
-func (c *Console) serveLogout(w http.ResponseWriter, r *http.Request) {
-	c.sessions.end(r)
-	setCookie(w, r, "", -1)
-	reply(w, http.StatusOK, struct{}{})
+// cookieName has the port that the browser used, or two consoles on one host would share a cookie.
+// The prefix keeps plain HTTP and other hosts of the domain from setting it.
+func (c *Console) cookieName(r *http.Request) (name string, secure bool) {
+	name = "torpor_session"
+	_, port, _ := net.SplitHostPort(r.Host) // It may have none.
+	if _, err := strconv.ParseUint(port, 10, 16); err == nil {
+		name += "_" + port
+	}
+	if _, secure = c.cfg.Peer(r); secure {
+		name = "__Host-" + name
+	}
+	return name, secure
 }
 
-func setCookie(w http.ResponseWriter, r *http.Request, value string, maxAge int) {
+// cookies returns all of that name, since a page on another port can add its own.
+func (c *Console) cookies(r *http.Request) (values []string) {
+	name, _ := c.cookieName(r)
+	for _, cookie := range r.CookiesNamed(name) {
+		values = append(values, cookie.Value)
+	}
+	return values
+}
+
+func (c *Console) setCookie(w http.ResponseWriter, r *http.Request, value string, maxAge int) {
+	name, secure := c.cookieName(r)
 	http.SetCookie(w, &http.Cookie{
-		Name: sessionCookie, Value: value, Path: "/", MaxAge: maxAge,
-		HttpOnly: true, SameSite: http.SameSiteStrictMode, Secure: r.TLS != nil,
+		Name: name, Value: value, Path: "/", MaxAge: maxAge,
+		HttpOnly: true, SameSite: http.SameSiteStrictMode, Secure: secure,
 	})
 }

@@ -4,10 +4,13 @@ package web
 
 import (
 	"context"
-	"crypto/sha256"
 	"fmt"
 	"log/slog"
 	"net/http"
+	"time"
+	"net/netip"
+
+	"golang.org/x/time/rate"
 
 	"torpor/internal/admin"
 	"torpor/offload"
@@ -46,11 +49,18 @@ type Config struct {
 	History   History
 	Objects   Objects
 	Settings  Settings
+	// Endpoint is where S3 is served.
+	Endpoint admin.Endpoint
+	// Peer tells a request's client, and whether that speaks HTTPS. If it is nil, no proxy is believed.
+	Peer func(*http.Request) (client netip.Addr, https bool)
 	// PublicMetrics opens /metrics to anyone.
 	PublicMetrics bool
+	// WakeCounts, which may be nil, ScrubPeriod and JournalMaxAge are for the metrics.
+	WakeCounts                 func() map[spindown.Cause]int64
+	ScrubPeriod, JournalMaxAge time.Duration
 	// Health may be nil.
 	Health Health
-	// PricePerKWh, in Currency, turns the energy saved into money.
+	// PricePerKWh, in Currency, turns the energy saved into money. Settings, if set, has the say.
 	PricePerKWh float64
 	Currency    string
 	// Warnings returns those that the journal does not know of.
@@ -66,23 +76,32 @@ type Config struct {
 type Console struct {
 	cfg      Config
 	routes   *http.ServeMux
-	api      http.Handler
+	api      *router
 	requests *requestMetrics
 	sessions sessions
+	throttle throttle
+	failures failedLogins
 }
 
 // New returns a console. It starts no goroutine.
 func New(cfg Config) *Console {
+	if cfg.Peer == nil {
+		cfg.Peer = directPeer
+	}
+	if cfg.Audit == nil {
+		cfg.Audit = noAudit{}
+	}
 	c := &Console{cfg: cfg, routes: http.NewServeMux(), requests: newRequestMetrics()}
-	c.sessions.open = map[[sha256.Size]byte]session{}
+	c.sessions.open, c.throttle.guessers = map[sessionID]session{}, map[netip.Prefix]*rate.Limiter{}
+	c.failures.allowance = rate.NewLimiter(rate.Every(failureInterval), failureBurst)
 	c.api = c.apiHandler()
-	c.routes.Handle("/", pages.New(pages.Config{API: admin.Local(c.api), Visitor: c.sessions.visitor, Logger: cfg.Logger}))
+	c.routes.Handle("/", pages.New(pages.Config{API: admin.Local(c.api), Visitor: c.visitor, Logger: cfg.Logger}))
 	c.routes.HandleFunc("GET /healthz", c.serveHealth)
-	c.routes.Handle("GET /metrics", require(c.metricsHandler(), c.hasRootKey, c.hasMonitorKey, func(*http.Request) bool { return cfg.PublicMetrics }))
+	c.routes.Handle("GET /metrics", c.guardMetrics(c.metricsHandler()))
 	c.routes.Handle("POST "+admin.Prefix+"/login", sameSite(c.serveLogin))
-	c.routes.Handle("POST "+admin.Prefix+"/logout", require(sameSite(c.serveLogout), c.hasSession))
-	c.routes.Handle("GET "+admin.Prefix+"/status", require(c.api, c.hasSession, c.isAdmin, c.hasMonitorKey))
-	c.routes.Handle(admin.Prefix+"/", require(c.api, c.hasSession, c.isAdmin))
+	c.routes.Handle("POST "+admin.Prefix+"/logout", sameSite(c.serveLogout))
+	c.routes.Handle("GET "+admin.Prefix+"/status", c.guard(admin.Monitor))
+	c.routes.Handle(admin.Prefix+"/", c.guard())
 	return c
 }
 

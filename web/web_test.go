@@ -38,13 +38,19 @@ func (j *fakeJournal) Flush(context.Context) error {
 	return j.flushErr
 }
 
-// fakeKeys has one monitoring key.
+// fakeKeys has a monitoring key, an admin key and a plain one.
 type fakeKeys struct{ web.Keys }
 
 func (fakeKeys) List() ([]admin.Key, error) { return nil, nil }
 
-func (fakeKeys) MonitorSecret(accessKey string) string {
-	return map[string]string{"mon": "watch"}[accessKey]
+func (fakeKeys) Remove(string) error { return nil }
+
+func (fakeKeys) Lookup(accessKey string) admin.Key {
+	return map[string]admin.Key{
+		"mon":  {Name: "prometheus", Scope: admin.Monitor, SecretKey: "watch"},
+		"boss": {Name: "ann", Scope: admin.Admin, SecretKey: "rule"},
+		"tv":   {Name: "tv", Scope: admin.Full, SecretKey: "films"},
+	}[accessKey]
 }
 
 type fakeCap struct{ web.Cap }

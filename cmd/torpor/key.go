@@ -25,7 +25,7 @@ func keyCommand(f *flags) *cobra.Command {
 func keyAddCommand(f *flags) *cobra.Command {
 	var key admin.Key
 	var secretFile string
-	scopes := map[string]*bool{admin.ReadOnly: new(bool), admin.NoDelete: new(bool), admin.Monitor: new(bool)}
+	scopes := map[string]*bool{admin.ReadOnly: new(bool), admin.NoDelete: new(bool), admin.Monitor: new(bool), admin.Admin: new(bool)}
 	cmd := &cobra.Command{
 		Use:   "add NAME",
 		Short: "Make an access key",
@@ -33,18 +33,19 @@ func keyAddCommand(f *flags) *cobra.Command {
 
 A key belongs to a user, who may create buckets, owns them, and is denied all
 others. --bucket confines the key to a bucket or a prefix, and lets it in there
-whoever owns the bucket.`,
+whoever owns the bucket. --bucket '*' lets it into every bucket.`,
 		Example: `  torpor key add laptop
   torpor key add tv --read-only --bucket media/films/
   torpor key add restic --no-delete --bucket backups --allow-delete backups/locks/
   torpor key add prometheus --monitor
+  torpor key add me --admin
   torpor key add old --access-key OLDKEY --secret-key-file - < secret.txt`,
 		Args: cobra.ExactArgs(1),
 		PreRunE: func(cmd *cobra.Command, args []string) (err error) {
 			key.Name = args[0]
 			for scope, chosen := range scopes {
 				if *chosen && key.Scope != "" {
-					return errors.New("choose one of --read-only, --no-delete and --monitor")
+					return errors.New("choose one of --read-only, --no-delete, --monitor and --admin")
 				} else if *chosen {
 					key.Scope = scope
 				}
@@ -72,6 +73,7 @@ whoever owns the bucket.`,
 	set.BoolVar(scopes[admin.ReadOnly], admin.ReadOnly, false, "let it read and list, and change nothing")
 	set.BoolVar(scopes[admin.NoDelete], admin.NoDelete, false, "let it read and write, but neither delete nor overwrite")
 	set.BoolVar(scopes[admin.Monitor], admin.Monitor, false, "let it read /metrics and the status, and no S3")
+	set.BoolVar(scopes[admin.Admin], admin.Admin, false, "let it do all that the root key does, in S3 and the console")
 	set.StringArrayVar(&key.Buckets, "bucket", nil, "confine it to `BUCKET[/PREFIX]`; may be repeated")
 	set.StringArrayVar(&key.AllowDelete, "allow-delete", nil, "with --no-delete, let it delete in `BUCKET/PREFIX`; may be repeated")
 	return cmd
@@ -150,8 +152,8 @@ func keyRemoveCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:   "remove NAME",
 		Short: "Revoke an access key",
-		Long: `Revoke an access key, and the links that were signed with it. Its user's buckets
-stay, and a new key for the same user reaches them.`,
+		Long: `Revoke an access key, its console sessions and the links that were signed with it.
+Its user's buckets stay, and a new key for the same user reaches them.`,
 		Example: "  torpor key remove laptop",
 		Args:    cobra.ExactArgs(1),
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {

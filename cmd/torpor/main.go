@@ -53,6 +53,10 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "torpor",
 		Short: "An S3 server for a home box whose hard disks sleep",
+		Long: `Torpor is an S3 server for a home box whose hard disks sleep. Writes go to the hot
+disks, which are always on, and later to the cold disks, which wake only when needed.
+
+Every verb that reports takes --json.`,
 		Example: `  torpor serve                        try it, on simulated disks
   torpor init --config torpor.toml    make a pool of real disks
   torpor status                       see which disks spin`,
@@ -69,11 +73,14 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(initCommand(f), serveCommand(f), diskCommand(f), keyCommand(f), masterKeyCommand(f), salvageCommand(f), simulateCommand(f))
 	for _, cmd := range []*cobra.Command{
 		statusCommand(f), flushCommand(f), sleepCommand(f), wakeCommand(f), wakesCommand(f), healthCommand(f), versionCommand(f),
-		scrubCommand(f), compactCommand(f), recoverCommand(f), quotaCommand(f), capCommand(f), pinCommand(f), unpinCommand(f), doctorCommand(f),
+		scrubCommand(f), compactCommand(f), recoverCommand(f), quotaCommand(f), capCommand(f), pinCommand(f), unpinCommand(f), doctorCommand(f), auditCommand(f),
 	} {
 		cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
 		root.AddCommand(cmd)
 	}
+	root.AddCommand(completionCommand())
+	arrangeHelp(root)
+	f.addCompletions(root)
 	return root
 }
 

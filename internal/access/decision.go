@@ -101,7 +101,7 @@ func Decide(r Request) Verdict {
 	if stated == Denied {
 		return Denied
 	}
-	if c.Root || len(c.Scope.Areas) > 0 && t.effect != governs {
+	if c.Root || c.Scope.Grants() && t.effect != governs {
 		return Allowed
 	}
 

@@ -17,6 +17,8 @@ type Scope struct {
 	ReadOnly, NoDelete, Monitor bool
 	// Areas, if there are any, are all that the key reaches, and it reaches them whoever owns them.
 	Areas []Area
+	// AllBuckets stands for an area that is the whole of each bucket.
+	AllBuckets bool
 	// Deletable are the prefixes that NoDelete does not protect.
 	Deletable []string
 }
@@ -29,6 +31,9 @@ func (s *Scope) Reaches(bucket string) bool {
 	return !s.Monitor && (len(s.Areas) == 0 || s.names(bucket))
 }
 
+// Grants reports whether the key is let into what it reaches, whoever owns that.
+func (s *Scope) Grants() bool { return s.AllBuckets || len(s.Areas) > 0 }
+
 // Protects reports whether what a key holds must survive whatever is done with this scope.
 func (s *Scope) Protects(key string) bool {
 	return s.NoDelete && !slices.ContainsFunc(s.Deletable, func(prefix string) bool { return strings.HasPrefix(key, prefix) })
@@ -39,7 +44,7 @@ func (c *Caller) Sees(bucket, owner string) bool {
 	if len(c.Scope.Areas) > 0 {
 		return c.Scope.names(bucket)
 	}
-	return c.Root || c.is(owner)
+	return c.Root || c.Scope.AllBuckets || c.is(owner)
 }
 
 func (c *Caller) is(user string) bool { return c.User != "" && c.User == user }

@@ -12,7 +12,12 @@ const (
 	ReadOnly = "read-only"
 	NoDelete = "no-delete"
 	Monitor  = "monitor"
+	// Admin acts as the root user, and opens the console and this API.
+	Admin = "admin"
 )
+
+// AllBuckets, alone in a key's Buckets, stands for every bucket, now and later.
+const AllBuckets = "*"
 
 // Key is an access key. In a request to add one, only Name is required.
 type Key struct {
@@ -21,7 +26,7 @@ type Key struct {
 	AccessKey string `json:"access_key"`
 	// SecretKey is in no reply but that to the request that made it up.
 	SecretKey string `json:"secret_key,omitempty"`
-	// Scope is Full, ReadOnly, NoDelete or Monitor.
+	// Scope is Full, ReadOnly, NoDelete, Monitor or Admin.
 	Scope string `json:"scope"`
 	// Buckets and AllowDelete hold BUCKET or BUCKET/PREFIX.
 	Buckets     []string  `json:"buckets"`
@@ -49,12 +54,29 @@ func (c *Client) RemoveKey(ctx context.Context, name string) (KeyName, error) {
 	return post[KeyName](ctx, c, "/keys/remove", KeyName{name})
 }
 
+// Endpoint is what a client needs besides its key.
+type Endpoint struct {
+	// S3URL is where a client on the server's machine reaches S3.
+	S3URL string `json:"s3_url"`
+	// AnyAddress is true if the port answers on all the machine's addresses.
+	AnyAddress bool `json:"any_address"`
+	// OwnAuthority is true if clients must be told to trust Torpor's own certificate.
+	OwnAuthority bool `json:"own_authority"`
+}
+
+// Endpoint returns where S3 is served.
+func (c *Client) Endpoint(ctx context.Context) (Endpoint, error) {
+	return call[Endpoint](ctx, c, http.MethodGet, "/endpoint", nil)
+}
+
 // MasterKey describes the key that SSE-S3 encrypts with.
 type MasterKey struct {
 	Fingerprint string `json:"fingerprint"`
 	// InUse is true once anything has been encrypted with it, and Saved once the user has a copy.
 	InUse bool `json:"in_use"`
 	Saved bool `json:"saved"`
+	// Missing is true while the server lacks the key. Fingerprint is then that of the key that it needs, if any.
+	Missing bool `json:"missing,omitempty"`
 	// Text is the content of its file. Only an export has it.
 	Text string `json:"text,omitempty"`
 }
@@ -62,6 +84,11 @@ type MasterKey struct {
 // MasterKeyCopy is the content of a master key's file.
 type MasterKeyCopy struct {
 	Text string `json:"text"`
+}
+
+// MasterKey returns the master key's state.
+func (c *Client) MasterKey(ctx context.Context) (MasterKey, error) {
+	return call[MasterKey](ctx, c, http.MethodGet, "/master-key", nil)
 }
 
 // ExportMasterKey returns the master key with its text.

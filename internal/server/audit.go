@@ -1,9 +1,18 @@
 package server
 
-import "context"
+import (
+	"context"
 
-type audit struct{}
+	"torpor/internal/audit"
+)
 
-func newAudit(*parts) *audit { return &audit{} }
+// auditLog is the console's web.Audit.
+type auditLog struct{ *audit.Log }
 
-func (*audit) run(context.Context) {}
+func newAudit(p *parts) auditLog { return auditLog{audit.New(p.hot.inService, p.log)} }
+
+// run outlives the console's port, and so its last entry.
+func (a auditLog) run(ctx context.Context) {
+	<-ctx.Done()
+	a.Close()
+}

@@ -8,6 +8,7 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/store"
 	"torpor/offload"
+	"torpor/s3api"
 	"torpor/spindown"
 	"torpor/web"
 )
@@ -39,7 +40,9 @@ func (p *parts) console(token string, warnings func() []string) (*web.Console, [
 		Keys: keyring{p.store, p.root, p.log}, Quotas: quotas{p.store}, Pins: pins{p.store},
 		Buckets: newBuckets(p), Objects: newObjects(p), Settings: newSettings(p),
 		Alerts: alerts, Audit: audit, History: history, Warnings: warnings,
+		PublicMetrics: p.cfg.Metrics.Public, WakeCounts: p.gate.WakeCounts, ScrubPeriod: p.cfg.ScrubPeriod, JournalMaxAge: p.cfg.Hot.MaxAge,
 		PricePerKWh: p.cfg.Power.PricePerKWh, Currency: p.cfg.Power.Currency,
+		Endpoint: p.endpoint(), Peer: s3api.Peer(p.cfg.S3.TrustedProxies),
 		AccessKey: p.root.access, SecretKey: p.root.secret, Token: token, Logger: p.log,
 	})
 	p.api = admin.Local(console.API())

@@ -15,6 +15,7 @@ func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console
 	var b strings.Builder
 	fmt.Fprintf(&b, "Torpor is serving the pool in %s (health: %s).\n\n", cfg.Path, status.Health)
 	fmt.Fprintf(&b, "  S3       %s\n  Console  %s\n\n", s3, console)
+	fmt.Fprintf(&b, "Open %s in a browser, and log in with the root key below.\n\n", console)
 	if isTrial(cfg) {
 		b.WriteString("These disks are simulated. They are directories on one filesystem, and so protect nothing.\n\n")
 	}

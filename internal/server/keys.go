@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
+	"net"
 	"regexp"
 	"slices"
 	"strings"
@@ -45,7 +46,7 @@ func (k keyring) Add(request admin.Key) (admin.Key, error) {
 	key, err := k.store.AddKey(store.Key{Name: request.Name, User: request.User, AccessKey: request.AccessKey, Secret: request.SecretKey, Scope: scope})
 	switch {
 	case errors.Is(err, store.ErrKeyExists):
-		return admin.Key{}, pool.Refuse(`%w: choose another name or access key, or remove the old key first; "torpor key list" shows them`, err)
+		return admin.Key{}, pool.Refuse(`%w: choose another name or access key, or remove the old key first`, err)
 	case errors.Is(err, store.ErrInvalidAccessKey):
 		return admin.Key{}, pool.Refuse("%w", err)
 	case err != nil:
@@ -92,12 +93,19 @@ func (k keyring) checkCredentials(key admin.Key) error {
 }
 
 func parseScope(key admin.Key) (scope store.Scope, err error) {
-	scope = store.Scope{ReadOnly: key.Scope == admin.ReadOnly, NoDelete: key.Scope == admin.NoDelete, Monitor: key.Scope == admin.Monitor}
+	scope = store.Scope{ReadOnly: key.Scope == admin.ReadOnly, NoDelete: key.Scope == admin.NoDelete, Monitor: key.Scope == admin.Monitor, Admin: key.Scope == admin.Admin}
+	scope.AllBuckets = slices.Contains(key.Buckets, admin.AllBuckets)
 	switch {
 	case scopeName(scope) != cmp.Or(key.Scope, admin.Full):
-		return scope, pool.Refuse("%q is not a scope: use full, read-only, no-delete or monitor", key.Scope)
+		return scope, pool.Refuse("%q is not a scope: use full, read-only, no-delete, monitor or admin", key.Scope)
 	case scope.Monitor && len(key.Buckets) > 0:
 		return scope, pool.Refuse("a monitoring key has no S3 access: leave out --bucket")
+	case scope.Admin && (len(key.Buckets) > 0 || key.User != key.Name):
+		return scope, pool.Refuse("an admin key acts as root, in every bucket: leave out --bucket and --user")
+	case scope.AllBuckets && len(key.Buckets)+len(key.AllowDelete) > 1:
+		return scope, pool.Refuse(`--bucket "*" is every bucket: leave out any other --bucket, and --allow-delete`)
+	case scope.AllBuckets:
+		return scope, nil
 	case !scope.NoDelete && len(key.AllowDelete) > 0:
 		return scope, pool.Refuse("--allow-delete makes an exception to --no-delete: add that, or leave it out")
 	case len(key.Buckets)+len(key.AllowDelete) > maxPlaces:
@@ -142,6 +150,8 @@ func parsePlace(place string) (store.Grant, error) {
 
 func scopeName(scope store.Scope) string {
 	switch {
+	case scope.Admin:
+		return admin.Admin
 	case scope.Monitor:
 		return admin.Monitor
 	case scope.ReadOnly:
@@ -157,6 +167,12 @@ func describeKey(key store.Key) admin.Key {
 	described := admin.Key{
 		Name: key.Name, User: key.User, AccessKey: key.AccessKey, Scope: scopeName(key.Scope), Created: key.Created.UTC(),
 		Buckets: []string{}, AllowDelete: []string{},
+	}
+	if key.Scope.Admin {
+		described.User = rootUser
+	}
+	if key.Scope.AllBuckets {
+		described.Buckets = []string{admin.AllBuckets}
 	}
 	for _, grant := range key.Scope.Grants {
 		described.Buckets = append(described.Buckets, placeName(grant))
@@ -196,9 +212,16 @@ func (k keyring) Remove(name string) error {
 	return err
 }
 
-func (k keyring) MonitorSecret(accessKey string) string {
-	if key, err := k.store.LookupKey(accessKey); err == nil && key.Scope.Monitor {
-		return key.Secret
+func (k keyring) Lookup(accessKey string) admin.Key {
+	key, err := k.store.LookupKey(accessKey)
+	if err != nil {
+		return admin.Key{}
 	}
-	return ""
+	return admin.Key{Name: key.Name, Scope: scopeName(key.Scope), SecretKey: key.Secret}
+}
+
+// endpoint is what the console tells the holder of a new key.
+func (p *parts) endpoint() admin.Endpoint {
+	host, _, _ := net.SplitHostPort(p.cfg.Listen) // The port is open, so it parses.
+	return admin.Endpoint{S3URL: p.s3URL, AnyAddress: host == "" || net.ParseIP(host).IsUnspecified(), OwnAuthority: p.cfg.TLS.Generate}
 }

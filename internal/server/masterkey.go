@@ -161,11 +161,11 @@ func (m *masterKey) warnings() []string {
 	defer m.mu.Unlock()
 	switch {
 	case m.key == nil && m.needed != "":
-		return []string{fmt.Sprintf(`the master key %s is lost, so SSE-S3 objects can be neither read nor written: run "torpor master-key load FILE" with your copy`, m.needed)}
+		return []string{fmt.Sprintf(`the master key %s is lost, so SSE-S3 objects can be neither read nor written: run "torpor master-key load FILE" with your copy, or load it on the console's Keys page`, m.needed)}
 	case m.key == nil:
 		return []string{"there is no master key yet, so SSE-S3 is unavailable: see the server's log"}
 	case m.needed != "" && !m.saved:
-		return []string{`SSE-S3 objects depend on a master key that only the hot disks hold: run "torpor master-key save FILE", and keep the file away from this machine`}
+		return []string{`SSE-S3 objects depend on a master key that only the hot disks hold: download it on the console's Keys page or run "torpor master-key save FILE", and keep the file away from this machine`}
 	}
 	return nil
 }
@@ -177,6 +177,15 @@ func (m *masterKey) describe() (admin.MasterKey, error) {
 	}
 	needed, err := m.look()
 	return admin.MasterKey{Fingerprint: key.Fingerprint(), InUse: needed != "", Saved: saved}, err
+}
+
+// State answers even if the key is lost.
+func (m *masterKey) State() (admin.MasterKey, error) {
+	if key, _ := m.state(); key != nil {
+		return m.describe()
+	}
+	needed, err := m.look()
+	return admin.MasterKey{Fingerprint: needed, InUse: needed != "", Missing: true}, err
 }
 
 func (m *masterKey) Export() (admin.MasterKey, error) {

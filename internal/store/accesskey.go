@@ -31,6 +31,8 @@ type Scope struct {
 	Grants                      []Grant
 	// Deletable has the prefixes in which a NoDelete key may delete.
 	Deletable []string
+	// Admin makes the key root's equal. AllBuckets is a grant of every bucket.
+	Admin, AllBuckets bool
 }
 
 // Grant names a bucket, or the part of it under a prefix.
@@ -151,7 +153,7 @@ func validKeyField(text string) bool {
 func (k *Key) record() *keyRecord {
 	record := &keyRecord{
 		Name: []byte(k.Name), User: []byte(k.User), Secret: []byte(k.Secret), Created: now(),
-		ReadOnly: k.Scope.ReadOnly, NoDelete: k.Scope.NoDelete, Monitor: k.Scope.Monitor,
+		ReadOnly: k.Scope.ReadOnly, NoDelete: k.Scope.NoDelete, Monitor: k.Scope.Monitor, Admin: k.Scope.Admin, AllBuckets: k.Scope.AllBuckets,
 	}
 	for _, grant := range k.Scope.Grants {
 		record.Grants = append(record.Grants, [2][]byte{[]byte(grant.Bucket), []byte(grant.Prefix)})
@@ -165,7 +167,7 @@ func (k *Key) record() *keyRecord {
 func (r *keyRecord) key(accessKey string) Key {
 	key := Key{
 		Name: string(r.Name), User: string(r.User), AccessKey: accessKey, Secret: string(r.Secret), Created: r.Created.time(),
-		Scope: Scope{ReadOnly: r.ReadOnly, NoDelete: r.NoDelete, Monitor: r.Monitor},
+		Scope: Scope{ReadOnly: r.ReadOnly, NoDelete: r.NoDelete, Monitor: r.Monitor, Admin: r.Admin, AllBuckets: r.AllBuckets},
 	}
 	for _, pair := range r.Grants {
 		key.Scope.Grants = append(key.Scope.Grants, Grant{string(pair[0]), string(pair[1])})

@@ -174,6 +174,9 @@ type keyRecord struct {
 	Monitor   bool        `cbor:"7,keyasint,omitempty"`
 	Grants    [][2][]byte `cbor:"8,keyasint,omitempty"`
 	Deletable [][]byte    `cbor:"9,keyasint,omitempty"`
+	// A reader that does not know these two gives the key less, never more.
+	Admin      bool `cbor:"10,keyasint,omitempty"`
+	AllBuckets bool `cbor:"11,keyasint,omitempty"`
 }
 
 type masterRecord struct {

@@ -1,0 +1,63 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"torpor/internal/admin"
+)
+
+func auditCommand(f *flags) *cobra.Command {
+	var limit int
+	cmd := &cobra.Command{
+		Use:     "audit",
+		Short:   "Show who changed what, and who logged in",
+		Long:    "Show the latest changes made through the console, the verbs and the admin API,\nand logins, oldest first. S3 requests are not among them.",
+		Example: "  torpor audit\n  torpor audit --limit 5000 --json | jq '.[] | select(.outcome != \"done\")'",
+		Args:    cobra.NoArgs,
+		PreRunE: func(*cobra.Command, []string) error {
+			if limit < 1 {
+				return fmt.Errorf("--limit is %d: ask for 1 entry or more", limit)
+			}
+			return nil
+		},
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+			entries := []admin.AuditEntry{}
+			for before := int64(0); len(entries) < limit; before = entries[len(entries)-1].ID {
+				older, err := client.Audit(cmd.Context(), before, min(limit-len(entries), admin.MaxAuditEntries))
+				if err != nil {
+					return err
+				}
+				if len(older) == 0 {
+					break
+				}
+				entries = append(entries, older...)
+			}
+			slices.Reverse(entries)
+			return f.report(cmd, entries, func(w io.Writer) { printAudit(w, entries) })
+		}),
+	}
+	cmd.Flags().IntVar(&limit, "limit", 50, "show the latest `N` entries")
+	return cmd
+}
+
+func printAudit(w io.Writer, entries []admin.AuditEntry) {
+	if len(entries) == 0 {
+		fmt.Fprintln(w, "Nothing has been changed yet, and nobody has logged in.")
+		return
+	}
+	row(w, "TIME", "WHO", "VIA", "ADDRESS", "ACTION", "OUTCOME", "DETAILS")
+	for _, e := range entries {
+		var details []string
+		for _, d := range e.Details {
+			details = append(details, d.Name+"="+d.Value)
+		}
+		row(w, e.Time.Local().Format(time.DateTime), cmp.Or(e.Who, "-"), e.Via, cmp.Or(e.Address, "-"), e.Action, e.Outcome, strings.Join(details, "; "))
+	}
+}
