@@ -1,5 +1,147 @@
 package pages
 
-import "net/http"
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
 
-func (p *pages) overview(r *http.Request) (any, error) { return p.API.Status(r.Context()) }
+	"torpor/internal/admin"
+)
+
+type overviewPage struct {
+	admin.Status
+	// Range is day, week or month.
+	Range    string
+	History  admin.History
+	Timeline timeline
+	Charts   []trend
+}
+
+func (p *pages) overview(r *http.Request) (any, error) {
+	page := overviewPage{Range: cmp.Or(r.URL.Query().Get("range"), "day")}
+	var err error
+	if page.Status, err = p.API.Status(r.Context()); err != nil {
+		return nil, err
+	}
+	if page.History, err = p.API.History(r.Context(), page.Range); err != nil {
+		return nil, err
+	}
+	wakes, err := p.API.Wakes(r.Context())
+	if err != nil {
+		return nil, err
+	}
+	page.Timeline = newTimeline(page.History, page.Disks, wakes, viewerZone(r))
+	page.Charts = trends(page.History, page.Status)
+	return page, nil
+}
+
+// Period names the range.
+func (o overviewPage) Period() string {
+	return map[string]string{"day": "24 hours", "week": "7 days", "month": "30 days"}[o.Range]
+}
+
+// A verdict answers whether the data is safe. Tone is a class.
+type verdict struct{ Tone, Title, Text string }
+
+func (o overviewPage) Verdict() verdict {
+	spare, out := o.spareDisks(), 0
+	for _, d := range o.Disks {
+		if d.Health != "ok" {
+			out++
+		}
+	}
+	text := "Any " + diskCount(spare) + " may fail without loss to what is on the cold disks."
+	if spare <= 0 {
+		text = "If one more cold disk fails, data may be lost."
+	}
+	if out > 0 {
+		text = fmt.Sprintf("%s of %d not in full service. %s", diskCount(out), len(o.Disks), text)
+	}
+	switch {
+	case o.Health == "failed":
+		return verdict{"bad", "The pool has failed", "Some data can't be read or written until the problems below are put right."}
+	case o.Health != "ok" || spare <= 0:
+		return verdict{"warn", "Your data needs attention", text}
+	case o.Journal.Copies < 2 && o.Journal.PendingBytes > 0:
+		return verdict{"warn", "Recent writes have only one copy", text}
+	case o.Space.StoredBytes == 0:
+		return verdict{"ok", "Ready for your data", text}
+	}
+	return verdict{"ok", "Your data is safe", text}
+}
+
+func diskCount(n int) string {
+	if n == 1 {
+		return "1 disk"
+	}
+	return fmt.Sprintf("%d disks", n)
+}
+
+// spareDisks returns how many more disks the weakest gear can lose. One that lacks data or parity disks is not in use.
+func (o overviewPage) spareDisks() int {
+	type gear struct{ data, parity, out int }
+	gears := map[int]gear{}
+	for _, d := range o.ColdDisks() {
+		g := gears[d.Gear]
+		if d.Role == "parity" {
+			g.parity++
+		} else {
+			g.data++
+		}
+		if d.Health != "ok" {
+			g.out++
+		}
+		gears[d.Gear] = g
+	}
+	var spares []int
+	for _, g := range gears {
+		if g.data > 0 && g.parity > 0 {
+			spares = append(spares, g.parity-g.out)
+		}
+	}
+	if len(spares) == 0 {
+		return 0
+	}
+	return slices.Min(spares)
+}
+
+func (o overviewPage) ColdDisks() []admin.Disk {
+	return slices.DeleteFunc(slices.Clone(o.Disks), func(d admin.Disk) bool { return d.Role == "hot" })
+}
+
+// Asleep counts the cold disks that are in standby, and Spinning those known not to be.
+func (o overviewPage) Asleep() int { return o.inPower("standby") }
+func (o overviewPage) Spinning() int {
+	return len(o.ColdDisks()) - o.inPower("standby") - o.inPower("unknown")
+}
+
+func (o overviewPage) inPower(state string) int {
+	return len(slices.DeleteFunc(o.ColdDisks(), func(d admin.Disk) bool { return d.Power != state }))
+}
+
+func (o overviewPage) Capacity() int64 { return o.Space.StoredBytes + o.Space.FreeBytes }
+
+func (o overviewPage) IsNearlyFull() bool { return o.Space.FreeBytes < o.Capacity()/10 }
+
+func (o overviewPage) SavedKWh() float64 { return o.History.AlwaysOnKWh - o.History.KWh }
+
+// YearlyKWh is 0 until there is half a day to go by.
+func (o overviewPage) YearlyKWh() float64 {
+	if o.History.Seconds < (12 * time.Hour).Seconds() {
+		return 0
+	}
+	return max(o.SavedKWh(), 0) * (365 * 24 * time.Hour).Seconds() / o.History.Seconds
+}
+
+// Worth is empty if no price is set.
+func (o overviewPage) Worth(kWh float64) string {
+	if o.Energy.PricePerKWh == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%.2f\u00a0%s", kWh*o.Energy.PricePerKWh, o.Energy.Currency)
+}
+
+// IsOlder reports whether the pool's energy has been counted for longer than the range.
+func (o overviewPage) IsOlder() bool { return o.Energy.Since.Before(o.History.From) }

@@ -1,0 +1,67 @@
+package pages
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"torpor/internal/admin"
+)
+
+func TestOverviewVerdict(t *testing.T) {
+	// A gear is spelled d for data and p for parity, in capitals if the disk is out of service.
+	for _, c := range []struct {
+		gears, health string
+		copies        int
+		tone, text    string
+	}{
+		{"ddddpp", "ok", 2, "ok", "Any 2 disks"},
+		{"ddpp ddp", "ok", 2, "ok", "Any 1 disk "},
+		{"ddpp d", "ok", 2, "ok", "Any 2 disks"},
+		{"ddpp", "ok", 1, "warn", "Any 2 disks"},
+		{"Ddpp", "degraded", 2, "warn", "Any 1 disk "},
+		{"DdPp ddpp", "degraded", 2, "warn", "one more"},
+		{"DDPp", "failed", 2, "bad", "can't be read"},
+	} {
+		var o overviewPage
+		o.Health, o.Journal = c.health, admin.Journal{Copies: c.copies, PendingBytes: 1}
+		for i, gear := range strings.Fields(c.gears) {
+			for _, letter := range gear {
+				d := admin.Disk{Gear: i + 1, Role: "data", Health: "ok"}
+				if strings.ContainsRune("pP", letter) {
+					d.Role = "parity"
+				}
+				if strings.ContainsRune("DP", letter) {
+					d.Health = "missing"
+				}
+				o.Disks = append(o.Disks, d)
+			}
+		}
+		if got := o.Verdict(); got.Tone != c.tone || !strings.Contains(got.Text, c.text) {
+			t.Errorf("%+v: got %+v", c, got)
+		}
+	}
+}
+
+func TestTimelineOfAMonth(t *testing.T) {
+	from := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+	woke := from.Add(15*24*time.Hour + time.Minute)
+	h := admin.History{From: from, To: from.AddDate(0, 0, 30), Disks: []admin.DiskHistory{{Path: "/d1", Spans: []admin.Span{
+		{Start: from, State: "standby"}, {Start: woke, State: "active"}, {Start: woke.Add(time.Second), State: "standby"},
+	}}}}
+	var wakes []admin.Wake
+	for at := from.Add(-time.Hour); at.Before(h.To); at = at.Add(5 * time.Minute) {
+		wakes = append(wakes, admin.Wake{Time: at, Disk: "/d1", Cause: "read", Detail: strings.Repeat("é\n", 600)})
+	}
+	got := newTimeline(h, nil, wakes, time.FixedZone("", 3600))
+	row := got.Rows[0]
+	if row.Bands["active"] != "M1440 0H1441V1H1440z" || row.Bands["standby"] != "M0 0H1440V1H0zM1441 0H2880V1H1441z" {
+		t.Errorf("a wake of a second should take one column: %v", row.Bands)
+	}
+	if got.WakeCount != 30*24*12 || len(row.Marks) != marksInRow {
+		t.Errorf("%d wakes have %d marks", got.WakeCount, len(row.Marks))
+	}
+	if text := row.Marks[0].Text; !strings.HasPrefix(text, "Tue 1 Jan 01:00 · read: é é") || !strings.HasSuffix(text, "and 57 more") || len(text) > 1000 {
+		t.Errorf("the first mark says %q", text)
+	}
+}
