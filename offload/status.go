@@ -33,6 +33,10 @@ type Status struct {
 	Jobs  []pool.Job
 	// Verified is when the data that has gone longest without a scrub was last known to be intact.
 	Verified time.Time
+	// DamagedStripes have damage beyond repair.
+	DamagedStripes int
+	// DamagedFiles wait for repair.
+	DamagedFiles int
 
 	Cache CacheStatus
 }
@@ -60,6 +64,7 @@ func (j *Journal) Status() Status {
 	free, _ := j.pool.Free()
 	s := Status{PoolID: j.id.String(), Health: cold.Health, Warnings: cold.Warnings, Reclaiming: j.isReclaiming.Load()}
 	s.Jobs, s.Verified, s.Cache = cold.Jobs, cold.Verified, j.cacheStatus()
+	s.DamagedStripes, s.DamagedFiles = cold.DamagedStripes, cold.DamagedFiles
 	j.locked(func() {
 		var namespace int64
 		_, namespace, s.Oldest = j.backlog()

@@ -36,13 +36,17 @@ type Status struct {
 	Verified time.Time
 	// Packed is the size of all packs, dead data included.
 	Packed int64
+	// DamagedStripes have damage beyond repair.
+	DamagedStripes int
+	// DamagedFiles wait for repair.
+	DamagedFiles int
 }
 
 // Status touches no disk.
 func (p *Pool) Status() Status {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	status := Status{Health: HealthOK}
+	status := Status{Health: HealthOK, DamagedFiles: len(p.damaged)}
 	failed := p.fenced != nil
 	if failed {
 		status.Warnings = append(status.Warnings, p.fenced.Error())
@@ -57,6 +61,7 @@ func (p *Pool) Status() Status {
 			}
 		}
 		if g.damaged > 0 {
+			status.DamagedStripes += g.damaged
 			status.Health = HealthDegraded
 			status.Warnings = append(status.Warnings, fmt.Sprintf("%d stripes of gear %d have damage beyond repair: \"torpor scrub\" names the objects; "+
 				"upload them again or delete them, and run \"torpor compact\"", g.damaged, g.number))

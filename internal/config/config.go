@@ -1,5 +1,5 @@
 // Package config reads torpor.toml, and reports each mistake in it with its
-// line and its remedy. It edits the lists of disks, and looks at none of them.
+// line and its remedy. It edits single settings and the lists of disks, and looks at no disk.
 package config
 
 import (
@@ -35,6 +35,7 @@ type Config struct {
 	Gears   []pool.GearPaths
 	S3      S3
 	TLS     TLS
+	Metrics Metrics
 	Power   Power
 	// ScrubPeriod is how often everything is verified.
 	ScrubPeriod time.Duration
@@ -125,6 +126,7 @@ func Parse(path string, text []byte) (*Config, error) {
 	c.ScrubPeriod = readScrub(root.table("scrub"))
 	c.S3 = readS3(root.table("s3"), c)
 	c.TLS = readTLS(root.table("tls"), c)
+	c.Metrics = readMetrics(root.table("metrics"))
 	power := root.table("power")
 	c.Power = readPower(power)
 	c.Power.Schedule, c.Power.Caps = readSchedule(power, c), readCaps(power, c)

@@ -9,7 +9,7 @@ import (
 // tableKeys lists every key by the table that it belongs to.
 func tableKeys() map[string][]string {
 	return map[string][]string{
-		"":      {"listen", "console", "hot", "gear", "scrub", "s3", "tls", "power"},
+		"":      {"listen", "console", "hot", "gear", "scrub", "s3", "tls", "metrics", "power"},
 		"hot":   {"disks", "journal_size", "cache_size", "target_hit_rate", "max_age"},
 		"gear":  {"data", "parity"},
 		"scrub": {"period"},
@@ -19,6 +19,7 @@ func tableKeys() map[string][]string {
 			"driver", "idle_timeout", "spin_up", "io_timeout", "wear_budget", "min_gear", "quiet_hours", "awake_hours", "predict",
 			"concentrate", "cap", "cap_file", "cap_schedule", "ups", "price_per_kwh", "currency", "model", "commands",
 		},
+		"metrics":            {"public"},
 		"power.cap_schedule": {"hours", "cap"},
 		"power.ups":          {"server", "name", "cap"},
 		"power.model":        {"active_watts", "idle_watts", "standby_watts", "spin_up_watts", "spin_up_seconds"},
