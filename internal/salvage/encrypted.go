@@ -38,6 +38,7 @@ func (r *run) decrypt(ctx context.Context, to *draft, e store.Extent, entry *Ent
 		if err := ctx.Err(); err != nil {
 			return err
 		}
+		r.progress(r.done+entry.Size, r.total)
 		sealed := r.buffer[:min(end-off, crypt.PackageSize)]
 		if why := r.readFull(e, sealed, off); why != "" {
 			reason = why

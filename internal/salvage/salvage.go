@@ -45,12 +45,20 @@ type run struct {
 	out       *output
 	report    Report
 	buffer    []byte
+	// done counts the objects before the current one.
+	done, total int64
+	progress    func(done, total int64)
 }
 
 // Run writes the objects on the data disk at path below out. It only reads the
 // disk. The master key may be nil. Objects that are incomplete or cannot be
 // decrypted are no error: see Report.Shortfall.
 func Run(ctx context.Context, path, out string, masterKey *crypt.MasterKey) (Report, error) {
+	return RunWithProgress(ctx, path, out, masterKey, func(_, _ int64) {})
+}
+
+// RunWithProgress is Run that tells progress how many of the objects' bytes it has dealt with.
+func RunWithProgress(ctx context.Context, path, out string, masterKey *crypt.MasterKey, progress func(done, total int64)) (Report, error) {
 	path, out, err := separate(path, out)
 	if err != nil {
 		return Report{}, err
@@ -60,7 +68,7 @@ func Run(ctx context.Context, path, out string, masterKey *crypt.MasterKey) (Rep
 		return Report{}, err
 	}
 	defer remains.Close()
-	r := &run{remains: remains, masterKey: masterKey, buffer: make([]byte, 1<<20), report: Report{
+	r := &run{remains: remains, masterKey: masterKey, progress: progress, buffer: make([]byte, 1<<20), report: Report{
 		Catalogue: remains.Time.UTC(), Warnings: append([]string{}, remains.Warnings...),
 		Renamed: []Entry{}, Incomplete: []Entry{}, Encrypted: []Entry{},
 	}}
@@ -79,7 +87,14 @@ func Run(ctx context.Context, path, out string, masterKey *crypt.MasterKey) (Rep
 
 func (r *run) saveAll(ctx context.Context) error {
 	folders := folders{found: map[string]bool{}}
-	if err := r.eachObject(ctx, func(o object) error { folders.note(o); return nil }); err != nil {
+	err := r.eachObject(ctx, func(o object) error {
+		folders.note(o)
+		if r.holds(o) {
+			r.total += sizeOf(o)
+		}
+		return nil
+	})
+	if err != nil {
 		return err
 	}
 	var unlisted bool
@@ -88,6 +103,10 @@ func (r *run) saveAll(ctx context.Context) error {
 			r.report.Elsewhere++
 			return nil
 		}
+		defer func() {
+			r.done += sizeOf(o)
+			r.progress(r.done, r.total)
+		}()
 		if obstacle := r.unlock(o); obstacle != "" {
 			entry := o.entry()
 			entry.Reason = obstacle
@@ -102,6 +121,13 @@ func (r *run) saveAll(ctx context.Context) error {
 		}
 		return nil
 	})
+}
+
+func sizeOf(o object) (size int64) {
+	for _, e := range o.Extents {
+		size += e.Size
+	}
+	return size
 }
 
 // eachObject visits the catalogue's objects, and then those that only trailers know.
@@ -203,6 +229,7 @@ func (r *run) copyPlain(ctx context.Context, to *draft, e store.Extent, entry *E
 			return err
 		}
 		off, entry.Size = off+int64(n), entry.Size+int64(n)
+		r.progress(r.done+entry.Size, r.total)
 	}
 	return nil
 }
