@@ -3,12 +3,16 @@ package web
 import (
 	"log/slog"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"torpor/internal/admin"
+	"torpor/spindown"
 )
 
 func (c *Console) metricsHandler() http.Handler {
@@ -74,7 +78,8 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
 	raw := p.cfg.Journal.Status()
-	s := describe(raw, p.cfg.Gate.Status())
+	cold := p.cfg.Gate.Status()
+	s := describe(raw, cold)
 	p.cfg.addSMART(&s)
 
 	for _, state := range []string{"ok", "degraded", "failed"} {
@@ -89,6 +94,7 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	emit(gauge, "journal_pending_bytes", "Bytes that are not yet on the cold disks.", float64(s.Journal.PendingBytes), nil)
 	emit(gauge, "journal_pending_age_seconds", "Age of the oldest write that is not yet on the cold disks.", age.Seconds(), nil)
+	emit(gauge, "journal_max_age_seconds", "The age at which a write is due on the cold disks.", p.cfg.JournalMaxAge.Seconds(), nil)
 	emit(gauge, "journal_used_bytes", "Bytes that each journal copy takes up.", float64(s.Journal.UsedBytes), nil)
 	emit(gauge, "journal_size_bytes", "Bytes that each journal copy may take up.", float64(s.Journal.SizeBytes), nil)
 	emit(gauge, "journal_copies", "Hot disks that hold the journal.", float64(s.Journal.Copies), nil)
@@ -105,6 +111,9 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 		unverified = max(0, time.Since(s.Verified))
 	}
 	emit(gauge, "pool_verified_age_seconds", "Time since the data that has gone longest without a scrub was known to be intact.", unverified.Seconds(), nil)
+	emit(gauge, "scrub_period_seconds", "The time in which all data is to be verified once.", p.cfg.ScrubPeriod.Seconds(), nil)
+	emit(gauge, "pool_damaged_stripes", "Stripes with damage beyond repair.", float64(raw.DamagedStripes), nil)
+	emit(gauge, "pool_damaged_files", "Damaged files that are not repaired yet.", float64(raw.DamagedFiles), nil)
 	for _, kind := range []string{"scrub", "rebuild", "compact", "remove"} {
 		var running, done, total int64
 		for _, job := range s.Jobs {
@@ -125,7 +134,8 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 	saved := energy.AlwaysOnJoules - energy.Joules
 	emit(gauge, "modelled_power_watts", "Modelled draw of the cold disks.", energy.Watts, nil)
 	emit(gauge, "modelled_saved_joules", "Modelled energy saved against always-on.", saved, nil)
-	emit(gauge, "modelled_saved_money", "Modelled money saved against always-on, at price_per_kwh.", saved/joulesPerKWh*p.cfg.PricePerKWh, nil)
+	price, _ := p.cfg.price()
+	emit(gauge, "modelled_saved_money", "Modelled money saved against always-on, at price_per_kwh.", saved/joulesPerKWh*price, nil)
 	for _, d := range energy.Disks {
 		emit(counter, "disk_modelled_always_on_joules_total", "Modelled energy of the cold disk if it never slept.", d.AlwaysOnJoules, prometheus.Labels{"disk": d.Path})
 		for name, state := range d.States {
@@ -135,13 +145,29 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 		}
 	}
 
-	for _, d := range s.Disks {
+	if p.cfg.WakeCounts != nil {
+		for cause, count := range p.cfg.WakeCounts() {
+			emit(counter, "wakes_total", "Spin-ups of all cold disks, by cause.", float64(count), prometheus.Labels{"cause": string(cause)})
+		}
+	}
+	collectDisks(emit, s.Disks, cold)
+}
+
+func collectDisks(emit emitter, disks []admin.Disk, cold []spindown.DiskPower) {
+	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
+	for _, d := range disks {
 		disk := prometheus.Labels{"disk": d.Path, "role": d.Role}
+		for _, state := range []string{"ok", "missing", "failed", "rebuilding"} {
+			emit(gauge, "disk_health", "1 for the state that the disk is in.", oneIf(d.Health == state),
+				prometheus.Labels{"disk": d.Path, "role": d.Role, "state": state})
+		}
 		emit(gauge, "disk_healthy", "1 if the disk's health is ok.", oneIf(d.Health == "ok"), disk)
 		emit(gauge, "disk_capacity_bytes", "Size of the disk.", float64(d.CapacityBytes), disk)
 		emit(gauge, "disk_used_bytes", "Bytes in use on the disk.", float64(d.UsedBytes), disk)
 		if d.Role != "hot" {
 			emit(gauge, "disk_standby", "1 if the cold disk is in standby.", oneIf(d.Power == "standby"), disk)
+			troubled := slices.ContainsFunc(cold, func(p spindown.DiskPower) bool { return p.Path == d.Path && p.Problem != "" })
+			emit(gauge, "disk_power_problem", "1 if something is wrong with the cold disk's power control.", oneIf(troubled), disk)
 			emit(counter, "disk_spin_ups_total", "Spin-ups of the cold disk.", float64(d.SpinUps), disk)
 			emit(counter, "disk_outside_wakes_total", "Spin-ups of the cold disk that something other than Torpor caused.", float64(d.OutsideWakes), disk)
 		}

@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"time"
 	"net/netip"
+	"time"
 
 	"golang.org/x/time/rate"
 

@@ -102,6 +102,7 @@ func (d *document) findLines(text []byte) {
 				at = at.key(string(keys.Node().Data))
 				note(at, keys.Node())
 			}
+			note(at.value(), node.Value())
 			walk(at, node.Value())
 		case unstable.InlineTable:
 			for fields := node.Children(); fields.Next(); {

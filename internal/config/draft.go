@@ -59,8 +59,8 @@ func (c *Config) disksAt(p Place) *[]string {
 	return &c.Gears[p.Gear-1].Parity
 }
 
-// A Draft is a config whose lists of disks are being changed, and nothing else
-// in its text. It is valid after every change. Paths are clean and absolute.
+// A Draft is a config whose settings or lists of disks are being changed, and nothing
+// else in its text. It is valid after every change. Paths are clean and absolute.
 type Draft struct {
 	*Config
 	// mark is the byte order mark, if the file has one.

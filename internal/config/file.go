@@ -34,7 +34,7 @@ func readFile(path string) ([]byte, error) {
 // it. After a crash it has its old text or its new one.
 func (d *Draft) Save() error {
 	if err := replaceFile(d.Path, d.Text()); err != nil {
-		return fmt.Errorf("can't update %s, which lists the disks: %w; let the server's user write the file and its directory", d.Path, err)
+		return fmt.Errorf("can't update %s: %w; let the server's user write the file and its directory", d.Path, err)
 	}
 	return nil
 }

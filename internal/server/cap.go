@@ -65,6 +65,14 @@ func (p *powerCap) Get() admin.Cap {
 }
 
 func (p *powerCap) Set(watts float64) error {
+	if err := p.check(watts); err != nil {
+		return err
+	}
+	p.override.Set(watts)
+	return nil
+}
+
+func (p *powerCap) check(watts float64) error {
 	switch least := p.gate.LeastCap(); {
 	case watts == 0:
 	case p.power.Driver == "none":
@@ -72,6 +80,5 @@ func (p *powerCap) Set(watts float64) error {
 	case watts < least:
 		return pool.Refuse("no disk can start under a cap of %g W: the least that works is %.6g W", watts, least)
 	}
-	p.override.Set(watts)
 	return nil
 }

@@ -33,7 +33,7 @@ func (q quotas) Set(name string, bytes int64) (admin.Quota, error) {
 
 func explainBucket(name string, err error) error {
 	if errors.Is(err, store.ErrNoSuchBucket) || errors.Is(err, store.ErrInvalidBucketName) {
-		return pool.Refuse("there is no bucket named %q: create it with an S3 client first", name)
+		return pool.Refuse("there is no bucket named %q: create it first, in the console or with an S3 client", name)
 	}
 	return err
 }

@@ -116,8 +116,11 @@ func (c *caps) poll(ctx context.Context, source string, read func(context.Contex
 func (c *caps) update(source string, watts float64) {
 	c.mu.Lock()
 	c.watts[source] = watts
-	if source == fromCommand {
+	switch source { // Each of these two takes the other's place.
+	case fromCommand:
 		delete(c.watts, fromConfig)
+	case fromConfig:
+		delete(c.watts, fromCommand)
 	}
 	c.mu.Unlock()
 	c.announce()
