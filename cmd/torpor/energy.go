@@ -24,13 +24,14 @@ func printDiskEnergy(w io.Writer, disks []admin.DiskEnergy) {
 	for _, state := range states {
 		head = append(head, strings.ToUpper(state))
 	}
-	row(w, append(head, "TOTAL", "ALWAYS-ON")...)
+	rows := [][]string{append(head, "TOTAL", "ALWAYS-ON")}
 	kwh := func(amount float64) string { return fmt.Sprintf("%.3f", amount) }
 	for _, d := range disks {
 		cells := []string{d.Path}
 		for _, state := range states {
 			cells = append(cells, kwh(d.States[state].KWh))
 		}
-		row(w, append(cells, kwh(d.KWh), kwh(d.AlwaysOnKWh))...)
+		rows = append(rows, append(cells, kwh(d.KWh), kwh(d.AlwaysOnKWh)))
 	}
+	printTable(w, 1, rows)
 }

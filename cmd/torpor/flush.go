@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
 
@@ -18,8 +19,14 @@ disks now. This wakes the disks that it needs, and returns when it is done.`,
 		Example: "  torpor flush && torpor sleep",
 		Args:    cobra.NoArgs,
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			stop := showProgress(cmd, client, func(s admin.Status) string {
-				return "Flushing: " + size(s.Journal.PendingBytes) + " to go" + spinningUp(s)
+			var total int64
+			stop := pollProgress(cmd, "Flushing", func(ctx context.Context) (step, error) {
+				s, err := client.Status(ctx)
+				total = max(total, s.Journal.PendingBytes)
+				if waiting := spinningUp(s); waiting != "" {
+					return step{doing: "Flushing" + waiting}, err
+				}
+				return step{"Flushing", total - s.Journal.PendingBytes, total}, err
 			})
 			status, err := client.Flush(cmd.Context())
 			stop()

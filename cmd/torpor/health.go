@@ -16,8 +16,8 @@ func healthCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:   "health",
 		Short: "Show each drive's temperature, bad sectors and wear",
-		Long: "Show each drive's temperature, bad sectors and wear, as last read. This wakes no disk: " +
-			"a cold disk is read only while it spins anyway. --json adds each drive's history.",
+		Long: `Show each drive's temperature, bad sectors and wear, as last read. This wakes no
+disk: a cold disk is read only while it spins anyway. --json adds each drive's history.`,
 		Example: "  torpor health\n  torpor health --json | jq '.disks[].smart.warnings'",
 		Args:    cobra.NoArgs,
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
@@ -32,14 +32,16 @@ func healthCommand(f *flags) *cobra.Command {
 
 func printHealth(w io.Writer, health admin.Health) {
 	var notes [][]string
-	row(w, "DISK", "MODEL", "SERIAL", "SMART", "°C", "REALLOC", "PENDING", "UNCORR", "STARTS", "LOADS", "HOURS", "READ")
+	rows := [][]string{{"DISK", "MODEL", "SERIAL", "SMART", "°C", "REALLOC", "PENDING", "UNCORR", "STARTS", "LOADS", "HOURS", "READ"}}
 	for _, d := range health.Disks {
 		s, read := &admin.SMART{}, "never"
 		if d.SMART != nil {
 			s, read = d.SMART, humanize.Time(d.SMART.Time)
 		}
-		row(w, d.Path, cmp.Or(s.Model, "-"), cmp.Or(s.Serial, "-"), cmp.Or(s.Assessment, "-"), figure(s.Celsius), figure(s.Reallocated),
-			figure(s.Pending), figure(s.Uncorrectable), figure(s.StartStops), figure(s.LoadCycles), figure(s.PowerOnHours), read)
+		rows = append(rows, []string{
+			d.Path, cmp.Or(s.Model, "-"), cmp.Or(s.Serial, "-"), cmp.Or(s.Assessment, "-"), figure(s.Celsius), figure(s.Reallocated),
+			figure(s.Pending), figure(s.Uncorrectable), figure(s.StartStops), figure(s.LoadCycles), figure(s.PowerOnHours), read,
+		})
 		for _, warning := range s.Warnings {
 			label := "Warning"
 			if warning.Critical {
@@ -51,6 +53,7 @@ func printHealth(w io.Writer, health admin.Health) {
 			notes = append(notes, []string{"Note", d.Path + ": " + d.Problem})
 		}
 	}
+	printTable(w, 4, rows)
 	if len(notes) > 0 {
 		fmt.Fprintln(w)
 	}

@@ -139,7 +139,7 @@ func TestCommandLines(t *testing.T) {
 	expect(t, "serve --config absent.toml", 1, "absent.toml: no such file")
 	expect(t, "serve --config bad.toml", 1, `^torpor: bad.toml:2: unknown key "lisen"`)
 	for _, cmd := range rootCommand().Commands() {
-		expect(t, cmd.Name()+" --help", 0, "Examples:\n  torpor "+cmd.Name())
+		expect(t, cmd.Name()+" --help", 0, "(?s)Examples:\n.*torpor "+cmd.Name())
 	}
 }
 

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -28,8 +30,15 @@ hold them, and returns when they are cached. With no argument, list the pins.`,
 				}
 				return f.report(cmd, pins, func(w io.Writer) { printPins(w, pins) })
 			}
-			stop := showProgress(cmd, client, func(admin.Status) string { return "Pinning" })
-			pin, err := client.Pin(cmd.Context(), parsePin(args[0]))
+			wanted := parsePin(args[0])
+			stop := pollProgress(cmd, "Pinning", func(ctx context.Context) (step, error) {
+				pins, err := client.Pins(ctx)
+				if i := slices.IndexFunc(pins, func(p admin.PinUsage) bool { return p.Pin == wanted }); i >= 0 {
+					return step{"Pinning", pins[i].HotBytes, pins[i].Bytes}, nil
+				}
+				return step{doing: "Pinning"}, err
+			})
+			pin, err := client.Pin(cmd.Context(), wanted)
 			stop()
 			if err != nil {
 				return err
@@ -63,11 +72,12 @@ func parsePin(arg string) admin.Pin {
 
 func printPins(w io.Writer, pins []admin.PinUsage) {
 	if len(pins) == 0 {
-		fmt.Fprintln(w, "Nothing is pinned.")
+		fmt.Fprintln(w, `Nothing is pinned. "torpor pin BUCKET" lets a bucket be read without waking a disk.`)
 		return
 	}
-	row(w, "PIN", "OBJECTS", "SIZE", "HOT")
+	rows := [][]string{{"PIN", "OBJECTS", "SIZE", "HOT"}}
 	for _, pin := range pins {
-		row(w, pin.String(), strconv.FormatInt(pin.Objects, 10), size(pin.Bytes), size(pin.HotBytes))
+		rows = append(rows, []string{pin.String(), strconv.FormatInt(pin.Objects, 10), size(pin.Bytes), size(pin.HotBytes)})
 	}
+	printTable(w, 1, rows)
 }

@@ -43,7 +43,9 @@ The cold disks lack the master key. Without it, all but SSE-S3 objects can be re
 		if err != nil {
 			return err
 		}
+		_, stop := startProgress(cmd, "Recovering from the cold disks")
 		found, err := server.Recover(cmd.Context(), cfg, force, key, logger(cmd))
+		stop()
 		written := found.Time.Local().Format(time.DateTime + " MST")
 		if err != nil {
 			printWarnings(cmd.ErrOrStderr(), found.Warnings)

@@ -58,7 +58,9 @@ The box has one 4+2 gear, unless --config describes another. Flags come before b
 			if err != nil {
 				return err
 			}
+			_, stop := startProgress(cmd, "Simulating")
 			report, err := simulate.Run(cmd.Context(), trace, settings)
+			stop()
 			if err != nil {
 				return err
 			}
@@ -113,11 +115,12 @@ func printSimulation(w io.Writer, title string, r *simulate.Report) {
 	row(w, fmt.Sprintf("%s: %d requests in %.1f days; data %s, cache %s, journal %s",
 		title, r.Requests, r.Days, size(r.Bytes), size(r.CacheSize), size(r.JournalSize)))
 	fmt.Fprintf(w, "Policies: %s\n\n", cmp.Or(strings.Join(r.Policies, ", "), "none"))
-	row(w, "SERVER", "COLD DISKS", "SAVED", "SPIN-UPS A DAY", "GETS THAT WAITED")
+	rows := [][]string{{"SERVER", "COLD DISKS", "SAVED", "SPIN-UPS A DAY", "GETS THAT WAITED"}}
 	for _, name := range simulate.Servers() {
 		result := r.Results[name]
-		row(w, name, fmt.Sprintf("%.2f W", result.Watts), share(result.Saved), fmt.Sprintf("%.1f", result.SpinUpsPerDay), share(result.Waited))
+		rows = append(rows, []string{name, fmt.Sprintf("%.2f W", result.Watts), share(result.Saved), fmt.Sprintf("%.1f", result.SpinUpsPerDay), share(result.Waited)})
 	}
+	printTable(w, 1, rows)
 	fmt.Fprintf(w, "\nCounted as Torpor's are, with those that follow a miss during its spin-up, %s of lru's GETs waited.\n", share(r.LRUWaitedStrictly))
 	fmt.Fprintf(w, "With %g W of hot disks counted against it, Torpor saves %s. Every figure is modelled.\n", r.HotWatts, share(r.SavedWithHot))
 }

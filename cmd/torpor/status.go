@@ -100,14 +100,15 @@ func describeJob(job admin.Job) string {
 }
 
 func printDisks(w io.Writer, disks []admin.Disk) {
-	row(w, "DISK", "ROLE", "GEAR", "HEALTH", "POWER", "SPIN-UPS", "USED", "SIZE")
+	rows := [][]string{{"DISK", "ROLE", "GEAR", "HEALTH", "POWER", "SPIN-UPS", "USED", "SIZE"}}
 	for _, d := range disks {
 		gear, spinUps := "-", "-"
 		if d.Role != "hot" {
 			gear, spinUps = strconv.Itoa(d.Gear), strconv.FormatInt(d.SpinUps, 10)
 		}
-		row(w, d.Path, d.Role, gear, d.Health, d.Power, spinUps, size(d.UsedBytes), size(d.CapacityBytes))
+		rows = append(rows, []string{d.Path, d.Role, gear, d.Health, d.Power, spinUps, size(d.UsedBytes), size(d.CapacityBytes)})
 	}
+	printTable(w, 5, rows)
 	gap := "\n"
 	for _, d := range disks {
 		if d.Problem == "" {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -79,11 +80,12 @@ func compactCommand(f *flags) *cobra.Command {
 
 // awaitJob shows the progress of the given kinds of job until call returns.
 func awaitJob[Result any](cmd *cobra.Command, client *admin.Client, doing string, call func(context.Context) (Result, error), kinds ...string) (Result, error) {
-	stop := showProgress(cmd, client, func(s admin.Status) string {
+	stop := pollProgress(cmd, doing, func(ctx context.Context) (step, error) {
+		s, err := client.Status(ctx)
 		if i := slices.IndexFunc(s.Jobs, func(job admin.Job) bool { return slices.Contains(kinds, job.Kind) }); i >= 0 {
-			return describeJob(s.Jobs[i])
+			return step{strings.TrimSpace(doing + " " + s.Jobs[i].Disk), s.Jobs[i].DoneBytes, s.Jobs[i].TotalBytes}, nil
 		}
-		return doing + spinningUp(s)
+		return step{doing: doing + spinningUp(s)}, err
 	})
 	result, err := call(cmd.Context())
 	stop()

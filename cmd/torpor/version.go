@@ -14,7 +14,8 @@ func versionCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "version",
 		Short:   "Show the version, and that of the on-disk format",
-		Example: "  torpor version --json",
+		Long:    "Show the version of this program, and that of the format in which it writes disks.",
+		Example: "  torpor version\n  torpor version --json",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			versions := map[string]any{"version": version(), "format_version": disk.FormatVersion}

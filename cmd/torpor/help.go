@@ -1,0 +1,62 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+// arrangeHelp sorts the verbs under headings.
+func arrangeHelp(root *cobra.Command) {
+	for _, group := range []struct {
+		title string
+		verbs []string
+	}{
+		{"Set up and run:", []string{"init", "serve", "doctor"}},
+		{"See how it is doing:", []string{"status", "health", "wakes", "alert", "audit"}},
+		{"Save power:", []string{"sleep", "wake", "pin", "unpin", "cap", "power", "simulate"}},
+		{"Share it:", []string{"key", "quota"}},
+		{"Look after the data:", []string{"disk", "flush", "scrub", "compact", "master-key"}},
+		{"After a disaster:", []string{"recover", "salvage"}},
+		{"About torpor:", []string{"completion", "version"}},
+	} {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
+		for _, verb := range root.Commands() {
+			if slices.Contains(group.verbs, verb.Name()) {
+				verb.GroupID = group.title
+			}
+		}
+	}
+	root.SetHelpCommandGroupID("About torpor:")
+	for _, verb := range verbsBelow(root) {
+		explainArguments(verb)
+	}
+}
+
+// verbsBelow lists the verbs at every depth.
+func verbsBelow(parent *cobra.Command) (verbs []*cobra.Command) {
+	for _, verb := range parent.Commands() {
+		verbs = append(append(verbs, verb), verbsBelow(verb)...)
+	}
+	return verbs
+}
+
+// explainArguments adds to a complaint about the arguments, which may only count them, what they should be.
+func explainArguments(verb *cobra.Command) {
+	check := verb.Args
+	if check == nil {
+		return
+	}
+	verb.Args = func(cmd *cobra.Command, args []string) error {
+		switch err := check(cmd, args); {
+		case err == nil || strings.Contains(err.Error(), "--help"):
+			return err
+		case cmd.HasSubCommands():
+			return fmt.Errorf(`%w: see "%s --help"`, err, cmd.CommandPath())
+		default:
+			return fmt.Errorf("%w\nusage: %s", err, cmd.UseLine())
+		}
+	}
+}

@@ -1,0 +1,58 @@
+package main
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func TestEveryVerbIsExplained(t *testing.T) {
+	root := rootCommand()
+	// An example ends at a pipe, a redirection, a comment or the gap before its explanation.
+	example := regexp.MustCompile(`(?m)(?:^ +|&& |\| |<\()torpor ((?:[^\s|&<>)#]+ ?)*)`)
+	word := regexp.MustCompile(`"[^"]*"|'[^']*'|\S+`)
+	for _, verb := range append(verbsBelow(root), root) {
+		path := verb.CommandPath()
+		if verb.Short == "" || verb.Long == "" || !strings.Contains(verb.Example, path) {
+			t.Errorf("%q needs a Short, a Long and an Example of itself", path)
+		}
+		if verb.Parent() == root && verb.GroupID == "" {
+			t.Errorf("%q is in no group of arrangeHelp", path)
+		}
+		if verb.Flag("json") == nil && !slices.Contains([]string{"torpor", "torpor serve", "torpor completion"}, path) {
+			t.Errorf("%q lacks --json", path)
+		}
+		examples := example.FindAllStringSubmatch(verb.Example, -1)
+		if len(examples) < strings.Count(verb.Example, "\n")+1 {
+			t.Errorf("a line of the examples of %q runs no verb", path)
+		}
+		for _, line := range examples {
+			args := word.FindAllString(line[1], -1)
+			for i := range args {
+				args[i] = strings.Trim(args[i], `"'`)
+			}
+			if err := parse(args); err != nil {
+				t.Errorf("the example \"torpor %s\": %v", line[1], err)
+			}
+		}
+	}
+}
+
+// parse checks a command line as far as it can without running it.
+func parse(args []string) error {
+	verb, rest, err := rootCommand().Find(args)
+	if err != nil {
+		return err
+	}
+	if err := verb.ParseFlags(rest); err != nil {
+		return err
+	}
+	return verb.ValidateArgs(verb.Flags().Args())
+}
+
+func TestWrongArgumentsShowTheUsage(t *testing.T) {
+	expect(t, "salvage", 1, `usage: torpor salvage PATH OUT`)
+	expect(t, "completion csh", 1, `usage: torpor completion bash\|zsh\|fish`)
+	expect(t, "disk ad", 1, `see "torpor disk --help"`)
+}
