@@ -70,6 +70,11 @@ linters:
           files: ["**/internal/salvage/**", "!$test"]
           allow: [torpor/internal/salvage, torpor/internal/store, torpor/internal/crypt, torpor/pool, torpor/internal/catalogue, torpor/internal/disk]
           deny: *upwards
+        alert:
+          list-mode: lax
+          files: ["**/internal/alert/**", "!$test"]
+          allow: [torpor/internal/alert, torpor/internal/admin]
+          deny: *upwards
         simulate:
           list-mode: lax
           files: ["**/internal/simulate/**", "!$test"]

@@ -1,9 +1,38 @@
 package server
 
-import "context"
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
 
-type alerts struct{}
+	"torpor/internal/admin"
+	"torpor/internal/alert"
+)
 
-func newAlerts(*parts) *alerts { return &alerts{} }
+const alertsFile = "alerts"
 
-func (*alerts) run(context.Context) {}
+// alerts keeps the watcher's channels and state on the hot disks.
+type alerts struct{ *alert.Watcher }
+
+func newAlerts(p *parts) alerts {
+	host, _ := os.Hostname() // A box without a name still raises alerts.
+	watcher := alert.New(alert.Config{
+		Box: cmp.Or(host, "an unnamed box"), Logger: p.log,
+		Status: func(ctx context.Context) (admin.Status, error) { return p.api.Status(ctx) },
+		Save: func(content []byte) error {
+			if len(p.hot.put(alertsFile, content)) == 0 {
+				return errors.New("no hot disk takes the file: are they full, or missing?")
+			}
+			return nil
+		},
+	})
+	for path, content := range p.hot.stored(alertsFile, alert.MaxFile) {
+		if err := watcher.Load(content); err != nil {
+			p.log.Warn("a copy of the alerts and their channels is ignored", "disk", path, "reason", err)
+		}
+	}
+	return alerts{watcher}
+}
+
+func (a alerts) run(ctx context.Context) { a.Run(ctx) }

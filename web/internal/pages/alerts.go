@@ -1,5 +1,19 @@
 package pages
 
-import "net/http"
+import (
+	"net/http"
 
-func (p *pages) alerts(r *http.Request) (any, error) { return p.API.Status(r.Context()) }
+	"torpor/internal/admin"
+)
+
+const shownNotices = 25
+
+type alertsView struct{ admin.Alerts }
+
+func (p *pages) alerts(r *http.Request) (any, error) {
+	alerts, err := p.API.Alerts(r.Context())
+	return alertsView{alerts}, err
+}
+
+// Latest is as many notices as the page lists.
+func (v alertsView) Latest() []admin.Notice { return v.Recent[:min(len(v.Recent), shownNotices)] }

@@ -1,0 +1,146 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"torpor/internal/admin"
+)
+
+func alertCommand(f *flags) *cobra.Command {
+	return f.group(&cobra.Command{
+		Use:   "alert",
+		Short: "See what is wrong, and choose who is told",
+	}, "list, add, remove or test", alertListCommand(f), alertAddCommand(f), alertRemoveCommand(f), alertTestCommand(f))
+}
+
+func alertListCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:     "list",
+		Short:   "List what is firing, and the channels",
+		Example: "  torpor alert list",
+		Args:    cobra.NoArgs,
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+			alerts, err := client.Alerts(cmd.Context())
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, alerts, func(w io.Writer) { printAlerts(w, alerts) })
+		}),
+	}
+}
+
+func printAlerts(w io.Writer, alerts admin.Alerts) {
+	if len(alerts.Firing) == 0 {
+		fmt.Fprintln(w, "No alert is firing.")
+	} else {
+		row(w, "SINCE", "LEVEL", "ALERT")
+	}
+	for _, a := range alerts.Firing {
+		level := "warning"
+		if !a.Gone.IsZero() {
+			level = "clearing"
+		} else if a.Critical {
+			level = "critical"
+		}
+		row(w, a.Since.Local().Format(time.DateTime), level, a.Summary)
+	}
+	if len(alerts.Channels) == 0 {
+		fmt.Fprintln(w, "\nNobody is told of alerts: \"torpor alert add\" adds a channel.")
+		return
+	}
+	fmt.Fprintln(w)
+	row(w, "CHANNEL", "KIND", "TO", "LAST ALERT")
+	for _, c := range alerts.Channels {
+		last := "none yet"
+		if d := alerts.LastDelivery(c.Name); d.Error != "" {
+			last = d.State + ": " + d.Error
+		} else if d.State != "" {
+			last = d.State
+		}
+		row(w, c.Name, c.Kind, c.Target, last)
+	}
+}
+
+func alertAddCommand(f *flags) *cobra.Command {
+	var settings admin.ChannelSettings
+	var urlFile, tokenFile, passwordFile string
+	cmd := &cobra.Command{
+		Use:   "add NAME --kind KIND",
+		Short: "Add a channel: a webhook, an ntfy topic or e-mail",
+		Long: `Add a channel to which alerts go. URLs, tokens and passwords are read from files,
+since other users can see a command's arguments. One file may be -, for standard input.`,
+		Example: `  torpor alert add phone --kind ntfy --url-file topic.txt
+  torpor alert add mail --kind email --server smtp.example.org --username me \
+      --password-file - --from me@example.org --to me@example.org < password.txt`,
+		Args: cobra.ExactArgs(1),
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+			settings.Name = args[0]
+			for _, secret := range []struct {
+				flag, file string
+				into       *string
+			}{{"url-file", urlFile, &settings.URL}, {"token-file", tokenFile, &settings.Token}, {"password-file", passwordFile, &settings.Password}} {
+				if !cmd.Flag(secret.flag).Changed {
+					continue
+				}
+				var err error
+				// The cause would quote the flag's value, which may be the secret itself, given by mistake.
+				if *secret.into, err = readSecret(secret.file, cmd.InOrStdin()); err != nil {
+					return errors.New("--" + secret.flag + " must name a readable file that holds the value, or be - to read it from standard input")
+				}
+			}
+			channel, err := client.AddChannel(cmd.Context(), settings)
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, channel, func(w io.Writer) { fmt.Fprintf(w, "Added %q. Try it with \"torpor alert test\".\n", channel.Name) })
+		}),
+	}
+	set := cmd.Flags()
+	set.StringVar(&settings.Kind, "kind", "", "the `KIND`: webhook, ntfy or email")
+	set.StringVar(&urlFile, "url-file", "", "read the webhook's or topic's URL from `FILE`")
+	set.StringVar(&tokenFile, "token-file", "", "read a bearer token from `FILE`")
+	set.StringVar(&settings.Server, "server", "", "the mail server, as `HOST[:PORT]`")
+	set.StringVar(&settings.Security, "security", "", "the mail server's `MODE`: starttls (the default), tls or none")
+	set.StringVar(&settings.Username, "username", "", "log in to the mail server as `USER`")
+	set.StringVar(&passwordFile, "password-file", "", "read that user's password from `FILE`")
+	set.StringVar(&settings.From, "from", "", "the sender's `ADDRESS`")
+	set.StringVar(&settings.To, "to", "", "the recipients' `ADDRESSES`, with commas between them")
+	return cmd
+}
+
+func alertRemoveCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:     "remove NAME",
+		Short:   "Remove a channel",
+		Example: "  torpor alert remove phone",
+		Args:    cobra.ExactArgs(1),
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+			channel, err := client.RemoveChannel(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, channel, func(w io.Writer) { fmt.Fprintf(w, "Removed %q.\n", channel.Name) })
+		}),
+	}
+}
+
+func alertTestCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:     "test NAME",
+		Short:   "Send a test message to a channel",
+		Example: "  torpor alert test phone",
+		Args:    cobra.ExactArgs(1),
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+			channel, err := client.TestChannel(cmd.Context(), admin.ChannelSettings{Name: args[0]})
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, channel, func(w io.Writer) { fmt.Fprintf(w, "Sent a test to %q.\n", channel.Name) })
+		}),
+	}
+}

@@ -1,0 +1,129 @@
+package admin
+
+import (
+	"context"
+	"net/http"
+	"time"
+)
+
+// Alerts is what is wrong now, what was told, and to whom.
+type Alerts struct {
+	// Firing has the critical alerts first, and Recent the newest notices.
+	Firing   []Alert   `json:"firing"`
+	Recent   []Notice  `json:"recent"`
+	Channels []Channel `json:"channels"`
+}
+
+// LastDelivery is how the latest notice for a channel fared. It is zero if there has been none.
+func (a Alerts) LastDelivery(channel string) Delivery {
+	for _, notice := range a.Recent {
+		for _, d := range notice.Deliveries {
+			if d.Channel == channel {
+				return d
+			}
+		}
+	}
+	return Delivery{}
+}
+
+// An Alert is one thing that is wrong.
+type Alert struct {
+	// Kind is disk, pool, smart, damage, repair, loss, space or sleep.
+	Kind string `json:"kind"`
+	// Key stays the same for as long as the alert lasts.
+	Key      string `json:"key"`
+	Disk     string `json:"disk,omitempty"`
+	Critical bool   `json:"critical"`
+	// Summary is one line, Detail the facts, and Advice what to do.
+	Summary string    `json:"summary"`
+	Detail  string    `json:"detail,omitempty"`
+	Advice  string    `json:"advice,omitempty"`
+	Since   time.Time `json:"since"`
+	// Gone is when its cause went away. The alert clears if it stays away.
+	Gone time.Time `json:"gone,omitzero"`
+}
+
+// The events that a Notice tells of.
+const (
+	EventStarted  = "started"
+	EventReminder = "reminder"
+	EventCleared  = "cleared"
+	EventTest     = "test"
+)
+
+// A Notice is one message about the alerts to which the same thing happened at once.
+type Notice struct {
+	ID         string     `json:"id"`
+	Time       time.Time  `json:"time"`
+	Event      string     `json:"event"`
+	Alerts     []Alert    `json:"alerts"`
+	Deliveries []Delivery `json:"deliveries,omitempty"`
+}
+
+// The states of a Delivery.
+const (
+	DeliveryPending = "pending"
+	DeliverySent    = "sent"
+	DeliveryFailed  = "failed"
+)
+
+// Delivery is how a notice fared on one channel.
+type Delivery struct {
+	Channel  string `json:"channel"`
+	State    string `json:"state"`
+	Attempts int    `json:"attempts"`
+	Error    string `json:"error,omitempty"`
+}
+
+// Channel is what may be shown of a place to which alerts go.
+type Channel struct {
+	Name string `json:"name"`
+	Kind string `json:"kind"`
+	// Target is a URL's host, or a mail's recipients.
+	Target string `json:"target"`
+}
+
+// ChannelSettings describe a channel in full. No reply contains them.
+type ChannelSettings struct {
+	Name string `json:"name"`
+	// Kind is webhook, ntfy or email.
+	Kind string `json:"kind,omitempty"`
+
+	// URL and Token are for a webhook or an ntfy topic.
+	URL   string `json:"url,omitempty"`
+	Token string `json:"token,omitempty"`
+
+	// Server is HOST or HOST:PORT, and Security is starttls (the default), tls or none.
+	Server   string `json:"server,omitempty"`
+	Security string `json:"security,omitempty"`
+	Username string `json:"username,omitempty"`
+	Password string `json:"password,omitempty"`
+	From     string `json:"from,omitempty"`
+	// To has commas between its addresses.
+	To string `json:"to,omitempty"`
+}
+
+// ChannelName picks a channel.
+type ChannelName struct {
+	Name string `json:"name"`
+}
+
+// Alerts returns the alerts and their channels.
+func (c *Client) Alerts(ctx context.Context) (Alerts, error) {
+	return call[Alerts](ctx, c, http.MethodGet, "/alerts", nil)
+}
+
+// AddChannel stores a channel, without trying it.
+func (c *Client) AddChannel(ctx context.Context, settings ChannelSettings) (Channel, error) {
+	return post[Channel](ctx, c, "/alerts/add", settings)
+}
+
+// RemoveChannel forgets a channel.
+func (c *Client) RemoveChannel(ctx context.Context, name string) (Channel, error) {
+	return post[Channel](ctx, c, "/alerts/remove", ChannelName{name})
+}
+
+// TestChannel sends a message with these settings or, if they are only a name, to that channel.
+func (c *Client) TestChannel(ctx context.Context, settings ChannelSettings) (Channel, error) {
+	return post[Channel](ctx, c, "/alerts/test", settings)
+}
