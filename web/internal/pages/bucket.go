@@ -1,5 +1,91 @@
 package pages
 
-import "net/http"
+import (
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
 
-func (p *pages) bucket(r *http.Request) (any, error) { return p.API.Status(r.Context()) }
+	"github.com/dustin/go-humanize/english"
+
+	"torpor/internal/admin"
+)
+
+type bucketSettings struct {
+	admin.Bucket
+	Pinned    []admin.PinUsage
+	Lifecycle []lifecycleRule
+}
+
+func (p *pages) bucket(r *http.Request) (any, error) {
+	bucket, err := p.API.Bucket(r.Context(), r.PathValue("bucket"))
+	if err != nil {
+		return nil, err
+	}
+	v := bucketSettings{Bucket: bucket}
+	for _, rule := range bucket.Rules {
+		v.Lifecycle = append(v.Lifecycle, lifecycleRule{rule})
+	}
+	if len(bucket.Pins) > 0 { // Measuring pins visits each of their objects.
+		v.Pinned, err = p.API.Pins(r.Context())
+		v.Pinned = slices.DeleteFunc(v.Pinned, func(pin admin.PinUsage) bool { return pin.Bucket != bucket.Name })
+	}
+	return v, err
+}
+
+func (v bucketSettings) QuotaGiB() string { return fmt.Sprintf("%.6g", float64(v.QuotaBytes)/(1<<30)) }
+
+func (v bucketSettings) RetentionPeriod() string {
+	if v.Retention.Years > 0 {
+		return english.Plural(v.Retention.Years, "year", "")
+	}
+	return english.Plural(v.Retention.Days, "day", "")
+}
+
+// lifecycleRule puts all of a rule in words, also what the form could not have made.
+type lifecycleRule struct{ admin.LifecycleRule }
+
+func (r lifecycleRule) Scope() string {
+	var conditions []string
+	if r.Prefix != "" {
+		conditions = append(conditions, "whose names start with “"+r.Prefix+"”")
+	}
+	for _, key := range slices.Sorted(maps.Keys(r.Tags)) {
+		conditions = append(conditions, "tagged “"+key+"="+r.Tags[key]+"”")
+	}
+	if r.LargerThan != nil {
+		conditions = append(conditions, "larger than "+size(*r.LargerThan))
+	}
+	if r.SmallerThan != nil {
+		conditions = append(conditions, "smaller than "+size(*r.SmallerThan))
+	}
+	if conditions == nil {
+		return "All objects"
+	}
+	return "Objects " + strings.Join(conditions, ", ")
+}
+
+func (r lifecycleRule) Actions() (actions []string) {
+	days := func(n int) string { return english.Plural(n, "day", "") }
+	switch {
+	case r.Days > 0:
+		actions = append(actions, "Delete them "+days(r.Days)+" after they were written.")
+	case !r.Date.IsZero():
+		actions = append(actions, "Delete them from "+r.Date.Format(time.DateOnly)+" on.")
+	case r.ExpiredMarkers:
+		actions = append(actions, "Remove delete markers that hide no version.")
+	}
+	if r.NoncurrentDays > 0 {
+		var kept string
+		if r.NewerVersions > 0 {
+			kept = fmt.Sprintf(", but keep the newest %d", r.NewerVersions)
+		}
+		actions = append(actions, "Delete older versions "+days(r.NoncurrentDays)+" after they were replaced"+kept+".")
+	}
+	if r.AbortDays > 0 {
+		actions = append(actions, "Discard unfinished uploads after "+days(r.AbortDays)+".")
+	}
+	return actions
+}

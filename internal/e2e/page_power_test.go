@@ -1,0 +1,32 @@
+package e2e
+
+import "testing"
+
+func TestPowerPage(t *testing.T) {
+	t.Parallel()
+	b := newBox(t, setup{})
+	b.run("cap", "50W")
+	w := b.browse("/power")
+	w.see("#now", "50 W, set by a command")
+
+	w.fill("[name=idle_timeout]", markup)
+	w.click("#sleep button")
+	w.see("#sleep .error", "is not a duration")
+	w.fill("[name=quiet_hours]", "Mon-Sun")
+	w.click("#hours button")
+	w.see("#now", "quiet hours")
+	w.see("#cap", "Saving here ends that")
+	w.look("power")
+
+	w.fill("[name=idle_timeout]", "20m")
+	w.click("#sleep button")
+	w.see("#now", "After 20 min")
+	w.fill("[name=cap]", "40")
+	w.click("#cap button")
+	w.see("#now", "40 W, as saved below")
+	w.gone("#cap .notice")
+	w.fill("[name=price_per_kwh]", "0.42")
+	w.fill("[name=currency]", `"><b>€`)
+	w.click("#price button")
+	w.until(`document.querySelector("[name=currency]").defaultValue === %q`, `"><b>€`)
+}
