@@ -75,6 +75,11 @@ linters:
           files: ["**/internal/alert/**", "!$test"]
           allow: [torpor/internal/alert, torpor/internal/admin]
           deny: *upwards
+        browse:
+          list-mode: lax
+          files: ["**/internal/browse/**", "!$test"]
+          allow: [torpor/internal/browse, torpor/internal/admin, torpor/internal/sigv4, torpor/internal/store, torpor/offload]
+          deny: *upwards
         simulate:
           list-mode: lax
           files: ["**/internal/simulate/**", "!$test"]

@@ -50,6 +50,7 @@ type Request struct {
 
 	done   int64
 	missed bool
+	glance bool
 	// counted is the last chunk that the cache was told of, so that a request counts for each once.
 	counted cache.Chunk
 }
@@ -62,6 +63,7 @@ func (j *Journal) ReadBlob(ctx context.Context, id pool.BlobID, p []byte, off in
 // Read fills p from a held blob, whether it is in the journal, in the cache or on a cold disk.
 func (j *Journal) Read(ctx context.Context, req *Request, id pool.BlobID, p []byte, off int64) error {
 	size := j.cacheableSize(id)
+	req.glance = isGlance(ctx)
 	for len(p) > 0 {
 		c, n := j.stretch(id, off, int64(len(p)))
 		var err error

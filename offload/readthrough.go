@@ -22,7 +22,7 @@ func (j *Journal) cacheableSize(id pool.BlobID) (size int64) {
 }
 
 func (j *Journal) count(req *Request, c cache.Chunk, hit bool) {
-	if req.counted != c {
+	if req.counted != c && !req.glance {
 		req.counted = c
 		j.cache.Count(c, req.Length, hit)
 	}

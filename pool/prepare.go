@@ -36,9 +36,8 @@ func (p *Pool) Prepare(ctx context.Context, pieces []Piece, hotHead bool, why sp
 	}
 }
 
-// needed lists the disks that hold the pieces, and those that stand in for any that are away.
-func (p *Pool) needed(s *session, pieces []Piece) (members []*member) {
-	var locations []location
+// locations lists where the pieces are packed, as far as the index can tell.
+func (p *Pool) locations(pieces []Piece) (locations []location) {
 	_ = p.cfg.Log.View(func(r catalogue.Reader) error {
 		for _, piece := range pieces {
 			from := locationKey(piece.Blob, piece.Offset+1)
@@ -58,12 +57,17 @@ func (p *Pool) needed(s *session, pieces []Piece) (members []*member) {
 		}
 		return nil
 	})
+	return locations
+}
+
+// needed lists the disks that hold the pieces, and those that stand in for any that are away.
+func (p *Pool) needed(s *session, pieces []Piece) (members []*member) {
 	add := func(m *member) {
 		if m != nil && !slices.Contains(members, m) {
 			members = append(members, m)
 		}
 	}
-	for _, l := range locations {
+	for _, l := range p.locations(pieces) {
 		var m *member
 		var st *stripe
 		var direct bool

@@ -1,0 +1,134 @@
+package browse
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"torpor/internal/admin"
+	"torpor/internal/store"
+)
+
+// Delete carries out the next batch of a deletion, of at most store.MaxPage keys or versions. It never bypasses a lock.
+func (b *Browser) Delete(d admin.ObjectDeletion) (admin.DeletionReport, error) {
+	report := admin.DeletionReport{Refused: []admin.DeletionRefusal{}}
+	targets, err := targetsOf(d)
+	if err != nil {
+		return report, err
+	}
+	var batch []store.Deletion
+	for _, t := range targets {
+		var more bool
+		if batch, more, err = b.gather(d, t, batch); err != nil {
+			return report, explain(err)
+		}
+		if more || len(batch) == store.MaxPage {
+			last := batch[len(batch)-1]
+			report.Next = admin.DeletionMark{Key: last.Key, Version: last.VersionID}
+			break
+		}
+	}
+	results, err := b.Store.DeleteObjects(d.Bucket, store.BucketID{}, batch)
+	for i, result := range results {
+		if result.Err == nil {
+			report.Deleted++
+			continue
+		}
+		name := admin.ObjectName{Bucket: d.Bucket, Key: batch[i].Key, Version: batch[i].VersionID}
+		report.Refused = append(report.Refused, admin.DeletionRefusal{
+			DeletionMark: admin.DeletionMark{Key: name.Key, Version: name.Version}, Reason: b.whyKept(name, result.Err),
+		})
+	}
+	return report, explain(err)
+}
+
+type target struct {
+	name   string
+	folder bool
+}
+
+// targetsOf sorts the targets and drops those within others, so that one mark tells how far a deletion has come.
+func targetsOf(d admin.ObjectDeletion) ([]target, error) {
+	if n := len(d.Keys) + len(d.Folders); n == 0 || n > store.MaxPage {
+		return nil, refuse(http.StatusBadRequest, "name from 1 to %d keys and folders to delete", store.MaxPage)
+	}
+	var all, targets []target
+	for _, folder := range d.Folders {
+		if !strings.HasSuffix(folder, "/") {
+			return nil, refuse(http.StatusBadRequest, "%q is no folder: a folder's name ends in a slash", folder)
+		}
+		all = append(all, target{folder, true})
+	}
+	for _, key := range d.Keys {
+		all = append(all, target{key, false})
+	}
+	slices.SortStableFunc(all, func(a, b target) int { return strings.Compare(a.name, b.name) })
+	var last target
+	for _, t := range all {
+		if t != last && !(last.folder && strings.HasPrefix(t.name, last.name)) {
+			targets, last = append(targets, t), t
+		}
+	}
+	return targets, nil
+}
+
+// gather adds to batch what is left of a target, and says whether that was not all.
+func (b *Browser) gather(d admin.ObjectDeletion, t target, batch []store.Deletion) (_ []store.Deletion, more bool, err error) {
+	q := store.Query{Prefix: t.name, After: d.After.Key, Max: store.MaxPage - len(batch)}
+	var versions []store.Version
+	switch {
+	case t.name < d.After.Key && !(t.folder && strings.HasPrefix(d.After.Key, t.name)):
+	case t.folder && d.AllVersions:
+		var listing store.VersionListing
+		listing, err = b.Store.ListVersions(d.Bucket, q, d.After.Version)
+		versions, more = listing.Versions, listing.Truncated
+	case t.folder:
+		var listing store.Listing
+		listing, err = b.Store.List(d.Bucket, q)
+		for _, o := range listing.Objects {
+			batch = append(batch, store.Deletion{Key: o.Key})
+		}
+		more = listing.Truncated
+	case d.AllVersions:
+		after := admin.ObjectName{Bucket: d.Bucket, Key: t.name}
+		if t.name == d.After.Key {
+			after.Version = d.After.Version
+		}
+		versions, more, err = b.versionsOf(after, min(q.Max, versionsPerPage))
+	case t.name != d.After.Key:
+		batch = append(batch, store.Deletion{Key: t.name})
+	}
+	for _, v := range versions {
+		batch = append(batch, store.Deletion{Key: v.Key, VersionID: v.VersionID})
+	}
+	return batch, more, err
+}
+
+// DeleteVersion destroys a version or a delete marker.
+func (b *Browser) DeleteVersion(name admin.ObjectName) (admin.ObjectName, error) {
+	if name.Version == "" {
+		return name, refuse(http.StatusBadRequest, "name the version to delete")
+	}
+	results, err := b.Store.DeleteObjects(name.Bucket, store.BucketID{}, []store.Deletion{{Key: name.Key, VersionID: name.Version}})
+	if err == nil {
+		err = results[0].Err
+	}
+	if errors.Is(err, store.ErrLocked) {
+		return name, refuse(http.StatusConflict, "this version can't be deleted: %s", b.whyKept(name, err))
+	}
+	return name, explain(err)
+}
+
+func (b *Browser) whyKept(name admin.ObjectName, refusal error) string {
+	o, err := b.Store.Stat(ref(name))
+	switch {
+	case err != nil || !errors.Is(refusal, store.ErrLocked):
+		return refusal.Error()
+	case o.LegalHold == store.HoldOn:
+		return "it is under a legal hold"
+	}
+	return fmt.Sprintf("it is locked until %s UTC (%s mode)", o.Retention.Until.UTC().Format(time.DateTime), strings.ToLower(o.Retention.Mode.String()))
+}

@@ -1,0 +1,95 @@
+package browse
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net/http"
+
+	"torpor/internal/admin"
+	"torpor/internal/store"
+)
+
+const versionsPerPage = 50
+
+// Facts describes a version, which may be a delete marker.
+func (b *Browser) Facts(name admin.ObjectName) (admin.ObjectFacts, error) {
+	bucket, err := b.Store.Bucket(name.Bucket)
+	if err != nil {
+		return admin.ObjectFacts{}, explain(err)
+	}
+	facts := admin.ObjectFacts{Versioning: versioning(bucket)}
+	o, err := b.Store.Stat(ref(name))
+	if marker, ok := errors.AsType[*store.MarkerError](err); ok {
+		facts.ObjectEntry = admin.ObjectEntry{Key: name.Key, Version: marker.VersionID, Modified: marker.Modified, Latest: !marker.Named, Deleted: true}
+		return facts, nil
+	}
+	if err != nil {
+		return facts, explain(err)
+	}
+	name.Version = o.VersionID
+	w, err := b.Store.Locate(ref(name))
+	facts.ObjectEntry = admin.ObjectEntry{Key: o.Key, Version: o.VersionID, Size: o.Size, Modified: o.Modified, Latest: o.Latest, Place: place(w)}
+	facts.ContentType, facts.ETag, facts.Metadata = o.Metadata.ContentType, o.ETag, headers(o.Metadata)
+	facts.Encryption = [...]string{store.SSES3: "SSE-S3", store.SSEC: "SSE-C"}[o.Encryption]
+	facts.Preview, _ = preview(o)
+	facts.RetentionMode, facts.RetainUntil, facts.LegalHold = o.Retention.Mode.String(), o.Retention.Until, o.LegalHold == store.HoldOn
+	facts.Tags = map[string]string{}
+	for _, tag := range o.Tags {
+		facts.Tags[tag.Key] = tag.Value
+	}
+	return facts, explain(err)
+}
+
+func headers(m store.Metadata) map[string]string {
+	all := map[string]string{
+		"Content-Encoding": m.ContentEncoding, "Content-Disposition": m.ContentDisposition,
+		"Content-Language": m.ContentLanguage, "Cache-Control": m.CacheControl, "Expires": m.Expires,
+	}
+	maps.DeleteFunc(all, func(_, value string) bool { return value == "" })
+	for name, value := range m.User {
+		all["x-amz-meta-"+name] = value
+	}
+	return all
+}
+
+// Versions lists a page of a key's versions, from the newest or from after the one that is named.
+func (b *Browser) Versions(after admin.ObjectName) (admin.ObjectVersions, error) {
+	page := admin.ObjectVersions{Versions: []admin.ObjectEntry{}}
+	versions, more, err := b.versionsOf(after, versionsPerPage)
+	if err != nil {
+		return page, explain(err)
+	}
+	for _, v := range versions {
+		page.Versions = append(page.Versions, entry(v))
+	}
+	if more {
+		page.Next = versions[len(versions)-1].VersionID
+	}
+	return page, b.locate(after.Bucket, page.Versions)
+}
+
+// versionsOf takes a limit below store.MaxPage. A key sorts before all others that it starts.
+func (b *Browser) versionsOf(after admin.ObjectName, limit int) (versions []store.Version, more bool, err error) {
+	q := store.Query{Prefix: after.Key, Max: limit + 1}
+	if after.Version != "" {
+		q.After = after.Key
+	}
+	listing, err := b.Store.ListVersions(after.Bucket, q, after.Version)
+	for _, v := range listing.Versions {
+		if v.Key == after.Key {
+			versions = append(versions, v)
+		}
+	}
+	return versions[:min(len(versions), limit)], len(versions) > limit, err
+}
+
+// Restore makes a copy of a version the current one, and names the copy.
+func (b *Browser) Restore(ctx context.Context, name admin.ObjectName) (admin.ObjectName, error) {
+	if name.Version == "" {
+		return name, refuse(http.StatusBadRequest, "name the version to restore")
+	}
+	o, err := b.Store.CopyObject(ctx, name.Bucket, name.Key, ref(name), store.CopyOptions{KeepMetadata: true, KeepTags: true})
+	name.Version = o.VersionID
+	return name, explain(err)
+}
