@@ -1,5 +1,85 @@
 package pages
 
-import "net/http"
+import (
+	"cmp"
+	"net/http"
+	"strconv"
+	"strings"
 
-func (p *pages) audit(r *http.Request) (any, error) { return p.API.Status(r.Context()) }
+	"torpor/internal/admin"
+)
+
+const auditPageSize = 50
+
+type auditView struct {
+	Entries []auditRow
+	// Older is the ID before which the next page lies, or 0 if there is none.
+	Older    int64
+	IsNewest bool
+}
+
+type auditRow struct{ admin.AuditEntry }
+
+func (p *pages) audit(r *http.Request) (any, error) {
+	before, err := strconv.ParseInt(cmp.Or(r.URL.Query().Get("before"), "0"), 10, 64)
+	if err != nil {
+		return nil, &admin.Error{Code: http.StatusBadRequest, Message: "The audit log has no such page."}
+	}
+	entries, err := p.API.Audit(r.Context(), before, auditPageSize+1)
+	v := auditView{IsNewest: before == 0}
+	if len(entries) > auditPageSize {
+		entries = entries[:auditPageSize]
+		v.Older = entries[auditPageSize-1].ID
+	}
+	for _, entry := range entries {
+		v.Entries = append(v.Entries, auditRow{entry})
+	}
+	return v, err
+}
+
+// auditActions name the routes. One that is not here shows as it is.
+var auditActions = map[string]string{
+	"login": "Log in", "logout": "Log out",
+	"flush": "Move the journal to the cold disks", "sleep": "Put disks to sleep", "wake": "Wake disks",
+	"scrub": "Check all data", "compact": "Free unused space", "cap": "Set the power cap", "settings/set": "Change settings",
+	"disks/add": "Add disks", "disks/replace": "Replace a disk", "disks/remove": "Remove a disk",
+	"keys/add": "Create a key", "keys/remove": "Revoke a key",
+	"master-key/export": "Download the master key", "master-key/load": "Load a copy of the master key",
+	"buckets/add": "Create a bucket", "buckets/set": "Change a bucket", "buckets/remove": "Delete a bucket", "quota/set": "Set a quota",
+	"rules/add": "Add a clean-up rule", "rules/remove": "Remove a clean-up rule", "pins/add": "Pin to the hot disks", "pins/remove": "Unpin",
+	"objects/put": "Upload a file", "objects/folder": "Create a folder", "objects/delete": "Delete files", "objects/share": "Make a share link",
+	"objects/upload/start": "Start an upload", "objects/upload/complete": "Finish an upload", "objects/upload/abort": "Cancel an upload",
+	"objects/versions/delete": "Delete a version", "objects/versions/restore": "Restore a version",
+}
+
+// What names the action.
+func (e auditRow) What() string { return cmp.Or(auditActions[e.Action], e.Action) }
+
+// Facts are the details, in a line.
+func (e auditRow) Facts() string {
+	var facts []string
+	for _, detail := range e.Details {
+		name, value := strings.ReplaceAll(detail.Name, "_", " "), detail.Value
+		if bytes, err := strconv.ParseInt(value, 10, 64); err == nil && strings.HasSuffix(name, " bytes") {
+			name, value = strings.TrimSuffix(name, " bytes"), size(bytes)
+		} else if name == "buckets" && value == admin.AllBuckets {
+			value = "all"
+		}
+		facts = append(facts, name+": "+value)
+	}
+	return strings.Join(facts, " · ")
+}
+
+// Actor names who did it.
+func (e auditRow) Actor() string {
+	if e.Via == admin.ViaVerb {
+		return "The torpor command"
+	}
+	return cmp.Or(e.Who, "Someone unknown")
+}
+
+// Origin says how and from where.
+func (e auditRow) Origin() string {
+	how := map[string]string{admin.ViaBrowser: "browser", admin.ViaBasic: "API"}[e.Via]
+	return strings.Trim(how+", "+e.Address, ", ")
+}

@@ -1,0 +1,62 @@
+// Shapes the form for a new key, shows its secret once, and moves the master key to and from a file.
+
+const byId = (id) => document.getElementById(id);
+const form = document.querySelector("#add-key form");
+const made = byId("made-key");
+const maxMasterKey = 4096;
+
+// A disabled fieldset is not posted.
+function offer(id, offered) {
+  byId(id).hidden = byId(id).disabled = !offered;
+}
+
+function shape() {
+  const scope = form.elements.scope.value;
+  // A key that can't create a bucket has none of its own.
+  const own = byId("reach-kind").querySelector("[value=own]");
+  own.disabled = scope === "read-only";
+  if (own.disabled && own.selected) byId("reach-kind").value = "all";
+  const kind = byId("reach-kind").value;
+  const chosen = kind === "chosen" ? [...byId("reach-chosen").querySelectorAll(":checked")] : [];
+  offer("reach", scope !== "monitor" && scope !== "admin");
+  offer("reach-chosen", kind === "chosen");
+  offer("reach-locks", scope === "no-delete" && chosen.length === 1);
+  byId("reach-all").disabled = kind !== "all";
+  byId("locks-hint").hidden = scope !== "no-delete" || chosen.length === 1;
+  byId("reach-locks").querySelector("input").value = `${chosen[0]?.value}/locks/`;
+  byId("reach-kind").setCustomValidity(kind === "chosen" && chosen.length === 0 ? "Choose at least one bucket." : "");
+}
+
+form.addEventListener("change", shape);
+form.addEventListener("reset", () => setTimeout(shape));
+shape();
+
+function fill(facts) {
+  for (const slot of made.querySelectorAll("[data-fact]")) slot.textContent = facts[slot.dataset.fact] ?? "";
+}
+
+// The server has made up both keys, of letters and digits, and has checked the bucket's name: none needs quoting.
+form.addEventListener("done", ({ detail: key }) => {
+  fill({
+    name: key.name, access: key.access_key, secret: key.secret_key, console: location.origin,
+    bucket: key.buckets.find((bucket) => bucket !== "*") ?? `restic-${key.name.toLowerCase().match(/[a-z0-9]+/g).slice(0, 3).join("").slice(0, 40)}`,
+    restic: key.scope === "read-only" ? "snapshots --no-lock" : "init",
+  });
+  byId("for-monitor").hidden = key.scope !== "monitor";
+  byId("for-s3").hidden = key.scope === "monitor";
+  byId("add-key").close();
+  made.showModal();
+});
+made.addEventListener("close", () => fill({}));
+
+document.addEventListener("done", ({ target, detail: key }) => {
+  if (target !== byId("export-master")) return;
+  const href = URL.createObjectURL(new Blob([key.text], { type: "application/octet-stream" }));
+  Object.assign(document.createElement("a"), { href, download: "torpor-master.key" }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+});
+
+byId("master-file").addEventListener("change", async ({ target }) => {
+  target.form.elements.text.value = (await target.files[0]?.slice(0, maxMasterKey).text()) ?? "";
+});
+byId("load-master").addEventListener("close", ({ target }) => target.querySelector("form").reset());
