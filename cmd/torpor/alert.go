@@ -13,8 +13,10 @@ import (
 
 func alertCommand(f *flags) *cobra.Command {
 	return f.group(&cobra.Command{
-		Use:   "alert",
-		Short: "See what is wrong, and choose who is told",
+		Use:     "alert",
+		Short:   "See what is wrong, and choose who is told",
+		Long:    "See which alerts are firing, and add, test or remove the channels that they go to.",
+		Example: "  torpor alert list\n  torpor alert add phone --kind ntfy --url-file topic.txt\n  torpor alert test phone",
 	}, "list, add, remove or test", alertListCommand(f), alertAddCommand(f), alertRemoveCommand(f), alertTestCommand(f))
 }
 
@@ -22,6 +24,7 @@ func alertListCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "list",
 		Short:   "List what is firing, and the channels",
+		Long:    "List the alerts that are firing, and the channels that they go to. This wakes no disk.",
 		Example: "  torpor alert list",
 		Args:    cobra.NoArgs,
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
@@ -117,6 +120,7 @@ func alertRemoveCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "remove NAME",
 		Short:   "Remove a channel",
+		Long:    "Remove a channel, so that alerts no longer go to it.",
 		Example: "  torpor alert remove phone",
 		Args:    cobra.ExactArgs(1),
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
@@ -133,6 +137,7 @@ func alertTestCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "test NAME",
 		Short:   "Send a test message to a channel",
+		Long:    "Send a test message to a channel now, to see that alerts will reach you.",
 		Example: "  torpor alert test phone",
 		Args:    cobra.ExactArgs(1),
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -22,6 +23,24 @@ func wantOffers(t *testing.T, line string, want ...string) {
 	}
 }
 
+func createBucket(t *testing.T, name string) {
+	t.Helper()
+	text, err := os.ReadFile("h1/" + admin.ContactFile)
+	must(t, err)
+	var contact admin.Contact
+	must(t, json.Unmarshal(text, &contact))
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost,
+		"http://"+contact.Console+admin.Prefix+"/buckets/add", strings.NewReader(fmt.Sprintf(`{"bucket": %q}`, name)))
+	must(t, err)
+	request.Header, request.Close = http.Header{"Authorization": {"Bearer " + contact.Token}, "Content-Type": {"application/json"}}, true
+	response, err := http.DefaultClient.Do(request)
+	must(t, err)
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		t.Fatalf("creating the bucket %s: %s", name, response.Status)
+	}
+}
+
 func TestCompletion(t *testing.T) {
 	dir := workspace(t, "h1", "d1", "p1")
 	for _, shell := range []string{"bash", "zsh", "fish"} {
@@ -37,10 +56,7 @@ func TestCompletion(t *testing.T) {
 
 	expect(t, "init --config t.toml", 0, "")
 	serve(t)
-	client, err := admin.Connect(t.Context(), []string{dir + "/h1"})
-	must(t, err)
-	_, err = client.CreateBucket(t.Context(), admin.NewBucket{Bucket: "photos"})
-	must(t, err)
+	createBucket(t, "photos")
 	expect(t, "key add laptop --config t.toml", 0, "")
 	for _, prefix := range []string{"2024/", "$(date)", "\x1b[2J"} {
 		expect(t, "pin photos/"+prefix+" --config t.toml", 0, "^Pinned")

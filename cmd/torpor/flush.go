@@ -22,11 +22,15 @@ disks now. This wakes the disks that it needs, and returns when it is done.`,
 			var total int64
 			stop := pollProgress(cmd, "Flushing", func(ctx context.Context) (step, error) {
 				s, err := client.Status(ctx)
-				total = max(total, s.Journal.PendingBytes)
-				if waiting := spinningUp(s); waiting != "" {
-					return step{doing: "Flushing" + waiting}, err
+				if err != nil {
+					return step{}, err
 				}
-				return step{"Flushing", total - s.Journal.PendingBytes, total}, err
+				total = max(total, s.Journal.PendingBytes)
+				// The journal empties a batch at a time. Until the first has gone, a bar would look stuck.
+				if total == s.Journal.PendingBytes {
+					return step{doing: "Flushing " + size(total) + spinningUp(s)}, nil
+				}
+				return step{"Flushing", total - s.Journal.PendingBytes, total}, nil
 			})
 			status, err := client.Flush(cmd.Context())
 			stop()

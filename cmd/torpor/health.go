@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 
 	"github.com/dustin/go-humanize"
@@ -33,6 +34,7 @@ disk: a cold disk is read only while it spins anyway. --json adds each drive's h
 func printHealth(w io.Writer, health admin.Health) {
 	var notes [][]string
 	rows := [][]string{{"DISK", "MODEL", "SERIAL", "SMART", "°C", "REALLOC", "PENDING", "UNCORR", "STARTS", "LOADS", "HOURS", "READ"}}
+	alike := len(health.Disks) > 1 && !slices.ContainsFunc(health.Disks, func(d admin.DiskHealth) bool { return d.Problem != health.Disks[0].Problem })
 	for _, d := range health.Disks {
 		s, read := &admin.SMART{}, "never"
 		if d.SMART != nil {
@@ -49,9 +51,12 @@ func printHealth(w io.Writer, health admin.Health) {
 			}
 			notes = append(notes, []string{label, d.Path + ": " + warning.Text})
 		}
-		if d.Problem != "" {
+		if d.Problem != "" && !alike {
 			notes = append(notes, []string{"Note", d.Path + ": " + d.Problem})
 		}
+	}
+	if alike && health.Disks[0].Problem != "" {
+		notes = append(notes, []string{"Note", "every disk: " + health.Disks[0].Problem})
 	}
 	printTable(w, 4, rows)
 	if len(notes) > 0 {

@@ -26,7 +26,7 @@ func TestHealthOutlastsARestart(t *testing.T) {
 
 	must(t, os.WriteFile("h1/health", []byte(history[:len(history)/2]), 0o600))
 	serve(t)
-	if table := string(expect(t, "health --config t.toml", 0, "")); strings.Count(table, "never") != 3 {
+	if table := string(expect(t, "health --config t.toml", 0, `\n\nNote +every disk: not read with .*\n$`)); strings.Count(table, "never") != 3 {
 		t.Errorf("after damage, got\n%s", table)
 	}
 }

@@ -55,6 +55,8 @@ func explainArguments(verb *cobra.Command) {
 			return err
 		case cmd.HasSubCommands():
 			return fmt.Errorf(`%w: see "%s --help"`, err, cmd.CommandPath())
+		case cmd.Use == cmd.Name() && strings.HasPrefix(err.Error(), "unknown command"):
+			return fmt.Errorf(`"%s" takes no arguments, but was given %q`, cmd.CommandPath(), args[0])
 		default:
 			return fmt.Errorf("%w\nusage: %s", err, cmd.UseLine())
 		}

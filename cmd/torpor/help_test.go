@@ -23,8 +23,9 @@ func TestEveryVerbIsExplained(t *testing.T) {
 		if verb.Flag("json") == nil && !slices.Contains([]string{"torpor", "torpor serve", "torpor completion"}, path) {
 			t.Errorf("%q lacks --json", path)
 		}
-		examples := example.FindAllStringSubmatch(verb.Example, -1)
-		if len(examples) < strings.Count(verb.Example, "\n")+1 {
+		text := regexp.MustCompile(`\\\n *`).ReplaceAllString(verb.Example, "")
+		examples := example.FindAllStringSubmatch(text, -1)
+		if len(examples) < strings.Count(text, "\n")+1 {
 			t.Errorf("a line of the examples of %q runs no verb", path)
 		}
 		for _, line := range examples {
@@ -54,5 +55,6 @@ func parse(args []string) error {
 func TestWrongArgumentsShowTheUsage(t *testing.T) {
 	expect(t, "salvage", 1, `usage: torpor salvage PATH OUT`)
 	expect(t, "completion csh", 1, `usage: torpor completion bash\|zsh\|fish`)
+	expect(t, "flush now", 1, `"torpor flush" takes no arguments, but was given "now"`)
 	expect(t, "disk ad", 1, `see "torpor disk --help"`)
 }

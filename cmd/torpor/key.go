@@ -125,6 +125,7 @@ func keyListCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "list",
 		Short:   "List the access keys, without their secrets",
+		Long:    "List the access keys, each with its user and what it may do. No secret is shown.",
 		Example: "  torpor key list\n  torpor key list --json | jq -r '.[].name'",
 		Args:    cobra.NoArgs,
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {

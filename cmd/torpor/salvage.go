@@ -84,7 +84,7 @@ func printSalvage(w io.Writer, r salvage.Report) {
 		fmt.Fprintf(w, "Old versions among them, in _versions: %d.\n", r.Versions)
 	}
 	if !r.Catalogue.IsZero() {
-		fmt.Fprintf(w, "The disk's catalogue is from %s, and knows no later write or deletion.\n", r.Catalogue.Local().Format(time.RFC3339))
+		fmt.Fprintf(w, "The disk's catalogue is from %s, and knows no later write or deletion.\n", r.Catalogue.Local().Format(time.DateTime+" MST"))
 		fmt.Fprintf(w, "Its objects that lie on other disks: %d.\n", r.Elsewhere)
 	}
 }

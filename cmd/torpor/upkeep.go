@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"torpor/internal/admin"
@@ -38,7 +39,7 @@ exits non-zero if there are any.` + goesOn,
 
 func printScrub(w io.Writer, r admin.ScrubReport) {
 	row(w, "Checked", size(r.CheckedBytes))
-	row(w, "Repaired", fmt.Sprintf("files: %d", r.RepairedFiles))
+	row(w, "Repaired", english.Plural(r.RepairedFiles, "file", ""))
 	for _, path := range r.SkippedDisks {
 		row(w, "Skipped", path+`, which is out of service: see "torpor status"`)
 	}
