@@ -1,0 +1,106 @@
+package pages
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/dustin/go-humanize/english"
+
+	"torpor/internal/admin"
+)
+
+const shownOutcomes = 5
+
+type runningJob struct{ admin.Job }
+
+// Running has the jobs that report progress, and then those that were asked for and report none yet.
+func (v disksView) Running() (jobs []runningJob) {
+	for _, job := range v.Jobs {
+		jobs = append(jobs, runningJob{job})
+	}
+	for _, asked := range v.Requested {
+		if !slices.ContainsFunc(v.Jobs, func(job admin.Job) bool {
+			return job.Kind == asked.Kind && job.Disk == asked.Disk || job.Kind == "rebuild" && job.Disk == asked.Disk
+		}) {
+			jobs = append(jobs, runningJob{asked})
+		}
+	}
+	return jobs
+}
+
+func (j runningJob) Title() string {
+	doing := map[string]string{
+		"scrub": "Scrubbing", "compact": "Compacting", "rebuild": "Rebuilding", "add": "Adding", "replace": "Taking in", "remove": "Emptying",
+	}[j.Kind]
+	return strings.TrimSpace(cmp.Or(doing, j.Kind) + " " + j.Disk)
+}
+
+type jobOutcome struct{ admin.FinishedJob }
+
+// Outcomes are the latest, newest first. One that lost objects is never crowded out.
+func (v disksView) Outcomes() (outcomes []jobOutcome) {
+	for _, job := range slices.Backward(v.Finished) {
+		if len(outcomes) < shownOutcomes || job.LostCount > 0 {
+			outcomes = append(outcomes, jobOutcome{job})
+		}
+	}
+	return outcomes
+}
+
+func (o jobOutcome) Title() string {
+	if o.Scheduled {
+		return "Scheduled scrub"
+	}
+	name := map[string]string{"scrub": "Scrub", "compact": "Compaction", "add": "Adding", "replace": "Replacement at", "remove": "Removal of"}[o.Kind]
+	return strings.TrimSpace(cmp.Or(name, o.Kind) + " " + o.Disk)
+}
+
+// Tone is a class of the style sheet.
+func (o jobOutcome) Tone() string {
+	switch {
+	case o.Error != "" || o.LostCount > 0:
+		return "bad"
+	case o.RepairedFiles > 0 || len(o.SkippedDisks) > 0 || len(o.Warnings) > 0:
+		return "warn"
+	}
+	return "ok"
+}
+
+func (o jobOutcome) Result() string {
+	switch {
+	case o.Error != "":
+		return o.Error
+	case o.Kind == "scrub":
+		return o.findings()
+	case o.Kind == "compact" && o.FreedBytes == 0:
+		return "There was nothing to free."
+	case o.Kind == "compact":
+		return "Freed " + size(o.FreedBytes) + "."
+	case o.Kind == "remove" && len(o.Warnings) == 0:
+		return "The pool no longer needs it. You can unmount it and take it out."
+	case o.Kind == "remove":
+		return ""
+	}
+	return "In service."
+}
+
+func (o jobOutcome) findings() string {
+	text := fmt.Sprintf("Checked %s.", size(o.CheckedBytes))
+	if o.RepairedFiles > 0 {
+		text += fmt.Sprintf(" Repaired %s.", english.Plural(o.RepairedFiles, "damaged file", ""))
+	}
+	if len(o.SkippedDisks) > 0 {
+		text += fmt.Sprintf(" Skipped, as out of service: %s.", strings.Join(o.SkippedDisks, ", "))
+	}
+	switch {
+	case o.LostCount > 0 && len(o.SkippedDisks) > 0:
+		text += fmt.Sprintf(" %s can't be read. Bring those disks back, and scrub again.", english.Plural(o.LostCount, "object", ""))
+	case o.LostCount > 0:
+		text += fmt.Sprintf(" %s beyond repair: upload each again, or delete it.", english.Plural(o.LostCount, "object is", "objects are"))
+	case o.RepairedFiles == 0:
+		text += " No damage found."
+	}
+	return text
+}

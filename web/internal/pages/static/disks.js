@@ -1,0 +1,23 @@
+// A change of disks is answered only when it is done. Its dialog waits, so that a refusal shows beside the
+// field, and makes way once the job has progress to show.
+
+const jobs = document.getElementById("jobs");
+new MutationObserver(() => {
+  const dialog = document.querySelector("dialog[open][data-until]:has([aria-busy])");
+  if (!dialog || !jobs.querySelector(`[data-begun][data-kind="${dialog.dataset.until}"]`)) return;
+  dialog.close();
+  jobs.scrollIntoView({ block: "nearest" });
+}).observe(jobs, { childList: true });
+
+// A second disk can be replaced while the first is being rebuilt.
+for (const dialog of document.querySelectorAll("dialog[data-until]")) {
+  dialog.addEventListener("close", () => dialog.querySelector("[aria-busy]")?.removeAttribute("aria-busy"));
+}
+
+// A hot disk belongs to no gear.
+const addition = document.querySelector("#add-disk form");
+function offerGear(offered) {
+  addition.elements.gear.disabled = document.getElementById("add-gear").hidden = !offered;
+}
+addition.addEventListener("change", () => offerGear(addition.elements.role.value !== "hot"));
+addition.addEventListener("reset", () => offerGear(true));
