@@ -41,7 +41,6 @@ func (p *parts) console(token string, warnings func() []string) (*web.Console, [
 		Buckets: newBuckets(p), Objects: newObjects(p), Settings: newSettings(p),
 		Alerts: alerts, Audit: audit, History: history, Warnings: warnings,
 		PublicMetrics: p.cfg.Metrics.Public, WakeCounts: p.gate.WakeCounts, ScrubPeriod: p.cfg.ScrubPeriod, JournalMaxAge: p.cfg.Hot.MaxAge,
-		PricePerKWh: p.cfg.Power.PricePerKWh, Currency: p.cfg.Power.Currency,
 		Endpoint: p.endpoint(), Peer: s3api.Peer(p.cfg.S3.TrustedProxies),
 		AccessKey: p.root.access, SecretKey: p.root.secret, Token: token, Logger: p.log,
 	})
