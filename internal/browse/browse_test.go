@@ -1,0 +1,270 @@
+package browse_test
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+
+	"torpor/internal/admin"
+	"torpor/internal/browse"
+	"torpor/internal/store"
+	"torpor/internal/testpool"
+	"torpor/offload"
+	"torpor/s3api"
+)
+
+const bucket = "photos"
+
+type fixture struct {
+	*browse.Browser
+	t       testing.TB
+	box     *testpool.Box
+	journal *offload.Journal
+}
+
+func open(t testing.TB, settings store.Settings, cacheSize int64) *fixture {
+	f := &fixture{t: t, box: testpool.New(t, testpool.Shape{})}
+	f.box.Config.CacheSize = cacheSize
+	f.journal, _ = f.box.Start(t)
+	f.Browser = &browse.Browser{Store: store.New(f.journal), S3URL: "http://127.0.0.1:9000", Listen: ":9000", AccessKey: "root", SecretKey: "root-secret"}
+	f.S3 = s3api.New(s3api.Config{Store: f.Store, AccessKey: f.AccessKey, SecretKey: f.SecretKey, Logger: slog.New(slog.DiscardHandler)})
+	f.ok(f.Store.CreateBucketWith(bucket, "root", "", settings))
+	return f
+}
+
+func (f *fixture) ok(err error) {
+	f.t.Helper()
+	if err != nil {
+		f.t.Fatal(err)
+	}
+}
+
+func (f *fixture) refused(err error, code int, text string) {
+	f.t.Helper()
+	if e, ok := errors.AsType[*admin.Error](err); !ok || e.Code != code || !strings.Contains(e.Message, text) {
+		f.t.Errorf("got %v, want a %d that says %q", err, code, text)
+	}
+}
+
+func (f *fixture) put(key, content string) error {
+	_, err := f.Put(f.t.Context(), admin.ObjectUpload{Bucket: bucket, Key: key}, strings.NewReader(content), int64(len(content)))
+	return err
+}
+
+func (f *fixture) fill(n int, key func(int) string) {
+	var writers errgroup.Group
+	writers.SetLimit(64)
+	for i := range n {
+		writers.Go(func() error { return f.put(key(i), "x") })
+	}
+	f.ok(writers.Wait())
+}
+
+// names lists the top of the bucket, page by page.
+func (f *fixture) names(deleted bool) (names []string) {
+	for q := (admin.FolderQuery{Bucket: bucket, Deleted: deleted}); ; {
+		page, err := f.Folder(q)
+		f.ok(err)
+		names = append(names, page.Folders...)
+		for _, o := range page.Objects {
+			names = append(names, o.Key)
+		}
+		if q.After = page.Next; q.After == "" {
+			return slices.Sorted(slices.Values(names))
+		}
+	}
+}
+
+func (f *fixture) deleteAll(d admin.ObjectDeletion) (deleted int, refused []admin.DeletionRefusal) {
+	for d.Bucket = bucket; ; {
+		report, err := f.Delete(d)
+		f.ok(err)
+		deleted, refused = deleted+report.Deleted, append(refused, report.Refused...)
+		if d.After = report.Next; d.After.Key == "" {
+			return deleted, refused
+		}
+	}
+}
+
+func (f *fixture) download(key, ranges string, glance bool) (*httptest.ResponseRecorder, error) {
+	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)
+	r.Header.Set("Range", ranges)
+	return w, f.Download(w, r, named(key), false, glance)
+}
+
+func (f *fixture) place(key string) *admin.ObjectPlace {
+	facts, err := f.Facts(named(key))
+	f.ok(err)
+	return facts.Place
+}
+
+func named(key string) admin.ObjectName { return admin.ObjectName{Bucket: bucket, Key: key} }
+
+func TestOddKeysAreDownloadedAndShared(t *testing.T) {
+	f := open(t, store.Settings{}, 0)
+	for _, key := range []string{"a/../b", "../c", "//d//e", "100% +?#&=", "a\r\nb\x00", `<b>"é"</b>`, "f/", strings.Repeat("ü", 512)} {
+		f.ok(f.put(key, "-"+key))
+		w, err := f.download(key, "bytes=1-", false)
+		f.ok(err)
+		h := w.Header()
+		if w.Code != http.StatusPartialContent || w.Body.String() != key || h.Get("Content-Range") == "" || h.Get("ETag") == "" {
+			t.Errorf("%q: the download is %d %q %v", key, w.Code, w.Body, h)
+		}
+		if d := h.Get("Content-Disposition"); !strings.HasPrefix(d, "attachment") || strings.ContainsAny(d, "\r\n\x00") || !strings.HasPrefix(h.Get("Content-Security-Policy"), "sandbox;") {
+			t.Errorf("%q: the download's headers are %q", key, h)
+		}
+		link, err := f.Share(admin.ShareRequest{ObjectName: named(key), Seconds: 60}, "nas:9001")
+		f.ok(err)
+		w = httptest.NewRecorder()
+		f.S3.ServeHTTP(w, httptest.NewRequest(http.MethodGet, link.URL, nil))
+		if w.Body.String() != "-"+key || strings.Contains(link.URL, "/../") || strings.Contains(link.URL, f.SecretKey) {
+			t.Errorf("%s gives %q", link.URL, w.Body)
+		}
+	}
+	f.ok(f.put("..", "dots"))
+	if w, err := f.download("..", "", false); err != nil || w.Body.String() != "dots" {
+		t.Errorf("the key .. gives %q, %v", w.Body, err)
+	}
+	_, err := f.download("..", "bytes=9-", false)
+	f.refused(err, http.StatusRequestedRangeNotSatisfiable, "4 bytes")
+	_, err = f.Share(admin.ShareRequest{ObjectName: named(".."), Seconds: 60}, "nas")
+	f.refused(err, http.StatusConflict, "no link")
+	f.refused(f.put(strings.Repeat("k", 1025), ""), http.StatusBadRequest, "1,024 bytes")
+}
+
+func TestLinksNameTheVisitorsHost(t *testing.T) {
+	f := open(t, store.Settings{}, 0)
+	f.ok(f.put("a", "x"))
+	for _, c := range []struct {
+		listen, s3, console, want string
+		warns                     bool
+	}{
+		{":9000", "http://127.0.0.1:9000", "NAS.local:9001", "http://nas.local:9000/", false},
+		{"[::]:443", "https://127.0.0.1:443", "[fd00::1]:9001", "https://[fd00::1]/", false},
+		{":9000", "http://127.0.0.1:9000", "localhost:9001", "http://localhost:9000/", true},
+		{"127.0.0.1:9000", "http://127.0.0.1:9000", "nas:9001", "http://127.0.0.1:9000/", true},
+		{"192.0.2.1:9000", "http://192.0.2.1:9000", "127.0.0.1:9001", "http://192.0.2.1:9000/", false},
+	} {
+		f.Listen, f.S3URL = c.listen, c.s3
+		link, err := f.Share(admin.ShareRequest{ObjectName: named("a"), Seconds: 60}, c.console)
+		if err != nil || !strings.HasPrefix(link.URL, c.want) || (link.Warning != "") != c.warns {
+			t.Errorf("%+v: got %+v, %v", c, link, err)
+		}
+	}
+}
+
+func TestPlaceFollowsTheBytes(t *testing.T) {
+	f := open(t, store.Settings{}, 0)
+	f.ok(f.put("a", "hello"))
+	if p := f.place("a"); p.Read != "hot" || p.JournalBytes != 5 || len(p.Disks) != 0 {
+		t.Errorf("in the journal: %+v", p)
+	}
+	f.ok(f.journal.Flush(t.Context()))
+	f.ok(f.box.Gate.Sleep(t.Context()))
+	f.names(false)
+	foretold := f.place("a")
+	awake := func() (paths []string) {
+		for _, d := range f.box.Gate.Status() {
+			if d.Power != "standby" {
+				paths = append(paths, d.Path)
+			}
+		}
+		return paths
+	}
+	if foretold.Read != "wakes" || foretold.ColdBytes != 5 || len(awake()) > 0 {
+		t.Errorf("asleep: %+v, and %v are awake", foretold, awake())
+	}
+	_, err := f.download("a", "", false)
+	f.ok(err)
+	if p := f.place("a"); !slices.Equal(awake(), foretold.Wakes) || p.Read != "spinning" {
+		t.Errorf("the read woke %v, not %v; now %+v", awake(), foretold.Wakes, p)
+	}
+}
+
+func TestLookingIsNoRead(t *testing.T) {
+	f := open(t, store.Settings{}, 16<<20)
+	f.ok(f.put("a", "hello"))
+	f.ok(f.journal.Flush(t.Context()))
+	f.ok(f.Store.Pin(t.Context(), bucket, "a"))
+	if p := f.place("a"); p.Read != "hot" || p.CachedBytes != 5 || !p.Pinned || len(p.Disks) != 1 {
+		t.Errorf("pinned: %+v", p)
+	}
+	for want, glance := range []bool{true, false} {
+		_, err := f.download("a", "", glance)
+		f.ok(err)
+		if c := f.journal.Status().Cache; c.Hits+c.Misses != int64(want) {
+			t.Errorf("with glance=%v the cache counts %+v", glance, c)
+		}
+	}
+}
+
+func TestNothingIsOverwrittenUnasked(t *testing.T) {
+	f := open(t, store.Settings{}, 0)
+	u, err := f.StartUpload(admin.ObjectUpload{Bucket: bucket, Key: "a", Size: 3})
+	f.ok(err)
+	part, err := f.PutPart(t.Context(), u, 1, strings.NewReader("new"), 3)
+	f.ok(err)
+	u.ETags = []string{part.ETag}
+	f.ok(f.put("a", "old"))
+	f.refused(f.put("a", "new"), http.StatusPreconditionFailed, "exists already")
+	_, err = f.StartUpload(u)
+	f.refused(err, http.StatusPreconditionFailed, "exists already")
+	_, err = f.CompleteUpload(u)
+	f.refused(err, http.StatusPreconditionFailed, "exists already")
+	u.Overwrite = true
+	_, err = f.CompleteUpload(u)
+	f.ok(err)
+	if w, err := f.download("a", "", false); err != nil || w.Body.String() != "new" {
+		t.Errorf("got %q, %v", w.Body, err)
+	}
+}
+
+func TestDeletionGoesOnPastLocksAndBatches(t *testing.T) {
+	f := open(t, store.Settings{ObjectLock: true}, 0)
+	f.fill(1100, func(i int) string { return fmt.Sprintf("d/%04d", i) })
+	f.fill(120, func(int) string { return "b" })
+	f.fill(4, func(i int) string { return []string{"bb", "d", "d0", "e"}[i] })
+	held, err := f.Store.UpdateObject(store.ObjectRef{Bucket: bucket, Key: "d/0999"}, false, func(a *store.Attributes) error {
+		a.LegalHold = store.HoldOn
+		return nil
+	})
+	f.ok(err)
+
+	d := admin.ObjectDeletion{Keys: []string{"e", "b", "d/0001", "b"}, Folders: []string{"d/"}}
+	if n, refused := f.deleteAll(d); n != 1102 || len(refused) > 0 {
+		t.Errorf("hid %d, and refused %v", n, refused)
+	}
+	if shown, all := f.names(false), f.names(true); !slices.Equal(shown, []string{"bb", "d", "d0"}) || !slices.Equal(all, []string{"b", "bb", "d", "d/", "d0", "e"}) {
+		t.Errorf("listed %q, and with the deleted %q", shown, all)
+	}
+	d.AllVersions = true
+	if n, refused := f.deleteAll(d); n != 1102+1099+121 || len(refused) != 1 || refused[0].Key != held.Key || !strings.Contains(refused[0].Reason, "legal hold") {
+		t.Errorf("destroyed %d, and refused %v", n, refused)
+	}
+	if all := f.names(true); !slices.Equal(all, []string{"bb", "d", "d/", "d0"}) {
+		t.Errorf("%q are left", all)
+	}
+	_, err = f.DeleteVersion(admin.ObjectName{Bucket: bucket, Key: held.Key, Version: held.VersionID})
+	f.refused(err, http.StatusConflict, "legal hold")
+	_, err = f.Delete(admin.ObjectDeletion{Bucket: bucket, Folders: []string{""}})
+	f.refused(err, http.StatusBadRequest, "ends in a slash")
+}
+
+func BenchmarkFolderOf100000(b *testing.B) {
+	f := open(b, store.Settings{}, 0)
+	f.fill(100_000, func(i int) string { return fmt.Sprintf("big/%06d", i) })
+	f.ok(f.journal.Flush(b.Context()))
+	for b.Loop() {
+		page, err := f.Folder(admin.FolderQuery{Bucket: bucket, Prefix: "big/", After: "big/050000"})
+		if err != nil || len(page.Objects) != 100 {
+			b.Fatal(len(page.Objects), err)
+		}
+	}
+}
