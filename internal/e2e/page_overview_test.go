@@ -21,7 +21,7 @@ func TestOverviewPage(t *testing.T) {
 	b.settle()
 	check(t, b.get(markup))
 	w.see(".verdict", "Your data is safe")
-	w.see(".verdict", "Any 2 disks may fail")
+	w.see(".verdict", "the loss of any 2 disks")
 	w.see("#spinning", "1 of 6")
 	w.gone("#first-steps")
 

@@ -46,13 +46,14 @@ func (o overviewPage) Period() string {
 type verdict struct{ Tone, Title, Text string }
 
 func (o overviewPage) Verdict() verdict {
-	spare, out := o.spareDisks(), 0
+	spare, out, ailing := o.spareDisks(), 0, false
 	for _, d := range o.Disks {
 		if d.Health != "ok" {
 			out++
 		}
+		ailing = ailing || d.SMART != nil && slices.ContainsFunc(d.SMART.Warnings, func(w admin.HealthWarning) bool { return w.Critical })
 	}
-	text := "Any " + diskCount(spare) + " may fail without loss to what is on the cold disks."
+	text := "What is on the cold disks survives the loss of any " + diskCount(spare) + "."
 	if spare <= 0 {
 		text = "If one more cold disk fails, data may be lost."
 	}
@@ -62,7 +63,9 @@ func (o overviewPage) Verdict() verdict {
 	switch {
 	case o.Health == "failed":
 		return verdict{"bad", "The pool has failed", "Some data can't be read or written until the problems below are put right."}
-	case o.Health != "ok" || spare <= 0:
+	case o.DamagedStripes > 0:
+		return verdict{"bad", "Some data is damaged beyond repair", "A scrub names the objects."}
+	case o.Health != "ok" || spare <= 0 || ailing:
 		return verdict{"warn", "Your data needs attention", text}
 	case o.Journal.Copies < 2 && o.Journal.PendingBytes > 0:
 		return verdict{"warn", "Recent writes have only one copy", text}
@@ -135,12 +138,21 @@ func (o overviewPage) YearlyKWh() float64 {
 	return max(o.SavedKWh(), 0) * (365 * 24 * time.Hour).Seconds() / o.History.Seconds
 }
 
-// Worth is empty if no price is set.
+// Worth is empty unless a price and a currency are set: a bare number would tell nothing.
 func (o overviewPage) Worth(kWh float64) string {
-	if o.Energy.PricePerKWh == 0 {
+	if o.Energy.PricePerKWh == 0 || o.Energy.Currency == "" {
 		return ""
 	}
-	return fmt.Sprintf("%.2f\u00a0%s", kWh*o.Energy.PricePerKWh, o.Energy.Currency)
+	money, decimals := kWh*o.Energy.PricePerKWh, 2
+	if money >= 10 {
+		decimals = 0
+	}
+	return fmt.Sprintf("%.*f\u00a0%s", decimals, money, o.Energy.Currency)
+}
+
+// IsYoung reports whether most of the range is unknown, as it is for a new pool.
+func (o overviewPage) IsYoung() bool {
+	return o.History.Seconds < o.History.To.Sub(o.History.From).Seconds()/2
 }
 
 // IsOlder reports whether the pool's energy has been counted for longer than the range.

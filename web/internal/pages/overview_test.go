@@ -15,11 +15,11 @@ func TestOverviewVerdict(t *testing.T) {
 		copies        int
 		tone, text    string
 	}{
-		{"ddddpp", "ok", 2, "ok", "Any 2 disks"},
-		{"ddpp ddp", "ok", 2, "ok", "Any 1 disk "},
-		{"ddpp d", "ok", 2, "ok", "Any 2 disks"},
-		{"ddpp", "ok", 1, "warn", "Any 2 disks"},
-		{"Ddpp", "degraded", 2, "warn", "Any 1 disk "},
+		{"ddddpp", "ok", 2, "ok", "any 2 disks"},
+		{"ddpp ddp", "ok", 2, "ok", "any 1 disk."},
+		{"ddpp d", "ok", 2, "ok", "any 2 disks"},
+		{"ddpp", "ok", 1, "warn", "any 2 disks"},
+		{"Ddpp", "degraded", 2, "warn", "any 1 disk."},
 		{"DdPp ddpp", "degraded", 2, "warn", "one more"},
 		{"DDPp", "failed", 2, "bad", "can't be read"},
 	} {

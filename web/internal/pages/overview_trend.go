@@ -25,7 +25,7 @@ func trends(h admin.History, s admin.Status) []trend {
 	}
 	watts = max(watts, 1)
 	power := trend{
-		Title: "Modelled power", Top: fmt.Sprintf("%.0f W", watts), Note: "The dashes are the same disks always on.",
+		Title: "Modelled power", Top: fmt.Sprintf("%.0f W", watts), Note: "Dashed: the same disks always on.",
 		Figure: fmt.Sprintf("%.1f W on average", h.KWh*3.6e6/max(h.Seconds, 0.001)),
 		Area:   slotPath(h, true, func(s admin.Slot) float64 { return s.Watts / watts }),
 		Dashes: slotPath(h, false, func(s admin.Slot) float64 { return s.AlwaysOnWatts / watts }),
@@ -47,7 +47,7 @@ func trends(h admin.History, s admin.Status) []trend {
 		Area: slotPath(h, true, func(s admin.Slot) float64 { return float64(s.CacheHits) / float64(max(s.CacheHits+s.CacheMisses, 1)) }),
 	}
 	if s.Cache.SizeBytes == 0 {
-		cache.Figure, cache.Note = "off", "A cache would let reads wake fewer disks."
+		cache.Figure, cache.Note = "off", "With a cache, reads wake fewer disks."
 	} else if reads > 0 {
 		cache.Figure = fmt.Sprintf("%.0f%% of reads", 100*float64(hits)/float64(reads))
 	}
