@@ -73,6 +73,13 @@ func smart(d admin.Disk) (found []admin.Alert) {
 }
 
 func space(s admin.Status, before *episode) []admin.Alert {
+	// A disk that is out of service takes its room with it, and deleting data is no cure for that.
+	if s.Health == "failed" || slices.ContainsFunc(s.Disks, func(d admin.Disk) bool { return d.Role != "hot" && d.Health != "ok" }) {
+		if before == nil || !before.Gone.IsZero() {
+			return nil
+		}
+		return []admin.Alert{before.Alert}
+	}
 	total := s.Space.StoredBytes + s.Space.FreeBytes
 	share := float64(s.Space.StoredBytes) / float64(max(total, 1))
 	warnAt, criticalAt := nearlyFull, full
@@ -82,8 +89,7 @@ func space(s admin.Status, before *episode) []admin.Alert {
 			criticalAt -= spaceMargin
 		}
 	}
-	// A failed pool has no room, however little it holds.
-	if share < warnAt || s.Health == "failed" && before == nil {
+	if share < warnAt {
 		return nil
 	}
 	return []admin.Alert{newAlert("space", "", share >= criticalAt, "The pool is nearly full",

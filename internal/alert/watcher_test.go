@@ -195,8 +195,11 @@ func TestConditions(t *testing.T) {
 		"smart": {func(_ *admin.Status, a *admin.Disk) {
 			a.SMART = &admin.SMART{Warnings: []admin.HealthWarning{{Kind: "pending"}}}
 		}, "Disk /a has a health warning"},
-		"damage":   {func(s *admin.Status, _ *admin.Disk) { s.Health, s.DamagedStripes = "degraded", 1 }, "Some data is damaged beyond repair"},
-		"failed":   {func(s *admin.Status, _ *admin.Disk) { s.Health, s.Space = "failed", admin.Space{StoredBytes: 1} }, "The pool has failed"},
+		"damage": {func(s *admin.Status, _ *admin.Disk) { s.Health, s.DamagedStripes = "degraded", 1 }, "Some data is damaged beyond repair"},
+		"failed": {func(s *admin.Status, _ *admin.Disk) { s.Health, s.Space = "failed", admin.Space{StoredBytes: 1} }, "The pool has failed"},
+		"no room for want of a disk": {func(s *admin.Status, a *admin.Disk) {
+			a.Health, s.Space = "missing", admin.Space{StoredBytes: 1}
+		}, "Disk /a is missing"},
 		"degraded": {func(s *admin.Status, _ *admin.Disk) { s.Health = "degraded" }, "The pool is degraded"},
 		"refusal":  {func(_ *admin.Status, a *admin.Disk) { a.Power, a.PowerProblem = "active", "it still spins" }, "Disk /a can't sleep"},
 		"woken":    {func(_ *admin.Status, a *admin.Disk) { a.OutsideWakes = manyWakes }, "Something keeps waking disk /a"},
