@@ -24,11 +24,17 @@ type Bucket struct {
 	ObjectLock bool             `json:"object_lock"`
 	Retention  DefaultRetention `json:"retention,omitzero"`
 	// Public means that its policy or its ACL lets strangers in.
-	Public bool `json:"public"`
-	// Pins are its pinned prefixes.
-	Pins []string `json:"pins"`
-	// Rules are left out of a list of buckets.
+	Public   bool `json:"public"`
+	PinCount int  `json:"pin_count"`
+	// Pins and Rules are left out of a list of buckets.
+	Pins  []BucketPin     `json:"pins,omitzero"`
 	Rules []LifecycleRule `json:"rules,omitzero"`
+}
+
+// A BucketPin is a pin of which, if Partial, only the first objects were counted.
+type BucketPin struct {
+	PinUsage
+	Partial bool `json:"partial"`
 }
 
 // DefaultRetention is how long Object Lock keeps each new version. The zero value is none.

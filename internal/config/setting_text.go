@@ -47,9 +47,9 @@ func (s source) addKey(table, key, literal string) source {
 		case atTop && isNamed && line == "":
 			at, line = s.lineStart(first.start), indent+table+"."+key+" = "
 		case inTable && isPlain && isScalar(node.Value()):
-			padding := max(s.next(first.end)-first.start-len(key), 1)
-			if s.next(first.end) <= first.end+1 && first.end-first.start > len(key) {
-				padding = 1
+			padding := 1
+			if equals := s.next(first.end); equals > first.end+1 { // The signs stand in a column.
+				padding = max(equals-first.start-len(key), 1)
 			}
 			at, line = s.lineEnd(spanOf(node.Value()).end), indent+key+strings.Repeat(" ", padding)+"= "
 		}

@@ -13,6 +13,9 @@ import (
 	"torpor/s3api"
 )
 
+// maxPinnedCounted keeps a bucket's page quick, however many objects are pinned.
+const maxPinnedCounted = 50_000
+
 // buckets is the console's web.Buckets. The store is the judge of every setting.
 type buckets struct{ store *store.Store }
 
@@ -45,7 +48,15 @@ func (b buckets) Get(name string) (admin.Bucket, error) {
 		return admin.Bucket{}, explainSettings(name, err)
 	}
 	bucket, err := b.describe(stored)
-	bucket.Rules = describeRules(stored.Lifecycle)
+	if err != nil {
+		return admin.Bucket{}, explainSettings(name, err)
+	}
+	bucket.Rules, bucket.Pins = describeRules(stored.Lifecycle), []admin.BucketPin{}
+	pins, err := b.store.BucketPins(name, maxPinnedCounted)
+	for _, pin := range pins {
+		usage := admin.PinUsage{Pin: admin.Pin{Bucket: name, Prefix: pin.Prefix}, Objects: pin.Objects, Bytes: pin.Bytes, HotBytes: pin.HotBytes}
+		bucket.Pins = append(bucket.Pins, admin.BucketPin{PinUsage: usage, Partial: pin.Partial})
+	}
 	return bucket, explainSettings(name, err)
 }
 
@@ -54,14 +65,14 @@ func (b buckets) describe(stored store.Bucket) (admin.Bucket, error) {
 	if err != nil {
 		return admin.Bucket{}, err
 	}
-	pins, err := b.store.PinnedPrefixes(stored.Name)
+	pins, err := b.store.BucketPins(stored.Name, 0)
 	retention := stored.DefaultRetention
 	return admin.Bucket{
 		Name: stored.Name, Owner: stored.Owner, Created: stored.Created.UTC(),
 		Objects: usage.Objects, Bytes: usage.Bytes, Versions: usage.Versions, UsedBytes: usage.Total(), QuotaBytes: stored.Quota,
 		Versioning: versioningNames()[stored.Versioning], ObjectLock: stored.ObjectLock,
 		Retention: admin.DefaultRetention{Mode: strings.ToLower(retention.Mode.String()), Days: retention.Days, Years: retention.Years},
-		Public:    s3api.IsPublic(stored), Pins: pins,
+		Public:    s3api.IsPublic(stored), PinCount: len(pins),
 	}, err
 }
 

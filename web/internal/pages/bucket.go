@@ -15,7 +15,6 @@ import (
 
 type bucketSettings struct {
 	admin.Bucket
-	Pinned    []admin.PinUsage
 	Lifecycle []lifecycleRule
 }
 
@@ -28,11 +27,7 @@ func (p *pages) bucket(r *http.Request) (any, error) {
 	for _, rule := range bucket.Rules {
 		v.Lifecycle = append(v.Lifecycle, lifecycleRule{rule})
 	}
-	if len(bucket.Pins) > 0 { // Measuring pins visits each of their objects.
-		v.Pinned, err = p.API.Pins(r.Context())
-		v.Pinned = slices.DeleteFunc(v.Pinned, func(pin admin.PinUsage) bool { return pin.Bucket != bucket.Name })
-	}
-	return v, err
+	return v, nil
 }
 
 func (v bucketSettings) QuotaGiB() string { return fmt.Sprintf("%.6g", float64(v.QuotaBytes)/(1<<30)) }
