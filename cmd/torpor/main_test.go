@@ -161,8 +161,8 @@ func TestKeysCannotSteerTheTerminal(t *testing.T) {
 	} {
 		var out strings.Builder
 		printWakes(&out, []admin.Wake{{Detail: detail}})
-		if !strings.HasSuffix(out.String(), "\t"+want+"\n") {
-			t.Errorf("got %q, want it to end in %s", out.String(), want)
+		if !strings.Contains(out.String(), "\t"+want+"\t") {
+			t.Errorf("got %q, want the cell %s", out.String(), want)
 		}
 	}
 }
