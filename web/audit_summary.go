@@ -22,8 +22,9 @@ const (
 // recordable names the fields that the audit log may have, in the order in which it has them.
 // No other is ever recorded, so a new route's secrets are safe unless they take one of these names.
 func recordable() []string {
-	return strings.Fields(`name user scope bucket buckets allow_delete prefix folders key keys version_id path paths old new role gear
-		watts quota_bytes versioning encryption days enabled kind idle_timeout price_per_kwh currency`)
+	return strings.Fields(`name user scope bucket buckets allow_delete prefix folders key keys version all_versions seconds kind
+		path paths old new role gear watts quota_bytes versioning object_lock days noncurrent_days abort_days
+		idle_timeout wear_budget quiet_hours awake_hours cap price_per_kwh currency`)
 }
 
 // summarise picks what may be recorded from the query and from the top of a JSON body, which it leaves to be read again.

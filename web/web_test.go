@@ -217,7 +217,7 @@ func TestWakeShowsInStatusAndWakes(t *testing.T) {
 		got.Disks[i].PowerSince, got.Disks[i].IdleTimeoutSeconds = time.Time{}, 0
 	}
 	want := admin.Status{
-		Health: "degraded", PoolID: "pool", Warnings: []string{},
+		Health: "degraded", PoolID: "pool", Warnings: []string{}, Requested: []admin.Job{}, Finished: []admin.FinishedJob{},
 		Space:   admin.Space{StoredBytes: 5, FreeBytes: 6},
 		Journal: admin.Journal{PendingBytes: 1, UsedBytes: 2, SizeBytes: 3, Copies: 4},
 		Cap:     admin.Cap{Watts: 30, Source: "ups", MaxSpinning: 2},
@@ -232,8 +232,8 @@ func TestWakeShowsInStatusAndWakes(t *testing.T) {
 		Jobs: []admin.Job{{Kind: "rebuild", Disk: "/p1", DoneBytes: 9, TotalBytes: 10}},
 		Disks: []admin.Disk{
 			{Path: "/h1", Role: "hot", Health: "ok", Power: "active"},
-			{Path: "/d1", Role: "data", Gear: 1, Health: "ok", Power: "active", SpinUps: 1, Driver: "simulated", CapacityBytes: 7, UsedBytes: 8},
-			{Path: "/p1", Role: "parity", Gear: 1, Health: "missing", Power: "standby", Driver: "simulated", Problem: "no label"},
+			{Path: "/d1", Role: "data", Gear: 1, Health: "ok", Power: "active", SpinUps: 1, DaySpinUps: 1, WearBudget: 12, Driver: "simulated", CapacityBytes: 7, UsedBytes: 8},
+			{Path: "/p1", Role: "parity", Gear: 1, Health: "missing", Power: "standby", WearBudget: 12, Driver: "simulated", Problem: "no label"},
 		},
 	}
 	if !reflect.DeepEqual(got, want) {
