@@ -26,6 +26,7 @@ func TestDisksPage(t *testing.T) {
 	spare := filepath.Join(b.dir, markup)
 	w.click("[data-open=add-disk]")
 	w.fill("#add-disk [name='paths[]']", spare)
+	w.click("#add-disk [type=checkbox]")
 	w.click("#add-disk .primary")
 	w.see("#add-disk .error", markup)
 	w.look("disks-add")
@@ -44,6 +45,7 @@ func TestDisksPage(t *testing.T) {
 
 	w.click("#trouble [data-open=replace-disk]")
 	w.fill("#replace-disk [name=new]", b.mkdirs("new", 1)[0])
+	w.click("#replace-disk [type=checkbox]")
 	w.click("#replace-disk .primary")
 	w.gone("#trouble .bad")
 	w.gone("dialog")

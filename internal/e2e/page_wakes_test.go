@@ -12,7 +12,7 @@ func TestWakesPage(t *testing.T) {
 	b := newBox(t, setup{})
 	folder := markup + "/"
 	b.putText("one", s3.PutObjectInput{Key: new(folder + "1.jpg")})
-	asTV := b.addKey("tv")
+	asTV := b.addKey("tv", "--bucket", bucket)
 	b.settle()
 	b.wantText(folder+"1.jpg", nil, "one", asTV)
 	b.configure(setup{cache: "16MiB"})

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"time"
 
 	"torpor/internal/admin"
 )
@@ -86,6 +87,14 @@ func (g diskGroup) Summary() string {
 }
 
 func (d diskView) IsDown() bool { return d.Health == "missing" || d.Health == "failed" }
+
+// PowerFor is how long the disk has been in its power state. Seconds would change the page at every poll.
+func (d diskView) PowerFor() string {
+	if since := time.Since(d.PowerSince); since >= 90*time.Second {
+		return span(since)
+	}
+	return "a moment"
+}
 
 func (d diskView) IsOverBudget() bool { return d.DaySpinUps > d.WearBudget }
 

@@ -11,8 +11,6 @@ import (
 	"torpor/internal/admin"
 )
 
-const shownOutcomes = 5
-
 type runningJob struct{ admin.Job }
 
 // Running has the jobs that report progress, and then those that were asked for and report none yet.
@@ -21,9 +19,10 @@ func (v disksView) Running() (jobs []runningJob) {
 		jobs = append(jobs, runningJob{job})
 	}
 	for _, asked := range v.Requested {
-		if !slices.ContainsFunc(v.Jobs, func(job admin.Job) bool {
-			return job.Kind == asked.Kind && job.Disk == asked.Disk || job.Kind == "rebuild" && job.Disk == asked.Disk
-		}) {
+		same := func(job admin.Job) bool {
+			return job.Disk == asked.Disk && (job.Kind == asked.Kind || job.Kind == "rebuild")
+		}
+		if !slices.ContainsFunc(v.Jobs, same) {
 			jobs = append(jobs, runningJob{asked})
 		}
 	}
@@ -39,14 +38,22 @@ func (j runningJob) Title() string {
 
 type jobOutcome struct{ admin.FinishedJob }
 
-// Outcomes are the latest, newest first. One that lost objects is never crowded out.
-func (v disksView) Outcomes() (outcomes []jobOutcome) {
-	for _, job := range slices.Backward(v.Finished) {
-		if len(outcomes) < shownOutcomes || job.LostCount > 0 {
-			outcomes = append(outcomes, jobOutcome{job})
+// Outcomes are in plain view: the latest job's, and losses that no later scrub has looked at again.
+func (v disksView) Outcomes() []jobOutcome { return v.outcomes(true) }
+
+// Earlier has the other outcomes.
+func (v disksView) Earlier() []jobOutcome { return v.outcomes(false) }
+
+func (v disksView) outcomes(prominent bool) (newestFirst []jobOutcome) {
+	var scrubbed bool
+	for i, job := range slices.Backward(v.Finished) {
+		if prominent == (i == len(v.Finished)-1 || job.LostCount > 0 && !scrubbed) {
+			newestFirst = append(newestFirst, jobOutcome{job})
 		}
+		// A scheduled scrub sees only a part of the pool, so it clears nothing.
+		scrubbed = scrubbed || job.Kind == "scrub" && job.Error == "" && !job.Scheduled
 	}
-	return outcomes
+	return newestFirst
 }
 
 func (o jobOutcome) Title() string {

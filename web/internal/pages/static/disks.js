@@ -9,6 +9,19 @@ new MutationObserver(() => {
   jobs.scrollIntoView({ block: "nearest" });
 }).observe(jobs, { childList: true });
 
+// The buttons for upkeep lie far below the jobs.
+for (const kind of ["scrub", "compact"]) {
+  const button = document.getElementById(kind);
+  let shown = false;
+  button.addEventListener("click", () => (shown = false));
+  button.form.addEventListener("done", () => scrollTo(0, 0));
+  new MutationObserver(() => {
+    if (shown || !button.ariaBusy || !jobs.querySelector(`[data-kind="${kind}"]`)) return;
+    shown = true;
+    jobs.scrollIntoView({ block: "nearest" });
+  }).observe(jobs, { childList: true });
+}
+
 // A second disk can be replaced while the first is being rebuilt.
 for (const dialog of document.querySelectorAll("dialog[data-until]")) {
   dialog.addEventListener("close", () => dialog.querySelector("[aria-busy]")?.removeAttribute("aria-busy"));
