@@ -39,6 +39,7 @@ func TestObjectPages(t *testing.T) {
 	}
 	objectsDrop(w, filepath.Join(dir, "trip"), filepath.Join(dir, odd))
 	w.see("#upload-state", "Uploaded 4 of 4 files")
+	w.click("#upload-close")
 	w.see("#listing", markup)
 	objectsWant(b, "trip/film.bin", string(film))
 	objectsWant(b, odd, markup)
@@ -48,7 +49,7 @@ func TestObjectPages(t *testing.T) {
 	w.see("#overwrite", "is already here")
 	objectsWant(b, odd, markup)
 	w.click("#overwrite [value=replace]")
-	w.see("#upload-state", "Uploaded 5 of 5 files")
+	w.see("#upload-state", "Uploaded 1 of 1 file")
 	objectsWant(b, odd, markup+" again")
 
 	w.click("[data-open=new-folder]")
@@ -64,6 +65,9 @@ func TestObjectPages(t *testing.T) {
 	w.open("/buckets/" + bucket + "?prefix=trip/")
 	w.see("#listing", "reading wakes")
 	w.look("objects-asleep")
+	w.fill("#search-text", "bea")
+	w.click("#search button")
+	w.gone("a[href*='film.bin']")
 	w.click("a[href*='beach.png']")
 	w.see("#preview", "Showing it wakes")
 	w.look("object-asleep")

@@ -4,7 +4,9 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
+	"unicode"
 
 	"torpor/internal/admin"
 )
@@ -83,14 +85,11 @@ func (folderPath) Exact(text string) (string, error) {
 	return string(quoted), err
 }
 
-// legible gives control characters their pictures, and a blank name something to click.
+// legible spells out control characters, and gives a blank name something to click.
 func legible(name string) string {
-	name = strings.Map(func(r rune) rune {
-		if r < ' ' {
-			return '␀' + r
-		}
-		return r
-	}, name)
+	if strings.ContainsFunc(name, unicode.IsControl) {
+		name = strconv.QuoteToGraphic(name)
+	}
 	if strings.TrimSpace(name) == "" {
 		return "(no name)"
 	}
