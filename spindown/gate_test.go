@@ -317,7 +317,7 @@ func TestWakeLog(t *testing.T) {
 			r.Errorf("%q written before any wake", names)
 		}
 		unblock := block(hot, fakedisk.OpSync)
-		for i := range MaxWakes + 5 {
+		for i := range leastWakes {
 			r.lease("/a", CauseRead, fmt.Sprint(i)).Release()
 			ok(r, r.Sleep(r.Context(), "/a"))
 		}
@@ -330,7 +330,7 @@ func TestWakeLog(t *testing.T) {
 	ok(t, hot.FlipBit(wakesFile, 8*20))
 	simulate(t, hot, func(r *rig) {
 		wakes := r.Wakes()
-		if len(wakes) != MaxWakes-1 || wakes[0].Detail != "8" || wakes[len(wakes)-2].Detail != text {
+		if len(wakes) != leastWakes+1 || wakes[0].Detail != "1" || wakes[len(wakes)-2].Detail != text {
 			r.Fatalf("%d wakes came back: %+v", len(wakes), wakes[:min(len(wakes), 1)])
 		}
 		if long := wakes[len(wakes)-1].Detail; len(long) > maxDetail+3 || !utf8.ValidString(long) {
