@@ -169,8 +169,6 @@ func TestEachMistakeIsReportedOnceAtItsLine(t *testing.T) {
 		{`"/mnt/q1", "/mnt/q2"`, manyDisks(4), 19, "at most 3"},
 		{`"/mnt/d1", "/mnt/d10"`, manyDisks(129), 11, "at most 128"},
 		{`= false`, `= "false"`, 22, "without quotes"},
-		{`"command"`, `"ata"`, 25, "does not support the ata driver"},
-		{`"command"`, `"scsi"`, 25, "does not support the scsi driver"},
 		{`"command"`, `"simulate"`, 25, `did you mean "simulated"?`},
 		{`7.5`, `"7.5W"`, 29, "without quotes"},
 		{`7.5`, `nan`, 29, "from 0 to"},

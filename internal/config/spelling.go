@@ -22,8 +22,11 @@ func tableKeys() map[string][]string {
 		"metrics":            {"public"},
 		"power.cap_schedule": {"hours", "cap"},
 		"power.ups":          {"server", "name", "cap"},
-		"power.model":        {"active_watts", "idle_watts", "standby_watts", "spin_up_watts", "spin_up_seconds"},
 		"power.commands":     {"standby", "check"},
+		"power.model": {
+			"active_watts", "idle_watts", "standby_watts", "spin_up_watts", "spin_up_seconds",
+			"unloaded_watts", "unloaded_seconds", "low_rpm_watts", "low_rpm_seconds",
+		},
 	}
 }
 

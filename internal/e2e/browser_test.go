@@ -115,7 +115,7 @@ func (w *browser) said() string {
 
 func (w *browser) open(path string) {
 	w.t.Helper()
-	perform(w, chromedp.Navigate(w.box.server.consoleURL + path))
+	perform(w, chromedp.Navigate(w.box.server.consoleURL+path))
 }
 
 func (w *browser) login(access, secret string) {
