@@ -67,6 +67,9 @@ func (c *Console) status() admin.Status {
 	status.Warnings = append(status.Warnings, c.cfg.Warnings()...)
 	c.cfg.addSMART(&status)
 	c.cfg.addJobs(&status)
+	if c.cfg.SharedDrives != nil {
+		status.SharedDrives = c.cfg.SharedDrives(status.Disks)
+	}
 	price, currency := c.cfg.price()
 	status.Cap, status.Energy = c.cfg.Cap.Get(), describeEnergy(c.cfg.Gate.Energy(), price, currency)
 	return status

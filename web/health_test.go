@@ -41,7 +41,7 @@ func testDrivesHealthIsShown(t *testing.T) {
 	const labels = `{disk="/d1",role="data"} `
 	for route, wants := range map[string][]string{
 		"GET /api/v1/status": {
-			`"warnings":["/d1: reallocated sectors: 8: `, `"device":"/dev/sdb","outside_wakes":4,"smart":{"model":"3.5\" disk","serial":"Z1"`,
+			`"warnings":["/d1: reallocated sectors: 8: `, `"device":"/dev/sdb","outside_wakes":4,"day_spin_ups":0,"smart":{"model":"3.5\" disk","serial":"Z1"`,
 			`"celsius":38,"reallocated":8,"pending":0,"start_stops":12,"load_cycles":34,"power_on_hours":2,"warnings":[{"kind":"reallocated","critical":false,`,
 		},
 		"GET /api/v1/health": {

@@ -21,6 +21,8 @@ type Status struct {
 	// Disks has the hot disks first.
 	Disks []Disk `json:"disks"`
 	Jobs  []Job  `json:"jobs"`
+	// SharedDrives has each group of hot disks, or of one gear's disks, that lie on one drive, and so fail together.
+	SharedDrives [][]string `json:"shared_drives,omitempty"`
 	// Requested has the jobs that were asked for and have not ended, with the kinds of Finished and no progress.
 	Requested []Job `json:"requested_jobs"`
 	// Finished has the last few jobs since the server's start, oldest first.

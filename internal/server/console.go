@@ -39,7 +39,7 @@ func (p *parts) console(token string, warnings func() []string) (*web.Console, [
 		Journal: p.journal, Gate: p.gate, Upkeep: p.upkeep, Health: p.upkeep.drives, Cap: p.limit, MasterKey: p.master,
 		Keys: keyring{p.store, p.root, p.log}, Quotas: quotas{p.store}, Pins: pins{p.store},
 		Buckets: newBuckets(p), Objects: newObjects(p), Settings: newSettings(p),
-		Alerts: alerts, Audit: audit, History: history, Warnings: warnings,
+		Alerts: alerts, Audit: audit, History: history, Warnings: warnings, SharedDrives: new(sharing).groups,
 		PublicMetrics: p.cfg.Metrics.Public, WakeCounts: p.gate.WakeCounts, ScrubPeriod: p.cfg.ScrubPeriod, JournalMaxAge: p.cfg.Hot.MaxAge,
 		Endpoint: p.endpoint(), Peer: s3api.Peer(p.cfg.S3.TrustedProxies),
 		AccessKey: p.root.access, SecretKey: p.root.secret, Token: token, Logger: p.log,

@@ -43,13 +43,7 @@ func Survey(ctx context.Context, cfg *config.Config, log *slog.Logger) (_ NewPoo
 	if err != nil {
 		return NewPool{}, err
 	}
-	drivesOf := func(path string) []string {
-		volume, _ := layout.Describe(path)
-		if len(volume.Drives) == 0 {
-			return []string{volume.Device}
-		}
-		return volume.Nodes()
-	}
+	drivesOf := func(path string) []string { return drivesUnder(layout, path) }
 	// The journal's copies may move to any of the hot disks.
 	made.SurvivesHot = tolerance(cfg.Hot.Disks, status.Copies-1, drivesOf)
 	for i, gear := range cfg.Gears {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"torpor/internal/admin"
@@ -65,6 +66,9 @@ func (o overviewPage) Verdict() verdict {
 		return verdict{"bad", "The pool has failed", "Some data can't be read or written until the problems below are put right."}
 	case o.DamagedStripes > 0:
 		return verdict{"bad", "Some data is damaged beyond repair", "A scrub names the objects."}
+	case len(o.SharedDrives) > 0:
+		return verdict{"warn", "Some disks share a drive", strings.Join(o.SharedDrives[len(o.SharedDrives)-1], ", ") +
+			" lie on one drive, and would fail together. That will do for a trial, but not for data that you care about."}
 	case o.Health != "ok" || spare <= 0 || ailing:
 		return verdict{"warn", "Your data needs attention", text}
 	case o.Journal.Copies < 2 && o.Journal.PendingBytes > 0:

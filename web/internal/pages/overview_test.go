@@ -40,6 +40,9 @@ func TestOverviewVerdict(t *testing.T) {
 		if got := o.Verdict(); got.Tone != c.tone || !strings.Contains(got.Text, c.text) {
 			t.Errorf("%+v: got %+v", c, got)
 		}
+		if o.SharedDrives = [][]string{{"/d1", "/d2"}}; o.Verdict().Tone == "ok" {
+			t.Errorf("%+v: disks on one drive are called safe", c)
+		}
 	}
 }
 
