@@ -38,7 +38,8 @@ func (j *Journal) scrubWhenDue(ctx context.Context) {
 		if len(report.Lost) > 0 && j.cfg.Lost != nil {
 			j.cfg.Lost(j, report.Lost)
 		}
-		if (len(report.Lost) > 0 || report.Repaired > 0 || err != nil) && ctx.Err() == nil && j.cfg.Scrubbed != nil {
+		// Repairs are told even at a stop, since no later scrub will find them.
+		if (report.Repaired > 0 || (len(report.Lost) > 0 || err != nil) && ctx.Err() == nil) && j.cfg.Scrubbed != nil {
 			j.cfg.Scrubbed(j, report, err)
 		}
 		if wait = min(upkeepInterval, j.cfg.ScrubPeriod/10); err != nil && ctx.Err() == nil {

@@ -98,10 +98,10 @@ func space(s admin.Status, before *episode) []admin.Alert {
 }
 
 // findings are what the scrubs that ended after a time have found. They are told once, and never clear.
-func findings(s admin.Status, after time.Time) (found []admin.Alert, latest time.Time) {
+func findings(jobs []admin.FinishedJob, after time.Time) (found []admin.Alert, latest time.Time) {
 	var repaired, lost int
 	latest = after
-	for _, job := range s.Finished {
+	for _, job := range jobs {
 		if job.Kind != "scrub" || !job.Ended.After(after) || job.RepairedFiles+job.LostCount == 0 {
 			continue
 		}
@@ -117,6 +117,9 @@ func findings(s admin.Status, after time.Time) (found []admin.Alert, latest time
 	if repaired > 0 {
 		found = append(found, newAlert("repair", "", false, "A scrub found damage and repaired it", fmt.Sprintf("Files written anew: %d.", repaired),
 			"Nothing for now. If it happens again, check the disks' health and cables."))
+	}
+	for i := range found {
+		found[i].Since = latest
 	}
 	return found, latest
 }

@@ -41,15 +41,23 @@ func (w *Watcher) check(s admin.Status, now time.Time) {
 		found[a.Key] = a
 	}
 	started, reminders := w.advance(found, now)
-	news, latest := findings(s, w.state.Scrubbed)
-	for _, a := range news {
-		a.Since = latest
-		started = append(started, a)
-	}
-	w.state.Scrubbed = latest
-	w.tell(admin.EventStarted, started, w.state.Channels, now)
+	var news []admin.Alert
+	news, w.state.Scrubbed = findings(s.Finished, w.state.Scrubbed)
+	w.tell(admin.EventStarted, append(started, news...), w.state.Channels, now)
 	w.tell(admin.EventReminder, reminders, w.state.Channels, now)
 	w.tell(admin.EventCleared, w.retire(found, now), w.state.Channels, now)
+}
+
+// Finished queues and saves what the scrubs among the jobs have found. The status forgets that at a
+// restart, so it can't wait for the next check. If Run has ended, it is sent after the next start.
+func (w *Watcher) Finished(jobs []admin.FinishedJob) {
+	w.mu.Lock()
+	var news []admin.Alert
+	news, w.state.Scrubbed = findings(jobs, w.state.Scrubbed)
+	w.tell(admin.EventStarted, news, w.state.Channels, time.Now().UTC())
+	w.mu.Unlock()
+	_ = w.save() // It is logged.
+	w.nudge()
 }
 
 func (w *Watcher) advance(found map[string]admin.Alert, now time.Time) (started, reminders []admin.Alert) {

@@ -309,3 +309,19 @@ func TestLoadTakesTheNewestSoundCopy(t *testing.T) {
 		}
 	})
 }
+
+func TestFindingsOutlastARestart(t *testing.T) {
+	const want = "A scrub found damage and repaired it"
+	simulate(t, func(r *rig) {
+		r.stop()
+		r.Finished([]admin.FinishedJob{{Kind: "scrub", Ended: time.Now(), RepairedFiles: 1}})
+		r.start()
+		r.expect(time.Hour, want)
+
+		jobs := []admin.FinishedJob{{Kind: "scrub", Ended: time.Now(), RepairedFiles: 1}}
+		r.Finished(jobs)
+		r.expect(0, want)
+		r.set(func(*admin.Disk) { r.status.Finished = jobs })
+		r.expect(time.Hour)
+	})
+}

@@ -32,6 +32,7 @@ func newAlerts(p *parts) alerts {
 			p.log.Warn("a copy of the alerts and their channels is ignored", "disk", path, "reason", err)
 		}
 	}
+	p.upkeep.outcomes.tell = watcher.Finished
 	return alerts{watcher}
 }
 

@@ -19,6 +19,9 @@ const (
 
 // outcomes remembers jobs for those who did not wait for the reply.
 type outcomes struct {
+	// tell, if not nil, is given the finished jobs as each ends. It is set before any begins.
+	tell func([]admin.FinishedJob)
+
 	mu        sync.Mutex
 	requested []admin.Job
 	finished  []admin.FinishedJob
@@ -56,11 +59,15 @@ func (o *outcomes) begin(job admin.Job) {
 
 func (o *outcomes) end(job admin.Job, outcome admin.FinishedJob) {
 	o.mu.Lock()
-	defer o.mu.Unlock()
 	if i := slices.Index(o.requested, job); i >= 0 && !outcome.Scheduled {
 		o.requested = slices.Delete(o.requested, i, i+1)
 	}
 	o.finished = append(o.finished[max(len(o.finished)+1-maxFinished, 0):], outcome)
+	finished := slices.Clone(o.finished)
+	o.mu.Unlock()
+	if o.tell != nil {
+		o.tell(finished)
+	}
 }
 
 func outcomeOf(job admin.Job, result any, err error) admin.FinishedJob {

@@ -29,6 +29,8 @@ func TestOutcomeOutlastsTheRequest(t *testing.T) {
 			t.Errorf("afterwards: %+v, %+v", requested, finished)
 		}
 
+		var told []admin.FinishedJob
+		u.tell = func(finished []admin.FinishedJob) { told = finished }
 		for range 2 * maxFinished {
 			_, _ = perform(t.Context(), u, "scrub", "scrub", nil, func(context.Context) (admin.ScrubReport, error) {
 				return admin.ScrubReport{LostCount: 100, Lost: make([]admin.LostObject, 100)}, nil
@@ -36,6 +38,9 @@ func TestOutcomeOutlastsTheRequest(t *testing.T) {
 		}
 		if _, finished := u.Jobs(); len(finished) != maxFinished || finished[0].LostCount != 100 || len(finished[0].Lost) != maxLostNamed {
 			t.Errorf("%d outcomes are kept, the first being %+v", len(finished), finished[0])
+		}
+		if len(told) != maxFinished {
+			t.Errorf("the alerts are told of %d", len(told))
 		}
 	})
 }

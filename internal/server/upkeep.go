@@ -32,7 +32,7 @@ func (u *upkeep) Scrub(ctx context.Context) (admin.ScrubReport, error) {
 	return perform(ctx, u, "scrub", "scrub", nil, func(ctx context.Context) (admin.ScrubReport, error) {
 		found, err := u.journal.Scrub(ctx)
 		if err != nil {
-			return admin.ScrubReport{}, err
+			return admin.ScrubReport{RepairedFiles: found.Repaired}, err // No later scrub will find what is repaired.
 		}
 		return describeScrub(u.journal, found, func(c store.Casualty) { logCasualty(u.log, c) })
 	})
