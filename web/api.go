@@ -79,6 +79,15 @@ func (c *Console) serveStatus(w http.ResponseWriter, _ *http.Request) {
 	reply(w, http.StatusOK, c.status())
 }
 
+// serveMonitorStatus leaves out the names of objects, since a monitoring key may list none.
+func (c *Console) serveMonitorStatus(w http.ResponseWriter, _ *http.Request) {
+	status := c.status()
+	for i := range status.Finished {
+		status.Finished[i].Lost = nil
+	}
+	reply(w, http.StatusOK, status)
+}
+
 func (c *Console) serveFlush(w http.ResponseWriter, r *http.Request) {
 	if hasNoBody(w, r) {
 		c.conclude(w, r, c.cfg.Journal.Flush(r.Context()))

@@ -20,6 +20,9 @@ const (
 	// These keep failed logins from pushing changes out of the log, and from keeping the hot disks busy.
 	failureBurst    = 20
 	failureInterval = 10 * time.Minute
+	// These do the same for the files of a large folder.
+	uploadBurst    = 50
+	uploadInterval = time.Minute
 )
 
 // Audit is the record of changes and logins.
@@ -35,10 +38,28 @@ type noAudit struct{}
 func (noAudit) Record(admin.AuditEntry)               {}
 func (noAudit) Entries(int64, int) []admin.AuditEntry { return []admin.AuditEntry{} }
 
-// failedLogins is the allowance for recording them, and the count of those that went over it.
-type failedLogins struct {
+// A ration limits the entries of a kind that comes in floods.
+type ration struct {
 	allowance *rate.Limiter
-	unlisted  atomic.Int64
+	// detail is the name under which an entry counts those left out before it.
+	detail   string
+	unlisted atomic.Int64
+}
+
+func newRation(detail string, burst int, interval time.Duration) *ration {
+	return &ration{allowance: rate.NewLimiter(rate.Every(interval), burst), detail: detail}
+}
+
+// admit reports whether the entry is to be recorded.
+func (r *ration) admit(entry *admin.AuditEntry) bool {
+	if !r.allowance.Allow() {
+		r.unlisted.Add(1)
+		return false
+	}
+	if n := r.unlisted.Swap(0); n > 0 {
+		entry.Details = append(entry.Details, admin.AuditDetail{Name: r.detail, Value: strconv.FormatInt(n, 10)})
+	}
+	return true
 }
 
 func (c *Console) auditRoutes(api *router) { api.get("/audit", c.serveAudit) }
@@ -70,14 +91,13 @@ func (c *Console) record(entry admin.AuditEntry, outcome string, status int) {
 }
 
 func (c *Console) recordFailedLogin(entry admin.AuditEntry) {
-	if !c.failures.allowance.Allow() {
-		c.failures.unlisted.Add(1)
-		return
+	if c.failures.admit(&entry) {
+		c.record(entry, admin.AuditRefused, http.StatusUnauthorized)
 	}
-	if n := c.failures.unlisted.Swap(0); n > 0 {
-		entry.Details = []admin.AuditDetail{{Name: "unlisted_failures", Value: strconv.FormatInt(n, 10)}}
-	}
-	c.record(entry, admin.AuditRefused, http.StatusUnauthorized)
+}
+
+func isUpload(action string) bool {
+	return action == "objects/put" || action == "objects/folder" || strings.HasPrefix(action, "objects/upload/")
 }
 
 // serveAudited passes a request to the API, and records it if it is a change. Of the answer it takes
@@ -92,6 +112,10 @@ func (c *Console) serveAudited(w http.ResponseWriter, r *http.Request, who actor
 	entry := c.entry(r, who, action)
 	r = r.WithContext(r.Context()) // The server looks at the body of its own request, which must stay as it is.
 	entry.Details = summarise(r)
+	if isUpload(action) && !c.uploads.admit(&entry) {
+		c.api.ServeHTTP(w, r)
+		return
+	}
 
 	started := make(chan struct{})
 	slow := time.AfterFunc(slowChange, func() {

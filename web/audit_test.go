@@ -3,6 +3,8 @@ package web_test
 import (
 	"context"
 	"fmt"
+	"io"
+	"log/slog"
 	"net/http/httptest"
 	"slices"
 	"strings"
@@ -104,5 +106,42 @@ func TestFailedLoginsCannotFloodTheAudit(t *testing.T) {
 		time.Sleep(11 * time.Minute)
 		d.want(401, caller{}, loginRoute, "{}")
 		d.wantAudit("/browser 192.0.2.1 login [{unlisted_failures 180}] refused")
+	})
+}
+
+type countedPuts struct {
+	web.Objects
+	puts int
+}
+
+func (o *countedPuts) Put(context.Context, admin.ObjectUpload, io.Reader, int64) (admin.ObjectWritten, error) {
+	o.puts++
+	return admin.ObjectWritten{}, nil
+}
+
+func (*countedPuts) Delete(admin.ObjectDeletion) (admin.DeletionReport, error) {
+	return admin.DeletionReport{}, nil
+}
+
+func TestUploadsCannotFloodTheAudit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		objects, audit, verb := &countedPuts{}, &auditTrail{}, caller{authorization: bearer}
+		d := door{web.New(web.Config{
+			Gate: agedGate{}, Objects: objects, Audit: audit, Token: "token", Logger: slog.New(slog.DiscardHandler),
+		}), t, audit}
+		for range 300 {
+			d.want(200, verb, "PUT /api/v1/objects/put?bucket=b&key=k&overwrite=false", "x")
+		}
+		if objects.puts != 300 || len(audit.lines) != 50 || strings.Contains(audit.lines[0], "overwrite") {
+			t.Errorf("%d are stored, and %d recorded, the first as %s", objects.puts, len(audit.lines), audit.lines[0])
+		}
+		audit.lines = nil
+		d.want(200, verb, "POST /api/v1/objects/delete", `{"bucket": "b", "keys": ["k"]}`)
+		time.Sleep(61 * time.Second)
+		d.want(200, verb, "PUT /api/v1/objects/put?bucket=b&key=k&overwrite=true", "x")
+		d.wantAudit(
+			"/verb 192.0.2.1 objects/delete [{bucket b} {keys k}] done",
+			"/verb 192.0.2.1 objects/put [{bucket b} {key k} {overwrite true} {unlisted_uploads 250}] done",
+		)
 	})
 }

@@ -6,7 +6,6 @@ import (
 	"mime"
 	"net/http"
 	"net/netip"
-	"slices"
 	"strings"
 
 	"torpor/internal/admin"
@@ -15,17 +14,19 @@ import (
 // An actor is who makes a request: the name of their key, if they have one, and how they came.
 type actor struct{ name, via string }
 
-// guard lets sessions, the verbs and admin keys through to the API, and keys of the other scopes that it is given.
+// guard lets sessions, the verbs and admin keys through to the API, and monitoring keys to monitor unless that is nil.
 // Sessions and the token can't be guessed, so the throttle never holds them up.
-func (c *Console) guard(scopes ...string) http.HandlerFunc {
+func (c *Console) guard(monitor http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 		if who, ok := c.browser(r); ok {
 			c.serveAudited(w, r, who)
 		} else if strings.EqualFold(scheme, "Bearer") && matches(token, c.cfg.Token) {
 			c.serveAudited(w, r, actor{via: admin.ViaVerb})
-		} else if who, ok := c.basic(w, r, scopes...); ok {
-			c.serveAudited(w, r, who)
+		} else if key, ok := c.basic(w, r, monitor != nil); ok && key.Scope == admin.Monitor {
+			monitor(w, r)
+		} else if ok {
+			c.serveAudited(w, r, actor{key.Name, admin.ViaBasic})
 		}
 	}
 }
@@ -33,7 +34,7 @@ func (c *Console) guard(scopes ...string) http.HandlerFunc {
 func (c *Console) guardMetrics(metrics http.Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		if !c.cfg.PublicMetrics {
-			if _, ok := c.basic(w, r, admin.Monitor); !ok {
+			if _, ok := c.basic(w, r, true); !ok {
 				return
 			}
 		}
@@ -41,19 +42,19 @@ func (c *Console) guardMetrics(metrics http.Handler) http.HandlerFunc {
 	}
 }
 
-// basic admits an admin key, or one of the scopes. Otherwise it answers the request itself.
-func (c *Console) basic(w http.ResponseWriter, r *http.Request, scopes ...string) (actor, bool) {
+// basic admits an admin key, and a monitoring key if monitors is set. Otherwise it answers the request itself.
+func (c *Console) basic(w http.ResponseWriter, r *http.Request, monitors bool) (admin.Key, bool) {
 	user, password, ok := r.BasicAuth()
 	if !ok {
 		challenge(w, r)
-		return actor{}, false
+		return admin.Key{}, false
 	}
 	key, ok := c.verify(w, r, admin.Login{AccessKey: user, SecretKey: password}, admin.ViaBasic)
-	if ok && key.Scope != admin.Admin && !slices.Contains(scopes, key.Scope) {
+	if ok && key.Scope != admin.Admin && !monitors {
 		challenge(w, r)
-		return actor{}, false
+		return admin.Key{}, false
 	}
-	return actor{key.Name, admin.ViaBasic}, ok
+	return key, ok
 }
 
 func challenge(w http.ResponseWriter, r *http.Request) {

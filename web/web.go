@@ -82,7 +82,8 @@ type Console struct {
 	requests *requestMetrics
 	sessions sessions
 	throttle throttle
-	failures failedLogins
+	failures *ration
+	uploads  *ration
 }
 
 // New returns a console. It starts no goroutine.
@@ -95,15 +96,16 @@ func New(cfg Config) *Console {
 	}
 	c := &Console{cfg: cfg, routes: http.NewServeMux(), requests: newRequestMetrics()}
 	c.sessions.open, c.throttle.guessers = map[sessionID]session{}, map[netip.Prefix]*rate.Limiter{}
-	c.failures.allowance = rate.NewLimiter(rate.Every(failureInterval), failureBurst)
+	c.failures = newRation("unlisted_failures", failureBurst, failureInterval)
+	c.uploads = newRation("unlisted_uploads", uploadBurst, uploadInterval)
 	c.api = c.apiHandler()
 	c.routes.Handle("/", pages.New(pages.Config{API: admin.Local(c.api), Visitor: c.visitor, Logger: cfg.Logger}))
 	c.routes.HandleFunc("GET /healthz", c.serveHealth)
 	c.routes.Handle("GET /metrics", c.guardMetrics(c.metricsHandler()))
 	c.routes.Handle("POST "+admin.Prefix+"/login", sameSite(c.serveLogin))
 	c.routes.Handle("POST "+admin.Prefix+"/logout", sameSite(c.serveLogout))
-	c.routes.Handle("GET "+admin.Prefix+"/status", c.guard(admin.Monitor))
-	c.routes.Handle(admin.Prefix+"/", c.guard())
+	c.routes.Handle("GET "+admin.Prefix+"/status", c.guard(c.serveMonitorStatus))
+	c.routes.Handle(admin.Prefix+"/", c.guard(nil))
 	return c
 }
 
