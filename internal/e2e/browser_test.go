@@ -190,6 +190,7 @@ func (w *browser) look(name string) {
 	w.t.Helper()
 	const flaws = `[
 		document.documentElement.scrollWidth > document.documentElement.clientWidth && "the page scrolls sideways",
+		[...document.querySelectorAll(".side nav a")].some(a => a.getBoundingClientRect().right > innerWidth) && "the navigation hides a page",
 		document.querySelector("[onerror]") && "a user's text became markup",
 		...[...document.querySelectorAll("a[href], button, input, select, textarea")]
 			.filter(e => e.checkVisibility() && !(e.labels?.length || e.ariaLabel || e.title || (e.matches("a, button") && e.textContent.trim())))

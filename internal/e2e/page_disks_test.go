@@ -18,8 +18,19 @@ func TestDisksPage(t *testing.T) {
 
 	w.click("#flush")
 	w.see("#pending", "Every write has reached")
+	w.see(row(b.parity[0]), "spinning")
+
+	// A dialog keeps its text while the page changes behind it, and hands the keyboard back.
+	replace := row(b.hot[0]) + " [data-open=replace-disk]"
+	w.click(row(b.hot[0]) + " summary")
+	w.until(`(e => e && (e.focus(), e.click(), true))(%s)`, shown(replace))
+	w.fill("#replace-disk [name=new]", "/typed")
 	w.click("#sleep-all")
 	w.see("#groups", "6 of 6 asleep")
+	w.until(`document.querySelector("dialog[open] [name=new]").value === "/typed"`)
+	w.click("#replace-disk [data-close]")
+	w.until(`document.activeElement.matches(%q)`, replace)
+
 	w.click(row(b.data[0]) + " [data-post='/wake'] button")
 	w.see("#groups", "5 of 6 asleep")
 
@@ -38,6 +49,7 @@ func TestDisksPage(t *testing.T) {
 	w.click("#scrub")
 	w.confirm()
 	w.see("#trouble", b.data[1]+" is missing")
+	w.see(row(b.data[1]), "use “Replace”")
 	w.open("/disks")
 	w.see("#jobs", "Skipped, as out of service: "+b.data[1])
 	w.click(row(spare) + " summary")

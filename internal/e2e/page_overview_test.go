@@ -20,8 +20,14 @@ func TestOverviewPage(t *testing.T) {
 	check(t, b.put(markup, content{1, mib}))
 	b.settle()
 	check(t, b.get(markup))
-	w.see(".verdict", "Your data is safe")
-	w.see(".verdict", "the loss of any 2 disks")
+	// The box's disks are directories of one filesystem, and not every machine tells which drive has that.
+	verdict := "Your data is safe"
+	if len(report[struct {
+		Groups [][]string `json:"shared_drives"`
+	}](b, "status").Groups) > 0 {
+		verdict = "Some disks share a drive"
+	}
+	w.see(".verdict", verdict)
 	w.see("#spinning", "1 of 6")
 	w.gone("#first-steps")
 

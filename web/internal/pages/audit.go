@@ -40,15 +40,15 @@ func (p *pages) audit(r *http.Request) (any, error) {
 // auditActions name the routes. One that is not here shows as it is.
 var auditActions = map[string]string{
 	"login": "Log in", "logout": "Log out",
-	"flush": "Move the journal to the cold disks", "sleep": "Put disks to sleep", "wake": "Wake disks",
-	"scrub": "Check all data", "compact": "Free unused space", "cap": "Set the power cap", "settings/set": "Change settings",
+	"flush": "Move new writes to the cold disks", "sleep": "Put disks to sleep", "wake": "Wake disks",
+	"scrub": "Scrub", "compact": "Compact", "cap": "Set the power cap", "settings/set": "Change settings",
 	"disks/add": "Add disks", "disks/replace": "Replace a disk", "disks/remove": "Remove a disk",
 	"keys/add": "Create a key", "keys/remove": "Revoke a key",
 	"master-key/export": "Download the master key", "master-key/load": "Load a copy of the master key",
 	"buckets/add": "Create a bucket", "buckets/set": "Change a bucket", "buckets/remove": "Delete a bucket", "quota/set": "Set a quota",
-	"rules/add": "Add a clean-up rule", "rules/remove": "Remove a clean-up rule", "pins/add": "Pin to the hot disks", "pins/remove": "Unpin",
+	"rules/add": "Add a lifecycle rule", "rules/remove": "Remove a lifecycle rule", "pins/add": "Pin to the hot disks", "pins/remove": "Unpin",
 	"alerts/add": "Add a place for alerts", "alerts/remove": "Remove a place for alerts", "alerts/test": "Send a test alert",
-	"objects/put": "Upload a file", "objects/folder": "Create a folder", "objects/delete": "Delete files", "objects/share": "Make a share link",
+	"objects/put": "Upload a file", "objects/folder": "Create a folder", "objects/delete": "Delete files", "objects/share": "Create a share link",
 	"objects/upload/start": "Start an upload", "objects/upload/complete": "Finish an upload", "objects/upload/abort": "Cancel an upload",
 	"objects/versions/delete": "Delete a version", "objects/versions/restore": "Restore a version",
 }

@@ -58,6 +58,9 @@ func (o overviewPage) Verdict() verdict {
 	if spare <= 0 {
 		text = "If one more cold disk fails, data may be lost."
 	}
+	if len(o.SharedDrives) > 0 {
+		text = "Some disks share a drive, so one more failure may lose data."
+	}
 	if out > 0 {
 		text = fmt.Sprintf("%s of %d not in full service. %s", diskCount(out), len(o.Disks), text)
 	}
@@ -65,12 +68,12 @@ func (o overviewPage) Verdict() verdict {
 	case o.Health == "failed":
 		return verdict{"bad", "The pool has failed", "Some data can't be read or written until the problems below are put right."}
 	case o.DamagedStripes > 0:
-		return verdict{"bad", "Some data is damaged beyond repair", "A scrub names the objects."}
+		return verdict{"bad", "Some data is damaged beyond repair", "A scrub, on the Disks page, names the files."}
+	case o.Health != "ok" || spare <= 0 || ailing:
+		return verdict{"warn", "Your data needs attention", text}
 	case len(o.SharedDrives) > 0:
 		return verdict{"warn", "Some disks share a drive", strings.Join(o.SharedDrives[len(o.SharedDrives)-1], ", ") +
 			" lie on one drive, and would fail together. That will do for a trial, but not for data that you care about."}
-	case o.Health != "ok" || spare <= 0 || ailing:
-		return verdict{"warn", "Your data needs attention", text}
 	case o.Journal.Copies < 2 && o.Journal.PendingBytes > 0:
 		return verdict{"warn", "Recent writes have only one copy", text}
 	case o.Space.StoredBytes == 0:
@@ -118,14 +121,16 @@ func (o overviewPage) ColdDisks() []admin.Disk {
 	return slices.DeleteFunc(slices.Clone(o.Disks), func(d admin.Disk) bool { return d.Role == "hot" })
 }
 
-// Asleep counts the cold disks that are in standby, and Spinning those known not to be.
+// Asleep counts the cold disks that are in standby, and Spinning those known not to be. A disk that is down is neither.
 func (o overviewPage) Asleep() int { return o.inPower("standby") }
 func (o overviewPage) Spinning() int {
-	return len(o.ColdDisks()) - o.inPower("standby") - o.inPower("unknown")
+	return o.inPower("active", "idle", "low-power", "spinning-up")
 }
 
-func (o overviewPage) inPower(state string) int {
-	return len(slices.DeleteFunc(o.ColdDisks(), func(d admin.Disk) bool { return d.Power != state }))
+func (o overviewPage) inPower(states ...string) int {
+	return len(slices.DeleteFunc(o.ColdDisks(), func(d admin.Disk) bool {
+		return diskView{Disk: d}.IsDown() || !slices.Contains(states, d.Power)
+	}))
 }
 
 func (o overviewPage) Capacity() int64 { return o.Space.StoredBytes + o.Space.FreeBytes }

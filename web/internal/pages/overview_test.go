@@ -43,6 +43,19 @@ func TestOverviewVerdict(t *testing.T) {
 		if o.SharedDrives = [][]string{{"/d1", "/d2"}}; o.Verdict().Tone == "ok" {
 			t.Errorf("%+v: disks on one drive are called safe", c)
 		}
+		if got := o.Verdict(); c.health == "degraded" && !strings.Contains(got.Text, "not in full service") {
+			t.Errorf("%+v: a shared drive hides a missing disk: %+v", c, got)
+		}
+	}
+}
+
+func TestAMissingDiskIsNeitherAsleepNorSpinning(t *testing.T) {
+	var o overviewPage
+	for _, power := range []string{"standby", "active", "unknown"} {
+		o.Disks = append(o.Disks, admin.Disk{Health: "ok", Power: power}, admin.Disk{Health: "missing", Power: power})
+	}
+	if o.Asleep() != 1 || o.Spinning() != 1 {
+		t.Errorf("%d asleep and %d spinning, want 1 of each", o.Asleep(), o.Spinning())
 	}
 }
 
@@ -64,7 +77,7 @@ func TestTimelineOfAMonth(t *testing.T) {
 	if got.WakeCount != 30*24*12 || len(row.Marks) != marksInRow {
 		t.Errorf("%d wakes have %d marks", got.WakeCount, len(row.Marks))
 	}
-	if text := row.Marks[0].Text; !strings.HasPrefix(text, "Tue 1 Jan 01:00 · read: é é") || !strings.HasSuffix(text, "and 57 more") || len(text) > 1000 {
+	if text := row.Marks[0].Text; !strings.HasPrefix(text, "Tue 1 Jan 01:00 · Reads: é é") || !strings.HasSuffix(text, "and 57 more") || len(text) > 1000 {
 		t.Errorf("the first mark says %q", text)
 	}
 }

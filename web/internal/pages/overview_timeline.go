@@ -130,7 +130,7 @@ func (t timeline) marks(wakes []admin.Wake) (marks []wakeMark) {
 		}
 		var lines []string
 		for _, w := range wakes[:min(n, wakesInMark)] {
-			line := w.Time.In(t.to.Location()).Format("Mon 2 Jan 15:04") + " · " + w.Cause
+			line := w.Time.In(t.to.Location()).Format("Mon 2 Jan 15:04") + " · " + causeWords(w.Cause)
 			if detail := []rune(w.Detail); len(detail) > markDetail {
 				line += ": " + string(detail[:markDetail]) + "…"
 			} else if len(detail) > 0 {

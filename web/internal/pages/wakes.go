@@ -89,8 +89,10 @@ func (v wakesView) Headline() string {
 	return humanize.Comma(int64(v.Total)) + " wakes"
 }
 
-// Cause puts a cause in a home user's words.
-func (wakesView) Cause(cause string) string {
+func (wakesView) Cause(cause string) string { return causeWords(cause) }
+
+// causeWords puts a wake's cause in a home user's words.
+func causeWords(cause string) string {
 	if words, ok := map[string]string{
 		"read": "Reads", "reclaim": "Storing new writes", "scrub": "Scrubs", "rebuild": "Rebuilds",
 		"schedule": "The schedule", "manual": "On request", "outside": "Other programs",

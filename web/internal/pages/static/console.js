@@ -49,6 +49,7 @@ function complain(form, text) {
   const actions = form.querySelector(":scope > .actions");
   if (actions) actions.before(note);
   else form.append(note);
+  note.scrollIntoView({ block: "nearest" });
 }
 
 document.addEventListener("submit", async (event) => {
@@ -101,5 +102,4 @@ async function follow() {
 }
 
 localise(document);
-document.querySelector("nav [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
 if (document.querySelector("[data-live]")) setTimeout(follow, liveInterval);

@@ -74,8 +74,9 @@ async function remove(request) {
   removeEventListener("beforeunload", warn);
   byId("delete").disabled = false;
   await refresh();
+  if (document.activeElement === document.body) byId("listing").focus({ preventScroll: true });
   const shown = kept > maxRefusalsShown ? `; these are the first ${maxRefusalsShown}` : "";
-  state.textContent = `Deleted ${several(deleted, noun)}.${kept ? ` ${several(kept, noun)} could not be deleted${shown}.` : ""}${ending}`;
+  state.textContent = `Deleted ${deleted ? several(deleted, noun) : "nothing"}.${kept ? ` ${several(kept, noun)} could not be deleted${shown}.` : ""}${ending}`;
   Object.assign(stop, { textContent: "Close", onclick: () => (byId("deletion").hidden = true) });
   if (!kept && !ending) {
     byId("deletion").hidden = true;

@@ -42,18 +42,27 @@ function inUse(part) {
     (!selection.isCollapsed && part.contains(selection.anchorNode));
 }
 
+// The control that had the keyboard last, outside dialogs. A browser can't return to one that was replaced behind a dialog.
+let place;
+document.addEventListener("focusin", ({ target }) => {
+  if (!target.closest("dialog")) place = target;
+});
+document.addEventListener("close", () => place?.focus({ preventScroll: true }), { capture: true });
+
 // replace keeps the keyboard's place, what is unfolded and what is scrolled.
 function replace(part, next) {
   const all = (selector) => [...part.querySelectorAll(selector)];
   const stops = "a[href], button, input, select, summary, [tabindex]";
-  const focus = all(stops).indexOf(document.activeElement);
+  const [stop, focused] = [all(stops).indexOf(place), place === document.activeElement];
   const open = all("details").map((details) => details.open);
   const scrolled = all(".scroll").map((box) => box.scrollLeft);
   part.replaceChildren(...next.childNodes);
   localise(part);
   all("details").forEach((details, i) => (details.open = open[i] ?? details.open));
   all(".scroll").forEach((box, i) => (box.scrollLeft = scrolled[i] ?? 0));
-  all(stops)[focus]?.focus({ preventScroll: true });
+  if (stop < 0) return;
+  place = all(stops)[stop] ?? document.getElementById("main");
+  if (focused) place.focus({ preventScroll: true });
 }
 
 // toast tells of a result. An error stays until it is dismissed.
