@@ -1,4 +1,4 @@
-.PHONY: build run test test-kernel soak lint fuzz
+.PHONY: build run test test-kernel soak lint fuzz bench bench-scale
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o torpor ./cmd/torpor
@@ -17,6 +17,20 @@ test-kernel:
 
 soak:
 	go test ./internal/crashsim -run Simulation -timeout 0 -crashes 100000
+
+# The disk to measure on, and further flags: see "go run ./internal/bench -h".
+BENCH_DIR ?= /var/tmp
+BENCH_FLAGS ?=
+PEERS ?= $(HOME)/.cache/torpor-peers
+
+$(PEERS)/bin/weed:
+	micromamba create -y -q -p $(PEERS) -c conda-forge minio-server seaweedfs
+
+bench: build $(PEERS)/bin/weed
+	PATH="$(PEERS)/bin:$$PATH" go run ./internal/bench -dir $(BENCH_DIR) $(BENCH_FLAGS) compare
+
+bench-scale: build
+	go run ./internal/bench -dir $(BENCH_DIR) $(BENCH_FLAGS) scale
 
 lint:
 	golangci-lint run ./...

@@ -1,0 +1,18 @@
+//go:build profile
+
+package main
+
+import (
+	"log"
+	"net/http"
+	_ "net/http/pprof"
+	"os"
+	"slices"
+)
+
+// A build with -tags profile serves Go's profiles. docs/performance.md says how to take one.
+func init() {
+	if slices.Contains(os.Args, "serve") {
+		go func() { log.Print(http.ListenAndServe("127.0.0.1:6060", nil)) }()
+	}
+}
