@@ -54,6 +54,8 @@ func run(ctx context.Context, o options) (err error) {
 	switch flag.Arg(0) {
 	case "compare":
 		return compare(ctx, o)
+	case "scale":
+		return scale(ctx, o)
 	}
 	return errors.New(`say "compare" or "scale", after any flags`)
 }
