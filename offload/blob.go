@@ -78,7 +78,7 @@ func (j *Journal) writeChunks(ctx context.Context, b *pendingBlob, body io.Reade
 			err = j.takeRoom(ctx, int64(len(stored)))
 		}
 		if err == nil {
-			err = j.appendChunk(b, stored)
+			err = j.appendChunk(&newChunk{blob: b, stored: stored})
 		}
 		if err != nil {
 			return err
@@ -88,6 +88,14 @@ func (j *Journal) writeChunks(ctx context.Context, b *pendingBlob, body io.Reade
 			return nil
 		}
 	}
+}
+
+func (j *Journal) appendChunk(c *newChunk) error {
+	if len(c.stored) <= maxSmallChunk {
+		return j.appendSmall(c)
+	}
+	_, err := j.appendChunks(c.stored, c)
+	return err
 }
 
 // fill reads until buf is full or the body ends. Unlike io.ReadFull it drops no

@@ -5,30 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
-	"sync"
 
 	"torpor/internal/catalogue"
 )
 
-// Bounds on a group of transactions, which is one record and one sync.
-const (
-	maxGroup     = 512
-	maxGroupSize = 4 << 20
-)
-
-// commitQueue holds the transactions that wait for the next sync. Its length is
-// bounded by the callers, each of whom waits for its own.
-type commitQueue struct {
-	mu      sync.Mutex
-	waiting []*request
-	led     bool
-}
+// maxGroupSize bounds a group of transactions, which is one record and one sync.
+const maxGroupSize = 4 << 20
 
 type request struct {
 	change func(*Tx) error
 	err    error
-	// lead says whether the caller is to commit the next group, or is done.
-	lead chan bool
 }
 
 // Update runs change alone against the newest state, and returns once its writes
@@ -36,37 +22,15 @@ type request struct {
 //
 // change runs at most once, on any goroutine. It must be quick, and must not call the Journal.
 func (j *Journal) Update(change func(*Tx) error) error {
-	q := &j.queue
-	mine := &request{change: change, lead: make(chan bool, 1)}
-	q.mu.Lock()
-	q.waiting = append(q.waiting, mine)
-	follow := q.led
-	q.led = true
-	q.mu.Unlock()
-	if follow && !<-mine.lead {
-		return mine.err
+	mine := &request{change: change}
+	if j.commits.join(mine, j.commit) {
+		j.deleteRetired()
 	}
-
-	// The first in the queue commits for all who gathered during the last sync.
-	q.mu.Lock()
-	group := q.waiting[:min(len(q.waiting), maxGroup)]
-	q.mu.Unlock()
-	group = j.commit(group)
-	q.mu.Lock()
-	q.waiting = q.waiting[len(group):]
-	if q.led = len(q.waiting) > 0; q.led {
-		q.waiting[0].lead <- true
-	}
-	q.mu.Unlock()
-	for _, r := range group[1:] {
-		r.lead <- false
-	}
-	j.deleteRetired()
 	return mine.err
 }
 
-// commit runs the first of the requests, and as many more as fit in a record, and returns those that it settled.
-func (j *Journal) commit(group []*request) []*request {
+// commit runs the first of the requests, and as many more as fit in a record, and returns how many it settled.
+func (j *Journal) commit(group []*request) int {
 	err := j.withIndex(func() error {
 		j.committing.Lock()
 		defer j.committing.Unlock()
@@ -85,7 +49,7 @@ func (j *Journal) commit(group []*request) []*request {
 		// Even a refusal falls with the group: it may rest on another's write.
 		r.err = cmp.Or(err, j.indexFailed(r.err))
 	}
-	return group
+	return len(group)
 }
 
 func (j *Journal) runGroup(base catalogue.Reader, group []*request) ([]*request, []catalogue.Change) {

@@ -83,6 +83,8 @@ type Journal struct {
 	mirror *mirror
 	pool   *pool.Pool
 	cache  cacheState
+	// open has the data segments that are being read. It is nil in a simulation, which a timer would upset.
+	open *disk.OpenFiles
 
 	// Each of these is held for a whole job.
 	scrubbing, compacting, reclaiming *semaphore.Weighted
@@ -91,12 +93,13 @@ type Journal struct {
 	// checkpointing keeps the catalogue's files and the log's segments in place.
 	checkpointing sync.Mutex
 	// appending guards the data segment that takes new chunks.
-	appending sync.Mutex
-	active    *segment
+	appending   sync.Mutex
+	active      *segment
+	smallChunks groupQueue[*newChunk]
 	// committing guards the log.
 	committing sync.Mutex
 	log        logWriter
-	queue      commitQueue
+	commits    groupQueue[*request]
 	// visible makes a commit's appearance and the death of its blobs one step
 	// for Hold, so that a reader cannot find a blob and then lose it.
 	visible sync.RWMutex
@@ -139,6 +142,9 @@ func Open(ctx context.Context, cfg Config) (*Journal, error) {
 		cfg: cfg, ledger: newLedger(),
 		scrubbing: semaphore.NewWeighted(1), compacting: semaphore.NewWeighted(1), reclaiming: semaphore.NewWeighted(1),
 		attention: make(chan struct{}, 1), squeezeWanted: make(chan struct{}, 1), tidyWanted: make(chan struct{}, 1),
+	}
+	if !cfg.Serial {
+		j.open = new(disk.OpenFiles)
 	}
 	var err error
 	if j.mirror, j.id, err = openMirror(cfg, j.copyLost); err != nil {
@@ -187,6 +193,7 @@ func (j *Journal) Close() error {
 	j.log.close()
 	j.committing.Unlock()
 	err := j.closeIndex()
+	j.open.Close()
 	j.mirror.close()
 	j.locked(j.signal)
 	return err

@@ -159,13 +159,3 @@ func (j *Journal) stretch(id pool.BlobID, off, want int64) (chunk, int64) {
 	}
 	return first, min(want, end-off)
 }
-
-func (j *Journal) readFromChunk(c chunk, p []byte, off int64) error {
-	buf := getChunkBuffer()
-	defer putChunkBuffer(buf)
-	stored, err := j.readChunk(c, buf)
-	if err == nil {
-		copy(p, stored[chunkHeaderSize+off-c.start():])
-	}
-	return err
-}

@@ -1,20 +1,13 @@
 package offload
 
 import (
-	"bytes"
-	"encoding/binary"
-	"fmt"
 	"sync"
 	"sync/atomic"
-
-	"torpor/internal/disk"
-	"torpor/pool"
 )
 
 const (
-	dataExtension   = ".data"
-	maxSegmentSize  = 64 << 20
-	chunkHeaderSize = 36
+	dataExtension  = ".data"
+	maxSegmentSize = 64 << 20
 )
 
 // segment is a file of chunks.
@@ -26,10 +19,10 @@ type segment struct {
 	damaged bool
 	sealed  atomic.Bool
 
-	// syncing guards the rest. file is nil once the segment is sealed.
+	// syncing guards the rest, but for reading what is atomic. file is nil once the segment is sealed.
 	syncing sync.Mutex
 	file    *mirrorFile
-	synced  int64
+	synced  atomic.Int64
 	syncErr error
 	// failed tells writers, who do not wait for syncing, that syncErr is set.
 	failed atomic.Bool
@@ -37,87 +30,58 @@ type segment struct {
 
 func (s *segment) name() string { return journalName(s.number, dataExtension) }
 
-// chunkBuffer holds a chunk as it is stored.
-type chunkBuffer [chunkHeaderSize + pool.ChunkSize]byte
-
-var chunkBuffers = sync.Pool{New: func() any { return new(chunkBuffer) }}
-
-func getChunkBuffer() *chunkBuffer  { return chunkBuffers.Get().(*chunkBuffer) }
-func putChunkBuffer(b *chunkBuffer) { chunkBuffers.Put(b) }
-
-// chunkHeader is the header of a chunk whose bytes are in stored already, less the checksum.
-func chunkHeader(blob pool.BlobID, start int64, stored []byte) (header [chunkHeaderSize - 8]byte) {
-	copy(header[:], blob[:])
-	binary.LittleEndian.PutUint64(header[16:], uint64(start))
-	binary.LittleEndian.PutUint32(header[24:], uint32(len(stored)-chunkHeaderSize))
-	return header
+// newChunk is a chunk as it is stored, for which room has been taken.
+type newChunk struct {
+	blob   *pendingBlob
+	stored []byte
+	err    error
 }
 
-func sealChunk(stored []byte, pool disk.ID, blob pool.BlobID, start int64) {
-	header := chunkHeader(blob, start, stored)
-	copy(stored[8:], header[:])
-	binary.LittleEndian.PutUint64(stored, disk.Sum(uint64(pool), stored[8:]))
-}
-
-func isChunk(stored []byte, pool disk.ID, blob pool.BlobID, start int64) bool {
-	header := chunkHeader(blob, start, stored)
-	return bytes.HasPrefix(stored[8:], header[:]) && binary.LittleEndian.Uint64(stored) == disk.Sum(uint64(pool), stored[8:])
-}
-
-// readChunk returns a chunk as it is stored, from the first disk that has it
-// intact. Its checksum names it, so even a disk that is no copy any more may serve.
-func (j *Journal) readChunk(c chunk, buf *chunkBuffer) ([]byte, error) {
-	stored := buf[:chunkHeaderSize+c.length]
-	var errs unreadableChunk
-	for _, h := range j.mirror.current() {
-		err := j.readChunkFrom(h, c, stored)
+// appendSmall writes and syncs a blob's last chunk, together with the others that are waiting.
+func (j *Journal) appendSmall(c *newChunk) error {
+	j.smallChunks.join(c, func(group []*newChunk) int {
+		buf := getChunkBuffer()
+		defer putChunkBuffer(buf)
+		joined := buf[:0]
+		for i, c := range group {
+			if len(joined)+len(c.stored) > len(buf) {
+				group = group[:i]
+				break
+			}
+			joined = append(joined, c.stored...)
+		}
+		last, err := j.appendChunks(joined, group...)
 		if err == nil {
-			return stored, nil
+			err = j.syncSegment(last.segment, last.offset)
 		}
-		errs = append(errs, err)
-	}
-	for _, h := range j.mirror.others() {
-		if j.readChunkFrom(h, c, stored) == nil {
-			return stored, nil
+		for _, c := range group {
+			c.err = err
 		}
-	}
-	return nil, errs
+		return len(group)
+	})
+	return c.err
 }
 
-func (j *Journal) readChunkFrom(h *hotDisk, c chunk, stored []byte) error {
-	f, err := h.dir.Open(c.segment.name())
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	if err = disk.ReadFull(f, stored, c.offset); err == nil && !isChunk(stored, j.id, c.blob.id, c.start()) {
-		err = disk.ErrDamaged
-	}
-	if err != nil {
-		return fmt.Errorf("%s/%s at byte %d: %w", h.dir.Path(), c.segment.name(), c.offset, err)
-	}
-	return nil
-}
-
-// appendChunk writes a chunk, for which room has been taken, to every copy. It is not yet synced.
-func (j *Journal) appendChunk(b *pendingBlob, stored []byte) error {
-	size := int64(len(stored))
+// appendChunks writes chunks, which joined has end to end, to every copy. They are not yet synced.
+func (j *Journal) appendChunks(joined []byte, chunks ...*newChunk) (last chunkPlace, err error) {
 	j.appending.Lock()
 	s, err := j.activeSegment()
 	if err == nil {
-		err = s.file.write(stored)
+		err = s.file.write(joined)
 	}
 	var ended bool
 	j.locked(func() {
 		if s == nil {
-			j.used -= size
+			j.used -= int64(len(joined))
 			return
 		}
-		if err == nil {
-			j.addChunk(b, chunkPlace{s, s.size}, size-chunkHeaderSize)
+		for _, c := range chunks {
+			if last = (chunkPlace{s, s.size}); err == nil {
+				j.addChunk(c.blob, last, int64(len(c.stored)-chunkHeaderSize))
+			}
+			s.size += int64(len(c.stored))
 		}
 		// Segments are small beside the journal, so that space comes back a little at a time.
-		s.size += size
 		ended = err != nil || s.failed.Load() || s.size >= min(maxSegmentSize, j.room/16)
 	})
 	if ended {
@@ -128,7 +92,7 @@ func (j *Journal) appendChunk(b *pendingBlob, stored []byte) error {
 		j.seal(s)
 		j.measureJournalRoom()
 	}
-	return err
+	return last, err
 }
 
 // activeSegment returns the segment that takes chunks, starting one if need be.
@@ -161,9 +125,12 @@ func (j *Journal) activeSegment() (*segment, error) {
 // syncSegment makes a segment durable past offset. Those who wait for one sync
 // share the next.
 func (j *Journal) syncSegment(s *segment, offset int64) error {
+	if s.synced.Load() > offset {
+		return nil // without waiting for a later sync
+	}
 	s.syncing.Lock()
 	defer s.syncing.Unlock()
-	if s.synced > offset {
+	if s.synced.Load() > offset {
 		return nil
 	}
 	j.syncHeld(s)
@@ -175,14 +142,14 @@ func (j *Journal) syncHeld(s *segment) {
 	var size int64
 	var pending bool
 	j.locked(func() { size, pending = s.size, s.pending > 0 })
-	if s.file == nil || s.syncErr != nil || s.synced == size || !pending {
+	if s.file == nil || s.syncErr != nil || s.synced.Load() == size || !pending {
 		return
 	}
 	if s.syncErr = s.file.sync(); s.syncErr != nil {
 		s.failed.Store(true)
 		return
 	}
-	s.synced = size
+	s.synced.Store(size)
 }
 
 // seal syncs and closes a segment that is no longer active.
@@ -219,7 +186,7 @@ func (j *Journal) deleteRetired() {
 	})
 	for _, s := range retired {
 		for _, dir := range j.mirror.dirs() {
-			if s.damaged { // What we could not read, the user may yet want.
+			if j.open.Forget(dir, s.name()); s.damaged { // What we could not read, the user may yet want.
 				_ = dir.Rename(s.name(), journalName(s.number, ".damaged"))
 			} else {
 				_ = dir.Remove(s.name())

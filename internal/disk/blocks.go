@@ -47,10 +47,12 @@ func GetStride() *[Stride]byte { return strides.Get().(*[Stride]byte) }
 func PutStride(b *[Stride]byte) { strides.Put(b) }
 
 // Sum is the checksum of every Torpor format.
-func Sum(seed uint64, p []byte) uint64 {
+func Sum(seed uint64, parts ...[]byte) uint64 {
 	var d xxhash.Digest
 	d.ResetWithSeed(seed)
-	_, _ = d.Write(p)
+	for _, p := range parts {
+		_, _ = d.Write(p)
+	}
 	return d.Sum64()
 }
 

@@ -57,7 +57,7 @@ func (d osDir) Create(name string) (File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return osFile{f}, nil
+	return &osFile{f: f}, nil
 }
 
 func (d osDir) Open(name string) (File, error) {
@@ -65,7 +65,7 @@ func (d osDir) Open(name string) (File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return osFile{f}, nil
+	return &osFile{f: f}, nil
 }
 
 func (d osDir) Rename(oldName, newName string) error {

@@ -10,16 +10,46 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-type osFile struct{ f *os.File }
+// writeBehind is how much of a file gathers in the page cache before the disk is told to start on it.
+// So the disk works while the writer does, and a sync, of this file or another, has little left to wait for.
+const writeBehind = 2 << 20
 
-func (f osFile) ReadAt(p []byte, off int64) (int, error) { return f.f.ReadAt(p, off) }
-func (f osFile) Write(p []byte) (int, error)             { return f.f.Write(p) }
-func (f osFile) Close() error                            { return f.f.Close() }
+type osFile struct {
+	f *os.File
+	// written counts the bytes of a new file.
+	written int64
+}
+
+func (f *osFile) ReadAt(p []byte, off int64) (int, error) { return f.f.ReadAt(p, off) }
+func (f *osFile) Close() error                            { return f.f.Close() }
+
+// readCached reads as much of the start of p as the page cache has. Not every filesystem can tell.
+func (f *osFile) readCached(p []byte, off int64) (n int) {
+	err := control(f.f, "read", func(fd int) (err error) {
+		n, err = unix.Preadv2(fd, [][]byte{p}, off, unix.RWF_NOWAIT)
+		return err
+	})
+	if err != nil {
+		return 0
+	}
+	return n
+}
+
+func (f *osFile) Write(p []byte) (int, error) {
+	n, err := f.f.Write(p)
+	from := f.written / writeBehind * writeBehind
+	f.written += int64(n)
+	if to := f.written / writeBehind * writeBehind; to > from {
+		// A call that does not wait consumes no error, so Sync still reports any.
+		_ = control(f.f, "sync_file_range", func(fd int) error { return unix.SyncFileRange(fd, from, to-from, unix.SYNC_FILE_RANGE_WRITE) })
+	}
+	return n, err
+}
 
 // Sync uses fdatasync, which covers the file's length but not its times.
-func (f osFile) Sync() error { return control(f.f, "fdatasync", unix.Fdatasync) }
+func (f *osFile) Sync() error { return control(f.f, "fdatasync", unix.Fdatasync) }
 
-func (f osFile) Size() (int64, error) {
+func (f *osFile) Size() (int64, error) {
 	info, err := f.f.Stat()
 	if err != nil {
 		return 0, err

@@ -20,7 +20,19 @@ func (f timedFile) Sync() error          { return f.disk.do(f.disk.limit, f.raw.
 func (f timedFile) Size() (int64, error) { return timed(f.disk, f.disk.limit, f.raw.Size) }
 func (f timedFile) Close() error         { return f.disk.close(f.raw) }
 
+// ReadAt takes what is in the page cache straight into p, since that does not wait for the disk.
 func (f timedFile) ReadAt(p []byte, off int64) (int, error) {
+	var cached int
+	if raw, ok := f.raw.(*osFile); ok && f.disk.stuck.Load() == 0 && off >= 0 {
+		if cached = raw.readCached(p, off); cached > 0 && cached == len(p) {
+			return cached, nil
+		}
+	}
+	n, err := f.readFromDisk(p[cached:], off+int64(cached))
+	return cached + n, err
+}
+
+func (f timedFile) readFromDisk(p []byte, off int64) (int, error) {
 	return f.inPieces(len(p), func(own []byte, done int) (int, error) {
 		n, err := timed(f.disk, f.disk.limit, func() (int, error) { return f.raw.ReadAt(own, off+int64(done)) })
 		return copy(p[done:], own[:n]), err
