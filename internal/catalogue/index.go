@@ -25,8 +25,9 @@ const appliedKey = "\x00applied"
 // version last published. So a record of any size appears at once, although
 // Badger's own transactions are small.
 type Index struct {
-	db  *badger.DB
-	dir string
+	db   *badger.DB
+	dir  string
+	rest *rest
 
 	mu        sync.Mutex
 	published uint64
@@ -67,6 +68,11 @@ func (x *Index) Load(contents *Contents) error {
 // Apply writes a journal record's changes, which stay invisible until Publish.
 // It skips keys that are not the catalogue's.
 func (x *Index) Apply(sequence uint64, changes []Change) error {
+	done, err := x.rest.interrupt()
+	if err != nil {
+		return err
+	}
+	defer done()
 	txn := x.db.NewTransactionAt(sequence, true)
 	defer func() { txn.Discard() }()
 	write := func(c Change) error {

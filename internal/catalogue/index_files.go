@@ -69,12 +69,13 @@ func openBadger(dir string) (x *Index, err error) {
 	if err != nil {
 		return nil, indexError(err)
 	}
-	x = &Index{db: db, dir: dir, readers: map[uint64]int{}}
+	x = &Index{db: db, dir: dir, rest: newRest(db), readers: map[uint64]int{}}
 	txn := db.NewTransactionAt(math.MaxUint64, false)
 	applied, err := indexReader{txn}.Get([]byte(appliedKey))
 	txn.Discard()
 	if len(applied) == 8 {
 		x.published = binary.LittleEndian.Uint64(applied) + 1
+		err = x.Apply(x.published-1, nil) // Only an index that has been written can rest.
 	}
 	if err == nil && dir != "" {
 		err = indexError(disk.WriteNote(disk.Dir(dir), trustFile, cacheIdentity(dir)))
@@ -151,7 +152,10 @@ func (x *Index) Abandon() {
 
 func (x *Index) stop() error {
 	done := make(chan error, 1)
-	go func() { done <- x.db.Close() }()
+	go func() {
+		x.rest.end()
+		done <- x.db.Close()
+	}()
 	select {
 	case err := <-done:
 		return indexError(err)
