@@ -18,7 +18,7 @@ import (
 type options struct {
 	torpor, dir   string
 	rounds        int
-	time          time.Duration
+	time, watch   time.Duration
 	only, columns string
 }
 
@@ -28,6 +28,7 @@ func main() {
 	flag.StringVar(&o.dir, "dir", os.TempDir(), "a directory on the disk to use")
 	flag.IntVar(&o.rounds, "rounds", 3, "the rounds of which the median is taken")
 	flag.DurationVar(&o.time, "time", 3*time.Second, "how long each measurement lasts at least")
+	flag.DurationVar(&o.watch, "watch", 3*time.Minute, "how long the idle server is watched")
 	flag.StringVar(&o.only, "only", "", "one size (small, medium or large), or one part of scale")
 	flag.StringVar(&o.columns, "columns", defaultColumns, "what compare measures")
 	flag.Parse()

@@ -11,7 +11,9 @@ func scale(ctx context.Context, o options) error {
 	for _, part := range []struct {
 		name string
 		run  func(context.Context, options) error
-	}{} {
+	}{
+		{"idle", idle},
+	} {
 		if o.only != "" && o.only != part.name {
 			continue
 		}
