@@ -63,6 +63,9 @@ func (b *box) newBrowser() *browser {
 		}
 	})
 	check(t, chromedp.Do(ctx))
+	// A window that is not in front sends no focus events.
+	_, err := chromedp.Call(ctx, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true})
+	check(t, err)
 	return w
 }
 
