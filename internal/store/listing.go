@@ -30,10 +30,10 @@ type Entry struct {
 	Owner string
 }
 
-func (r *entryRecord) entry(key string) Entry {
-	entry := Entry{Key: key, Size: r.Size, Modified: r.Modified.time(), Owner: string(r.Attributes.Owner)}
-	if !r.Marker {
-		entry.ETag = r.Digest.etag(r.PartCount)
+func (v *objectRecord) entry(key string) Entry {
+	entry := Entry{Key: key, Size: v.Size, Modified: v.Modified.time(), Owner: string(v.Attributes.Owner)}
+	if !v.Marker {
+		entry.ETag = v.Digest.etag(v.PartCount)
 	}
 	return entry
 }
@@ -59,7 +59,7 @@ type UploadListing struct {
 // List returns a page of a bucket's objects.
 func (s *Store) List(bucket string, q Query) (Listing, error) {
 	var objects []Entry
-	var record entryRecord
+	var record objectRecord
 	p := page{Query: q, encode: func(prefix string) []byte { return objectKey(bucket, prefix) }}
 	start := len(p.encode(""))
 	visit := func(k, value []byte) (catalogue.Step, error) {
@@ -68,8 +68,7 @@ func (s *Store) List(bucket string, q Query) (Listing, error) {
 		if !listed {
 			return step, nil
 		}
-		record = entryRecord{}
-		err := decode(k, value, &record)
+		err := record.decodeEntry(k, value)
 		objects = append(objects, record.entry(key))
 		return step, err
 	}

@@ -11,6 +11,7 @@ import (
 )
 
 // The types in this file are the stored format. A field's number is never reused.
+// records_parse.go knows the numbers too.
 
 type bucketRecord struct {
 	ID               BucketID               `cbor:"1,keyasint"`
@@ -95,21 +96,6 @@ type encryptionRecord struct {
 
 type nullRecord struct {
 	Sequence uint64 `cbor:"1,keyasint,omitempty"`
-}
-
-// entryRecord is as much of an objectRecord as a listing shows.
-type entryRecord struct {
-	Size       int64   `cbor:"1,keyasint"`
-	Modified   instant `cbor:"2,keyasint"`
-	Digest     digest  `cbor:"3,keyasint"`
-	PartCount  int     `cbor:"4,keyasint"`
-	Sequence   uint64  `cbor:"10,keyasint"`
-	Nonce      []byte  `cbor:"11,keyasint"`
-	Marker     bool    `cbor:"12,keyasint"`
-	Superseded instant `cbor:"13,keyasint"`
-	Attributes struct {
-		Owner []byte `cbor:"1,keyasint"`
-	} `cbor:"14,keyasint"`
 }
 
 type objectPartRecord struct {

@@ -73,8 +73,8 @@ func (v *versionScan) listed(r catalogue.Reader, q Query, below uint64) error {
 	start := len(v.encode(""))
 	// The scan starts at the key q.After, whose current version may be an older one by now.
 	return v.scan(r, nil, func(k, value []byte) (catalogue.Step, error) {
-		var record entryRecord
-		err := decode(k, value, &record)
+		var record objectRecord
+		err := record.decodeEntry(k, value)
 		key := string(k[start:])
 		if key == q.After && record.Sequence >= below {
 			return catalogue.Next(), err
@@ -90,13 +90,13 @@ func (v *versionScan) unlisted(r catalogue.Reader, q Query, below uint64) error 
 		past = versionSuffix(below - 1)
 	}
 	return v.scan(r, past, func(k, value []byte) (catalogue.Step, error) {
-		var record entryRecord
-		err := decode(k, value, &record)
+		var record objectRecord
+		err := record.decodeEntry(k, value)
 		return v.add(splitVersionKey(v.bucket, k), &record), err
 	})
 }
 
-func (v *versionScan) add(key string, record *entryRecord) catalogue.Step {
+func (v *versionScan) add(key string, record *objectRecord) catalogue.Step {
 	step, listed := v.place(key)
 	if listed {
 		v.versions = append(v.versions, Version{

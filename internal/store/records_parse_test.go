@@ -1,0 +1,128 @@
+package store
+
+import (
+	"bytes"
+	"reflect"
+	"slices"
+	"testing"
+
+	"torpor/internal/catalogue"
+)
+
+// fill gives each field under v, also any that is added later, a value other than zero.
+func fill(v reflect.Value, n uint64) {
+	switch v.Kind() {
+	case reflect.Struct:
+		for i := range v.NumField() {
+			fill(v.Field(i), n+uint64(i))
+		}
+	case reflect.Slice:
+		v.Grow(2)
+		v.SetLen(2)
+		fallthrough
+	case reflect.Array:
+		for i := range v.Len() {
+			fill(v.Index(i), n+uint64(i))
+		}
+	case reflect.Pointer:
+		v.Set(reflect.New(v.Type().Elem()))
+		fill(v.Elem(), n)
+	case reflect.Bool:
+		v.SetBool(true)
+	case reflect.Int, reflect.Int64:
+		v.SetInt(int64(n))
+	default:
+		v.SetUint(n)
+	}
+}
+
+// storedObjects returns records with every field, and with just the usual ones. Their numbers have each of CBOR's widths.
+func storedObjects() (full, usual [][]byte) {
+	for _, n := range []uint64{1, 24, 1 << 8, 1 << 16, 1 << 62} {
+		var v objectRecord
+		fill(reflect.ValueOf(&v).Elem(), n)
+		v.PartCount = int(n % MaxParts)
+		full = append(full, catalogue.Marshal(v))
+
+		v.Parts, v.Upload, v.Encryption, v.Checksum.Composite = nil, nil, encryptionRecord{}, false
+		v.Attributes = attributesRecord{Owner: v.Attributes.Owner}
+		for i, e := range v.Extents {
+			v.Extents[i] = extent{Blob: e.Blob, Offset: e.Offset, Length: e.Length}
+		}
+		usual = append(usual, catalogue.Marshal(v))
+	}
+	return full, append(usual, catalogue.Marshal(objectRecord{}))
+}
+
+func TestUsualRecordsNeedNoReflection(t *testing.T) {
+	full, usual := storedObjects()
+	for _, value := range full {
+		if !new(objectRecord).parse(value, true) {
+			t.Errorf("a listing leaves %x to the library", value)
+		}
+	}
+	for _, value := range usual {
+		if !new(objectRecord).parseWhole(value) {
+			t.Errorf("a read leaves %x to the library", value)
+		}
+	}
+}
+
+func TestParserAgreesWithTheLibrary(t *testing.T) {
+	for _, value := range slices.Concat(storedObjects()) {
+		agree(t, value)
+		for i, was := range value {
+			agree(t, value[:i])
+			for _, b := range []byte{was + 1, was - 1, was ^ 0x20, was ^ 0x80, 0x1b, 0xf4, 0xf6, 0xff} {
+				changed := bytes.Clone(value)
+				changed[i] = b
+				agree(t, changed)
+			}
+		}
+	}
+}
+
+func FuzzObjectRecord(f *testing.F) {
+	for _, value := range slices.Concat(storedObjects()) {
+		f.Add(value)
+	}
+	f.Add(catalogue.Marshal(objectRecord{Size: 5, Modified: -1}))
+	f.Fuzz(agree)
+}
+
+// shown is the part of an objectRecord that a listing needs.
+type shown struct {
+	Size       int64   `cbor:"1,keyasint"`
+	Modified   instant `cbor:"2,keyasint"`
+	Digest     digest  `cbor:"3,keyasint"`
+	PartCount  int     `cbor:"4,keyasint"`
+	Sequence   uint64  `cbor:"10,keyasint"`
+	Nonce      []byte  `cbor:"11,keyasint"`
+	Marker     bool    `cbor:"12,keyasint"`
+	Superseded instant `cbor:"13,keyasint"`
+	Attributes owned   `cbor:"14,keyasint"`
+}
+
+type owned struct {
+	Owner []byte `cbor:"1,keyasint"`
+}
+
+func agree(t *testing.T, value []byte) {
+	var v, want objectRecord
+	lent := bytes.Clone(value)
+	err, wantErr := decode(nil, lent, &v), catalogue.Unmarshal(value, &want)
+	clear(lent) // A scan uses its buffer again.
+	if (err == nil) != (wantErr == nil) || !reflect.DeepEqual(v, want) {
+		t.Fatalf("%x: got %+v, %v, and the library %+v, %v", value, v, err, want, wantErr)
+	}
+
+	v.Size, v.Marker = 1, true // A listing uses one record for all its keys.
+	if !v.parse(value, true) {
+		return
+	}
+	var entry shown
+	got := shown{v.Size, v.Modified, v.Digest, v.PartCount, v.Sequence, v.Nonce, v.Marker, v.Superseded, owned{v.Attributes.Owner}}
+	if err := catalogue.Unmarshal(value, &entry); err != nil || !reflect.DeepEqual(got, entry) {
+		t.Fatalf("%x: a listing gets %+v, and the library %+v, %v", value, got, entry, err)
+	}
+}
