@@ -140,6 +140,8 @@ func (x *Index) View(read func(Reader) error) error {
 
 type indexReader struct{ txn *badger.Txn }
 
+func (r indexReader) Version() uint64 { return r.txn.ReadTs() }
+
 func (r indexReader) Get(key []byte) ([]byte, error) {
 	item, err := r.txn.Get(key)
 	if errors.Is(err, badger.ErrKeyNotFound) {

@@ -10,6 +10,12 @@ type Reader interface {
 	Scan(prefix, from []byte, visit func(key, value []byte) (Step, error)) error
 }
 
+// Published is the Reader of a committed state. Two with the same Version read the same.
+type Published interface {
+	Reader
+	Version() uint64
+}
+
 // Step tells Scan where to go next.
 type Step struct {
 	stop bool

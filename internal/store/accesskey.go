@@ -93,14 +93,14 @@ func (s *Store) RemoveKey(name string) error {
 	})
 }
 
-// LookupKey finds a key by its access key, with one read of the index.
+// LookupKey finds a key by its access key, with at most one read of the index.
 func (s *Store) LookupKey(accessKey string) (Key, error) {
 	if !validKeyField(accessKey) {
 		return Key{}, ErrNoSuchAccessKey
 	}
 	var record *keyRecord
 	err := s.journal.View(func(r catalogue.Reader) (err error) {
-		record, err = load[keyRecord](r, credentialKey(accessKey))
+		record, err = s.keys.load(r, credentialKey(accessKey))
 		return err
 	})
 	if record == nil || err != nil {

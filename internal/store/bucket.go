@@ -159,7 +159,7 @@ func (e *edit) checkDeletable(check func(Bucket) error) error {
 // viewBucket may call read again, if the index breaks under it.
 func (s *Store) viewBucket(name string, read func(catalogue.Reader, *bucketRecord) error) error {
 	return s.journal.View(func(r catalogue.Reader) error {
-		record, err := loadBucket(r, name, BucketID{})
+		record, err := s.sharedBucket(r, name, BucketID{})
 		if err != nil {
 			return err
 		}
@@ -168,11 +168,20 @@ func (s *Store) viewBucket(name string, read func(catalogue.Reader, *bucketRecor
 }
 
 func loadBucket(r catalogue.Reader, name string, id BucketID) (*bucketRecord, error) {
+	return findBucket(load[bucketRecord], r, name, id)
+}
+
+// sharedBucket is loadBucket for a caller that does not change the record.
+func (s *Store) sharedBucket(r catalogue.Reader, name string, id BucketID) (*bucketRecord, error) {
+	return findBucket(s.buckets.load, r, name, id)
+}
+
+func findBucket(load func(catalogue.Reader, []byte) (*bucketRecord, error), r catalogue.Reader, name string, id BucketID) (*bucketRecord, error) {
 	// A name with a NUL in it would reach into another bucket.
 	if !validBucketName(name) {
 		return nil, ErrNoSuchBucket
 	}
-	record, err := load[bucketRecord](r, bucketKey(name))
+	record, err := load(r, bucketKey(name))
 	if err == nil && (record == nil || id != BucketID{} && id != record.ID) {
 		return nil, ErrNoSuchBucket
 	}

@@ -122,6 +122,9 @@ func validBucketName(name string) bool {
 			}
 		}
 	}
+	if strings.Count(name, ".") != 3 {
+		return true
+	}
 	_, err := netip.ParseAddr(name)
 	return err != nil
 }

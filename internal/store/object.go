@@ -92,10 +92,19 @@ func (s *Store) HeadObject(name ObjectRef) (Object, error) {
 
 func (s *Store) look(name ObjectRef) (v *objectRecord, err error) {
 	err = s.journal.View(func(r catalogue.Reader) error {
-		v, err = name.load(r)
+		v, err = s.find(r, &name)
 		return err
 	})
 	return v, err
+}
+
+// find is name.load, but quicker in a View.
+func (s *Store) find(r catalogue.Reader, name *ObjectRef) (*objectRecord, error) {
+	bucket, err := s.sharedBucket(r, name.Bucket, name.BucketID)
+	if err != nil {
+		return nil, err
+	}
+	return name.loadFrom(r, bucket)
 }
 
 func (name *ObjectRef) load(r catalogue.Reader) (*objectRecord, error) {
@@ -103,6 +112,10 @@ func (name *ObjectRef) load(r catalogue.Reader) (*objectRecord, error) {
 	if err != nil {
 		return nil, err
 	}
+	return name.loadFrom(r, bucket)
+}
+
+func (name *ObjectRef) loadFrom(r catalogue.Reader, bucket *bucketRecord) (*objectRecord, error) {
 	if err := checkKey(name.Key); err != nil {
 		return nil, err
 	}

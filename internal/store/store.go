@@ -33,6 +33,8 @@ type Store struct {
 	journal   *offload.Journal
 	master    atomic.Pointer[crypt.MasterKey]
 	documents documentCache
+	buckets   memo[bucketRecord]
+	keys      memo[keyRecord]
 	// pinning keeps two pins from counting on the same room.
 	pinning sync.Mutex
 	// Read buffers come in two sizes, so that a small GET holds little memory.

@@ -41,7 +41,7 @@ func (s *Store) PutObject(ctx context.Context, bucket, key string, o WriteOption
 	var v objectRecord
 	var b *bucketRecord
 	err := s.journal.View(func(r catalogue.Reader) (err error) {
-		if b, err = loadBucket(r, bucket, o.BucketID); err != nil {
+		if b, err = s.sharedBucket(r, bucket, o.BucketID); err != nil {
 			return err
 		}
 		if err := o.fill(&v, b, key); err != nil {
