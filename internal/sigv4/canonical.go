@@ -1,7 +1,6 @@
 package sigv4
 
 import (
-	"bytes"
 	"cmp"
 	"net/http"
 	"net/url"
@@ -10,31 +9,27 @@ import (
 	"strings"
 )
 
-// canonicalRequest returns the text whose hash is signed.
-func canonicalRequest(r *http.Request, path string, query url.Values, c *claim) []byte {
-	b := bytes.NewBuffer(make([]byte, 0, 512))
-	line := func(text string) {
-		b.WriteString(text)
-		b.WriteByte('\n')
-	}
-	line(r.Method)
-	line(cmp.Or(path, "/"))
-	line(canonicalQuery(query))
+// appendCanonical appends the text whose hash is signed.
+func appendCanonical(b []byte, r *http.Request, path string, query url.Values, c *claim) []byte {
+	b = appendAll(b, r.Method, "\n", cmp.Or(path, "/"), "\n", canonicalQuery(query), "\n")
 	for _, name := range c.headers {
-		b.WriteString(name)
-		b.WriteByte(':')
+		b = appendAll(b, name, ":")
 		for i, value := range headerValues(r, name) {
 			if i > 0 {
-				b.WriteByte(',')
+				b = append(b, ',')
 			}
-			b.WriteString(squeeze(value))
+			b = append(b, squeeze(value)...)
 		}
-		line("")
+		b = append(b, '\n')
 	}
-	line("")
-	line(strings.Join(c.headers, ";"))
-	b.WriteString(c.payload)
-	return b.Bytes()
+	return appendAll(b, "\n", c.headerList, "\n", c.payload)
+}
+
+func appendAll(b []byte, texts ...string) []byte {
+	for _, text := range texts {
+		b = append(b, text...)
+	}
+	return b
 }
 
 func canonicalQuery(query url.Values) string {
@@ -85,16 +80,18 @@ func squeeze(value string) string {
 // Escape percent-encodes every byte of s that RFC 3986 does not call unreserved. In a path, slashes stay.
 func Escape(s string, isPath bool) string {
 	const digits = "0123456789ABCDEF"
-	var b strings.Builder
-	b.Grow(len(s))
-	for i := range len(s) {
-		switch c := s[i]; {
+	escaped := make([]byte, 0, 128)
+	for _, c := range []byte(s) {
+		switch {
 		case 'a' <= c && c <= 'z', 'A' <= c && c <= 'Z', '0' <= c && c <= '9',
 			c == '-', c == '.', c == '_', c == '~', c == '/' && isPath:
-			b.WriteByte(c)
+			escaped = append(escaped, c)
 		default:
-			b.Write([]byte{'%', digits[c>>4], digits[c&15]})
+			escaped = append(escaped, '%', digits[c>>4], digits[c&15])
 		}
 	}
-	return b.String()
+	if len(escaped) == len(s) {
+		return s
+	}
+	return string(escaped)
 }

@@ -18,14 +18,16 @@ const (
 
 // claim is what a request says about its own signature. None of it is verified yet.
 type claim struct {
-	accessKey string
-	scope     string // day/region/s3/aws4_request
-	headers   []string
-	signature string
-	time      time.Time
-	payload   string
-	presigned bool
-	lifetime  time.Duration
+	accessKey  string
+	scope      string // day/region/s3/aws4_request
+	headers    []string
+	headerList string // headers, with semicolons between them
+	signature  string
+	time       time.Time
+	stamp      string // time, in timeFormat
+	payload    string
+	presigned  bool
+	lifetime   time.Duration
 }
 
 // parseClaim returns nil for a request that is not signed.
@@ -110,14 +112,16 @@ func (c *claim) fill(credential, headers string, malformed s3err.Error) error {
 	if n < 1 || steps[n+2] != "s3" || steps[n+3] != "aws4_request" {
 		return malformed.With("The credential must have the form KEY/YYYYMMDD/REGION/s3/aws4_request.")
 	}
-	if steps[n] != c.time.Format("20060102") {
+	c.stamp = c.time.Format(timeFormat)
+	if day, _, _ := strings.Cut(c.stamp, "T"); steps[n] != day {
 		return malformed.With("The credential's date must be the request's date.")
 	}
 	c.accessKey = strings.Join(steps[:n], "/")
 	c.scope = credential[len(c.accessKey)+1:]
 
 	// Repeating the name of a long header would make a small request expand without bound.
-	c.headers = strings.SplitN(strings.ToLower(headers), ";", maxSignedHeaders+1)
+	c.headerList = strings.ToLower(headers)
+	c.headers = strings.SplitN(c.headerList, ";", maxSignedHeaders+1)
 	seen := make(map[string]bool, len(c.headers))
 	for _, name := range c.headers {
 		if seen[name] || len(seen) == maxSignedHeaders {

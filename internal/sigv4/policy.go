@@ -1,8 +1,6 @@
 package sigv4
 
 import (
-	"crypto/hmac"
-	"encoding/hex"
 	"net/http"
 	"time"
 
@@ -31,7 +29,7 @@ func (v *Verifier) VerifyPolicy(p SignedPolicy) (accessKey string, err error) {
 		return "", s3err.InvalidAccessKeyID
 	}
 	key, _ := v.signingKey(keyName{secret, c.scope})
-	if !hmac.Equal(hex.AppendEncode(nil, mac(key, p.Policy)), []byte(p.Signature)) {
+	if !key.signs(p.Signature, p.Policy) {
 		return "", s3err.SignatureDoesNotMatch
 	}
 	return c.accessKey, nil

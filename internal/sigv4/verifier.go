@@ -2,7 +2,6 @@
 package sigv4
 
 import (
-	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/hex"
 	"net/http"
@@ -27,7 +26,7 @@ type Verifier struct {
 	secretOf func(accessKey string) (string, bool)
 
 	mu   sync.RWMutex
-	keys map[keyName][]byte
+	keys map[keyName]*signingKey
 }
 
 // keyName holds the secret, not the access key, so that a changed secret never meets its old signing key.
@@ -35,7 +34,7 @@ type keyName struct{ secret, scope string }
 
 // NewVerifier returns a Verifier that asks secretOf on every request.
 func NewVerifier(secretOf func(accessKey string) (secret string, ok bool)) *Verifier {
-	return &Verifier{secretOf: secretOf, keys: map[keyName][]byte{}}
+	return &Verifier{secretOf: secretOf, keys: map[keyName]*signingKey{}}
 }
 
 // Signature is the proof that a request came with. The zero Signature is that of an anonymous request.
@@ -69,9 +68,9 @@ func (v *Verifier) Verify(r *http.Request, query url.Values, now time.Time) (Sig
 
 	name := keyName{secret, c.scope}
 	key, cached := v.signingKey(name)
-	ch := chain{key: key, context: c.time.Format(timeFormat) + "\n" + c.scope, previous: c.signature}
+	ch := chain{key: key, context: c.stamp + "\n" + c.scope, previous: c.signature}
 	signs := func(path string) bool {
-		sum := sha256.Sum256(canonicalRequest(r, path, query, c))
+		sum := sha256.Sum256(appendCanonical(make([]byte, 0, 1024), r, path, query, c))
 		return ch.matches(c.signature, algorithm, hex.EncodeToString(sum[:]))
 	}
 	// Some clients sign the path as they send it. Both spellings name the same key.
@@ -84,22 +83,18 @@ func (v *Verifier) Verify(r *http.Request, query url.Values, now time.Time) (Sig
 	return Signature{AccessKey: c.accessKey, payload: c.payload, chain: ch}, nil
 }
 
-func (v *Verifier) signingKey(name keyName) (key []byte, cached bool) {
+func (v *Verifier) signingKey(name keyName) (key *signingKey, cached bool) {
 	v.mu.RLock()
 	key, cached = v.keys[name]
 	v.mu.RUnlock()
 	if cached {
 		return key, true
 	}
-	key = []byte("AWS4" + name.secret)
-	for step := range strings.SplitSeq(name.scope, "/") {
-		key = mac(key, step)
-	}
-	return key, false
+	return deriveKey(name), false
 }
 
 // remember is called only for a good signature, so a stranger cannot push keys out.
-func (v *Verifier) remember(name keyName, key []byte) {
+func (v *Verifier) remember(name keyName, key *signingKey) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if len(v.keys) >= maxKeys {
@@ -141,14 +136,13 @@ func (c *claim) checkCoverage(header http.Header) error {
 
 // chain checks the signatures of a request and of its chunks, each of which covers the one before.
 type chain struct {
-	key      []byte
+	key      *signingKey
 	context  string // the time and the scope, a line each
 	previous string
 }
 
 func (c *chain) matches(signature, kind, subject string) bool {
-	want := hex.AppendEncode(nil, mac(c.key, kind+"\n"+c.context+"\n"+subject))
-	return hmac.Equal(want, []byte(signature))
+	return c.key.signs(signature, kind, "\n", c.context, "\n", subject)
 }
 
 func (c *chain) extend(signature, kind, subject string) error {
@@ -157,10 +151,4 @@ func (c *chain) extend(signature, kind, subject string) error {
 	}
 	c.previous = signature
 	return nil
-}
-
-func mac(key []byte, message string) []byte {
-	h := hmac.New(sha256.New, key)
-	h.Write([]byte(message))
-	return h.Sum(nil)
 }
