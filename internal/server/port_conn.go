@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"os"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"torpor/internal/s3err"
@@ -41,6 +42,8 @@ type conn struct {
 	waiting      time.Time
 	bytes, lines int
 	expect       expectFilter
+	// gathered, if not nil, takes what is written.
+	gathered atomic.Pointer[[]byte]
 }
 
 func (c *conn) enter(state http.ConnState) {

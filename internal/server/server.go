@@ -147,7 +147,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	if pending, ok := s3.(io.Closer); ok { // The access log's last lines.
 		defer pending.Close()
 	}
-	defer s3Port.serve(s3, drainTime, failed, log)()
+	defer s3Port.serve(gatherWrites(s3), drainTime, failed, log)()
 
 	status := journal.Status()
 	status.Warnings = slices.Concat(status.Warnings, warnings())
