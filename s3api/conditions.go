@@ -39,12 +39,15 @@ func judge(header http.Header, prefix, etag string, modified time.Time) verdict 
 // writeGuard has a write authorised and its conditions judged in its transaction, so that a race has one winner.
 func (r *request) writeGuard(header http.Header) store.Guard {
 	ifMatch, ifNoneMatch := header["If-Match"], header["If-None-Match"]
-	guard := store.Guard{BucketID: r.target.ID, CheckRemoval: r.checkRemoval, Precondition: func(current *store.Object) error {
-		if ifNoneMatch != nil && current != nil && listsETag(ifNoneMatch, current.ETag, true) {
-			return s3err.PreconditionFailed
+	guard := store.Guard{BucketID: r.target.ID, CheckRemoval: r.checkRemoval}
+	if ifMatch != nil || ifNoneMatch != nil {
+		guard.Precondition = func(current *store.Object) error {
+			if ifNoneMatch != nil && current != nil && listsETag(ifNoneMatch, current.ETag, true) {
+				return s3err.PreconditionFailed
+			}
+			return checkIfMatch(ifMatch, current)
 		}
-		return checkIfMatch(ifMatch, current)
-	}}
+	}
 	if r.caller.Scope.Protects(r.key) {
 		guard.CheckReplace = r.checkReplace
 	}

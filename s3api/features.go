@@ -21,7 +21,7 @@ func checkFeatures(r *request, op *operation) error {
 	writes := op.route.method != http.MethodGet && op.route.method != http.MethodHead
 	for name, values := range r.header {
 		for _, value := range values {
-			if !op.declares(name) && !understandsHeader(name, value, writes) {
+			if !understandsHeader(name, value, writes) && !op.declares(name) {
 				return lacks("the header " + strings.ToLower(name) + " as this request uses it")
 			}
 		}

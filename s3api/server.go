@@ -79,7 +79,11 @@ type endpoint struct {
 }
 
 func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	e.router.ServeHTTP(w, e.hosts.restoreHost(r))
+	r = e.hosts.restoreHost(r)
+	// The router's own ServeHTTP would copy the request twice, for variables that no route has. The last route matches all.
+	var match mux.RouteMatch
+	e.router.Match(r, &match)
+	match.Handler.ServeHTTP(w, r)
 }
 
 func (e endpoint) Close() error { return e.accessLog.flush() }

@@ -38,6 +38,9 @@ type wireReader struct {
 }
 
 func (w *wireReader) Read(p []byte) (int, error) {
+	if w.ended {
+		return 0, io.EOF
+	}
 	start := time.Now()
 	// This fails only where there is no connection to stall, or where the read fails too.
 	_ = w.control.SetReadDeadline(start.Add(w.patience))

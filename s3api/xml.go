@@ -53,8 +53,8 @@ func (x *xmlWriter) raw(pieces ...string) {
 	}
 }
 
-func (x *xmlWriter) open(name string)  { x.raw("<", name, ">") }
-func (x *xmlWriter) close(name string) { x.raw("</", name, ">") }
+func (x *xmlWriter) open(name string)  { x.buf = append(append(append(x.buf, '<'), name...), '>') }
+func (x *xmlWriter) close(name string) { x.buf = append(append(append(x.buf, "</"...), name...), '>') }
 
 func (x *xmlWriter) text(name, value string) {
 	x.open(name)
@@ -97,8 +97,15 @@ func (x *xmlWriter) message(text string) {
 	}, text))
 }
 
+func isPlain(c byte) bool { return ' ' <= c && c < utf8.RuneSelf && c != '<' && c != '>' && c != '&' }
+
 func (x *xmlWriter) escape(value string) {
-	for _, c := range value {
+	plain := 0
+	for plain < len(value) && isPlain(value[plain]) {
+		plain++
+	}
+	x.buf = append(x.buf, value[:plain]...)
+	for _, c := range value[plain:] {
 		switch {
 		case c == '<':
 			x.raw("&lt;")

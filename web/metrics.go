@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -31,6 +32,39 @@ func (c *Console) metricsHandler() http.Handler {
 type requestMetrics struct {
 	count, received, sent *prometheus.CounterVec
 	duration              *prometheus.HistogramVec
+
+	// known saves each request four look-ups by label.
+	mu    sync.RWMutex
+	known map[outcome]*requestSeries
+}
+
+type outcome struct {
+	operation string
+	status    int
+}
+
+type requestSeries struct {
+	count, received, sent prometheus.Counter
+	duration              prometheus.Observer
+}
+
+func (m *requestMetrics) series(o outcome) *requestSeries {
+	m.mu.RLock()
+	s := m.known[o]
+	m.mu.RUnlock()
+	if s != nil {
+		return s
+	}
+	s = &requestSeries{
+		count:    m.count.WithLabelValues(o.operation, strconv.Itoa(o.status)),
+		received: m.received.WithLabelValues(o.operation),
+		sent:     m.sent.WithLabelValues(o.operation),
+		duration: m.duration.WithLabelValues(o.operation),
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.known[o] = s
+	return s
 }
 
 func newRequestMetrics() *requestMetrics {
@@ -38,6 +72,7 @@ func newRequestMetrics() *requestMetrics {
 		return prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
 	}
 	return &requestMetrics{
+		known:    map[outcome]*requestSeries{},
 		count:    counter("s3_requests_total", "S3 requests answered.", "operation", "code"),
 		received: counter("s3_received_bytes_total", "Bytes of S3 request bodies.", "operation"),
 		sent:     counter("s3_sent_bytes_total", "Bytes of S3 response bodies.", "operation"),
@@ -53,10 +88,11 @@ func newRequestMetrics() *requestMetrics {
 // Observe counts one S3 request. The operation must come from a fixed set,
 // since each gets series of its own.
 func (c *Console) Observe(operation string, status int, received, sent int64, took time.Duration) {
-	c.requests.count.WithLabelValues(operation, strconv.Itoa(status)).Inc()
-	c.requests.received.WithLabelValues(operation).Add(float64(max(received, 0)))
-	c.requests.sent.WithLabelValues(operation).Add(float64(max(sent, 0)))
-	c.requests.duration.WithLabelValues(operation).Observe(took.Seconds())
+	s := c.requests.series(outcome{operation, status})
+	s.count.Inc()
+	s.received.Add(float64(max(received, 0)))
+	s.sent.Add(float64(max(sent, 0)))
+	s.duration.Observe(took.Seconds())
 }
 
 type emitter func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels)
