@@ -27,7 +27,7 @@ func (j *Journal) admitBytes(ctx context.Context, size int64) error {
 	}
 	// Deleted data may be taking the room, unless the write is larger than all of it.
 	free, _ := j.pool.Free()
-	if size > free+j.pool.Status().Packed {
+	if size > free+j.pool.Packed() {
 		return pool.ErrFull
 	}
 	done := j.askSqueeze(ctx)

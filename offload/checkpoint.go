@@ -1,7 +1,6 @@
 package offload
 
 import (
-	"bytes"
 	"slices"
 
 	"torpor/internal/catalogue"
@@ -25,17 +24,17 @@ func (j *Journal) checkpoint() (catalogue.Chain, []disk.FS, error) {
 	if cut > head.Cut {
 		after = head.Cut
 	}
-	var delta []catalogue.Change
+	var delta catalogue.Delta
 	err = j.eachChange(spans, after, func(r record, changes []catalogue.Change) error {
 		for _, c := range changes {
 			if catalogue.IsNamespace(c.Key) && r.sequence <= cut || catalogue.IsPlacement(c.Key) && r.sequence > head.Sequence {
-				delta = append(delta, catalogue.Change{Key: bytes.Clone(c.Key), Value: bytes.Clone(c.Value)})
+				delta.Add(c)
 			}
 		}
 		return nil
 	})
-	if err == nil && (len(delta) > 0 || cut > head.Cut) {
-		err = j.extend(j.chain.Extend(delta, cut, last))
+	if err == nil && (!delta.Empty() || cut > head.Cut) {
+		err = j.extend(j.chain.ExtendBy(&delta, cut, last))
 	}
 	if err == nil {
 		err = j.levelCatalogue(j.chain)

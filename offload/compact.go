@@ -45,9 +45,9 @@ func (j *Journal) compact(ctx context.Context, c pool.Compaction) (freed int64, 
 		return 0, err
 	}
 	defer census.Contents.Close()
-	before := j.pool.Status().Packed
+	before := j.pool.Packed()
 	err = j.pool.Compact(ctx, census, c)
-	freed = max(0, before-j.pool.Status().Packed)
+	freed = max(0, before-j.pool.Packed())
 	if flushErr != nil && err == nil {
 		err = j.reclaim(ctx, "compaction")
 	}
@@ -112,7 +112,7 @@ func (j *Journal) readCensus(census pool.Census) (pool.Census, error) {
 // hasGarbage reports whether so much of the packs is dead that a compaction is worth its while.
 func (j *Journal) hasGarbage() bool {
 	const least = 16 << 20
-	packed := j.pool.Status().Packed
+	packed := j.pool.Packed()
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return packed-max(0, j.stored-j.pending) > max(least, packed/5)

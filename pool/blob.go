@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
+	"time"
 
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
@@ -18,10 +19,13 @@ type BlobID [16]byte
 // of an upload, share a home disk.
 type Family [8]byte
 
-// NewFamily returns a random family.
+// NewFamily returns a random family that sorts beside others of the same second.
+// So the records of new blobs lie together in the index, and writing them costs
+// no more in a large pool than in a small one.
 func NewFamily() Family {
 	var f Family
-	_, _ = rand.Read(f[:]) // Documented never to fail.
+	binary.BigEndian.PutUint16(f[:], uint16(time.Now().Unix()))
+	_, _ = rand.Read(f[2:]) // Documented never to fail.
 	return f
 }
 

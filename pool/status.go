@@ -42,11 +42,27 @@ type Status struct {
 	DamagedFiles int
 }
 
+// Packed is Status().Packed, without a walk over the stripes.
+func (p *Pool) Packed() int64 {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.packed()
+}
+
+func (p *Pool) packed() (size int64) {
+	for _, m := range p.members() {
+		if m.Role == disk.Data {
+			size += p.gears[m.Gear-1].totals[m.shard].used
+		}
+	}
+	return size
+}
+
 // Status touches no disk.
 func (p *Pool) Status() Status {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	status := Status{Health: HealthOK, DamagedFiles: len(p.damaged)}
+	status := Status{Health: HealthOK, Packed: p.packed(), DamagedFiles: len(p.damaged)}
 	failed := p.fenced != nil
 	if failed {
 		status.Warnings = append(status.Warnings, p.fenced.Error())
@@ -79,9 +95,6 @@ func (p *Pool) Status() Status {
 			d := g.describe(m)
 			if d.Health != HealthOK {
 				status.Health = HealthDegraded
-			}
-			if m.Role == disk.Data {
-				status.Packed += d.Used
 			}
 			status.Disks = append(status.Disks, d)
 		}

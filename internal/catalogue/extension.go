@@ -1,7 +1,6 @@
 package catalogue
 
 import (
-	"bytes"
 	"io"
 	"slices"
 	"time"
@@ -14,23 +13,25 @@ const maxChainLength = 32
 // Extension is the next generation of a chain, yet to be written.
 type Extension struct {
 	kept, merged Chain
-	changes      []Change
+	delta        *Delta
 	head         File
 }
 
-// Extend prepares the generation that adds changes, of which the last for each
-// key wins, and that stands at the given journal records. It reorders changes.
+// Extend is ExtendBy with a delta of the changes.
 func (c Chain) Extend(changes []Change, cut, sequence uint64) *Extension {
-	slices.Reverse(changes)
-	slices.SortStableFunc(changes, func(a, b Change) int { return bytes.Compare(a.Key, b.Key) })
-	changes = slices.CompactFunc(changes, func(a, b Change) bool { return bytes.Equal(a.Key, b.Key) })
-	var size int64
+	var delta Delta
 	for _, change := range changes {
-		size += int64(len(change.Key) + len(change.Value))
+		delta.Add(change)
 	}
-	keep := c.keepUnder(size)
+	return c.ExtendBy(&delta, cut, sequence)
+}
+
+// ExtendBy prepares the generation that adds delta, which it keeps, and that
+// stands at the given journal records.
+func (c Chain) ExtendBy(delta *Delta, cut, sequence uint64) *Extension {
+	keep := c.keepUnder(delta.sort())
 	parent := c[:keep].Head()
-	return &Extension{kept: c[:keep], merged: c[keep:], changes: changes, head: File{
+	return &Extension{kept: c[:keep], merged: c[keep:], delta: delta, head: File{
 		First: parent.Last + 1, Last: c.Head().Last + 1, ID: disk.NewID(), Parent: parent.ID,
 		Cut: cut, Sequence: sequence, Time: time.Now().UnixNano(),
 	}}
@@ -65,15 +66,7 @@ func (c Chain) keepUnder(size int64) int {
 func (e *Extension) Write(dst disk.FS, sources []disk.FS) (Chain, error) {
 	old := e.merged.Open(sources)
 	defer old.Close()
-	rest := e.changes
-	next := merge(append(old.sources(0), func() (Change, error) {
-		if len(rest) == 0 {
-			return Change{}, nil
-		}
-		c := rest[0]
-		rest = rest[1:]
-		return c, nil
-	}))
+	next := merge(append(old.sources(0), e.delta.source()))
 	var written File
 	err := disk.WriteFile(dst, e.head.name(), func(w io.Writer) (err error) {
 		written, err = e.head.write(w, next)

@@ -1,7 +1,6 @@
 package catalogue
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -29,6 +28,9 @@ type Index struct {
 	dir  string
 	rest *rest
 
+	gaps   gaps
+	mapped *mappedTables
+
 	mu        sync.Mutex
 	published uint64
 	readers   map[uint64]int
@@ -41,30 +43,6 @@ func (x *Index) Applied() (sequence uint64, ok bool) {
 	return x.published - 1, x.published > 0
 }
 
-// Load fills a new index from the catalogue.
-func (x *Index) Load(contents *Contents) error {
-	cut := contents.chain.Head().Cut
-	batch := x.db.NewWriteBatchAt(cut + 1)
-	defer batch.Cancel()
-	batch.SetMaxPendingTxns(2)
-	for entry, err := range contents.All("") {
-		if err != nil {
-			return err
-		}
-		if err := batch.Set(bytes.Clone(entry.Key), sealValue(entry)); err != nil {
-			return indexError(err)
-		}
-	}
-	if err := batch.Flush(); err != nil {
-		return indexError(err)
-	}
-	if err := x.Apply(cut, nil); err != nil {
-		return err
-	}
-	x.Publish(cut)
-	return nil
-}
-
 // Apply writes a journal record's changes, which stay invisible until Publish.
 // It skips keys that are not the catalogue's.
 func (x *Index) Apply(sequence uint64, changes []Change) error {
@@ -73,6 +51,8 @@ func (x *Index) Apply(sequence uint64, changes []Change) error {
 		return err
 	}
 	defer done()
+	defer x.mapped.use()()
+	x.gaps.fill(sequence+1, changes)
 	txn := x.db.NewTransactionAt(sequence, true)
 	defer func() { txn.Discard() }()
 	write := func(c Change) error {
@@ -102,7 +82,11 @@ func (x *Index) Apply(sequence uint64, changes []Change) error {
 	if err := add(Change{[]byte(appliedKey), binary.LittleEndian.AppendUint64(nil, sequence)}); err != nil {
 		return indexError(err)
 	}
-	return indexError(txn.CommitAt(sequence+1, nil))
+	if err := txn.CommitAt(sequence+1, nil); err != nil {
+		return indexError(err)
+	}
+	x.survey(sequence+1, changes)
+	return nil
 }
 
 // Publish shows readers the records up to sequence.
@@ -115,13 +99,18 @@ func (x *Index) Publish(sequence uint64) {
 		oldest = min(oldest, version)
 	}
 	x.db.SetDiscardTs(oldest)
+	x.gaps.settle(oldest)
 }
 
 // Verify checks the index's tables against their checksums.
-func (x *Index) Verify() error { return indexError(x.db.VerifyChecksum()) }
+func (x *Index) Verify() error {
+	defer x.mapped.use()()
+	return indexError(x.db.VerifyChecksum())
+}
 
 // View calls read with the state last published.
 func (x *Index) View(read func(Reader) error) error {
+	defer x.mapped.use()()
 	x.mu.Lock()
 	version := x.published
 	x.readers[version]++
@@ -135,10 +124,13 @@ func (x *Index) View(read func(Reader) error) error {
 			delete(x.readers, version)
 		}
 	}()
-	return read(indexReader{txn})
+	return read(indexReader{txn, &x.gaps})
 }
 
-type indexReader struct{ txn *badger.Txn }
+type indexReader struct {
+	txn  *badger.Txn
+	gaps *gaps
+}
 
 func (r indexReader) Version() uint64 { return r.txn.ReadTs() }
 
@@ -157,45 +149,17 @@ func (r indexReader) Get(key []byte) ([]byte, error) {
 	return value, indexError(err)
 }
 
-func (r indexReader) Scan(prefix, from []byte, visit func(key, value []byte) (Step, error)) error {
-	it := r.txn.NewIterator(badger.IteratorOptions{Prefix: prefix})
-	defer it.Close()
-	if bytes.Compare(from, prefix) < 0 {
-		from = prefix
-	}
-	for it.Seek(from); it.Valid(); {
-		var step Step
-		var visitErr error
-		item := it.Item()
-		err := item.Value(func(sealed []byte) error {
-			value, err := checkValue(item.Key(), sealed)
-			if err == nil {
-				step, visitErr = visit(item.Key(), value)
-			}
-			return err
-		})
-		switch {
-		case err != nil:
-			return indexError(err)
-		case visitErr != nil || step.stop:
-			return visitErr
-		case step.seek != nil:
-			it.Seek(step.seek)
-		default:
-			it.Next()
-		}
-	}
-	return nil
-}
-
-// Badger checks a table only when it opens it, so each value carries a checksum of its own.
+// Tables are checked only at a start and by a scrub, so each value carries a checksum of its own.
 const valueSumSize = 4
 
 func valueSum(key, value []byte) uint32 { return uint32(disk.Sum(disk.Sum(0, key), value)) }
 
 func sealValue(c Change) []byte {
-	sealed := append(make([]byte, 0, len(c.Value)+valueSumSize), c.Value...)
-	return binary.LittleEndian.AppendUint32(sealed, valueSum(c.Key, c.Value))
+	return appendSealed(make([]byte, 0, len(c.Value)+valueSumSize), c)
+}
+
+func appendSealed(b []byte, c Change) []byte {
+	return binary.LittleEndian.AppendUint32(append(b, c.Value...), valueSum(c.Key, c.Value))
 }
 
 func checkValue(key, sealed []byte) ([]byte, error) {

@@ -1,6 +1,7 @@
 package catalogue
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
+	"github.com/dgraph-io/badger/v4/table"
 	"golang.org/x/sys/unix"
 
 	"torpor/internal/disk"
@@ -26,6 +28,9 @@ const (
 	trustFile     = "TRUST"
 	closedCleanly = "closed"
 )
+
+// tableSize holds for every level. A compaction builds many tables at once, each in twice its size of memory.
+const tableSize = 2 << 20
 
 // closeTimeout bounds Badger's Close, which retries for ever on a disk that has died.
 const closeTimeout = 20 * time.Second
@@ -43,7 +48,53 @@ func OpenIndex(dir string) (*Index, error) {
 	if err := disk.WriteNote(disk.Dir(dir), trustFile, ""); err != nil {
 		return nil, indexError(err)
 	}
+	if err := verifyTables(dir); err != nil {
+		return nil, indexError(err)
+	}
 	return openBadger(dir)
+}
+
+// verifyTables finds damage before Badger can read it as absent keys. Badger's
+// own check would leave every page of the index mapped.
+func verifyTables(dir string) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil { // Badger panics on some damaged tables.
+			err = fmt.Errorf("%v", cause)
+		}
+	}()
+	file, err := os.Open(filepath.Join(dir, badger.ManifestFilename))
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	manifest, _, err := badger.ReplayManifestFile(file, 0, badgerOptions(dir))
+	if err != nil {
+		return err
+	}
+	var content bytes.Buffer
+	for id := range manifest.Tables {
+		if err := verifyTable(dir, id, &content); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func verifyTable(dir string, id uint64, content *bytes.Buffer) error {
+	file, err := os.Open(table.NewFilename(id, dir))
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	content.Reset()
+	if _, err := content.ReadFrom(file); err != nil {
+		return err
+	}
+	t, err := table.OpenInMemoryTable(content.Bytes(), id, &table.Options{})
+	if err != nil {
+		return err
+	}
+	return t.VerifyChecksum()
 }
 
 // NewIndex makes an empty index in dir, in place of any other. With no dir it is in memory.
@@ -69,9 +120,9 @@ func openBadger(dir string) (x *Index, err error) {
 	if err != nil {
 		return nil, indexError(err)
 	}
-	x = &Index{db: db, dir: dir, rest: newRest(db), readers: map[uint64]int{}}
+	x = &Index{db: db, dir: dir, rest: newRest(db), mapped: watchMappedTables(db, dir), readers: map[uint64]int{}}
 	txn := db.NewTransactionAt(math.MaxUint64, false)
-	applied, err := indexReader{txn}.Get([]byte(appliedKey))
+	applied, err := indexReader{txn, &x.gaps}.Get([]byte(appliedKey))
 	txn.Discard()
 	if len(applied) == 8 {
 		x.published = binary.LittleEndian.Uint64(applied) + 1
@@ -90,7 +141,7 @@ func openBadger(dir string) (x *Index, err error) {
 // badgerOptions sizes Badger for a small box. Tables are mapped and left to the
 // page cache, so it needs no cache of its own.
 func badgerOptions(dir string) badger.Options {
-	return badger.DefaultOptions(dir).
+	o := badger.DefaultOptions(dir).
 		WithInMemory(dir == "").
 		WithLogger(nil).
 		WithMetricsEnabled(false).
@@ -102,9 +153,10 @@ func badgerOptions(dir string) badger.Options {
 		WithNumLevelZeroTables(3).
 		WithCompression(options.None).
 		WithBlockCacheSize(0).
-		WithValueLogFileSize(1 << 20).
-		// Badger reads a damaged block as an absent key, so damage has to be found at the start.
-		WithChecksumVerificationMode(options.OnTableRead)
+		WithBaseTableSize(tableSize).
+		WithValueLogFileSize(1 << 20)
+	o.TableSizeMultiplier = 1
+	return o
 }
 
 // cacheIdentity names this boot and this mount of dir, or is empty if the kernel won't say.
@@ -153,6 +205,7 @@ func (x *Index) Abandon() {
 func (x *Index) stop() error {
 	done := make(chan error, 1)
 	go func() {
+		x.mapped.end()
 		x.rest.end()
 		done <- x.db.Close()
 	}()
