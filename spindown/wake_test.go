@@ -2,8 +2,10 @@ package spindown
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -53,10 +55,40 @@ func TestOversizedWakeLogKeepsTheLatest(t *testing.T) {
 		wakes[i].Detail = strings.Repeat("<", maxDetail)
 	}
 	wakes[len(wakes)-1].KeyName = "last"
-	ok(t, openWakeLog(hot, log).save(wakes))
+	ok(t, openWakeLog(hot, log).save(wakesFile, wakes))
 	reopened := &wakeLog{store: hot, log: log}
 	ok(t, reopened.load())
 	if n := len(reopened.wakes); n < leastWakes || n == len(wakes) || reopened.wakes[n-1].KeyName != "last" {
 		t.Errorf("%d of %d wakes came back", n, len(wakes))
+	}
+}
+
+func TestMostWakesRewriteOnlyTheEndOfTheLog(t *testing.T) {
+	hot, log := fakedisk.New("/hot", 8<<20), slog.New(slog.DiscardHandler)
+	rewrites := 0
+	hot.SetHook(func(op fakedisk.Op, name string) error {
+		if op == fakedisk.OpCreate && name == wakesFile+".tmp" {
+			rewrites++
+		}
+		return nil
+	})
+	const wakes = 3*latestWakes + 10
+	l := openWakeLog(hot, log)
+	for i := range wakes {
+		why := Reason{Cause: CauseRead}
+		l.add(fmt.Sprint("/d", i), why)
+		l.drain()
+		l.amend(fmt.Sprint("/d", i), why, "amended")
+		l.drain()
+		if i == latestWakes {
+			rewrites = 0
+		}
+	}
+	if rewrites != 4 {
+		t.Errorf("the whole log was rewritten %d times", rewrites)
+	}
+	loaded := openWakeLog(hot, log).list()
+	if !slices.EqualFunc(loaded, l.list(), func(a, b Wake) bool { return a.Disk == b.Disk && a.Detail == "amended" }) {
+		t.Errorf("%d of %d wakes came back: %+v", len(loaded), wakes, loaded)
 	}
 }

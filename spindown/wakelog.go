@@ -23,7 +23,11 @@ const MaxWakes = 10000
 
 const (
 	wakesFile = "wakes"
-	// Past leastWakes, those older than wakesAge go, since each wake rewrites the file.
+	// A wake rewrites only latestFile, which has the last latestWakes. wakesFile is
+	// rewritten in time to take each of them over.
+	latestFile  = "wakes-latest"
+	latestWakes = 100
+	// Past leastWakes, those older than wakesAge go.
 	leastWakes = 1000
 	wakesAge   = 31 * 24 * time.Hour
 	// maxSaved holds leastWakes of the longest.
@@ -37,6 +41,8 @@ const (
 type wakeLog struct {
 	store disk.FS // may be nil
 	log   *slog.Logger
+	// behind is how many wakes wakesFile may lack. It is the writer's.
+	behind int
 
 	mu      sync.Mutex
 	wakes   []Wake
@@ -48,13 +54,13 @@ type wakeLog struct {
 }
 
 func openWakeLog(store disk.FS, log *slog.Logger) *wakeLog {
-	l := &wakeLog{store: store, log: log, counts: map[Cause]int64{
+	l := &wakeLog{store: store, log: log, behind: latestWakes, counts: map[Cause]int64{
 		CauseRead: 0, CauseReclaim: 0, CauseScrub: 0, CauseRebuild: 0, CauseSchedule: 0, CauseManual: 0, CauseOutside: 0,
 	}}
 	if store == nil {
 		return l
 	}
-	if err := l.load(); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := l.load(); err != nil {
 		log.Warn("some earlier wakes are forgotten", "disk", store.Path(), "error", err)
 	}
 	return l
@@ -149,7 +155,7 @@ func (l *wakeLog) write() {
 			l.log.Info("disk woken", "disk", w.Disk, "cause", w.Cause, "detail", w.Detail)
 		}
 		if l.store != nil && changed {
-			if err := l.save(all); err != nil {
+			if err := l.update(all, len(fresh)); err != nil {
 				l.log.Warn("cannot save the wake log", "disk", l.store.Path(), "error", err)
 			}
 		}
@@ -173,7 +179,21 @@ func parseLine(line []byte, v any) bool {
 	return string(sum) == checksum(record) && json.Unmarshal(record, v) == nil
 }
 
-func (l *wakeLog) save(wakes []Wake) (err error) {
+// update saves the wakes, of which so many are new.
+func (l *wakeLog) update(wakes []Wake, fresh int) error {
+	if l.behind += fresh; len(wakes) > latestWakes {
+		if err := l.save(latestFile, wakes[len(wakes)-latestWakes:]); err != nil || l.behind < latestWakes/2 {
+			return err
+		}
+	}
+	err := l.save(wakesFile, wakes)
+	if err == nil {
+		l.behind = 0
+	}
+	return err
+}
+
+func (l *wakeLog) save(name string, wakes []Wake) (err error) {
 	var text []byte
 	for _, w := range wakes {
 		if text, err = appendLine(text, w); err != nil {
@@ -183,7 +203,7 @@ func (l *wakeLog) save(wakes []Wake) (err error) {
 	if over := len(text) - maxSaved; over > 0 {
 		_, text, _ = bytes.Cut(text[over:], []byte("\n"))
 	}
-	return l.replace(wakesFile, text)
+	return l.replace(name, text)
 }
 
 func (l *wakeLog) replace(name string, text []byte) error {
@@ -207,11 +227,27 @@ func (l *wakeLog) replace(name string, text []byte) error {
 	return l.store.SyncDir(".")
 }
 
-// load keeps every line that is intact.
+// load joins the two files, which overlap.
 func (l *wakeLog) load() error {
-	f, err := l.store.Open(wakesFile)
+	older, olderErr := l.read(wakesFile)
+	latest, latestErr := l.read(latestFile)
+	l.wakes = slices.DeleteFunc(older, func(w Wake) bool {
+		return slices.ContainsFunc(latest, func(o Wake) bool { return o.Time.Equal(w.Time) && o.Disk == w.Disk })
+	})
+	for _, w := range latest {
+		l.wakes = appendBounded(l.wakes, w)
+	}
+	return errors.Join(olderErr, latestErr)
+}
+
+// read keeps every line that is intact.
+func (l *wakeLog) read(name string) (wakes []Wake, _ error) {
+	f, err := l.store.Open(name)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	var damage error
 	lines := bufio.NewScanner(io.NewSectionReader(f, 0, maxWakesFile))
@@ -221,7 +257,7 @@ func (l *wakeLog) load() error {
 			damage = errors.New("the wake log has a damaged line")
 			continue
 		}
-		l.wakes = appendBounded(l.wakes, w)
+		wakes = appendBounded(wakes, w)
 	}
-	return errors.Join(damage, lines.Err(), f.Close())
+	return wakes, errors.Join(damage, lines.Err(), f.Close())
 }
