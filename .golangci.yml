@@ -29,7 +29,7 @@ linters:
   settings:
     # Imports point down this list:
     #   cmd > server > s3api > web, admin, config, doctor, health, salvage > store > crypt, offload
-    #   > cache > pool > catalogue > spindown > disk, drive
+    #   > cache > pool > catalogue > spindown > disk, drive, beat
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
     depguard:
@@ -98,7 +98,7 @@ linters:
         offload:
           list-mode: lax
           files: ["**/offload/**", "!$test"]
-          allow: [torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          allow: [torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/beat]
           deny: *upwards
         cache:
           list-mode: lax
@@ -108,7 +108,7 @@ linters:
         pool:
           list-mode: lax
           files: ["**/pool/**", "!$test"]
-          allow: [torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          allow: [torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/beat]
           deny: *upwards
         catalogue:
           list-mode: lax
@@ -118,7 +118,7 @@ linters:
         spindown:
           list-mode: lax
           files: ["**/spindown/**", "!$test"]
-          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/drive]
+          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/drive, torpor/internal/beat]
           deny: *upwards
         disk:
           list-mode: lax
@@ -129,6 +129,10 @@ linters:
           list-mode: lax
           files: ["**/internal/drive/**", "!$test"]
           allow: [torpor/internal/drive]
+          deny: *upwards
+        beat:
+          list-mode: lax
+          files: ["**/internal/beat/**", "!$test"]
           deny: *upwards
         file-io:
           list-mode: lax

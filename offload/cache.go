@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"torpor/internal/beat"
 	"torpor/internal/cache"
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
@@ -190,7 +191,8 @@ func (j *Journal) tendCache(ctx context.Context) {
 	defer wg.Wait()
 	wg.Go(func() { j.readAheadWhenAsked(ctx) })
 	wg.Go(func() { j.keepPinsFilled(ctx) })
-	for saved := time.Now(); sleep(ctx, checkInterval); {
+	saved := time.Now()
+	for range beat.Every(ctx, checkInterval) {
 		if j.attachCache(); time.Since(saved) >= saveCacheInterval {
 			saved = time.Now()
 			j.saveCache()

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"torpor/internal/beat"
 	"torpor/pool"
 )
 
@@ -37,15 +38,17 @@ func (j *Journal) Run(ctx context.Context) {
 }
 
 func (j *Journal) watchHot(ctx context.Context) {
-	for ok := true; ok; ok = sleep(ctx, checkInterval) {
+	check := func() {
 		j.CheckHot()
 		j.measureRoom()
+	}
+	check()
+	for range beat.Every(ctx, checkInterval) {
+		check()
 	}
 }
 
 func (j *Journal) reclaimWhenDue(ctx context.Context) {
-	tick := time.NewTicker(checkInterval)
-	defer tick.Stop()
 	var backoff time.Duration
 	var retry time.Time
 	rechecked := time.Now()
@@ -70,7 +73,7 @@ func (j *Journal) reclaimWhenDue(ctx context.Context) {
 		}
 		select {
 		case <-ctx.Done():
-		case <-tick.C:
+		case <-beat.Next(checkInterval):
 		case <-j.attention:
 		}
 	}

@@ -85,6 +85,18 @@ func (j *Journal) Status() Status {
 	return s
 }
 
+// HealthyHot lists the hot disks that Status would call healthy, at a fraction of its cost.
+func (j *Journal) HealthyHot() (paths []string) {
+	var s Status
+	j.mirror.describe(&s, 0)
+	for _, d := range s.Disks {
+		if d.Health == pool.HealthOK {
+			paths = append(paths, d.Path)
+		}
+	}
+	return paths
+}
+
 // warn adds a warning, and lowers the health to at most the given one.
 func (s *Status) warn(health, format string, args ...any) {
 	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))

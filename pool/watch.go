@@ -6,13 +6,16 @@ import (
 	"slices"
 	"time"
 
+	"torpor/internal/beat"
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
 	"torpor/spindown"
 )
 
 const (
-	peekInterval = 5 * time.Second
+	peekInterval = 4 * time.Second
+	// slowPeekInterval is for the changes that are no mounts, such as a link that leads elsewhere.
+	slowPeekInterval = time.Minute
 	// mendBackoff spaces out repairs that fail, since each wakes a gear.
 	mendBackoff = 6 * time.Hour
 	// probeFile is named so that a sweep takes it, should a crash leave it.
@@ -28,8 +31,11 @@ func (p *Pool) alert() {
 
 // Run notices disks that come and go, and mends what needs it, until ctx ends.
 func (p *Pool) Run(ctx context.Context) {
-	tick := time.NewTicker(peekInterval)
-	defer tick.Stop()
+	mounts, err := disk.Machine{}.WatchMounts()
+	if err == nil {
+		defer mounts.Close()
+	}
+	var peeked time.Time
 	var retry <-chan time.Time
 	p.alert()
 	for {
@@ -37,8 +43,12 @@ func (p *Pool) Run(ctx context.Context) {
 		case <-ctx.Done():
 			p.staged.expire(time.Now())
 			return
-		case now := <-tick.C:
-			p.peek()
+		case now := <-beat.Next(peekInterval):
+			// A peek reads the table of mounts for each disk, and some boxes have hundreds.
+			if mounts == nil || mounts.Changed() || p.awaitsDisk() || now.Sub(peeked) >= slowPeekInterval {
+				peeked = now
+				p.peek()
+			}
 			p.staged.expire(now.Add(-stagedFor))
 			continue
 		case <-p.attention:
@@ -50,6 +60,13 @@ func (p *Pool) Run(ctx context.Context) {
 			retry = time.After(mendBackoff)
 		}
 	}
+}
+
+// awaitsDisk reports whether a disk is away from a directory that can be looked at.
+func (p *Pool) awaitsDisk() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.ContainsFunc(p.slots, func(s *slot) bool { return s.alwaysOn && s.problem != nil })
 }
 
 // Recheck gives the disks that are out of service another chance. It wakes them,

@@ -5,11 +5,12 @@ import (
 	"sync"
 	"time"
 
+	"torpor/internal/beat"
 	"torpor/internal/drive"
 )
 
 const (
-	tendInterval       = 5 * time.Second
+	tendInterval       = 4 * time.Second
 	reconsiderInterval = time.Minute
 	checkupInterval    = 10 * time.Minute
 	checkupTimeout     = time.Minute
@@ -45,12 +46,7 @@ func (g *Gate) tendDrivers() (stop func()) {
 	var wg sync.WaitGroup
 	every := func(interval time.Duration, tend func(*spindle)) {
 		wg.Go(func() {
-			for ticker := time.NewTicker(interval); ; {
-				select {
-				case <-ctx.Done():
-					return
-				case <-ticker.C:
-				}
+			for range beat.Every(ctx, interval) {
 				for _, s := range g.all() {
 					tend(s)
 				}

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"torpor/internal/beat"
 	"torpor/internal/disk"
 )
 
@@ -53,8 +54,8 @@ func (w *watch) run(ctx context.Context) {
 	// Plain directories need no clock. Once there has been a drive, it may come back.
 	var ticks <-chan time.Time
 	for {
-		if w.look(ctx) && ticks == nil {
-			ticks = time.Tick(lookInterval)
+		if w.look(ctx) || ticks != nil {
+			ticks = beat.Next(lookInterval)
 		}
 		select {
 		case <-ctx.Done():

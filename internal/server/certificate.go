@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/beat"
 	"torpor/internal/config"
 	"torpor/internal/disk"
 )
@@ -84,15 +85,8 @@ func (c *certificates) warnings() []string {
 
 // run keeps the certificate current. It logs each new obstacle once.
 func (c *certificates) run(ctx context.Context) {
-	tick := time.NewTicker(c.interval)
-	defer tick.Stop()
 	var obstacle string
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick.C:
-		}
+	for range beat.Every(ctx, c.interval) {
 		current := c.current.Load()
 		next, err := c.next(current)
 		if err != nil {

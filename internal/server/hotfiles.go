@@ -9,13 +9,18 @@ import (
 	"sync"
 	"time"
 
+	"torpor/internal/beat"
 	"torpor/internal/config"
 	"torpor/internal/disk"
 	"torpor/offload"
 	"torpor/pool"
 )
 
-const hotFilesInterval = 2 * time.Second
+const (
+	hotFilesInterval = 2 * time.Second
+	// hotLabelsInterval is for a disk that left and came back between two looks.
+	hotLabelsInterval = time.Minute
+)
 
 // hotFiles keeps the server's own small files on every hot disk that is in
 // service, as those come and go. A disk that takes no file, being full, does
@@ -27,6 +32,8 @@ type hotFiles struct {
 	mu      sync.Mutex
 	journal *offload.Journal
 	files   map[string]*hotFile
+	// complete lists the disks that had every file after the last spread.
+	complete []string
 	// dirs is kept so that a disk that hangs is not asked again while it does.
 	dirs map[string]disk.FS
 }
@@ -120,7 +127,9 @@ func (h *hotFiles) holders(name string) (paths []string) {
 func (h *hotFiles) spread() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	h.complete = nil
 	h.each(func(dir disk.FS, id disk.ID) {
+		complete := true
 		for name, f := range h.files {
 			done, tried := f.written[id]
 			if done {
@@ -130,6 +139,10 @@ func (h *hotFiles) spread() {
 			if f.written[id] = err == nil; err != nil && !tried {
 				h.log.Error("a hot disk does not take one of the server's files", "disk", dir.Path(), "file", name, "error", err)
 			}
+			complete = complete && err == nil
+		}
+		if complete {
+			h.complete = append(h.complete, dir.Path())
 		}
 	})
 }
@@ -160,14 +173,18 @@ func (h *hotFiles) leave(path string) {
 
 // run catches up the disks that return by themselves.
 func (h *hotFiles) run(ctx context.Context) {
-	tick := time.NewTicker(hotFilesInterval)
-	defer tick.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick.C:
+	var last time.Time
+	for now := range beat.Every(ctx, hotFilesInterval) {
+		if h.isBehind() || now.Sub(last) >= hotLabelsInterval {
+			last = now
 			h.spread()
 		}
 	}
+}
+
+// isBehind touches no disk.
+func (h *hotFiles) isBehind() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return !slices.Equal(h.complete, h.journal.HealthyHot())
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/beat"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/internal/store"
@@ -127,8 +128,6 @@ func (m *masterKey) keep(key crypt.MasterKey) error {
 
 // run answers asks, and looks for the key for as long as there is none.
 func (m *masterKey) run(ctx context.Context) {
-	tick := time.NewTicker(masterKeyInterval)
-	defer tick.Stop()
 	for {
 		select {
 		case <-ctx.Done():
@@ -136,7 +135,7 @@ func (m *masterKey) run(ctx context.Context) {
 		case done := <-m.asks:
 			_, _ = m.look() // The journal warns of its own failures.
 			close(done)
-		case <-tick.C:
+		case <-beat.Next(masterKeyInterval):
 			_ = m.find() // The start has logged the obstacle, and the status warns of it.
 		}
 	}

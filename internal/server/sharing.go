@@ -11,8 +11,8 @@ import (
 	"torpor/pool"
 )
 
-// layoutLife spares each poll of the status a walk through /proc and /sys.
-const layoutLife = time.Minute
+// layoutLife spares each poll of the status a walk through /proc and /sys. A disk that comes or goes ends it early.
+const layoutLife = 15 * time.Minute
 
 // sharing knows which disks lie on one drive. It goes by the mount table, and so wakes none.
 type sharing struct {
@@ -26,7 +26,8 @@ func (s *sharing) groups(disks []admin.Disk) (groups [][]string) {
 	defer s.mu.Unlock()
 	// A disk that did not mount would seem to lie on its parent's drive.
 	disks = slices.DeleteFunc(slices.Clone(disks), func(d admin.Disk) bool { return d.Health != pool.HealthOK })
-	if time.Since(s.read) > layoutLife || slices.ContainsFunc(disks, func(d admin.Disk) bool { return s.drives[d.Path] == nil }) {
+	isNew := func(d admin.Disk) bool { return s.drives[d.Path] == nil }
+	if time.Since(s.read) > layoutLife || len(disks) != len(s.drives) || slices.ContainsFunc(disks, isNew) {
 		layout, err := disk.Machine{}.Layout(nil)
 		if err != nil {
 			return nil

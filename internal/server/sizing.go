@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"torpor/internal/beat"
 	"torpor/internal/disk"
 	"torpor/offload"
 	"torpor/spindown"
@@ -13,15 +14,8 @@ const sizingInterval = time.Minute
 
 // followCurve tells the gate how many disks the target hit rate calls for.
 func followCurve(ctx context.Context, journal *offload.Journal, gate *spindown.Gate) {
-	tick := time.NewTicker(sizingInterval)
-	defer tick.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick.C:
-			gate.SetCurveNeed(curveNeed(journal.Status()))
-		}
+	for range beat.Every(ctx, sizingInterval) {
+		gate.SetCurveNeed(curveNeed(journal.Status()))
 	}
 }
 

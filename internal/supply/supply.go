@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"sync"
 	"time"
+
+	"torpor/internal/beat"
 )
 
 const pollInterval = 2 * time.Second
@@ -88,8 +90,6 @@ type caps struct {
 // poll keeps one source's cap up to date. A source that fails keeps its last
 // cap, and is reported once, not at every attempt.
 func (c *caps) poll(ctx context.Context, source string, read func(context.Context) (float64, error)) {
-	ticker := time.NewTicker(pollInterval)
-	defer ticker.Stop()
 	failing := false
 	for {
 		watts, err := read(ctx)
@@ -108,7 +108,7 @@ func (c *caps) poll(ctx context.Context, source string, read func(context.Contex
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		case <-beat.Next(pollInterval):
 		}
 	}
 }
