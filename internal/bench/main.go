@@ -16,10 +16,10 @@ import (
 )
 
 type options struct {
-	torpor, dir   string
-	rounds        int
-	time, watch   time.Duration
-	only, columns string
+	torpor, dir     string
+	rounds, objects int
+	time, watch     time.Duration
+	only, columns   string
 }
 
 func main() {
@@ -27,6 +27,7 @@ func main() {
 	flag.StringVar(&o.torpor, "torpor", "./torpor", "the binary to measure")
 	flag.StringVar(&o.dir, "dir", os.TempDir(), "a directory on the disk to use")
 	flag.IntVar(&o.rounds, "rounds", 3, "the rounds of which the median is taken")
+	flag.IntVar(&o.objects, "objects", 2_000_000, "the objects in the large pool; the small one has a tenth")
 	flag.DurationVar(&o.time, "time", 3*time.Second, "how long each measurement lasts at least")
 	flag.DurationVar(&o.watch, "watch", 3*time.Minute, "how long the idle server is watched")
 	flag.StringVar(&o.only, "only", "", "one size (small, medium or large), or one part of scale")

@@ -12,6 +12,7 @@ func scale(ctx context.Context, o options) error {
 		name string
 		run  func(context.Context, options) error
 	}{
+		{"objects", objects},
 		{"idle", idle},
 	} {
 		if o.only != "" && o.only != part.name {
