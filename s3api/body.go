@@ -148,7 +148,12 @@ func (r *request) readDocument(kind bodyKind) error {
 			return err
 		}
 	}
-	document, err := io.ReadAll(b)
+	var document []byte
+	if r.raw.ContentLength == 0 {
+		_, err = io.Copy(io.Discard, b) // The checks still run, but a GET or a HEAD needs no buffer.
+	} else {
+		document, err = io.ReadAll(b)
+	}
 	if err != nil {
 		return err
 	}

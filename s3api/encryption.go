@@ -49,6 +49,9 @@ func (r *request) requestedEncryption(header http.Header) (store.Encryption, *cr
 
 // customerKey reads the three headers whose names start with prefix. It returns nil if there are none.
 func (r *request) customerKey(header http.Header, prefix string) (*crypt.CustomerKey, error) {
+	if !hasFamily(header, prefix) {
+		return nil, nil
+	}
 	algorithm, text, digest := header.Get(prefix+"Algorithm"), header.Get(prefix+"Key"), header.Get(prefix+"Key-Md5")
 	if algorithm == "" && text == "" && digest == "" {
 		return nil, nil
@@ -68,6 +71,16 @@ func (r *request) customerKey(header http.Header, prefix string) (*crypt.Custome
 		return nil, s3err.InvalidArgument.With("%skey-md5 is not the MD5 of the key, in base64.", name)
 	}
 	return new(crypt.CustomerKey(raw)), nil
+}
+
+// hasFamily reports whether any header starts with prefix, which is quicker than to spell out each name.
+func hasFamily(header http.Header, prefix string) bool {
+	for name := range header {
+		if hasPrefixFold(name, prefix) {
+			return true
+		}
+	}
+	return false
 }
 
 // readRef is objectRef with the customer key that the version may need.

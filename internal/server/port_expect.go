@@ -1,11 +1,13 @@
 package server
 
+import "bytes"
+
 // expectFilter blanks, as a request's headers go by, an Expect header that asks
 // for something other than 100-continue. Amazon ignores such a header, but
 // net/http answers 417 before any handler runs.
 type expectFilter struct {
 	state expectState
-	// column counts the bytes of the line so far, without carriage returns.
+	// column counts the bytes of the line so far, without carriage returns, until the line is passed.
 	column int
 }
 
@@ -22,6 +24,13 @@ const (
 func (f *expectFilter) apply(p []byte) {
 	const name = "expect:"
 	for i := 0; i < len(p) && f.state != pastHeaders; i++ {
+		if f.state == passing {
+			end := bytes.IndexByte(p[i:], '\n')
+			if end < 0 {
+				return
+			}
+			i += end
+		}
 		switch c := p[i]; {
 		case c == '\r':
 			continue

@@ -121,7 +121,7 @@ func (c *claim) fill(credential, headers string, malformed s3err.Error) error {
 
 	// Repeating the name of a long header would make a small request expand without bound.
 	c.headerList = strings.ToLower(headers)
-	c.headers = strings.SplitN(c.headerList, ";", maxSignedHeaders+1)
+	c.headers = strings.SplitN(c.headerList, ";", min(strings.Count(c.headerList, ";"), maxSignedHeaders)+1)
 	seen := make(map[string]bool, len(c.headers))
 	for _, name := range c.headers {
 		if seen[name] || len(seen) == maxSignedHeaders {
