@@ -14,6 +14,7 @@ func scale(ctx context.Context, o options) error {
 	}{
 		{"objects", objects},
 		{"idle", idle},
+		{"upkeep", upkeep},
 	} {
 		if o.only != "" && o.only != part.name {
 			continue
