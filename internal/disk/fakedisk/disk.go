@@ -30,6 +30,7 @@ type Disk struct {
 	used      int64
 	locked    bool
 	epoch     int // handles and locks of an earlier epoch are dead
+	meter     *meter
 }
 
 var _ disk.FS = (*Disk)(nil)
@@ -48,6 +49,7 @@ func (d *Disk) do(op Op, name string, body func() error) error {
 	if err == nil {
 		d.mu.Lock()
 		defer d.mu.Unlock()
+		d.meter.charge(op)
 		err = body()
 	}
 	return d.wrap(op, name, err)
@@ -143,6 +145,7 @@ func (d *Disk) Create(name string) (f disk.File, err error) {
 		if err := d.link(name, n); err != nil {
 			return err
 		}
+		d.meter.find(n)
 		f = d.newFile(name, n, true)
 		return nil
 	})
@@ -153,7 +156,7 @@ func (d *Disk) Create(name string) (f disk.File, err error) {
 func (d *Disk) Open(name string) (f disk.File, err error) {
 	err = d.do(OpOpen, name, func() error {
 		n, err := d.findFile(name)
-		if err == nil {
+		if d.meter.find(n); err == nil {
 			f = d.newFile(name, n, false)
 		}
 		return err
@@ -239,7 +242,7 @@ func (d *Disk) Mkdir(name string) error {
 func (d *Disk) List(dir string) (names []string, err error) {
 	err = d.do(OpList, dir, func() error {
 		n, err := d.findDir(dir)
-		if err == nil {
+		if d.meter.find(n); err == nil {
 			names = n.names()
 		}
 		return err

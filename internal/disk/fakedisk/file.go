@@ -48,6 +48,7 @@ func (f *file) ReadAt(p []byte, off int64) (n int, err error) {
 		if off < int64(len(f.node.data)) {
 			n = copy(p, f.node.data[off:])
 		}
+		f.disk.meter.read(f.node, off, n)
 		return nil
 	})
 	if err == nil && n < len(p) {
@@ -62,6 +63,7 @@ func (f *file) Write(p []byte) (n int, err error) {
 			return syscall.EBADF
 		}
 		n = int(min(int64(len(p)), max(f.disk.size-f.disk.used, 0)))
+		f.disk.meter.transfer(f.node, int64(len(f.node.data)), n)
 		f.node.data = append(f.node.data, p[:n]...)
 		f.disk.used += int64(n)
 		if n < len(p) {
@@ -87,6 +89,7 @@ func (f *file) finish(op Op, body func(failed bool)) error {
 	defer f.disk.mu.Unlock()
 	err := f.usable()
 	if err == nil {
+		f.disk.meter.charge(op)
 		body(injected != nil)
 	}
 	return f.disk.wrap(op, f.name, cmp.Or(injected, err))
