@@ -32,6 +32,7 @@ func (b *Blob) Close() {
 // WriteBlob streams body into a new blob and syncs it. It waits while the
 // journal is full. size is the length to expect, or -1.
 func (j *Journal) WriteBlob(ctx context.Context, family pool.Family, owner pool.Owner, size int64, body io.Reader) (*Blob, error) {
+	j.pacer.noteRequest()
 	b := &pendingBlob{id: family.NewBlob(), owner: owner, expected: max(size, 0), time: time.Now().UnixNano()}
 	j.locked(func() { j.blobs[b.id], j.holds[b.id] = b, 1 })
 	blob := &Blob{j, b}

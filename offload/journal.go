@@ -83,6 +83,7 @@ type Journal struct {
 	mirror *mirror
 	pool   *pool.Pool
 	cache  cacheState
+	pacer  pacer
 	// open has the data segments that are being read. It is nil in a simulation, which a timer would upset.
 	open *disk.OpenFiles
 
@@ -170,7 +171,7 @@ func (j *Journal) start() error {
 	}
 	j.pool, err = pool.Open(pool.Config{
 		ID: j.id, Gears: j.cfg.Gears, Gate: j.cfg.Gate, Log: poolLog{j}, Head: chain.Head(),
-		Scratch: j.scratch, OpenDisk: j.cfg.OpenDisk, Serial: j.cfg.Serial, Logger: j.cfg.Logger,
+		Scratch: j.scratch, Pace: j.pace, OpenDisk: j.cfg.OpenDisk, Serial: j.cfg.Serial, Logger: j.cfg.Logger,
 	})
 	if err != nil {
 		return err

@@ -48,7 +48,12 @@ func (j *Journal) readForReclaim(id pool.BlobID, p []byte, off int64) error {
 	}
 	present := !slices.ContainsFunc(j.mirror.current(), func(h *hotDisk) bool { return h.verify() != nil })
 	if present && isGone(err, true) {
-		if c.blob.strikes++; c.blob.strikes >= maxStrikes || isGone(err, false) {
+		var strikes int
+		j.locked(func() {
+			c.blob.strikes++
+			strikes = c.blob.strikes
+		})
+		if strikes >= maxStrikes || isGone(err, false) {
 			return lostChunk{c, err}
 		}
 	}

@@ -15,6 +15,7 @@ import (
 // Hold is View, and also keeps the blobs that read returns readable until
 // release is called, even if they are deleted meanwhile.
 func (j *Journal) Hold(read func(catalogue.Reader) ([]pool.BlobID, error)) (release func(), err error) {
+	j.pacer.noteRequest()
 	var ids []pool.BlobID
 	err = j.withIndex(func() error {
 		j.visible.RLock()

@@ -2,6 +2,7 @@ package pool
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/klauspost/reedsolomon"
 )
@@ -63,4 +64,31 @@ func recipe(columns, sources []shard, target shard) ([]byte, error) {
 		return nil, err
 	}
 	return vectors[slices.Index(all, target)], nil
+}
+
+// maxRecipes is far more than the lost disks of a pool call for at any one time.
+const maxRecipes = 256
+
+// recipes remembers what recipe returned, which takes longer than a small read.
+type recipes struct {
+	mu    sync.Mutex
+	known map[string][]byte
+}
+
+func (r *recipes) get(columns, sources []shard, target shard) (weights []byte, err error) {
+	key := append(make([]byte, 0, 32), byte(target))
+	for i := range columns {
+		key = append(key, byte(columns[i]), byte(sources[i]))
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if weights = r.known[string(key)]; weights != nil {
+		return weights, nil
+	}
+	if r.known == nil || len(r.known) >= maxRecipes {
+		r.known = map[string][]byte{}
+	}
+	weights, err = recipe(columns, sources, target)
+	r.known[string(key)] = weights
+	return weights, err
 }

@@ -12,7 +12,7 @@ import (
 // ChunkSize is the unit in which a Source is read, at multiples of it.
 const ChunkSize = 256 << 10
 
-// Source fills buf with bytes of a blob, which it has checked.
+// Source fills buf with bytes of a blob, which it has checked. Calls for different packs run side by side.
 type Source func(blob BlobID, buf []byte, off int64) error
 
 // packTrailer ends a pack.

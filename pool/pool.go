@@ -3,6 +3,7 @@
 package pool
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -55,6 +56,8 @@ type Config struct {
 	OpenDisk func(path string) disk.FS
 	// Scratch, if not nil, gives a nameless file with room for size bytes on a hot disk.
 	Scratch func(size int64) (disk.File, error)
+	// Pace, if not nil, holds up a change that is about to move so many bytes, for the sake of clients.
+	Pace func(ctx context.Context, bytes int)
 	// Head is the hot catalogue's newest generation.
 	Head   catalogue.File
 	Serial bool
@@ -71,6 +74,7 @@ type Pool struct {
 	// mending is held for a whole Mend.
 	mending *semaphore.Weighted
 	staged  stagedFiles
+	recipes recipes
 	// attention wakes Run.
 	attention chan struct{}
 

@@ -159,15 +159,22 @@ func (s *session) prepare(members []*member) error {
 			return s.writeFailed(m, err)
 		}
 		s.p.locked(func() {
+			littered = littered || len(garbage) > 0 && !s.p.canKeepObsolete(m)
 			m.swept = m.swept || len(garbage) == 0
 			m.touched = m.touched || len(garbage) > 0
 		})
-		littered = littered || len(garbage) > 0
 	}
 	if littered {
 		return s.publish(false)
 	}
 	return nil
+}
+
+// canKeepObsolete reports whether a disk has so much room that its old parity can wait
+// for the end of a reclaim. A catalogue after each swap would cost more seeks than the swap.
+func (p *Pool) canKeepObsolete(m *member) bool {
+	const most = 4
+	return m.swept && m.shard.isParity() && len(m.obsolete) <= most && p.budget(p.gears[m.Gear-1], admissionReserve+2*most).parity() > 0
 }
 
 // garbage lists the files on a disk that no stripe names.

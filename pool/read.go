@@ -32,7 +32,14 @@ func (p *Pool) readPiece(ctx context.Context, blob BlobID, buf []byte, off int64
 	var tried *stripe
 	var failure error
 	for attempt := range readAttempts {
-		at, st, err := p.locate(blob, off)
+		var at location
+		var st *stripe
+		var err error
+		if attempt == 0 {
+			at, st, err = p.locateQuickly(blob, off, off+int64(len(buf)))
+		} else {
+			at, st, err = p.locate(blob, off)
+		}
 		if err != nil {
 			return 0, err
 		}
@@ -65,24 +72,60 @@ func (p *Pool) readPack(ctx context.Context, st *stripe, at location, buf []byte
 
 // locate finds the piece that holds a byte of a blob, and its stripe, as of one moment.
 func (p *Pool) locate(blob BlobID, off int64) (at location, st *stripe, err error) {
-	err = p.cfg.Log.View(func(r catalogue.Reader) error {
-		from := locationKey(blob, off+1)
-		err := r.Scan(from[:len(from)-8], from, func(key, value []byte) (_ catalogue.Step, err error) {
-			at, err = parseLocation(key, value)
-			return catalogue.Stop(), err
-		})
-		if err != nil {
-			return err
-		}
-		if at.Length == 0 || at.start() > off {
-			return fmt.Errorf("%w (no disk holds byte %d of blob %s)", ErrUnreadable, off, blob)
-		}
-		key := stripeKey(at.Stripe)
-		value, err := r.Get(key)
-		if err == nil {
-			st, err = parseStripe(key, value)
+	err = p.cfg.Log.View(func(r catalogue.Reader) (err error) {
+		if at, err = findPiece(r, blob, off); err == nil {
+			st, err = readStripe(r, at.Stripe)
 		}
 		return err
 	})
 	return at, st, err
+}
+
+// locateQuickly is locate for a first attempt at the bytes from off to end. Its stripe may be a swap behind.
+func (p *Pool) locateQuickly(blob BlobID, off, end int64) (at location, st *stripe, err error) {
+	err = p.cfg.Log.View(func(r catalogue.Reader) error {
+		// Most reads end where their piece does, and a look-up is much cheaper than a seek.
+		key := locationKey(blob, end)
+		value, err := r.Get(key)
+		if value != nil {
+			at, err = parseLocation(key, value)
+		}
+		if err == nil && (value == nil || at.start() > off) {
+			at, err = findPiece(r, blob, off)
+		}
+		if err != nil {
+			return err
+		}
+		p.locked(func() {
+			if m := p.holder(at); m != nil {
+				st = p.gears[m.Gear-1].stripe(at.Stripe)
+			}
+		})
+		if st == nil {
+			st, err = readStripe(r, at.Stripe)
+		}
+		return err
+	})
+	return at, st, err
+}
+
+func findPiece(r catalogue.Reader, blob BlobID, off int64) (at location, err error) {
+	from := locationKey(blob, off+1)
+	err = r.Scan(from[:len(from)-8], from, func(key, value []byte) (_ catalogue.Step, err error) {
+		at, err = parseLocation(key, value)
+		return catalogue.Stop(), err
+	})
+	if err == nil && (at.Length == 0 || at.start() > off) {
+		err = fmt.Errorf("%w (no disk holds byte %d of blob %s)", ErrUnreadable, off, blob)
+	}
+	return at, err
+}
+
+func readStripe(r catalogue.Reader, number uint64) (*stripe, error) {
+	key := stripeKey(number)
+	value, err := r.Get(key)
+	if err != nil {
+		return nil, err
+	}
+	return parseStripe(key, value)
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"torpor/internal/disk"
+	"torpor/spindown"
 )
 
 // stripeReader reads the shards of one stripe, around whatever is missing or
@@ -18,6 +19,8 @@ type stripeReader struct {
 	*session
 	stripe *stripe
 	files  map[shard]openShard
+	// absent shards had no file, so it is not looked for again at each stride.
+	absent []shard
 	// frugal reconstructs a shard whose disk sleeps, if that wakes none.
 	frugal bool
 	// inspecting leaves repairs to the caller.
@@ -35,6 +38,7 @@ func (s *session) open(st *stripe) *stripeReader {
 
 func (r *stripeReader) close() {
 	for _, sh := range slices.Sorted(maps.Keys(r.files)) {
+		r.uncacheForScrub(r.files[sh].file)
 		_ = r.files[sh].file.Close()
 	}
 }
@@ -52,7 +56,7 @@ func (r *stripeReader) member(sh shard) (m *member) {
 }
 
 func (r *stripeReader) read(sh shard, buf []byte, off int64) error {
-	if r.frugal && r.spares(sh, off) && r.reconstruct(sh, buf, off) == nil {
+	if (slices.Contains(r.absent, sh) || r.frugal && r.spares(sh, off)) && r.reconstruct(sh, buf, off) == nil {
 		return nil
 	}
 	return disk.WholeOrByBlock(buf, off, func(buf []byte, off int64) error {
@@ -69,39 +73,48 @@ func (r *stripeReader) read(sh shard, buf []byte, off int64) error {
 
 // direct reads a shard from its own disk, and has it repaired if it is damaged.
 func (r *stripeReader) direct(sh shard, buf []byte, off int64) error {
-	if !r.stripe.has(sh) {
-		return errors.New("the row is owed")
-	}
-	m := r.member(sh)
-	open, err := r.file(m, sh)
-	switch {
-	case err != nil:
-	case sh.isParity():
-		err = open.checked.ReadContent(buf, off)
-	default:
-		err = open.checked.ReadRaw(buf, off)
-	}
-	if err != nil && r.present(m) && disk.IsDamage(err) && !r.inspecting {
-		r.p.noteDamage(shardRef{r.stripe.Gear, r.stripe.number, sh}, r.stripe.fileID(sh), err)
+	err := r.reader(sh)(buf, off)
+	if err != nil {
+		r.noteFailure(sh, err)
 	}
 	return err
 }
 
-func (r *stripeReader) file(m *member, sh shard) (openShard, error) {
-	dir, err := r.dir(m)
+// reader returns the part of direct that may run in a task.
+func (r *stripeReader) reader(sh shard) func(buf []byte, off int64) error {
+	open, err := r.file(sh)
+	return func(buf []byte, off int64) error {
+		if err != nil {
+			return err
+		}
+		if r.pace(len(buf)); sh.isParity() {
+			return open.checked.ReadContent(buf, off)
+		}
+		return open.checked.ReadRaw(buf, off)
+	}
+}
+
+var errOwed = errors.New("the row is owed")
+
+func (r *stripeReader) noteFailure(sh shard, err error) {
+	if !errors.Is(err, errOwed) && r.present(r.member(sh)) && disk.IsDamage(err) && !r.inspecting {
+		r.p.noteDamage(shardRef{r.stripe.Gear, r.stripe.number, sh}, r.stripe.fileID(sh), err)
+	}
+}
+
+func (r *stripeReader) file(sh shard) (openShard, error) {
+	if !r.stripe.has(sh) {
+		return openShard{}, errOwed
+	}
+	m := r.member(sh)
+	_, err := r.dir(m)
 	if open, ok := r.files[sh]; ok || err != nil {
 		return open, err
 	}
 	name := r.stripe.fileName(sh)
-	file, err := dir.Open(name)
-	var donor *member
-	if errors.Is(err, fs.ErrNotExist) {
-		r.p.locked(func() { donor = m.donor })
-	}
-	if donor != nil {
-		if dir, err = r.dir(donor); err == nil {
-			file, err = dir.Open(name)
-		}
+	file, err := r.openFile(m, name)
+	if errors.Is(err, fs.ErrNotExist) && !slices.Contains(r.absent, sh) {
+		r.absent = append(r.absent, sh)
 	}
 	if err != nil {
 		return openShard{}, err
@@ -112,8 +125,40 @@ func (r *stripeReader) file(m *member, sh shard) (openShard, error) {
 			return openShard{}, errors.Join(err, file.Close())
 		}
 	}
-	r.files[sh] = openShard{file, disk.NewChecked(name, size, file)}
+	checked := disk.NewChecked(name, size, file)
+	if r.writing && sh.isParity() {
+		checked = checked.InOrder()
+	}
+	r.files[sh] = openShard{file, checked}
 	return r.files[sh], nil
+}
+
+// openFile opens a file on a disk that the session holds, or else on the one that this replaces.
+func (s *session) openFile(m *member, name string) (disk.File, error) {
+	var donor *member
+	s.p.locked(func() { donor = m.donor })
+	h := s.held[m]
+	if donor == nil && !s.writing && !s.serial() {
+		return h.lease.OpenShared(name)
+	}
+	file, err := h.dir.Open(name)
+	if donor != nil && errors.Is(err, fs.ErrNotExist) {
+		var dir disk.FS
+		if dir, err = s.dir(donor); err == nil {
+			file, err = dir.Open(name)
+		}
+	}
+	if err == nil {
+		s.uncacheForScrub(file)
+	}
+	return file, err
+}
+
+// uncacheForScrub makes a scrub see what the disk has, and leave the page cache to others.
+func (s *session) uncacheForScrub(file disk.File) {
+	if s.why.Cause == spindown.CauseScrub {
+		disk.Uncache(file)
+	}
 }
 
 // source is a shard that a reconstruction can use.
@@ -172,7 +217,7 @@ func (r *stripeReader) reconstruct(target shard, buf []byte, off int64) error {
 		for i, s := range sources {
 			shards[i], members[i] = s.shard, s.member
 		}
-		weights, err := recipe(r.stripe.columns(), shards, target)
+		weights, err := r.p.recipes.get(r.stripe.columns(), shards, target)
 		if err != nil {
 			return err
 		}
@@ -192,21 +237,20 @@ func (r *stripeReader) reconstruct(target shard, buf []byte, off int64) error {
 
 // sum fills buf with the weighted sum of the shards, or names one that it could not read.
 func (r *stripeReader) sum(buf []byte, off int64, shards []shard, weights []byte) (bad shard, ok bool) {
-	scratch := disk.GetStride()
-	defer disk.PutStride(scratch)
 	clear(buf)
+	total := sum{buf: buf}
 	whole := int64(len(buf)+disk.BlockSize-1) / disk.BlockSize * disk.BlockSize
+	var tasks []task
 	for i, sh := range shards {
-		n := min(whole, r.stripe.size(sh)-off)
-		if n <= 0 {
-			continue
+		if n := min(whole, r.stripe.size(sh)-off); n > 0 {
+			tasks = append(tasks, r.directTask(sh, off, n, func(raw []byte) { total.add(weights[i], raw) }, func(err error) error {
+				bad = sh
+				return err
+			}))
 		}
-		if r.direct(sh, scratch[:n], off) != nil {
-			return sh, false
-		}
-		fold(buf, weights[i], scratch[:n])
 	}
-	return 0, true
+	ok = r.step(tasks) == nil
+	return bad, ok
 }
 
 func (p *Pool) spinning(m *member) bool {

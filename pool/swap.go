@@ -48,17 +48,6 @@ func (w *swap) kept() []shard {
 	return filter(w.old.columns(), func(c shard) bool { return !slices.Contains(w.columns, c) })
 }
 
-// output is a file that a swap is writing.
-type output struct {
-	member *member
-	dir    disk.FS
-	file   disk.File
-	// A pack has a hash. A parity file has blocks, and the stride being summed.
-	hash   *xxhash.Digest
-	blocks *disk.BlockWriter
-	sum    *[disk.Stride]byte
-}
-
 // swap writes the new files, syncs them, commits, and has the old ones deleted.
 func (s *session) swap(w *swap) error {
 	if w.move != nil {
@@ -100,6 +89,9 @@ func (s *session) swap(w *swap) error {
 		return err
 	}
 	moved()
+	if w.move == nil {
+		return nil // The next swap's prepare, or the Publish that follows a Write, deletes the old parity.
+	}
 	return s.publishObsolete()
 }
 
@@ -151,8 +143,7 @@ func (s *session) writeOutputs(w *swap, outputs []*output) error {
 			return s.writeFailed(out.member, err)
 		}
 		if out.member.shard.isParity() {
-			out.blocks, out.sum = disk.NewBlockWriter(out.file, name), disk.GetStride()
-			defer disk.PutStride(out.sum)
+			out.blocks = disk.NewBlockWriter(out.file, name)
 			rows = append(rows, out)
 		} else {
 			out.hash = xxhash.New()
@@ -160,12 +151,10 @@ func (s *session) writeOutputs(w *swap, outputs []*output) error {
 	}
 	packs := outputs[:len(outputs)-len(rows)]
 
-	old := s.open(w.old)
-	defer old.close()
-	for off := int64(0); off < w.next.length(); off += disk.Stride {
-		if err := errors.Join(s.ctx.Err(), s.writeStride(w, old, packs, rows, off)); err != nil {
-			return err
-		}
+	e := encoder{session: s, swap: w, old: s.open(w.old), packs: packs, rows: rows}
+	defer e.old.close()
+	if err := e.encode(); err != nil {
+		return err
 	}
 	for _, out := range packs {
 		w.next.Packs[out.member.shard].Hash = out.hash.Sum64()
@@ -182,60 +171,7 @@ func (s *session) writeOutputs(w *swap, outputs []*output) error {
 		return out.dir.SyncDir(out.member.dir())
 	})
 	for i, err := range errs {
-		if err != nil {
-			errs[i] = s.writeFailed(outputs[i].member, err)
-		}
+		errs[i] = s.blame(outputs[i], err)
 	}
 	return errors.Join(errs...)
-}
-
-// writeStride writes the stride at off of every new file.
-func (s *session) writeStride(w *swap, old *stripeReader, packs, rows []*output, off int64) error {
-	buf := disk.GetStride()
-	defer disk.PutStride(buf)
-	stride := func(b *[disk.Stride]byte, size int64) []byte { return b[:max(0, min(disk.Stride, size-off))] }
-	foldIntoRows := func(column shard, raw []byte) {
-		for _, row := range rows {
-			fold(row.sum[:], coefficient(row.member.shard, column), raw)
-		}
-	}
-
-	folded := w.columns
-	if w.fresh {
-		folded = w.kept()
-	}
-	for _, row := range rows {
-		clear(stride(row.sum, w.next.length()))
-		if !w.fresh && off < w.old.length() {
-			if err := old.read(row.member.shard, stride(row.sum, w.old.length()), off); err != nil {
-				return err
-			}
-		}
-	}
-	for _, column := range folded {
-		if raw := stride(buf, w.old.size(column)); len(rows) > 0 && len(raw) > 0 {
-			if err := old.read(column, raw, off); err != nil {
-				return err
-			}
-			foldIntoRows(column, raw)
-		}
-	}
-	for _, out := range packs {
-		n := w.packs[out.member.shard]
-		raw := stride(buf, n.Size)
-		if err := disk.Seal(packName(n.ID), raw, off, n.content); err != nil {
-			return err
-		}
-		if _, err := out.file.Write(raw); err != nil {
-			return s.writeFailed(out.member, err)
-		}
-		_, _ = out.hash.Write(raw)
-		foldIntoRows(out.member.shard, raw)
-	}
-	for _, row := range rows {
-		if _, err := row.blocks.Write(stride(row.sum, w.next.length())); err != nil {
-			return s.writeFailed(row.member, err)
-		}
-	}
-	return nil
 }

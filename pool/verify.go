@@ -23,43 +23,15 @@ func (s *session) verify(st *stripe) (verdict, error) {
 	defer r.close()
 	r.inspecting = true
 	var members []*member
-	sums := map[shard]*[disk.Stride]byte{}
 	for _, sh := range st.shards() {
 		members = append(members, r.member(sh))
-		if sh.isParity() {
-			sums[sh] = disk.GetStride()
-			defer disk.PutStride(sums[sh])
-		}
 	}
 	s.wake(members...)
-	buf := disk.GetStride()
-	defer disk.PutStride(buf)
 
 	var v verdict
 	failed := map[shard]error{}
 	for off := int64(0); off < st.length() && s.ctx.Err() == nil; off += disk.Stride {
-		for _, sum := range sums {
-			clear(sum[:])
-		}
-		summed := true
-		for _, sh := range st.shards() {
-			stride := buf[:max(0, min(disk.Stride, st.size(sh)-off))]
-			if len(stride) > 0 && failed[sh] == nil {
-				failed[sh] = r.direct(sh, stride, off)
-			}
-			switch {
-			case failed[sh] != nil:
-				summed = summed && sh.isParity()
-				continue
-			case !sh.isParity():
-				for row, sum := range sums {
-					fold(sum[:], coefficient(row, sh), stride)
-				}
-			case summed && !bytes.HasPrefix(sums[sh][:], stride) && !slices.Contains(v.wrong, sh):
-				v.wrong = append(v.wrong, sh)
-			}
-			v.checked += int64(len(stride))
-		}
+		r.verifyStride(off, &v, failed)
 	}
 	for _, sh := range st.shards() {
 		err := failed[sh]
@@ -79,6 +51,50 @@ func (s *session) verify(st *stripe) (verdict, error) {
 	}
 	return v, s.ctx.Err()
 }
+
+// verifyStride reads the stride at off of each file that has not failed. A row that is right cancels the packs' sum.
+func (r *stripeReader) verifyStride(off int64, v *verdict, failed map[shard]error) {
+	st := r.stripe
+	columns, shards := st.columns(), st.shards()
+	rows := shards[len(columns):]
+	sums := make([]sum, len(rows))
+	for i := range sums {
+		buf := disk.GetStride()
+		defer disk.PutStride(buf)
+		sums[i].buf = strideOf(buf, st.length(), off)
+		clear(sums[i].buf)
+	}
+	var tasks []task
+	for _, sh := range shards {
+		size := min(disk.Stride, st.size(sh)-off)
+		if size <= 0 || failed[sh] != nil {
+			continue
+		}
+		v.checked += size
+		add := func(raw []byte) {
+			for i, row := range rows {
+				if sh == row {
+					sums[i].add(1, raw)
+				} else if !sh.isParity() {
+					sums[i].add(coefficient(row, sh), raw)
+				}
+			}
+		}
+		tasks = append(tasks, r.directTask(sh, off, size, add, func(err error) error {
+			failed[sh], v.checked = err, v.checked-size
+			return nil
+		}))
+	}
+	_ = r.step(tasks) // Every failure is settled.
+	summed := all(columns, func(column shard) bool { return failed[column] == nil })
+	for i, row := range rows {
+		if summed && failed[row] == nil && !isZero(sums[i].buf) && !slices.Contains(v.wrong, row) {
+			v.wrong = append(v.wrong, row)
+		}
+	}
+}
+
+func isZero(p []byte) bool { return bytes.Count(p, []byte{0}) == len(p) }
 
 // checkEnd checks what a read of a shard does not reach: a parity file's
 // trailer, and that a pack ends where it should.

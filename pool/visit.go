@@ -108,6 +108,7 @@ func (v *visitor) Open(name string) (disk.File, error) {
 			return nil, err
 		}
 		defer file.Close()
+		s.uncacheForScrub(file)
 		if f.size, err = file.Size(); err != nil {
 			return nil, err
 		}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 
 	"torpor/internal/catalogue"
 	"torpor/spindown"
@@ -13,7 +14,7 @@ import (
 
 // Write stores pieces on the cold disks, with parity, and commits their
 // locations. It skips what is there already, so a failed call can be repeated.
-// The cold catalogue learns of them at the next Publish.
+// The cold catalogue learns of them at the next Publish, which also frees the parity that they replaced.
 func (p *Pool) Write(ctx context.Context, pieces []Piece, source Source, why spindown.Reason) error {
 	return p.place(ctx, source, why, nil, func() ([]group, error) { return p.unplaced(pieces) })
 }
@@ -47,16 +48,19 @@ func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, mv
 		if err != nil {
 			return err
 		}
-		var sourceErr error
+		var sourceFailed atomic.Bool
 		swaps, err := p.drain(ctx, queues, why, mv, func(blob BlobID, buf []byte, off int64) error {
-			sourceErr = source(blob, buf, off)
-			return sourceErr
+			err := source(blob, buf, off)
+			if err != nil {
+				sourceFailed.Store(true)
+			}
+			return err
 		})
 		switch {
 		case err == nil && swaps == 0:
 			return ErrFull
 		case err == nil:
-		case sourceErr == nil && (isDiskError(err) || errors.Is(err, ErrUnreadable)) && setbacks < maxSetbacks:
+		case !sourceFailed.Load() && (isDiskError(err) || errors.Is(err, ErrUnreadable)) && setbacks < maxSetbacks:
 			setbacks++
 		default:
 			return err

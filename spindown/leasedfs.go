@@ -38,11 +38,17 @@ func (f leasedFS) Space() (disk.Space, error)            { return leased(f.lease
 func (f leasedFS) Lock() (io.Closer, error)              { return leased(f.lease, f.raw().Lock) }
 
 func (f leasedFS) Rename(oldName, newName string) error {
-	return f.lease.do(func() error { return f.raw().Rename(oldName, newName) })
+	return f.unlink(newName, func(string) error { return f.raw().Rename(oldName, newName) })
 }
 
-func (f leasedFS) Remove(name string) error {
-	return f.lease.do(func() error { return f.raw().Remove(name) })
+func (f leasedFS) Remove(name string) error { return f.unlink(name, f.raw().Remove) }
+
+// unlink makes a call that takes a name from its file.
+func (f leasedFS) unlink(name string, call func(string) error) error {
+	return f.lease.do(func() error {
+		defer f.lease.spindle.kept.forget(f.raw(), name)
+		return call(name)
+	})
 }
 
 func (f leasedFS) RemoveAll(name string) error {
@@ -77,6 +83,13 @@ func (f *leasedFile) ReadAt(p []byte, off int64) (int, error) {
 
 func (f *leasedFile) Write(p []byte) (int, error) {
 	return leased(f.lease, func() (int, error) { return f.file.Write(p) })
+}
+
+func (f *leasedFile) Uncache() {
+	_ = f.lease.do(func() error { // The next call reports a lease that has ended.
+		disk.Uncache(f.file)
+		return nil
+	})
 }
 
 func (f *leasedFile) Close() error {

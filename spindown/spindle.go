@@ -16,6 +16,7 @@ type spindle struct {
 	fs      disk.FS
 	control control
 	rotor   *rotor
+	kept    keptFiles
 
 	cancel  func() // ends the command in progress
 	removed bool

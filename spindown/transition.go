@@ -63,7 +63,10 @@ func (s *spindle) spinDown(ctx context.Context) (Power, error) {
 	// synced by its writer.
 	var syncErr error
 	synced := make(chan error, 1)
-	go func() { synced <- s.fs.SyncAll() }()
+	go func() {
+		s.kept.open.Close()
+		synced <- s.fs.SyncAll()
+	}()
 	select {
 	case <-ctx.Done():
 		// The sync may hang until the disk's own time-out, and must not hold up a shutdown.

@@ -61,6 +61,28 @@ func WholeOrByBlock(raw []byte, off int64, read func(raw []byte, off int64) erro
 	return nil
 }
 
+// InOrder returns c for one reader that goes through the content. That meets each block twice where
+// two reads join, so the last is kept, and the disk never has to go back for it.
+func (c Checked) InOrder() Checked {
+	var last []byte
+	var lastOff int64
+	return Checked{Size: c.Size, ReadRaw: func(raw []byte, off int64) error {
+		var kept int
+		if off == lastOff {
+			kept = copy(raw, last)
+		}
+		if kept == len(raw) {
+			return nil
+		}
+		if err := c.ReadRaw(raw[kept:], off+int64(kept)); err != nil {
+			return err
+		}
+		start := (len(raw) - 1) / BlockSize * BlockSize
+		last, lastOff = append(last[:0], raw[start:]...), off+int64(start)
+		return nil
+	}}
+}
+
 // ReadContent fills p with the content at off.
 func (c Checked) ReadContent(p []byte, off int64) error {
 	if off < 0 || off+int64(len(p)) > ContentSize(c.Size) {
