@@ -145,6 +145,10 @@ func (c comparison) measureCold(ctx context.Context, dir string, into figures) e
 	if err := b.loseTwoDisks(ctx, c.workloads[0].data); err != nil {
 		return err
 	}
+	// After a restart the simulated disks sleep, and a spin-up is not what this measures.
+	if _, err := b.verb(ctx, "wake"); err != nil {
+		return err
+	}
 	return read("degraded")
 }
 

@@ -207,6 +207,7 @@ func (r *upkeepRun) job(ctx context.Context, name string, verb []string, plain f
 	}
 	moved := float64(work.read.size()+work.write.size()) / mib
 	r.got[name+" MiB"], r.got[name] = moved, moved/took.Seconds()
+	fmt.Fprintf(os.Stderr, "  %s: %.1f s\n", name, took.Seconds())
 	if r.clients > 0 {
 		return nil
 	}
