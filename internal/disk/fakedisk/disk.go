@@ -28,6 +28,7 @@ type Disk struct {
 	hidden    *node // the bare mount point; while unmounted, the disk's own tree
 	unmounted bool
 	used      int64
+	written   int64
 	locked    bool
 	epoch     int // handles and locks of an earlier epoch are dead
 	meter     *meter
@@ -127,14 +128,13 @@ func (d *Disk) unlink(dir *node, name string) {
 	}
 	delete(dir.entries, name)
 	dir.pending = append(dir.pending, change{node: n, from: name})
-	n.removed = true
-	d.free(n)
+	d.dropName(n)
 }
 
 // free gives back a file's space once it has neither a name nor a handle.
 func (d *Disk) free(n *node) {
 	if n.removed && n.handles == 0 {
-		d.used -= int64(len(n.data))
+		d.used -= n.allocated()
 	}
 }
 
@@ -187,8 +187,7 @@ func (d *Disk) Rename(oldName, newName string) error {
 		case n == replaced:
 			return nil
 		default:
-			replaced.removed = true
-			d.free(replaced)
+			d.dropName(replaced)
 		}
 		delete(dir.entries, from)
 		dir.entries[to] = n

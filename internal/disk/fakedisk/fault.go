@@ -58,13 +58,17 @@ func (d *Disk) disrupt(fault func()) {
 	d.root.recount(&d.used)
 }
 
-// recount forgets a tree's handles, and adds its files' sizes to used.
+// recount forgets a tree's handles, counts its names anew, and adds its files' sizes to used.
 func (n *node) recount(used *int64) {
-	n.handles = 0
-	*used += int64(len(n.data))
-	for _, child := range n.entries {
-		child.recount(used)
-	}
+	seen := map[*node]bool{}
+	n.walk(func(n *node) {
+		if seen[n] {
+			n.links++
+			return
+		}
+		seen[n], n.handles, n.links = true, 0, 0
+		*used += n.allocated()
+	})
 }
 
 // Crash cuts the power. Each file's unsynced bytes are lost, kept, torn, or

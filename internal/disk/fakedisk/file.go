@@ -66,6 +66,7 @@ func (f *file) Write(p []byte) (n int, err error) {
 		f.disk.meter.transfer(f.node, int64(len(f.node.data)), n)
 		f.node.data = append(f.node.data, p[:n]...)
 		f.disk.used += int64(n)
+		f.disk.written += int64(n)
 		if n < len(p) {
 			return syscall.ENOSPC
 		}

@@ -16,6 +16,11 @@ type node struct {
 	lost    []span
 	handles int
 	removed bool
+	// links counts its names beyond the first, and linked says that it has had any.
+	links  int
+	linked bool
+	// holes has the pages that take no space.
+	holes map[int64]bool
 
 	// stored with all of pending applied equals entries.
 	entries map[string]*node
@@ -68,7 +73,9 @@ func (n *node) store(c change) {
 	if c.from == "" && n.stored[c.to] != nil {
 		return
 	}
-	if n.stored[c.node.storedAs] == c.node {
+	if c.node.linked { // Its storedAs may be another directory's.
+		maps.DeleteFunc(n.stored, func(_ string, other *node) bool { return other == c.node })
+	} else if n.stored[c.node.storedAs] == c.node {
 		delete(n.stored, c.node.storedAs)
 	}
 	if c.to != "" {
