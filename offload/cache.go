@@ -22,8 +22,10 @@ const (
 	cacheMargin       = 8 << 20
 	saveCacheInterval = 6 * time.Hour
 	// maxMissed bounds cacheState.missed, and popularMisses is how many requests make a blob popular.
-	maxMissed     = 4096
-	popularMisses = 3
+	maxMissed      = 4096
+	popularMisses  = 3
+	deadCheckBatch = 1024
+	deadCheckPause = 100 * time.Millisecond
 )
 
 // Namespace is what the cache needs to know of objects. Its methods must not call the Journal.
@@ -42,6 +44,8 @@ type cacheState struct {
 	ahead     chan miss
 	// attaching is held while disks are taken in, and marking while the pins are worked out.
 	attaching, marking sync.Mutex
+	// unchecked says that a disk was taken in, which may have dead blobs.
+	unchecked atomic.Bool
 
 	// Journal.mu guards these. missed counts the requests that went to a cold disk, by blob.
 	missed map[pool.BlobID]int
@@ -58,7 +62,9 @@ func (j *Journal) SetNamespace(n Namespace) {
 
 func (j *Journal) openCache() {
 	if j.cfg.CacheSize != 0 {
-		j.cache.Cache = cache.New(j.id, j.cfg.Logger)
+		j.cache.Cache = cache.New(cache.Config{
+			Pool: j.id, JournalDir: journalDir, ReadChunk: j.readKept, KeepOpen: !j.cfg.Serial, Logger: j.cfg.Logger,
+		})
 		j.cache.ahead, j.cache.missed = make(chan miss, maxAheadQueue), map[pool.BlobID]int{}
 		j.attachCache()
 	}
@@ -83,12 +89,38 @@ func (j *Journal) inService() (dirs []disk.FS) {
 func (j *Journal) attachCache() {
 	j.cache.attaching.Lock()
 	defer j.cache.attaching.Unlock()
-	live := func(id pool.BlobID) bool {
-		size, err := j.blobSize(id)
-		return size > 0 || err != nil
-	}
-	if j.cache.Attach(j.inService(), live) {
+	if j.cache.Attach(j.inService()) {
+		j.cache.unchecked.Store(true)
 		j.measureRoom()
+	}
+}
+
+// dropDead finds the cached blobs that died while their disk was away, or just before a crash.
+// They only take space, so it need not hold up a start, and it leaves most of the time to requests.
+func (j *Journal) dropDead(ctx context.Context) {
+	if !j.cache.unchecked.Swap(false) {
+		return
+	}
+	for ids := range slices.Chunk(j.cache.Blobs(), deadCheckBatch) {
+		for _, id := range ids {
+			j.forgetIfDead(id)
+		}
+		if len(ids) == deadCheckBatch && !sleep(ctx, deadCheckPause) {
+			return
+		}
+	}
+	j.cache.Tidy()
+}
+
+func (j *Journal) forgetIfDead(id pool.BlobID) {
+	if size, err := j.blobSize(id); size == 0 && err == nil {
+		j.cache.Forget(id)
+	}
+}
+
+func (j *Journal) closeCache() {
+	if j.saveCache(); j.cache.Cache != nil {
+		j.cache.Close()
 	}
 }
 
@@ -152,30 +184,9 @@ func (j *Journal) offer(c cache.Chunk, span int64, from cache.Source, read func(
 	})
 	// The blob may have died before it had anything in the cache to forget.
 	if taken {
-		if size, err := j.blobSize(c.Blob); size == 0 && err == nil {
-			j.cache.Forget(c.Blob)
-		}
+		j.forgetIfDead(c.Blob)
 	}
 	return err
-}
-
-// keepFresh offers the cache the chunks that are about to leave the journal.
-func (j *Journal) keepFresh(batch []chunk, pins map[cache.Key]cache.Chunk) {
-	if j.cache.Cache == nil {
-		return
-	}
-	for _, c := range batch {
-		var size int64
-		var live bool
-		if j.locked(func() { size, live = c.blob.size, c.blob.live }); !live {
-			continue
-		}
-		fresh, from := cache.ChunkAt(c.blob.id, size, c.start()), cache.Written
-		if _, ok := pins[fresh.Key]; ok {
-			from = cache.Pinned
-		}
-		_ = j.offer(fresh, size, from, func(p []byte) error { return j.readFromChunk(c, p, c.start()) })
-	}
 }
 
 // tendCache reads ahead, and keeps the pins filled, until ctx ends.
@@ -193,7 +204,8 @@ func (j *Journal) tendCache(ctx context.Context) {
 	wg.Go(func() { j.keepPinsFilled(ctx) })
 	saved := time.Now()
 	for range beat.Every(ctx, checkInterval) {
-		if j.attachCache(); time.Since(saved) >= saveCacheInterval {
+		j.attachCache()
+		if j.dropDead(ctx); time.Since(saved) >= saveCacheInterval {
 			saved = time.Now()
 			j.saveCache()
 		}

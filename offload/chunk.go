@@ -6,12 +6,13 @@ import (
 	"fmt"
 	"sync"
 
+	"torpor/internal/cache"
 	"torpor/internal/disk"
 	"torpor/pool"
 )
 
 const (
-	chunkHeaderSize = 36
+	chunkHeaderSize = cache.ChunkHeaderSize
 	// maxSmallChunk is the length up to which copying a chunk costs less than a system call for it.
 	maxSmallChunk = 32 << 10
 )

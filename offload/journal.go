@@ -189,7 +189,7 @@ func (j *Journal) Close() error {
 		return nil
 	}
 	j.sealActive()
-	j.saveCache()
+	j.closeCache()
 	j.committing.Lock()
 	j.log.close()
 	j.committing.Unlock()

@@ -15,7 +15,15 @@ func (j *Journal) cacheableSize(id pool.BlobID) (size int64) {
 	if j.cache.Cache == nil {
 		return 0
 	}
-	if size = j.cache.Size(id); size == 0 {
+	j.locked(func() {
+		if b := j.blobs[id]; b != nil && b.live {
+			size = b.size
+		}
+	})
+	if size == 0 {
+		size = j.cache.Size(id)
+	}
+	if size == 0 {
 		size, _ = j.blobSize(id) // The read reports a broken index.
 	}
 	return size

@@ -162,14 +162,7 @@ func (j *Journal) reclaimBatch(ctx context.Context, batch []chunk, pins map[cach
 		if err != nil {
 			return err
 		}
-		j.keepFresh(batch, pins)
-		j.locked(func() {
-			for _, c := range batch {
-				j.releaseChunk(c.blob, c.index)
-				j.reclaimed += c.length
-			}
-		})
-		j.deleteRetired()
+		j.handOver(batch, pins)
 		return nil
 	}
 }

@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"container/heap"
 	"time"
 
 	"torpor/pool"
@@ -57,9 +56,11 @@ const (
 // It does no I/O, reads no clock, and is not safe for concurrent use.
 type Policy struct {
 	capacity, used, pinned int64
-	blocks                 int
+	blocks, blockLimit     int
+	// vacate, if not nil, is told of an entry with a location before it stops being cached.
+	vacate func(ref)
 
-	entries map[Key]*entry
+	table
 	// An entry is in one of these, unless it is pinned. Ghosts are remembered but not cached.
 	ranking                  ranking
 	recent, repeated, ghosts queue
@@ -69,25 +70,26 @@ type Policy struct {
 
 // NewPolicy returns the policy of an empty cache of capacity bytes.
 func NewPolicy(capacity int64) *Policy {
-	return &Policy{capacity: capacity, entries: map[Key]*entry{}}
+	return &Policy{capacity: capacity, blockLimit: maxBlocks, table: newTable()}
 }
 
 // Read counts a client's read of a block, wherever it is served from, and reports whether it is cached.
 func (p *Policy) Read(now time.Time, b Block) (hit bool) {
 	p.rerank(now)
-	e := p.entries[b.Key]
-	if e == nil {
-		e = &entry{key: b.Key, size: b.Size}
-		p.entries[b.Key] = e
+	r := p.find(b.Key)
+	if r == none {
+		r = p.add(entry{key: b.Key, size: b.Size})
 	}
-	p.curve.read(e)
+	p.curve.read(&p.table, r)
+	e := p.at(r)
 	at := e.place
-	p.unlink(e)
+	p.unlink(r)
 	e.count(now.Unix(), b)
+	e.reads = min(e.reads+1, 2)
 	if at != ghost && at != pinned {
 		at = p.placeFor(e, b, Missed)
 	}
-	p.link(e, at)
+	p.link(r, at)
 	p.trim()
 	return at != ghost
 }
@@ -107,11 +109,10 @@ func (p *Policy) Wants(now time.Time, b Block, from Source) bool {
 // Admit offers a block. If ok, the caller stores it and drops those that are evicted.
 func (p *Policy) Admit(now time.Time, b Block, from Source) (evicted []Key, ok bool) {
 	p.rerank(now)
-	e := p.entries[b.Key]
-	if p.Has(b.Key) {
+	r := p.find(b.Key)
+	if p.at(r).place != ghost {
 		if from == Pinned {
-			p.unlink(e)
-			p.link(e, pinned)
+			p.move(r, pinned)
 		}
 		return nil, true
 	}
@@ -122,22 +123,20 @@ func (p *Policy) Admit(now time.Time, b Block, from Source) (evicted []Key, ok b
 		p.restore(victims)
 		return nil, false
 	}
-	if e == nil {
-		e = &entry{key: b.Key}
-		p.entries[b.Key] = e
+	if r == none {
+		r = p.add(entry{key: b.Key})
 	}
-	p.unlink(e)
+	p.unlink(r)
+	e := p.at(r)
 	e.size, e.worth = b.Size, next.worth
-	p.link(e, at)
+	p.link(r, at)
 	return p.evict(victims), true
 }
 
 // candidate is a copy of what is known of a block, with the credit that its source earns.
 func (p *Policy) candidate(now time.Time, b Block, from Source) entry {
-	e := entry{key: b.Key, size: b.Size}
-	if known := p.entries[b.Key]; known != nil {
-		e.worth = known.worth
-	}
+	known := p.at(p.find(b.Key))
+	e := entry{key: b.Key, size: b.Size, worth: known.worth, reads: known.reads}
 	e.expect(now.Unix(), b, from)
 	return e
 }
@@ -157,7 +156,7 @@ func (p *Policy) placeFor(e *entry, b Block, from Source) place {
 
 // victim is an entry that has been taken out of its place to make room.
 type victim struct {
-	*entry
+	ref
 	from place
 }
 
@@ -167,22 +166,23 @@ func (p *Policy) victims(e *entry, at place) (victims []victim, ok bool) {
 		return nil, false
 	}
 	rank := e.rankAt(p.rankedAt)
-	for p.used+e.size > p.capacity || p.blocks >= maxBlocks {
-		v := p.weakest()
-		if v == nil || at == ranked && (v.place != ranked || v.rank >= rank) {
+	for p.used+e.size > p.capacity || p.blocks >= p.blockLimit {
+		r := p.weakest()
+		v := p.at(r)
+		if r == none || at == ranked && (v.place != ranked || v.rank >= rank) {
 			return victims, false
 		}
-		victims = append(victims, victim{v, v.place})
-		p.unlink(v)
+		victims = append(victims, victim{r, v.place})
+		p.unlink(r)
 	}
 	return victims, true
 }
 
-func (p *Policy) weakest() *entry {
+func (p *Policy) weakest() ref {
 	switch {
 	case len(p.ranking) > 0:
 		return p.ranking[0]
-	case p.recent.oldest != nil:
+	case p.recent.oldest != none:
 		return p.recent.oldest
 	}
 	return p.repeated.oldest
@@ -190,32 +190,43 @@ func (p *Policy) weakest() *entry {
 
 func (p *Policy) restore(victims []victim) {
 	for _, v := range victims {
-		p.link(v.entry, v.from)
+		p.link(v.ref, v.from)
 	}
 }
 
 func (p *Policy) evict(victims []victim) (keys []Key) {
 	for _, v := range victims {
-		keys = append(keys, v.key)
-		p.link(v.entry, ghost)
+		keys = append(keys, p.at(v.ref).key)
+		p.leave(v.ref)
+		p.link(v.ref, ghost)
 	}
 	p.trim()
 	return keys
 }
 
+func (p *Policy) leave(r ref) {
+	if e := p.at(r); e.holder != 0 {
+		p.vacate(r)
+		e.location = location{}
+	}
+}
+
+func (p *Policy) move(r ref, to place) {
+	p.unlink(r)
+	p.link(r, to)
+}
+
 // trim holds each queue to its bound.
 func (p *Policy) trim() {
 	demote := func(q *queue, share float64) {
-		for q.oldest != nil && float64(q.bytes) > share*float64(p.capacity) {
-			e := q.oldest
-			p.unlink(e)
-			p.link(e, ranked)
+		for q.oldest != none && float64(q.bytes) > share*float64(p.capacity) {
+			p.move(q.oldest, ranked)
 		}
 	}
 	demote(&p.recent, recentShare)
 	demote(&p.repeated, repeatedShare)
 	for p.ghosts.length > maxGhosts {
-		p.Remove(p.ghosts.oldest.key)
+		p.forget(p.ghosts.oldest)
 	}
 }
 
@@ -223,28 +234,33 @@ func (p *Policy) trim() {
 func (p *Policy) rerank(now time.Time) {
 	if t := now.Unix(); t < p.rankedAt-rankSeconds || t >= p.rankedAt+rankSeconds {
 		p.rankedAt = t
-		for _, e := range p.ranking {
+		for _, r := range p.ranking {
+			e := p.at(r)
 			e.rank = e.rankAt(t)
 		}
-		heap.Init(&p.ranking)
+		p.ranking.order(&p.table)
 	}
 }
 
 // Unpin lets a pinned block be evicted again.
 func (p *Policy) Unpin(k Key) {
-	if e := p.entries[k]; e != nil && e.place == pinned {
-		p.unlink(e)
-		p.link(e, ranked)
+	if r := p.find(k); p.at(r).place == pinned {
+		p.move(r, ranked)
 	}
 }
 
 // Remove forgets a block that is deleted, damaged or could not be stored.
 func (p *Policy) Remove(k Key) {
-	if e := p.entries[k]; e != nil {
-		p.unlink(e)
-		p.curve.forget(e)
-		delete(p.entries, k)
+	if r := p.find(k); r != none {
+		p.forget(r)
 	}
+}
+
+func (p *Policy) forget(r ref) {
+	p.leave(r)
+	p.unlink(r)
+	p.curve.forget(p.at(r))
+	p.delete(r)
 }
 
 // Resize changes the capacity. Pinned blocks stay even if they pass it.
@@ -252,33 +268,15 @@ func (p *Policy) Resize(capacity int64) (evicted []Key) {
 	p.capacity = capacity
 	p.trim()
 	var victims []victim
-	for v := p.weakest(); v != nil && p.used > capacity; v = p.weakest() {
-		victims = append(victims, victim{v, v.place})
-		p.unlink(v)
+	for r := p.weakest(); r != none && (p.used > capacity || p.blocks > p.blockLimit); r = p.weakest() {
+		victims = append(victims, victim{r, p.at(r).place})
+		p.unlink(r)
 	}
 	return p.evict(victims)
 }
 
 // Has reports whether a block is cached.
-func (p *Policy) Has(k Key) bool {
-	e := p.entries[k]
-	return e != nil && e.place != ghost
-}
-
-// Keys lists the cached blocks, in no order.
-func (p *Policy) Keys() []Key { return p.keys(func(at place) bool { return at != ghost }) }
-
-// PinnedKeys lists the pinned blocks, in no order.
-func (p *Policy) PinnedKeys() []Key { return p.keys(func(at place) bool { return at == pinned }) }
-
-func (p *Policy) keys(match func(place) bool) (keys []Key) {
-	for k, e := range p.entries {
-		if match(e.place) {
-			keys = append(keys, k)
-		}
-	}
-	return keys
-}
+func (p *Policy) Has(k Key) bool { return p.at(p.find(k)).place != ghost }
 
 // Capacity is the most bytes that are cached.
 func (p *Policy) Capacity() int64 { return p.capacity }

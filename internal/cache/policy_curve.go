@@ -14,20 +14,15 @@ type curve struct {
 	counts [curveSteps]float64
 	total  float64
 	// turns has each block at its last read, and sums is a Fenwick tree of their sizes. Both start at 1.
-	turns []turn
+	turns []ref
 	sums  []int64
-}
-
-type turn struct {
-	entry *entry
-	size  int64
 }
 
 func stepSize(step int) int64 { return int64(math.Ceil(math.Exp2(float64(step) / stepsPerDoubling))) }
 
-func (c *curve) read(e *entry) {
-	if e.turn > 0 {
-		distance := max(c.sum(len(c.turns)-1)-c.sum(e.turn-1), 1)
+func (c *curve) read(t *table, r ref) {
+	if e := t.at(r); e.turn > 0 {
+		distance := max(c.sum(len(c.turns)-1)-c.sum(int(e.turn)-1), 1)
 		c.counts[min(int(math.Ceil(math.Log2(float64(distance))*stepsPerDoubling)), curveSteps-1)]++
 		c.forget(e)
 	}
@@ -37,36 +32,56 @@ func (c *curve) read(e *entry) {
 			c.counts[i] /= 2
 		}
 	}
-	c.push(e)
+	c.push(t, r)
 }
 
-func (c *curve) push(e *entry) {
+func (c *curve) push(t *table, r ref) {
 	if len(c.turns) == len(c.sums) {
-		c.renumber()
+		c.renumber(t)
 	}
-	e.turn, c.turns = len(c.turns), append(c.turns, turn{e, e.size})
-	c.add(e.turn, e.size)
+	e := t.at(r)
+	c.add(len(c.turns), e.size)
+	e.turn, c.turns = int32(len(c.turns)), append(c.turns, r)
 }
 
 func (c *curve) forget(e *entry) {
-	if e.turn > 0 {
-		c.add(e.turn, -c.turns[e.turn].size)
-		c.turns[e.turn], e.turn = turn{}, 0
+	if i := int(e.turn); i > 0 {
+		c.add(i, -c.size(i))
+		c.turns[i], e.turn = none, 0
 	}
 }
 
-// renumber closes the gaps in turns, and leaves as much room again.
-func (c *curve) renumber() {
-	live := []turn{{}}
-	for _, t := range c.turns {
-		if t.entry != nil {
-			t.entry.turn, live = len(live), append(live, t)
+// size is that of the block at one turn.
+func (c *curve) size(i int) int64 {
+	size := c.sums[i]
+	for step := 1; step < i&-i; step *= 2 {
+		size -= c.sums[i-step]
+	}
+	return size
+}
+
+// renumber closes the gaps in turns, and leaves room for a quarter more.
+func (c *curve) renumber(t *table) {
+	var live int
+	for _, r := range c.turns {
+		if r != none {
+			live++
 		}
 	}
-	c.turns, c.sums = live, make([]int64, 2*len(live)+64)
-	for i, t := range live[1:] {
-		c.add(i+1, t.size)
+	room := live + live/4 + 64
+	turns, sums := make([]ref, 1, room), make([]int64, room)
+	for i, r := range c.turns {
+		if r != none {
+			t.at(r).turn, sums[len(turns)] = int32(len(turns)), c.size(i)
+			turns = append(turns, r)
+		}
 	}
+	for i := 1; i < room; i++ {
+		if parent := i + i&-i; parent < room {
+			sums[parent] += sums[i]
+		}
+	}
+	c.turns, c.sums = turns, sums
 }
 
 func (c *curve) add(i int, size int64) {

@@ -1,9 +1,6 @@
 package cache
 
-import (
-	"container/heap"
-	"math"
-)
+import "math"
 
 const (
 	// Reads are counted twice over: slowly fading for what is popular, and quickly for what is in use.
@@ -22,14 +19,16 @@ const (
 type worth struct {
 	long, short float64
 	at          int64
-	reads       uint8 // stops at 2
 }
 
 func (w worth) faded(now int64) worth {
+	if now == w.at {
+		return w
+	}
 	age := float64(now - w.at)
 	// A clock that was set back must not make a block precious.
 	age = max(age, -rankSeconds)
-	return worth{w.long * math.Exp2(-age/longHalfLife), w.short * math.Exp2(-age/shortHalfLife), now, w.reads}
+	return worth{w.long * math.Exp2(-age/longHalfLife), w.short * math.Exp2(-age/shortHalfLife), now}
 }
 
 func (b Block) perByte() float64 { return 1 / float64(max(b.Span, b.Size, 1)) }
@@ -38,7 +37,6 @@ func (w *worth) count(now int64, b Block) {
 	*w = w.faded(now)
 	w.long += b.perByte()
 	w.short += b.perByte()
-	w.reads = min(w.reads+1, 2)
 }
 
 // expect raises the worth to what a source promises. It does not add, or each offer would count as a read.
@@ -62,18 +60,29 @@ const (
 	recent
 	repeated
 	pinned
+	// vacant marks a place in the table that has no entry.
+	vacant
 )
 
+// entry is what is known of a block. There can be a million, so its fields are narrow, and packed without gaps.
 type entry struct {
 	key  Key
+	turn int32 // in the curve; 0 if it has none
 	size int64
 	worth
-	rank         float64
-	place        place
-	linked       bool
-	index        int // in the ranking
-	older, newer *entry
-	turn         int // in the curve; 0 if it has none
+	rank float64
+	// older and newer are its neighbours in a queue. In the ranking, older is its index there.
+	older, newer ref
+	location
+	reads  uint8 // stops at 2
+	place  place
+	linked bool
+}
+
+// location is where a Cache has a block's bytes, or zero. The policy only carries it.
+type location struct {
+	holder         holderID
+	offset, length uint32
 }
 
 func (e *entry) rankAt(now int64) float64 {
@@ -84,27 +93,29 @@ func (e *entry) rankAt(now int64) float64 {
 	return w.long + shortWeight*w.short
 }
 
-func (p *Policy) link(e *entry, at place) {
+func (p *Policy) link(r ref, at place) {
+	e := p.at(r)
 	e.place, e.linked = at, true
 	p.account(e, 1)
 	if q := p.queueOf(at); q != nil {
-		q.push(e)
+		q.push(&p.table, r)
 	} else if at == ranked {
 		e.rank = e.rankAt(p.rankedAt)
-		heap.Push(&p.ranking, e)
+		p.ranking.push(&p.table, r)
 	}
 }
 
-func (p *Policy) unlink(e *entry) {
+func (p *Policy) unlink(r ref) {
+	e := p.at(r)
 	if !e.linked {
 		return
 	}
 	e.linked = false
 	p.account(e, -1)
 	if q := p.queueOf(e.place); q != nil {
-		q.remove(e)
+		q.remove(&p.table, r)
 	} else if e.place == ranked {
-		heap.Remove(&p.ranking, e.index)
+		p.ranking.remove(&p.table, r)
 	}
 }
 
@@ -128,57 +139,4 @@ func (p *Policy) queueOf(at place) *queue {
 		return &p.repeated
 	}
 	return nil
-}
-
-// queue holds entries in the order of their last use.
-type queue struct {
-	oldest, newest *entry
-	length         int
-	bytes          int64
-}
-
-func (q *queue) push(e *entry) {
-	if e.older, e.newer = q.newest, nil; q.newest == nil {
-		q.oldest = e
-	} else {
-		q.newest.newer = e
-	}
-	q.newest, q.length, q.bytes = e, q.length+1, q.bytes+e.size
-}
-
-func (q *queue) remove(e *entry) {
-	if e.older == nil {
-		q.oldest = e.newer
-	} else {
-		e.older.newer = e.newer
-	}
-	if e.newer == nil {
-		q.newest = e.older
-	} else {
-		e.newer.older = e.older
-	}
-	e.older, e.newer, q.length, q.bytes = nil, nil, q.length-1, q.bytes-e.size
-}
-
-// ranking is a heap with the entry of least rank first.
-type ranking []*entry
-
-func (r ranking) Len() int           { return len(r) }
-func (r ranking) Less(i, j int) bool { return r[i].rank < r[j].rank }
-
-func (r ranking) Swap(i, j int) {
-	r[i], r[j] = r[j], r[i]
-	r[i].index, r[j].index = i, j
-}
-
-func (r *ranking) Push(x any) {
-	e := x.(*entry)
-	e.index, *r = len(*r), append(*r, e)
-}
-
-func (r *ranking) Pop() any {
-	last := len(*r) - 1
-	e := (*r)[last]
-	(*r)[last], *r = nil, (*r)[:last]
-	return e
 }

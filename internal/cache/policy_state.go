@@ -5,11 +5,16 @@ import (
 	"errors"
 	"math"
 	"slices"
+
+	"torpor/pool"
 )
 
 const policyVersion = 1
 
-// A saved policy is a savedHeader and then a savedEntry for each block, little-endian.
+// savedEntrySize is for blob (16), block (4), size (8), at (8), long (8), short (8), turn (4), reads (1) and place (1).
+const savedEntrySize = 58
+
+// A saved policy is a savedHeader and then an entry for each block, little-endian.
 type savedHeader struct {
 	Version  uint8
 	RankedAt int64
@@ -17,71 +22,77 @@ type savedHeader struct {
 	Counts   [curveSteps]float64
 }
 
-type savedEntry struct {
-	Key          Key
-	Size, At     int64
-	Long, Short  float64
-	Turn         uint32
-	Reads, Place uint8
+func (e *entry) appendTo(b []byte) []byte {
+	le := binary.LittleEndian
+	b = le.AppendUint32(append(b, e.key.Blob[:]...), e.key.Block)
+	b = le.AppendUint64(le.AppendUint64(b, uint64(e.size)), uint64(e.at))
+	b = le.AppendUint64(le.AppendUint64(b, math.Float64bits(e.long)), math.Float64bits(e.short))
+	return append(le.AppendUint32(b, uint32(e.turn)), e.reads, uint8(e.place))
+}
+
+func parseEntry(b []byte) (e entry, ok bool) {
+	le := binary.LittleEndian
+	e = entry{
+		key:   Key{pool.BlobID(b), le.Uint32(b[16:])},
+		size:  int64(le.Uint64(b[20:])),
+		worth: worth{at: int64(le.Uint64(b[28:])), long: math.Float64frombits(le.Uint64(b[36:])), short: math.Float64frombits(le.Uint64(b[44:]))},
+		turn:  int32(le.Uint32(b[52:])), reads: min(b[56], 2), place: place(b[57]),
+	}
+	return e, e.size >= 0 && e.size <= math.MaxInt32 && e.turn >= 0 && e.place <= pinned && counts(e.long, e.short)
 }
 
 var errPolicyState = errors.New("the cache's saved state is damaged, or is of another version")
 
 // MarshalBinary saves all that the policy knows but its capacity.
 func (p *Policy) MarshalBinary() ([]byte, error) {
-	saved := make([]savedEntry, 0, len(p.entries))
-	save := func(e *entry) {
-		saved = append(saved, savedEntry{e.key, e.size, e.at, e.long, e.short, uint32(e.turn), e.reads, uint8(e.place)})
-	}
-	for _, e := range p.ranking {
-		save(e)
-	}
-	for _, q := range []*queue{&p.recent, &p.repeated, &p.ghosts} {
-		for e := q.oldest; e != nil; e = e.newer {
-			save(e)
-		}
-	}
-	for _, k := range p.PinnedKeys() {
-		save(p.entries[k])
-	}
 	data, err := binary.Append(nil, binary.LittleEndian, savedHeader{policyVersion, p.rankedAt, p.curve.total, p.curve.counts})
 	if err != nil {
 		return nil, err
 	}
-	return binary.Append(data, binary.LittleEndian, saved)
+	data = slices.Grow(data, p.length*savedEntrySize)
+	for _, r := range p.ranking {
+		data = p.at(r).appendTo(data)
+	}
+	for _, q := range []*queue{&p.recent, &p.repeated, &p.ghosts} {
+		for r := q.oldest; r != none; r = p.at(r).newer {
+			data = p.at(r).appendTo(data)
+		}
+	}
+	for _, e := range p.all() {
+		if e.place == pinned {
+			data = e.appendTo(data)
+		}
+	}
+	return data, nil
 }
 
 // UnmarshalBinary restores a saved state, or changes nothing. Resize then evicts what does not fit.
 func (p *Policy) UnmarshalBinary(data []byte) error {
 	var header savedHeader
 	n, err := binary.Decode(data, binary.LittleEndian, &header)
-	size := binary.Size(savedEntry{})
-	count := (len(data) - n) / size
-	if err != nil || header.Version != policyVersion || n+count*size != len(data) || count > maxBlocks+maxGhosts ||
+	saved := data[n:]
+	if err != nil || header.Version != policyVersion || len(saved)%savedEntrySize != 0 || len(saved)/savedEntrySize > maxBlocks+maxGhosts ||
 		!counts(header.Total) || !counts(header.Counts[:]...) {
 		return errPolicyState
 	}
-	saved := make([]savedEntry, count)
-	if _, err := binary.Decode(data[n:], binary.LittleEndian, saved); err != nil {
-		return errPolicyState
-	}
 	next := NewPolicy(p.capacity)
+	next.blockLimit, next.vacate = p.blockLimit, p.vacate
 	next.rankedAt, next.curve.total, next.curve.counts = header.RankedAt, header.Total, header.Counts
-	var read []*entry
-	for _, s := range saved {
-		if next.entries[s.Key] != nil || s.Size < 0 || s.Size > math.MaxInt32 || place(s.Place) > pinned || !counts(s.Long, s.Short) {
+	var read []ref
+	for b := range slices.Chunk(saved, savedEntrySize) {
+		e, ok := parseEntry(b)
+		if !ok || next.find(e.key) != none {
 			return errPolicyState
 		}
-		e := &entry{key: s.Key, size: s.Size, worth: worth{s.Long, s.Short, s.At, min(s.Reads, 2)}, turn: int(s.Turn)}
-		next.entries[e.key] = e
-		next.link(e, place(s.Place))
-		if s.Turn > 0 {
-			read = append(read, e)
+		r := next.add(e)
+		next.link(r, e.place)
+		if e.turn > 0 {
+			read = append(read, r)
 		}
 	}
-	slices.SortFunc(read, func(a, b *entry) int { return a.turn - b.turn })
-	for _, e := range read {
-		next.curve.push(e)
+	slices.SortFunc(read, func(a, b ref) int { return int(next.at(a).turn - next.at(b).turn) })
+	for _, r := range read {
+		next.curve.push(&next.table, r)
 	}
 	*p = *next
 	return nil

@@ -2,9 +2,7 @@ package cache
 
 import (
 	"errors"
-	"math"
 	"slices"
-	"time"
 
 	"torpor/internal/disk"
 	"torpor/pool"
@@ -15,6 +13,10 @@ const (
 	maxStateSize = 256 << 20
 	// bytesPerFile leaves the journal half of the inodes that ext4 makes by default.
 	bytesPerFile = 32 << 10
+	// Each block takes memory, so only a cache that is large enough to need more than baseBlocks
+	// for large objects may have more: one for each bytesPerBlock of its size.
+	baseBlocks    = 1 << 19
+	bytesPerBlock = 64 << 10
 )
 
 // Room is what a hot disk in service offers.
@@ -25,88 +27,12 @@ type Room struct {
 	Spare int64
 }
 
-// Attach takes in the disks that are new to the cache, with the chunks of live blobs
-// that they hold. If it reports that there was one, Fit must follow.
-func (c *Cache) Attach(dirs []disk.FS, live func(pool.BlobID) bool) bool {
-	var found []file
-	var fresh []*shelf
-	for _, dir := range dirs {
-		var known bool
-		if c.locked(func() { known = c.shelfAt(dir) != nil }); known {
-			continue
-		}
-		// Only the label tells the disk from the mount point under it.
-		if label, err := disk.ReadLabel(dir); err != nil || label.Pool != c.pool || dir.Mkdir(Dir) != nil {
-			continue
-		}
-		s := &shelf{dir: dir, pool: c.pool}
-		err := s.each(func(chunk Chunk) {
-			if live(chunk.Blob) {
-				found = append(found, file{chunk, s})
-			} else {
-				_ = dir.Remove(chunk.name())
-			}
-		})
-		if err == nil {
-			fresh = append(fresh, s)
-		}
-	}
-	if len(fresh) > 0 {
-		c.adopt(fresh, found)
-	}
-	return len(fresh) > 0
-}
-
-func (c *Cache) shelfAt(dir disk.FS) *shelf {
-	for _, s := range c.shelves {
-		if s.dir.Path() == dir.Path() {
-			return s
-		}
-	}
-	return nil
-}
-
-// adopt makes the policy agree with the files, which a crash may have left ahead of its saved state.
-func (c *Cache) adopt(shelves []*shelf, found []file) {
-	c.changing.Lock()
-	defer c.changing.Unlock()
-	var state []byte
-	for i := 0; i < len(shelves) && state == nil && !c.restored; i++ {
-		state = shelves[i].readState()
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.shelves, c.restored, c.dirty = append(c.shelves, shelves...), true, true
-	c.policy.Resize(math.MaxInt64 / 2)
-	if state != nil {
-		if err := c.policy.UnmarshalBinary(state); err != nil {
-			c.logger.Warn("the cache starts without its counts of reads", "reason", err)
-		}
-	}
-	for _, f := range found {
-		if b, known := c.blobs[f.Blob]; c.files[f.Key] != nil || known && b.size != f.BlobSize {
-			c.trash = append(c.trash, f)
-			continue
-		}
-		c.enter(f)
-		evicted, ok := c.policy.Admit(time.Now(), f.block(f.BlobSize), Ahead)
-		if c.discard(evicted...); !ok {
-			c.discard(f.Key)
-		}
-	}
-	for _, k := range c.policy.Keys() {
-		if c.files[k] == nil {
-			c.policy.Remove(k)
-		}
-	}
-}
-
 // Fit bounds the cache by size and by the rooms, and lets go of the disks that are not among them.
 // The space is free when it returns.
 func (c *Cache) Fit(size int64, rooms []Room) {
 	c.changing.Lock()
 	defer c.changing.Unlock()
-	defer c.emptyTrash()
+	defer c.tidy()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var capacity int64
@@ -114,6 +40,7 @@ func (c *Cache) Fit(size int64, rooms []Room) {
 		i := slices.IndexFunc(rooms, func(r Room) bool { return r.Dir.Path() == s.dir.Path() })
 		if s.limit, s.detached = 0, i < 0; s.detached {
 			c.shed(s)
+			delete(c.holders, s.blocks.id)
 			continue
 		}
 		s.limit, s.maxFiles = max(0, s.used+rooms[i].Spare), int(min(rooms[i].Total/bytesPerFile, maxBlocks))
@@ -121,7 +48,8 @@ func (c *Cache) Fit(size int64, rooms []Room) {
 		capacity += max(0, s.limit-2*pool.ChunkSize)
 	}
 	c.shelves = slices.DeleteFunc(c.shelves, func(s *shelf) bool { return s.detached })
-	c.discard(c.policy.Resize(min(size, capacity))...)
+	c.policy.blockLimit = int(min(max(size/bytesPerBlock, baseBlocks), maxBlocks))
+	c.policy.Resize(min(size, capacity))
 	for _, s := range c.shelves {
 		c.shed(s)
 	}
@@ -135,8 +63,8 @@ func (c *Cache) limitFiles(chunk Chunk) (restore func()) {
 		return func() {}
 	}
 	capacity := c.policy.Capacity()
-	c.discard(c.policy.Resize(min(capacity, c.policy.Used()+chunk.Footprint()-1))...)
-	return func() { c.discard(c.policy.Resize(capacity)...) }
+	c.policy.Resize(min(capacity, c.policy.Used()+chunk.Footprint()-1))
+	return func() { c.policy.Resize(capacity) }
 }
 
 // MaxChunks is how many chunks the disks have files for.
@@ -148,7 +76,7 @@ func (c *Cache) MaxChunks() (n int) {
 			n += s.maxFiles
 		}
 	}
-	return min(n, maxBlocks)
+	return min(n, c.policy.blockLimit)
 }
 
 // shed brings one disk within its limit, at the cost of pinned chunks only if it must.
@@ -156,14 +84,10 @@ func (c *Cache) shed(s *shelf) {
 	if s.used <= s.limit {
 		return
 	}
-	pins := map[Key]bool{}
-	for _, k := range c.policy.PinnedKeys() {
-		pins[k] = true
-	}
 	for _, pinsToo := range []bool{false, true} {
-		for k, holder := range c.files {
-			if holder == s && s.used > s.limit && (pinsToo || !pins[k]) {
-				c.remove(k)
+		for r, e := range c.policy.all() {
+			if s.used > s.limit && e.holder != 0 && c.holders[e.holder].shelf == s && (pinsToo || e.place != pinned) {
+				c.policy.forget(r)
 			}
 		}
 	}
@@ -173,7 +97,7 @@ func (c *Cache) shed(s *shelf) {
 func (c *Cache) Save() (err error) {
 	c.changing.Lock()
 	defer c.changing.Unlock()
-	c.emptyTrash()
+	c.tidy()
 	var state []byte
 	var shelves []*shelf
 	c.locked(func() {
@@ -187,7 +111,7 @@ func (c *Cache) Save() (err error) {
 		return err
 	}
 	for _, s := range shelves {
-		err = errors.Join(err, s.replace(stateFile, state))
+		err = errors.Join(err, s.replace(stateFile, state, s.sum(stateFile, state)))
 	}
 	return err
 }

@@ -17,8 +17,8 @@ func openSmall(t *testing.T) (*Cache, *fakedisk.Disk) {
 	if err := d.Mkdir(Dir); err != nil {
 		t.Fatal(err)
 	}
-	c := New(1, slog.New(slog.DiscardHandler))
-	c.adopt([]*shelf{{dir: d, pool: 1}}, nil)
+	c := New(Config{Pool: 1, Logger: slog.New(slog.DiscardHandler)})
+	c.adopt([]*shelf{{dir: d, pool: 1}})
 	c.Fit(1<<20, []Room{{d, fileLimit * bytesPerFile, 2 << 20}})
 	return c, d
 }
@@ -44,8 +44,8 @@ func TestFileLimit(t *testing.T) {
 	if err := offer(Pinned); !errors.Is(err, ErrRefused) || reads != 0 {
 		t.Fatalf("a pin too many was read %d times: %v", reads, err)
 	}
-	if len(c.files) != fileLimit || c.MaxChunks() != fileLimit || c.policy.Capacity() != 1<<20 {
-		t.Fatalf("%d of %d files, in %d bytes", len(c.files), c.MaxChunks(), c.policy.Capacity())
+	if c.shelves[0].files != fileLimit || c.MaxChunks() != fileLimit || c.policy.Capacity() != 1<<20 {
+		t.Fatalf("%d of %d files, in %d bytes", c.shelves[0].files, c.MaxChunks(), c.policy.Capacity())
 	}
 }
 

@@ -1,6 +1,8 @@
 package cache
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
@@ -17,7 +19,14 @@ import (
 // Dir is the cache's directory on a hot disk. It is deleted whole, so its name is one that no user's folder has.
 const Dir = "torpor.cache"
 
-const sumSize = 8
+const (
+	sumSize = 8
+	// page is the unit in which most filesystems give out space.
+	page = 4096
+)
+
+func pageDown(n int64) int64 { return n / page * page }
+func pageUp(n int64) int64   { return pageDown(n + page - 1) }
 
 // Chunk is a block of a blob whose size is known.
 type Chunk struct {
@@ -36,11 +45,8 @@ func (c Chunk) Start() int64 { return int64(c.Block) * pool.ChunkSize }
 // Length is less than pool.ChunkSize only for a blob's last chunk.
 func (c Chunk) Length() int64 { return min(pool.ChunkSize, c.BlobSize-c.Start()) }
 
-// Footprint is about the space that the chunk's file takes.
-func (c Chunk) Footprint() int64 {
-	const page = 4096
-	return (c.Length() + sumSize + page - 1) / page * page
-}
+// Footprint is about the space that the chunk takes in a file of its own.
+func (c Chunk) Footprint() int64 { return pageUp(c.Length() + sumSize) }
 
 func (c Chunk) block(span int64) Block { return Block{Key: c.Key, Size: c.Footprint(), Span: span} }
 
@@ -67,20 +73,29 @@ func parseChunk(name string) (c Chunk, ok bool) {
 type shelf struct {
 	dir  disk.FS
 	pool disk.ID
-	// Cache.changing guards detached.
+	// blocks holds the chunks that have a file each.
+	blocks *holder
+	// Cache.changing guards these. sparse is dir, once that is known to have holes.
 	detached bool
+	sparse   disk.Sparse
 	// Cache.mu guards these.
 	used, limit     int64
 	files, maxFiles int
 }
 
-// sum makes a file valid only under its own name, in its own pool.
-func (s *shelf) sum(name string, content []byte) uint64 {
-	return disk.Sum(disk.Sum(uint64(s.pool), []byte(name)), content)
+func (s *shelf) compareRoom(other *shelf) int {
+	return cmp.Compare(s.limit-s.used, other.limit-other.used)
+}
+
+// seed makes a file valid only under its own name, in its own pool.
+func (s *shelf) seed(name string) uint64 { return disk.Sum(uint64(s.pool), []byte(name)) }
+
+func (s *shelf) sum(name string, content []byte) []byte {
+	return binary.LittleEndian.AppendUint64(nil, disk.Sum(s.seed(name), content))
 }
 
 func (s *shelf) valid(name string, content, sum []byte) bool {
-	return binary.LittleEndian.Uint64(sum) == s.sum(name, content)
+	return bytes.Equal(sum, s.sum(name, content))
 }
 
 func (s *shelf) write(name string, content []byte) error {
@@ -88,16 +103,16 @@ func (s *shelf) write(name string, content []byte) error {
 }
 
 // replace keeps the old file until the new one is whole.
-func (s *shelf) replace(name string, content []byte) error {
-	temporary := name + ".tmp"
-	if err := s.create(temporary, content, s.sum(name, content)); err != nil {
+func (s *shelf) replace(name string, parts ...[]byte) error {
+	temporary := name + disk.TempSuffix
+	if err := s.create(temporary, parts...); err != nil {
 		return err
 	}
 	return s.dir.Rename(temporary, name)
 }
 
 // create never makes Dir, so it fails under a bare mount point.
-func (s *shelf) create(name string, content []byte, sum uint64) error {
+func (s *shelf) create(name string, parts ...[]byte) error {
 	f, err := disk.Recreate(s.dir, name)
 	if folder := path.Dir(name); errors.Is(err, fs.ErrNotExist) && folder != Dir {
 		if err = s.dir.Mkdir(folder); err == nil {
@@ -107,8 +122,10 @@ func (s *shelf) create(name string, content []byte, sum uint64) error {
 	if err != nil {
 		return err
 	}
-	if _, err = f.Write(content); err == nil {
-		_, err = f.Write(binary.LittleEndian.AppendUint64(nil, sum))
+	for _, part := range parts {
+		if err == nil {
+			_, err = f.Write(part)
+		}
 	}
 	if err = errors.Join(err, f.Close()); err != nil {
 		_ = s.dir.Remove(name)
@@ -117,12 +134,7 @@ func (s *shelf) create(name string, content []byte, sum uint64) error {
 }
 
 // read fills content with the whole of a file, and checks it.
-func (s *shelf) read(name string, content []byte) error {
-	f, err := s.dir.Open(name)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
+func (s *shelf) read(f disk.File, name string, content []byte) error {
 	var sum [sumSize]byte
 	if err := errors.Join(disk.ReadFull(f, content, 0), disk.ReadFull(f, sum[:], int64(len(content)))); err != nil {
 		return err
@@ -133,19 +145,18 @@ func (s *shelf) read(name string, content []byte) error {
 	return nil
 }
 
-// each visits the chunks on the disk. Files with other names are left alone.
-func (s *shelf) each(visit func(Chunk)) error {
-	folders, err := s.dir.List(Dir)
+// eachBlock visits the chunks that have a file each. Files with other names are left alone.
+func (s *shelf) eachBlock(visit func(Chunk)) {
+	folders, _ := s.dir.List(Dir) // What is not listed is a miss.
 	for _, folder := range folders {
 		if len(folder) != 2 {
 			continue
 		}
-		names, _ := s.dir.List(Dir + "/" + folder) // What is not listed is a miss.
+		names, _ := s.dir.List(Dir + "/" + folder)
 		for _, name := range names {
 			if c, ok := parseChunk(Dir + "/" + folder + "/" + name); ok {
 				visit(c)
 			}
 		}
 	}
-	return err
 }

@@ -313,7 +313,7 @@ func TestCacheThatIsTurnedOffIsDeleted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := openCached(t, false, nil)
 		f.put("a", noise(1, 10))
-		if f.sleep(); len(cachedFiles(f.box.Hot...)) != 1 {
+		if f.sleep(); len(cachedFiles(f.box.Hot...)) == 0 {
 			t.Fatal("the object was not cached")
 		}
 		f.box.Config.CacheSize = 0

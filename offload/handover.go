@@ -1,0 +1,88 @@
+package offload
+
+import (
+	"cmp"
+	"slices"
+
+	"torpor/internal/cache"
+	"torpor/internal/disk"
+)
+
+// handOver lets go of chunks that the cold disks have, after the cache has taken those that it wants.
+// It goes a segment at a time, so that the cache is never more than one over its size.
+func (j *Journal) handOver(batch []chunk, pins map[cache.Key]cache.Chunk) {
+	rest := slices.SortedFunc(slices.Values(batch), func(a, b chunk) int {
+		return cmp.Or(cmp.Compare(a.segment.number, b.segment.number), cmp.Compare(a.offset, b.offset))
+	})
+	for len(rest) > 0 {
+		n := 1
+		for n < len(rest) && rest[n].segment == rest[0].segment {
+			n++
+		}
+		if j.cache.Cache != nil {
+			j.keepFresh(rest[0].segment, rest[:n], pins)
+		}
+		j.locked(func() {
+			for _, c := range rest[:n] {
+				j.releaseChunk(c.blob, c.index)
+				j.reclaimed += c.length
+			}
+		})
+		if j.deleteRetired(); j.cache.Cache != nil {
+			j.cache.Tidy()
+		}
+		rest = rest[n:]
+	}
+}
+
+// keepFresh offers the cache the chunks of live blobs. They stay where they are if the journal
+// is done with their segment, and are otherwise copied.
+func (j *Journal) keepFresh(s *segment, chunks []chunk, pins map[cache.Key]cache.Chunk) {
+	fresh := make([]cache.Fresh, 0, len(chunks))
+	var finished bool
+	j.locked(func() {
+		finished = s.sealed.Load() && s.pending == len(chunks) && !s.damaged
+		for _, c := range chunks {
+			if c.blob.live {
+				fresh = append(fresh, cache.Fresh{
+					Placed: cache.Placed{Chunk: cache.ChunkAt(c.blob.id, c.blob.size, c.start()), Offset: c.offset}, From: cache.Written,
+				})
+			}
+		}
+	})
+	for i, f := range fresh {
+		if _, ok := pins[f.Key]; ok {
+			fresh[i].From = cache.Pinned
+		}
+	}
+	toCopy := fresh
+	if finished && len(fresh) > 0 {
+		toCopy = j.cache.Keep(s.name(), j.mirror.dirs(), fresh)
+	}
+	for _, f := range toCopy {
+		c, _ := j.stretch(f.Blob, f.Start(), 1)
+		_ = j.offer(f.Chunk, f.BlobSize, f.From, func(p []byte) error { return j.readFromChunk(c, p, c.start()) })
+	}
+	// A blob may have died before it had anything in the cache to forget.
+	j.locked(func() {
+		for _, c := range chunks {
+			if !c.blob.live && c.blob.committed != 0 {
+				j.cache.Forget(c.blob.id)
+			}
+		}
+	})
+}
+
+// readKept reads a whole chunk from a segment that the cache has taken over.
+func (j *Journal) readKept(f disk.File, kept cache.Placed, p []byte) error {
+	c := chunk{chunkPlace{offset: kept.Offset}, &pendingBlob{id: kept.Blob}, int(kept.Block), kept.Length()}
+	if c.length > maxSmallChunk {
+		return j.readContent(f, c, p)
+	}
+	buf := getChunkBuffer()
+	defer putChunkBuffer(buf)
+	stored := buf[:chunkHeaderSize+c.length]
+	err := j.readStored(f, c, stored)
+	copy(p, stored[chunkHeaderSize:])
+	return err
+}
