@@ -113,6 +113,10 @@ func (j *Journal) dropDead(ctx context.Context) {
 }
 
 func (j *Journal) forgetIfDead(id pool.BlobID) {
+	var uploading bool
+	if j.locked(func() { uploading = j.blobs[id] != nil && j.blobs[id].committed == 0 }); uploading {
+		return
+	}
 	if size, err := j.blobSize(id); size == 0 && err == nil {
 		j.cache.Forget(id)
 	}

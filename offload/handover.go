@@ -6,6 +6,7 @@ import (
 
 	"torpor/internal/cache"
 	"torpor/internal/disk"
+	"torpor/pool"
 )
 
 // handOver lets go of chunks that the cold disks have, after the cache has taken those that it wants.
@@ -35,7 +36,7 @@ func (j *Journal) handOver(batch []chunk, pins map[cache.Key]cache.Chunk) {
 	}
 }
 
-// keepFresh offers the cache the chunks of live blobs. They stay where they are if the journal
+// keepFresh offers the cache the chunks of blobs that are live, or on their way. They stay where they are if the journal
 // is done with their segment, and are otherwise copied.
 func (j *Journal) keepFresh(s *segment, chunks []chunk, pins map[cache.Key]cache.Chunk) {
 	fresh := make([]cache.Fresh, 0, len(chunks))
@@ -43,10 +44,9 @@ func (j *Journal) keepFresh(s *segment, chunks []chunk, pins map[cache.Key]cache
 	j.locked(func() {
 		finished = s.sealed.Load() && s.pending == len(chunks) && !s.damaged
 		for _, c := range chunks {
-			if c.blob.live {
-				fresh = append(fresh, cache.Fresh{
-					Placed: cache.Placed{Chunk: cache.ChunkAt(c.blob.id, c.blob.size, c.start()), Offset: c.offset}, From: cache.Written,
-				})
+			if whole := cache.ChunkAt(c.blob.id, c.blob.finalSize(), c.start()); whole.Length() == c.length {
+				c.blob.cachedAs = whole.BlobSize
+				fresh = append(fresh, cache.Fresh{Placed: cache.Placed{Chunk: whole, Offset: c.offset}, From: cache.Written})
 			}
 		}
 	})
@@ -71,6 +71,26 @@ func (j *Journal) keepFresh(s *segment, chunks []chunk, pins map[cache.Key]cache
 			}
 		}
 	})
+}
+
+// finalSize is a live blob's size, or the one that a large upload has announced, or 0.
+func (b *pendingBlob) finalSize() int64 {
+	switch {
+	case b.live:
+		return b.size
+	case b.committed == 0 && b.expected > pool.ChunkSize:
+		return b.expected
+	}
+	return 0
+}
+
+// settleCached takes back what the cache was given of an upload that failed, or ended at another size.
+// It is called with mu held, when nothing holds the blob any more.
+func (j *Journal) settleCached(b *pendingBlob) {
+	if b.cachedAs != 0 && (!b.live || b.size != b.cachedAs) {
+		j.cache.Forget(b.id)
+	}
+	b.cachedAs = 0
 }
 
 // readKept reads a whole chunk from a segment that the cache has taken over.

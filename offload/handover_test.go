@@ -1,6 +1,7 @@
 package offload_test
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -16,6 +17,7 @@ import (
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/testpool"
 	"torpor/offload"
+	"torpor/pool"
 )
 
 const keptDir = cache.Dir + "/segments"
@@ -77,6 +79,31 @@ func TestFreshWritesAreCachedWithoutACopy(t *testing.T) {
 				t.Errorf("%s has %.2f times its share of the cache", d.Path(), share)
 			}
 		}
+	}
+}
+
+func TestUploadThatReclaimOvertakes(t *testing.T) {
+	const size = 20 << 20 // more than the journal
+	for name, tc := range map[string]struct {
+		announced   int64
+		commit, hot bool
+	}{"committed": {size, true, true}, "abandoned": {size, false, false}, "short": {2 * size, true, false}} {
+		t.Run(name, func(t *testing.T) {
+			j, _ := cachedBox(t, 1, 64<<20).Start(t)
+			all := objects{"a": content(1, size)}
+			b, err := j.WriteBlob(t.Context(), pool.NewFamily(), pool.Owner{}, tc.announced, bytes.NewReader(all["a"]))
+			if must(t, err); j.Status().Cache.Used == 0 {
+				t.Fatal("nothing of the upload was cached")
+			}
+			if tc.commit {
+				must(t, commit(j, "a", b))
+			}
+			if b.Close(); tc.hot {
+				all.checkHot(t, j)
+			} else if used := j.Status().Cache.Used; used != 0 {
+				t.Fatalf("%d bytes are still cached", used)
+			}
+		})
 	}
 }
 

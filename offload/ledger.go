@@ -54,6 +54,8 @@ type pendingBlob struct {
 	lost bool
 	// strikes counts the reclaims that an I/O error in it has failed. Only reclaim uses it.
 	strikes int
+	// cachedAs is the size under which its chunks were offered to the cache, or 0.
+	cachedAs int64
 }
 
 // chunkPlace is where a chunk lies in the journal. Its segment is nil once it is reclaimed.
@@ -224,6 +226,7 @@ func (j *Journal) release(ids ...pool.BlobID) {
 		}
 		delete(j.holds, id)
 		if b := j.blobs[id]; b != nil {
+			j.settleCached(b)
 			j.forgetIfUnneeded(b)
 		}
 	}
