@@ -15,9 +15,6 @@ const (
 	OpPunch Op = "punch"
 )
 
-// page is the unit in which a hole frees space.
-const page = 4096
-
 var _ disk.Sparse = (*Disk)(nil)
 
 // Link implements disk.Sparse. The hook sees newName.
