@@ -9,7 +9,7 @@ import (
 	"torpor/pool"
 )
 
-// Blob is a body that is durable in the journal, but invisible until a Tx adopts it.
+// Blob is a body in the journal. It is invisible, and need not be durable, until a Tx adopts it.
 type Blob struct {
 	journal *Journal
 	pending *pendingBlob
@@ -29,7 +29,7 @@ func (b *Blob) Close() {
 	}
 }
 
-// WriteBlob streams body into a new blob and syncs it. It waits while the
+// WriteBlob streams body into a new blob. It waits while the
 // journal is full. size is the length to expect, or -1.
 func (j *Journal) WriteBlob(ctx context.Context, family pool.Family, owner pool.Owner, size int64, body io.Reader) (*Blob, error) {
 	j.pacer.noteRequest()
@@ -37,7 +37,9 @@ func (j *Journal) WriteBlob(ctx context.Context, family pool.Family, owner pool.
 	j.locked(func() { j.blobs[b.id], j.holds[b.id] = b, 1 })
 	blob := &Blob{j, b}
 	err := j.writeChunks(ctx, b, body)
-	if err == nil {
+	j.locked(func() { b.expected = b.size })
+	// A small blob is left to share its commit's sync. A large one would keep that waiting.
+	if err == nil && blob.Size() > maxSmallChunk {
 		err = j.syncBlob(b)
 	}
 	if err != nil {
@@ -95,8 +97,7 @@ func (j *Journal) appendChunk(c *newChunk) error {
 	if len(c.stored) <= maxSmallChunk {
 		return j.appendSmall(c)
 	}
-	_, err := j.appendChunks(c.stored, c)
-	return err
+	return j.appendChunks(c.stored, c)
 }
 
 // fill reads until buf is full or the body ends. Unlike io.ReadFull it drops no
@@ -120,7 +121,6 @@ func fill(buf []byte, body io.Reader) (int64, error) {
 func (j *Journal) syncBlob(b *pendingBlob) error {
 	var last []chunkPlace
 	j.locked(func() {
-		b.expected = b.size
 		for i, place := range b.chunks {
 			if place.segment != nil && (i == len(b.chunks)-1 || b.chunks[i+1].segment != place.segment) {
 				last = append(last, place)

@@ -36,12 +36,19 @@ func (j *Journal) commit(group []*request) int {
 		defer j.committing.Unlock()
 		j.checkIndexRoom()
 		var changes []catalogue.Change
+		var adopted []*pendingBlob
 		err := j.view(func(base catalogue.Reader) error {
-			group, changes = j.runGroup(base, group)
+			group, changes, adopted = j.runGroup(base, group)
 			return nil
 		})
 		if err != nil || len(changes) == 0 {
 			return err
+		}
+		// A record must not reach a disk before the chunks that it names.
+		for _, b := range adopted {
+			if err := j.syncBlob(b); err != nil {
+				return err
+			}
 		}
 		return j.commitChanges(changes)
 	})
@@ -52,7 +59,7 @@ func (j *Journal) commit(group []*request) int {
 	return len(group)
 }
 
-func (j *Journal) runGroup(base catalogue.Reader, group []*request) ([]*request, []catalogue.Change) {
+func (j *Journal) runGroup(base catalogue.Reader, group []*request) (ran []*request, changes []catalogue.Change, adopted []*pendingBlob) {
 	overlay := catalogue.NewOverlay(base)
 	var size int
 	var stored int64
@@ -67,13 +74,13 @@ func (j *Journal) runGroup(base catalogue.Reader, group []*request) ([]*request,
 			overlay.Undo(mark)
 			continue
 		}
-		size, stored = size+tx.size, stored+tx.stored
+		size, stored, adopted = size+tx.size, stored+tx.stored, append(adopted, tx.adopted...)
 	}
 	if stored != 0 {
 		j.locked(func() { stored += j.stored })
 		overlay.Add(catalogue.Change{Key: []byte(storedKey), Value: catalogue.Marshal(stored)})
 	}
-	return group, overlay.Changes()
+	return group, overlay.Changes(), adopted
 }
 
 // run keeps a panic from leaving the queue without a leader.

@@ -145,7 +145,7 @@ func Open(ctx context.Context, cfg Config) (*Journal, error) {
 		attention: make(chan struct{}, 1), squeezeWanted: make(chan struct{}, 1), tidyWanted: make(chan struct{}, 1),
 	}
 	if !cfg.Serial {
-		j.open = new(disk.OpenFiles)
+		j.open, j.commits.patient = new(disk.OpenFiles), true
 	}
 	var err error
 	if j.mirror, j.id, err = openMirror(cfg, j.copyLost); err != nil {

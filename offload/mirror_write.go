@@ -160,7 +160,7 @@ func (m *mirror) create(name string) (*mirrorFile, error) {
 			return err
 		}
 		m.mu.Lock()
-		f.files[h] = file
+		f.files[h] = disk.Preallocate(file)
 		m.mu.Unlock()
 		if err := h.dir.Rename(name+disk.TempSuffix, name); err != nil {
 			return err

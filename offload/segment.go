@@ -37,7 +37,7 @@ type newChunk struct {
 	err    error
 }
 
-// appendSmall writes and syncs a blob's last chunk, together with the others that are waiting.
+// appendSmall writes a blob's last chunk, together with the others that are waiting.
 func (j *Journal) appendSmall(c *newChunk) error {
 	j.smallChunks.join(c, func(group []*newChunk) int {
 		buf := getChunkBuffer()
@@ -50,10 +50,7 @@ func (j *Journal) appendSmall(c *newChunk) error {
 			}
 			joined = append(joined, c.stored...)
 		}
-		last, err := j.appendChunks(joined, group...)
-		if err == nil {
-			err = j.syncSegment(last.segment, last.offset)
-		}
+		err := j.appendChunks(joined, group...)
 		for _, c := range group {
 			c.err = err
 		}
@@ -63,7 +60,7 @@ func (j *Journal) appendSmall(c *newChunk) error {
 }
 
 // appendChunks writes chunks, which joined has end to end, to every copy. They are not yet synced.
-func (j *Journal) appendChunks(joined []byte, chunks ...*newChunk) (last chunkPlace, err error) {
+func (j *Journal) appendChunks(joined []byte, chunks ...*newChunk) error {
 	j.appending.Lock()
 	s, err := j.activeSegment()
 	if err == nil {
@@ -76,8 +73,8 @@ func (j *Journal) appendChunks(joined []byte, chunks ...*newChunk) (last chunkPl
 			return
 		}
 		for _, c := range chunks {
-			if last = (chunkPlace{s, s.size}); err == nil {
-				j.addChunk(c.blob, last, int64(len(c.stored)-chunkHeaderSize))
+			if err == nil {
+				j.addChunk(c.blob, chunkPlace{s, s.size}, int64(len(c.stored)-chunkHeaderSize))
 			}
 			s.size += int64(len(c.stored))
 		}
@@ -92,7 +89,7 @@ func (j *Journal) appendChunks(joined []byte, chunks ...*newChunk) (last chunkPl
 		j.seal(s)
 		j.measureJournalRoom()
 	}
-	return last, err
+	return err
 }
 
 // activeSegment returns the segment that takes chunks, starting one if need be.

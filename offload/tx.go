@@ -46,8 +46,9 @@ type Tx struct {
 	overlay *catalogue.Overlay
 	size    int
 	// stored is the change in the size of the live blobs.
-	stored int64
-	err    error
+	stored  int64
+	adopted []*pendingBlob
+	err     error
 }
 
 // Set stores a value, which must not be empty. It keeps both slices.
@@ -90,7 +91,7 @@ func (tx *Tx) Adopt(blob *Blob) {
 	})
 	tx.add(catalogue.Change{Key: blobKey(notePrefix, b.id), Value: catalogue.Marshal(note)})
 	tx.Set(blobKey(referencePrefix, b.id), catalogue.Marshal(references{Count: 1, Size: b.size}))
-	tx.stored += b.size
+	tx.stored, tx.adopted = tx.stored+b.size, append(tx.adopted, b)
 }
 
 // Ref adds a reference to a live blob.

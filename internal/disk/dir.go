@@ -53,7 +53,7 @@ func (d osDir) openDir(name string) (*os.File, error) {
 }
 
 func (d osDir) Create(name string) (File, error) {
-	f, err := d.open(name, os.O_RDWR|os.O_CREATE|os.O_EXCL|os.O_APPEND)
+	f, err := d.open(name, os.O_RDWR|os.O_CREATE|os.O_EXCL)
 	if err != nil {
 		return nil, err
 	}

@@ -27,7 +27,7 @@ type Body struct {
 	Checksum func() Checksum
 }
 
-// content is a body that is synced and checked, but not yet visible.
+// content is a body that is written and checked, but not yet visible.
 type content struct {
 	blob     *offload.Blob // nil if the body is empty
 	salt     []byte        // nil unless the blob is encrypted
