@@ -164,7 +164,8 @@ const (
 	indexLost
 )
 
-// restart returns the milliseconds from the start of a new server until it has served the newest object.
+// restart returns the milliseconds from the start of a new server until it answers a HEAD of
+// the newest object. A GET would add a simulated spin-up.
 func (p *population) restart(ctx context.Context, how ending) (float64, error) {
 	if _, err := p.peakRSS(); err != nil {
 		return 0, err
@@ -185,6 +186,6 @@ func (p *population) restart(ctx context.Context, how ending) (float64, error) {
 	if err := p.serve(); err != nil {
 		return 0, err
 	}
-	err := p.await(ctx, func(c *client) error { return c.get(p.data.object(p.end - 1)) })
+	err := p.await(ctx, func(c *client) error { return c.stat(p.data.object(p.end - 1)) })
 	return float64(time.Since(start).Milliseconds()), err
 }

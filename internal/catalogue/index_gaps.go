@@ -58,6 +58,16 @@ func (g *gaps) end(key []byte, version uint64) []byte {
 	return nil
 }
 
+// before returns where the last gap that ends by key starts, or nil.
+func (g *gaps) before(key []byte) []byte {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if i, _ := g.search(key); i > 0 {
+		return g.known[i-1].from
+	}
+	return nil
+}
+
 // learn takes a range that a reader found empty at version found.since.
 func (g *gaps) learn(found gap) {
 	g.mu.Lock()

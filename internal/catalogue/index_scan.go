@@ -100,25 +100,38 @@ func (c *cursor) live() (found *badger.Item) {
 }
 
 // survey walks the runs of keys that a record has deleted, while they are
-// short, so that no listing has to be the first to walk a million.
+// short, so that no listing has to be the first to walk a million. It keeps to
+// the kind of key that was deleted first: names go before the references to
+// their blobs, which nothing lists.
 func (x *Index) survey(version uint64, changes []Change) {
 	if len(changes) < leastGap {
 		return
 	}
 	var deleted [][]byte
 	for _, c := range changes {
-		if len(c.Value) == 0 && IsNamespace(c.Key) {
+		if len(c.Value) == 0 && IsNamespace(c.Key) && (deleted == nil || c.Key[0] == deleted[0][0]) {
 			deleted = append(deleted, c.Key)
 		}
+	}
+	if len(deleted) < leastGap {
+		return
 	}
 	slices.SortFunc(deleted, bytes.Compare)
 	txn := x.db.NewTransactionAt(version, false)
 	defer txn.Discard()
-	for len(deleted) >= leastGap {
-		c := indexReader{txn, &x.gaps}.newCursor(deleted[0][:1])
-		c.it.Seek(deleted[0])
+	c := indexReader{txn, &x.gaps}.newCursor(deleted[0][:1])
+	defer c.it.Close()
+	walk := func(from []byte) {
+		c.key = c.key[:0]
+		c.it.Seek(from)
 		c.live()
-		c.it.Close()
+	}
+	// The gap before may reach up to these keys, and then the two become one.
+	if from := x.gaps.before(deleted[0]); bytes.HasPrefix(from, deleted[0][:1]) {
+		walk(from)
+	}
+	for len(deleted) >= leastGap {
+		walk(deleted[0])
 		passed, _ := slices.BinarySearchFunc(deleted, c.key, bytes.Compare)
 		deleted = deleted[max(passed, leastGap):]
 	}

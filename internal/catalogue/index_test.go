@@ -124,7 +124,7 @@ func TestDeletedRangesAreLeaptOver(t *testing.T) {
 	for first := 0; first < keys; first += page {
 		commit(t, x, span(first, first+page, ""))
 	}
-	if n := walked(x, 0, keys); n > keys/page*stepsPerSeek {
+	if n := walked(x, 0, keys); n > stepsPerSeek {
 		t.Errorf("the first scan would walk %d deleted keys", n)
 	}
 	x.gaps.known = nil // As after a restart.
