@@ -38,7 +38,9 @@ func (s *session) open(st *stripe) *stripeReader {
 
 func (r *stripeReader) close() {
 	for _, sh := range slices.Sorted(maps.Keys(r.files)) {
-		r.uncacheForScrub(r.files[sh].file)
+		if r.writing { // A change reads a file once, and leaves the page cache to clients.
+			disk.Uncache(r.files[sh].file)
+		}
 		_ = r.files[sh].file.Close()
 	}
 }
@@ -154,7 +156,7 @@ func (s *session) openFile(m *member, name string) (disk.File, error) {
 	return file, err
 }
 
-// uncacheForScrub makes a scrub see what the disk has, and leave the page cache to others.
+// uncacheForScrub makes a scrub see what the disk has.
 func (s *session) uncacheForScrub(file disk.File) {
 	if s.why.Cause == spindown.CauseScrub {
 		disk.Uncache(file)

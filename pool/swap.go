@@ -168,6 +168,9 @@ func (s *session) writeOutputs(w *swap, outputs []*output) error {
 		if err := out.file.Sync(); err != nil {
 			return err
 		}
+		if out.blocks != nil { // No client reads parity while the disks are well.
+			disk.Uncache(out.file)
+		}
 		return out.dir.SyncDir(out.member.dir())
 	})
 	for i, err := range errs {
