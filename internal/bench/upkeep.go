@@ -40,7 +40,9 @@ func upkeep(ctx context.Context, o options) error {
 	all := results{}
 	for round := range o.rounds {
 		for _, c := range companies() {
-			if o.columns != defaultColumns && !slices.Contains(strings.Split(o.columns, ","), c.name) {
+			// A job that gives way to clients is slow, so those runs have one round.
+			chosen := o.columns == defaultColumns || slices.Contains(strings.Split(o.columns, ","), c.name)
+			if !chosen || round > 0 && c.clients > 0 {
 				continue
 			}
 			fmt.Fprintf(os.Stderr, "upkeep, round %d of %d: %s\n", round+1, o.rounds, c.name)
