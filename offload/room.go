@@ -14,7 +14,7 @@ const (
 	// rather than fails, on a full disk.
 	indexReserve = 24 << 20
 	// maxLogBacklog is when the log asks for a reclaim. It bounds the ledger's memory and the time of a replay.
-	maxLogBacklog = 32 << 20
+	maxLogBacklog = 16 << 20
 	// maxLogSize is when even deletes are refused, since reclaim has long been failing.
 	maxLogSize = 1 << 30
 )

@@ -19,7 +19,7 @@ const (
 	// The tables' pages are given back once the process holds more than
 	// residentLimit, unless its mapped files are less than leastMapped of that.
 	residentLimit = 384 << 20
-	leastMapped   = 96 << 20
+	leastMapped   = 64 << 20
 	// Between two looks, faults can map some tens of MiB.
 	mappedInterval = 10 * time.Millisecond
 	// smallInterval is for an index too small to reach leastMapped so soon.
