@@ -92,8 +92,8 @@ func parseExtent(c *cursor) (e extent) {
 	return e
 }
 
-func (m *metadataRecord) parse(c *cursor) {
-	headers := [...]*[]byte{1: &m.ContentType, &m.ContentEncoding, &m.ContentDisposition, &m.ContentLanguage, &m.CacheControl, &m.Expires}
+func (r *metadataRecord) parse(c *cursor) {
+	headers := [...]*[]byte{1: &r.ContentType, &r.ContentEncoding, &r.ContentDisposition, &r.ContentLanguage, &r.CacheControl, &r.Expires}
 	c.fields(func(field uint64) {
 		switch {
 		case 1 <= field && field <= 6:
@@ -101,7 +101,7 @@ func (m *metadataRecord) parse(c *cursor) {
 		case field == 7:
 			c.items(func() {
 				c.require(c.head(cborArray) == 2)
-				m.User = append(m.User, [2][]byte{c.bytes(), c.bytes()})
+				r.User = append(r.User, [2][]byte{c.bytes(), c.bytes()})
 			})
 		default:
 			c.fail()
