@@ -1,10 +1,13 @@
 package offload
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"torpor/pool"
 )
@@ -49,55 +52,79 @@ func (j *Journal) WriteBlob(ctx context.Context, family pool.Family, owner pool.
 	return blob, nil
 }
 
+// maxWritesBehind bounds the chunks that are stored while their writers read on, and so the buffers that those take.
+const maxWritesBehind = 8
+
+// blobWriter stores a blob's chunks, one at a time and in order.
+type blobWriter struct {
+	journal *Journal
+	blob    *pendingBlob
+	// promised is the space on the cold disks that it was admitted for, and has not used.
+	promised int64
+	// behind is storing the last chunk, while the next is received and hashed.
+	behind errgroup.Group
+}
+
 func (j *Journal) writeChunks(ctx context.Context, b *pendingBlob, body io.Reader) error {
-	var promised int64
-	defer j.locked(func() { j.promised -= promised })
-	admit := func(size int64) error {
-		if size <= promised {
-			return nil
-		}
-		err := j.admitBytes(ctx, size-promised)
-		if err == nil {
-			promised = size
-		}
-		return err
-	}
-	if err := admit(b.expected); err != nil {
+	w := &blobWriter{journal: j, blob: b}
+	defer j.locked(func() { j.promised -= w.promised })
+	if err := w.admit(ctx, b.expected); err != nil {
 		return err
 	}
 	buf := getChunkBuffer()
-	defer putChunkBuffer(buf)
+	defer func() { putChunkBuffer(buf) }()
 	for start := int64(0); ; start += pool.ChunkSize {
 		n, err := fill(buf[chunkHeaderSize:], body)
 		if err != nil {
-			return fmt.Errorf("reading the body: %w", err)
+			err = fmt.Errorf("reading the body: %w", err)
 		}
-		if n == 0 {
-			return nil
-		}
-		stored := buf[:chunkHeaderSize+n]
-		sealChunk(stored, j.id, b.id, start)
-		if err = admit(n); err == nil {
-			err = j.takeRoom(ctx, int64(len(stored)))
-		}
-		if err == nil {
-			err = j.appendChunk(&newChunk{blob: b, stored: stored})
-		}
-		if err != nil {
+		if err = cmp.Or(w.behind.Wait(), err); err != nil || n == 0 {
 			return err
 		}
-		j.locked(func() { j.promised, promised = j.promised-n, promised-n })
-		if n < pool.ChunkSize {
-			return nil
+		if n == pool.ChunkSize && !j.cfg.Serial && j.writesBehind.TryAcquire(1) {
+			full := buf
+			w.behind.Go(func() error {
+				defer j.writesBehind.Release(1)
+				defer putChunkBuffer(full)
+				return w.store(ctx, full[:], start)
+			})
+			buf = getChunkBuffer()
+		} else if err := w.store(ctx, buf[:chunkHeaderSize+n], start); err != nil || n < pool.ChunkSize {
+			return err
 		}
 	}
 }
 
-func (j *Journal) appendChunk(c *newChunk) error {
-	if len(c.stored) <= maxSmallChunk {
-		return j.appendSmall(c)
+func (w *blobWriter) admit(ctx context.Context, size int64) error {
+	if size <= w.promised {
+		return nil
 	}
-	return j.appendChunks(c.stored, c)
+	err := w.journal.admitBytes(ctx, size-w.promised)
+	if err == nil {
+		w.promised = size
+	}
+	return err
+}
+
+// store appends a chunk, whose header it fills in.
+func (w *blobWriter) store(ctx context.Context, stored []byte, start int64) error {
+	j, n := w.journal, int64(len(stored)-chunkHeaderSize)
+	sealChunk(stored, j.id, w.blob.id, start)
+	if err := w.admit(ctx, n); err != nil {
+		return err
+	}
+	err := j.takeRoom(ctx, int64(len(stored)))
+	switch c := (&newChunk{blob: w.blob, stored: stored}); {
+	case err != nil:
+	case n <= maxSmallChunk:
+		err = j.appendSmall(c)
+	default:
+		err = j.appendChunks(stored, c)
+	}
+	if err == nil {
+		j.locked(func() { j.promised, w.promised = j.promised-n, w.promised-n })
+	}
+	return err
 }
 
 // fill reads until buf is full or the body ends. Unlike io.ReadFull it drops no

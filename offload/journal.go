@@ -87,6 +87,8 @@ type Journal struct {
 	// open has the data segments that are being read. It is nil in a simulation, which a timer would upset.
 	open *disk.OpenFiles
 
+	writesBehind *semaphore.Weighted
+
 	// Each of these is held for a whole job.
 	scrubbing, compacting, reclaiming *semaphore.Weighted
 	// admitting is held while a hot disk is taken in.
@@ -140,7 +142,7 @@ func Open(ctx context.Context, cfg Config) (*Journal, error) {
 		return nil, errors.New("the cache's size must not be negative")
 	}
 	j := &Journal{
-		cfg: cfg, ledger: newLedger(),
+		cfg: cfg, ledger: newLedger(), writesBehind: semaphore.NewWeighted(maxWritesBehind),
 		scrubbing: semaphore.NewWeighted(1), compacting: semaphore.NewWeighted(1), reclaiming: semaphore.NewWeighted(1),
 		attention: make(chan struct{}, 1), squeezeWanted: make(chan struct{}, 1), tidyWanted: make(chan struct{}, 1),
 	}

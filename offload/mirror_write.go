@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"torpor/internal/disk"
+	"torpor/pool"
 )
 
 // each does something on every copy at once. When it returns nil, that is done
@@ -174,9 +175,9 @@ func (m *mirror) create(name string) (*mirrorFile, error) {
 	return f, nil
 }
 
-// write goes to the page cache, which is too quick to be worth a goroutine.
+// write goes to the page cache, which for a few bytes is too quick to be worth a goroutine.
 func (f *mirrorFile) write(p []byte) error {
-	return f.mirror.run(true, func(h *hotDisk) error {
+	return f.mirror.run(f.mirror.serial || len(p) < pool.ChunkSize, func(h *hotDisk) error {
 		_, err := f.files[h].Write(p)
 		return err
 	})
@@ -184,6 +185,13 @@ func (f *mirrorFile) write(p []byte) error {
 
 func (f *mirrorFile) sync() error {
 	return f.mirror.each(func(h *hotDisk) error { return f.files[h].Sync() })
+}
+
+// uncacheSpares leaves the page cache to the copy that reads go to.
+func (f *mirrorFile) uncacheSpares() {
+	for _, h := range f.mirror.current()[1:] {
+		disk.Uncache(f.files[h])
+	}
 }
 
 func (f *mirrorFile) close() {

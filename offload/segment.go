@@ -154,6 +154,7 @@ func (j *Journal) seal(s *segment) {
 	s.syncing.Lock()
 	j.syncHeld(s)
 	if s.file != nil {
+		s.file.uncacheSpares()
 		s.file.close()
 		s.file = nil
 	}
