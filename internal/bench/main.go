@@ -16,16 +16,17 @@ import (
 )
 
 type options struct {
-	torpor, dir     string
-	rounds, objects int
-	time, watch     time.Duration
-	only, columns   string
+	torpor, dir, hot string
+	rounds, objects  int
+	time, watch      time.Duration
+	only, columns    string
 }
 
 func main() {
 	var o options
 	flag.StringVar(&o.torpor, "torpor", "./torpor", "the binary to measure")
 	flag.StringVar(&o.dir, "dir", os.TempDir(), "a directory on the disk to use")
+	flag.StringVar(&o.hot, "hot", "", "a directory on another disk, for the hot disks of upkeep's runs with clients")
 	flag.IntVar(&o.rounds, "rounds", 3, "the rounds of which the median is taken")
 	flag.IntVar(&o.objects, "objects", 2_000_000, "the objects in the large pool; the small one has a tenth")
 	flag.DurationVar(&o.time, "time", 3*time.Second, "how long each measurement lasts at least")

@@ -40,7 +40,7 @@ func newBox(ctx context.Context, program, dir, hot string) (*box, error) {
 		return nil, err
 	}
 	for _, name := range []string{"hot1", "hot2", "data1", "data2", "data3", "data4", "parity1", "parity2"} {
-		if err := os.Mkdir(filepath.Join(dir, name), 0o700); err != nil {
+		if err := os.MkdirAll(filepath.Join(dir, name), 0o700); err != nil {
 			return nil, err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -47,7 +48,11 @@ func upkeep(ctx context.Context, o options) error {
 			}
 			fmt.Fprintf(os.Stderr, "upkeep, round %d of %d: %s\n", round+1, o.rounds, c.name)
 			run := upkeepRun{company: c, got: figures{}, data: newDataset("bulk", upkeepObjectSize)}
-			if err := o.inScratch(func(dir string) error { return run.measure(ctx, o.torpor, dir) }); err != nil {
+			measure := func(dir string) error { return run.measure(ctx, o.torpor, dir) }
+			if o.hot != "" && c.clients > 0 {
+				measure = withHotDisksIn(o.hot, measure)
+			}
+			if err := o.inScratch(measure); err != nil {
 				return err
 			}
 			all[c.name] = append(all[c.name], run.got)
@@ -55,6 +60,21 @@ func upkeep(ctx context.Context, o options) error {
 	}
 	printUpkeep(os.Stdout, all)
 	return nil
+}
+
+// withHotDisksIn gives a box's hot disks a device of their own, as they have in a real one.
+func withHotDisksIn(hot string, use func(dir string) error) func(dir string) error {
+	return func(dir string) error {
+		return options{dir: hot}.inScratch(func(elsewhere string) error {
+			for _, name := range []string{"hot1", "hot2"} {
+				target := filepath.Join(elsewhere, name)
+				if err := errors.Join(os.Mkdir(target, 0o700), os.Symlink(target, filepath.Join(dir, name))); err != nil {
+					return err
+				}
+			}
+			return use(dir)
+		})
+	}
 }
 
 // upkeepRun takes one pool through all the jobs.
