@@ -2,6 +2,7 @@ package disk_test
 
 import (
 	"bytes"
+	"sync"
 	"testing"
 	"time"
 
@@ -33,5 +34,41 @@ func TestPreallocate(t *testing.T) {
 		if closed, _ := disk.ReadFile(p, "a", 8<<20); !bytes.Equal(closed, want) {
 			t.Errorf("syncs of %d bytes: %d written, and the closed file has %d", c.size, len(want), len(closed))
 		}
+	}
+}
+
+// interrupted calls meanwhile between a reader's look at a file's size and its read.
+type interrupted struct {
+	disk.FS
+	meanwhile func()
+}
+
+type interruptedFile struct {
+	disk.File
+	meanwhile func()
+}
+
+func (d interrupted) Open(name string) (disk.File, error) {
+	f, err := d.FS.Open(name)
+	return interruptedFile{f, d.meanwhile}, err
+}
+
+func (f interruptedFile) ReadAt(p []byte, off int64) (int, error) {
+	f.meanwhile()
+	return f.File.ReadAt(p, off)
+}
+
+func TestPreallocatedFileIsReadWhileItIsClosed(t *testing.T) {
+	p := probe{t, disk.Dir(t.TempDir())}
+	f, err := p.Create("a")
+	p.ok(err)
+	f = disk.Preallocate(f)
+	for range 12 {
+		p.ok(errorOf(f.Write([]byte("x"))))
+		p.ok(f.Sync())
+	}
+	got, err := disk.ReadFile(interrupted{p, sync.OnceFunc(func() { p.ok(f.Close()) })}, "a", 8<<20)
+	if err != nil || string(got) != "xxxxxxxxxxxx" {
+		t.Errorf("read %d bytes: %v", len(got), err)
 	}
 }

@@ -82,7 +82,13 @@ func ReadFile(d FS, name string, limit int64) ([]byte, error) {
 		return nil, fmt.Errorf("%s is %d bytes long, more than %d: %w", name, size, limit, ErrDamaged)
 	}
 	content := make([]byte, size)
-	return content, ReadFull(f, content, 0)
+	if err = ReadFull(f, content, 0); errors.Is(err, ErrDamaged) {
+		// A preallocated file drops its zeros when its writer closes it.
+		if now, sizeErr := f.Size(); sizeErr == nil && now < size {
+			return content[:now], ReadFull(f, content[:now], 0)
+		}
+	}
+	return content, err
 }
 
 // ReadFull fills p from off. A file that ends first is damaged.
