@@ -39,15 +39,19 @@ func (j *Journal) WriteBlob(ctx context.Context, family pool.Family, owner pool.
 	b := &pendingBlob{id: family.NewBlob(), owner: owner, expected: max(size, 0), time: time.Now().UnixNano()}
 	j.locked(func() { j.blobs[b.id], j.holds[b.id] = b, 1 })
 	blob := &Blob{j, b}
-	err := j.writeChunks(ctx, b, body)
-	j.locked(func() { b.expected = b.size })
-	// A small blob is left to share its commit's sync. A large one would keep that waiting.
-	if err == nil && blob.Size() > maxSmallChunk {
-		err = j.syncBlob(b)
-	}
-	if err != nil {
+	if err := j.writeChunks(ctx, b, body); err != nil {
+		// It keeps the size that was expected, so that no pack's trailer takes the stump for the whole.
 		blob.Close()
 		return nil, err
+	}
+	var ends []chunkPlace
+	j.locked(func() { b.expected, ends = b.size, b.segmentEnds() })
+	// A small blob is left to share its commit's sync. A large one would keep that waiting.
+	if blob.Size() > maxSmallChunk {
+		if err := j.syncChunks(ends); err != nil {
+			blob.Close()
+			return nil, err
+		}
 	}
 	return blob, nil
 }
@@ -144,17 +148,19 @@ func fill(buf []byte, body io.Reader) (int64, error) {
 	return int64(filled), nil
 }
 
-// syncBlob makes durable the chunks that are still in the journal. The others are on the cold disks.
-func (j *Journal) syncBlob(b *pendingBlob) error {
-	var last []chunkPlace
-	j.locked(func() {
-		for i, place := range b.chunks {
-			if place.segment != nil && (i == len(b.chunks)-1 || b.chunks[i+1].segment != place.segment) {
-				last = append(last, place)
-			}
+// segmentEnds returns a blob's last chunk in each segment that still has any. It is called with mu held.
+func (b *pendingBlob) segmentEnds() (ends []chunkPlace) {
+	for i, place := range b.chunks {
+		if place.segment != nil && (i == len(b.chunks)-1 || b.chunks[i+1].segment != place.segment) {
+			ends = append(ends, place)
 		}
-	})
-	for _, place := range last {
+	}
+	return ends
+}
+
+// syncChunks makes chunks durable, with all before them in their segments.
+func (j *Journal) syncChunks(places []chunkPlace) error {
+	for _, place := range places {
 		if err := j.syncSegment(place.segment, place.offset); err != nil {
 			return err
 		}

@@ -36,19 +36,12 @@ func (j *Journal) commit(group []*request) int {
 		defer j.committing.Unlock()
 		j.checkIndexRoom()
 		var changes []catalogue.Change
-		var adopted []*pendingBlob
 		err := j.view(func(base catalogue.Reader) error {
-			group, changes, adopted = j.runGroup(base, group)
+			group, changes = j.runGroup(base, group)
 			return nil
 		})
 		if err != nil || len(changes) == 0 {
 			return err
-		}
-		// A record must not reach a disk before the chunks that it names.
-		for _, b := range adopted {
-			if err := j.syncBlob(b); err != nil {
-				return err
-			}
 		}
 		return j.commitChanges(changes)
 	})
@@ -59,7 +52,7 @@ func (j *Journal) commit(group []*request) int {
 	return len(group)
 }
 
-func (j *Journal) runGroup(base catalogue.Reader, group []*request) (ran []*request, changes []catalogue.Change, adopted []*pendingBlob) {
+func (j *Journal) runGroup(base catalogue.Reader, group []*request) (ran []*request, changes []catalogue.Change) {
 	overlay := catalogue.NewOverlay(base)
 	var size int
 	var stored int64
@@ -70,17 +63,21 @@ func (j *Journal) runGroup(base catalogue.Reader, group []*request) (ran []*requ
 		}
 		tx := &Tx{Reader: overlay, journal: j, overlay: overlay}
 		mark := overlay.Len()
-		if r.err = tx.run(r.change); r.err != nil {
+		if r.err = tx.run(r.change); r.err == nil {
+			// A record must not reach a disk before the chunks that it names. The first sync serves the whole group.
+			r.err = j.syncChunks(tx.named)
+		}
+		if r.err != nil {
 			overlay.Undo(mark)
 			continue
 		}
-		size, stored, adopted = size+tx.size, stored+tx.stored, append(adopted, tx.adopted...)
+		size, stored = size+tx.size, stored+tx.stored
 	}
 	if stored != 0 {
 		j.locked(func() { stored += j.stored })
 		overlay.Add(catalogue.Change{Key: []byte(storedKey), Value: catalogue.Marshal(stored)})
 	}
-	return group, overlay.Changes(), adopted
+	return group, overlay.Changes()
 }
 
 // run keeps a panic from leaving the queue without a leader.

@@ -20,6 +20,9 @@ func (j *Journal) handOver(batch []chunk, pins map[cache.Key]cache.Chunk) {
 		for n < len(rest) && rest[n].segment == rest[0].segment {
 			n++
 		}
+		// A commit may be about to name one of these, and nobody syncs a segment that has nothing pending.
+		// If this fails, so does that commit.
+		_ = j.syncSegment(rest[0].segment, rest[n-1].offset)
 		if j.cache.Cache != nil {
 			j.keepFresh(rest[0].segment, rest[:n], pins)
 		}

@@ -46,9 +46,10 @@ type Tx struct {
 	overlay *catalogue.Overlay
 	size    int
 	// stored is the change in the size of the live blobs.
-	stored  int64
-	adopted []*pendingBlob
-	err     error
+	stored int64
+	// named has the chunks that must be durable before its record is.
+	named []chunkPlace
+	err   error
 }
 
 // Set stores a value, which must not be empty. It keeps both slices.
@@ -85,13 +86,14 @@ func (tx *Tx) Adopt(blob *Blob) {
 				note.Chunks[i] = [2]uint64{place.segment.number, uint64(place.offset)}
 			}
 		}
+		tx.named = append(tx.named, b.segmentEnds()...)
 		if b.lost {
 			tx.err = fmt.Errorf("%w: the hot disks did not keep the body intact", ErrUnavailable)
 		}
 	})
 	tx.add(catalogue.Change{Key: blobKey(notePrefix, b.id), Value: catalogue.Marshal(note)})
 	tx.Set(blobKey(referencePrefix, b.id), catalogue.Marshal(references{Count: 1, Size: b.size}))
-	tx.stored, tx.adopted = tx.stored+b.size, append(tx.adopted, b)
+	tx.stored += b.size
 }
 
 // Ref adds a reference to a live blob.
