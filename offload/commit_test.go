@@ -87,7 +87,9 @@ func startForCut(t *testing.T) (*testpool.Box, *offload.Journal) {
 }
 
 func flushWith(t *testing.T, j *offload.Journal, meanwhile func()) {
-	j.SetNamespace(afterCut{run: sync.OnceFunc(meanwhile)})
+	run := func() {} // SetNamespace asks for the pins too.
+	j.SetNamespace(afterCut{run: func() { run() }})
+	run = sync.OnceFunc(meanwhile)
 	must(t, j.Flush(t.Context()))
 }
 
