@@ -90,6 +90,10 @@ linters:
           files: ["**/internal/audit/**", "!$test"]
           allow: [torpor/internal/admin, torpor/internal/disk]
           deny: *upwards
+        remote:
+          list-mode: lax
+          files: ["**/internal/remote/**", "!$test"]
+          deny: *upwards
         crypt:
           list-mode: lax
           files: ["**/internal/crypt/**", "!$test"]
