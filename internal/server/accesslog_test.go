@@ -28,3 +28,10 @@ func TestTheAccessLogRotatesAndStaysPrivate(t *testing.T) {
 		t.Errorf("got %v, want the log and one older file", files)
 	}
 }
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

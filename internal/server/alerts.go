@@ -21,13 +21,13 @@ func newAlerts(p *parts) alerts {
 		Box: cmp.Or(host, "an unnamed box"), Logger: p.log,
 		Status: func(ctx context.Context) (admin.Status, error) { return p.api.Status(ctx) },
 		Save: func(content []byte) error {
-			if len(p.hot.put(alertsFile, content)) == 0 {
+			if len(p.hot.Put(alertsFile, content)) == 0 {
 				return errors.New("no hot disk takes the file: are they full, or missing?")
 			}
 			return nil
 		},
 	})
-	for path, content := range p.hot.stored(alertsFile, alert.MaxFile) {
+	for path, content := range p.hot.Stored(alertsFile, alert.MaxFile) {
 		if err := watcher.Load(content); err != nil {
 			p.log.Warn("a copy of the alerts and their channels is ignored", "disk", path, "reason", err)
 		}

@@ -13,6 +13,7 @@ import (
 	"torpor/internal/disk"
 	"torpor/internal/drive"
 	"torpor/internal/health"
+	"torpor/internal/server/hotfiles"
 	"torpor/pool"
 )
 
@@ -31,9 +32,9 @@ type driveHealth struct {
 	open func(device string) (drive.Device, error)
 }
 
-func newDriveHealth(driver string, hot *hotFiles, log *slog.Logger) *driveHealth {
+func newDriveHealth(driver string, hot *hotfiles.Set, log *slog.Logger) *driveHealth {
 	h := &driveHealth{Monitor: health.NewMonitor(log), driver: driver, find: disk.OwnDevice, open: drive.Open}
-	for path, content := range hot.stored(healthFile, health.MaxFile) {
+	for path, content := range hot.Stored(healthFile, health.MaxFile) {
 		if err := h.Load(content); err != nil {
 			log.Warn("a copy of the health history is ignored, and will be written anew", "disk", path, "reason", err)
 		}
@@ -61,8 +62,8 @@ func (h *driveHealth) Report(path string) health.Report {
 	return report
 }
 
-func (h *driveHealth) keep(hot *hotFiles) func(context.Context) {
-	return func(ctx context.Context) { h.Run(ctx, func(content []byte) { hot.put(healthFile, content) }) }
+func (h *driveHealth) keep(hot *hotfiles.Set) func(context.Context) {
+	return func(ctx context.Context) { h.Run(ctx, func(content []byte) { hot.Put(healthFile, content) }) }
 }
 
 func (h *driveHealth) watchHot(ctx context.Context, disks func() []pool.DiskStatus) {

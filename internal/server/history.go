@@ -16,7 +16,7 @@ type historian struct {
 
 func newHistory(p *parts) *historian {
 	h := &historian{history.New(history.SystemClock()), p}
-	for path, content := range p.hot.stored(historyFile, history.MaxFile) {
+	for path, content := range p.hot.Stored(historyFile, history.MaxFile) {
 		if err := h.Load(content); err != nil {
 			p.log.Warn("a copy of the console's history is ignored, and will be written anew", "disk", path, "reason", err)
 		}
@@ -26,7 +26,7 @@ func newHistory(p *parts) *historian {
 }
 
 func (h *historian) run(ctx context.Context) {
-	h.Run(ctx, h.sample, func(content []byte) { h.parts.hot.put(historyFile, content) }, h.parts.log)
+	h.Run(ctx, h.sample, func(content []byte) { h.parts.hot.Put(historyFile, content) }, h.parts.log)
 }
 
 func (h *historian) sample() history.Sample {

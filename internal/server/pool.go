@@ -116,19 +116,6 @@ func assemble(cfg *config.Config, wakeLog disk.FS, examine func(context.Context,
 	}, nil
 }
 
-// openDisk returns a directory on which an operation fails if it hangs.
-func openDisk(cfg *config.Config, path string) disk.FS {
-	return disk.WithTimeout(disk.Dir(path), cfg.Power.IOTimeout)
-}
-
-func openDisks(cfg *config.Config, paths []string) []disk.FS {
-	var disks []disk.FS
-	for _, path := range paths {
-		disks = append(disks, openDisk(cfg, path))
-	}
-	return disks
-}
-
 func checkDirectories(paths []string) error {
 	var errs []error
 	seen := make([]fs.FileInfo, len(paths))

@@ -9,16 +9,24 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net"
 	"path/filepath"
 	"slices"
 	"sync"
+	"time"
 
 	"torpor/internal/config"
+	"torpor/internal/server/certificate"
+	"torpor/internal/server/masterkey"
+	"torpor/internal/server/port"
 	"torpor/internal/store"
 	"torpor/offload"
 	"torpor/pool"
 	"torpor/s3api"
 )
+
+// drainTime leaves room to close within the 90 s that systemd allows by default.
+const drainTime = time.Minute
 
 // Options are what a server takes from its process.
 type Options struct {
@@ -48,7 +56,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 
 	hot := newHotFiles(cfg, log)
 	drives := newDriveHealth(cfg.Power.Driver, hot, log)
-	journalConfig, err := assemble(cfg, newWakeStore(hot), drives.Examine, log)
+	journalConfig, err := assemble(cfg, hot.WakeStore(), drives.Examine, log)
 	if err != nil {
 		return err
 	}
@@ -73,16 +81,16 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 	defer consolePort.Close()
 
-	hot.follow(journal)
-	certs, err := newCertificates(cfg, hot, log)
+	hot.Follow(journal)
+	certs, err := certificate.New(cfg, hot, log)
 	if err != nil {
 		return err
 	}
 	var authorityFile string
 	if certs != nil {
-		authorityFile = certs.authorityFile
-		s3Port.tls, consolePort.tls = certs.config(), certs.config()
-		defer start(certs.run)()
+		authorityFile = certs.AuthorityFile
+		s3Port.TLS, consolePort.TLS = certs.Config(), certs.Config()
+		defer start(certs.Run)()
 	}
 	var accessLog io.WriteCloser
 	if cfg.S3.AccessLog != "" {
@@ -93,26 +101,26 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 	// A new key is shown only once, so it is made only when little can still fail.
 	if !key.isSet() {
-		if key, err = keyFromFile(cfg, hot.inService(), log); err != nil {
+		if key, err = keyFromFile(cfg, hot.InService(), log); err != nil {
 			return err
 		}
 		if slices.Contains(cfg.Hot.Disks, filepath.Dir(key.file)) {
-			hot.put(keyFile, key.content())
+			hot.Put(keyFile, key.content())
 		}
 	}
 
 	objects := store.New(journal)
 	objects.Logger = log
-	master := newMasterKey(objects, hot)
-	if err := master.find(); err != nil {
+	master := masterkey.New(objects, hot, log)
+	if err := master.Find(); err != nil {
 		log.Error("SSE-S3 is unavailable for now", "reason", err)
 	}
-	warnings := func() []string { return append(master.freshWarnings(), certs.warnings()...) }
+	warnings := func() []string { return append(master.Warnings(), certs.Warnings()...) }
 
 	token := rand.Text()
 	jobs := newJobs(log)
 	p := &parts{
-		cfg: cfg, log: log, hot: hot, gate: gate, limit: limit, journal: journal, store: objects, root: key, master: master, s3URL: s3Port.url(),
+		cfg: cfg, log: log, hot: hot, gate: gate, limit: limit, journal: journal, store: objects, root: key, master: master, s3URL: s3Port.URL(),
 		upkeep: &upkeep{outcomes: outcomes, cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, drives: drives, log: log},
 	}
 	console, tasks := p.console(token, warnings)
@@ -134,24 +142,24 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	if cfg.Power.Schedule.Size {
 		defer start(func(ctx context.Context) { followCurve(ctx, journal, gate) })()
 	}
-	defer start(hot.run)()
-	defer start(master.run)()
+	defer start(hot.Run)()
+	defer start(master.Run)()
 	defer start(objects.Run)()
 	for _, task := range tasks {
 		defer start(task)()
 	}
 	defer jobs.stop()
 	failed := make(chan error, 2)
-	defer consolePort.serve(console, 0, failed, log)()
-	defer publishContact(hot, consolePort.address(), token, certs)()
+	defer consolePort.Serve(console, 0, failed, log)()
+	defer publishContact(hot, consolePort.Address(), token, certs)()
 	if pending, ok := s3.(io.Closer); ok { // The access log's last lines.
 		defer pending.Close()
 	}
-	defer s3Port.serve(gatherWrites(s3), drainTime, failed, log)()
+	defer s3Port.Serve(port.GatherWrites(s3), drainTime, failed, log)()
 
 	status := journal.Status()
 	status.Warnings = slices.Concat(status.Warnings, warnings())
-	greet(opts.Out, cfg, status, s3Port.url(), consolePort.url(), key, authorityFile)
+	greet(opts.Out, cfg, status, s3Port.URL(), consolePort.URL(), key, authorityFile)
 	select {
 	case <-ctx.Done():
 		log.Info("stopping: requests in progress may finish first", "limit", drainTime)
@@ -184,4 +192,12 @@ func explainOpen(cfg *config.Config, err error) error {
 		return nil
 	}
 	return err
+}
+
+func listen(cfg *config.Config, key, address string) (port.Port, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return port.Port{}, fmt.Errorf("%w: stop the program that has the port, or change %q in %s", err, key, cfg.Path)
+	}
+	return port.Port{Listener: listener}, nil
 }

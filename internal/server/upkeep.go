@@ -7,6 +7,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
+	"torpor/internal/server/hotfiles"
 	"torpor/internal/store"
 	"torpor/offload"
 	"torpor/pool"
@@ -20,7 +21,7 @@ type upkeep struct {
 	cfg     *config.Config
 	journal *offload.Journal
 	gate    *spindown.Gate
-	hot     *hotFiles
+	hot     *hotfiles.Set
 	jobs    *jobs
 	drives  *driveHealth
 	log     *slog.Logger

@@ -1,4 +1,6 @@
-package server
+// Package port serves HTTP or HTTPS on one address. It bounds what a client can
+// take before any handler runs, and refuses in words that an S3 client reads.
+package port
 
 import (
 	"context"
@@ -10,8 +12,6 @@ import (
 	"strconv"
 	"sync"
 	"time"
-
-	"torpor/internal/config"
 )
 
 // No limit covers a body or a whole request: an upload may take hours, and a
@@ -19,46 +19,37 @@ import (
 const (
 	headerTimeout = 30 * time.Second
 	idleTimeout   = 2 * time.Minute
-	// drainTime leaves room to close within the 90 s that systemd allows by default.
-	drainTime = time.Minute
 )
 
-// A port is bound before anything is served on it, so that its address is known.
-type port struct {
+// A Port is bound before anything is served on it, so that its address is known.
+type Port struct {
 	net.Listener
-	// tls is nil for plain HTTP.
-	tls *tls.Config
+	// TLS is nil for plain HTTP.
+	TLS *tls.Config
 }
 
-func listen(cfg *config.Config, key, address string) (port, error) {
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return port{}, fmt.Errorf("%w: stop the program that has the port, or change %q in %s", err, key, cfg.Path)
-	}
-	return port{Listener: listener}, nil
-}
-
-// address is where a client on this machine reaches the port.
-func (p port) address() string {
+// Address is where a client on this machine reaches the port.
+func (p Port) Address() string {
 	if bound, ok := p.Addr().(*net.TCPAddr); ok && bound.IP.IsUnspecified() {
 		return net.JoinHostPort("127.0.0.1", strconv.Itoa(bound.Port))
 	}
 	return p.Addr().String()
 }
 
-func (p port) url() string {
-	if p.tls != nil {
-		return "https://" + p.address()
+// URL is Address with its scheme.
+func (p Port) URL() string {
+	if p.TLS != nil {
+		return "https://" + p.Address()
 	}
-	return "http://" + p.address()
+	return "http://" + p.Address()
 }
 
 // connKey finds a request's *conn in its context.
 type connKey struct{}
 
-// serve answers requests until stop is called, which gives those in progress
+// Serve answers requests until stop is called, which gives those in progress
 // the time grace, cancels the rest, and returns when no handler runs.
-func (p port) serve(handler http.Handler, grace time.Duration, failed chan<- error, log *slog.Logger) (stop func()) {
+func (p Port) Serve(handler http.Handler, grace time.Duration, failed chan<- error, log *slog.Logger) (stop func()) {
 	requests, cancelRequests := context.WithCancel(context.Background())
 	// Server.Close does not wait for handlers, and the journal must not close under one.
 	var handlers sync.RWMutex

@@ -90,9 +90,3 @@ func (u *upkeep) survey(ctx context.Context, except []string, mayWake bool) []*s
 	})
 	return slices.DeleteFunc(sites, func(s *site) bool { return s.real == "" })
 }
-
-func onSystemDisk(dir disk.FS) bool {
-	root, rootErr := disk.Dir("/").Space()
-	space, err := dir.Space()
-	return rootErr == nil && err == nil && space.Device == root.Device
-}

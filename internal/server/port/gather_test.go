@@ -1,4 +1,4 @@
-package server
+package port
 
 import (
 	"bufio"
@@ -26,7 +26,7 @@ func (c *countedConn) Write(p []byte) (int, error) {
 
 func serveGathered(t *testing.T, handler http.HandlerFunc) (client net.Conn, server *countedConn) {
 	p := &pipes{incoming: make(chan net.Conn), closed: make(chan struct{})}
-	t.Cleanup(port{Listener: p}.serve(gatherWrites(handler), 0, make(chan error, 1), slog.New(slog.DiscardHandler)))
+	t.Cleanup(Port{Listener: p}.Serve(GatherWrites(handler), 0, make(chan error, 1), slog.New(slog.DiscardHandler)))
 	client, end := net.Pipe()
 	t.Cleanup(func() { client.Close() })
 	server = &countedConn{Conn: end}

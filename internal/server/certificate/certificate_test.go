@@ -1,21 +1,23 @@
-package server
+package certificate
 
 import (
 	"bytes"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
 	"log/slog"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"torpor/internal/config"
+	"torpor/internal/server/hotfiles"
 )
 
 func check(t *testing.T, err error) {
@@ -33,8 +35,8 @@ func pemPair(t *testing.T, name string, life time.Duration) (chain, key []byte) 
 	return certificatePEM(pair.Certificate[0]), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der})
 }
 
-func shown(t *testing.T, c *certificates) *x509.Certificate {
-	pair, err := c.config().GetCertificate(&tls.ClientHelloInfo{})
+func shown(t *testing.T, c *Source) *x509.Certificate {
+	pair, err := c.Config().GetCertificate(&tls.ClientHelloInfo{})
 	check(t, err)
 	return pair.Leaf
 }
@@ -53,9 +55,9 @@ func TestOnlyAGoodPairReplacesTheCertificate(t *testing.T) {
 		expiredChain, expiredKey := pemPair(t, "expired", -time.Minute)
 		write(oldChain, oldKey)
 		var log bytes.Buffer
-		c, err := newCertificates(cfg, nil, slog.New(slog.NewTextHandler(&log, nil)))
+		c, err := New(cfg, nil, slog.New(slog.NewTextHandler(&log, nil)))
 		check(t, err)
-		defer start(c.run)()
+		defer start(c.Run)()
 
 		for _, tt := range []struct {
 			name       string
@@ -76,11 +78,11 @@ func TestOnlyAGoodPairReplacesTheCertificate(t *testing.T) {
 				t.Errorf("%s: got %s and the log %q, want %s and one line", tt.name, got, &log, tt.want)
 			}
 		}
-		if len(c.warnings()) != 0 {
-			t.Errorf("a fresh certificate gave %q", c.warnings())
+		if len(c.Warnings()) != 0 {
+			t.Errorf("a fresh certificate gave %q", c.Warnings())
 		}
 		time.Sleep(55 * time.Minute)
-		if len(c.warnings()) != 1 {
+		if len(c.Warnings()) != 1 {
 			t.Error("nothing warns of the expiry")
 		}
 	})
@@ -90,17 +92,17 @@ func TestClientsTrustAGeneratedCertificateForGood(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		log := slog.New(slog.DiscardHandler)
 		cfg := &config.Config{Path: filepath.Join(t.TempDir(), "torpor.toml"), TLS: config.TLS{Generate: true}}
-		restart := func() *certificates {
-			c, err := newCertificates(cfg, newHotFiles(cfg, log), log)
+		restart := func() *Source {
+			c, err := New(cfg, hotfiles.New(nil, nil, log), log)
 			check(t, err)
 			return c
 		}
 		c := restart()
-		authority, err := os.ReadFile(c.authorityFile)
+		authority, err := os.ReadFile(c.AuthorityFile)
 		check(t, err)
 		roots := x509.NewCertPool()
 		roots.AppendCertsFromPEM(authority)
-		wantTrusted := func(c *certificates, names ...string) {
+		wantTrusted := func(c *Source, names ...string) {
 			t.Helper()
 			for _, name := range names {
 				if _, err := shown(t, c).Verify(x509.VerifyOptions{Roots: roots, DNSName: name}); err != nil {
@@ -117,7 +119,7 @@ func TestClientsTrustAGeneratedCertificateForGood(t *testing.T) {
 		c = restart()
 		first := shown(t, c)
 		c.interval = 24 * time.Hour
-		stop := start(c.run)
+		stop := start(c.Run)
 		time.Sleep(certificateLife - renewBefore/2)
 		stop()
 		if shown(t, c).Equal(first) || !shown(t, restart()).Equal(shown(t, c)) {
@@ -127,32 +129,18 @@ func TestClientsTrustAGeneratedCertificateForGood(t *testing.T) {
 		wantTrusted(c, "localhost", "s3.example.org", "photos.s3.example.org")
 
 		check(t, os.WriteFile(filepath.Join(filepath.Dir(cfg.Path), issuerFile), []byte("damaged"), 0o600))
-		if _, err := newCertificates(cfg, newHotFiles(cfg, log), log); err == nil {
+		if _, err := New(cfg, hotfiles.New(nil, nil, log), log); err == nil {
 			t.Error("a damaged authority was replaced without a word")
 		}
 	})
 }
 
-func TestATLSPortKeepsItsLimits(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		pair, err := issue(&x509.Certificate{DNSNames: []string{"h"}, NotAfter: never()}, nil)
-		check(t, err)
-		roots := x509.NewCertPool()
-		roots.AddCert(pair.Leaf)
-		plain := serveSecurePipes(t, &tls.Config{Certificates: []tls.Certificate{*pair}, SessionTicketsDisabled: true})
-		dial := func() net.Conn { return tls.Client(plain(), &tls.Config{RootCAs: roots, ServerName: "h"}) }
-
-		c := dial()
-		wantReply(t, c, requestStart+"\r\n", "200 OK")
-		wantReply(t, c, requestStart+strings.Repeat("A: b\r\n", maxHeaderFields+1)+"\r\n", "400 RequestHeaderSectionTooLarge")
-		wantReply(t, dial(), requestStart+"A: "+strings.Repeat("b", maxHeaderBytes), "400 RequestHeaderSectionTooLarge")
-		wantReply(t, dial(), requestStart, "400 RequestTimeout")
-		wantReply(t, plain(), requestStart+"\r\n", "400 InvalidRequest")
-		wantReply(t, plain(), "", "closed")
-		time.Sleep(idleTimeout)
-		for range maxConnections {
-			plain()
-		}
-		wantReply(t, dial(), requestStart+"\r\n", "503 SlowDown")
-	})
+func start(run func(context.Context)) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { run(ctx) })
+	return func() {
+		cancel()
+		running.Wait()
+	}
 }

@@ -1,4 +1,4 @@
-package server
+package certificate
 
 import (
 	"bytes"
@@ -22,6 +22,7 @@ import (
 
 	"torpor/internal/config"
 	"torpor/internal/disk"
+	"torpor/internal/server/hotfiles"
 )
 
 const (
@@ -44,7 +45,7 @@ func never() time.Time { return time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC)
 // changes, so that neither a renewal nor a new address stops somebody's backups.
 type issuer struct {
 	cfg *config.Config
-	hot *hotFiles
+	hot *hotfiles.Set
 	log *slog.Logger
 
 	authority  *tls.Certificate
@@ -72,7 +73,7 @@ func (i *issuer) renew(current *tls.Certificate) (_ *tls.Certificate, err error)
 
 // load sets the authority. It returns the server's certificate, or nil if none was kept.
 func (i *issuer) load() (server *tls.Certificate, err error) {
-	for _, dir := range append([]disk.FS{i.beside()}, i.hot.inService()...) {
+	for _, dir := range append([]disk.FS{i.beside()}, i.hot.InService()...) {
 		content, err := disk.ReadFile(dir, issuerFile, maxPEMSize)
 		if errors.Is(err, fs.ErrNotExist) {
 			continue
@@ -112,11 +113,11 @@ func (i *issuer) keep(server *tls.Certificate) error {
 	}
 	public, home := certificatePEM(i.authority.Certificate[0]), i.beside()
 	if err := errors.Join(writeIfChanged(home, issuerFile, private), writeIfChanged(home, authorityFile, public)); err != nil {
-		holders := i.hot.put(issuerFile, private)
+		holders := i.hot.Put(issuerFile, private)
 		if len(holders) == 0 {
 			return fmt.Errorf("can't keep the TLS certificate on a hot disk, nor beside the config: %w", err)
 		}
-		i.hot.put(authorityFile, public)
+		i.hot.Put(authorityFile, public)
 		home = disk.Dir(holders[0])
 	}
 	i.publicFile = filepath.Join(home.Path(), authorityFile)

@@ -1,9 +1,14 @@
-package server
+package port
 
 import (
 	"bufio"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
 	"crypto/tls"
+	"crypto/x509"
 	"encoding/xml"
+	"errors"
 	"io"
 	"log/slog"
 	"net"
@@ -43,7 +48,7 @@ func servePipes(t *testing.T) (dial func() net.Conn) { return serveSecurePipes(t
 
 func serveSecurePipes(t *testing.T, secure *tls.Config) (dial func() net.Conn) {
 	p := &pipes{incoming: make(chan net.Conn), closed: make(chan struct{})}
-	t.Cleanup(port{p, secure}.serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	t.Cleanup(Port{p, secure}.Serve(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if (r.TLS != nil) != (secure != nil) {
 			t.Error("the handler is misled about TLS")
 		}
@@ -149,4 +154,41 @@ func TestConnectionLimit(t *testing.T) {
 		synctest.Wait()
 		wantReply(t, dial(), requestStart+"\r\n", "200 OK")
 	})
+}
+
+func TestATLSPortKeepsItsLimits(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		pair := selfSigned(t, "h")
+		roots := x509.NewCertPool()
+		roots.AddCert(pair.Leaf)
+		plain := serveSecurePipes(t, &tls.Config{Certificates: []tls.Certificate{pair}, SessionTicketsDisabled: true})
+		dial := func() net.Conn { return tls.Client(plain(), &tls.Config{RootCAs: roots, ServerName: "h"}) }
+
+		c := dial()
+		wantReply(t, c, requestStart+"\r\n", "200 OK")
+		wantReply(t, c, requestStart+strings.Repeat("A: b\r\n", maxHeaderFields+1)+"\r\n", "400 RequestHeaderSectionTooLarge")
+		wantReply(t, dial(), requestStart+"A: "+strings.Repeat("b", maxHeaderBytes), "400 RequestHeaderSectionTooLarge")
+		wantReply(t, dial(), requestStart, "400 RequestTimeout")
+		wantReply(t, plain(), requestStart+"\r\n", "400 InvalidRequest")
+		wantReply(t, plain(), "", "closed")
+		time.Sleep(idleTimeout)
+		for range maxConnections {
+			plain()
+		}
+		wantReply(t, dial(), requestStart+"\r\n", "503 SlowDown")
+	})
+}
+
+func selfSigned(t *testing.T, name string) tls.Certificate {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		t.Fatal(err)
+	}
+	template := &x509.Certificate{DNSNames: []string{name}, NotAfter: time.Now().AddDate(1, 0, 0)}
+	der, signErr := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	leaf, err := x509.ParseCertificate(der)
+	if err := errors.Join(signErr, err); err != nil {
+		t.Fatal(err)
+	}
+	return tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key, Leaf: leaf}
 }

@@ -1,4 +1,4 @@
-package server
+package port
 
 import (
 	"crypto/tls"
@@ -20,7 +20,7 @@ const (
 
 // limitedListener bounds a port's connections. It never stops accepting, since a client in the backlog would hang.
 type limitedListener struct {
-	port
+	Port
 	refusing sync.WaitGroup
 	refusals chan struct{}
 
@@ -28,8 +28,8 @@ type limitedListener struct {
 	open map[*conn]struct{}
 }
 
-func newLimitedListener(p port) *limitedListener {
-	return &limitedListener{port: p, refusals: make(chan struct{}, maxRefusals), open: map[*conn]struct{}{}}
+func newLimitedListener(p Port) *limitedListener {
+	return &limitedListener{Port: p, refusals: make(chan struct{}, maxRefusals), open: map[*conn]struct{}{}}
 }
 
 func (l *limitedListener) Accept() (net.Conn, error) {
@@ -59,10 +59,10 @@ func (l *limitedListener) Accept() (net.Conn, error) {
 
 // secure leaves the handshake to the first read, and so to the time that the headers have.
 func (l *limitedListener) secure(raw net.Conn) net.Conn {
-	if l.tls == nil {
+	if l.TLS == nil {
 		return raw
 	}
-	return tls.Server(raw, l.tls)
+	return tls.Server(raw, l.TLS)
 }
 
 // admit returns nil if there is no room.

@@ -1,4 +1,6 @@
-package server
+// Package hotfiles keeps the server's own small files on every hot disk that is
+// in service, as those come and go.
+package hotfiles
 
 import (
 	"bytes"
@@ -10,61 +12,61 @@ import (
 	"time"
 
 	"torpor/internal/beat"
-	"torpor/internal/config"
 	"torpor/internal/disk"
 	"torpor/offload"
 	"torpor/pool"
 )
 
 const (
-	hotFilesInterval = 2 * time.Second
-	// hotLabelsInterval is for a disk that left and came back between two looks.
-	hotLabelsInterval = time.Minute
+	spreadInterval = 2 * time.Second
+	// labelsInterval is for a disk that left and came back between two looks.
+	labelsInterval = time.Minute
 )
 
-// hotFiles keeps the server's own small files on every hot disk that is in
-// service, as those come and go. A disk that takes no file, being full, does
-// not stop the server: deletes are what will free it.
-type hotFiles struct {
-	cfg *config.Config
-	log *slog.Logger
+// A Set is the files, by name. A disk that takes no file, being full, does not
+// stop the server: deletes are what will free it.
+type Set struct {
+	configured []string
+	open       func(path string) disk.FS
+	log        *slog.Logger
 
 	mu      sync.Mutex
 	journal *offload.Journal
-	files   map[string]*hotFile
+	files   map[string]*file
 	// complete lists the disks that had every file after the last spread.
 	complete []string
 	// dirs is kept so that a disk that hangs is not asked again while it does.
 	dirs map[string]disk.FS
 }
 
-type hotFile struct {
+type file struct {
 	content []byte
 	// written is true for the disks that have the content, and false for those that refused it.
 	written map[disk.ID]bool
 }
 
-func newHotFiles(cfg *config.Config, log *slog.Logger) *hotFiles {
-	return &hotFiles{cfg: cfg, log: log, files: map[string]*hotFile{}, dirs: map[string]disk.FS{}}
+// New returns an empty set. configured are the hot disks that the config lists at the start.
+func New(configured []string, open func(path string) disk.FS, log *slog.Logger) *Set {
+	return &Set{configured: configured, open: open, log: log, files: map[string]*file{}, dirs: map[string]disk.FS{}}
 }
 
-// follow says whose hot disks are meant. Nothing is written before it.
-func (h *hotFiles) follow(journal *offload.Journal) {
+// Follow says whose hot disks are meant. Nothing is written before it.
+func (h *Set) Follow(journal *offload.Journal) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.journal = journal
 }
 
-func (h *hotFiles) dir(path string) disk.FS {
+func (h *Set) dir(path string) disk.FS {
 	if h.dirs[path] == nil {
-		h.dirs[path] = openDisk(h.cfg, path)
+		h.dirs[path] = h.open(path)
 	}
 	return h.dirs[path]
 }
 
 // each reads every label anew, since the status may lag behind a disk that has
 // left a bare mount point.
-func (h *hotFiles) each(visit func(disk.FS, disk.ID)) {
+func (h *Set) each(visit func(disk.FS, disk.ID)) {
 	if h.journal == nil {
 		return
 	}
@@ -81,11 +83,12 @@ func (h *hotFiles) each(visit func(disk.FS, disk.ID)) {
 	}
 }
 
-// stored yields each disk's path and its copy of a file. It is for the start,
+// Stored yields each disk's path and its copy of a file. It is for the start,
 // when the config's hot disks are the pool's.
-func (h *hotFiles) stored(name string, limit int64) iter.Seq2[string, []byte] {
+func (h *Set) Stored(name string, limit int64) iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
-		for _, dir := range openDisks(h.cfg, h.cfg.Hot.Disks) {
+		for _, path := range h.configured {
+			dir := h.open(path)
 			if _, err := disk.ReadLabel(dir); err != nil {
 				continue
 			}
@@ -96,23 +99,24 @@ func (h *hotFiles) stored(name string, limit int64) iter.Seq2[string, []byte] {
 	}
 }
 
-func (h *hotFiles) inService() (dirs []disk.FS) {
+// InService returns the hot disks that are healthy and have their label now.
+func (h *Set) InService() (dirs []disk.FS) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.each(func(dir disk.FS, _ disk.ID) { dirs = append(dirs, dir) })
 	return dirs
 }
 
-// put returns the disks that have the file by now.
-func (h *hotFiles) put(name string, content []byte) (holders []string) {
+// Put sets a file, and returns the disks that have synced it by now. Run catches up the rest.
+func (h *Set) Put(name string, content []byte) (holders []string) {
 	h.mu.Lock()
-	h.files[name] = &hotFile{content: slices.Clone(content), written: map[disk.ID]bool{}}
+	h.files[name] = &file{content: slices.Clone(content), written: map[disk.ID]bool{}}
 	h.mu.Unlock()
-	h.spread()
+	h.Spread()
 	return h.holders(name)
 }
 
-func (h *hotFiles) holders(name string) (paths []string) {
+func (h *Set) holders(name string) (paths []string) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.each(func(dir disk.FS, id disk.ID) {
@@ -123,8 +127,8 @@ func (h *hotFiles) holders(name string) (paths []string) {
 	return paths
 }
 
-// spread gives each disk the files that it lacks.
-func (h *hotFiles) spread() {
+// Spread gives each disk the files that it lacks.
+func (h *Set) Spread() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.complete = nil
@@ -147,7 +151,8 @@ func (h *hotFiles) spread() {
 	})
 }
 
-func (h *hotFiles) remove(name string) {
+// Remove takes a file off the disks that are in service.
+func (h *Set) Remove(name string) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	delete(h.files, name)
@@ -158,9 +163,9 @@ func (h *hotFiles) remove(name string) {
 	})
 }
 
-// leave clears a disk that is no longer the pool's. What is there by now may be
+// Leave clears a disk that is no longer the pool's. What is there by now may be
 // another server's, so only files that are the same as ours are removed.
-func (h *hotFiles) leave(path string) {
+func (h *Set) Leave(path string) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	dir := h.dir(path)
@@ -171,19 +176,19 @@ func (h *hotFiles) leave(path string) {
 	}
 }
 
-// run catches up the disks that return by themselves.
-func (h *hotFiles) run(ctx context.Context) {
+// Run catches up the disks that return by themselves.
+func (h *Set) Run(ctx context.Context) {
 	var last time.Time
-	for now := range beat.Every(ctx, hotFilesInterval) {
-		if h.isBehind() || now.Sub(last) >= hotLabelsInterval {
+	for now := range beat.Every(ctx, spreadInterval) {
+		if h.isBehind() || now.Sub(last) >= labelsInterval {
 			last = now
-			h.spread()
+			h.Spread()
 		}
 	}
 }
 
 // isBehind touches no disk.
-func (h *hotFiles) isBehind() bool {
+func (h *Set) isBehind() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return !slices.Equal(h.complete, h.journal.HealthyHot())

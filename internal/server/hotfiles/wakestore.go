@@ -1,4 +1,4 @@
-package server
+package hotfiles
 
 import (
 	"bytes"
@@ -11,21 +11,22 @@ const maxWakeLog = 32 << 20
 
 // wakeStore is the disk on which the gate keeps its wake log. The gate takes
 // one disk for good, while hot disks come and go. So this one gathers the log in
-// memory, and hands it to hotFiles at the rename that completes it.
+// memory, and hands it to the Set at the rename that completes it.
 type wakeStore struct {
 	// FS has no directory, and so refuses whatever else is asked of it.
 	disk.FS
-	hot   *hotFiles
+	hot   *Set
 	draft memoryFile
 }
 
-func newWakeStore(hot *hotFiles) *wakeStore { return &wakeStore{FS: disk.Dir(""), hot: hot} }
+// WakeStore returns the disk for spindown.Config.WakeLog.
+func (h *Set) WakeStore() disk.FS { return &wakeStore{FS: disk.Dir(""), hot: h} }
 
 func (*wakeStore) Path() string { return "the hot disks" }
 
 func (s *wakeStore) Open(name string) (disk.File, error) {
-	for _, content := range s.hot.stored(name, maxWakeLog) {
-		s.hot.put(name, content)
+	for _, content := range s.hot.Stored(name, maxWakeLog) {
+		s.hot.Put(name, content)
 		return &memoryFile{*bytes.NewBuffer(content)}, nil
 	}
 	return nil, fs.ErrNotExist
@@ -37,11 +38,11 @@ func (s *wakeStore) Create(string) (disk.File, error) {
 }
 
 func (s *wakeStore) Rename(_, name string) error {
-	s.hot.put(name, s.draft.Bytes())
+	s.hot.Put(name, s.draft.Bytes())
 	return nil
 }
 
-// The draft is on no disk, and put has synced what it wrote.
+// The draft is on no disk, and Put has synced what it wrote.
 func (*wakeStore) Remove(string) error    { return nil }
 func (*wakeStore) RemoveAll(string) error { return nil }
 func (*wakeStore) SyncDir(string) error   { return nil }

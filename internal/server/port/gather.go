@@ -1,4 +1,4 @@
-package server
+package port
 
 import (
 	"net/http"
@@ -8,9 +8,9 @@ import (
 // maxGathered is the size above which a second system call costs less than a copy.
 const maxGathered = 64 << 10
 
-// gatherWrites sends each small write of a port's handler in one piece. net/http cuts it where its
+// GatherWrites sends each small write of a port's handler in one piece. net/http cuts it where its
 // buffer of 4 KiB ends, so that the reply for a small object would take two system calls, and wake the client twice.
-func gatherWrites(handler http.Handler) http.Handler {
+func GatherWrites(handler http.Handler) http.Handler {
 	buffers := &sync.Pool{New: func() any { return new([]byte) }}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		handler.ServeHTTP(&gatherer{w, r.Context().Value(connKey{}).(*conn), buffers}, r)

@@ -108,7 +108,7 @@ func (u *upkeep) replace(ctx context.Context, old, path string) (warnings []stri
 		return nil, err
 	}
 	if at.Role == disk.Hot && old != path {
-		u.hot.leave(old)
+		u.hot.Leave(old)
 	}
 	_, err = u.edit(dropOld)
 	return warnings, err
@@ -163,7 +163,7 @@ func (u *upkeep) remove(ctx context.Context, path string) (warnings []string, er
 		warnings = []string{fmt.Sprintf("%q was not one of the pool's disks, so nothing has changed", path)}
 	}
 	if at.Role == disk.Hot {
-		u.hot.leave(path)
+		u.hot.Leave(path)
 	}
 	_, err = u.edit(unlist)
 	return warnings, err
@@ -204,7 +204,7 @@ func (u *upkeep) enlist(path string, list, unlist change, join func(disk.FS) err
 		return errors.Join(err, u.undo(edited, unlist))
 	}
 	u.drives.Doubt(path, began)
-	u.hot.spread()
+	u.hot.Spread()
 	return err
 }
 

@@ -1,0 +1,96 @@
+package keyring
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strings"
+
+	"torpor/internal/admin"
+	"torpor/internal/store"
+	"torpor/pool"
+)
+
+const (
+	maxPlaces       = 100
+	maxPrefixLength = 1024
+)
+
+var bucketSyntax = regexp.MustCompile(`^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$`)
+
+func parseScope(key admin.Key) (scope store.Scope, err error) {
+	scope = store.Scope{ReadOnly: key.Scope == admin.ReadOnly, NoDelete: key.Scope == admin.NoDelete, Monitor: key.Scope == admin.Monitor, Admin: key.Scope == admin.Admin}
+	scope.AllBuckets = slices.Contains(key.Buckets, admin.AllBuckets)
+	switch {
+	case scopeName(scope) != cmp.Or(key.Scope, admin.Full):
+		return scope, pool.Refuse("%q is not a scope: use full, read-only, no-delete, monitor or admin", key.Scope)
+	case scope.Monitor && len(key.Buckets) > 0:
+		return scope, pool.Refuse("a monitoring key has no S3 access: leave out --bucket")
+	case scope.Admin && (len(key.Buckets) > 0 || key.User != key.Name):
+		return scope, pool.Refuse("an admin key acts as root, in every bucket: leave out --bucket and --user")
+	case scope.AllBuckets && len(key.Buckets)+len(key.AllowDelete) > 1:
+		return scope, pool.Refuse(`--bucket "*" is every bucket: leave out any other --bucket, and --allow-delete`)
+	case scope.AllBuckets:
+		return scope, nil
+	case !scope.NoDelete && len(key.AllowDelete) > 0:
+		return scope, pool.Refuse("--allow-delete makes an exception to --no-delete: add that, or leave it out")
+	case len(key.Buckets)+len(key.AllowDelete) > maxPlaces:
+		return scope, pool.Refuse("a key names at most %d buckets and prefixes: make several keys", maxPlaces)
+	}
+	for _, place := range key.Buckets {
+		grant, err := parsePlace(place)
+		if err != nil {
+			return scope, err
+		}
+		scope.Grants = append(scope.Grants, grant)
+	}
+	for _, place := range key.AllowDelete {
+		at, err := parsePlace(place)
+		covers := func(g store.Grant) bool { return g.Bucket == at.Bucket && strings.HasPrefix(at.Prefix, g.Prefix) }
+		switch {
+		case err != nil:
+			return scope, err
+		case at.Prefix == "":
+			return scope, pool.Refuse("--allow-delete %q names a bucket and no prefix in it: write BUCKET/PREFIX, such as backups/locks/", place)
+		case !slices.ContainsFunc(scope.Grants, covers):
+			return scope, pool.Refuse("--allow-delete %q is outside what --bucket names: add --bucket %s, or write BUCKET/PREFIX within it", place, at.Bucket)
+		case slices.ContainsFunc(scope.Grants, func(g store.Grant) bool { return g.Bucket != at.Bucket }):
+			// A scope keeps the prefix alone, which would hold in the other buckets too.
+			return scope, pool.Refuse("a key with --allow-delete is confined to one bucket: make a key for each")
+		}
+		scope.Deletable = append(scope.Deletable, at.Prefix)
+	}
+	return scope, nil
+}
+
+func parsePlace(place string) (store.Grant, error) {
+	bucket, prefix, _ := strings.Cut(place, "/")
+	switch {
+	case !bucketSyntax.MatchString(bucket) || len(prefix) > maxPrefixLength:
+		return store.Grant{}, pool.Refuse("%q is not BUCKET or BUCKET/PREFIX: write it as photos or photos/2020/, with no s3://", place)
+	case strings.HasSuffix(prefix, "*"):
+		return store.Grant{}, pool.Refuse("%q is a prefix, and not a pattern: leave out the *", place)
+	}
+	return store.Grant{Bucket: bucket, Prefix: prefix}, nil
+}
+
+func scopeName(scope store.Scope) string {
+	switch {
+	case scope.Admin:
+		return admin.Admin
+	case scope.Monitor:
+		return admin.Monitor
+	case scope.ReadOnly:
+		return admin.ReadOnly
+	case scope.NoDelete:
+		return admin.NoDelete
+	}
+	return admin.Full
+}
+
+func placeName(at store.Grant) string {
+	if at.Prefix == "" {
+		return at.Bucket
+	}
+	return at.Bucket + "/" + at.Prefix
+}
