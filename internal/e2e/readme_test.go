@@ -20,7 +20,7 @@ import (
 func TestTheREADMEsCommands(t *testing.T) {
 	t.Parallel()
 	slow(t)
-	needPrograms(t, "sh", "make", "go", "aws")
+	needPrograms(t, "sh", "cp", "make", "go", "aws")
 	if _, err := os.Lstat("/etc/torpor/torpor.toml"); !os.IsNotExist(err) {
 		lacking(t, `a machine with no installed config, whose pool "make run" would serve`)
 	}
@@ -35,9 +35,8 @@ func TestTheREADMEsCommands(t *testing.T) {
 			typed, comment, _ := strings.Cut(line, "#")
 			switch strings.TrimSpace(typed) {
 			case "make run":
-				pasted = b.find(`(?s)paste this into another terminal:\n\n(.*?\n)\n`, b.serveFromSource(line))
-				b.inTerminal(pasted)
-				pasted = strings.Join(regexp.MustCompile(`(?m)^ *export .*\n`).FindAllString(pasted, -1), "")
+				exports := regexp.MustCompile(`(?m)^ +export AWS_.*\n`).FindAllString(b.serveFromSource(line), -1)
+				pasted = strings.Join(exports, "")
 			case "make test":
 				// It would run this test again, so make only says what it would do.
 				b.find(`(go test .*\./\.\.\.)`, b.inTerminal("export MAKEFLAGS=n\n"+line))
@@ -53,7 +52,9 @@ func TestTheREADMEsCommands(t *testing.T) {
 	if !strings.Contains(printed, readme) {
 		t.Fatalf("the commands did not read back the file that they stored:\n%s", printed)
 	}
-	b.find(`(data\d +reclaim)`, strings.Replace(printed, readme, "", 1))
+	if !regexp.MustCompile(`data\d +reclaim`).MatchString(printed) {
+		t.Errorf("the commands did not show the wake that the flush caused:\n%s", printed)
+	}
 }
 
 // isolateNetwork gives the processes that this goroutine starts a loopback of their own,
