@@ -32,14 +32,6 @@ func (r *request) requireOn(q access.Request, o store.Object) (err error) {
 	return r.require(q)
 }
 
-func tagsByKey(tags []store.Tag) map[string]string {
-	byKey := make(map[string]string, len(tags))
-	for _, tag := range tags {
-		byKey[tag.Key] = tag.Value
-	}
-	return byKey
-}
-
 // checkObject authorises the operation on the version that it reads or changes.
 func (r *request) checkObject(o store.Object) error { return r.requireOn(r.question(r.op.action), o) }
 
@@ -58,12 +50,6 @@ func (r *request) checkCopySource(o store.Object) error {
 		r.requireForNew(access.PutObjectTagging, true),
 	)
 }
-
-func (r *request) copiesTags() bool {
-	return r.op.route.copies && r.op.creates && r.header.Get(tagsDirectiveHeader) != "REPLACE"
-}
-
-func (r *request) sourceBucketID() store.BucketID { return r.sourceBucket }
 
 // checkRemoval is asked about each version that a change would destroy.
 func (r *request) checkRemoval(victim store.Object) error {

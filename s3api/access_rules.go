@@ -96,10 +96,8 @@ func (r *request) checkBucket(b store.Bucket) error {
 // setRule stores one of the bucket's documents, or removes it if text is nil.
 // check, which may be nil, sees the other rules as they are at that instant.
 func (s *server) setRule(r *request, name string, text []byte, status int, check func(*access.Bucket) error) error {
-	err := s.changeSettings(r, func(b *store.Settings) error {
-		if delete(b.Documents, name); text != nil {
-			b.Documents[name] = text
-		}
+	return s.changeSettings(r, status, func(b *store.Settings) error {
+		setDocument(b, name, text)
 		if check == nil {
 			return nil
 		}
@@ -109,8 +107,18 @@ func (s *server) setRule(r *request, name string, text []byte, status int, check
 		}
 		return check(rules)
 	})
+}
+
+// IsPublic is what GetBucketPolicyStatus says of a bucket. Rules that can't be read let nobody in.
+func IsPublic(b store.Bucket) bool {
+	rules, err := parseRules(&b)
 	if err != nil {
-		return err
+		return false
 	}
-	return r.reply.empty(status)
+	if text := b.Documents[policyDocument]; text != nil {
+		if rules.Policy, err = access.ParsePolicy(b.Name, text); err != nil {
+			return false
+		}
+	}
+	return rules.Public()
 }

@@ -70,18 +70,6 @@ func (s *server) logAccess(r *request, err error) {
 	s.accessLog.add(append(line, '\n'))
 }
 
-// keyName is empty for an anonymous caller, and for a key that was removed while its request ran.
-func (s *server) keyName(accessKey string) string {
-	switch {
-	case accessKey == "":
-		return ""
-	case s.root.is(accessKey):
-		return rootUser
-	}
-	key, _ := s.store.LookupKey(accessKey)
-	return key.Name
-}
-
 func clip(text string, size int) string { return text[:min(len(text), size)] }
 
 // extentOf returns the range that a request read, and the size of the object that it read or made.

@@ -126,7 +126,7 @@ func (s *server) addGrant(w *aclWish, kind, value string, permission access.Perm
 }
 
 func (s *server) checkUser(user string, refusal error) error {
-	if known, err := s.store.HasUser(user); err != nil || known || user == rootUser {
+	if known, err := s.store.HasUser(user); err != nil || known || user == RootUser {
 		return err
 	}
 	return refusal

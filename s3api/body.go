@@ -43,10 +43,8 @@ func (r *request) openBody(limit int64, tooLarge s3err.Error) (*checkedBody, err
 		return nil, tooLarge
 	}
 	b := &checkedBody{signed: signed, limit: limit, tooLarge: tooLarge}
-	if values := r.header["Content-Md5"]; values != nil {
-		if b.md5, err = base64.StdEncoding.DecodeString(strings.Join(values, ",")); err != nil || len(b.md5) != md5.Size {
-			return nil, s3err.InvalidDigest
-		}
+	if b.md5, err = declaredMD5(r.header); err != nil {
+		return nil, err
 	}
 	if signed.TrailerName != "" {
 		name, ok := strings.CutPrefix(signed.TrailerName, "x-amz-checksum-")
@@ -56,6 +54,19 @@ func (r *request) openBody(limit int64, tooLarge s3err.Error) (*checkedBody, err
 		b.hash = b.algorithm.New()
 	}
 	return b, nil
+}
+
+// declaredMD5 returns nil if the client sent none.
+func declaredMD5(header http.Header) ([]byte, error) {
+	values := header["Content-Md5"]
+	if values == nil {
+		return nil, nil
+	}
+	sum, err := base64.StdEncoding.DecodeString(strings.Join(values, ","))
+	if err != nil || len(sum) != md5.Size {
+		return nil, s3err.InvalidDigest
+	}
+	return sum, nil
 }
 
 // expectChecksum takes the body's checksum from header. If the client sent

@@ -72,3 +72,24 @@ func (s *server) listBuckets(r *request) error {
 	x.optional("Prefix", prefix)
 	return r.reply.xml(http.StatusOK, x)
 }
+
+// changeSettings changes the bucket that was authorised, and not a later one of its name. It replies with status.
+func (s *server) changeSettings(r *request, status int, change func(*store.Settings) error) error {
+	err := s.store.UpdateBucket(r.bucket, func(b *store.Bucket) error {
+		if err := r.checkBucket(*b); err != nil {
+			return err
+		}
+		return change(&b.Settings)
+	})
+	if err != nil {
+		return err
+	}
+	return r.reply.empty(status)
+}
+
+// setDocument stores one of a bucket's documents, or removes it if text is empty.
+func setDocument(b *store.Settings, name string, text []byte) {
+	if delete(b.Documents, name); len(text) > 0 {
+		b.Documents[name] = text
+	}
+}

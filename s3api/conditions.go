@@ -37,8 +37,8 @@ func judge(header http.Header, prefix, etag string, modified time.Time) verdict 
 }
 
 // writeGuard has a write authorised and its conditions judged in its transaction, so that a race has one winner.
-func (r *request) writeGuard(header http.Header) store.Guard {
-	ifMatch, ifNoneMatch := header["If-Match"], header["If-None-Match"]
+func (r *request) writeGuard() store.Guard {
+	ifMatch, ifNoneMatch := r.header["If-Match"], r.header["If-None-Match"]
 	guard := store.Guard{BucketID: r.target.ID, CheckRemoval: r.checkRemoval}
 	if ifMatch != nil || ifNoneMatch != nil {
 		guard.Precondition = func(current *store.Object) error {
@@ -80,8 +80,6 @@ func listsETag(lists []string, etag string, weak bool) bool {
 	}
 	return false
 }
-
-func unquote(etag string) string { return strings.Trim(etag, `"`) }
 
 // changedSince reports ok only for a date: HTTP has any other value ignored.
 func changedSince(date string, modified time.Time) (changed, ok bool) {

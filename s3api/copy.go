@@ -41,7 +41,7 @@ type copying struct {
 // beginCopy has the source checked in the copy's transaction, so that the
 // permission and the conditions hold for the very version that is copied.
 func (r *request) beginCopy() (_ *copying, err error) {
-	c := &copying{ref: store.ObjectRef{Bucket: r.source.bucket, BucketID: r.sourceBucketID(), Key: r.source.key, VersionID: r.source.versionID}}
+	c := &copying{ref: store.ObjectRef{Bucket: r.source.bucket, BucketID: r.sourceBucket, Key: r.source.key, VersionID: r.source.versionID}}
 	c.ref.Check = func(o store.Object) error {
 		if err := r.checkCopySource(o); err != nil {
 			return err
@@ -52,7 +52,7 @@ func (r *request) beginCopy() (_ *copying, err error) {
 		c.versionID = o.VersionID
 		return nil
 	}
-	c.ref.CustomerKey, err = r.customerKey(r.header, sourceCustomerPrefix)
+	c.ref.CustomerKey, err = r.customerKey(sourceCustomerPrefix)
 	return c, err
 }
 
@@ -91,7 +91,7 @@ func (r *request) copyOptions() (o store.CopyOptions, err error) {
 	if r.header[copyRangeHeader] != nil {
 		return o, s3err.InvalidArgument.With("Only UploadPartCopy takes x-amz-copy-source-range.")
 	}
-	if o.WriteOptions, err = r.objectOptions(r.header); err != nil {
+	if o.WriteOptions, err = r.objectOptions(); err != nil {
 		return o, err
 	}
 	if o.KeepMetadata, err = keeps(r.header, "X-Amz-Metadata-Directive"); err != nil {
@@ -177,4 +177,8 @@ func (s *server) uploadPartCopy(r *request) error {
 	x.etag(part.ETag)
 	x.partChecksum(part.Checksum)
 	return r.reply.xml(http.StatusOK, x)
+}
+
+func (r *request) copiesTags() bool {
+	return r.op.route.copies && r.op.creates && r.header.Get(tagsDirectiveHeader) != "REPLACE"
 }

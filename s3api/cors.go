@@ -56,18 +56,12 @@ func (s *server) putBucketCORS(r *request) error {
 			return err
 		}
 	}
-	if err := s.setCORS(r, r.document); err != nil {
-		return err
-	}
-	return r.reply.empty(http.StatusOK)
+	return s.setCORS(r, http.StatusOK, r.document)
 }
 
-func (s *server) setCORS(r *request, document []byte) error {
-	return s.changeSettings(r, func(b *store.Settings) error {
-		delete(b.Documents, corsDocument)
-		if document != nil {
-			b.Documents[corsDocument] = document
-		}
+func (s *server) setCORS(r *request, status int, document []byte) error {
+	return s.changeSettings(r, status, func(b *store.Settings) error {
+		setDocument(b, corsDocument, document)
 		return nil
 	})
 }
@@ -137,10 +131,7 @@ func (s *server) getBucketCORS(r *request) error {
 }
 
 func (s *server) deleteBucketCORS(r *request) error {
-	if err := s.setCORS(r, nil); err != nil {
-		return err
-	}
-	return r.reply.empty(http.StatusNoContent)
+	return s.setCORS(r, http.StatusNoContent, nil)
 }
 
 // preflight tells a browser whether a page may send the request that it describes.
@@ -164,8 +155,8 @@ func (s *server) preflight(r *request) error {
 	return r.reply.empty(http.StatusOK)
 }
 
-// shareReply comes before all else, so that a page can read a refusal too. It grants no access.
-func (s *server) shareReply(r *request) {
+// allowCrossOrigin comes before all else, so that a page can read a refusal too. It grants no access.
+func (s *server) allowCrossOrigin(r *request) {
 	origin := r.header.Get("Origin")
 	if origin == "" || r.bucket == "" || r.raw.Method == http.MethodOptions {
 		return

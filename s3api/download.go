@@ -64,9 +64,6 @@ func (s *server) getObject(r *request) error {
 	return err
 }
 
-// Flush lets a store.Reader send an object's head before it waits for a disk. The next Write reports a failure.
-func (r *reply) Flush() { _ = r.control.Flush() }
-
 func planDownload(r *request, o *store.Object) (*download, error) {
 	if err := r.overrideMetadata(&o.Metadata); err != nil {
 		return nil, err

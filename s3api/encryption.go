@@ -31,10 +31,10 @@ func checkCipher(name string, refusal s3err.Error) error {
 	return refusal.With("The algorithm of server-side encryption must be %s.", cipherName)
 }
 
-// requestedEncryption returns Unencrypted if header leaves the choice to the bucket.
-func (r *request) requestedEncryption(header http.Header) (store.Encryption, *crypt.CustomerKey, error) {
-	key, err := r.customerKey(header, customerPrefix)
-	switch name := header.Get(encryptionHeader); {
+// requestedEncryption returns Unencrypted if the request leaves the choice to the bucket.
+func (r *request) requestedEncryption() (store.Encryption, *crypt.CustomerKey, error) {
+	key, err := r.customerKey(customerPrefix)
+	switch name := r.header.Get(encryptionHeader); {
 	case err != nil:
 		return store.Unencrypted, nil, err
 	case key != nil && name != "":
@@ -48,11 +48,11 @@ func (r *request) requestedEncryption(header http.Header) (store.Encryption, *cr
 }
 
 // customerKey reads the three headers whose names start with prefix. It returns nil if there are none.
-func (r *request) customerKey(header http.Header, prefix string) (*crypt.CustomerKey, error) {
-	if !hasFamily(header, prefix) {
+func (r *request) customerKey(prefix string) (*crypt.CustomerKey, error) {
+	if !hasFamily(r.header, prefix) {
 		return nil, nil
 	}
-	algorithm, text, digest := header.Get(prefix+"Algorithm"), header.Get(prefix+"Key"), header.Get(prefix+"Key-Md5")
+	algorithm, text, digest := r.header.Get(prefix+"Algorithm"), r.header.Get(prefix+"Key"), r.header.Get(prefix+"Key-Md5")
 	if algorithm == "" && text == "" && digest == "" {
 		return nil, nil
 	}
@@ -89,7 +89,7 @@ func (r *request) readRef() (ref store.ObjectRef, err error) {
 		return ref, s3err.InvalidArgument.With("x-amz-server-side-encryption is for writes. An object is decrypted without it.")
 	}
 	ref = r.objectRef()
-	ref.CustomerKey, err = r.customerKey(r.header, customerPrefix)
+	ref.CustomerKey, err = r.customerKey(customerPrefix)
 	return ref, err
 }
 
@@ -158,12 +158,8 @@ func (s *server) deleteBucketEncryption(r *request) error {
 }
 
 func (s *server) encryptByDefault(r *request, on bool, status int) error {
-	err := s.changeSettings(r, func(settings *store.Settings) error {
+	return s.changeSettings(r, status, func(settings *store.Settings) error {
 		settings.Encrypt = on
 		return nil
 	})
-	if err != nil {
-		return err
-	}
-	return r.reply.empty(status)
 }

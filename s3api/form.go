@@ -7,7 +7,6 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -15,6 +14,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"torpor/internal/s3err"
+	"torpor/internal/store"
 )
 
 const (
@@ -145,8 +145,8 @@ func headerOfField(field string) string {
 
 func tagsAsQuery(document string) (string, error) {
 	var tagging struct {
-		XMLName struct{}                      `xml:"Tagging"`
-		Tags    []struct{ Key, Value string } `xml:"TagSet>Tag"`
+		XMLName struct{}    `xml:"Tagging"`
+		Tags    []store.Tag `xml:"TagSet>Tag"`
 	}
 	if document == "" {
 		return "", nil
@@ -154,11 +154,7 @@ func tagsAsQuery(document string) (string, error) {
 	if err := decodeXML([]byte(document), "the field tagging", &tagging); err != nil {
 		return "", err
 	}
-	query := url.Values{}
-	for _, tag := range tagging.Tags {
-		query.Add(tag.Key, tag.Value)
-	}
-	return query.Encode(), nil
+	return formatTags(tagging.Tags), nil
 }
 
 // formFile is a form's file. It fails instead of ending if the file is cut short, or is smaller than the policy allows.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"torpor/internal/s3err"
+	"torpor/internal/sigv4"
 )
 
 // formPolicy is what the signer of a form allows it to hold.
@@ -142,4 +143,25 @@ func needsCondition(field string) bool {
 	}
 	// A checksum can only narrow what is accepted, and the signer seldom knows it.
 	return !strings.HasPrefix(field, "x-ignore-") && !strings.HasPrefix(field, "x-amz-checksum-")
+}
+
+// verifyForm returns the access key that signed the form's policy, or "" if the form has neither.
+func (s *server) verifyForm(fields map[string]string) (accessKey string, err error) {
+	v4 := sigv4.SignedPolicy{
+		Policy: fields["policy"], Algorithm: fields["x-amz-algorithm"], Credential: fields["x-amz-credential"],
+		Date: fields["x-amz-date"], Signature: fields["x-amz-signature"],
+	}
+	accessKey, signature := fields["awsaccesskeyid"], fields["signature"]
+	switch usesV2, usesV4 := accessKey+signature != "", v4.Algorithm+v4.Credential+v4.Signature != ""; {
+	case !usesV2 && !usesV4 && v4.Policy == "":
+		return "", nil
+	case !usesV2 && v4.Policy != "" && v4.Signature != "":
+		return s.verifier.VerifyPolicy(v4)
+	case usesV4 || v4.Policy == "" || accessKey == "" || signature == "":
+		return "", s3err.InvalidArgument.With("A signed form needs a policy, and either x-amz-algorithm, x-amz-credential, " +
+			"x-amz-date and x-amz-signature, or AWSAccessKeyId and signature.")
+	case !s.allowsV2:
+		return "", errSignatureV2
+	}
+	return accessKey, s.verifierV2().VerifyPolicy(accessKey, v4.Policy, signature)
 }

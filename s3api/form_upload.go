@@ -2,8 +2,6 @@ package s3api
 
 import (
 	"cmp"
-	"crypto/md5"
-	"encoding/base64"
 	"math"
 	"net/http"
 	"net/url"
@@ -24,7 +22,7 @@ func (s *server) postObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	options, err := r.objectOptions(r.header)
+	options, err := r.objectOptions()
 	if err != nil {
 		return err
 	}
@@ -53,11 +51,9 @@ func (f *form) content(header http.Header, policy *formPolicy, fallback store.Al
 		signed: &sigv4.Body{Reader: &formFile{f, policy.minSize}, Size: -1},
 		limit:  policy.maxSize, tooLarge: s3err.EntityTooLarge.With("This form takes a file of at most %d bytes.", policy.maxSize),
 	}
-	if values := header["Content-Md5"]; values != nil {
-		var err error
-		if b.md5, err = base64.StdEncoding.DecodeString(values[0]); err != nil || len(b.md5) != md5.Size {
-			return store.Body{}, s3err.InvalidDigest
-		}
+	var err error
+	if b.md5, err = declaredMD5(header); err != nil {
+		return store.Body{}, err
 	}
 	return store.Body{Reader: b, Size: -1, MD5: b.md5, Checksum: b.checksum}, b.expectChecksum(header, fallback)
 }
@@ -106,27 +102,6 @@ func (s *server) admitForm(r *request, f *form) (*formPolicy, error) {
 	return policy, checkFeatures(r, s.operations[route{on: onObject, method: http.MethodPut}])
 }
 
-// verifyForm returns the access key that signed the form's policy, or "" if the form has neither.
-func (s *server) verifyForm(fields map[string]string) (accessKey string, err error) {
-	v4 := sigv4.SignedPolicy{
-		Policy: fields["policy"], Algorithm: fields["x-amz-algorithm"], Credential: fields["x-amz-credential"],
-		Date: fields["x-amz-date"], Signature: fields["x-amz-signature"],
-	}
-	accessKey, signature := fields["awsaccesskeyid"], fields["signature"]
-	switch usesV2, usesV4 := accessKey+signature != "", v4.Algorithm+v4.Credential+v4.Signature != ""; {
-	case !usesV2 && !usesV4 && v4.Policy == "":
-		return "", nil
-	case !usesV2 && v4.Policy != "" && v4.Signature != "":
-		return s.verifier.VerifyPolicy(v4)
-	case usesV4 || v4.Policy == "" || accessKey == "" || signature == "":
-		return "", s3err.InvalidArgument.With("A signed form needs a policy, and either x-amz-algorithm, x-amz-credential, " +
-			"x-amz-date and x-amz-signature, or AWSAccessKeyId and signature.")
-	case !s.allowsV2:
-		return "", errSignatureV2
-	}
-	return accessKey, s.verifierV2().VerifyPolicy(accessKey, v4.Policy, signature)
-}
-
 func (r *request) answerForm(fields map[string]string, etag string) error {
 	// As at Amazon, a redirect or a status that makes no sense counts as absent.
 	next, err := url.Parse(cmp.Or(fields["success_action_redirect"], fields["redirect"]))
@@ -137,17 +112,14 @@ func (r *request) answerForm(fields map[string]string, etag string) error {
 		return r.reply.empty(http.StatusSeeOther)
 	}
 
-	location := url.URL{Scheme: "http", Host: r.raw.Host, Path: strings.TrimSuffix(r.raw.URL.Path, "/") + "/" + r.key}
-	if r.https {
-		location.Scheme = "https"
-	}
-	r.reply.header.Set("Location", location.String())
+	location := r.location(strings.TrimSuffix(r.raw.URL.Path, "/") + "/" + r.key)
+	r.reply.header.Set("Location", location)
 	switch fields["success_action_status"] {
 	case "200":
 		return r.reply.empty(http.StatusOK)
 	case "201":
 		x := newXMLIn("PostResponse", "")
-		x.text("Location", location.String())
+		x.text("Location", location)
 		x.text("Bucket", r.bucket)
 		x.echoKey(r.key)
 		x.etag(etag)

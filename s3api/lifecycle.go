@@ -27,21 +27,15 @@ func (s *server) putBucketLifecycle(r *request) error {
 			rules[i].ID = rand.Text()
 		}
 	}
-	if err := s.setLifecycle(r, rules, bare); err != nil {
-		return err
-	}
-	return r.reply.empty(http.StatusOK)
+	return s.setLifecycle(r, http.StatusOK, rules, bare)
 }
 
 func (s *server) deleteBucketLifecycle(r *request) error {
-	if err := s.setLifecycle(r, nil, false); err != nil {
-		return err
-	}
-	return r.reply.empty(http.StatusNoContent)
+	return s.setLifecycle(r, http.StatusNoContent, nil, false)
 }
 
-func (s *server) setLifecycle(r *request, rules []store.Rule, bare bool) error {
-	return s.changeSettings(r, func(b *store.Settings) error {
+func (s *server) setLifecycle(r *request, status int, rules []store.Rule, bare bool) error {
+	return s.changeSettings(r, status, func(b *store.Settings) error {
 		b.Lifecycle = rules
 		delete(b.Documents, barePrefixes)
 		if bare {

@@ -147,14 +147,10 @@ func (s *server) putLockConfiguration(r *request) (err error) {
 			return err
 		}
 	}
-	err = s.changeSettings(r, func(settings *store.Settings) error {
+	return s.changeSettings(r, http.StatusOK, func(settings *store.Settings) error {
 		settings.ObjectLock, settings.DefaultRetention = true, retention
 		return nil
 	})
-	if err != nil {
-		return err
-	}
-	return r.reply.empty(http.StatusOK)
 }
 
 // lockableRef refuses a version whose bucket has no Object Lock, but only to a caller who may know that.

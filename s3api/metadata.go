@@ -89,9 +89,3 @@ func (r *reply) setMetadata(m *store.Metadata) {
 		r.header["x-amz-meta-"+name] = []string{value}
 	}
 }
-
-func (r *reply) setOptional(name, value string) {
-	if value != "" {
-		r.header.Set(name, value)
-	}
-}

@@ -9,7 +9,7 @@ import (
 )
 
 func (s *server) putObject(r *request) error {
-	options, err := r.objectOptions(r.header)
+	options, err := r.objectOptions()
 	if err != nil {
 		return err
 	}
@@ -36,17 +36,17 @@ func defaultChecksum(o *store.WriteOptions) store.Algorithm {
 	return store.CRC64NVME
 }
 
-// objectOptions reads all that header says about a new object.
-func (r *request) objectOptions(header http.Header) (o store.WriteOptions, err error) {
-	o.Metadata, o.Guard = parseMetadata(header), r.writeGuard(header)
+// objectOptions reads all that the headers say about a new object.
+func (r *request) objectOptions() (o store.WriteOptions, err error) {
+	o.Metadata, o.Guard = parseMetadata(r.header), r.writeGuard()
 	o.Owner, o.ACL = r.newOwner, r.newACL
-	if o.Tags, err = parseTagsHeader(header); err != nil {
+	if o.Tags, err = parseTagsHeader(r.header); err != nil {
 		return o, err
 	}
-	if o.Retention, o.LegalHold, err = parseLockHeaders(header); err != nil {
+	if o.Retention, o.LegalHold, err = parseLockHeaders(r.header); err != nil {
 		return o, err
 	}
-	o.Encryption, o.CustomerKey, err = r.requestedEncryption(header)
+	o.Encryption, o.CustomerKey, err = r.requestedEncryption()
 	return o, err
 }
 
@@ -70,14 +70,4 @@ func (r *request) setExpiration(o *store.Object) {
 	if at, rule, ok := r.target.Expiration(*o); ok {
 		r.reply.header.Set("X-Amz-Expiration", fmt.Sprintf("expiry-date=%q, rule-id=%q", at.UTC().Format(http.TimeFormat), url.PathEscape(rule)))
 	}
-}
-
-// changeSettings changes the bucket that was authorised, and not a later one of its name.
-func (s *server) changeSettings(r *request, change func(*store.Settings) error) error {
-	return s.store.UpdateBucket(r.bucket, func(b *store.Bucket) error {
-		if b.ID != r.target.ID {
-			return store.ErrNoSuchBucket
-		}
-		return change(&b.Settings)
-	})
 }

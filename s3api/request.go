@@ -12,6 +12,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"golang.org/x/net/http/httpguts"
+
 	"torpor/internal/s3err"
 	"torpor/internal/sigv4"
 	"torpor/internal/store"
@@ -135,10 +137,33 @@ func (r *request) number(name string, low, high, fallback int) (int, error) {
 	return n, nil
 }
 
-// continueEmptyBody covers the one case in which net/http does not answer "Expect: 100-continue".
-// Without it, botocore misreads the next reply on the connection, even if this one is a refusal.
-func (r *request) continueEmptyBody() {
-	if r.raw.ContentLength == 0 && r.raw.ProtoAtLeast(1, 1) && strings.EqualFold(r.header.Get("Expect"), "100-continue") {
-		r.reply.w.WriteHeader(http.StatusContinue)
+// hoistHeaders turns x-amz- parameters into the headers that they stand for in a presigned URL.
+func (r *request) hoistHeaders() error {
+	cloned := false
+	for name, values := range r.query {
+		if !hasPrefixFold(name, amzPrefix) {
+			continue
+		}
+		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(strings.Join(values, ",")) {
+			return s3err.InvalidArgument.With("The parameter %q stands for a header, but holds characters that a header cannot.", name)
+		}
+		if !cloned {
+			r.header, cloned = r.header.Clone(), true
+		}
+		r.header[http.CanonicalHeaderKey(name)] = values
 	}
+	return nil
+}
+
+func hasPrefixFold(s, prefix string) bool {
+	return len(s) >= len(prefix) && strings.EqualFold(s[:len(prefix)], prefix)
+}
+
+// location is the URL of a path on this server, as the client reaches it.
+func (r *request) location(path string) string {
+	location := url.URL{Scheme: "http", Host: r.raw.Host, Path: path}
+	if r.https {
+		location.Scheme = "https"
+	}
+	return location.String()
 }

@@ -91,7 +91,7 @@ func (e endpoint) Close() error { return e.accessLog.flush() }
 func (s *server) handler(on resource) http.HandlerFunc {
 	return func(w http.ResponseWriter, raw *http.Request) {
 		r := newRequest(w, raw)
-		s.hosts.admit(r)
+		s.hosts.describe(r)
 		err := s.serve(r, on)
 		begun := r.reply.status != 0
 		if err != nil {
@@ -114,12 +114,12 @@ func (s *server) handler(on resource) http.HandlerFunc {
 func (s *server) serve(r *request, on resource) error {
 	defer r.memory.release()
 	r.continueEmptyBody()
-	s.shareReply(r)
+	s.allowCrossOrigin(r)
 	if err := r.parseQuery(); err != nil {
 		return err
 	}
 	// The name is looked up first so that refusals are counted under it, but a bad signature is the first thing to report.
-	op, unknown := s.name(r, on)
+	op, unknown := s.operationOf(r, on)
 	if unknown == nil {
 		r.operation = op.name
 	}

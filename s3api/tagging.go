@@ -158,15 +158,16 @@ func (s *server) putBucketTagging(r *request) error {
 func (s *server) deleteBucketTagging(r *request) error { return s.setBucketTags(r, nil) }
 
 func (s *server) setBucketTags(r *request, tags []store.Tag) error {
-	err := s.changeSettings(r, func(settings *store.Settings) error {
-		delete(settings.Documents, tagsDocument)
-		if len(tags) > 0 {
-			settings.Documents[tagsDocument] = []byte(formatTags(tags))
-		}
+	return s.changeSettings(r, http.StatusNoContent, func(settings *store.Settings) error {
+		setDocument(settings, tagsDocument, []byte(formatTags(tags)))
 		return nil
 	})
-	if err != nil {
-		return err
+}
+
+func tagsByKey(tags []store.Tag) map[string]string {
+	byKey := make(map[string]string, len(tags))
+	for _, tag := range tags {
+		byKey[tag.Key] = tag.Value
 	}
-	return r.reply.empty(http.StatusNoContent)
+	return byKey
 }

@@ -12,7 +12,7 @@ import (
 
 // upload names the upload that r is about. A request may repeat how that is encrypted, but not change it.
 func (r *request) upload() (store.UploadRef, error) {
-	encryption, key, err := r.requestedEncryption(r.header)
+	encryption, key, err := r.requestedEncryption()
 	ref := store.UploadRef{Bucket: r.bucket, Key: r.key, ID: r.query.Get("uploadId"), CustomerKey: key}
 	ref.Check = func(u store.Upload) error {
 		if encryption == store.SSES3 && u.Encryption != store.SSES3 {
@@ -31,7 +31,7 @@ func (r *request) setAbortDate(u *store.Upload) {
 }
 
 func (s *server) createUpload(r *request) error {
-	object, err := r.objectOptions(r.header)
+	object, err := r.objectOptions()
 	if err != nil {
 		return err
 	}

@@ -82,14 +82,10 @@ func (s *server) putVersioning(r *request) error {
 	default:
 		return s3err.MalformedXML.With("Status must be Enabled or Suspended.")
 	}
-	err := s.changeSettings(r, func(settings *store.Settings) error {
+	return s.changeSettings(r, http.StatusOK, func(settings *store.Settings) error {
 		settings.Versioning = state
 		return nil
 	})
-	if err != nil {
-		return err
-	}
-	return r.reply.empty(http.StatusOK)
 }
 
 func (s *server) listVersions(r *request) error {

@@ -5,7 +5,7 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"strconv"
+	"strings"
 	"time"
 
 	"torpor/internal/s3err"
@@ -24,9 +24,6 @@ const (
 	anonymousDiscardTime = 10 * time.Second
 	discardPause         = 5 * time.Second
 )
-
-// errClientGone is a reply that the client did not take.
-var errClientGone = errors.New("the client stopped reading the reply")
 
 // wireReader counts a request's body, and blames its failures on the client.
 type wireReader struct {
@@ -78,51 +75,10 @@ func (r *request) discardBody() {
 	}
 }
 
-// reply is the response to a request. Its status is 0 until the headers have gone out.
-type reply struct {
-	w       http.ResponseWriter
-	header  http.Header
-	control *http.ResponseController
-	memory  *reservation
-	status  int
-	sent    int64
-}
-
-func (r *reply) begin(status int) {
-	r.status = status
-	_ = r.control.SetWriteDeadline(time.Now().Add(maxStall))
-	r.w.WriteHeader(status)
-}
-
-func (r *reply) Write(p []byte) (int, error) {
-	_ = r.control.SetWriteDeadline(time.Now().Add(maxStall))
-	n, err := r.w.Write(p)
-	r.sent += int64(n)
-	if err != nil {
-		return n, errors.Join(errClientGone, err)
+// continueEmptyBody covers the one case in which net/http does not answer "Expect: 100-continue".
+// Without it, botocore misreads the next reply on the connection, even if this one is a refusal.
+func (r *request) continueEmptyBody() {
+	if r.raw.ContentLength == 0 && r.raw.ProtoAtLeast(1, 1) && strings.EqualFold(r.header.Get("Expect"), "100-continue") {
+		r.reply.w.WriteHeader(http.StatusContinue)
 	}
-	return n, nil
 }
-
-// empty sends a reply without a body.
-func (r *reply) empty(status int) error {
-	r.begin(status)
-	return nil
-}
-
-func (r *reply) xml(status int, x *xmlWriter) error {
-	body := x.finish()
-	if err := r.memory.cover(int64(cap(body))); err != nil {
-		return err
-	}
-	r.header.Set("Content-Type", "application/xml")
-	r.header.Set("Content-Length", strconv.Itoa(len(body)))
-	r.begin(status)
-	_, err := r.Write(body)
-	return err
-}
-
-// setETag keeps Amazon's spelling, which some clients match by case.
-func (r *reply) setETag(etag string) { r.header["ETag"] = []string{quote(etag)} }
-
-func quote(etag string) string { return `"` + etag + `"` }

@@ -2,10 +2,6 @@ package s3api
 
 import "slices"
 
-func objectOperations() []operation {
-	return slices.Concat(keyOperations(), uploadOperations(), attributeOperations(), settingOperations())
-}
-
 // newObjectHeaders are those that objectOptions reads, but for the conditions.
 func newObjectHeaders() []string {
 	return append(encryptionHeaders(), tagsHeader, lockModeHeader, retainUntilHeader, legalHoldHeader)
@@ -32,6 +28,8 @@ func keyOperations() []operation {
 		{name: "ListObjectVersions", action: "s3:ListBucketVersions", route: route{onBucket, "GET", "versions", false}, serve: (*server).listVersions},
 		{name: "PutObject", action: "s3:PutObject", route: route{onObject, "PUT", "", false}, serve: (*server).putObject,
 			body: content, creates: true, headers: write},
+		{name: "PostObject", action: "s3:PutObject", route: route{onBucket, "POST", "", false}, serve: (*server).postObject,
+			body: content, guard: afterForm, creates: true},
 		{name: "CopyObject", action: "s3:PutObject", route: route{onObject, "PUT", "", true}, serve: (*server).copyObject,
 			creates: true, headers: slices.Concat(write, sourceHeaders(), []string{tagsDirectiveHeader, "X-Amz-Metadata-Directive"})},
 		{name: "GetObject", action: "s3:GetObject", route: route{onObject, "GET", "", false}, serve: (*server).getObject,
@@ -68,6 +66,8 @@ func attributeOperations() []operation {
 	return []operation{
 		{name: "GetObjectAttributes", action: "s3:GetObject", route: route{onObject, "GET", "attributes", false}, serve: (*server).getObjectAttributes,
 			headers: append(encryptionHeaders(), attributesHeader, maxPartsHeader, partMarkerHeader), parameters: version},
+		{name: "GetObjectAcl", action: "s3:GetObjectAcl", route: route{onObject, "GET", "acl", false}, serve: (*server).getObjectACL, parameters: version},
+		{name: "PutObjectAcl", action: "s3:PutObjectAcl", route: route{onObject, "PUT", "acl", false}, serve: (*server).putObjectACL, headers: grantHeaders(), parameters: version},
 		{name: "GetObjectTagging", action: "s3:GetObjectTagging", route: route{onObject, "GET", "tagging", false}, serve: (*server).getObjectTagging,
 			parameters: version},
 		{name: "PutObjectTagging", action: "s3:PutObjectTagging", route: route{onObject, "PUT", "tagging", false}, serve: (*server).putObjectTagging,
@@ -82,25 +82,5 @@ func attributeOperations() []operation {
 			parameters: version},
 		{name: "PutObjectLegalHold", action: "s3:PutObjectLegalHold", route: route{onObject, "PUT", "legal-hold", false}, serve: (*server).putLegalHold,
 			parameters: version},
-	}
-}
-
-func settingOperations() []operation {
-	return []operation{
-		{name: "GetBucketVersioning", action: "s3:GetBucketVersioning", route: route{onBucket, "GET", "versioning", false}, serve: (*server).getVersioning},
-		{name: "PutBucketVersioning", action: "s3:PutBucketVersioning", route: route{onBucket, "PUT", "versioning", false}, serve: (*server).putVersioning},
-		{name: "GetObjectLockConfiguration", action: "s3:GetBucketObjectLockConfiguration", route: route{onBucket, "GET", "object-lock", false},
-			serve: (*server).getLockConfiguration},
-		{name: "PutObjectLockConfiguration", action: "s3:PutBucketObjectLockConfiguration", route: route{onBucket, "PUT", "object-lock", false},
-			serve: (*server).putLockConfiguration},
-		{name: "GetBucketTagging", action: "s3:GetBucketTagging", route: route{onBucket, "GET", "tagging", false}, serve: (*server).getBucketTagging},
-		{name: "PutBucketTagging", action: "s3:PutBucketTagging", route: route{onBucket, "PUT", "tagging", false}, serve: (*server).putBucketTagging},
-		{name: "DeleteBucketTagging", action: "s3:PutBucketTagging", route: route{onBucket, "DELETE", "tagging", false}, serve: (*server).deleteBucketTagging},
-		{name: "GetBucketEncryption", action: "s3:GetEncryptionConfiguration", route: route{onBucket, "GET", "encryption", false},
-			serve: (*server).getBucketEncryption},
-		{name: "PutBucketEncryption", action: "s3:PutEncryptionConfiguration", route: route{onBucket, "PUT", "encryption", false},
-			serve: (*server).putBucketEncryption},
-		{name: "DeleteBucketEncryption", action: "s3:PutEncryptionConfiguration", route: route{onBucket, "DELETE", "encryption", false},
-			serve: (*server).deleteBucketEncryption},
 	}
 }

@@ -58,19 +58,11 @@ type operation struct {
 	headers, parameters []string
 }
 
-func bucketOperations() []operation {
-	return []operation{
-		{name: "ListBuckets", action: "s3:ListAllMyBuckets", route: route{onService, "GET", "", false}, serve: (*server).listBuckets},
-		{name: "CreateBucket", action: "s3:CreateBucket", route: route{onBucket, "PUT", "", false}, serve: (*server).createBucket,
-			creates: true, headers: []string{ownershipHeader, lockEnabledHeader}},
-		{name: "HeadBucket", action: "s3:ListBucket", route: route{onBucket, "HEAD", "", false}, serve: (*server).headBucket},
-		{name: "DeleteBucket", action: "s3:DeleteBucket", route: route{onBucket, "DELETE", "", false}, serve: (*server).deleteBucket},
-		{name: "GetBucketLocation", action: "s3:GetBucketLocation", route: route{onBucket, "GET", "location", false}, serve: (*server).getBucketLocation},
-	}
-}
-
 func operationsByRoute() map[route]*operation {
-	table := slices.Concat(bucketOperations(), accessOperations(), absentFeatures(), objectOperations(), wireOperations())
+	table := slices.Concat(
+		bucketOperations(), settingOperations(), accessOperations(), corsOperations(), absentOperations(),
+		keyOperations(), uploadOperations(), attributeOperations(),
+	)
 	byRoute := make(map[route]*operation, len(table))
 	for i := range table {
 		byRoute[table[i].route] = &table[i]
@@ -92,8 +84,8 @@ func isSubresource(parameter string) bool {
 	return false
 }
 
-// name finds the operation that r asks for.
-func (s *server) name(r *request, on resource) (*operation, error) {
+// operationOf finds what r asks for.
+func (s *server) operationOf(r *request, on resource) (*operation, error) {
 	at := route{on: on, method: r.raw.Method}
 	at.copies = at.method == http.MethodPut && r.header["X-Amz-Copy-Source"] != nil
 	for parameter := range r.query {

@@ -4,7 +4,6 @@ import (
 	"encoding/xml"
 	"errors"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 
@@ -17,7 +16,7 @@ func (s *server) completeUpload(r *request) error {
 	if err != nil {
 		return err
 	}
-	completion := store.Completion{Guard: r.writeGuard(r.header)}
+	completion := store.Completion{Guard: r.writeGuard()}
 	if completion.Parts, err = r.listedParts(); err != nil {
 		return err
 	}
@@ -40,7 +39,7 @@ func (s *server) completeUpload(r *request) error {
 	}
 	r.announce(&object)
 	x := newXML("CompleteMultipartUploadResult")
-	x.text("Location", r.location())
+	x.text("Location", r.location(r.raw.URL.Path))
 	x.text("Bucket", r.bucket)
 	x.echoKey(r.key)
 	x.etag(object.ETag)
@@ -127,12 +126,4 @@ func (s *server) checkChecksumType(r *request, upload store.UploadRef) error {
 		return s3err.BadDigest.With("The upload was created with the checksum type %s.", checksumType(page.Upload.Composite))
 	}
 	return nil
-}
-
-func (r *request) location() string {
-	location := url.URL{Scheme: "http", Host: r.raw.Host, Path: r.raw.URL.Path}
-	if r.https {
-		location.Scheme = "https"
-	}
-	return location.String()
 }
