@@ -4,26 +4,13 @@ package config
 
 import (
 	"bytes"
-	"errors"
-	"io/fs"
-	"os"
 	"path/filepath"
 	"time"
 
 	"torpor/pool"
-	"torpor/spindown"
 )
 
-// Where the config is when the user does not say.
-const (
-	InstalledPath = "/etc/torpor/torpor.toml"
-	LocalPath     = "torpor-data/torpor.toml"
-)
-
-const (
-	maxFileSize   = 1 << 20
-	byteOrderMark = "\uFEFF"
-)
+const byteOrderMark = "\uFEFF"
 
 // Config is a checked torpor.toml with its defaults filled in. Every path in
 // it is clean and absolute.
@@ -43,39 +30,6 @@ type Config struct {
 	Notices []string
 }
 
-// Hot is the table [hot].
-type Hot struct {
-	Disks []string
-	// JournalSize is 0 if it is to be sized from the disks.
-	JournalSize int64
-	MaxAge      time.Duration
-	// CacheSize is 0 if the cache is off, and may be offload.AutoCacheSize.
-	CacheSize int64
-	// TargetHitRate is 0 if there is none.
-	TargetHitRate float64
-}
-
-// Power is the table [power].
-type Power struct {
-	Driver string
-	// IdleTimeout is 0 if it is automatic.
-	IdleTimeout time.Duration
-	SpinUp      time.Duration
-	// IOTimeout is how long any disk may take over one operation.
-	IOTimeout time.Duration
-	Model     spindown.Model
-	// Standby and Check are empty unless they replace hdparm's commands.
-	Standby, Check string
-	// WearBudget is the spin-ups of a disk in a day that Torpor may choose to make.
-	WearBudget int
-	Schedule   spindown.ScheduleConfig
-	// Concentrate moves popular data to the first disks.
-	Concentrate bool
-	Caps        Caps
-	PricePerKWh float64
-	Currency    string
-}
-
 // Cold lists the cold disks, gear by gear, data before parity.
 func (c *Config) Cold() []string {
 	var paths []string
@@ -84,16 +38,6 @@ func (c *Config) Cold() []string {
 		paths = append(paths, gear.Parity...)
 	}
 	return paths
-}
-
-// Find returns the config that serves when none is named: the installed one if
-// there is one, or else LocalPath, which need not exist.
-func Find() string {
-	// An installed config that this user can't see is still the one that is meant.
-	if _, err := os.Lstat(InstalledPath); errors.Is(err, fs.ErrNotExist) {
-		return LocalPath
-	}
-	return InstalledPath
 }
 
 // Load reads and checks a config. If there is no such file, the error is
@@ -135,4 +79,28 @@ func Parse(path string, text []byte) (*Config, error) {
 	}
 	c.Notices = doc.notices
 	return c, nil
+}
+
+const defaultScrubPeriod = 30 * 24 * time.Hour
+
+func readScrub(table value) time.Duration {
+	table.checkKeys()
+	key := table.key("period")
+	period, _ := key.duration(defaultScrubPeriod)
+	if period < time.Second {
+		key.fail(`%s is under a second: write how often everything is to be verified, such as "30d"`, key.name)
+	}
+	return period
+}
+
+// Metrics is the table [metrics].
+type Metrics struct {
+	// Public opens /metrics to anyone who can reach the console's port.
+	Public bool
+}
+
+func readMetrics(table value) Metrics {
+	table.checkKeys()
+	public := table.key("public")
+	return Metrics{Public: public.flag()}
 }

@@ -152,3 +152,6 @@ func (d *document) err() error {
 	}
 	return errors.Join(errs...)
 }
+
+// value is where a key's value stands, as opposed to the key itself.
+func (l location) value() location { return l + "=" }

@@ -8,56 +8,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"torpor/internal/disk"
 	"torpor/pool"
 )
-
-// A Place is one of the config's lists of disks. Gear counts from 1, and is 0 for the hot disks.
-type Place struct {
-	Role disk.Role
-	Gear int
-}
-
-func (p Place) String() string {
-	if p.Role == disk.Hot {
-		return "a hot disk"
-	}
-	return fmt.Sprintf("a %s disk of gear %d", p.Role, p.Gear)
-}
-
-func (p Place) location() location {
-	if p.Role == disk.Hot {
-		return location("").key("hot").key("disks")
-	}
-	return gearLocation(p.Gear).key(string(p.Role))
-}
-
-func gearLocation(number int) location { return location("").key("gear").item(number - 1) }
-
-// PlaceOf says where a disk is listed.
-func (c *Config) PlaceOf(path string) (Place, bool) {
-	for i, gear := range c.Gears {
-		if slices.Contains(gear.Data, path) {
-			return Place{disk.Data, i + 1}, true
-		}
-		if slices.Contains(gear.Parity, path) {
-			return Place{disk.Parity, i + 1}, true
-		}
-	}
-	return Place{Role: disk.Hot}, slices.Contains(c.Hot.Disks, path)
-}
-
-func (c *Config) disksAt(p Place) *[]string {
-	switch p.Role {
-	case disk.Hot:
-		return &c.Hot.Disks
-	case disk.Data:
-		return &c.Gears[p.Gear-1].Data
-	}
-	return &c.Gears[p.Gear-1].Parity
-}
 
 // A Draft is a config whose settings or lists of disks are being changed, and nothing
 // else in its text. It is valid after every change. Paths are clean and absolute.
@@ -146,13 +100,6 @@ func (d *Draft) Remove(path string) error {
 	})
 }
 
-func checkSpelling(path string) error {
-	if !utf8.ValidString(path) || path != strings.TrimSpace(path) || strings.ContainsFunc(path, invisible) {
-		return fmt.Errorf("the path %+q has a stray space or an invisible character: use another mount point", path)
-	}
-	return nil
-}
-
 func (d *Draft) checkNew(path string) error {
 	if err := checkSpelling(path); err != nil {
 		return err
@@ -164,20 +111,6 @@ func (d *Draft) checkNew(path string) error {
 		if err := CheckApart(path, other); err != nil {
 			return err
 		}
-	}
-	return nil
-}
-
-// CheckApart refuses a new disk's path that overlaps another disk's, by their names alone.
-func CheckApart(path, other string) error {
-	const remedy = "give each disk a directory of its own"
-	switch {
-	case path == other:
-		return fmt.Errorf("%s is another disk's directory: %s", path, remedy)
-	case within(path, other):
-		return fmt.Errorf("%s lies inside the disk %s: %s", path, other, remedy)
-	case within(other, path):
-		return fmt.Errorf("%s contains the disk %s: %s", path, other, remedy)
 	}
 	return nil
 }

@@ -21,6 +21,27 @@ const (
 	maxCurrency      = 16
 )
 
+// Power is the table [power].
+type Power struct {
+	Driver string
+	// IdleTimeout is 0 if it is automatic.
+	IdleTimeout time.Duration
+	SpinUp      time.Duration
+	// IOTimeout is how long any disk may take over one operation.
+	IOTimeout time.Duration
+	Model     spindown.Model
+	// Standby and Check are empty unless they replace hdparm's commands.
+	Standby, Check string
+	// WearBudget is the spin-ups of a disk in a day that Torpor may choose to make.
+	WearBudget int
+	Schedule   spindown.ScheduleConfig
+	// Concentrate moves popular data to the first disks.
+	Concentrate bool
+	Caps        Caps
+	PricePerKWh float64
+	Currency    string
+}
+
 func readPower(table value) Power {
 	table.checkKeys()
 	model := table.table("model")
@@ -147,4 +168,23 @@ func readCommand(v value, example string, only func(command string) spindown.Con
 		v.fail("%v", err)
 	}
 	return command
+}
+
+// readSchedule needs the gears and the rest of [power] in c.
+func readSchedule(power value, c *Config) spindown.ScheduleConfig {
+	schedule := spindown.ScheduleConfig{
+		MinGear:    power.key("min_gear").count(0, 0, len(c.Gears)),
+		QuietHours: power.key("quiet_hours").hours(),
+		AwakeHours: power.key("awake_hours").hours(),
+		Predict:    power.key("predict").flag(),
+		// Keeping the first disks spinning helps only if the popular data is on them.
+		Size: c.Power.Concentrate,
+	}
+
+	for _, name := range []string{"min_gear", "awake_hours", "predict", "wear_budget"} {
+		if key := power.key(name); key.present() && c.Power.Driver == "none" {
+			key.notice(name + ` has no effect with driver = "none"`)
+		}
+	}
+	return schedule
 }

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+
+	"torpor/spindown"
 )
 
 // A value is what a document has at one key. Its readers record a mistake and
@@ -207,4 +209,13 @@ func (v value) duration(fallback time.Duration) (time.Duration, bool) {
 		return fallback, false
 	}
 	return d, true
+}
+
+func (v value) hours() spindown.Hours {
+	text, _ := v.text("23:00-07:00")
+	hours, err := spindown.ParseHours(text)
+	if err != nil {
+		v.fail("%s: %v", v.name, err)
+	}
+	return hours
 }

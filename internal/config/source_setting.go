@@ -8,9 +8,6 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 )
 
-// value is where a key's value stands, as opposed to the key itself.
-func (l location) value() location { return l + "=" }
-
 // replaceValue keeps a comment that is set off by several spaces in its column, if there is room.
 func (s source) replaceValue(old span, literal string) source {
 	rest := bytes.TrimLeft(s[old.end:], " ")

@@ -40,12 +40,12 @@ func (v *value) checkKeys() {
 		}
 		remedy := "remove it, or use one of " + strings.Join(known, ", ")
 		if home, ok := homeOf(name); ok {
-			remedy = "it belongs " + place(home)
+			remedy = "it belongs " + heading(home)
 		} else if meant, ok := nearest(name, known); ok {
 			remedy = `did you mean "` + meant + `"?`
 			v.excused = true
 		}
-		v.key(name).fail("unknown key %q %s: %s", name, place(v.name), remedy)
+		v.key(name).fail("unknown key %q %s: %s", name, heading(v.name), remedy)
 	}
 }
 
@@ -59,7 +59,8 @@ func homeOf(key string) (table string, ok bool) {
 	return "", false
 }
 
-func place(table string) string {
+// heading says where the keys of a table are written.
+func heading(table string) string {
 	switch table {
 	case "":
 		return "at the top of the file"

@@ -1,20 +1,13 @@
 package config
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
-
-	"golang.org/x/sys/unix"
-
-	"torpor/internal/disk"
 )
 
 // Layout is what a first config is made from. Relative paths start from the working directory.
@@ -130,43 +123,4 @@ func newDisk(name string, others []string) (string, error) {
 		errs = append(errs, CheckApart(path, other))
 	}
 	return path, errors.Join(errs...)
-}
-
-// Create writes a new config, and its directory, durably. It replaces none, but
-// accepts the same text, which an interrupted attempt leaves. undo takes back what it wrote.
-func (d *Draft) Create() (undo func(), err error) {
-	switch old, err := readFile(d.Path); {
-	case err == nil && bytes.Equal(old, d.Text()):
-		return func() {}, nil
-	case err == nil:
-		return nil, fmt.Errorf(`%s exists, and is left as it is: name a new file with --config, or run "torpor init" with no lists to use this one`, d.Path)
-	case !errors.Is(err, fs.ErrNotExist):
-		return nil, err
-	}
-	dir := filepath.Dir(d.Path)
-	_, missing := os.Lstat(dir)
-	undo = func() {
-		_ = os.Remove(d.Path)
-		if missing != nil {
-			_ = os.Remove(dir)
-		}
-	}
-	err = os.MkdirAll(dir, 0o755)
-	if err == nil {
-		err = errors.Join(disk.WriteBytes(disk.Dir(dir), filepath.Base(d.Path), d.Text()), disk.Dir(filepath.Dir(dir)).SyncDir("."))
-	}
-	if err != nil {
-		undo()
-		return nil, fmt.Errorf("can't write the config: %w; name a place that you can write with --config", err)
-	}
-	return undo, nil
-}
-
-// FindNew returns where a new config goes when no place is named: the installed
-// place if this user may write there. Find looks in both.
-func FindNew() string {
-	if os.Geteuid() == 0 || unix.Access(filepath.Dir(InstalledPath), unix.W_OK) == nil {
-		return InstalledPath
-	}
-	return Find()
 }
