@@ -6,8 +6,8 @@ import (
 	"slices"
 )
 
-// MaxPolicySize is Amazon's limit, in bytes.
-const MaxPolicySize = 20 << 10
+// maxPolicySize is Amazon's limit, in bytes.
+const maxPolicySize = 20 << 10
 
 // Policy is a bucket policy, all of which can be evaluated. A nil Policy says nothing.
 type Policy struct {
@@ -17,8 +17,8 @@ type Policy struct {
 
 // ParsePolicy reads the policy of a bucket. Its errors are written for the policy's author.
 func ParsePolicy(bucket string, text []byte) (*Policy, error) {
-	if len(text) > MaxPolicySize {
-		return nil, fmt.Errorf("it has %d bytes, and the limit is %d", len(text), MaxPolicySize)
+	if len(text) > maxPolicySize {
+		return nil, fmt.Errorf("it has %d bytes, and the limit is %d", len(text), maxPolicySize)
 	}
 	tree, err := parseJSON(text)
 	if err != nil {

@@ -9,7 +9,6 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
-	"torpor/internal/disk"
 )
 
 // Subject is what is examined.
@@ -45,7 +44,7 @@ func Examine(s Subject) ([]Finding, error) {
 	e.checkServer()
 	if !e.trial() {
 		for _, check := range []func(){
-			e.checkMounts, e.checkHot, e.checkCold, e.checkParity, e.checkDriver, e.checkAccess, e.checkAtime, e.checkLazyInit,
+			e.checkMounts, e.checkHot, e.checkCold, e.checkParity, e.checkDriver, e.checkRights, e.checkAtime, e.checkLazyInit,
 			e.checkSmartd, e.checkUdisks, e.checkUpdatedb, e.checkDrivetemp, e.checkBridges, e.checkTrim, e.checkSwap,
 		} {
 			check()
@@ -69,33 +68,4 @@ func Examine(s Subject) ([]Finding, error) {
 		return cmp.Compare(slices.Index(order, a.Severity), slices.Index(order, b.Severity))
 	})
 	return e.findings, nil
-}
-
-func (e *exam) survey(server *admin.Status) error {
-	layout, err := disk.Machine{Root: e.root}.Layout(e.cfg.Hot.Disks)
-	if err != nil {
-		return err
-	}
-	if e.system.Volume, err = layout.Describe("/"); err != nil {
-		return err
-	}
-	for _, path := range e.cfg.Hot.Disks {
-		e.disks = append(e.disks, member{path: path})
-	}
-	for i, gear := range e.cfg.Gears {
-		for column, path := range slices.Concat(gear.Data, gear.Parity) {
-			e.disks = append(e.disks, member{path: path, gear: i + 1, parity: column >= len(gear.Data)})
-		}
-	}
-	for i := range e.disks {
-		d := &e.disks[i]
-		if d.Volume, err = layout.Describe(d.path); err != nil {
-			return err
-		}
-		d.unmounted = e.awaited(*d)
-		if server != nil {
-			d.status = statusOf(server.Disks, d.path)
-		}
-	}
-	return nil
 }

@@ -66,3 +66,10 @@ func (e *exam) checkBridges() {
 		step("Use the usb-storage driver, then rebuild the initramfs and restart:", writeLines("tee", "/etc/modprobe.d/torpor-uas.conf", "options usb-storage quirks="+list)),
 		Step{Do: "If usb-storage is built into the kernel, add this to the kernel's command line instead:", Lines: []string{"usb-storage.quirks=" + list}})
 }
+
+func (e *exam) checkDriver() {
+	if driver := e.cfg.Power.Driver; driver == "none" || driver == "simulated" {
+		e.report("driver", Note, e.sleepers(), `With driver = "`+driver+`", Torpor never stops %s.`,
+			Step{Do: "Under [power] in " + e.cfg.Path + ", write this, and restart the server:", Lines: []string{`driver = "auto"`}})
+	}
+}

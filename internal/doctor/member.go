@@ -69,3 +69,39 @@ func (e *exam) drivesDisks() bool {
 	power := e.cfg.Power
 	return power.Driver == "ata" || power.Driver == "scsi" || power.Standby == "" && (power.Driver == "auto" || power.Driver == "command")
 }
+
+func (e *exam) survey(server *admin.Status) error {
+	layout, err := disk.Machine{Root: e.root}.Layout(e.cfg.Hot.Disks)
+	if err != nil {
+		return err
+	}
+	if e.system.Volume, err = layout.Describe("/"); err != nil {
+		return err
+	}
+	for _, path := range e.cfg.Hot.Disks {
+		e.disks = append(e.disks, member{path: path})
+	}
+	for i, gear := range e.cfg.Gears {
+		for column, path := range slices.Concat(gear.Data, gear.Parity) {
+			e.disks = append(e.disks, member{path: path, gear: i + 1, parity: column >= len(gear.Data)})
+		}
+	}
+	for i := range e.disks {
+		d := &e.disks[i]
+		if d.Volume, err = layout.Describe(d.path); err != nil {
+			return err
+		}
+		d.unmounted = e.awaited(*d)
+		if server != nil {
+			d.status = statusOf(server.Disks, d.path)
+		}
+	}
+	return nil
+}
+
+func statusOf(disks []admin.Disk, path string) admin.Disk {
+	if i := slices.IndexFunc(disks, func(d admin.Disk) bool { return d.Path == path }); i >= 0 {
+		return disks[i]
+	}
+	return admin.Disk{}
+}

@@ -32,10 +32,3 @@ func (e *exam) passOnSMART(d member) {
 		e.report("smart", severity, []member{d}, "The drive of %s warns: "+warning.Text, fix)
 	}
 }
-
-func (e *exam) checkDriver() {
-	if driver := e.cfg.Power.Driver; driver == "none" || driver == "simulated" {
-		e.report("driver", Note, e.sleepers(), `With driver = "`+driver+`", Torpor never stops %s.`,
-			Step{Do: "Under [power] in " + e.cfg.Path + ", write this, and restart the server:", Lines: []string{`driver = "auto"`}})
-	}
-}

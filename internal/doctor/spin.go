@@ -138,10 +138,3 @@ func (s *Spin) sleep(ctx context.Context, board Switchboard) {
 }
 
 func (s *Spin) find(status admin.Status) admin.Disk { return statusOf(status.Disks, s.Disk) }
-
-func statusOf(disks []admin.Disk, path string) admin.Disk {
-	if i := slices.IndexFunc(disks, func(d admin.Disk) bool { return d.Path == path }); i >= 0 {
-		return disks[i]
-	}
-	return admin.Disk{}
-}

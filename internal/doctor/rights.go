@@ -94,7 +94,7 @@ func (p process) lacksGroup(node fs.FileInfo) (group string) {
 	return group
 }
 
-func (e *exam) checkAccess() {
+func (e *exam) checkRights() {
 	if !e.drivesDisks() || len(e.sleepers()) == 0 {
 		return
 	}
