@@ -100,7 +100,7 @@ func New(cfg Config) *Console {
 	c.uploads = newRation("unlisted_uploads", uploadBurst, uploadInterval)
 	c.api = c.apiHandler()
 	c.routes.Handle("/", pages.New(pages.Config{API: admin.Local(c.api), Visitor: c.visitor, Logger: cfg.Logger}))
-	c.routes.HandleFunc("GET /healthz", c.serveHealth)
+	c.routes.HandleFunc("GET /healthz", c.serveHealthz)
 	c.routes.Handle("GET /metrics", c.guardMetrics(c.metricsHandler()))
 	c.routes.Handle("POST "+admin.Prefix+"/login", sameSite(c.serveLogin))
 	c.routes.Handle("POST "+admin.Prefix+"/logout", sameSite(c.serveLogout))
@@ -126,7 +126,7 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c.routes.ServeHTTP(w, r)
 }
 
-func (c *Console) serveHealth(w http.ResponseWriter, _ *http.Request) {
+func (c *Console) serveHealthz(w http.ResponseWriter, _ *http.Request) {
 	health := c.cfg.Journal.Status().Health
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	if health == "failed" {

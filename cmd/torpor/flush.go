@@ -43,12 +43,3 @@ disks now. This wakes the disks that it needs, and returns when it is done.`,
 		}),
 	}
 }
-
-func spinningUp(s admin.Status) string {
-	for _, d := range s.Disks {
-		if d.Power == "spinning-up" {
-			return ", waiting for a disk to spin up"
-		}
-	}
-	return ""
-}

@@ -62,3 +62,16 @@ func printTable(w io.Writer, firstFigure int, rows [][]string) {
 }
 
 func size(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
+
+func printWarnings(w io.Writer, warnings []string) {
+	for _, warning := range warnings {
+		row(w, "Warning: "+warning)
+	}
+}
+
+func versionName(bucket, key, versionID string) string {
+	if versionID == "" {
+		return bucket + "/" + key
+	}
+	return bucket + "/" + key + " (version " + versionID + ")"
+}

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -138,4 +140,32 @@ func (p pace) figures(now time.Time) string {
 	default:
 		return fmt.Sprintf("%s, %.1f h left", text, left/3600)
 	}
+}
+
+func spinningUp(s admin.Status) string {
+	for _, d := range s.Disks {
+		if d.Power == "spinning-up" {
+			return ", waiting for a disk to spin up"
+		}
+	}
+	return ""
+}
+
+const goesOn = "\n\nThe server goes on with the work if this is interrupted. Run it again to wait for it."
+
+// awaitJob shows the progress of the given kinds of job until call returns.
+func awaitJob[Result any](cmd *cobra.Command, client *admin.Client, doing string, call func(context.Context) (Result, error), kinds ...string) (Result, error) {
+	stop := pollProgress(cmd, doing, func(ctx context.Context) (step, error) {
+		s, err := client.Status(ctx)
+		if i := slices.IndexFunc(s.Jobs, func(job admin.Job) bool { return slices.Contains(kinds, job.Kind) }); i >= 0 {
+			return step{strings.TrimSpace(doing + " " + s.Jobs[i].Disk), s.Jobs[i].DoneBytes, s.Jobs[i].TotalBytes}, nil
+		}
+		return step{doing: doing + spinningUp(s)}, err
+	})
+	result, err := call(cmd.Context())
+	stop()
+	if err != nil && cmd.Context().Err() != nil {
+		fmt.Fprintln(cmd.ErrOrStderr(), "The server goes on with the work. Run the same command to wait for it.")
+	}
+	return result, err
 }

@@ -65,9 +65,3 @@ The cold disks lack the master key. Without it, all but SSE-S3 objects can be re
 	cmd.Flags().BoolVar(&force, "force", false, "go on even if a newer catalogue may be on disks that are missing")
 	return cmd
 }
-
-func printWarnings(w io.Writer, warnings []string) {
-	for _, warning := range warnings {
-		row(w, "Warning: "+warning)
-	}
-}

@@ -1,19 +1,14 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"io"
-	"slices"
-	"strings"
 
 	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"torpor/internal/admin"
 )
-
-const goesOn = "\n\nThe server goes on with the work if this is interrupted. Run it again to wait for it."
 
 func scrubCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
@@ -55,13 +50,6 @@ func printScrub(w io.Writer, r admin.ScrubReport) {
 	}
 }
 
-func versionName(bucket, key, versionID string) string {
-	if versionID == "" {
-		return bucket + "/" + key
-	}
-	return bucket + "/" + key + " (version " + versionID + ")"
-}
-
 func compactCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "compact",
@@ -77,21 +65,4 @@ func compactCommand(f *flags) *cobra.Command {
 			return f.report(cmd, result, func(w io.Writer) { fmt.Fprintf(w, "Freed %s on the data disks.\n", size(result.FreedBytes)) })
 		}),
 	}
-}
-
-// awaitJob shows the progress of the given kinds of job until call returns.
-func awaitJob[Result any](cmd *cobra.Command, client *admin.Client, doing string, call func(context.Context) (Result, error), kinds ...string) (Result, error) {
-	stop := pollProgress(cmd, doing, func(ctx context.Context) (step, error) {
-		s, err := client.Status(ctx)
-		if i := slices.IndexFunc(s.Jobs, func(job admin.Job) bool { return slices.Contains(kinds, job.Kind) }); i >= 0 {
-			return step{strings.TrimSpace(doing + " " + s.Jobs[i].Disk), s.Jobs[i].DoneBytes, s.Jobs[i].TotalBytes}, nil
-		}
-		return step{doing: doing + spinningUp(s)}, err
-	})
-	result, err := call(cmd.Context())
-	stop()
-	if err != nil && cmd.Context().Err() != nil {
-		fmt.Fprintln(cmd.ErrOrStderr(), "The server goes on with the work. Run the same command to wait for it.")
-	}
-	return result, err
 }

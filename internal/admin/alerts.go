@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"net/http"
 	"time"
 )
 
@@ -110,7 +109,7 @@ type ChannelName struct {
 
 // Alerts returns the alerts and their channels.
 func (c *Client) Alerts(ctx context.Context) (Alerts, error) {
-	return call[Alerts](ctx, c, http.MethodGet, "/alerts", nil)
+	return get[Alerts](ctx, c, "/alerts")
 }
 
 // AddChannel stores a channel, without trying it.

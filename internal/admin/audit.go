@@ -3,7 +3,6 @@ package admin
 import (
 	"context"
 	"fmt"
-	"net/http"
 	"time"
 )
 
@@ -53,5 +52,5 @@ type AuditDetail struct {
 
 // Audit returns up to limit entries, newest first, with IDs below before unless that is 0.
 func (c *Client) Audit(ctx context.Context, before int64, limit int) ([]AuditEntry, error) {
-	return call[[]AuditEntry](ctx, c, http.MethodGet, fmt.Sprintf("/audit?before=%d&limit=%d", before, limit), nil)
+	return get[[]AuditEntry](ctx, c, fmt.Sprintf("/audit?before=%d&limit=%d", before, limit))
 }

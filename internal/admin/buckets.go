@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"net/http"
 	"net/url"
 	"time"
 )
@@ -97,10 +96,10 @@ type RuleName struct {
 
 // Buckets returns every bucket, by name.
 func (c *Client) Buckets(ctx context.Context) ([]Bucket, error) {
-	return call[[]Bucket](ctx, c, http.MethodGet, "/buckets", nil)
+	return get[[]Bucket](ctx, c, "/buckets")
 }
 
 // Bucket returns one bucket, with its rules.
 func (c *Client) Bucket(ctx context.Context, name string) (Bucket, error) {
-	return call[Bucket](ctx, c, http.MethodGet, "/bucket?bucket="+url.QueryEscape(name), nil)
+	return get[Bucket](ctx, c, "/bucket?bucket="+url.QueryEscape(name))
 }

@@ -11,7 +11,6 @@ import (
 	"io"
 	"io/fs"
 	"net/http"
-	"path/filepath"
 	"time"
 )
 
@@ -85,44 +84,11 @@ func newClient(contact Contact) *Client {
 
 // Status returns the state of the pool.
 func (c *Client) Status(ctx context.Context) (Status, error) {
-	return call[Status](ctx, c, http.MethodGet, "/status", nil)
+	return get[Status](ctx, c, "/status")
 }
 
-// Wakes returns the recent wakes, oldest first.
-func (c *Client) Wakes(ctx context.Context) ([]Wake, error) {
-	return call[[]Wake](ctx, c, http.MethodGet, "/wakes", nil)
-}
-
-// Flush returns once the whole journal is reclaimed.
-func (c *Client) Flush(ctx context.Context) (Status, error) {
-	return call[Status](ctx, c, http.MethodPost, "/flush", nil)
-}
-
-// Sleep returns once the named cold disks, or all, are in standby. Paths may be
-// relative to the working directory.
-func (c *Client) Sleep(ctx context.Context, paths []string) (Status, error) {
-	return c.power(ctx, "/sleep", paths)
-}
-
-// Wake returns once the named cold disks, or all, spin. Paths may be relative
-// to the working directory.
-func (c *Client) Wake(ctx context.Context, paths []string) (Status, error) {
-	return c.power(ctx, "/wake", paths)
-}
-
-func (c *Client) power(ctx context.Context, route string, paths []string) (Status, error) {
-	var selection Selection
-	for _, path := range paths {
-		if path == "" {
-			return Status{}, errors.New("a path is empty: name a cold disk's directory, or nothing for all of them")
-		}
-		absolute, err := filepath.Abs(path)
-		if err != nil {
-			return Status{}, err
-		}
-		selection.Paths = append(selection.Paths, absolute)
-	}
-	return post[Status](ctx, c, route, selection)
+func get[Reply any](ctx context.Context, c *Client, route string) (Reply, error) {
+	return call[Reply](ctx, c, http.MethodGet, route, nil)
 }
 
 func post[Reply any](ctx context.Context, c *Client, route string, request any) (reply Reply, err error) {

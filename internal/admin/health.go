@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"net/http"
 	"time"
 )
 
@@ -72,5 +71,5 @@ type Attribute struct {
 
 // Health returns each drive's latest reading and history. It wakes no disk.
 func (c *Client) Health(ctx context.Context) (Health, error) {
-	return call[Health](ctx, c, http.MethodGet, "/health", nil)
+	return get[Health](ctx, c, "/health")
 }

@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"net/http"
 	"net/url"
 	"time"
 )
@@ -57,5 +56,5 @@ type Slot struct {
 
 // History returns the last day, week or month.
 func (c *Client) History(ctx context.Context, period string) (History, error) {
-	return call[History](ctx, c, http.MethodGet, "/history?range="+url.QueryEscape(period), nil)
+	return get[History](ctx, c, "/history?range="+url.QueryEscape(period))
 }

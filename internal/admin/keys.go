@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"net/http"
 	"time"
 )
 
@@ -46,7 +45,7 @@ func (c *Client) AddKey(ctx context.Context, key Key) (Key, error) {
 
 // Keys returns the keys by name, without their secrets.
 func (c *Client) Keys(ctx context.Context) ([]Key, error) {
-	return call[[]Key](ctx, c, http.MethodGet, "/keys", nil)
+	return get[[]Key](ctx, c, "/keys")
 }
 
 // RemoveKey returns once the key no longer works.
@@ -66,37 +65,11 @@ type Endpoint struct {
 
 // Endpoint returns where S3 is served.
 func (c *Client) Endpoint(ctx context.Context) (Endpoint, error) {
-	return call[Endpoint](ctx, c, http.MethodGet, "/endpoint", nil)
+	return get[Endpoint](ctx, c, "/endpoint")
 }
 
-// MasterKey describes the key that SSE-S3 encrypts with.
-type MasterKey struct {
-	Fingerprint string `json:"fingerprint"`
-	// InUse is true once anything has been encrypted with it, and Saved once the user has a copy.
-	InUse bool `json:"in_use"`
-	Saved bool `json:"saved"`
-	// Missing is true while the server lacks the key. Fingerprint is then that of the key that it needs, if any.
-	Missing bool `json:"missing,omitempty"`
-	// Text is the content of its file. Only an export has it.
-	Text string `json:"text,omitempty"`
-}
-
-// MasterKeyCopy is the content of a master key's file.
-type MasterKeyCopy struct {
-	Text string `json:"text"`
-}
-
-// MasterKey returns the master key's state.
-func (c *Client) MasterKey(ctx context.Context) (MasterKey, error) {
-	return call[MasterKey](ctx, c, http.MethodGet, "/master-key", nil)
-}
-
-// ExportMasterKey returns the master key with its text.
-func (c *Client) ExportMasterKey(ctx context.Context) (MasterKey, error) {
-	return call[MasterKey](ctx, c, http.MethodPost, "/master-key/export", nil)
-}
-
-// LoadMasterKey gives the server a master key that it lacks, or shows it that there is a copy of the one it has.
-func (c *Client) LoadMasterKey(ctx context.Context, text []byte) (MasterKey, error) {
-	return post[MasterKey](ctx, c, "/master-key/load", MasterKeyCopy{string(text)})
+// Login starts a browser's session.
+type Login struct {
+	AccessKey string `json:"access_key"`
+	SecretKey string `json:"secret_key"`
 }

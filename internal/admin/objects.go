@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"net/http"
 	"net/url"
 	"time"
 )
@@ -175,15 +174,15 @@ func (c *Client) Folder(ctx context.Context, q FolderQuery) (FolderListing, erro
 	if q.Deleted {
 		query.Set("deleted", "true")
 	}
-	return call[FolderListing](ctx, c, http.MethodGet, "/objects?"+query.Encode(), nil)
+	return get[FolderListing](ctx, c, "/objects?"+query.Encode())
 }
 
 // Object describes a version. It wakes no disk.
 func (c *Client) Object(ctx context.Context, name ObjectName) (ObjectFacts, error) {
-	return call[ObjectFacts](ctx, c, http.MethodGet, "/objects/facts?"+name.Query().Encode(), nil)
+	return get[ObjectFacts](ctx, c, "/objects/facts?"+name.Query().Encode())
 }
 
 // ObjectVersions lists a key's versions, or those older than the one that is named.
 func (c *Client) ObjectVersions(ctx context.Context, after ObjectName) (ObjectVersions, error) {
-	return call[ObjectVersions](ctx, c, http.MethodGet, "/objects/versions?"+after.Query().Encode(), nil)
+	return get[ObjectVersions](ctx, c, "/objects/versions?"+after.Query().Encode())
 }

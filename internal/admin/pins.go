@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"net/http"
 	"net/url"
 )
 
@@ -30,7 +29,7 @@ func (p Pin) String() string {
 
 // Pins returns every pin.
 func (c *Client) Pins(ctx context.Context) ([]PinUsage, error) {
-	return call[[]PinUsage](ctx, c, http.MethodGet, "/pins", nil)
+	return get[[]PinUsage](ctx, c, "/pins")
 }
 
 // PinEstimate is what a pin would cover.
@@ -47,7 +46,7 @@ type PinEstimate struct {
 // EstimatePin is quick however many objects there are, and wakes no disk.
 func (c *Client) EstimatePin(ctx context.Context, pin Pin) (PinEstimate, error) {
 	query := url.Values{"bucket": {pin.Bucket}, "prefix": {pin.Prefix}}
-	return call[PinEstimate](ctx, c, http.MethodGet, "/pins/estimate?"+query.Encode(), nil)
+	return get[PinEstimate](ctx, c, "/pins/estimate?"+query.Encode())
 }
 
 // Pin returns once the pinned objects are on the hot disks.

@@ -2,6 +2,8 @@ package admin
 
 import (
 	"context"
+	"errors"
+	"path/filepath"
 	"time"
 )
 
@@ -53,4 +55,31 @@ type StateEnergy struct {
 // SetCap returns the cap that is now in force, which another source may hold lower.
 func (c *Client) SetCap(ctx context.Context, watts float64) (Cap, error) {
 	return post[Cap](ctx, c, "/cap", CapChange{&watts})
+}
+
+// Sleep returns once the named cold disks, or all, are in standby. Paths may be
+// relative to the working directory.
+func (c *Client) Sleep(ctx context.Context, paths []string) (Status, error) {
+	return c.power(ctx, "/sleep", paths)
+}
+
+// Wake returns once the named cold disks, or all, spin. Paths may be relative
+// to the working directory.
+func (c *Client) Wake(ctx context.Context, paths []string) (Status, error) {
+	return c.power(ctx, "/wake", paths)
+}
+
+func (c *Client) power(ctx context.Context, route string, paths []string) (Status, error) {
+	var selection Selection
+	for _, path := range paths {
+		if path == "" {
+			return Status{}, errors.New("a path is empty: name a cold disk's directory, or nothing for all of them")
+		}
+		absolute, err := filepath.Abs(path)
+		if err != nil {
+			return Status{}, err
+		}
+		selection.Paths = append(selection.Paths, absolute)
+	}
+	return post[Status](ctx, c, route, selection)
 }

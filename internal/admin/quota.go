@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"net/http"
 	"net/url"
 )
 
@@ -21,7 +20,7 @@ type QuotaChange struct {
 
 // Quota returns a bucket's quota.
 func (c *Client) Quota(ctx context.Context, bucket string) (Quota, error) {
-	return call[Quota](ctx, c, http.MethodGet, "/quota?bucket="+url.QueryEscape(bucket), nil)
+	return get[Quota](ctx, c, "/quota?bucket="+url.QueryEscape(bucket))
 }
 
 // SetQuota returns the new quota.

@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"net/http"
 )
 
 // Settings are the power settings in force, spelt as the config has them.
@@ -50,7 +49,7 @@ type SettingsChange struct {
 
 // Settings returns the power settings in force.
 func (c *Client) Settings(ctx context.Context) (Settings, error) {
-	return call[Settings](ctx, c, http.MethodGet, "/settings", nil)
+	return get[Settings](ctx, c, "/settings")
 }
 
 // SetSettings returns once the change is in the config file, and in force.

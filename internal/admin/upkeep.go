@@ -109,3 +109,8 @@ func (c *Client) ReplaceDisk(ctx context.Context, request Replacement) (Status, 
 func (c *Client) RemoveDisk(ctx context.Context, request Removal) (Status, error) {
 	return post[Status](ctx, c, "/disks/remove", request)
 }
+
+// Flush returns once the whole journal is reclaimed.
+func (c *Client) Flush(ctx context.Context) (Status, error) {
+	return call[Status](ctx, c, http.MethodPost, "/flush", nil)
+}

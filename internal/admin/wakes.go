@@ -2,7 +2,6 @@ package admin
 
 import (
 	"context"
-	"net/http"
 	"net/url"
 	"strings"
 	"time"
@@ -71,5 +70,10 @@ type WakeRank struct {
 
 // WakeSummary ranks the wakes of the last day, week or month.
 func (c *Client) WakeSummary(ctx context.Context, period string) (WakeSummary, error) {
-	return call[WakeSummary](ctx, c, http.MethodGet, "/wakes/summary?"+url.Values{"range": {period}}.Encode(), nil)
+	return get[WakeSummary](ctx, c, "/wakes/summary?"+url.Values{"range": {period}}.Encode())
+}
+
+// Wakes returns the recent wakes, oldest first.
+func (c *Client) Wakes(ctx context.Context) ([]Wake, error) {
+	return get[[]Wake](ctx, c, "/wakes")
 }
