@@ -110,10 +110,7 @@ func (c comparison) measureMachine(dir string, into figures) (err error) {
 
 // measureCold reads from the gear with the cache off, and again without its two fullest data disks.
 func (c comparison) measureCold(ctx context.Context, dir string, into figures) error {
-	b, err := newBox(ctx, c.torpor, dir, `cache_size = "0"`)
-	if err == nil {
-		err = b.serve()
-	}
+	b, err := startBox(ctx, c.torpor, dir, `cache_size = "0"`)
 	if err != nil {
 		return err
 	}

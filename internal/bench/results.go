@@ -112,3 +112,6 @@ func (r results) printCold(w io.Writer) {
 		printRow(w, row[0]+row[1], quantity(healthy), times(healthy/hot), "0.67x", verdict(healthy, hot*2/3), quantity(r.median(coldColumn, "degraded "+row[0])))
 	}
 }
+
+// figures are one server's results in one round, by the name of the row.
+type figures map[string]float64

@@ -34,10 +34,7 @@ type population struct {
 
 func (o options) inPopulation(ctx context.Context, use func(*population) error) error {
 	return o.inScratch(func(dir string) error {
-		b, err := newBox(ctx, o.torpor, dir, "")
-		if err == nil {
-			err = b.serve()
-		}
+		b, err := startBox(ctx, o.torpor, dir, "")
 		if err != nil {
 			return err
 		}

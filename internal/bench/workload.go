@@ -44,9 +44,6 @@ func (w workload) load(p *process, duration time.Duration) load {
 	return load{address: p.address, clients: w.clients, time: duration, least: 1}
 }
 
-// figures are one server's results in one round, by the name of the row.
-type figures map[string]float64
-
 // fill makes the bucket and measures PUT. It returns how many objects there are.
 func (w workload) fill(ctx context.Context, p *process, duration time.Duration) (count int, speed float64, err error) {
 	if err := prepareBucket(ctx, p, w.data); err != nil {

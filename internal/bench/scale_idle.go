@@ -20,10 +20,7 @@ const (
 // idle measures what the hot disks are written for large objects, and then what the same server costs at rest.
 func idle(ctx context.Context, o options) error {
 	return o.inScratch(func(dir string) error {
-		b, err := newBox(ctx, o.torpor, dir, "")
-		if err == nil {
-			err = b.serve()
-		}
+		b, err := startBox(ctx, o.torpor, dir, "")
 		if err != nil {
 			return err
 		}

@@ -52,6 +52,15 @@ func newBox(ctx context.Context, program, dir, hot string) (*box, error) {
 	return b, err
 }
 
+// startBox is newBox with its server started.
+func startBox(ctx context.Context, program, dir, hot string) (*box, error) {
+	b, err := newBox(ctx, program, dir, hot)
+	if err != nil {
+		return nil, err
+	}
+	return b, b.serve()
+}
+
 func (b *box) path(name string) string { return filepath.Join(b.dir, name) }
 
 var boxEnv = []string{"TORPOR_ACCESS_KEY=" + accessKey, "TORPOR_SECRET_KEY=" + secretKey}
