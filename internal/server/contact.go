@@ -2,6 +2,7 @@ package server
 
 import (
 	"encoding/json"
+	"net"
 
 	"torpor/internal/admin"
 	"torpor/internal/server/certificate"
@@ -19,4 +20,10 @@ func publishContact(hot *hotfiles.Set, console, token string, certs *certificate
 	content, _ := json.Marshal(contact) // Strings always marshal.
 	hot.Put(admin.ContactFile, append(content, '\n'))
 	return func() { hot.Remove(admin.ContactFile) }
+}
+
+// endpoint is what the console tells the holder of a new key.
+func (p *parts) endpoint() admin.Endpoint {
+	host, _, _ := net.SplitHostPort(p.cfg.Listen) // The port is open, so it parses.
+	return admin.Endpoint{S3URL: p.s3URL, AnyAddress: host == "" || net.ParseIP(host).IsUnspecified(), OwnAuthority: p.cfg.TLS.Generate}
 }
