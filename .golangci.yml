@@ -29,7 +29,7 @@ linters:
   settings:
     # Imports point down this list:
     #   cmd > server > s3api > web, admin, config, doctor, health, salvage > store > crypt, offload
-    #   > cache > pool > catalogue > spindown > disk, drive, beat
+    #   > cache > pool > catalogue > spindown > disk, drive, topology, beat
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
     depguard:
@@ -112,7 +112,7 @@ linters:
         pool:
           list-mode: lax
           files: ["**/pool/**", "!$test"]
-          allow: [torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/beat]
+          allow: [torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/topology, torpor/internal/beat]
           deny: *upwards
         catalogue:
           list-mode: lax
@@ -122,7 +122,7 @@ linters:
         spindown:
           list-mode: lax
           files: ["**/spindown/**", "!$test"]
-          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/drive, torpor/internal/beat]
+          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/drive, torpor/internal/topology, torpor/internal/beat]
           deny: *upwards
         disk:
           list-mode: lax
@@ -133,6 +133,10 @@ linters:
           list-mode: lax
           files: ["**/internal/drive/**", "!$test"]
           allow: [torpor/internal/drive]
+          deny: *upwards
+        topology:
+          list-mode: lax
+          files: ["**/internal/topology/**", "!$test"]
           deny: *upwards
         beat:
           list-mode: lax

@@ -9,6 +9,7 @@ import (
 	"torpor/internal/beat"
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
+	"torpor/internal/topology"
 	"torpor/spindown"
 )
 
@@ -31,7 +32,7 @@ func (p *Pool) alert() {
 
 // Run notices disks that come and go, and mends what needs it, until ctx ends.
 func (p *Pool) Run(ctx context.Context) {
-	mounts, err := disk.Machine{}.WatchMounts()
+	mounts, err := topology.Machine{}.WatchMounts()
 	if err == nil {
 		defer mounts.Close()
 	}

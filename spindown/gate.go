@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"torpor/internal/disk"
+	"torpor/internal/topology"
 )
 
 // ErrUnknownDisk means that a path is not one of the gate's disks.
@@ -186,7 +187,7 @@ func (g *Gate) Acquire(ctx context.Context, path string, why Reason) (*Lease, er
 // holds only for now, so the FS is not to be kept.
 func (g *Gate) Peek(path string) (disk.FS, bool) {
 	s, err := g.find(path)
-	if err != nil || !disk.AlwaysOn(path, g.hot()) {
+	if err != nil || !topology.AlwaysOn(path, g.hot()) {
 		return nil, false
 	}
 	return s.fs, true

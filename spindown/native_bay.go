@@ -9,6 +9,7 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/drive"
+	"torpor/internal/topology"
 )
 
 // bay leads from a cold disk's directory to its drive. It looks the device up
@@ -34,7 +35,7 @@ func (b *bay) find(cold []string) (string, error) {
 	located := b.located
 	b.mu.Unlock()
 	others := slices.DeleteFunc(slices.Clone(cold), func(p string) bool { return p == b.path })
-	return disk.OwnDevice(located, b.hot(), others)
+	return topology.OwnDevice(located, b.hot(), others)
 }
 
 func (b *bay) device() (string, error) {

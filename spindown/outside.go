@@ -5,7 +5,7 @@ import (
 	"context"
 	"time"
 
-	"torpor/internal/disk"
+	"torpor/internal/topology"
 )
 
 const (
@@ -23,15 +23,15 @@ const (
 type lookout struct {
 	watch      *watch
 	spindle    *spindle
-	drive      disk.Drive
-	counters   *disk.Counters
+	drive      topology.Drive
+	counters   *topology.Counters
 	mountPoint string
 	opened     time.Time
 
 	// The last look.
 	looked  bool
 	phase   phase
-	traffic disk.Traffic
+	traffic topology.Traffic
 
 	witness *witness  // while the disk sleeps, or its wake wants a name
 	unnamed Reason    // that wake
@@ -61,7 +61,7 @@ func (s *spindle) phase(now time.Time) phase {
 	return p
 }
 
-func (w *watch) newLookout(s *spindle, drive disk.Drive) (*lookout, error) {
+func (w *watch) newLookout(s *spindle, drive topology.Drive) (*lookout, error) {
 	counters, err := drive.OpenCounters()
 	if err != nil {
 		return nil, err
@@ -97,7 +97,7 @@ func (l *lookout) look(ctx context.Context) error {
 }
 
 // judge acts on the traffic since the last look, or reports that it cannot yet.
-func (l *lookout) judge(ctx context.Context, traffic disk.Traffic) (done bool) {
+func (l *lookout) judge(ctx context.Context, traffic topology.Traffic) (done bool) {
 	now, last := time.Now(), l.traffic
 	read, written := traffic.Read != last.Read, traffic.Written != last.Written
 	// A request is counted when it ends, which is after the spin-up.

@@ -19,17 +19,18 @@ import (
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/drive"
 	"torpor/internal/drive/fakedrive"
+	"torpor/internal/topology"
 )
 
 // fakeKernel has /a on sda and /b on sdb. Only sda has traffic.
 type fakeKernel struct {
 	*rig
 	root    string
-	traffic disk.Traffic
+	traffic topology.Traffic
 	log     bytes.Buffer
 
 	lock sync.Mutex
-	seen map[string]func(disk.Visit) // by mount point
+	seen map[string]func(topology.Visit) // by mount point
 }
 
 func (k *fakeKernel) write(name, text string) {
@@ -44,14 +45,14 @@ func (k *fakeKernel) plug(number, name string) {
 }
 
 // io adds to a drive's counters, between two looks.
-func (k *fakeKernel) io(name string, more disk.Traffic) {
+func (k *fakeKernel) io(name string, more topology.Traffic) {
 	synctest.Wait()
 	t := &k.traffic
-	*t = disk.Traffic{Read: t.Read + more.Read, Written: t.Written + more.Written, Flushes: t.Flushes + more.Flushes, InFlight: more.InFlight}
+	*t = topology.Traffic{Read: t.Read + more.Read, Written: t.Written + more.Written, Flushes: t.Flushes + more.Flushes, InFlight: more.InFlight}
 	k.write("sys/block/"+name+"/stat", fmt.Sprintf("1 0 %d 0 1 0 %d 0 %d 0 0 0 0 0 0 %d 0\n", t.Read, t.Written, t.InFlight, t.Flushes))
 }
 
-func (k *fakeKernel) visit(v disk.Visit) {
+func (k *fakeKernel) visit(v topology.Visit) {
 	synctest.Wait()
 	k.lock.Lock()
 	defer k.lock.Unlock()
@@ -67,7 +68,7 @@ func watched(t *testing.T, blind error, test func(k *fakeKernel)) {
 
 func watchedWith(t *testing.T, cfg Config, blind error, test func(k *fakeKernel)) {
 	synctest.Test(t, func(t *testing.T) {
-		k := &fakeKernel{rig: &rig{T: t, a: fakedisk.New("/a", 1<<20)}, root: t.TempDir(), seen: map[string]func(disk.Visit){}}
+		k := &fakeKernel{rig: &rig{T: t, a: fakedisk.New("/a", 1<<20)}, root: t.TempDir(), seen: map[string]func(topology.Visit){}}
 		k.write("proc/self/mountinfo", "1 0 0:9 / / rw - tmpfs none rw\n2 1 8:0 / /a rw - ext4 /dev/sda rw\n3 1 8:16 / /b rw - ext4 /dev/sdb rw\n")
 		k.plug("8:0", "sda")
 		k.plug("8:16", "sdb")
@@ -75,8 +76,8 @@ func watchedWith(t *testing.T, cfg Config, blind error, test func(k *fakeKernel)
 		cfg.Logger = slog.New(slog.NewTextHandler(&k.log, nil))
 		k.Gate, err = NewGate(cfg, []disk.FS{k.a, fakedisk.New("/b", 1<<20)})
 		ok(t, err)
-		k.watch.machine = disk.Machine{Root: k.root}
-		k.watch.visits = func(mountPoint string, seen func(disk.Visit)) (func(), error) {
+		k.watch.machine = topology.Machine{Root: k.root}
+		k.watch.visits = func(mountPoint string, seen func(topology.Visit)) (func(), error) {
 			k.lock.Lock()
 			defer k.lock.Unlock()
 			if blind != nil {
@@ -93,8 +94,8 @@ func watchedWith(t *testing.T, cfg Config, blind error, test func(k *fakeKernel)
 
 func TestOutsideWakeIsNamed(t *testing.T) {
 	const pid = 1 << 30 // No process has it.
-	reads, writes := disk.Traffic{Read: 8}, disk.Traffic{Written: 8}
-	reader, writer := disk.Visit{PID: pid, Name: "film"}, disk.Visit{PID: pid, Name: "log", Changed: true}
+	reads, writes := topology.Traffic{Read: 8}, topology.Traffic{Written: 8}
+	reader, writer := topology.Visit{PID: pid, Name: "film"}, topology.Visit{PID: pid, Name: "log", Changed: true}
 	const ended, noFile = "/a outside a process that has ended (pid 1073741824) ", "/a outside I/O on /dev/sda through no file: the kernel, or a program that opens the device"
 	for name, test := range map[string]struct {
 		blind error
@@ -104,7 +105,7 @@ func TestOutsideWakeIsNamed(t *testing.T) {
 		"a read":         {do: func(k *fakeKernel) { k.visit(reader); k.io("sda", reads) }, want: ended + "read /a/…/film"},
 		"the raw device": {do: func(k *fakeKernel) { k.io("sda", reads) }, want: noFile},
 		"another namespace": {
-			do:   func(k *fakeKernel) { k.visit(disk.Visit{Name: "\xff"}); k.io("sda", reads) },
+			do:   func(k *fakeKernel) { k.visit(topology.Visit{Name: "\xff"}); k.io("sda", reads) },
 			want: "/a outside a process outside this container read /a/…/\uFFFD",
 		},
 		"no capability": {
@@ -123,14 +124,14 @@ func TestOutsideWakeIsNamed(t *testing.T) {
 			k.io("sda", reads)
 		}, want: noFile},
 		"a look-up that waits for the spin-up": {do: func(k *fakeKernel) {
-			k.io("sda", disk.Traffic{InFlight: 1})
+			k.io("sda", topology.Traffic{InFlight: 1})
 			k.after(9*time.Second, Active)
 			k.woke(noFile)
 			k.io("sda", reads)
 			k.visit(reader)
 		}, want: ended + "read /a/…/film"},
 		"a command of Torpor's": {
-			do:   func(k *fakeKernel) { k.visit(disk.Visit{PID: os.Getpid()}); k.io("sda", reads) },
+			do:   func(k *fakeKernel) { k.visit(topology.Visit{PID: os.Getpid()}); k.io("sda", reads) },
 			want: "/a manual Torpor looked at the disk for a command",
 		},
 	} {
@@ -155,7 +156,7 @@ func TestOutsideWakeIsNamed(t *testing.T) {
 }
 
 func TestOutsideUseKeepsADiskUp(t *testing.T) {
-	for _, traffic := range []disk.Traffic{{Read: 8}, {Written: 8}} {
+	for _, traffic := range []topology.Traffic{{Read: 8}, {Written: 8}} {
 		watched(t, nil, func(k *fakeKernel) {
 			ok(t, k.SetCap(k.LeastCap()))
 			k.lease("/b", CauseRead, "x").Release()
@@ -184,18 +185,18 @@ func TestOwnUseIsNotOutside(t *testing.T) {
 			return nil
 		})
 		l := k.lease("/a", CauseScrub, "x")
-		k.io("sda", disk.Traffic{Read: 8, Written: 8})
+		k.io("sda", topology.Traffic{Read: 8, Written: 8})
 		l.Release()
-		k.io("sda", disk.Traffic{Read: 8}) // read ahead
+		k.io("sda", topology.Traffic{Read: 8}) // read ahead
 		k.after(30*time.Second, Active)
-		k.io("sda", disk.Traffic{Written: 8})
+		k.io("sda", topology.Traffic{Written: 8})
 		k.after(idleTime-30*time.Second, Standby)
 		k.after(5*time.Second, Standby)
-		k.io("sda", disk.Traffic{Written: 8, Flushes: 1})
+		k.io("sda", topology.Traffic{Written: 8, Flushes: 1})
 		k.after(5*time.Second, Standby) // That was the sync, and a flush that the drive slept through.
 		k.woke("/a scrub x")
 
-		k.io("sda", disk.Traffic{Written: 8})
+		k.io("sda", topology.Traffic{Written: 8})
 		k.after(5*time.Second, Active)
 		k.woke("/a scrub x", "/a scrub late writeback after Torpor's own use")
 		if got := k.Status()[0]; got.OutsideWakes != 0 {
@@ -239,7 +240,7 @@ func TestDriveIsTracedAgain(t *testing.T) {
 		k.plug("8:0", "sdc")
 		k.write("sys/block/sda/stat", "")
 		k.after(2*lookInterval, Standby)
-		k.io("sdc", disk.Traffic{Read: 8})
+		k.io("sdc", topology.Traffic{Read: 8})
 		k.after(9*time.Second, Active)
 		if got := k.Status()[0]; got.Device != "/dev/sdc" || got.OutsideWakes != 1 {
 			t.Errorf("status is %+v, want an outside wake of /dev/sdc", got)

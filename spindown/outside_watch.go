@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"torpor/internal/beat"
-	"torpor/internal/disk"
+	"torpor/internal/topology"
 )
 
 // lookInterval leaves time to see a request twice, and log it, within 10 s.
@@ -16,12 +16,12 @@ const lookInterval = 2 * time.Second
 // watch follows the kernel's counters of each cold disk that has a drive to itself.
 type watch struct {
 	gate    *Gate
-	machine disk.Machine
-	visits  func(mountPoint string, seen func(disk.Visit)) (stop func(), err error)
+	machine topology.Machine
+	visits  func(mountPoint string, seen func(topology.Visit)) (stop func(), err error)
 	news    chan struct{} // asks for a look ahead of time
 
-	mu       sync.Mutex         // taken before the gate's
-	mounts   *disk.MountChanges // nil unless it runs
+	mu       sync.Mutex             // taken before the gate's
+	mounts   *topology.MountChanges // nil unless it runs
 	lookouts map[*spindle]*lookout
 	// What the drives were last traced for.
 	spindles []*spindle
@@ -30,7 +30,7 @@ type watch struct {
 }
 
 func newWatch(g *Gate) *watch {
-	return &watch{gate: g, visits: disk.WatchVisits, news: make(chan struct{}, 1), lookouts: map[*spindle]*lookout{}}
+	return &watch{gate: g, visits: topology.WatchVisits, news: make(chan struct{}, 1), lookouts: map[*spindle]*lookout{}}
 }
 
 func (w *watch) poke() {

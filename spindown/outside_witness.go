@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"torpor/internal/disk"
+	"torpor/internal/topology"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 
 // suspect is a visit that may have reached the disk.
 type suspect struct {
-	disk.Visit
+	topology.Visit
 	process string
 	at      time.Time // zero if there was none
 }
@@ -38,7 +38,7 @@ type witness struct {
 }
 
 // saw keeps the first visit of a burst, since the later ones found the disk awake.
-func (w *witness) saw(v disk.Visit) {
+func (w *witness) saw(v topology.Visit) {
 	now := time.Now()
 	w.mu.Lock()
 	defer w.mu.Unlock()

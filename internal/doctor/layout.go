@@ -7,7 +7,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"torpor/internal/disk"
+	"torpor/internal/topology"
 )
 
 // newDisk stands in a command for a disk that the owner has yet to mount.
@@ -82,7 +82,7 @@ func (e *exam) checkCold() {
 	for _, d := range e.cold() {
 		one := []member{d}
 		hot := where(e.hot(), d.shares)
-		strangers := slices.DeleteFunc(d.tenants(disk.OtherMount), func(point string) bool {
+		strangers := slices.DeleteFunc(d.tenants(topology.OtherMount), func(point string) bool {
 			return slices.ContainsFunc(e.disks, func(o member) bool { return o.MountPoint == point })
 		})
 		switch {
@@ -92,7 +92,7 @@ func (e *exam) checkCold() {
 				e.moveAway(d))
 		case len(hot) > 0:
 			e.report("hot-and-cold", Risk, append(one, hot...), "One device holds the cold and hot disks %s: it never sleeps, and they fail together.", e.moveAway(d))
-		case len(d.tenants(disk.System)) > 0 || len(d.tenants(disk.ZFSMember)) > 0:
+		case len(d.tenants(topology.System)) > 0 || len(d.tenants(topology.ZFSMember)) > 0:
 			e.report("on-system", Awake, one, "The cold disk %s shares its device with the system or a ZFS pool, so it is never spun down.", e.moveAway(d))
 		case len(d.Drives) != 1 && e.drivesDisks():
 			e.report("not-one-device", Awake, one,

@@ -4,12 +4,12 @@ import (
 	"slices"
 
 	"torpor/internal/admin"
-	"torpor/internal/disk"
+	"torpor/internal/topology"
 )
 
 // member is one of the pool's disks.
 type member struct {
-	disk.Volume
+	topology.Volume
 	path   string
 	gear   int // from 1, or 0 for a hot disk
 	parity bool
@@ -26,14 +26,14 @@ func (d member) in(disks []member) bool {
 }
 
 func (d member) shares(o member) bool {
-	return d.Device == o.Device || slices.ContainsFunc(d.Drives, func(drive disk.Drive) bool { return slices.Contains(o.Drives, drive) })
+	return d.Device == o.Device || slices.ContainsFunc(d.Drives, func(drive topology.Drive) bool { return slices.Contains(o.Drives, drive) })
 }
 
 // node is the drive of a disk that has only one.
 func (d member) node() string { return d.Drives[0].Node }
 
 // tenants returns the paths of one kind of thing on the disk's drives.
-func (d member) tenants(kind disk.TenantKind) (paths []string) {
+func (d member) tenants(kind topology.TenantKind) (paths []string) {
 	for _, t := range d.Tenants {
 		if t.Kind == kind {
 			paths = append(paths, t.Path)
@@ -60,7 +60,7 @@ func (e *exam) cold() []member {
 // sleepers are the cold disks on one drive that need not be always on.
 func (e *exam) sleepers() []member {
 	return where(e.cold(), func(d member) bool {
-		return len(d.Drives) == 1 && len(d.tenants(disk.System)) == 0 && len(d.tenants(disk.HotDisk)) == 0
+		return len(d.Drives) == 1 && len(d.tenants(topology.System)) == 0 && len(d.tenants(topology.HotDisk)) == 0
 	})
 }
 
@@ -71,7 +71,7 @@ func (e *exam) drivesDisks() bool {
 }
 
 func (e *exam) survey(server *admin.Status) error {
-	layout, err := disk.Machine{Root: e.root}.Layout(e.cfg.Hot.Disks)
+	layout, err := topology.Machine{Root: e.root}.Layout(e.cfg.Hot.Disks)
 	if err != nil {
 		return err
 	}

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"torpor/internal/disk"
+	"torpor/internal/topology"
 )
 
 func within(path, dir string) bool {
@@ -91,7 +91,7 @@ func (e *exam) checkTrim() {
 
 func (e *exam) checkSwap() {
 	for _, d := range e.sleepers() {
-		if swaps := d.tenants(disk.Swap); len(swaps) > 0 {
+		if swaps := d.tenants(topology.Swap); len(swaps) > 0 {
 			e.report("swap", Awake, []member{d}, "The system swaps to the device of %s, so it is never spun down.",
 				step("Turn that swap off, and take it out of /etc/fstab:", command("sudo swapoff", swaps...)))
 		}

@@ -9,6 +9,7 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/disk"
 	"torpor/internal/server/hotfiles"
+	"torpor/internal/topology"
 )
 
 // openDisk returns a directory on which an operation fails if it hangs.
@@ -73,11 +74,11 @@ func coldDiskOf(cfg *config.Config, path string) (string, bool) {
 		return cold, true
 	}
 	for _, cold := range cfg.Cold() {
-		if disk.AlwaysOn(cold, cfg.Hot.Disks) {
+		if topology.AlwaysOn(cold, cfg.Hot.Disks) {
 			if _, inside := config.DiskOf(path, []string{followLinks(cold)}); inside {
 				return cold, true
 			}
-		} else if disk.AlwaysOn(cold, append(slices.Clone(cfg.Hot.Disks), path)) {
+		} else if topology.AlwaysOn(cold, append(slices.Clone(cfg.Hot.Disks), path)) {
 			return cold, true // They share a filesystem.
 		}
 	}

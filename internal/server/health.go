@@ -14,6 +14,7 @@ import (
 	"torpor/internal/drive"
 	"torpor/internal/health"
 	"torpor/internal/server/hotfiles"
+	"torpor/internal/topology"
 	"torpor/pool"
 )
 
@@ -33,7 +34,7 @@ type driveHealth struct {
 }
 
 func newDriveHealth(driver string, hot *hotfiles.Set, log *slog.Logger) *driveHealth {
-	h := &driveHealth{Monitor: health.NewMonitor(log), driver: driver, find: disk.OwnDevice, open: drive.Open}
+	h := &driveHealth{Monitor: health.NewMonitor(log), driver: driver, find: topology.OwnDevice, open: drive.Open}
 	for path, content := range hot.Stored(healthFile, health.MaxFile) {
 		if err := h.Load(content); err != nil {
 			log.Warn("a copy of the health history is ignored, and will be written anew", "disk", path, "reason", err)

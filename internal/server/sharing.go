@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
-	"torpor/internal/disk"
+	"torpor/internal/topology"
 	"torpor/pool"
 )
 
@@ -28,7 +28,7 @@ func (s *sharing) groups(disks []admin.Disk) (groups [][]string) {
 	disks = slices.DeleteFunc(slices.Clone(disks), func(d admin.Disk) bool { return d.Health != pool.HealthOK })
 	isNew := func(d admin.Disk) bool { return s.drives[d.Path] == nil }
 	if time.Since(s.read) > layoutLife || len(disks) != len(s.drives) || slices.ContainsFunc(disks, isNew) {
-		layout, err := disk.Machine{}.Layout(nil)
+		layout, err := topology.Machine{}.Layout(nil)
 		if err != nil {
 			return nil
 		}
@@ -52,7 +52,7 @@ func (s *sharing) groups(disks []admin.Disk) (groups [][]string) {
 }
 
 // drivesUnder lets a filesystem whose drives are unknown stand for one.
-func drivesUnder(layout *disk.Layout, path string) []string {
+func drivesUnder(layout *topology.Layout, path string) []string {
 	volume, _ := layout.Describe(path)
 	if len(volume.Drives) == 0 {
 		return []string{volume.Device}

@@ -11,6 +11,7 @@ import (
 
 	"torpor/internal/config"
 	"torpor/internal/disk"
+	"torpor/internal/topology"
 	"torpor/offload"
 )
 
@@ -39,7 +40,7 @@ func Survey(ctx context.Context, cfg *config.Config, log *slog.Logger) (_ NewPoo
 	status := journal.Status()
 	made := NewPool{Config: cfg.Path, UsableBytes: status.Free, Warnings: []string{}}
 	// With every disk awake, links to any of them may be followed.
-	layout, err := disk.Machine{}.Layout(slices.Concat(cfg.Hot.Disks, cfg.Cold()))
+	layout, err := topology.Machine{}.Layout(slices.Concat(cfg.Hot.Disks, cfg.Cold()))
 	if err != nil {
 		return NewPool{}, err
 	}

@@ -1,4 +1,6 @@
-package disk
+// Package topology tells which drives lie under a directory, what else they hold
+// and who uses them. It asks only the kernel's own tables, so it wakes no disk.
+package topology
 
 import (
 	"path/filepath"

@@ -1,4 +1,4 @@
-package disk_test
+package topology_test
 
 import (
 	"errors"
@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"torpor/internal/disk"
+	"torpor/internal/topology"
 )
 
 // The layouts of real machines cannot be built in a test, so this one gives
@@ -88,7 +88,7 @@ func TestOwnDevice(t *testing.T) {
 		}
 	}
 	write()
-	machine := disk.Machine{Root: root}
+	machine := topology.Machine{Root: root}
 	for _, test := range []struct {
 		path        string
 		hot, others []string
@@ -136,10 +136,10 @@ func TestOwnDevice(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	want := disk.Volume{
+	want := topology.Volume{
 		MountPoint: "/x/c1", Type: "ext4", Source: "/dev/sdc1", Options: []string{"rw", "rw"}, Device: "8:33",
-		Drives:  []disk.Drive{{Node: "/dev/sdc", Sys: filepath.Join(sys, "devices/sdc")}},
-		Tenants: []disk.Tenant{{Kind: disk.OtherMount, Path: "/x/c2"}},
+		Drives:  []topology.Drive{{Node: "/dev/sdc", Sys: filepath.Join(sys, "devices/sdc")}},
+		Tenants: []topology.Tenant{{Kind: topology.OtherMount, Path: "/x/c2"}},
 	}
 	if got, err := layout.Describe("/x/c1/pool"); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("Describe = %+v, %v; want %+v", got, err, want)

@@ -1,4 +1,4 @@
-package disk_test
+package topology_test
 
 import (
 	"os"
@@ -8,49 +8,43 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"torpor/internal/disk"
+	"torpor/internal/topology"
 )
 
 func TestVisitsHoldNoMount(t *testing.T) {
-	must := func(err error) {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
 	point := t.TempDir()
-	changes, err := disk.Machine{}.WatchMounts()
-	must(err)
+	changes, err := topology.Machine{}.WatchMounts()
+	must(t, err)
 	defer changes.Close()
 	if err := unix.Mount("none", point, "tmpfs", 0, ""); err != nil && os.Getenv("CI") != "true" {
 		t.Skip("it takes root to mount:", err)
 	} else {
-		must(err)
+		must(t, err)
 	}
 	defer func() { _ = unix.Unmount(point, unix.MNT_DETACH) }()
 	if !changes.Changed() {
 		t.Error("the mount went unnoticed")
 	}
 	file := filepath.Join(point, "a b", "c\nd")
-	must(os.Mkdir(filepath.Dir(file), 0o700))
+	must(t, os.Mkdir(filepath.Dir(file), 0o700))
 
-	visits := make(chan disk.Visit, 1)
-	stop, err := disk.WatchVisits(point, func(v disk.Visit) {
+	visits := make(chan topology.Visit, 1)
+	stop, err := topology.WatchVisits(point, func(v topology.Visit) {
 		select {
 		case visits <- v:
 		default:
 		}
 	})
-	must(err)
+	must(t, err)
 	defer stop()
-	must(os.WriteFile(file, nil, 0o600))
+	must(t, os.WriteFile(file, nil, 0o600))
 	select {
 	case v := <-visits:
-		if got := v.Path(point); got != file || !v.Changed || v.PID != os.Getpid() || v.Process() != "disk.test" {
+		if got := v.Path(point); got != file || !v.Changed || v.PID != os.Getpid() || v.Process() != "topology.test" {
 			t.Errorf("got %+v of %q by %q; want this process's change of %q", v, got, v.Process(), file)
 		}
 	case <-time.After(time.Minute):
 		t.Fatal("no visit was seen")
 	}
-	must(unix.Unmount(point, 0))
+	must(t, unix.Unmount(point, 0))
 }
