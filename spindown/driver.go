@@ -3,6 +3,7 @@ package spindown
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"torpor/internal/drive"
@@ -120,4 +121,40 @@ func (*simulatedDriver) resume(ctx context.Context, takes time.Duration) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+// doubt is set if a driver's check missed the last wake. Some USB bridges
+// always report standby, and their disks would never be sent there.
+type doubt bool
+
+// review follows a wake.
+func (missed *doubt) review(ctx context.Context, d driver) {
+	ctx, cancel := context.WithTimeout(ctx, doubtTimeout)
+	defer cancel()
+	*missed = false
+	found, _ := d.check(ctx)
+	*missed = found != Active
+}
+
+// within returns what call does, or gives up on it after the time-out. A call
+// that is stuck in the kernel cannot be ended; its goroutine goes when it returns.
+func within(ctx context.Context, timeout time.Duration, call func(context.Context) error) error {
+	late := fmt.Errorf("%w within %v", drive.ErrNoAnswer, timeout)
+	ctx, cancel := context.WithTimeoutCause(ctx, timeout, late)
+	defer cancel()
+	done := make(chan error, 1)
+	go func() { done <- call(ctx) }()
+	select {
+	case err := <-done:
+		if err == nil || ctx.Err() == nil {
+			return err
+		}
+	case <-ctx.Done():
+		// Leave the call a moment to clean up, as by killing its process.
+		select {
+		case <-done:
+		case <-time.After(time.Second):
+		}
+	}
+	return context.Cause(ctx)
 }

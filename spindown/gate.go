@@ -1,5 +1,10 @@
 // Package spindown decides when the cold disks spin. All I/O to them passes its
 // gate, which wakes a disk, records why, and puts it back in standby when idle.
+//
+// The Policy and its Scheduler decide, and know only the times that they are
+// given. The Gate feeds them events, and has each disk's driver carry out their
+// commands. A Lease is a caller's hold on a spinning disk. The watch notices the
+// I/O that did not pass the gate.
 package spindown
 
 import (
@@ -89,7 +94,7 @@ func NewGate(cfg Config, cold []disk.FS) (*Gate, error) {
 	if err := g.policy.checkCap(cfg.Cap); err != nil {
 		return nil, err
 	}
-	if err := g.recall(time.Now()); err != nil {
+	if err := g.restore(time.Now()); err != nil {
 		cfg.Logger.Warn("some of the power history is forgotten", "disk", cfg.WakeLog.Path(), "error", err)
 	}
 	return g, nil

@@ -46,8 +46,8 @@ func (g *Gate) remember() {
 	g.wakes.keep(line)
 }
 
-// recall restores what remember saved, in a gate that is not yet in use.
-func (g *Gate) recall(now time.Time) error {
+// restore brings back what remember saved, in a gate that is not yet in use.
+func (g *Gate) restore(now time.Time) error {
 	if g.cfg.WakeLog == nil {
 		return nil
 	}

@@ -154,3 +154,10 @@ func (s *spindle) lastCheckup(ctx context.Context) {
 		}
 	}
 }
+
+func commandsFor(p drive.Protocol, t drive.Transport) commandSet {
+	if p == drive.ProtocolSCSI {
+		return drive.SCSI{Transport: t}
+	}
+	return &drive.ATA{Transport: t}
+}

@@ -19,13 +19,6 @@ type commandSet interface {
 	Enter(context.Context, drive.State) error
 }
 
-func commandsFor(p drive.Protocol, t drive.Transport) commandSet {
-	if p == drive.ProtocolSCSI {
-		return drive.SCSI{Transport: t}
-	}
-	return &drive.ATA{Transport: t}
-}
-
 // nativeDriver sends ATA or SCSI commands itself.
 type nativeDriver struct {
 	bay      *bay

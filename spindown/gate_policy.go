@@ -1,10 +1,11 @@
 package spindown
 
 import (
-	"fmt"
 	"slices"
 	"time"
 )
+
+// These methods ask or tell the Policy, under the gate's lock and with the real clock.
 
 // SetCap limits the modelled draw of all the cold disks together, standby and
 // spin-up included; zero lifts the limit. Disks that no longer fit begin to
@@ -36,20 +37,6 @@ func (g *Gate) MaxSpinning() int {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	return g.policy.MaxSpinning()
-}
-
-func (g *Gate) checkFit(chosen []*spindle) error {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	rotors := make([]*rotor, len(chosen))
-	for i, s := range chosen {
-		rotors[i] = s.rotor
-	}
-	if g.policy.cfg.Cap == 0 || g.policy.fits(rotors) {
-		return nil
-	}
-	return fmt.Errorf("%w: %g W has room for %d, not %d; name fewer disks, or raise the cap",
-		ErrOverCap, g.policy.cfg.Cap, g.policy.MaxSpinning(), len(chosen))
 }
 
 // MayChoose reports whether work that can wait may use these disks. It may not

@@ -3,6 +3,7 @@ package spindown
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 )
@@ -78,4 +79,18 @@ func each(chosen []*spindle, do func(*spindle) error) error {
 	}
 	wg.Wait()
 	return errors.Join(errs...)
+}
+
+func (g *Gate) checkFit(chosen []*spindle) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	rotors := make([]*rotor, len(chosen))
+	for i, s := range chosen {
+		rotors[i] = s.rotor
+	}
+	if g.policy.cfg.Cap == 0 || g.policy.fits(rotors) {
+		return nil
+	}
+	return fmt.Errorf("%w: %g W has room for %d, not %d; name fewer disks, or raise the cap",
+		ErrOverCap, g.policy.cfg.Cap, g.policy.MaxSpinning(), len(chosen))
 }
