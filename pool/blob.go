@@ -1,15 +1,10 @@
 package pool
 
 import (
-	"bytes"
 	"crypto/rand"
 	"encoding/binary"
 	"encoding/hex"
-	"fmt"
 	"time"
-
-	"torpor/internal/catalogue"
-	"torpor/internal/disk"
 )
 
 // BlobID names a blob: immutable bytes, of which objects are made.
@@ -69,50 +64,4 @@ func (p Piece) split(n int64) (head, tail Piece) {
 	head.Length = n
 	tail.Offset, tail.Length = p.Offset+n, p.Length-n
 	return head, tail
-}
-
-const locationPrefix = "p"
-
-// location says where a piece lies. Its key has the piece's end, so that a seek
-// for an offset lands on the piece that holds it.
-type location struct {
-	Stripe uint64  `cbor:"1,keyasint"`
-	Pack   disk.ID `cbor:"2,keyasint"`
-	At     int64   `cbor:"3,keyasint,omitempty"`
-	Length int64   `cbor:"4,keyasint"`
-
-	blob BlobID
-	end  int64
-}
-
-func (l location) start() int64 { return l.end - l.Length }
-
-func locationKey(blob BlobID, end int64) []byte {
-	return binary.BigEndian.AppendUint64(append([]byte(locationPrefix), blob[:]...), uint64(end))
-}
-
-func (l location) change() catalogue.Change {
-	return catalogue.Change{Key: locationKey(l.blob, l.end), Value: catalogue.Marshal(l)}
-}
-
-func (l location) removal() catalogue.Change {
-	return catalogue.Change{Key: locationKey(l.blob, l.end)}
-}
-
-// within returns the part that lies between two offsets of the blob. If there is none, its length is not positive.
-func (l location) within(start, end int64) location {
-	start, end = max(start, l.start()), min(end, l.end)
-	l.At, l.Length, l.end = l.At+start-l.start(), end-start, end
-	return l
-}
-
-func parseLocation(key, value []byte) (location, error) {
-	var l location
-	key = bytes.TrimPrefix(key, []byte(locationPrefix))
-	if len(key) != len(l.blob)+8 {
-		return l, fmt.Errorf("malformed location key: %w", disk.ErrDamaged)
-	}
-	err := catalogue.Unmarshal(value, &l)
-	l.blob, l.end = BlobID(key), int64(binary.BigEndian.Uint64(key[len(l.blob):]))
-	return l, err
 }

@@ -146,3 +146,26 @@ func before(a, b bool) int {
 	}
 	return 1
 }
+
+func (p *Pool) dropMember(m *member) {
+	g := p.gears[m.Gear-1]
+	g.members = filter(g.members, func(o *member) bool { return o != m })
+}
+
+// Rows is the most parity disks that a gear has.
+func (p *Pool) Rows() (rows int) {
+	p.locked(func() {
+		for _, g := range p.gears {
+			rows = max(rows, len(g.withRole(disk.Parity)))
+		}
+	})
+	return rows
+}
+
+func (p *Pool) stripes() []*stripe {
+	var stripes []*stripe
+	for _, g := range p.gears {
+		stripes = append(stripes, g.stripes...)
+	}
+	return stripes
+}

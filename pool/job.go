@@ -1,6 +1,10 @@
 package pool
 
-import "slices"
+import (
+	"slices"
+
+	"torpor/spindown"
+)
 
 // Job is the progress of a long piece of work, in bytes.
 type Job struct {
@@ -27,4 +31,8 @@ func (f *failures) add(err error) {
 	if err != nil && len(*f) < most {
 		*f = append(*f, err)
 	}
+}
+
+func background(cause spindown.Cause, detail string) spindown.Reason {
+	return spindown.Reason{Cause: cause, Detail: detail, Priority: spindown.Background}
 }

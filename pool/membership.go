@@ -24,16 +24,6 @@ type refusal struct{ error }
 func (refusal) Is(target error) bool { return target == ErrRefused }
 func (r refusal) Unwrap() error      { return r.error }
 
-// Rows is the most parity disks that a gear has.
-func (p *Pool) Rows() (rows int) {
-	p.locked(func() {
-		for _, g := range p.gears {
-			rows = max(rows, len(g.withRole(disk.Parity)))
-		}
-	})
-	return rows
-}
-
 // Add makes a blank disk a member of a gear, which may be the one after the
 // last. A parity disk is then owed its row, which Mend encodes. Adding a disk
 // again only calls off its removal.
@@ -259,17 +249,6 @@ func (p *Pool) size(m *member, space disk.Space) error {
 	return nil
 }
 
-// bestDonor is the disk from which old's successor at path can copy its files,
-// which is safer and quieter than using parity. It may be nil.
-func bestDonor(old *member, path string) *member {
-	for _, m := range []*member{old.donor, old} {
-		if m.readable() && m.path() != path {
-			return m
-		}
-	}
-	return nil
-}
-
 // retire takes a replaced disk out of its gear.
 func (p *Pool) retire(old, successor *member, at *slot) {
 	p.dropMember(old)
@@ -284,34 +263,4 @@ func (p *Pool) retire(old, successor *member, at *slot) {
 			p.dropSlot(m.slot)
 		}
 	}
-}
-
-// findDonors gives the rebuilds that a restart interrupted their donors back.
-// The config does not list those any more.
-func (p *Pool) findDonors() {
-	for _, m := range p.members() {
-		listed := slices.ContainsFunc(p.slots, func(s *slot) bool { return s.path == m.DonorPath })
-		if m.Donor == 0 || listed || p.cfg.OpenDisk == nil || p.cfg.Gate.Add(p.cfg.OpenDisk(m.DonorPath)) != nil {
-			continue
-		}
-		at := &slot{path: m.DonorPath}
-		p.slots, m.donor = append(p.slots, at), newMember(m.Donor, m.diskRecord)
-		seat(m.donor, at)
-	}
-}
-
-func (p *Pool) dropMember(m *member) {
-	g := p.gears[m.Gear-1]
-	g.members = filter(g.members, func(o *member) bool { return o != m })
-}
-
-func (p *Pool) dropSlot(s *slot) {
-	if s == nil {
-		return
-	}
-	if s.member != nil {
-		s.member.slot = nil
-	}
-	p.slots = filter(p.slots, func(o *slot) bool { return o != s })
-	p.cfg.Gate.Remove(s.path)
 }

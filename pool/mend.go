@@ -4,11 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 
-	"torpor/internal/catalogue"
 	"torpor/internal/disk"
 	"torpor/spindown"
 )
@@ -27,7 +25,7 @@ func (p *Pool) noteDamage(ref shardRef, file disk.ID, reason error) {
 	}
 	p.cfg.Logger.Error("a file is damaged, and will be repaired from parity", "disk", m.path(), "reason", reason)
 	p.damaged[ref] = true
-	p.alert()
+	p.askMend()
 }
 
 // renewHope has what could not be read tried again, since a disk is back.
@@ -38,7 +36,7 @@ func (p *Pool) renewHope() {
 	for _, g := range p.gears {
 		clear(g.shunned)
 	}
-	p.alert()
+	p.askMend()
 }
 
 // Mend repairs the files that reads found damaged, rebuilds replaced disks, and
@@ -68,111 +66,4 @@ func (p *Pool) Mend(ctx context.Context) error {
 	}
 	errs.add(p.publishTouched(ctx, spindown.CauseRebuild))
 	return cmp.Or(ctx.Err(), errors.Join(errs...))
-}
-
-func background(cause spindown.Cause, detail string) spindown.Reason {
-	return spindown.Reason{Cause: cause, Detail: detail, Priority: spindown.Background}
-}
-
-func (p *Pool) publishTouched(ctx context.Context, cause spindown.Cause) error {
-	var touched bool
-	p.locked(func() {
-		touched = slices.ContainsFunc(p.members(), func(m *member) bool { return m.touched && m.writable() })
-	})
-	if !touched {
-		return nil
-	}
-	return p.Publish(ctx, background(cause, "the catalogue"))
-}
-
-// rebuild writes the files that a disk lacks. Each appears whole or not at all,
-// so the disk itself is the record of how far an interrupted rebuild got.
-func (p *Pool) rebuild(ctx context.Context, m *member) error {
-	var job Job
-	p.locked(func() { job = Job{Kind: "rebuild", Disk: m.path()} })
-	why := background(spindown.CauseRebuild, job.Disk)
-	var todo []*stripe
-	err := p.change(ctx, why, func(s *session) (err error) {
-		todo, job.Total, job.Done, err = s.lacking(m)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	advance, end := p.track(job)
-	defer end()
-	var lost failures
-	for _, st := range todo {
-		err := p.change(ctx, why, func(s *session) error { return s.repair(shardRef{m.Gear, st.number, m.shard}, false) })
-		if err != nil && !errors.Is(err, ErrUnreadable) {
-			return err
-		}
-		lost.add(err)
-		advance(st.size(m.shard))
-	}
-	if err := p.change(ctx, why, func(s *session) error { return s.finishRebuild(m, len(lost) == 0) }); err != nil {
-		return err
-	}
-	if len(lost) > 0 {
-		return fmt.Errorf("part of %s cannot be rebuilt; \"torpor scrub\" names the objects: %w", job.Disk, errors.Join(lost...))
-	}
-	return nil
-}
-
-// lacking lists the stripes whose file a disk does not have, and sums what it should have and has.
-func (s *session) lacking(m *member) (todo []*stripe, total, done int64, err error) {
-	var rebuilding bool
-	s.p.locked(func() { rebuilding = m.Rebuilding })
-	var names []string
-	if rebuilding {
-		if err := s.vet([]*member{m}); err != nil {
-			return nil, 0, 0, err
-		}
-		dir := s.held[m].dir
-		// A killed rebuild may have renamed a file without syncing its directory.
-		if names, err = dir.List(m.dir()); errors.Join(err, dir.SyncDir(m.dir())) != nil {
-			return nil, 0, 0, s.writeFailed(m, cmp.Or(err, errors.New("its directory cannot be synced")))
-		}
-	}
-	s.p.mu.Lock()
-	defer s.p.mu.Unlock()
-	for _, st := range s.p.gears[m.Gear-1].stripes {
-		_, present := slices.BinarySearch(names, st.fileName(m.shard)[len(m.dir())+1:])
-		hope, known := s.p.damaged[shardRef{m.Gear, st.number, m.shard}]
-		total += st.size(m.shard)
-		if st.size(m.shard) > 0 && (!st.has(m.shard) || rebuilding && !present) && (hope || !known || rebuilding) {
-			todo = append(todo, st)
-		} else {
-			done += st.size(m.shard)
-		}
-	}
-	return todo, total, done, nil
-}
-
-// finishRebuild makes a replacement an ordinary disk. One that lacks files waits
-// for the gear's missing disks, which may have what it takes.
-func (s *session) finishRebuild(m *member, whole bool) error {
-	p := s.p
-	var finished bool
-	var record diskRecord
-	p.locked(func() {
-		g := p.gears[m.Gear-1]
-		finished = m.Rebuilding && g.member(m.shard) == m && m.writable() && (whole || all(g.members, (*member).readable))
-		record = m.diskRecord
-	})
-	if !finished {
-		return nil
-	}
-	record.Rebuilding, record.Donor, record.DonorPath = false, 0, ""
-	if err := p.cfg.Log.Commit([]catalogue.Change{record.change(m.id)}); err != nil {
-		return err
-	}
-	p.locked(func() {
-		if m.donor != nil {
-			p.dropSlot(m.donor.slot)
-		}
-		m.Rebuilding, m.Donor, m.DonorPath, m.donor, m.touched = false, 0, "", nil, true
-		p.cfg.Logger.Info("a cold disk is rebuilt", "disk", m.path())
-	})
-	return nil
 }

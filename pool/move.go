@@ -73,7 +73,7 @@ func (mv *move) describe(v *victim) {
 	if st == nil {
 		return
 	}
-	s := mv.p.reading(mv.ctx, mv.why)
+	s := mv.p.newSession(mv.ctx, mv.why)
 	defer s.close()
 	r := s.open(st)
 	defer r.close()

@@ -1,5 +1,10 @@
 // Package pool keeps blobs on the cold disks: whole on one data disk each, in
 // packs, with parity across the packs of a gear.
+//
+// All I/O happens in a session, which holds disks up at the gate. Reads run side
+// by side; changes take turns. Write, Compact, Concentrate and Remove each come
+// down to swaps, the one step that changes a stripe's packs, and Publish lets the
+// cold catalogue catch up before any old file is deleted.
 package pool
 
 import (

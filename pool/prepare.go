@@ -5,7 +5,6 @@ import (
 	"slices"
 	"sync"
 
-	"torpor/internal/catalogue"
 	"torpor/spindown"
 )
 
@@ -15,7 +14,7 @@ import (
 // reports whatever is wrong. If the read has a hot head to send first, even a
 // single disk is woken, and spins up meanwhile.
 func (p *Pool) Prepare(ctx context.Context, pieces []Piece, hotHead bool, why spindown.Reason) (release func()) {
-	s := p.reading(ctx, why)
+	s := p.newSession(ctx, why)
 	needed := p.needed(s, pieces)
 	overlaps := len(needed) > 1 || len(needed) == 1 && hotHead && !p.cfg.Serial
 	if !overlaps || s.capped {
@@ -34,30 +33,6 @@ func (p *Pool) Prepare(ctx context.Context, pieces []Piece, hotHead bool, why sp
 		s.cancel(nil)
 		waking.Wait()
 	}
-}
-
-// locations lists where the pieces are packed, as far as the index can tell.
-func (p *Pool) locations(pieces []Piece) (locations []location) {
-	_ = p.cfg.Log.View(func(r catalogue.Reader) error {
-		for _, piece := range pieces {
-			from := locationKey(piece.Blob, piece.Offset+1)
-			err := r.Scan(from[:len(from)-8], from, func(key, value []byte) (catalogue.Step, error) {
-				l, err := parseLocation(key, value)
-				if l.start() < piece.end() {
-					locations = append(locations, l)
-				}
-				if l.end >= piece.end() {
-					return catalogue.Stop(), err
-				}
-				return catalogue.Next(), err
-			})
-			if err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	return locations
 }
 
 // needed lists the disks that hold the pieces, and those that stand in for any that are away.

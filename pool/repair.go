@@ -62,7 +62,7 @@ func (s *session) rewrite(st *stripe, m *member, distrust bool) error {
 		}
 	}
 	s.wake(needed...)
-	if err := s.prepare(needed[:1]); err != nil {
+	if err := s.makeReady(needed[:1]); err != nil {
 		return err
 	}
 	content := &rewriting{stripeReader: r, shard: m.shard, patchy: patchy}
@@ -115,18 +115,4 @@ func (r *rewriting) writeTo(w io.Writer, next *stripe) error {
 		r.failure = fmt.Errorf("%w (%s does not have its recorded hash)", ErrUnreadable, name)
 	}
 	return errors.Join(err, r.failure)
-}
-
-// eachLostBlock reads buf a block at a time, and calls lost for those that cannot be had.
-func (r *stripeReader) eachLostBlock(sh shard, buf []byte, off int64, lost func(block []byte, off int64, reason error)) error {
-	for ; len(buf) > 0; off += disk.BlockSize {
-		block := buf[:min(len(buf), disk.BlockSize)]
-		if err := r.read(sh, block, off); errors.Is(err, ErrUnreadable) {
-			lost(block, off, err)
-		} else if err != nil {
-			return err
-		}
-		buf = buf[len(block):]
-	}
-	return nil
 }

@@ -51,14 +51,6 @@ func (p *Pool) RequestScrub(ctx context.Context) error {
 // verifiedNow is the time to give a stripe that is known to be intact.
 func (p *Pool) verifiedNow() int64 { return max(time.Now().Unix(), p.scrubSince) }
 
-func (p *Pool) stripes() []*stripe {
-	var stripes []*stripe
-	for _, g := range p.gears {
-		stripes = append(stripes, g.stripes...)
-	}
-	return stripes
-}
-
 // dueStripes lists what is to be scrubbed now, oldest first. A stripe is due if
 // a user asked; if a third of the period has passed and its disks spin anyway; or
 // if half has, and some stripe's time is so nearly up that the disks must wake.

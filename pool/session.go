@@ -31,14 +31,6 @@ type session struct {
 // for ever for one disk while it holds others.
 var errCapped = errors.New("a power cap began")
 
-type noWakes struct{}
-
-// WithoutWakes returns a context for work that rides on a wake. It fails with
-// ErrAsleep rather than wake a disk that has been put to sleep meanwhile.
-func WithoutWakes(ctx context.Context) context.Context {
-	return context.WithValue(ctx, noWakes{}, true)
-}
-
 type hold struct {
 	member *member
 	slot   *slot
@@ -56,7 +48,8 @@ func (e diskError) Unwrap() error { return e.error }
 
 func isDiskError(err error) bool { return errors.As(err, new(diskError)) }
 
-func (p *Pool) reading(ctx context.Context, why spindown.Reason) *session {
+// newSession returns a session that only reads, until change makes it write.
+func (p *Pool) newSession(ctx context.Context, why spindown.Reason) *session {
 	s := &session{p: p, why: why, held: map[*member]*hold{}, capped: p.capped()}
 	s.ctx, s.cancel = context.WithCancelCause(ctx)
 	return s
@@ -75,7 +68,7 @@ func (s *session) serial() bool { return s.capped || s.p.cfg.Serial }
 // inSession runs do, and once more if a power cap began meanwhile.
 func (p *Pool) inSession(ctx context.Context, why spindown.Reason, do func(*session) error) error {
 	for {
-		s := p.reading(ctx, why)
+		s := p.newSession(ctx, why)
 		err := do(s)
 		cause := context.Cause(s.ctx)
 		s.close()

@@ -131,3 +131,14 @@ func (p *Pool) peek() {
 		}
 	}
 }
+
+func (p *Pool) dropSlot(s *slot) {
+	if s == nil {
+		return
+	}
+	if s.member != nil {
+		s.member.slot = nil
+	}
+	p.slots = filter(p.slots, func(o *slot) bool { return o != s })
+	p.cfg.Gate.Remove(s.path)
+}

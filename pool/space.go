@@ -3,6 +3,7 @@ package pool
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"torpor/internal/disk"
 )
@@ -133,4 +134,13 @@ func (p *Pool) measure(m *member, space disk.Space, ours int64) bool {
 	}
 	m.Room, m.Size, m.Path = room, space.Total, m.path()
 	return true
+}
+
+// HasParity reports whether new packs can be given any parity.
+func (p *Pool) HasParity() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.ContainsFunc(p.gears, func(g *gear) bool {
+		return len(g.targets()) > 0 && slices.ContainsFunc(g.withRole(disk.Parity), (*member).writable)
+	})
 }

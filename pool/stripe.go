@@ -182,3 +182,12 @@ func (s *stripe) shards() []shard {
 func (s *stripe) trailer(pool disk.ID, row shard) []byte {
 	return catalogue.Marshal(parityTrailer{Row: row.row(), Packs: s.Packs, Pool: pool, Gear: s.Gear})
 }
+
+func readStripe(r catalogue.Reader, number uint64) (*stripe, error) {
+	key := stripeKey(number)
+	value, err := r.Get(key)
+	if err != nil {
+		return nil, err
+	}
+	return parseStripe(key, value)
+}

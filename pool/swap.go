@@ -55,7 +55,7 @@ func (s *session) swap(w *swap) error {
 	}
 	outputs, involved, err := s.p.outputs(w)
 	if err == nil {
-		err = s.prepare(involved)
+		err = s.makeReady(involved)
 	}
 	if err == nil {
 		err = s.writeOutputs(w, outputs)
@@ -90,7 +90,7 @@ func (s *session) swap(w *swap) error {
 	}
 	moved()
 	if w.move == nil {
-		return nil // The next swap's prepare, or the Publish that follows a Write, deletes the old parity.
+		return nil // The next swap's makeReady, or the Publish that follows a Write, deletes the old parity.
 	}
 	return s.publishObsolete()
 }
@@ -177,4 +177,29 @@ func (s *session) writeOutputs(w *swap, outputs []*output) error {
 		errs[i] = s.blame(outputs[i], err)
 	}
 	return errors.Join(errs...)
+}
+
+// commitStripe replaces a stripe's record, once its new files are durable.
+func (s *session) commitStripe(old, next *stripe, changes []catalogue.Change) error {
+	err := s.p.cfg.Log.Commit(append(changes, next.change(), markUnpublished()))
+	s.p.mu.Lock()
+	defer s.p.mu.Unlock()
+	s.p.published = false
+	g := s.p.gearOf(next)
+	for _, m := range g.members {
+		switch {
+		case old.fileID(m.shard) == next.fileID(m.shard):
+		case err != nil:
+			m.swept = false // The commit may yet prove durable, so its files stay for now.
+		default:
+			delete(s.p.damaged, shardRef{next.Gear, next.number, m.shard})
+			if m.touched = true; old.has(m.shard) {
+				m.obsolete = append(m.obsolete, old.fileName(m.shard))
+			}
+		}
+	}
+	if err == nil {
+		g.put(next)
+	}
+	return err
 }

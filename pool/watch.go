@@ -23,7 +23,8 @@ const (
 	probeFile = "probe" + disk.TempSuffix
 )
 
-func (p *Pool) alert() {
+// askMend has Run call Mend.
+func (p *Pool) askMend() {
 	select {
 	case p.attention <- struct{}{}:
 	default:
@@ -38,7 +39,7 @@ func (p *Pool) Run(ctx context.Context) {
 	}
 	var peeked time.Time
 	var retry <-chan time.Time
-	p.alert()
+	p.askMend()
 	for {
 		select {
 		case <-ctx.Done():
@@ -119,40 +120,4 @@ func (p *Pool) probe(ctx context.Context, m *member, why spindown.Reason) error 
 		p.renewHope()
 	})
 	return nil
-}
-
-// UpAnyway reports whether a reclaim would wake nothing, and would not itself be
-// what keeps the disks up: each one that it needs was wanted for something else
-// after since.
-func (p *Pool) UpAnyway(since time.Time) bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	up := func(m *member) bool { return p.spinning(m) && p.cfg.Gate.LastWanted(m.slot.path).After(since) }
-	return slices.ContainsFunc(p.gears, func(g *gear) bool {
-		b := p.budget(g, swapReserve)
-		return all(filter(g.withRole(disk.Parity), (*member).writable), up) &&
-			slices.ContainsFunc(g.targets(), func(m *member) bool { return up(m) && b.column(m) > 0 })
-	})
-}
-
-// HasParity reports whether new packs can be given any parity.
-func (p *Pool) HasParity() bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return slices.ContainsFunc(p.gears, func(g *gear) bool {
-		return len(g.targets()) > 0 && slices.ContainsFunc(g.withRole(disk.Parity), (*member).writable)
-	})
-}
-
-// MayWakeGear reports whether the power policy lets background work that can wait wake the disks of a reclaim.
-func (p *Pool) MayWakeGear() bool {
-	var paths []string
-	p.locked(func() {
-		for _, m := range p.members() {
-			if m.shard.isParity() && m.writable() {
-				paths = append(paths, m.path())
-			}
-		}
-	})
-	return p.cfg.Gate.MayChoose(paths...)
 }

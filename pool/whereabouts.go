@@ -1,10 +1,12 @@
 package pool
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
 
+	"torpor/internal/catalogue"
 	"torpor/spindown"
 )
 
@@ -33,7 +35,7 @@ func (p *Pool) Sources(pieces []Piece) []Holder {
 	if len(pieces) == 0 {
 		return nil
 	}
-	s := p.reading(context.Background(), spindown.Reason{Cause: spindown.CauseRead})
+	s := p.newSession(context.Background(), spindown.Reason{Cause: spindown.CauseRead})
 	defer s.close()
 	return p.describeHolders(p.needed(s, pieces))
 }
@@ -51,4 +53,50 @@ func (p *Pool) describeHolders(members []*member) (holders []Holder) {
 	})
 	slices.SortFunc(holders, func(a, b Holder) int { return strings.Compare(a.Path, b.Path) })
 	return holders
+}
+
+// Home returns the path of the disk that holds a byte of a blob, and whether it
+// spins. The path is empty if that disk is away. Home wakes no disk.
+func (p *Pool) Home(blob BlobID, off int64) (path string, spinning bool) {
+	at, _, err := p.locate(blob, off)
+	if err != nil {
+		return "", false
+	}
+	p.locked(func() {
+		if m := p.holder(at); m != nil && m.readable() {
+			path, spinning = m.slot.path, p.spinning(m)
+		}
+	})
+	return path, spinning
+}
+
+// Smallest returns, smallest first, up to n of the blobs that lie in one piece
+// on the disk at path, are at most limit bytes long, and are wanted. It wakes no disk.
+func (p *Pool) Smallest(r catalogue.Reader, path string, n int, limit int64, wanted func(Piece) bool) ([]Piece, error) {
+	var found []Piece
+	trim := func() {
+		slices.SortStableFunc(found, func(a, b Piece) int { return cmp.Compare(a.Length, b.Length) })
+		if len(found) > n {
+			found, limit = found[:n], found[n].Length-1
+		}
+	}
+	err := r.Scan([]byte(locationPrefix), nil, func(key, value []byte) (catalogue.Step, error) {
+		l, err := parseLocation(key, value)
+		if err != nil || l.start() != 0 || l.Length > limit {
+			return catalogue.Next(), err
+		}
+		var here bool
+		p.locked(func() {
+			m := p.holder(l)
+			here = m != nil && m.readable() && m.slot.path == path
+		})
+		if piece := (Piece{Blob: l.blob, Length: l.Length}); here && wanted(piece) {
+			if found = append(found, piece); len(found) > 2*n {
+				trim()
+			}
+		}
+		return catalogue.Next(), nil
+	})
+	trim()
+	return found, err
 }

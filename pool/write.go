@@ -8,7 +8,6 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"torpor/internal/catalogue"
 	"torpor/spindown"
 )
 
@@ -123,32 +122,6 @@ func (p *Pool) unplaced(pieces []Piece) ([]group, error) {
 	return groups, nil
 }
 
-// scanFamilies visits, in order, the locations of all blobs in the pieces' families.
-func (p *Pool) scanFamilies(pieces []Piece, visit func(location)) error {
-	var families []Family
-	for _, piece := range pieces {
-		families = append(families, piece.Blob.family())
-	}
-	slices.SortFunc(families, func(a, b Family) int { return bytes.Compare(a[:], b[:]) })
-	return p.cfg.Log.View(func(r catalogue.Reader) error {
-		return r.Scan([]byte(locationPrefix), nil, func(key, value []byte) (catalogue.Step, error) {
-			l, err := parseLocation(key, value)
-			family := l.blob.family()
-			for len(families) > 0 && bytes.Compare(families[0][:], family[:]) < 0 {
-				families = families[1:]
-			}
-			switch {
-			case err != nil || len(families) == 0:
-				return catalogue.Stop(), err
-			case families[0] != family:
-				return catalogue.SkipTo(append([]byte(locationPrefix), families[0][:]...)), nil
-			}
-			visit(l)
-			return catalogue.Next(), nil
-		})
-	})
-}
-
 // appendGaps appends the parts of a piece that the locations, which are in order, do not cover.
 func appendGaps(gaps []Piece, piece Piece, placed []location) []Piece {
 	for _, l := range placed {
@@ -180,16 +153,4 @@ func byFamily(pieces []Piece) []group {
 		}
 	}
 	return groups
-}
-
-// holder returns the data disk of a location, or nil.
-func (p *Pool) holder(l location) *member {
-	for _, g := range p.gears {
-		if s := g.stripe(l.Stripe); s != nil {
-			if column, ok := s.columnOf(l.Pack); ok {
-				return g.member(column)
-			}
-		}
-	}
-	return nil
 }

@@ -58,27 +58,3 @@ func (s *session) pace(bytes int) {
 		pace(s.ctx, bytes)
 	}
 }
-
-// directTask is direct as a task: it reads size bytes of a shard at off, and lends them to use.
-// If that fails, use is not called, and failed has the last word.
-func (r *stripeReader) directTask(sh shard, off, size int64, use func([]byte), failed func(error) error) task {
-	read := r.reader(sh)
-	return task{
-		run: func() error {
-			buf := disk.GetStride()
-			defer disk.PutStride(buf)
-			err := read(buf[:size], off)
-			if err == nil {
-				use(buf[:size])
-			}
-			return err
-		},
-		settle: func(err error) error {
-			if err == nil {
-				return nil
-			}
-			r.noteFailure(sh, err)
-			return failed(err)
-		},
-	}
-}
