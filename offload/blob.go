@@ -147,23 +147,3 @@ func fill(buf []byte, body io.Reader) (int64, error) {
 	}
 	return int64(filled), nil
 }
-
-// segmentEnds returns a blob's last chunk in each segment that still has any. It is called with mu held.
-func (b *pendingBlob) segmentEnds() (ends []chunkPlace) {
-	for i, place := range b.chunks {
-		if place.segment != nil && (i == len(b.chunks)-1 || b.chunks[i+1].segment != place.segment) {
-			ends = append(ends, place)
-		}
-	}
-	return ends
-}
-
-// syncChunks makes chunks durable, with all before them in their segments.
-func (j *Journal) syncChunks(places []chunkPlace) error {
-	for _, place := range places {
-		if err := j.syncSegment(place.segment, place.offset); err != nil {
-			return err
-		}
-	}
-	return nil
-}

@@ -1,9 +1,7 @@
 package offload
 
 import (
-	"cmp"
 	"context"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -21,11 +19,8 @@ const (
 	// cacheMargin is left free beyond what the journal may need, for the index to grow between two checks.
 	cacheMargin       = 8 << 20
 	saveCacheInterval = 6 * time.Hour
-	// maxMissed bounds cacheState.missed, and popularMisses is how many requests make a blob popular.
-	maxMissed      = 4096
-	popularMisses  = 3
-	deadCheckBatch = 1024
-	deadCheckPause = 100 * time.Millisecond
+	deadCheckBatch    = 1024
+	deadCheckPause    = 100 * time.Millisecond
 )
 
 // Namespace is what the cache needs to know of objects. Its methods must not call the Journal.
@@ -159,24 +154,6 @@ func (j *Journal) fitCache() {
 	j.cache.Fit(size, rooms)
 }
 
-// blobSize is 0 for a blob that is not live.
-func (j *Journal) blobSize(id pool.BlobID) (size int64, err error) {
-	err = j.View(func(r catalogue.Reader) (err error) {
-		size, err = liveSize(r, id)
-		return err
-	})
-	return size, err
-}
-
-func liveSize(r catalogue.Reader, id pool.BlobID) (int64, error) {
-	var refs references
-	value, err := r.Get(blobKey(referencePrefix, id))
-	if value != nil {
-		err = catalogue.Unmarshal(value, &refs)
-	}
-	return refs.Size, err
-}
-
 // offer is Cache.Offer, with a buffer for read to fill.
 func (j *Journal) offer(c cache.Chunk, span int64, from cache.Source, read func(p []byte) error) error {
 	buf := getChunkBuffer()
@@ -214,54 +191,4 @@ func (j *Journal) tendCache(ctx context.Context) {
 			j.saveCache()
 		}
 	}
-}
-
-func (j *Journal) cacheStatus() (s CacheStatus) {
-	if j.cache.Cache == nil {
-		return s
-	}
-	j.cache.Inspect(func(p *cache.Policy, hits, misses int64) {
-		s = CacheStatus{Size: p.Capacity(), Used: p.Used(), Pinned: p.PinnedBytes(), Hits: hits, Misses: misses}
-		if j.cfg.TargetHitRate > 0 {
-			s.SizeForTarget, _ = p.SizeFor(j.cfg.TargetHitRate)
-		}
-		for _, times := range []int64{1, 2, 4, 8} {
-			if size := times * s.Size; size > 0 && hits+misses > 0 {
-				s.Advice = append(s.Advice, CacheAdvice{size, p.HitRate(size)})
-			}
-		}
-	})
-	return s
-}
-
-// noteMiss halves every count when there are too many, so that the rare ones go.
-func (j *Journal) noteMiss(id pool.BlobID) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	missed := j.cache.missed
-	for len(missed) >= maxMissed {
-		for other, n := range missed {
-			if missed[other] = n / 2; n < 2 {
-				delete(missed, other)
-			}
-		}
-	}
-	missed[id]++
-}
-
-// popularUncached returns whole blobs, of at most limit bytes together, that
-// requests keep fetching from the cold disks. The most often fetched is first.
-func (j *Journal) popularUncached(limit int64) (pieces []pool.Piece) {
-	var missed map[pool.BlobID]int
-	j.locked(func() { missed = maps.Clone(j.cache.missed) })
-	maps.DeleteFunc(missed, func(_ pool.BlobID, n int) bool { return n < popularMisses })
-	for _, id := range slices.SortedFunc(maps.Keys(missed), func(a, b pool.BlobID) int {
-		return cmp.Or(cmp.Compare(missed[b], missed[a]), slices.Compare(a[:], b[:]))
-	}) {
-		size, _ := j.blobSize(id)
-		if piece := (pool.Piece{Blob: id, Length: size, Size: size}); size <= limit && j.HotLength(piece) < size {
-			pieces, limit = append(pieces, piece), limit-size
-		}
-	}
-	return pieces
 }

@@ -116,3 +116,17 @@ func (j *Journal) readContent(f disk.File, c chunk, content []byte) error {
 	}
 	return err
 }
+
+// readKept reads a whole chunk from a segment that the cache has taken over.
+func (j *Journal) readKept(f disk.File, kept cache.Placed, p []byte) error {
+	c := chunk{chunkPlace{offset: kept.Offset}, &pendingBlob{id: kept.Blob}, int(kept.Block), kept.Length()}
+	if c.length > maxSmallChunk {
+		return j.readContent(f, c, p)
+	}
+	buf := getChunkBuffer()
+	defer putChunkBuffer(buf)
+	stored := buf[:chunkHeaderSize+c.length]
+	err := j.readStored(f, c, stored)
+	copy(p, stored[chunkHeaderSize:])
+	return err
+}

@@ -112,7 +112,7 @@ func (j *Journal) commitChanges(changes []catalogue.Change) error {
 		return errors.Join(ErrUnavailable, err)
 	}
 	if j.filling() {
-		j.alert()
+		j.pokeReclaim()
 	}
 	return nil
 }

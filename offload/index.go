@@ -199,3 +199,17 @@ func (j *Journal) closeIndex() error {
 	}
 	return nil
 }
+
+// hasIndexRoom reports whether a hot disk can take so much more of the index.
+func (j *Journal) hasIndexRoom(h *hotDisk, size int64) bool {
+	space, err := h.dir.Space()
+	return err != nil || space.Free >= indexReserve+size
+}
+
+// checkIndexRoom has the index moved off a disk that is nearly full.
+func (j *Journal) checkIndexRoom() {
+	if home := j.index.home.Load(); home != nil && !j.hasIndexRoom(home, 0) {
+		j.cfg.Logger.Error("a hot disk is nearly full, so the index leaves it", "disk", home.dir.Path())
+		j.index.broken.Store(true)
+	}
+}

@@ -95,12 +95,3 @@ func unseedHot(hot []disk.FS) {
 		}
 	}
 }
-
-// firstCopies is copiesWanted for a pool that is not open.
-func firstCopies(cfg Config) int {
-	rows := 1
-	for _, g := range cfg.Gears {
-		rows = max(rows, len(g.Parity))
-	}
-	return min(len(cfg.Hot), rows+1)
-}

@@ -5,72 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
-	"time"
 
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
-	"torpor/pool"
 )
-
-// CheckHot ejects the copies that have lost their labels, and takes back the hot
-// disks that have returned. Run calls it every few seconds.
-func (j *Journal) CheckHot() {
-	j.ejectAbsent()
-	j.probeCopies()
-	m := j.mirror
-	for _, h := range m.others() {
-		degraded := j.degraded()
-		m.mu.Lock()
-		due := (h.problem != nil || degraded) && !time.Now().Before(h.retry)
-		m.mu.Unlock()
-		if due {
-			_ = j.admit(h, false) // Status shows its problem.
-		}
-	}
-}
-
-// probeCopies finds out whether a failure on every copy has passed. Otherwise the
-// pool would be called failed until some client writes.
-func (j *Journal) probeCopies() {
-	m := j.mirror
-	m.mu.Lock()
-	troubled := m.trouble != nil
-	m.mu.Unlock()
-	if !troubled {
-		return
-	}
-	j.committing.Lock() // No disk joins meanwhile.
-	defer j.committing.Unlock()
-	const name = journalDir + "/probe" + disk.TempSuffix
-	if f, err := m.create(name); err == nil {
-		if f.write(make([]byte, pool.ChunkSize)) == nil {
-			_ = f.sync() // The mirror takes note.
-		}
-		f.close()
-	}
-	for _, dir := range m.dirs() {
-		_ = dir.Remove(name) // The next start removes it otherwise.
-	}
-}
-
-func (j *Journal) ejectAbsent() {
-	m := j.mirror
-	copies := m.current()
-	errs := disk.Each(true, copies, (*hotDisk).verify)
-	m.mu.Lock()
-	// Files that are open can still be written on a disk that has been emptied, to no purpose.
-	if m.gone = nil; !slices.Contains(errs, nil) {
-		m.gone = fmt.Errorf("%w: no hot disk is left: %w", ErrUnavailable, errs[0])
-	}
-	m.mu.Unlock()
-	if errors.Join(errs...) != nil {
-		if undeclared, _ := m.judge(copies, errs); undeclared {
-			_ = m.declare() // The next write tries again, and reports it.
-		}
-	}
-}
 
 // admit makes a labelled hot disk a copy, or a spare if there are copies enough and no extra one is wanted.
 func (j *Journal) admit(h *hotDisk, extra bool) error {
@@ -193,12 +132,6 @@ func (j *Journal) prune(h *hotDisk, keepSegments bool) error {
 		}
 	}
 	return err
-}
-
-func (j *Journal) sortedSegments() []*segment {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return slices.SortedFunc(maps.Values(j.segments), func(a, b *segment) int { return cmp.Compare(a.number, b.number) })
 }
 
 // copySegments copies the sealed data segments that are not in done, and adds them to it.

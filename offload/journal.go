@@ -1,5 +1,10 @@
 // Package offload takes every write into a mirrored journal on the hot disks,
 // and reclaims it to the pool in batches, so that the cold disks can sleep.
+//
+// A body goes to a data segment in chunks, and a Tx commits it with a record in
+// the log; the mirror writes both on every copy. The ledger knows what the cold
+// disks still lack. Reclaim takes a cut, writes its blobs to the pool, hands the
+// segments over to the cache, and truncates the log.
 package offload
 
 import (
@@ -198,7 +203,7 @@ func (j *Journal) Close() error {
 	err := j.closeIndex()
 	j.open.Close()
 	j.mirror.close()
-	j.locked(j.signal)
+	j.locked(j.wakeWriters)
 	return err
 }
 

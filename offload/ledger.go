@@ -259,3 +259,13 @@ func (j *Journal) chunksBySegment(ids []pool.BlobID) map[*segment][]chunk {
 	}
 	return chunks
 }
+
+// segmentEnds returns a blob's last chunk in each segment that still has any. It is called with mu held.
+func (b *pendingBlob) segmentEnds() (ends []chunkPlace) {
+	for i, place := range b.chunks {
+		if place.segment != nil && (i == len(b.chunks)-1 || b.chunks[i+1].segment != place.segment) {
+			ends = append(ends, place)
+		}
+	}
+	return ends
+}

@@ -1,6 +1,7 @@
 package offload
 
 import (
+	"fmt"
 	"time"
 
 	"torpor/internal/catalogue"
@@ -96,4 +97,14 @@ func (j *Journal) logSpans() []logSpan {
 		end = spans[i].first
 	}
 	return spans
+}
+
+// checkLogRoom bounds the log.
+func (j *Journal) checkLogRoom() error {
+	var size int64
+	j.locked(func() { size, _, _ = j.backlog() })
+	if size > maxLogSize && !j.isReclaiming.Load() {
+		return fmt.Errorf("%w: it is full, and cannot be reclaimed; see \"torpor status\"", ErrUnavailable)
+	}
+	return nil
 }

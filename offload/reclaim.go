@@ -79,7 +79,7 @@ func (j *Journal) reclaim(ctx context.Context, detail string) error {
 		if j.lastReclaim = time.Now(); ctx.Err() == nil {
 			j.reclaimErr = err
 		}
-		j.signal()
+		j.wakeWriters()
 	})
 	return err
 }

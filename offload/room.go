@@ -47,7 +47,7 @@ func (j *Journal) measureJournalRoom() {
 		room := max(0, min(size, j.used+min(free, size+reserve)-reserve))
 		if room != j.room {
 			j.room = room
-			j.signal()
+			j.wakeWriters()
 		}
 	})
 }
@@ -84,7 +84,7 @@ func (j *Journal) takeRoom(ctx context.Context, size int64) error {
 			return errClosed
 		case j.used+size <= j.room && namespace <= 2*logBacklog(j.room):
 			if j.used += size; j.filling() {
-				j.alert()
+				j.pokeReclaim()
 			}
 			return nil
 		case j.used == 0 && size > j.room:
@@ -111,7 +111,7 @@ func (j *Journal) awaitRoom(ctx context.Context) error {
 	if j.cfg.Serial {
 		_ = j.reclaim(ctx, "the journal is full") // The caller finds it in reclaimErr.
 	}
-	j.alert()
+	j.pokeReclaim()
 	select {
 	case <-changed:
 	case <-ctx.Done():
@@ -123,49 +123,10 @@ func (j *Journal) awaitRoom(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// signal wakes the writers that wait for room. Those that still find none block again.
-func (j *Journal) signal() {
+// wakeWriters ends every wait for room. Those that still find none block again.
+func (j *Journal) wakeWriters() {
 	if j.changed != nil {
 		close(j.changed)
 		j.changed, j.blocked = nil, 0
 	}
 }
-
-// hasIndexRoom reports whether a hot disk can take so much more of the index.
-func (j *Journal) hasIndexRoom(h *hotDisk, size int64) bool {
-	space, err := h.dir.Space()
-	return err != nil || space.Free >= indexReserve+size
-}
-
-// checkLogRoom bounds the log.
-func (j *Journal) checkLogRoom() error {
-	var size int64
-	j.locked(func() { size, _, _ = j.backlog() })
-	if size > maxLogSize && !j.isReclaiming.Load() {
-		return fmt.Errorf("%w: it is full, and cannot be reclaimed; see \"torpor status\"", ErrUnavailable)
-	}
-	return nil
-}
-
-// checkIndexRoom has the index moved off a disk that is nearly full.
-func (j *Journal) checkIndexRoom() {
-	if home := j.index.home.Load(); home != nil && !j.hasIndexRoom(home, 0) {
-		j.cfg.Logger.Error("a hot disk is nearly full, so the index leaves it", "disk", home.dir.Path())
-		j.index.broken.Store(true)
-	}
-}
-
-// copyLost is told by the mirror of an ejection.
-func (j *Journal) copyLost(h *hotDisk) {
-	if j.index.home.Load() == h {
-		j.index.broken.Store(true)
-	}
-	j.locked(func() { j.urgent = true })
-	j.alert()
-}
-
-// degraded reports whether the journal has fewer copies than it should.
-func (j *Journal) degraded() bool { return len(j.mirror.current()) < j.copiesWanted() }
-
-// copiesWanted lets the journal survive as many losses as the best-protected gear.
-func (j *Journal) copiesWanted() int { return min(len(j.mirror.all()), j.pool.Rows()+1) }

@@ -22,7 +22,8 @@ const (
 	recheckDiskInterval = 6 * time.Hour
 )
 
-func (j *Journal) alert() { notify(j.attention) }
+// pokeReclaim has the reclaim loop look now whether one is due.
+func (j *Journal) pokeReclaim() { notify(j.attention) }
 
 // Run reclaims the journal when that is due, and looks after the disks, until ctx ends.
 func (j *Journal) Run(ctx context.Context) {
@@ -35,17 +36,6 @@ func (j *Journal) Run(ctx context.Context) {
 	wg.Go(func() { j.compactWhenAsked(ctx) })
 	wg.Go(func() { j.concentrateWhenUp(ctx) })
 	j.reclaimWhenDue(ctx)
-}
-
-func (j *Journal) watchHot(ctx context.Context) {
-	check := func() {
-		j.CheckHot()
-		j.measureRoom()
-	}
-	check()
-	for range beat.Every(ctx, checkInterval) {
-		check()
-	}
 }
 
 func (j *Journal) reclaimWhenDue(ctx context.Context) {

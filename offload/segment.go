@@ -1,6 +1,9 @@
 package offload
 
 import (
+	"cmp"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 )
@@ -192,7 +195,23 @@ func (j *Journal) deleteRetired() {
 		}
 		j.locked(func() {
 			j.used -= s.size
-			j.signal()
+			j.wakeWriters()
 		})
 	}
+}
+
+func (j *Journal) sortedSegments() []*segment {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return slices.SortedFunc(maps.Values(j.segments), func(a, b *segment) int { return cmp.Compare(a.number, b.number) })
+}
+
+// syncChunks makes chunks durable, with all before them in their segments.
+func (j *Journal) syncChunks(places []chunkPlace) error {
+	for _, place := range places {
+		if err := j.syncSegment(place.segment, place.offset); err != nil {
+			return err
+		}
+	}
+	return nil
 }

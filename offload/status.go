@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"torpor/internal/cache"
 	"torpor/internal/disk"
 	"torpor/pool"
 )
@@ -145,4 +146,22 @@ func (m *mirror) describe(s *Status, used int64) {
 		}
 		s.Disks = append(s.Disks, d)
 	}
+}
+
+func (j *Journal) cacheStatus() (s CacheStatus) {
+	if j.cache.Cache == nil {
+		return s
+	}
+	j.cache.Inspect(func(p *cache.Policy, hits, misses int64) {
+		s = CacheStatus{Size: p.Capacity(), Used: p.Used(), Pinned: p.PinnedBytes(), Hits: hits, Misses: misses}
+		if j.cfg.TargetHitRate > 0 {
+			s.SizeForTarget, _ = p.SizeFor(j.cfg.TargetHitRate)
+		}
+		for _, times := range []int64{1, 2, 4, 8} {
+			if size := times * s.Size; size > 0 && hits+misses > 0 {
+				s.Advice = append(s.Advice, CacheAdvice{size, p.HitRate(size)})
+			}
+		}
+	})
+	return s
 }

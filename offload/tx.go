@@ -120,3 +120,21 @@ func (tx *Tx) count(id pool.BlobID, change int64) error {
 	tx.stored -= refs.Size
 	return nil
 }
+
+// blobSize is 0 for a blob that is not live.
+func (j *Journal) blobSize(id pool.BlobID) (size int64, err error) {
+	err = j.View(func(r catalogue.Reader) (err error) {
+		size, err = liveSize(r, id)
+		return err
+	})
+	return size, err
+}
+
+func liveSize(r catalogue.Reader, id pool.BlobID) (int64, error) {
+	var refs references
+	value, err := r.Get(blobKey(referencePrefix, id))
+	if value != nil {
+		err = catalogue.Unmarshal(value, &refs)
+	}
+	return refs.Size, err
+}

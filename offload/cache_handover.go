@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"torpor/internal/cache"
-	"torpor/internal/disk"
 	"torpor/pool"
 )
 
@@ -94,18 +93,4 @@ func (j *Journal) settleCached(b *pendingBlob) {
 		j.cache.Forget(b.id)
 	}
 	b.cachedAs = 0
-}
-
-// readKept reads a whole chunk from a segment that the cache has taken over.
-func (j *Journal) readKept(f disk.File, kept cache.Placed, p []byte) error {
-	c := chunk{chunkPlace{offset: kept.Offset}, &pendingBlob{id: kept.Blob}, int(kept.Block), kept.Length()}
-	if c.length > maxSmallChunk {
-		return j.readContent(f, c, p)
-	}
-	buf := getChunkBuffer()
-	defer putChunkBuffer(buf)
-	stored := buf[:chunkHeaderSize+c.length]
-	err := j.readStored(f, c, stored)
-	copy(p, stored[chunkHeaderSize:])
-	return err
 }
