@@ -67,23 +67,6 @@ func (c *Cache) adopt(shelves []*shelf) {
 	})
 }
 
-// restore loads the saved state, the first time, and lifts the bounds until the next Fit.
-func (c *Cache) restore(shelves []*shelf) {
-	var state []byte
-	for i := 0; i < len(shelves) && state == nil && !c.restored; i++ {
-		state = shelves[i].readState()
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.restored, c.dirty, c.policy.blockLimit = true, true, maxBlocks
-	c.policy.Resize(math.MaxInt64 / 2)
-	if state != nil {
-		if err := c.policy.UnmarshalBinary(state); err != nil {
-			c.cfg.Logger.Warn("the cache starts without its counts of reads", "reason", err)
-		}
-	}
-}
-
 // found reports whether the policy takes a chunk that is on a disk.
 func (c *Cache) found(now time.Time, chunk Chunk, block Block) bool {
 	e := c.policy.at(c.policy.find(chunk.Key))

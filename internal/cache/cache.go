@@ -4,7 +4,6 @@ package cache
 
 import (
 	"bytes"
-	"errors"
 	"log/slog"
 	"slices"
 	"sync"
@@ -13,9 +12,6 @@ import (
 	"torpor/internal/disk"
 	"torpor/pool"
 )
-
-// ErrRefused means that a chunk is not worth its room, or that there is none.
-var ErrRefused = errors.New("the cache has no room")
 
 // Config describes a cache.
 type Config struct {
@@ -56,22 +52,6 @@ type Cache struct {
 	dirty bool
 }
 
-type cachedBlob struct{ size, chunks int64 }
-
-type holderID uint32
-
-// holder is where chunks lie: in a segment, or if that is nil, each in a file of its own.
-type holder struct {
-	id    holderID
-	shelf *shelf
-	*segment
-}
-
-type file struct {
-	Chunk
-	shelf *shelf
-}
-
 // New returns a cache that has no room until Attach and Fit give it some.
 func New(cfg Config) *Cache {
 	c := &Cache{cfg: cfg, policy: NewPolicy(0), holders: map[holderID]*holder{}, blobs: map[pool.BlobID]cachedBlob{}}
@@ -92,24 +72,6 @@ func (c *Cache) locked(f func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	f()
-}
-
-// has reports whether a chunk has bytes on a disk. The policy has it alone while they are written.
-func (c *Cache) has(k Key) bool { return c.policy.at(c.policy.find(k)).holder != 0 }
-
-func (c *Cache) size(blob pool.BlobID) int64 {
-	if b, ok := c.blobs[blob]; ok {
-		return b.size
-	}
-	return int64(c.policy.at(c.policy.find(Key{Blob: blob})).length)
-}
-
-// chunk describes an entry that has a location.
-func (c *Cache) chunk(e *entry) Chunk {
-	if b, ok := c.blobs[e.key.Blob]; ok {
-		return Chunk{e.key, b.size}
-	}
-	return Chunk{e.key, int64(e.length)}
 }
 
 // Stretch reports whether a byte of a blob is cached, and how many of the wanted bytes from there are alike.
@@ -190,141 +152,6 @@ func (c *Cache) Blobs() (ids []pool.BlobID) {
 	})
 	slices.SortFunc(ids, func(a, b pool.BlobID) int { return bytes.Compare(a[:], b[:]) })
 	return slices.Compact(ids)
-}
-
-// Offer stores a chunk if the policy wants it, and only then calls read for its bytes.
-// It returns nil if the chunk is cached afterwards.
-func (c *Cache) Offer(chunk Chunk, span int64, from Source, read func() ([]byte, error)) error {
-	var has, wanted bool
-	c.locked(func() {
-		if has = c.has(chunk.Key); has {
-			c.policy.Admit(time.Now(), chunk.block(span), from)
-			c.dirty = c.dirty || from == Pinned
-			return
-		}
-		defer c.limitFiles(chunk)()
-		wanted = c.policy.Has(chunk.Key) || c.policy.Wants(time.Now(), chunk.block(span), from)
-	})
-	if has {
-		return nil
-	}
-	if !wanted {
-		return ErrRefused
-	}
-	content, err := read()
-	if err != nil {
-		return err
-	}
-	return c.put(chunk, span, from, content)
-}
-
-func (c *Cache) put(chunk Chunk, span int64, from Source, content []byte) error {
-	c.changing.Lock()
-	defer c.changing.Unlock()
-	var target *shelf
-	var has bool
-	c.locked(func() {
-		defer c.limitFiles(chunk)()
-		_, ok := c.policy.Admit(time.Now(), chunk.block(span), from)
-		if has = c.has(chunk.Key); ok && !has {
-			if target = c.roomiest(chunk); target == nil {
-				c.policy.Remove(chunk.Key)
-			}
-		}
-	})
-	if c.tidy(); has {
-		return nil
-	}
-	if target == nil {
-		return ErrRefused
-	}
-	err := target.write(chunk.name(), content)
-	c.locked(func() {
-		switch {
-		case err != nil:
-			c.policy.Remove(chunk.Key)
-			target.limit = 0 // The other disks take its share until the next Fit.
-		case c.policy.Has(chunk.Key):
-			c.enter(Placed{Chunk: chunk}, target.blocks, 0)
-		default:
-			c.trash = append(c.trash, file{chunk, target})
-		}
-	})
-	return err
-}
-
-func (c *Cache) roomiest(chunk Chunk) (best *shelf) {
-	for _, s := range c.shelves {
-		if s.used+chunk.Footprint() <= s.limit && s.files < s.maxFiles && (best == nil || s.compareRoom(best) > 0) {
-			best = s
-		}
-	}
-	return best
-}
-
-func (c *Cache) addHolder(s *shelf, g *segment) *holder {
-	c.lastHolder++
-	h := &holder{c.lastHolder, s, g}
-	if c.holders[h.id] = h; g != nil {
-		s.files += filesPerSegment
-	}
-	return h
-}
-
-// enter gives a chunk that the policy has admitted its location. In a segment it must lie after the others.
-func (c *Cache) enter(p Placed, h *holder, record int) {
-	r := c.policy.find(p.Key)
-	e := c.policy.at(r)
-	e.location, c.dirty = location{h.id, uint32(p.Offset), uint32(p.Length())}, true
-	if p.BlobSize > pool.ChunkSize {
-		c.blobs[p.Blob] = cachedBlob{p.BlobSize, c.blobs[p.Blob].chunks + 1}
-	}
-	if h.shelf.used += e.size; h.segment == nil {
-		h.shelf.files++
-	} else {
-		h.chunks = append(h.chunks, listed{r, int32(record)})
-	}
-}
-
-// vacate gives up the bytes of a chunk that is leaving the policy.
-func (c *Cache) vacate(r ref) {
-	e := c.policy.at(r)
-	h := c.holders[e.holder]
-	if h.shelf.used, c.dirty = h.shelf.used-e.size, true; h.segment == nil {
-		h.shelf.files, c.trash = h.shelf.files-1, append(c.trash, file{c.chunk(e), h.shelf})
-	} else {
-		i := c.search(h.segment, e.offset)
-		h.chunks = slices.Delete(h.chunks, i, i+1)
-		c.free(h, e.offset)
-	}
-	if b := c.blobs[e.key.Blob]; b.chunks > 1 {
-		c.blobs[e.key.Blob] = cachedBlob{b.size, b.chunks - 1}
-	} else {
-		delete(c.blobs, e.key.Blob)
-	}
-}
-
-// Tidy frees the space of the chunks that have gone.
-func (c *Cache) Tidy() {
-	c.changing.Lock()
-	defer c.changing.Unlock()
-	c.tidy()
-}
-
-// tidy needs changing. A file that stays is found again when its disk is next attached.
-func (c *Cache) tidy() {
-	var trash []file
-	var untidy []*holder
-	c.locked(func() { trash, untidy, c.trash, c.untidy = c.trash, c.untidy, nil, nil })
-	for _, f := range trash {
-		name := f.name()
-		if c.openBlocks.Forget(f.shelf.dir, name); !f.shelf.detached {
-			_ = f.shelf.dir.Remove(name)
-		}
-	}
-	for _, h := range untidy {
-		c.tidySegment(h)
-	}
 }
 
 // Forget drops a dead blob. It does no I/O: its space is freed by the next Offer, Fit or Tidy.

@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"errors"
 	"slices"
 
 	"torpor/internal/disk"
@@ -9,8 +8,6 @@ import (
 )
 
 const (
-	stateFile    = Dir + "/state"
-	maxStateSize = 256 << 20
 	// bytesPerFile leaves the journal half of the inodes that ext4 makes by default.
 	bytesPerFile = 32 << 10
 	// Each block takes memory, so only a cache that is large enough to need more than baseBlocks
@@ -55,18 +52,6 @@ func (c *Cache) Fit(size int64, rooms []Room) {
 	}
 }
 
-// limitFiles makes the policy, which counts bytes, see a cache that is out of files as
-// one byte short for the chunk, so that it evicts or refuses. restore ends that.
-func (c *Cache) limitFiles(chunk Chunk) (restore func()) {
-	outOfFiles := func(s *shelf) bool { return s.files >= s.maxFiles && s.used+chunk.Footprint() <= s.limit }
-	if c.roomiest(chunk) != nil || !slices.ContainsFunc(c.shelves, outOfFiles) {
-		return func() {}
-	}
-	capacity := c.policy.Capacity()
-	c.policy.Resize(min(capacity, c.policy.Used()+chunk.Footprint()-1))
-	return func() { c.policy.Resize(capacity) }
-}
-
 // MaxChunks is how many chunks the disks have files for.
 func (c *Cache) MaxChunks() (n int) {
 	c.mu.Lock()
@@ -91,35 +76,4 @@ func (c *Cache) shed(s *shelf) {
 			}
 		}
 	}
-}
-
-// Save writes what the policy has learnt to every disk, if that is new, and removes the files that wait for that.
-func (c *Cache) Save() (err error) {
-	c.changing.Lock()
-	defer c.changing.Unlock()
-	c.tidy()
-	var state []byte
-	var shelves []*shelf
-	c.locked(func() {
-		if c.dirty {
-			shelves, c.dirty = slices.Clone(c.shelves), false
-			state, err = c.policy.MarshalBinary()
-		}
-	})
-	defer c.locked(func() { c.dirty = c.dirty || err != nil })
-	if err != nil {
-		return err
-	}
-	for _, s := range shelves {
-		err = errors.Join(err, s.replace(stateFile, state, s.sum(stateFile, state)))
-	}
-	return err
-}
-
-func (s *shelf) readState() []byte {
-	stored, err := disk.ReadFile(s.dir, stateFile, maxStateSize)
-	if end := len(stored) - sumSize; err == nil && end >= 0 && s.valid(stateFile, stored[:end], stored[end:]) {
-		return stored[:end]
-	}
-	return nil
 }
