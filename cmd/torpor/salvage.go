@@ -32,7 +32,7 @@ are saved in OUT/_versions.`,
 			return err
 		}
 		update, stop := startProgress(cmd, "Looking for objects")
-		report, err := salvage.RunWithProgress(cmd.Context(), args[0], args[1], key, func(done, total int64) { update(step{"Salvaging", done, total}) })
+		report, err := salvage.Run(cmd.Context(), args[0], args[1], key, func(done, total int64) { update(step{"Salvaging", done, total}) })
 		stop()
 		if err != nil {
 			return err

@@ -2,7 +2,6 @@ package drive
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 )
@@ -104,16 +103,4 @@ func (a *ATA) Enter(ctx context.Context, s State) error {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	return nil
-}
-
-// HasEPC reports whether Extended Power Conditions are supported and on. It may wake the disk.
-func (a *ATA) HasEPC(ctx context.Context) (bool, error) {
-	id, err := a.ReadSector(ctx, ATACommand{Command: 0xEC})
-	if err != nil {
-		return false, fmt.Errorf("IDENTIFY DEVICE: %w", err)
-	}
-	// A word is valid if its top bits are 01.
-	const mask, validWithEPC = 0xC080, 0x4080
-	has := func(word int) bool { return binary.LittleEndian.Uint16(id[2*word:])&mask == validWithEPC }
-	return has(119) && has(120), nil
 }

@@ -26,7 +26,7 @@ func TestCiphertextIsNeverSavedAsAnObject(t *testing.T) {
 	want := func(key *crypt.MasterKey, files map[string]string, unsaved ...string) {
 		t.Helper()
 		out := t.TempDir()
-		report, err := salvage.Run(t.Context(), path, out, key)
+		report, err := salvage.Run(t.Context(), path, out, key, noProgress)
 		must(t, err)
 		got := tree(t, out)
 		delete(got, "_report.json")
@@ -59,7 +59,7 @@ func TestDamageToAnEncryptedObjectLeavesAHole(t *testing.T) {
 	pack[100_000] ^= 1
 	must(t, os.WriteFile(packs[0], pack, 0o600))
 
-	report, err := salvage.Run(t.Context(), path, out, &key)
+	report, err := salvage.Run(t.Context(), path, out, &key, noProgress)
 	if err != nil || len(report.Incomplete) != 1 || len(report.Incomplete[0].Missing) != 1 {
 		t.Fatalf("got %+v, %v", report, err)
 	}
@@ -82,7 +82,7 @@ func TestOldVersionsAreSavedApart(t *testing.T) {
 	_, err := s.DeleteObjects(bucket, store.BucketID{}, []store.Deletion{{Key: "b"}, {Key: "../c"}})
 	must(t, err)
 	out := t.TempDir()
-	report, err := salvage.Run(t.Context(), s.disk(0), out, nil)
+	report, err := salvage.Run(t.Context(), s.disk(0), out, nil, noProgress)
 	if err != nil || report.Versions != 3 || len(report.Renamed) != 1 || !strings.HasPrefix(report.Renamed[0].File, "_versions/_escaped/") {
 		t.Fatalf("got %+v, %v", report, err)
 	}

@@ -53,12 +53,8 @@ type run struct {
 // Run writes the objects on the data disk at path below out. It only reads the
 // disk. The master key may be nil. Objects that are incomplete or cannot be
 // decrypted are no error: see Report.Shortfall.
-func Run(ctx context.Context, path, out string, masterKey *crypt.MasterKey) (Report, error) {
-	return RunWithProgress(ctx, path, out, masterKey, func(_, _ int64) {})
-}
-
-// RunWithProgress is Run that tells progress how many of the objects' bytes it has dealt with.
-func RunWithProgress(ctx context.Context, path, out string, masterKey *crypt.MasterKey, progress func(done, total int64)) (Report, error) {
+// progress is told how many of the objects' bytes have been dealt with.
+func Run(ctx context.Context, path, out string, masterKey *crypt.MasterKey, progress func(done, total int64)) (Report, error) {
 	path, out, err := separate(path, out)
 	if err != nil {
 		return Report{}, err

@@ -128,7 +128,7 @@ func wantFiles(t *testing.T, dir string, want map[string]string) {
 func run(t *testing.T, path, out string) salvage.Report {
 	t.Helper()
 	before := tree(t, path)
-	report, err := salvage.Run(t.Context(), path, out, nil)
+	report, err := salvage.Run(t.Context(), path, out, nil, noProgress)
 	must(t, err)
 	wantFiles(t, path, before)
 	return report
@@ -351,7 +351,7 @@ func TestRefusalsWriteNothing(t *testing.T) {
 		{parity, other + "/out", "is a parity disk"},
 		{t.TempDir(), other + "/out", "not a Torpor data disk"},
 	} {
-		if _, err := salvage.Run(t.Context(), c.path, c.out, nil); err == nil || !strings.Contains(err.Error(), c.want) {
+		if _, err := salvage.Run(t.Context(), c.path, c.out, nil, noProgress); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s to %s: got %v, want %q", c.path, c.out, err, c.want)
 		}
 	}
@@ -362,7 +362,9 @@ func TestRefusalsWriteNothing(t *testing.T) {
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := salvage.Run(ctx, path, other+"/out", nil); !errors.Is(err, context.Canceled) {
+	if _, err := salvage.Run(ctx, path, other+"/out", nil, noProgress); !errors.Is(err, context.Canceled) {
 		t.Errorf("after a cancel: %v", err)
 	}
 }
+
+func noProgress(_, _ int64) {}

@@ -2,7 +2,9 @@ package guest
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
+	"fmt"
 	"testing"
 
 	"torpor/internal/drive"
@@ -17,14 +19,26 @@ func wantState(t *testing.T, disk interface {
 	}
 }
 
+// hasEPC reports whether Extended Power Conditions are supported and on.
+func hasEPC(ctx context.Context, a *drive.ATA) (bool, error) {
+	id, err := a.ReadSector(ctx, drive.ATACommand{Command: 0xEC})
+	if err != nil {
+		return false, fmt.Errorf("IDENTIFY DEVICE: %w", err)
+	}
+	// A word is valid if its top bits are 01.
+	const mask, validWithEPC = 0xC080, 0x4080
+	has := func(word int) bool { return binary.LittleEndian.Uint16(id[2*word:])&mask == validWithEPC }
+	return has(119) && has(120), nil
+}
+
 func TestATACommands(t *testing.T) {
 	transport := findDevice(t, ataModel).open()
 	for _, short := range []bool{false, true} {
 		disk := &drive.ATA{Transport: transport, Short: short}
 		check(t, disk.Enter(t.Context(), drive.Standby))
 		wantState(t, disk, drive.Active)
-		if has, err := disk.HasEPC(t.Context()); has || err != nil {
-			t.Errorf("HasEPC = %v, %v; qemu has none", has, err)
+		if has, err := hasEPC(t.Context(), disk); has || err != nil {
+			t.Errorf("hasEPC = %v, %v; qemu has none", has, err)
 		}
 		if disk.Short != short {
 			t.Error("the kernel rejected the 16-byte wrapping")
