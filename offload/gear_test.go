@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"log/slog"
 	"math/bits"
 	"strings"
 	"syscall"
@@ -89,6 +90,36 @@ func TestDamageIsReadAround(t *testing.T) {
 	}
 	all.check(t, j)
 	wantHealth(t, j, "degraded")
+}
+
+func TestReclaimReportsTheOldParityThatItLacks(t *testing.T) {
+	for name, spoil := range map[string]func(*fakedisk.Disk, string) error{
+		"missing": (*fakedisk.Disk).Remove,
+		"damaged": func(d *fakedisk.Disk, file string) error { return d.FlipBit(file, 3) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			box := serialBox(t, testpool.Shape{Gears: [][2]int{{2, 1}}})
+			var log bytes.Buffer
+			box.Config.Logger = slog.New(slog.NewTextHandler(&log, nil))
+			j, _ := box.Start(t)
+			all := objects{"a/file": content(1, 9000), "b/file": content(2, 9000)}
+			put(t, j, "a/file", all["a/file"])
+			must(t, errors.Join(j.Flush(t.Context()), box.Gate.Sleep(t.Context())))
+			parity := box.Cold[2]
+			must(t, spoil(parity, files(t, parity, "parity")[0]))
+			put(t, j, "b/file", all["b/file"])
+			must(t, j.Flush(t.Context()))
+			if stripes := len(files(t, parity, "parity")); stripes != 1 {
+				t.Fatalf("the second pack did not join the first: there are %d stripes", stripes)
+			}
+			if n := strings.Count(log.String(), "a file is damaged"); n != 1 {
+				t.Errorf("the damage was reported %d times: %s", n, &log)
+			}
+			wantHealth(t, j, "ok")
+			box.Cold[0].Wipe()
+			all.check(t, j)
+		})
+	}
 }
 
 func TestColdReadWakesOneDisk(t *testing.T) {

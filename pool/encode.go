@@ -77,7 +77,10 @@ func (e *encoder) readRun(start int64) error {
 		}
 		tasks = append(tasks, task{
 			run: func() error { return resume(read) },
-			settle: func(error) error {
+			settle: func(err error) error {
+				if err != nil { // The second read goes straight to the others if the file is absent.
+					e.old.noteFailure(sh, err)
+				}
 				return resume(func(buf []byte, off int64) error { return e.old.read(sh, buf, off) })
 			},
 		})
