@@ -29,7 +29,10 @@ With --hot, --data and --parity, init writes the config too: for root at
 them it takes the disks from the config that is there.
 
 Each disk is a directory that exists already, usually a mount point. Torpor
-formats nothing, and refuses a disk that belongs to a pool.`,
+formats nothing, and refuses a disk that belongs to a pool.
+
+Where the package is installed, root makes the pool for the service: the config
+and the empty directories are given to the user torpor.`,
 		Example: `  torpor init --hot /mnt/ssd1,/mnt/ssd2 --data /mnt/d1,/mnt/d2,/mnt/d3 --parity /mnt/p1,/mnt/p2
   torpor init --config /etc/torpor/torpor.toml`,
 		Args: func(_ *cobra.Command, args []string) error {
@@ -46,12 +49,20 @@ formats nothing, and refuses a disk that belongs to a pool.`,
 			if err != nil {
 				return err
 			}
-			warnings, err := server.Init(cmd.Context(), cfg, logger(cmd))
+			var warnings []string
+			err = server.AsService(cfg, slices.Concat(cfg.Hot.Disks, cfg.Cold()), func() (err error) {
+				warnings, err = server.Init(cmd.Context(), cfg, logger(cmd))
+				return err
+			})
 			if err != nil {
 				undo()
 				return err
 			}
-			made, err := server.Survey(cmd.Context(), cfg, logger(cmd))
+			var made server.NewPool
+			err = server.AsService(cfg, nil, func() (err error) {
+				made, err = server.Survey(cmd.Context(), cfg, logger(cmd))
+				return err
+			})
 			if err != nil {
 				return fmt.Errorf("the pool is made, but does not open: %w", err)
 			}
@@ -95,8 +106,11 @@ func (f *flags) configToInit(cmd *cobra.Command, layout config.Layout) (cfg *con
 
 func printNewPool(w io.Writer, cfg *config.Config, made server.NewPool) {
 	fmt.Fprintf(w, "Made a pool of %d hot and %d cold disks. Start it with \"%s\".\n\n",
-		len(cfg.Hot.Disks), len(cfg.Cold()), server.CommandLine("serve", cfg))
+		len(cfg.Hot.Disks), len(cfg.Cold()), server.StartLine(cfg))
 	row(w, "Config", made.Config)
+	if file, ok := server.ServiceKeyFile(cfg); ok {
+		row(w, "Root key", file+", from the first start on")
+	}
 	row(w, "Usable space", size(made.UsableBytes))
 	row(w, "Stored data", survival(made.SurvivesCold, "cold"))
 	row(w, "Recent writes", survival(made.SurvivesHot, "hot")+", until they reach the cold disks")

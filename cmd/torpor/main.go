@@ -114,6 +114,8 @@ func (f *flags) loadConfig() (*config.Config, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf(`there is no config at %s or ./%s: name one with --config, or run "torpor serve" to try Torpor on simulated disks`,
 			config.InstalledPath, config.LocalPath)
+	} else if errors.Is(err, fs.ErrPermission) {
+		return nil, fmt.Errorf("%w; run this as the server's user, or with sudo", err)
 	}
 	return cfg, err
 }
@@ -127,7 +129,7 @@ func (f *flags) withServer(verb func(*cobra.Command, *admin.Client, []string) er
 		}
 		client, err := admin.Connect(cmd.Context(), cfg.Hot.Disks)
 		if errors.Is(err, admin.ErrNotRunning) {
-			return fmt.Errorf(`%w for %s: start it with "%s"`, err, cfg.Path, server.CommandLine("serve", cfg))
+			return fmt.Errorf(`%w for %s: start it with "%s"`, err, cfg.Path, server.StartLine(cfg))
 		} else if err != nil {
 			return err
 		}

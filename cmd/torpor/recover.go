@@ -44,7 +44,11 @@ The cold disks lack the master key. Without it, all but SSE-S3 objects can be re
 			return err
 		}
 		_, stop := startProgress(cmd, "Recovering from the cold disks")
-		found, err := server.Recover(cmd.Context(), cfg, force, key, logger(cmd))
+		var found offload.Recovery
+		err = server.AsService(cfg, cfg.Hot.Disks, func() (err error) {
+			found, err = server.Recover(cmd.Context(), cfg, force, key, logger(cmd))
+			return err
+		})
 		stop()
 		written := found.Time.Local().Format(time.DateTime + " MST")
 		if err != nil {
@@ -58,7 +62,7 @@ The cold disks lack the master key. Without it, all but SSE-S3 objects can be re
 			fmt.Fprintf(w, "Recovered pool %s from its catalogue of %s.\n", found.PoolID, written)
 			fmt.Fprintln(w, "Writes and deletions that had not reached the cold disks by then are lost.")
 			printWarnings(w, found.Warnings)
-			fmt.Fprintf(w, "\nStart it with \"%s\". If the root key was kept on the hot disks, a new one is made and shown.\n", server.CommandLine("serve", cfg))
+			fmt.Fprintf(w, "\nStart it with \"%s\". If the root key was kept on the hot disks, a new one is made and shown.\n", server.StartLine(cfg))
 			fmt.Fprintln(w, `Then replace any disk that "torpor status" shows as missing, and run "torpor scrub".`)
 		})
 	}

@@ -1,9 +1,13 @@
 package main
 
 import (
+	"cmp"
+	"fmt"
 	"log/slog"
+	"net"
 	"os"
 
+	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 
 	"torpor/internal/config"
@@ -11,7 +15,8 @@ import (
 )
 
 func serveCommand(f *flags) *cobra.Command {
-	return &cobra.Command{
+	var listen, console string
+	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run the server",
 		Long: `Run the server. SIGTERM or Ctrl-C drains and stops it.
@@ -19,11 +24,25 @@ func serveCommand(f *flags) *cobra.Command {
 With no config, it creates ./torpor-data with simulated disks, for a trial.
 
 TORPOR_ACCESS_KEY and TORPOR_SECRET_KEY set the root key. Without them a random
-one is made, shown once, and kept in root.key beside the config.`,
+one is made, shown once, and kept in root.key beside the config.
+
+Under systemd, with Type=notify, it reports when it is ready, feeds the watchdog,
+and does not show the root key's secret.`,
 		Example: "  torpor serve\n  torpor serve --config /etc/torpor/torpor.toml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			for _, name := range []string{"listen", "console"} {
+				if flag := cmd.Flag(name); flag.Changed {
+					if _, _, err := net.SplitHostPort(flag.Value.String()); err != nil {
+						return fmt.Errorf(`--%s %q is not an address: write a host and a port, or a port alone, such as ":9000", for the whole network`, name, flag.Value)
+					}
+				}
+			}
 			log := logger(cmd)
+			supervisor, err := findSupervisor(log)
+			if err != nil {
+				return err
+			}
 			if f.config == "" && config.Find() == config.LocalPath {
 				if err := server.CreateTrial(cmd.Context(), config.LocalPath, log); err != nil {
 					return err
@@ -33,9 +52,28 @@ one is made, shown once, and kept in root.key beside the config.`,
 			if err != nil {
 				return err
 			}
-			return server.Serve(cmd.Context(), cfg, server.Options{Out: cmd.OutOrStdout(), Logger: log, Getenv: os.Getenv})
+			cfg.Listen, cfg.Console = cmp.Or(listen, cfg.Listen), cmp.Or(console, cfg.Console)
+			return server.Serve(cmd.Context(), cfg, server.Options{Out: cmd.OutOrStdout(), Logger: log, Getenv: os.Getenv, Supervisor: supervisor})
 		},
 	}
+	cmd.Flags().StringVar(&listen, "listen", "", "serve S3 at this `ADDRESS`, whatever the config says")
+	cmd.Flags().StringVar(&console, "console", "", "serve the console at this `ADDRESS`, whatever the config says")
+	return cmd
+}
+
+func findSupervisor(log *slog.Logger) (server.Supervisor, error) {
+	if os.Getenv("NOTIFY_SOCKET") == "" {
+		return server.Supervisor{}, nil
+	}
+	watchdog, err := daemon.SdWatchdogEnabled(false)
+	if err != nil {
+		return server.Supervisor{}, fmt.Errorf("%w: leave that variable to systemd", err)
+	}
+	return server.Supervisor{Watchdog: watchdog, Notify: func(state string) {
+		if _, err := daemon.SdNotify(false, state); err != nil {
+			log.Warn("systemd can't be told how the server is", "error", err)
+		}
+	}}, nil
 }
 
 func logger(cmd *cobra.Command) *slog.Logger {

@@ -26,8 +26,14 @@ func versionCommand(f *flags) *cobra.Command {
 	}
 }
 
-// version is what the Go toolchain derived from the repository's tags.
+// release is the packages' version. Only the linker sets it; see "make dist".
+var release string
+
+// version falls back on what the Go toolchain derived from the repository's tags.
 func version() string {
+	if release != "" {
+		return release
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version
 	}

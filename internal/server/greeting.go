@@ -32,6 +32,9 @@ func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console
 
 	var secret string
 	switch {
+	case key.withheld && key.file != "":
+		fmt.Fprintf(&b, "The root key's secret is not logged. It is kept in %s.\n", key.file)
+		secret = fmt.Sprintf(`"$(sudo sed -n 's/^%s=//p' %s)"`, secretKeyVariable, shellWord(key.file))
 	case key.isNew:
 		fmt.Fprintf(&b, "This is the only time that the new root key is shown. It is kept in %s.\n", key.file)
 		secret = key.secret
@@ -57,6 +60,14 @@ func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console
 // the config, since a bare "torpor serve" may start another pool, or make a trial one.
 func CommandLine(verb string, cfg *config.Config) string {
 	return "torpor " + verb + " --config " + shellWord(cfg.Path)
+}
+
+// StartLine returns what to type to start cfg's server.
+func StartLine(cfg *config.Config) string {
+	if _, ok := serviceAccount(cfg.Path); ok {
+		return "sudo systemctl enable --now torpor"
+	}
+	return CommandLine("serve", cfg)
 }
 
 var plainWord = regexp.MustCompile(`^[A-Za-z0-9_./:-]+$`)

@@ -27,6 +27,8 @@ type rootKey struct {
 	// file keeps the key, unless it comes from the environment.
 	file  string
 	isNew bool
+	// withheld keeps even a new secret out of the greeting.
+	withheld bool
 }
 
 func (k rootKey) isSet() bool { return k.access != "" }

@@ -31,9 +31,10 @@ const drainTime = time.Minute
 // Options are what a server takes from its process.
 type Options struct {
 	// Out is told how to connect, once both ports answer.
-	Out    io.Writer
-	Logger *slog.Logger
-	Getenv func(name string) string
+	Out        io.Writer
+	Logger     *slog.Logger
+	Getenv     func(name string) string
+	Supervisor Supervisor
 }
 
 // Serve runs the server until ctx ends, and then drains and stops it. Neither
@@ -42,6 +43,11 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	log := opts.Logger
 	for _, notice := range cfg.Notices {
 		log.Warn(notice)
+	}
+	if opts.Supervisor.Notify == nil {
+		if err := refuseRoot(cfg); err != nil {
+			return err
+		}
 	}
 	key, err := keyFromEnvironment(opts.Getenv)
 	if err != nil {
@@ -69,6 +75,13 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		return explainOpen(cfg, err)
 	}
 	defer func() { err = errors.Join(err, journal.Close()) }()
+	// Every request needs the locks that these two take, and no cold disk is waited for under them.
+	defer start(func(ctx context.Context) {
+		opts.Supervisor.reassure(ctx, func() string {
+			gate.Status()
+			return journal.Status().Health
+		})
+	})()
 
 	s3Port, err := listen(cfg, "listen", cfg.Listen)
 	if err != nil {
@@ -159,7 +172,11 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 
 	status := journal.Status()
 	status.Warnings = slices.Concat(status.Warnings, warnings())
+	// A service's output is logged, and more users can read the log than the key's file.
+	key.withheld = opts.Supervisor.Notify != nil
 	greet(opts.Out, cfg, status, s3Port.URL(), consolePort.URL(), key, authorityFile)
+	opts.Supervisor.ready(status.Health)
+	defer opts.Supervisor.stopping()
 	select {
 	case <-ctx.Done():
 		log.Info("stopping: requests in progress may finish first", "limit", drainTime)
@@ -197,7 +214,7 @@ func explainOpen(cfg *config.Config, err error) error {
 func listen(cfg *config.Config, key, address string) (port.Port, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
-		return port.Port{}, fmt.Errorf("%w: stop the program that has the port, or change %q in %s", err, key, cfg.Path)
+		return port.Port{}, fmt.Errorf("%w: stop the program that has the port, or change %q in %s, or name another address with --%[2]s", err, key, cfg.Path)
 	}
 	return port.Port{Listener: listener}, nil
 }
