@@ -1,4 +1,4 @@
-.PHONY: build run test test-kernel soak lint fuzz bench bench-scale
+.PHONY: build run dist test test-install test-kernel soak lint fuzz bench bench-scale
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o torpor ./cmd/torpor
@@ -6,8 +6,19 @@ build:
 run: build
 	./torpor serve
 
+# VERSION and MAINTAINER may be set too: see docs/install.md.
+ARCHS ?= amd64 arm64
+
+dist:
+	packaging/dist $(ARCHS)
+
 test:
 	go test ./...
+
+# As root, on Debian. What it installs is seen only by the test.
+test-install: ARCHS = $(shell go env GOHOSTARCH)
+test-install: dist
+	TORPOR_TEST_DIST=$(CURDIR)/dist PATH="$$PATH:/usr/sbin:/sbin" go test -count=1 -v ./internal/e2e -run '^TestInstall'
 
 # A directory with Debian's kernel in boot and lib/modules.
 KERNEL_ROOT ?= /

@@ -1,0 +1,39 @@
+# The .deb and the .rpm. packaging/dist sets the variables.
+name: torpor
+arch: ${ARCH}
+version: ${VERSION}
+version_schema: none
+maintainer: ${MAINTAINER}
+section: net
+description: |-
+  S3 server for a home box whose hard disks sleep
+  Writes go to disks that are always on, and later, with parity, to hard
+  disks that spin only when they are needed.
+umask: 0o022
+
+contents:
+  - {src: "${BINARY}", dst: /usr/bin/torpor, expand: true, file_info: {mode: 0o755}}
+  - {src: packaging/systemd/torpor.service, dst: /usr/lib/systemd/system/torpor.service, file_info: {mode: 0o644}}
+  - {src: packaging/systemd/torpor-generator, dst: /usr/lib/systemd/system-generators/torpor-generator, file_info: {mode: 0o755}}
+  - {dst: /usr/share/torpor, type: dir}
+  - {src: packaging/systemd/name-wakers.conf, dst: /usr/share/torpor/name-wakers.conf, file_info: {mode: 0o644}}
+  - {dst: /usr/share/doc/torpor, type: dir}
+  - {src: docs/*.md, dst: /usr/share/doc/torpor/, file_info: {mode: 0o644}}
+  - {src: "${WORK}/bash", dst: /usr/share/bash-completion/completions/torpor, expand: true, file_info: {mode: 0o644}}
+  - {src: "${WORK}/fish", dst: /usr/share/fish/vendor_completions.d/torpor.fish, expand: true, file_info: {mode: 0o644}}
+  - {src: "${WORK}/zsh", dst: /usr/share/zsh/vendor-completions/_torpor, expand: true, file_info: {mode: 0o644}, packager: deb}
+  - {src: "${WORK}/zsh", dst: /usr/share/zsh/site-functions/_torpor, expand: true, file_info: {mode: 0o644}, packager: rpm}
+
+scripts:
+  postinstall: packaging/scripts/postinstall
+  preremove: packaging/scripts/preremove
+  postremove: packaging/scripts/postremove
+
+recommends: [ca-certificates]
+overrides:
+  deb:
+    depends: [passwd]
+  rpm:
+    depends: [/usr/sbin/useradd]
+rpm:
+  buildhost: localhost
