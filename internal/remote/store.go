@@ -25,6 +25,8 @@ type Store struct {
 	AccessKey, SecretKey string
 	// CA holds, in PEM, the certificates to trust in place of the system's.
 	CA string
+	// ServerName, if set, is the name that the certificate must have, in place of the endpoint's.
+	ServerName string
 }
 
 func (s Store) String() string {
@@ -85,11 +87,20 @@ const attempts = 3
 // Client returns a client that uses s's key and no other, follows no redirect, and
 // fails a request on which nothing has moved for two minutes.
 func (s Store) Client() (*minio.Client, error) {
+	conn, err := s.Connect()
+	if err != nil {
+		return nil, err
+	}
+	return conn.Client, nil
+}
+
+// Connect is Client, with Do besides. It sends nothing yet.
+func (s Store) Connect() (*Conn, error) {
 	endpoint, err := s.url()
 	if err := errors.Join(err, s.checkKey()); err != nil {
 		return nil, err
 	}
-	trust := &tls.Config{MinVersion: tls.VersionTLS12}
+	trust := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: s.ServerName}
 	if s.CA != "" {
 		trust.RootCAs = x509.NewCertPool()
 		if !trust.RootCAs.AppendCertsFromPEM([]byte(s.CA)) {
@@ -99,15 +110,16 @@ func (s Store) Client() (*minio.Client, error) {
 			return nil, fmt.Errorf("a CA is given, but %s has no TLS: use https, or leave the CA out", s)
 		}
 	}
+	transport := newTransport(trust)
 	client, err := minio.New(endpoint.Host, &minio.Options{
 		Creds:      credentials.NewStaticV4(s.AccessKey, s.SecretKey, ""),
 		Secure:     endpoint.Scheme == "https",
 		Region:     s.Region,
-		Transport:  Transport(trust),
+		Transport:  transport,
 		MaxRetries: attempts,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("can't use %s: %w", s, err)
 	}
-	return client, nil
+	return &Conn{Client: client, store: s, transport: transport}, nil
 }

@@ -14,8 +14,8 @@ const (
 	stallTimeout = 2 * time.Minute
 )
 
-// Transport bounds every wait but not a request's length, so that a hung peer is noticed and a slow one is served.
-func Transport(trust *tls.Config) *http.Transport {
+// newTransport bounds every wait but not a request's length, so that a hung peer is noticed and a slow one is served.
+func newTransport(trust *tls.Config) *http.Transport {
 	dialer := &net.Dialer{Timeout: connectTimeout}
 	return &http.Transport{
 		Proxy: http.ProxyFromEnvironment,

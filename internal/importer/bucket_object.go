@@ -1,0 +1,222 @@
+package importer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sync/errgroup"
+
+	"torpor/internal/remote"
+)
+
+func (b *bucketSource) describe(ctx context.Context, key string) (*object, error) {
+	header, size, err := b.head(ctx, key, nil)
+	switch status(err) {
+	case http.StatusNotFound:
+		return nil, errors.New("the source listed it, but has it no more: run the import again once nothing writes there")
+	case http.StatusBadRequest:
+		return nil, fmt.Errorf("%w. If it is encrypted with a customer's key (SSE-C), copy it with a client that has the key", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	o := &object{entry: entry{key: key, size: size, etag: etagOf(header)}, header: storedHeaders(header), warnings: losses(header)}
+	o.modified, _ = http.ParseTime(header.Get("Last-Modified")) // Without one, it is never the newer.
+	o.version = o.etag + " " + header.Get("Last-Modified")
+	o.open = func(ctx context.Context, p part) (io.ReadCloser, error) { return b.open(ctx, o, header.Get("ETag"), p) }
+	if err := b.addTags(ctx, o); err != nil {
+		return nil, err
+	}
+	return o, b.addSums(ctx, o, header)
+}
+
+func (b *bucketSource) head(ctx context.Context, key string, query url.Values) (header http.Header, size int64, err error) {
+	header, err = b.Conn.Call(ctx, remote.Request{
+		Method: http.MethodHead, Bucket: b.bucket, Key: b.folder + key, Query: query, Header: http.Header{"X-Amz-Checksum-Mode": {"ENABLED"}},
+	}, nil)
+	if err != nil {
+		return nil, 0, fromSource(err)
+	}
+	if size, err = strconv.ParseInt(header.Get("Content-Length"), 10, 64); err != nil || size < 0 || size > maxParts*maxPartSize {
+		return nil, 0, errors.New("the source gives no size for it that S3 allows: see that no proxy compresses its replies")
+	}
+	return header, size, nil
+}
+
+func storedHeaders(from http.Header) http.Header {
+	standard := []string{"Content-Type", "Content-Encoding", "Content-Disposition", "Content-Language", "Cache-Control", "Expires"}
+	header := http.Header{}
+	for name, values := range from {
+		if strings.HasPrefix(name, metaPrefix) || slices.Contains(standard, name) {
+			header.Set(name, strings.Join(values, ","))
+		}
+	}
+	return header
+}
+
+func losses(header http.Header) (warnings []string) {
+	for _, loss := range []struct{ header, warning string }{
+		{"X-Amz-Server-Side-Encryption", "Some objects are encrypted at the source. Torpor encrypts them only if their bucket does so by default."},
+		{"X-Amz-Object-Lock-Mode", "Some objects have a retention, which is not copied."},
+		{"X-Amz-Object-Lock-Legal-Hold", "Some objects have a legal hold, which is not copied."},
+		{"X-Amz-Website-Redirect-Location", "Some objects have a website redirect, which is not copied."},
+		{"X-Amz-Missing-Meta", "Some objects have metadata that the source can't send, and that is not copied."},
+	} {
+		if value := header.Get(loss.header); value != "" && value != "OFF" {
+			warnings = append(warnings, loss.warning)
+		}
+	}
+	return warnings
+}
+
+func (b *bucketSource) addTags(ctx context.Context, o *object) error {
+	if b.NoTags {
+		return nil
+	}
+	tags, err := b.tags(ctx, b.folder+o.key)
+	switch {
+	case isUnsupported(err):
+		o.warnings = append(o.warnings, "The source does not support tags.")
+	case status(err) == http.StatusNotFound: // Some stores say so of an object that has none.
+	case err != nil:
+		return fmt.Errorf("can't read its tags (%w): allow that, or use --no-tags", err)
+	}
+	values := url.Values{}
+	for _, t := range tags {
+		values.Add(t.Key, t.Value)
+	}
+	if len(values) > 0 {
+		o.header.Set("X-Amz-Tagging", values.Encode())
+	}
+	return nil
+}
+
+// addSums finds what the bytes can be checked against.
+func (b *bucketSource) addSums(ctx context.Context, o *object, header http.Header) (err error) {
+	var composite bool
+	o.sums, composite = headerSums(header)
+	digest, suffix, multipart := strings.Cut(o.etag, "-")
+	if composite = composite || multipart && header.Get("X-Amz-Checksum-Type") != "FULL_OBJECT" && o.sums != nil; composite {
+		o.sums = nil
+	}
+	md5, isMD5 := etagSum(digest)
+	var why string
+	switch {
+	case b.IgnoreETags:
+		why = "ETags are ignored"
+	case strings.HasPrefix(header.Get("X-Amz-Server-Side-Encryption"), "aws:kms"):
+		why = "the ETag of an object under a KMS key is no MD5"
+	case !isMD5:
+		why = "its ETag is no MD5"
+	}
+	if multipart && (why == "" || composite) {
+		count, _ := strconv.Atoi(suffix)
+		if o.parts, err = b.findParts(ctx, o, count, composite); err != nil {
+			return err
+		}
+		if o.parts == nil && why == "" {
+			why = "the source does not tell the sizes of its parts, or they are not such as S3 allows"
+		}
+	}
+	if o.keepsETag = why == ""; o.keepsETag && !multipart {
+		o.sums = append(o.sums, md5)
+	}
+	partsHaveSums := o.parts != nil && !slices.ContainsFunc(o.parts, func(p part) bool { return p.sums == nil })
+	if !o.keepsETag && o.sums == nil && !partsHaveSums {
+		o.unchecked = "it has no checksum, and " + why
+	}
+	return nil
+}
+
+// findParts returns nil if the source does not tell them, or if Torpor could not take the same.
+func (b *bucketSource) findParts(ctx context.Context, o *object, count int, withSums bool) ([]part, error) {
+	if count < 1 || count > maxParts {
+		return nil, nil
+	}
+	errUnfit := errors.New("the part is unfit")
+	parts := make([]part, count)
+	asking, ctx := errgroup.WithContext(ctx)
+	asking.SetLimit(4)
+	for i := 0; i < count && ctx.Err() == nil; i++ {
+		asking.Go(func() error {
+			header, size, err := b.head(ctx, o.key, url.Values{"partNumber": {strconv.Itoa(i + 1)}})
+			switch {
+			case status(err) != 0 && !isTransient(err):
+				return errUnfit
+			case err != nil:
+				return err
+			// A store that ignores the part's number gives the size of the whole.
+			case size > maxPartSize || i < count-1 && (size < minPartSize || size >= o.size):
+				return errUnfit
+			}
+			if parts[i].size = size; withSums {
+				parts[i].sums, _ = headerSums(header)
+			}
+			return nil
+		})
+	}
+	if err := asking.Wait(); errors.Is(err, errUnfit) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	var offset int64
+	for i := range parts {
+		parts[i].offset = offset
+		offset += parts[i].size
+	}
+	if offset != o.size {
+		return nil, nil
+	}
+	return parts, nil
+}
+
+func (b *bucketSource) open(ctx context.Context, o *object, etag string, p part) (io.ReadCloser, error) {
+	if p.size == 0 {
+		return http.NoBody, nil
+	}
+	get := remote.Request{Method: http.MethodGet, Bucket: b.bucket, Key: b.folder + o.key, Header: http.Header{}}
+	var span string
+	if p.size < o.size {
+		span = fmt.Sprintf("%d-%d", p.offset, p.offset+p.size-1)
+		get.Header.Set("Range", "bytes="+span)
+	}
+	if etag != "" {
+		get.Header.Set("If-Match", etag)
+	}
+	resp, err := b.Conn.Do(ctx, get)
+	switch {
+	case status(err) == http.StatusPreconditionFailed, status(err) == http.StatusNotFound:
+		return nil, errChanged
+	case err != nil:
+		return nil, fromSource(err)
+	case etagOf(resp.Header) != o.etag:
+		err = errChanged
+	case span != "" && !strings.HasPrefix(resp.Header.Get("Content-Range"), "bytes "+span+"/"):
+		err = fmt.Errorf("%w the range that was asked for: see that no proxy is in the way", errMismatch)
+	case resp.ContentLength >= 0 && resp.ContentLength != p.size:
+		err = fmt.Errorf("%w its size: check the object there", errMismatch)
+	default:
+		return sourceBody{resp.Body}, nil
+	}
+	resp.Body.Close()
+	return nil, err
+}
+
+// A sourceBody says whose connection broke.
+type sourceBody struct{ io.ReadCloser }
+
+func (b sourceBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if err != nil && err != io.EOF { //nolint:errorlint // Only the bare value is the body's end.
+		err = fromSource(err)
+	}
+	return n, err
+}

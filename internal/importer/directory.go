@@ -1,0 +1,201 @@
+package importer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"torpor/internal/disk"
+)
+
+// A Directory is a tree of files, and how to read it.
+type Directory struct {
+	Path           string
+	FollowSymlinks bool
+	// Disks are the pool's own directories. They are never entered, since that would wake them.
+	Disks []string
+}
+
+var errPoolDisk = errors.New(`it is a disk of a Torpor pool, whose files are not objects: import from that pool's server, or use "torpor salvage"`)
+
+// Job copies the directory to to, which is BUCKET[/PREFIX], or if that is empty to the bucket of its own name.
+func (d Directory) Job(to string) (Job, error) {
+	tree, err := d.open()
+	if err != nil {
+		return Job{}, err
+	}
+	absolute, err := filepath.Abs(d.Path)
+	return newJob(tree, cmp.Or(to, filepath.Base(absolute))), err
+}
+
+// All returns a job for each directory in this one, to the bucket of its name.
+func (d Directory) All() (jobs []Job, err error) {
+	tree, err := d.open()
+	if err != nil {
+		return nil, err
+	}
+	children, err := os.ReadDir(tree.Path)
+	if err != nil {
+		return nil, err
+	}
+	for _, child := range children {
+		// What is no directory fails as a job, and so is named in the report.
+		sub := *tree
+		sub.Path = filepath.Join(tree.Path, child.Name())
+		jobs = append(jobs, Job{From: &sub, Bucket: child.Name()})
+	}
+	if len(jobs) == 0 {
+		return nil, fmt.Errorf("%s is empty: is it mounted?", d.Path)
+	}
+	return jobs, nil
+}
+
+// A tree is a Directory whose paths are absolute and free of links.
+type tree Directory
+
+func (d Directory) open() (*tree, error) {
+	t := &tree{FollowSymlinks: d.FollowSymlinks, Disks: slices.Clone(d.Disks)}
+	for _, dir := range d.Disks {
+		if resolved, err := resolve(dir); err == nil {
+			t.Disks = append(t.Disks, resolved)
+		}
+	}
+	var err error
+	if t.Path, err = resolve(d.Path); err != nil {
+		return nil, fmt.Errorf("%w: name a directory, or with --endpoint a bucket of another store", err)
+	}
+	if err := t.checkRoot(); err != nil {
+		return nil, fmt.Errorf("can't import %s: %w", d.Path, err)
+	}
+	return t, nil
+}
+
+func resolve(path string) (string, error) {
+	resolved, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return "", err
+	}
+	if filepath.IsAbs(resolved) {
+		return resolved, nil
+	}
+	// The working directory may have been reached through a link.
+	absolute, err := filepath.Abs(resolved)
+	if err != nil {
+		return "", err
+	}
+	return filepath.EvalSymlinks(absolute)
+}
+
+func (t *tree) String() string { return strings.TrimSuffix(t.Path, "/") + "/" }
+
+func (t *tree) checkRoot() error {
+	info, err := t.look(t.Path)
+	if err == nil && !info.IsDir() {
+		return errors.New("it is no directory: import the one that holds it into a bucket")
+	}
+	return err
+}
+
+func (t *tree) survey(context.Context) (warnings []string, _ []tag, err error) {
+	warnings = []string{"Files have no checksums of their own: they are checked only for changes while they are read. Owners, modes and extended attributes are not copied."}
+	if _, err := os.Lstat(filepath.Join(t.Path, ".minio.sys")); err == nil {
+		warnings = append(warnings, fmt.Sprintf("%s is a drive of MinIO's, whose files may not be its objects. Start MinIO and import with --endpoint.", t.Path))
+	}
+	return warnings, nil, t.checkRoot()
+}
+
+func (t *tree) probe(context.Context) error {
+	_, err := os.Lstat(t.Path)
+	return err
+}
+
+// look returns the regular file or the directory at path, or else why it is left out.
+func (t *tree) look(path string) (fs.FileInfo, error) {
+	if t.isInPool(path) {
+		return nil, errPoolDisk
+	}
+	info, err := os.Lstat(path)
+	if err == nil && t.FollowSymlinks {
+		if path, err = filepath.EvalSymlinks(path); err == nil && t.isInPool(path) {
+			return nil, errPoolDisk
+		} else if err == nil {
+			info, err = os.Lstat(path)
+		}
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case info.Mode()&fs.ModeSymlink != 0:
+		return nil, errors.New("it is a symbolic link, which S3 lacks: --follow-symlinks copies what it points to")
+	case info.IsDir():
+		if _, err := os.Lstat(filepath.Join(path, disk.LabelFile)); err == nil {
+			return nil, errPoolDisk
+		}
+	case !info.Mode().IsRegular():
+		return nil, errors.New("it is a socket, a pipe or a device, which S3 lacks")
+	}
+	return info, nil
+}
+
+func (t *tree) isInPool(path string) bool {
+	return slices.ContainsFunc(t.Disks, func(dir string) bool { return path == dir || strings.HasPrefix(path, dir+"/") })
+}
+
+// list never fails for a passing cause, so it always starts from the beginning.
+func (t *tree) list(_ context.Context, _ string, found func(entry) error) error {
+	return t.walk("", nil, found)
+}
+
+// walk finds what is at key and below it. Only an empty directory is an entry itself, as a folder marker.
+func (t *tree) walk(key string, parents []fs.FileInfo, found func(entry) error) error {
+	info, err := t.look(t.pathOf(key))
+	switch {
+	case err != nil:
+		return found(entry{key: key, problem: explain(err)})
+	case !info.IsDir():
+		return found(fileEntry(key, info))
+	case slices.ContainsFunc(parents, func(parent fs.FileInfo) bool { return os.SameFile(parent, info) }):
+		return found(entry{key: key, problem: errors.New("it leads back to a directory that holds it: remove the link")})
+	case key != "":
+		key += "/"
+	}
+	dir, err := os.Open(t.pathOf(key))
+	if err != nil {
+		return found(entry{key: key, problem: explain(err)})
+	}
+	defer dir.Close()
+	for empty := true; ; empty = false {
+		names, readErr := dir.Readdirnames(1024)
+		slices.Sort(names)
+		for _, name := range names {
+			if err := t.walk(key+name, append(parents, info), found); err != nil {
+				return err
+			}
+		}
+		switch {
+		case readErr == nil:
+		case !errors.Is(readErr, io.EOF):
+			return found(entry{key: key, problem: explain(readErr)})
+		case empty && key != "":
+			return found(fileEntry(key, info))
+		default:
+			return nil
+		}
+	}
+}
+
+func (t *tree) pathOf(key string) string { return filepath.Join(t.Path, key) }
+
+func explain(err error) error {
+	if errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("%w: run the import as a user who may read it", err)
+	}
+	return err
+}

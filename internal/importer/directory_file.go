@@ -1,0 +1,118 @@
+package importer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"mime"
+	"net/http"
+	"os"
+	"path"
+	"strings"
+	"syscall"
+	"time"
+)
+
+func fileEntry(key string, info fs.FileInfo) entry {
+	e := entry{key: key, modified: info.ModTime(), mtime: formatMtime(info.ModTime())}
+	if !info.IsDir() {
+		e.size = info.Size()
+	}
+	return e
+}
+
+// formatMtime gives seconds since 1970 with as many decimals as they need, as rclone does.
+func formatMtime(t time.Time) string {
+	sign, seconds, nanos := "", t.Unix(), t.Nanosecond()
+	if seconds < 0 {
+		if sign, seconds = "-", -seconds; nanos > 0 {
+			seconds, nanos = seconds-1, 1e9-nanos
+		}
+	}
+	return strings.TrimSuffix(strings.TrimRight(fmt.Sprintf("%s%d.%09d", sign, seconds, nanos), "0"), ".")
+}
+
+// fileVersion includes the time of the inode's last change, which unlike the modification time can't be set back.
+func fileVersion(info fs.FileInfo) string {
+	stat := info.Sys().(*syscall.Stat_t)
+	return fmt.Sprint(stat.Ino, stat.Size, stat.Mtim, stat.Ctim)
+}
+
+func (t *tree) describe(_ context.Context, key string) (*object, error) {
+	file, info, err := t.openFile(key)
+	if err != nil {
+		return nil, err
+	}
+	file.Close()
+	if info.IsDir() != strings.HasSuffix(key, "/") {
+		return nil, errChanged
+	}
+	o := &object{entry: fileEntry(key, info), version: fileVersion(info), header: http.Header{}}
+	o.header.Set(mtimeHeader, o.mtime)
+	o.header.Set("Content-Type", cmp.Or(mime.TypeByExtension(path.Ext(key)), "application/octet-stream"))
+	o.open = func(_ context.Context, p part) (io.ReadCloser, error) {
+		if info.IsDir() {
+			return http.NoBody, nil
+		}
+		file, _, err := t.openFile(key)
+		if err != nil {
+			return nil, err
+		}
+		length := p.size
+		if p.offset+p.size == o.size {
+			length++ // So that a file is caught that has more bytes than its size says.
+		}
+		return &filePart{file: file, section: io.NewSectionReader(file, p.offset, length), size: p.size, version: o.version}, nil
+	}
+	return o, nil
+}
+
+// openFile is safe against what may have taken the file's place since the listing: a pipe would block, and a link lead elsewhere.
+func (t *tree) openFile(key string) (*os.File, fs.FileInfo, error) {
+	flags := os.O_RDONLY | syscall.O_NONBLOCK
+	if !t.FollowSymlinks {
+		flags |= syscall.O_NOFOLLOW
+	}
+	file, err := os.OpenFile(t.pathOf(key), flags, 0)
+	if err != nil {
+		return nil, nil, explain(err)
+	}
+	info, err := file.Stat()
+	if err == nil && !info.IsDir() && !info.Mode().IsRegular() {
+		err = errChanged
+	}
+	if err != nil {
+		file.Close()
+		return nil, nil, err
+	}
+	return file, info, nil
+}
+
+// A filePart ends in errChanged unless the file is still the version that was described.
+type filePart struct {
+	file    *os.File
+	section *io.SectionReader
+	size    int64
+	read    int64
+	version string
+}
+
+func (f *filePart) Read(p []byte) (int, error) {
+	n, err := f.section.Read(p)
+	if f.read += int64(n); !errors.Is(err, io.EOF) {
+		return n, err
+	}
+	info, err := f.file.Stat()
+	switch {
+	case err != nil:
+		return 0, err
+	case f.read != f.size || fileVersion(info) != f.version:
+		return 0, errChanged
+	}
+	return n, io.EOF
+}
+
+func (f *filePart) Close() error { return f.file.Close() }

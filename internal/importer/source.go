@@ -1,0 +1,89 @@
+package importer
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"time"
+)
+
+// A Source is a directory, or a part of a bucket.
+type Source interface {
+	// String names it, and followed by a key names one of its objects.
+	String() string
+	// survey returns what the user should know of it, and the tags for the bucket.
+	survey(ctx context.Context) (warnings []string, tags []tag, err error)
+	// list calls found for each entry. If it fails for a passing cause, it is called again with the last key.
+	list(ctx context.Context, after string, found func(entry) error) error
+	// describe looks at an entry afresh, without reading its bytes.
+	describe(ctx context.Context, key string) (*object, error)
+	// probe fails if the whole source is out of reach.
+	probe(ctx context.Context) error
+}
+
+// An entry is what a listing tells.
+type entry struct {
+	// key is relative to the source.
+	key      string
+	size     int64
+	modified time.Time
+	// An object has an etag, and a file an mtime, as its metadata gives it.
+	etag, mtime string
+	// problem is why it can't be copied.
+	problem error
+}
+
+// An object is one version of an entry, with all that copying it takes.
+type object struct {
+	entry
+	// version changes whenever the bytes do.
+	version string
+	// header is to be stored with it, tags included.
+	header http.Header
+	// sums are of all its bytes.
+	sums []sum
+	// parts is how the source has it, if that is known.
+	parts []part
+	// keepsETag is true if the ETag is the MD5 of the bytes, or of the parts' MD5s.
+	keepsETag bool
+	// unchecked says why the source gives nothing but the size to check the bytes against.
+	unchecked string
+	// warnings are worded to hold for many objects.
+	warnings []string
+
+	// open reads a part, and fails with errChanged if the version is another by now.
+	open func(context.Context, part) (io.ReadCloser, error)
+}
+
+// A part is a range of an object's bytes.
+type part struct {
+	offset, size int64
+	sums         []sum
+}
+
+type tag struct{ Key, Value string }
+
+type tagging struct {
+	XMLName struct{} `xml:"Tagging"`
+	Tags    []tag    `xml:"TagSet>Tag"`
+}
+
+// S3's limits, which are Torpor's too.
+const (
+	maxKey      = 1024
+	maxMetadata = 2 << 10
+	maxParts    = 10000
+	minPartSize = 5 << 20
+	maxPartSize = 5 << 30
+)
+
+const (
+	metaPrefix = "X-Amz-Meta-"
+	// mtimeHeader is where rclone keeps a file's modification time.
+	mtimeHeader = metaPrefix + "Mtime"
+	// sourceETagHeader lets a later run recognise an object whose ETag could not be kept.
+	sourceETagHeader = metaPrefix + "Torpor-Source-Etag"
+)
+
+var errChanged = errors.New("it changed while it was copied: run the import again once nothing writes to it")
