@@ -90,6 +90,11 @@ linters:
           files: ["**/internal/audit/**", "!$test"]
           allow: [torpor/internal/admin, torpor/internal/disk]
           deny: *upwards
+        importer:
+          list-mode: lax
+          files: ["**/internal/importer/**", "!$test"]
+          allow: [torpor/internal/remote, torpor/internal/disk]
+          deny: *upwards
         remote:
           list-mode: lax
           files: ["**/internal/remote/**", "!$test"]

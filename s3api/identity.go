@@ -3,6 +3,7 @@ package s3api
 import (
 	"crypto/subtle"
 	"errors"
+	"strings"
 
 	"torpor/internal/access"
 	"torpor/internal/s3err"
@@ -64,10 +65,20 @@ func (k rootKey) is(accessKey string) bool {
 	return subtle.ConstantTimeCompare([]byte(accessKey), []byte(k.access)) == 1 && k.access != "" && k.secret != ""
 }
 
+// verbKeys are the access keys that start with prefix. They act as root.
+type verbKeys struct{ prefix, secret string }
+
+func (k verbKeys) has(accessKey string) bool {
+	return k.prefix != "" && k.secret != "" && strings.HasPrefix(accessKey, k.prefix)
+}
+
 // secretOf asks the store every time, so that a removed key and its presigned URLs stop at once.
 func (s *server) secretOf(accessKey string) (string, bool) {
 	if s.root.is(accessKey) {
 		return s.root.secret, true
+	}
+	if s.verbs.has(accessKey) {
+		return s.verbs.secret, true
 	}
 	key, err := s.store.LookupKey(accessKey)
 	if err != nil && !errors.Is(err, store.ErrNoSuchAccessKey) {
@@ -81,7 +92,7 @@ func (s *server) recognise(r *request, accessKey string) error {
 	switch {
 	case accessKey == "":
 		r.caller = access.Caller{}
-	case s.root.is(accessKey):
+	case s.root.is(accessKey), s.verbs.has(accessKey):
 		r.caller = access.Caller{User: RootUser, Root: true}
 	default:
 		key, err := s.store.LookupKey(accessKey)
@@ -115,6 +126,8 @@ func (s *server) keyName(accessKey string) string {
 		return ""
 	case s.root.is(accessKey):
 		return RootUser
+	case s.verbs.has(accessKey):
+		return s.verbs.prefix
 	}
 	key, _ := s.store.LookupKey(accessKey)
 	return key.Name

@@ -21,6 +21,9 @@ type Config struct {
 	Store *store.Store
 	// AccessKey and SecretKey are the root key. If either is empty, there is none.
 	AccessKey, SecretKey string
+	// An access key that starts with VerbPrefix acts as root too, and its secret is VerbSecret. An upload
+	// shows such a key as its initiator, so that a verb can tell its own from clients'.
+	VerbPrefix, VerbSecret string
 	// SignatureV2 lets in clients that sign with Signature Version 2.
 	SignatureV2 bool
 	// Domains are the names under which BUCKET.DOMAIN names a bucket. localhost always is one.
@@ -38,6 +41,7 @@ type Config struct {
 type server struct {
 	store      *store.Store
 	root       rootKey
+	verbs      verbKeys
 	verifier   *sigv4.Verifier
 	operations map[route]*operation
 	budgets    budgets
@@ -56,6 +60,7 @@ func New(c Config) http.Handler {
 	s := &server{
 		store:      c.Store,
 		root:       rootKey{c.AccessKey, c.SecretKey},
+		verbs:      verbKeys{c.VerbPrefix, c.VerbSecret},
 		operations: operationsByRoute(),
 		budgets:    newBudgets(),
 		log:        cmp.Or(c.Logger, slog.New(slog.DiscardHandler)),

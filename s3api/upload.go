@@ -39,6 +39,9 @@ func (s *server) createUpload(r *request) error {
 		BucketID: r.target.ID, Initiator: cmp.Or(r.user, r.newOwner), Metadata: object.Metadata, Attributes: object.Attributes,
 		Encryption: object.Encryption, CustomerKey: object.CustomerKey, AccessKey: r.signature.AccessKey,
 	}
+	if s.verbs.has(options.AccessKey) {
+		options.Initiator = options.AccessKey
+	}
 	if options.Algorithm, err = parseAlgorithm(r.header.Get(algorithmHeader)); err != nil {
 		return err
 	}

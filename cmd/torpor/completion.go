@@ -74,6 +74,7 @@ func (f *flags) addCompletions(root *cobra.Command) {
 		"key remove":   inTurn(f.fromServer(keyNames)),
 
 		"key add --bucket": buckets, "key add --allow-delete": buckets, "key add --secret-key-file": files,
+		"import": inTurn(dirs, buckets), "import --secret-key-file": files, "import --ca-file": files,
 		"init --hot": dirs, "init --data": dirs, "init --parity": dirs,
 		"master-key save": inTurn(files), "master-key load": inTurn(files),
 		"salvage": inTurn(dirs, dirs), "salvage --master-key": files, "recover --master-key": files,

@@ -14,7 +14,7 @@ func arrangeHelp(root *cobra.Command) {
 		title string
 		verbs []string
 	}{
-		{"Set up and run:", []string{"init", "serve", "doctor"}},
+		{"Set up and run:", []string{"init", "serve", "doctor", "import"}},
 		{"See how it is doing:", []string{"status", "health", "wakes", "alert", "audit"}},
 		{"Save power:", []string{"sleep", "wake", "pin", "unpin", "cap", "power", "simulate"}},
 		{"Share it:", []string{"key", "quota"}},

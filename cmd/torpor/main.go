@@ -78,6 +78,7 @@ Every verb that reports takes --json.`,
 		cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
 		root.AddCommand(cmd)
 	}
+	root.AddCommand(importCommand(f))
 	root.AddCommand(completionCommand())
 	arrangeHelp(root)
 	f.addCompletions(root)

@@ -61,11 +61,11 @@ func (r *run) tagBucket(ctx context.Context, bucket string, tags []tag) error {
 	return err
 }
 
-// refuseLoop keeps a bucket from being copied into itself, where the listing would go on to find
+// refuseLoop keeps a bucket from being copied into a folder of its own, where the listing would go on to find
 // the copies. One server has many addresses, so the bucket is known by its moment of creation.
 func (r *run) refuseLoop(ctx context.Context, job Job) error {
 	from, ok := job.From.(*bucketSource)
-	if !ok || from.bucket != job.Bucket || !strings.HasPrefix(job.Prefix, from.folder) {
+	if !ok || from.bucket != job.Bucket || job.Prefix == from.folder || !strings.HasPrefix(job.Prefix, from.folder) {
 		return nil
 	}
 	ours, err := r.torpor.ListBuckets(ctx)

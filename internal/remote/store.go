@@ -27,6 +27,8 @@ type Store struct {
 	CA string
 	// ServerName, if set, is the name that the certificate must have, in place of the endpoint's.
 	ServerName string
+	// NoProxy overrides HTTP_PROXY and HTTPS_PROXY.
+	NoProxy bool
 }
 
 func (s Store) String() string {
@@ -111,6 +113,9 @@ func (s Store) Connect() (*Conn, error) {
 		}
 	}
 	transport := newTransport(trust)
+	if s.NoProxy {
+		transport.Proxy = nil
+	}
 	client, err := minio.New(endpoint.Host, &minio.Options{
 		Creds:      credentials.NewStaticV4(s.AccessKey, s.SecretKey, ""),
 		Secure:     endpoint.Scheme == "https",

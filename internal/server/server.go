@@ -15,6 +15,7 @@ import (
 	"sync"
 	"time"
 
+	"torpor/internal/admin"
 	"torpor/internal/config"
 	"torpor/internal/server/certificate"
 	"torpor/internal/server/masterkey"
@@ -139,6 +140,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	console, tasks := p.console(token, warnings)
 	s3 := s3api.New(s3api.Config{
 		Store: objects, AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,
+		VerbPrefix: admin.VerbKey, VerbSecret: token,
 		SignatureV2: cfg.S3.SignatureV2, Domains: cfg.S3.Domains, TrustedProxies: cfg.S3.TrustedProxies, AccessLog: accessLog,
 	})
 	p.s3 = s3

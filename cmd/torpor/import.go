@@ -1,0 +1,190 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"torpor/internal/admin"
+	"torpor/internal/importer"
+	"torpor/internal/remote"
+)
+
+const maxTransfers = 32
+
+// importFlags say what "torpor import" reads, and how.
+type importFlags struct {
+	all, update, overwrite bool
+	options                importer.Options
+	directory              importer.Directory
+	store                  importer.Store
+	readRemote             func() (remote.Store, error)
+}
+
+func importCommand(f *flags) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "import SOURCE [BUCKET[/PREFIX]]",
+		Short: "Copy in a directory, or the buckets of another S3 store",
+		Long: `Copy objects into Torpor with their metadata and tags, and verify them. SOURCE is a
+directory, or with --endpoint a BUCKET[/PREFIX] of another S3 store. The bucket is
+made if need be, and by default has the source's name. The source is only read.
+
+After an interruption, run the same command again: it skips what is there. An object
+that Torpor has with other content is kept, unless you give --update or --overwrite.
+Whatever is not copied is named, and makes the exit status 1. Old versions, ACLs,
+policies and locks are not copied.
+
+` + remoteKeyHelp,
+		Example: `  torpor import /srv/photos
+  torpor import /mnt/usb/DCIM photos/2024/ --dry-run
+  torpor import --endpoint http://nas:9000 --all
+  torpor import --endpoint https://s3.example.com backups/laptop/ laptop`,
+		Args: cobra.MaximumNArgs(2),
+	}
+	in := &importFlags{readRemote: remoteFlags(cmd)}
+	set := cmd.Flags()
+	set.BoolVar(&in.all, "all", false, "copy every bucket of the store, or each directory in SOURCE as a bucket")
+	set.BoolVar(&in.options.DryRun, "dry-run", false, "say what would be copied, and change nothing")
+	set.BoolVar(&in.update, "update", false, "replace an object that differs if the source's is newer")
+	set.BoolVar(&in.overwrite, "overwrite", false, "replace every object that differs, even one that a client wrote since")
+	set.IntVar(&in.options.Transfers, "transfers", 4, "copy `N` objects at once")
+	set.BoolVar(&in.directory.FollowSymlinks, "follow-symlinks", false, "copy what symbolic links point to")
+	set.BoolVar(&in.store.IgnoreETags, "ignore-etags", false, "do not check bytes against ETags, for a store whose ETags are not MD5s")
+	set.BoolVar(&in.store.NoTags, "no-tags", false, "do not read tags, for a key that may not")
+	set.BoolVar(&f.json, "json", false, "print JSON")
+	cmd.PreRunE = in.check
+	cmd.RunE = f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+		torpor, err := client.S3(cmd.Context())
+		if err != nil {
+			return err
+		}
+		jobs, err := in.jobs(cmd, client, args)
+		if in.store.Conn != nil {
+			defer in.store.Conn.Close()
+		}
+		if err != nil {
+			return err
+		}
+		update, stop := startProgress(cmd, "Listing the source")
+		if isTerminal(cmd.Root().ErrOrStderr()) {
+			in.options.Progress = importProgress(update)
+		}
+		report, runErr := importer.Run(cmd.Context(), torpor, jobs, in.options)
+		stop()
+		return cmp.Or(f.report(cmd, report, func(w io.Writer) { printImport(w, report) }), runErr, report.Shortfall())
+	})
+	return cmd
+}
+
+func (in *importFlags) check(cmd *cobra.Command, args []string) error {
+	fromStore := cmd.Flags().Changed("endpoint")
+	storeFlags := []string{"region", "access-key", "secret-key-file", "ca-file", "ignore-etags", "no-tags"}
+	switch stray := slices.IndexFunc(storeFlags, cmd.Flags().Changed); {
+	// The argument is not quoted, since a URL may hold a password.
+	case slices.ContainsFunc(args, func(arg string) bool { return strings.Contains(arg, "://") }):
+		return errors.New("an argument is a URL: give the store's address with --endpoint, and write buckets as BUCKET or BUCKET/PREFIX")
+	case slices.Contains(args, ""):
+		return errors.New("an argument is empty: name the source, and the bucket or nothing")
+	case !fromStore && stray >= 0:
+		return fmt.Errorf("--%s is for another S3 store: name that with --endpoint", storeFlags[stray])
+	case fromStore && in.directory.FollowSymlinks:
+		return errors.New("--follow-symlinks is for a directory: leave it out, or --endpoint")
+	case len(args) == 0 && !(fromStore && in.all):
+		return errors.New(`name what to import: a directory, or with --endpoint a bucket or --all. See "torpor import --help"`)
+	case in.all && (len(args) == 2 || fromStore && len(args) == 1):
+		return errors.New("--all copies every bucket under its own name: leave out --all, or the bucket")
+	case in.update && in.overwrite:
+		return errors.New("choose one of --update and --overwrite")
+	case in.options.Transfers < 1 || in.options.Transfers > maxTransfers:
+		return fmt.Errorf("--transfers is %d: give 1 to %d", in.options.Transfers, maxTransfers)
+	case in.update:
+		in.options.Replace = importer.ReplaceOlder
+	case in.overwrite:
+		in.options.Replace = importer.ReplaceAll
+	}
+	return nil
+}
+
+func (in *importFlags) jobs(cmd *cobra.Command, client *admin.Client, args []string) ([]importer.Job, error) {
+	args = append(args, "", "")
+	from, to := args[0], args[1]
+	if !cmd.Flags().Changed("endpoint") {
+		return in.directoryJobs(cmd.Context(), client, from, to)
+	}
+	store, err := in.readRemote()
+	if err != nil {
+		return nil, err
+	}
+	if in.store.Conn, err = store.Connect(); err != nil {
+		return nil, err
+	}
+	if in.all {
+		return in.store.All(cmd.Context())
+	}
+	return []importer.Job{in.store.Job(from, to)}, nil
+}
+
+func (in *importFlags) directoryJobs(ctx context.Context, client *admin.Client, from, to string) ([]importer.Job, error) {
+	status, err := client.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	in.directory.Path = from
+	for _, d := range status.Disks {
+		in.directory.Disks = append(in.directory.Disks, d.Path)
+	}
+	if in.all {
+		return in.directory.All()
+	}
+	job, err := in.directory.Job(to)
+	return []importer.Job{job}, err
+}
+
+// importProgress never steps back, as transfers that report out of turn would make it.
+func importProgress(update func(step)) func(done, total int64) {
+	var mu sync.Mutex
+	var most int64
+	return func(done, total int64) {
+		mu.Lock()
+		defer mu.Unlock()
+		most = max(most, done)
+		update(step{"Importing", most, total})
+	}
+}
+
+func printImport(w io.Writer, r importer.Report) {
+	replaced, unchecked, copied := "REPLACED", "CHECKED BY SIZE ONLY", "Copied"
+	if r.DryRun {
+		replaced, unchecked, copied = "WOULD REPLACE", "WOULD CHECK BY SIZE ONLY", "Would copy"
+	}
+	printImportList(w, replaced, r.Replaced)
+	printImportList(w, unchecked, r.Unchecked)
+	printImportList(w, "NOT COPIED", r.Failed)
+	printWarnings(w, r.Warnings)
+	fmt.Fprintf(w, "%s: %d (%s). Already there: %d (%s). Not copied: %d.\n",
+		copied, r.Copied.Objects, size(r.Copied.Bytes), r.Skipped.Objects, size(r.Skipped.Bytes), r.Failed.Count)
+}
+
+func printImportList(w io.Writer, title string, list importer.List) {
+	if list.Count == 0 {
+		return
+	}
+	row(w, fmt.Sprintf("%s: %d", title, list.Count))
+	// Names may be a thousand bytes long, so they are no column.
+	for _, item := range list.Items {
+		if row(w, "  "+printable(item.Name)); item.Reason != "" {
+			row(w, "      "+printable(item.Reason))
+		}
+	}
+	if more := list.Count - int64(len(list.Items)); more > 0 {
+		row(w, fmt.Sprintf("  and %d more", more))
+	}
+	row(w)
+}
