@@ -72,8 +72,9 @@ policies and locks are not copied.
 		if err != nil {
 			return err
 		}
+		watched := isTerminal(cmd.ErrOrStderr())
 		update, stop := startProgress(cmd, "Listing the source")
-		if isTerminal(cmd.Root().ErrOrStderr()) {
+		if watched {
 			in.options.Progress = importProgress(update)
 		}
 		report, runErr := importer.Run(cmd.Context(), torpor, jobs, in.options)

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/minio/minio-go/v7"
+	"github.com/minio/minio-go/v7/pkg/s3utils"
 
 	"torpor/internal/remote"
 )
@@ -121,6 +122,9 @@ func (b *bucketSource) list(ctx context.Context, after string, found func(entry)
 }
 
 func (b *bucketSource) listUntil(ctx context.Context, after string, more func(minio.ObjectInfo) bool) error {
+	if s3utils.CheckValidBucketName(b.bucket) != nil {
+		return minio.ErrorResponse{StatusCode: http.StatusNotFound, Message: fmt.Sprintf("no bucket can be named %q", b.bucket)}
+	}
 	list := func(v1 bool) error {
 		for o := range b.Conn.ListObjectsIter(ctx, b.bucket, minio.ListObjectsOptions{Prefix: b.prefix, StartAfter: after, Recursive: true, UseV1: v1}) {
 			if o.Err != nil || !more(o) {

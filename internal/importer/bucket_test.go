@@ -96,6 +96,7 @@ func TestNames(t *testing.T) {
 	}
 	to := newSide(t)
 	to.run(plain, from.store().Job("absent", ""), 0, 0, "absent/=check the bucket's name")
+	to.run(plain, from.store().Job("/srv", bucket), 0, 0, "/=check the bucket's name")
 	to.run(plain, from.store().Job("things/z", ""), 0, 0, "things/=check the prefix")
 	to.run(plain, from.store().Job(bucket, "No_Good"), 0, 0, "things/=can't be a bucket's name")
 	from.run(plain, from.store().Job(bucket, "things/copy/"), 0, 0, "things/=copied into itself")

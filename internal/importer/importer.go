@@ -167,7 +167,7 @@ func (r *run) fatal(ctx context.Context, job Job, err error) error {
 	case lost != nil:
 		return stop{fmt.Errorf("lost the server (%w): see that it runs, %s", lost, resume)}
 	case away != nil:
-		return stop{fmt.Errorf("lost %s (%w): bring it back, %s", job.From, away, resume)}
+		return stop{fmt.Errorf("can't reach %s (%w): see that it is there, %s", job.From, away, resume)}
 	}
 	return nil
 }

@@ -87,7 +87,8 @@ func isMisconfigured(err error) bool {
 	_, certificate := errors.AsType[*tls.CertificateVerificationError](err)
 	_, syntax := errors.AsType[*xml.SyntaxError](err)
 	_, document := errors.AsType[xml.UnmarshalError](err)
-	return certificate || syntax || document
+	_, plainHTTP := errors.AsType[tls.RecordHeaderError](err)
+	return certificate || plainHTTP || errors.Is(err, http.ErrSchemeMismatch) || syntax || document
 }
 
 func isFull(err error) bool {

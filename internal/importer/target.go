@@ -22,9 +22,9 @@ func (r *run) prepare(ctx context.Context, job Job) (leftovers, error) {
 	if s3utils.CheckValidBucketNameStrict(job.Bucket) != nil {
 		return nil, fmt.Errorf("%q can't be a bucket's name: import it by itself, and name a bucket of 3 to 63 lower-case letters, digits, dots and dashes", job.Bucket)
 	}
-	var warnings []string
-	var tags []tag
-	if err := r.retry(ctx, func() (err error) { warnings, tags, err = job.From.survey(ctx); return err }); err != nil {
+	// Not retried, so that a wrong address is reported at once.
+	warnings, tags, err := job.From.survey(ctx)
+	if err != nil {
 		return nil, err
 	}
 	r.tally.warn(warnings...)
