@@ -52,6 +52,8 @@ type Request struct {
 	done   int64
 	missed bool
 	glance bool
+	// aside is the reason of a read that is no client's.
+	aside *spindown.Reason
 	// counted is the last chunk that the cache was told of, so that a request counts for each once.
 	counted cache.Chunk
 }
@@ -64,7 +66,8 @@ func (j *Journal) ReadBlob(ctx context.Context, id pool.BlobID, p []byte, off in
 // Read fills p from a held blob, whether it is in the journal, in the cache or on a cold disk.
 func (j *Journal) Read(ctx context.Context, req *Request, id pool.BlobID, p []byte, off int64) error {
 	size := j.cacheableSize(id)
-	req.glance = isGlance(ctx)
+	req.aside = asideReason(ctx)
+	req.glance = isGlance(ctx) || req.aside != nil
 	for len(p) > 0 {
 		c, n := j.stretch(id, off, int64(len(p)))
 		var err error
@@ -93,6 +96,9 @@ func (j *Journal) Read(ctx context.Context, req *Request, id pool.BlobID, p []by
 }
 
 func (req *Request) reason() spindown.Reason {
+	if req.aside != nil {
+		return *req.aside
+	}
 	return spindown.Reason{Cause: spindown.CauseRead, Detail: req.Name}
 }
 
@@ -141,7 +147,8 @@ func (j *Journal) Prepare(ctx context.Context, ranges []pool.Piece, detail strin
 		return func() {}
 	}
 	hotHead := cold[0].Blob != ranges[0].Blob || cold[0].Offset != ranges[0].Offset
-	return j.pool.Prepare(ctx, cold, hotHead, spindown.Reason{Cause: spindown.CauseRead, Detail: detail})
+	req := Request{Name: detail, aside: asideReason(ctx)}
+	return j.pool.Prepare(ctx, cold, hotHead, req.reason())
 }
 
 // stretch returns the pending chunk that holds off, or one without a segment,

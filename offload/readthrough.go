@@ -46,6 +46,9 @@ func (j *Journal) readThrough(ctx context.Context, req *Request, first cache.Chu
 			return n, nil
 		}
 	}
+	if req.aside != nil {
+		return n, j.pool.Read(ctx, first.Blob, p[:n], off, req.reason())
+	}
 	var home string
 	var up bool
 	if !req.missed {

@@ -14,6 +14,19 @@ import (
 // ErrDoubtful means that Recover would need to be forced.
 var ErrDoubtful = errors.New("a gear lacks more disks than it has parity, so the newest catalogue may be on those that are missing")
 
+// recoveredKey holds the time of the last Recover.
+const recoveredKey = "G"
+
+// LastRecovery returns a number that changes with each Recover, which may have
+// set the namespace back. It is 0 before the first.
+func LastRecovery(r catalogue.Reader) (nanoseconds int64, err error) {
+	value, err := r.Get([]byte(recoveredKey))
+	if value != nil {
+		err = catalogue.Unmarshal(value, &nanoseconds)
+	}
+	return nanoseconds, err
+}
+
 // Recovery describes what Recover found.
 type Recovery struct {
 	PoolID string
@@ -40,7 +53,8 @@ func Recover(ctx context.Context, cfg Config, force bool) (Recovery, error) {
 		return report, ErrDoubtful
 	}
 	// The records between the cut and the sequence are gone, so the new journal starts after both.
-	next := found.Chain.Extend(found.Changes(), head.Sequence, head.Sequence).After(found.Highest)
+	changes := append(found.Changes(), catalogue.Change{Key: []byte(recoveredKey), Value: catalogue.Marshal(time.Now().UnixNano())})
+	next := found.Chain.Extend(changes, head.Sequence, head.Sequence).After(found.Highest)
 	err = seedHot(cfg, found.ID, func(dir disk.FS) (catalogue.Chain, error) {
 		chain, err := next.Write(dir, found.Sources)
 		if err == nil {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"torpor/pool"
+	"torpor/spindown"
 )
 
 // Whereabouts says where some bytes lie now.
@@ -43,3 +44,16 @@ type glanceKey struct{}
 func Glance(ctx context.Context) context.Context { return context.WithValue(ctx, glanceKey{}, true) }
 
 func isGlance(ctx context.Context) bool { return ctx.Value(glanceKey{}) != nil }
+
+type asideKey struct{}
+
+// Aside marks reads that are Torpor's own work. They wake a disk for the given reason. They use
+// the cache, but add nothing to it, start no read-ahead, and make nothing look popular.
+func Aside(ctx context.Context, why spindown.Reason) context.Context {
+	return context.WithValue(ctx, asideKey{}, &why)
+}
+
+func asideReason(ctx context.Context) *spindown.Reason {
+	why, _ := ctx.Value(asideKey{}).(*spindown.Reason)
+	return why
+}

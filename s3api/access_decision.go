@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 
 	"torpor/internal/access"
@@ -42,6 +43,10 @@ func (s *server) authorise(r *request, op *operation) error {
 	var err error
 	if r.target, r.rules, err = s.openBucket(r.bucket, r.header.Get(expectedOwnerHeader)); err != nil {
 		return err
+	}
+	if r.via = store.ParseVia(r.header.Get(store.ViaHeader)); slices.Contains(r.via, r.target.ID) {
+		r.reply.header.Set(store.ViaHeader, r.via.String()) // The reply to a HEAD has no code to tell it by.
+		return s3err.ReplicationLoop
 	}
 	switch op.guard {
 	case unguarded, afterForm:

@@ -19,6 +19,7 @@ const (
 
 // changeAttributes changes a version in place, and replies with status.
 func (s *server) changeAttributes(r *request, ref store.ObjectRef, status int, change func(*store.Attributes)) error {
+	ref.Via = r.via
 	object, err := s.store.UpdateObject(ref, r.mayBypassGovernance(r.key), func(a *store.Attributes) error {
 		change(a)
 		return nil

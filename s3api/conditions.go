@@ -39,7 +39,7 @@ func judge(header http.Header, prefix, etag string, modified time.Time) verdict 
 // writeGuard has a write authorised and its conditions judged in its transaction, so that a race has one winner.
 func (r *request) writeGuard() store.Guard {
 	ifMatch, ifNoneMatch := r.header["If-Match"], r.header["If-None-Match"]
-	guard := store.Guard{BucketID: r.target.ID, CheckRemoval: r.checkRemoval}
+	guard := store.Guard{BucketID: r.target.ID, Via: r.via, CheckRemoval: r.checkRemoval}
 	if ifMatch != nil || ifNoneMatch != nil {
 		guard.Precondition = func(current *store.Object) error {
 			if ifNoneMatch != nil && current != nil && listsETag(ifNoneMatch, current.ETag, true) {

@@ -19,6 +19,7 @@ func (r *request) deletion(key, versionID string, ifMatch []string) store.Deleti
 
 func (s *server) deleteObject(r *request) error {
 	deletion := r.deletion(r.key, r.query.Get(versionParameter), r.header["If-Match"])
+	deletion.Via = r.via
 	results, err := s.store.DeleteObjects(r.bucket, r.target.ID, []store.Deletion{deletion})
 	if err != nil {
 		return err

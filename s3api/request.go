@@ -43,6 +43,7 @@ type request struct {
 
 	clearance
 	target   store.Bucket // the bucket, as it was when the request was authorised
+	via      store.Via    // the buckets that a replicated change has passed
 	newOwner string       // of what the operation creates
 	newACL   []byte
 

@@ -49,7 +49,11 @@ func (s *Store) UpdateObject(name ObjectRef, bypassGovernance bool, change func(
 			return err
 		}
 		object = v.object(name.Key)
-		return e.refile(name.Key, v, v.Superseded)
+		err = e.refile(name.Key, v, v.Superseded)
+		if e.via, e.retagged = name.Via, true; slices.Equal(object.Tags, tagsOf(old.Tags)) {
+			delete(e.touched, name.Key) // A target gets no other attribute.
+		}
+		return err
 	})
 	return object, err
 }

@@ -110,7 +110,7 @@ func (s *Store) DeleteBucket(name string) error { return s.DeleteBucketIf(name, 
 
 // DeleteBucketIf is DeleteBucket, unless check refuses.
 func (s *Store) DeleteBucketIf(name string, check func(Bucket) error) error {
-	// Uploads have no bound, so it may take several transactions to drop them.
+	// Uploads and the outbox have no bound, so it may take several transactions to drop them.
 	var id BucketID
 	for done := false; !done; {
 		err := s.edit(name, id, func(e *edit) (err error) {
@@ -118,7 +118,10 @@ func (s *Store) DeleteBucketIf(name string, check func(Bucket) error) error {
 			if err := e.checkDeletable(check); err != nil {
 				return err
 			}
-			if done, err = e.dropSomeUploads(); done {
+			if done, err = e.dropSomeUploads(); done && err == nil {
+				done, err = e.dropSomeOutbox()
+			}
+			if done {
 				e.tx.Delete(bucketKey(name))
 				e.tx.Delete(documentsKey(name))
 				e.tx.Delete(usageKey(name))

@@ -17,6 +17,8 @@ type Deletion struct {
 	CheckRemoval func(victim Object) error
 	// Owner is that of a new delete marker.
 	Owner string
+	// Via is set for a deletion that another Torpor replicates, which comes alone.
+	Via Via
 }
 
 // Deleted is what came of a Deletion.
@@ -95,6 +97,7 @@ func (e *edit) delete(d *Deletion) (Deleted, error) {
 			return result, refusal{err}
 		}
 	}
+	e.via = d.Via
 	authority := removal{d.BypassGovernance, d.CheckRemoval}
 	switch {
 	case d.VersionID == "" && e.bucket.Versioning != Unversioned:

@@ -22,11 +22,13 @@ type edit struct {
 	usage, before usageRecord
 	// written roughly counts the bytes of the transaction.
 	written int
+	outboxEdit
 }
 
 func (s *Store) edit(bucket string, id BucketID, change func(*edit) error) error {
-	return s.journal.Update(func(tx *offload.Tx) (err error) {
-		e := &edit{tx: tx, name: bucket, now: now()}
+	e := &edit{name: bucket}
+	err := s.journal.Update(func(tx *offload.Tx) (err error) {
+		e.tx, e.now = tx, now()
 		if e.bucket, err = loadBucket(tx, bucket, id); err != nil {
 			return err
 		}
@@ -36,13 +38,20 @@ func (s *Store) edit(bucket string, id BucketID, change func(*edit) error) error
 		e.usage = e.before
 		// Setting a quota is not subject to it.
 		limits := *e.bucket
-		if err := change(e); err != nil || e.usage == e.before {
+		if err := change(e); err != nil {
+			return err
+		}
+		if err := e.saveOutbox(); err != nil || e.usage == e.before {
 			return err
 		}
 		tx.Set(usageKey(bucket), catalogue.Marshal(e.usage))
 		used := e.before.usage().Total()
 		return limits.checkQuota(used, e.usage.usage().Total()-used)
 	})
+	if watcher := s.outboxWatcher.Load(); e.announce && watcher != nil {
+		(*watcher)(bucket)
+	}
+	return err
 }
 
 func (e *edit) history(key string) history { return history{e.tx, e.name, e.bucket, key} }
@@ -147,6 +156,9 @@ func (e *edit) file(key string, v *objectRecord, limit int) error {
 	if v.Nonce == nil && !v.listed() {
 		e.tx.Set(nullKey(e.name, key), catalogue.Marshal(nullRecord{Sequence: v.Sequence}))
 	}
+	if v.listed() {
+		e.touch(key, v)
+	}
 	e.usage.count(v, 1)
 	e.written += len(k) + len(value)
 	return nil
@@ -156,6 +168,9 @@ func (e *edit) unfile(key string, v *objectRecord) {
 	e.tx.Delete(e.history(key).place(v))
 	if v.Nonce == nil && !v.listed() {
 		e.tx.Delete(nullKey(e.name, key))
+	}
+	if v.listed() {
+		e.touch(key, nil)
 	}
 	e.usage.count(v, -1)
 }

@@ -24,6 +24,10 @@ var (
 	ErrQuota            = errors.New("the bucket's quota would be exceeded")
 	ErrNoSuchPin        = errors.New("there is no pin with exactly that prefix")
 
+	ErrNoTarget    = errors.New("the bucket is not replicated")
+	ErrOtherTarget = errors.New("the bucket is replicated to another target")
+	ErrStaleEntry  = errors.New("the key has changed since its outbox entry was read")
+
 	ErrNoSuchVersion  = errors.New("the version does not exist")
 	ErrInvalidVersion = errors.New("the version ID is not one that this server gives")
 	ErrDeleteMarker   = errors.New("the version is a delete marker")

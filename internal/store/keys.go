@@ -18,8 +18,12 @@ const (
 	nullKind       = "N"
 	objectKind     = "O"
 	partKind       = "P"
+	backlogKind    = "Q"
+	targetKind     = "T"
 	uploadKind     = "U"
 	versionKind    = "V"
+	entryKind      = "W"
+	ticketKind     = "X"
 )
 
 // An escaped key ends with keyEnd, which sorts below anything a key can go on with.
@@ -97,6 +101,24 @@ func partKey(id uploadID, number int) []byte {
 }
 
 func partNumber(k []byte) int { return int(binary.BigEndian.Uint16(k[len(k)-2:])) }
+
+func targetKey(bucket string) []byte { return []byte(targetKind + bucket) }
+
+func backlogKey(bucket string) []byte { return []byte(backlogKind + bucket) }
+
+func ticketKey(bucket, key string) []byte { return []byte(ticketKind + bucket + "\x00" + key) }
+
+func entryPrefix(bucket string) []byte { return []byte(entryKind + bucket + "\x00") }
+
+func queuePrefix(bucket string, q Queue) []byte { return append(entryPrefix(bucket), byte(q)) }
+
+func entryKey(bucket string, q Queue, number uint64) []byte {
+	return binary.BigEndian.AppendUint64(queuePrefix(bucket, q), number)
+}
+
+func splitEntryKey(k []byte) (q Queue, number uint64) {
+	return Queue(k[len(k)-9]), binary.BigEndian.Uint64(k[len(k)-8:])
+}
 
 func checkKey(key string) error {
 	switch {

@@ -42,6 +42,8 @@ type ObjectRef struct {
 	VersionID   string
 	BucketID    BucketID
 	CustomerKey *crypt.CustomerKey
+	// Via is set for an update that another Torpor replicates.
+	Via Via
 }
 
 // Source names the object to copy.

@@ -208,6 +208,11 @@ func (r *Reader) endRange() {
 	r.buffer, r.unsent, r.unread = nil, nil, nil
 }
 
+// Section reads a range, in place of any earlier one. It wakes no disk before its first Read.
+func (r *Reader) Section(ctx context.Context, span Range) io.Reader {
+	return &lazyRange{ctx: ctx, source: r, span: span}
+}
+
 // lazyRange starts its Reader at the first Read, so a copy that is refused wakes no disk.
 type lazyRange struct {
 	ctx     context.Context

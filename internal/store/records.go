@@ -24,6 +24,7 @@ type bucketRecord struct {
 	DefaultRetention defaultRetentionRecord `cbor:"8,keyasint,omitempty"`
 	Encrypt          bool                   `cbor:"9,keyasint,omitempty"`
 	Quota            int64                  `cbor:"10,keyasint,omitempty"`
+	Outbox           outboxMode             `cbor:"11,keyasint,omitempty"`
 }
 
 type defaultRetentionRecord struct {

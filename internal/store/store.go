@@ -30,11 +30,12 @@ type Store struct {
 	// Logger hears from Run, and may be replaced before that is called.
 	Logger *slog.Logger
 
-	journal   *offload.Journal
-	master    atomic.Pointer[crypt.MasterKey]
-	documents documentCache
-	buckets   memo[bucketRecord]
-	keys      memo[keyRecord]
+	journal       *offload.Journal
+	master        atomic.Pointer[crypt.MasterKey]
+	documents     documentCache
+	buckets       memo[bucketRecord]
+	keys          memo[keyRecord]
+	outboxWatcher atomic.Pointer[func(bucket string)]
 	// pinning keeps two pins from counting on the same room.
 	pinning sync.Mutex
 	// Read buffers come in two sizes, so that a small GET holds little memory.

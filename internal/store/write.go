@@ -12,6 +12,8 @@ import (
 // is read, and again in the transaction, so a race has one winner.
 type Guard struct {
 	BucketID BucketID
+	// Via is set for a write that another Torpor replicates.
+	Via Via
 	// Precondition sees the current object, or nil if there is none or it is a delete marker.
 	Precondition func(current *Object) error
 	// CheckReplace sees the current version, even if that is a delete marker.
@@ -109,6 +111,7 @@ func (g *Guard) write(e *edit, key string, v *objectRecord) error {
 	if err := g.checkCurrent(e.history(key)); err != nil {
 		return err
 	}
+	e.via = g.Via
 	return e.add(key, v, removal{check: g.CheckRemoval})
 }
 
