@@ -80,6 +80,11 @@ linters:
           files: ["**/internal/browse/**", "!$test"]
           allow: [torpor/internal/browse, torpor/internal/admin, torpor/internal/sigv4, torpor/internal/store, torpor/offload]
           deny: *upwards
+        replication:
+          list-mode: lax
+          files: ["**/internal/replication/**", "!$test"]
+          allow: [torpor/internal/admin, torpor/internal/remote, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/beat]
+          deny: *upwards
         simulate:
           list-mode: lax
           files: ["**/internal/simulate/**", "!$test"]

@@ -110,3 +110,19 @@ groups:
         annotations:
           summary: Recent writes depend on a single hot disk.
           description: Replace the hot disk that is lost, or add a second one.
+
+      - alert: TorporReplicationBehind
+        expr: torpor_replication_lag_seconds > 86400 or torpor_replication_failing_seconds > 3600 or torpor_replication_paused_buckets > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A bucket's copy in another store is falling behind.
+          description: '"torpor replicate status" says why.'
+
+      - alert: TorporReplicationRefused
+        expr: torpor_replication_refused_objects > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: Some objects can't be replicated.
+          description: '"torpor replicate status" names them.'

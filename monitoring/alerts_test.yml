@@ -204,3 +204,43 @@ tests:
             exp_annotations:
               summary: Recent writes depend on a single hot disk.
               description: Replace the hot disk that is lost, or add a second one.
+
+  - interval: 1m
+    input_series:
+      - {series: 'torpor_replication_lag_seconds{instance="late"}', values: 90000x15}
+      - {series: 'torpor_replication_failing_seconds{instance="down"}', values: 4000x15}
+      - {series: 'torpor_replication_paused_buckets{instance="paused"}', values: 1x15}
+      - {series: 'torpor_replication_lag_seconds{instance="well"}', values: 80000x15}
+      - {series: 'torpor_replication_failing_seconds{instance="well"}', values: 3000x15}
+      - {series: 'torpor_replication_paused_buckets{instance="well"}', values: 0x15}
+    alert_rule_test:
+      - {alertname: TorporReplicationBehind, eval_time: 4m, exp_alerts: []}
+      - alertname: TorporReplicationBehind
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {instance: late, severity: warning}
+            exp_annotations:
+              summary: A bucket's copy in another store is falling behind.
+              description: '"torpor replicate status" says why.'
+          - exp_labels: {instance: down, severity: warning}
+            exp_annotations:
+              summary: A bucket's copy in another store is falling behind.
+              description: '"torpor replicate status" says why.'
+          - exp_labels: {instance: paused, severity: warning}
+            exp_annotations:
+              summary: A bucket's copy in another store is falling behind.
+              description: '"torpor replicate status" says why.'
+
+  - interval: 1m
+    input_series:
+      - {series: 'torpor_replication_refused_objects{instance="sick"}', values: 1x70}
+      - {series: 'torpor_replication_refused_objects{instance="well"}', values: 0x70}
+    alert_rule_test:
+      - {alertname: TorporReplicationRefused, eval_time: 59m, exp_alerts: []}
+      - alertname: TorporReplicationRefused
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: {instance: sick, severity: warning}
+            exp_annotations:
+              summary: Some objects can't be replicated.
+              description: '"torpor replicate status" names them.'

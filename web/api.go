@@ -52,7 +52,7 @@ func (c *Console) apiHandler() *router {
 	api.post("/cap", serveChange(c, `{"watts": 30}`, c.setCap))
 	for _, routes := range []func(*router){
 		c.accessRoutes, c.alertRoutes, c.auditRoutes, c.bucketRoutes, c.historyRoutes, c.objectRoutes,
-		c.pinRoutes, c.settingsRoutes, c.upkeepRoutes, c.wakeRoutes,
+		c.pinRoutes, c.replicationRoutes, c.settingsRoutes, c.upkeepRoutes, c.wakeRoutes,
 	} {
 		routes(api)
 	}
@@ -67,6 +67,7 @@ func (c *Console) status() admin.Status {
 	status.Warnings = append(status.Warnings, c.cfg.Warnings()...)
 	c.cfg.addSMART(&status)
 	c.cfg.addJobs(&status)
+	c.cfg.addReplication(&status)
 	if c.cfg.SharedDrives != nil {
 		status.SharedDrives = c.cfg.SharedDrives(status.Disks)
 	}
@@ -84,6 +85,10 @@ func (c *Console) serveMonitorStatus(w http.ResponseWriter, _ *http.Request) {
 	status := c.status()
 	for i := range status.Finished {
 		status.Finished[i].Lost = nil
+	}
+	for i := range status.Replication {
+		r := &status.Replication[i]
+		r.Bucket, r.Endpoint, r.TargetBucket, r.TargetPrefix, r.LastError, r.Refused = "", "", "", "", "", nil
 	}
 	reply(w, http.StatusOK, status)
 }

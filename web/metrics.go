@@ -117,6 +117,8 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 	cold := p.cfg.Gate.Status()
 	s := describe(raw, cold)
 	p.cfg.addSMART(&s)
+	p.cfg.addReplication(&s)
+	collectReplication(emit, s.Replication)
 
 	for _, state := range []string{"ok", "degraded", "failed"} {
 		emit(gauge, "pool_health", "1 for the state that the pool is in.", oneIf(s.Health == state), prometheus.Labels{"state": state})

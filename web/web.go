@@ -58,6 +58,8 @@ type Config struct {
 	// WakeCounts, which may be nil, ScrubPeriod and JournalMaxAge are for the metrics.
 	WakeCounts                 func() map[spindown.Cause]int64
 	ScrubPeriod, JournalMaxAge time.Duration
+	// Replication may be nil.
+	Replication Replication
 	// Health may be nil.
 	Health Health
 	// PricePerKWh, in Currency, turns the energy saved into money. Settings, if set, has the say.

@@ -73,6 +73,9 @@ func (f *flags) addCompletions(root *cobra.Command) {
 		"cap":          inTurn(words("off")),
 		"key remove":   inTurn(f.fromServer(keyNames)),
 
+		"replicate add": inTurn(buckets), "replicate add --secret-key-file": files, "replicate add --ca-file": files,
+		"replicate status": inTurn(buckets), "replicate wait": inTurn(buckets), "replicate resume": inTurn(buckets), "replicate remove": inTurn(buckets),
+
 		"key add --bucket": buckets, "key add --allow-delete": buckets, "key add --secret-key-file": files,
 		"import": inTurn(dirs, buckets), "import --secret-key-file": files, "import --ca-file": files,
 		"init --hot": dirs, "init --data": dirs, "init --parity": dirs,

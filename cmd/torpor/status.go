@@ -49,6 +49,9 @@ func printStatus(w io.Writer, s admin.Status) {
 	if !s.Verified.IsZero() {
 		row(w, "Verified", "all data on the cold disks, the oldest "+humanize.Time(s.Verified))
 	}
+	for _, r := range s.Replication {
+		row(w, "Replica", r.Bucket+": "+r.Summary())
+	}
 	for _, job := range s.Jobs {
 		row(w, "Running", describeJob(job))
 	}

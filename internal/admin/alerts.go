@@ -27,7 +27,7 @@ func (a Alerts) LastDelivery(channel string) Delivery {
 
 // An Alert is one thing that is wrong.
 type Alert struct {
-	// Kind is disk, pool, smart, damage, repair, loss, space or sleep.
+	// Kind is disk, pool, smart, damage, repair, loss, space, sleep, replication or replication_refused.
 	Kind string `json:"kind"`
 	// Key stays the same for as long as the alert lasts.
 	Key      string `json:"key"`

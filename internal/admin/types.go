@@ -27,6 +27,8 @@ type Status struct {
 	Requested []Job `json:"requested_jobs"`
 	// Finished has the last few jobs since the server's start, oldest first.
 	Finished []FinishedJob `json:"finished_jobs"`
+	// Replication has each bucket that is copied to another store.
+	Replication []Replication `json:"replication,omitempty"`
 	// Verified is when the data that has gone longest without a scrub was last known to be intact.
 	Verified time.Time `json:"verified,omitzero"`
 	// DamagedStripes have damage beyond repair.

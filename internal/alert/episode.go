@@ -37,7 +37,7 @@ func (w *Watcher) check(s admin.Status, now time.Time) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	found := map[string]admin.Alert{}
-	for _, a := range append(conditions(s, w.state.Firing), w.sleepers.conditions(s, w.state.Firing, now)...) {
+	for _, a := range slices.Concat(conditions(s, w.state.Firing), w.sleepers.conditions(s, w.state.Firing, now), replication(s.Replication, now)) {
 		found[a.Key] = a
 	}
 	started, reminders := w.advance(found, now)

@@ -23,6 +23,7 @@ type Conn struct {
 	*minio.Client
 	store     Store
 	transport *http.Transport
+	wrapped   http.RoundTripper
 }
 
 // A Request is about an object, or about the bucket if Key is empty.
@@ -58,7 +59,7 @@ func (c *Conn) Do(ctx context.Context, r Request) (*http.Response, error) {
 	}
 	maps.Copy(req.Header, r.Header)
 	req.Header.Set("X-Amz-Content-Sha256", "UNSIGNED-PAYLOAD")
-	resp, err := c.transport.RoundTrip(signer.SignV4(*req, cmp.Or(r.AccessKey, c.store.AccessKey), c.store.SecretKey, "", region))
+	resp, err := c.wrapped.RoundTrip(signer.SignV4(*req, cmp.Or(r.AccessKey, c.store.AccessKey), c.store.SecretKey, "", region))
 	if err != nil || resp.StatusCode/100 == 2 {
 		return resp, err
 	}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
@@ -98,6 +99,11 @@ func (s Store) Client() (*minio.Client, error) {
 
 // Connect is Client, with Do besides. It sends nothing yet.
 func (s Store) Connect() (*Conn, error) {
+	return s.ConnectThrough(func(transport http.RoundTripper) http.RoundTripper { return transport })
+}
+
+// ConnectThrough is Connect, but the signed requests go through what wrap makes of the transport.
+func (s Store) ConnectThrough(wrap func(http.RoundTripper) http.RoundTripper) (*Conn, error) {
 	endpoint, err := s.url()
 	if err := errors.Join(err, s.checkKey()); err != nil {
 		return nil, err
@@ -116,15 +122,16 @@ func (s Store) Connect() (*Conn, error) {
 	if s.NoProxy {
 		transport.Proxy = nil
 	}
+	wrapped := wrap(transport)
 	client, err := minio.New(endpoint.Host, &minio.Options{
 		Creds:      credentials.NewStaticV4(s.AccessKey, s.SecretKey, ""),
 		Secure:     endpoint.Scheme == "https",
 		Region:     s.Region,
-		Transport:  transport,
+		Transport:  wrapped,
 		MaxRetries: attempts,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("can't use %s: %w", s, err)
 	}
-	return &Conn{Client: client, store: s, transport: transport}, nil
+	return &Conn{Client: client, store: s, transport: transport, wrapped: wrapped}, nil
 }

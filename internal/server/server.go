@@ -17,6 +17,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
+	"torpor/internal/replication"
 	"torpor/internal/server/certificate"
 	"torpor/internal/server/masterkey"
 	"torpor/internal/server/port"
@@ -131,10 +132,15 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 	warnings := func() []string { return append(master.Warnings(), certs.Warnings()...) }
 
+	replicator, err := replication.Start(objects, gate, log)
+	if err != nil {
+		return fmt.Errorf("reading the buckets' targets: %w", err)
+	}
+
 	token := rand.Text()
 	jobs := newJobs(log)
 	p := &parts{
-		cfg: cfg, log: log, hot: hot, gate: gate, limit: limit, journal: journal, store: objects, root: key, master: master, s3URL: s3Port.URL(),
+		cfg: cfg, log: log, hot: hot, gate: gate, limit: limit, journal: journal, store: objects, root: key, master: master, replicator: replicator, s3URL: s3Port.URL(),
 		upkeep: &upkeep{outcomes: outcomes, cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, drives: drives, log: log},
 	}
 	console, tasks := p.console(token, warnings)
@@ -160,6 +166,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	defer start(hot.Run)()
 	defer start(master.Run)()
 	defer start(objects.Run)()
+	defer replicator.Stop()
 	for _, task := range tasks {
 		defer start(task)()
 	}

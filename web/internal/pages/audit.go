@@ -47,6 +47,8 @@ var auditActions = map[string]string{
 	"master-key/export": "Download the master key", "master-key/load": "Load a copy of the master key",
 	"buckets/add": "Create a bucket", "buckets/set": "Change a bucket", "buckets/remove": "Delete a bucket", "quota/set": "Set a quota",
 	"rules/add": "Add a lifecycle rule", "rules/remove": "Remove a lifecycle rule", "pins/add": "Pin to the hot disks", "pins/remove": "Unpin",
+	"replication/add": "Replicate a bucket", "replication/remove": "Stop replicating a bucket", "replication/resume": "Resume replication",
+	"replication/retry": "Retry replication", "replication/wake": "Wake disks for replication",
 	"alerts/add": "Add a place for alerts", "alerts/remove": "Remove a place for alerts", "alerts/test": "Send a test alert",
 	"objects/put": "Upload a file", "objects/folder": "Create a folder", "objects/delete": "Delete files", "objects/share": "Create a share link",
 	"objects/upload/start": "Start an upload", "objects/upload/complete": "Finish an upload", "objects/upload/abort": "Cancel an upload",

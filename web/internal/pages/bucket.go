@@ -16,6 +16,8 @@ import (
 type bucketSettings struct {
 	admin.Bucket
 	Lifecycle []lifecycleRule
+	// Replication is nil if the bucket has no target.
+	Replication *admin.Replication
 }
 
 func (p *pages) bucket(r *http.Request) (any, error) {
@@ -27,7 +29,11 @@ func (p *pages) bucket(r *http.Request) (any, error) {
 	for _, rule := range bucket.Rules {
 		v.Lifecycle = append(v.Lifecycle, lifecycleRule{rule})
 	}
-	return v, nil
+	status, err := p.API.Status(r.Context())
+	if i := slices.IndexFunc(status.Replication, func(r admin.Replication) bool { return r.Bucket == bucket.Name }); i >= 0 {
+		v.Replication = &status.Replication[i]
+	}
+	return v, err
 }
 
 func (v bucketSettings) QuotaGiB() string { return fmt.Sprintf("%.6g", float64(v.QuotaBytes)/(1<<30)) }

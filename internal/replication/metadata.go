@@ -1,0 +1,98 @@
+package replication
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/md5"
+	"encoding/base64"
+	"encoding/xml"
+	"maps"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/minio/minio-go/v7"
+	"github.com/minio/minio-go/v7/pkg/s3utils"
+
+	"torpor/internal/store"
+)
+
+const userPrefix = "X-Amz-Meta-"
+
+func standardHeaders(m store.Metadata) map[string]string {
+	return map[string]string{
+		// Stores differ in the type that they give an object without one.
+		"Content-Type":     cmp.Or(m.ContentType, "application/octet-stream"),
+		"Content-Encoding": m.ContentEncoding, "Content-Disposition": m.ContentDisposition, "Content-Language": m.ContentLanguage,
+		"Cache-Control": m.CacheControl, "Expires": m.Expires,
+	}
+}
+
+// headerOf has an object's metadata and tags.
+func headerOf(o store.Object) http.Header {
+	header := http.Header{}
+	for name, value := range standardHeaders(o.Metadata) {
+		if value != "" {
+			header.Set(name, value)
+		}
+	}
+	for name, value := range o.Metadata.User {
+		header.Set(userPrefix+name, value)
+	}
+	tags := url.Values{}
+	for _, tag := range o.Tags {
+		tags.Set(tag.Key, tag.Value)
+	}
+	if len(tags) > 0 {
+		header.Set("X-Amz-Tagging", s3utils.QueryEncode(tags))
+	}
+	return header
+}
+
+func metadataIn(header http.Header) map[string]string {
+	metadata := standardHeaders(store.Metadata{})
+	for name := range header {
+		if _, standard := metadata[name]; standard || strings.HasPrefix(name, userPrefix) {
+			metadata[name] = header.Get(name)
+		}
+	}
+	return metadata
+}
+
+// has reports whether the target is known to have an object's bytes and metadata. A key need not be allowed to ask.
+func (t *target) has(trip *trip, o store.Object) (bool, error) {
+	header, err := t.conn.Call(trip, t.request(http.MethodHead, o.Key, ""), nil)
+	if err != nil {
+		if isRejection(err) && !trip.echoed.Load() {
+			err = nil
+		}
+		return false, err
+	}
+	return header.Get("Content-Length") == strconv.FormatInt(o.Size, 10) && strings.Trim(header.Get("ETag"), `"`) == o.ETag &&
+		maps.Equal(metadataIn(header), metadataIn(headerOf(o))), nil
+}
+
+// setTags gives the target's copy an object's tags.
+func (t *target) setTags(trip *trip, o store.Object) error {
+	if len(o.Tags) == 0 {
+		_, err := t.conn.Call(trip, t.request(http.MethodDelete, o.Key, "tagging"), nil)
+		if minio.ToErrorResponse(err).StatusCode == http.StatusNotImplemented {
+			return nil // A store without tags has none to remove.
+		}
+		return err
+	}
+	document, err := xml.Marshal(struct {
+		XMLName xml.Name    `xml:"Tagging"`
+		Tags    []store.Tag `xml:"TagSet>Tag"`
+	}{Tags: o.Tags})
+	if err != nil {
+		return err
+	}
+	sum := md5.Sum(document)
+	request := t.request(http.MethodPut, o.Key, "tagging")
+	request.Header = http.Header{contentMD5: {base64.StdEncoding.EncodeToString(sum[:])}}
+	request.Body, request.Size = bytes.NewReader(document), int64(len(document))
+	_, err = t.conn.Call(trip, request, nil)
+	return err
+}

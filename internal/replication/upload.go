@@ -1,0 +1,225 @@
+package replication
+
+import (
+	"context"
+	"crypto/md5"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"io"
+	"net/http"
+	"os"
+	"slices"
+	"sync"
+
+	"github.com/minio/minio-go/v7"
+
+	"torpor/internal/store"
+	"torpor/pool"
+)
+
+const (
+	// maxPut is the most that S3 takes in one request, and splitSize is the least part of an object that is larger.
+	maxPut    = 5 << 30
+	splitSize = 256 << 20
+
+	contentMD5 = "Content-Md5"
+)
+
+// An upload sends the bytes of one version. Each request has a Content-MD5, and is streamed.
+type upload struct {
+	target *target
+	outbox *store.Outbox
+	entry  *store.OutboxEntry
+	source *store.Reader
+	// trip is the context of requests, and reading that of the source.
+	trip    *trip
+	reading context.Context
+}
+
+// partsOf returns nil for an object that goes in one request. An object keeps its
+// own parts where S3 allows them, so that the target gives it the same ETag.
+func partsOf(o store.Object) (parts []store.Range) {
+	var offset int64
+	for _, part := range o.Parts {
+		parts, offset = append(parts, store.Range{Offset: offset, Length: part.Size}), offset+part.Size
+	}
+	if o.Size <= maxPut || parts != nil && !slices.ContainsFunc(parts, func(r store.Range) bool { return r.Length > maxPut }) {
+		return parts
+	}
+	parts = nil
+	size := max(splitSize, (o.Size+store.MaxParts-1)/store.MaxParts)
+	for offset := int64(0); offset < o.Size; offset += size {
+		parts = append(parts, store.Range{Offset: offset, Length: min(size, o.Size-offset)})
+	}
+	return parts
+}
+
+func (u *upload) run() error {
+	if parts := partsOf(u.source.Object); parts != nil {
+		return u.putParts(parts)
+	}
+	return u.putWhole()
+}
+
+// putWhole sends the MD5 that was taken when the object came in, so the target checks the whole way.
+func (u *upload) putWhole() error {
+	t, o := u.target, u.source.Object
+	whole := store.Range{Length: o.Size}
+	sum, err := hex.DecodeString(o.ETag)
+	if err != nil { // It is the ETag of a multipart object.
+		if sum, err = u.hash(whole); err != nil {
+			return err
+		}
+	}
+	request := t.request(http.MethodPut, o.Key, "")
+	request.Header = headerOf(o)
+	request.Header.Set(contentMD5, base64.StdEncoding.EncodeToString(sum))
+	return u.read(whole, func(body io.Reader) error {
+		request.Body, request.Size = body, o.Size
+		_, err := t.conn.Call(u.trip, request, nil)
+		return err
+	})
+}
+
+func (u *upload) putParts(parts []store.Range) error {
+	t, key := u.target, u.target.prefix+u.entry.Key
+	sent, err := u.resume()
+	if err == nil && sent == nil {
+		err = u.begin()
+	}
+	if err != nil {
+		return err
+	}
+	completed := make([]minio.CompletePart, len(parts))
+	for i, span := range parts {
+		part, ok := sent[i+1]
+		if !ok || part.Size != span.Length {
+			if part, err = u.putPart(i+1, span); err != nil {
+				return err
+			}
+		}
+		completed[i] = minio.CompletePart{PartNumber: i + 1, ETag: part.ETag}
+	}
+	_, err = t.client.CompleteMultipartUpload(u.trip, t.bucket, key, u.entry.UploadID, completed, minio.PutObjectOptions{})
+	return err
+}
+
+// resume returns the parts that an earlier attempt left, or nil if there is no upload to go on with.
+func (u *upload) resume() (map[int]minio.ObjectPart, error) {
+	if u.entry.UploadID == "" {
+		return nil, nil
+	}
+	t, sent := u.target, map[int]minio.ObjectPart{}
+	for after := 0; ; {
+		page, err := t.client.ListObjectParts(u.trip, t.bucket, t.prefix+u.entry.Key, u.entry.UploadID, after, store.MaxPage)
+		if isRejection(err) {
+			return nil, t.abortUploads(u.trip, u.entry.Key, u.entry.UploadID)
+		} else if err != nil {
+			return nil, err
+		}
+		for _, part := range page.ObjectParts {
+			sent[part.PartNumber] = part
+		}
+		if !page.IsTruncated || page.NextPartNumberMarker <= after || len(sent) >= store.MaxParts {
+			return sent, nil
+		}
+		after = page.NextPartNumberMarker
+	}
+}
+
+// begin marks the entry before the target has the upload, so that no crash leaves one that nothing remembers.
+func (u *upload) begin() error {
+	if err := u.outbox.Update(u.entry, func(e *store.OutboxEntry) { e.Unfinished, e.UploadID = true, "" }); err != nil {
+		return err
+	}
+	id, err := u.target.beginUpload(u.trip, u.entry.Key, headerOf(u.source.Object))
+	if err != nil {
+		return err
+	}
+	return u.outbox.Update(u.entry, func(e *store.OutboxEntry) { e.UploadID = id })
+}
+
+// putPart reads the part twice, since its MD5 goes before it and it may not fit in memory.
+func (u *upload) putPart(number int, span store.Range) (part minio.ObjectPart, err error) {
+	sum, err := u.hash(span)
+	if err != nil {
+		return part, err
+	}
+	t, options := u.target, minio.PutObjectPartOptions{Md5Base64: base64.StdEncoding.EncodeToString(sum), DisableContentSha256: true}
+	err = u.read(span, func(body io.Reader) (err error) {
+		part, err = t.client.PutObjectPart(u.trip, t.bucket, t.prefix+u.entry.Key, u.entry.UploadID, number, body, span.Length, options)
+		return err
+	})
+	return part, err
+}
+
+func (u *upload) hash(span store.Range) ([]byte, error) {
+	sum := md5.New()
+	err := u.read(span, func(body io.Reader) error {
+		_, err := io.Copy(sum, body)
+		return err
+	})
+	return sum.Sum(nil), err
+}
+
+// read gives use a range of the source. A failure to read it counts for more than what use made of that.
+func (u *upload) read(span store.Range, use func(io.Reader) error) error {
+	ctx, cancel := context.WithCancel(u.reading)
+	b := &body{source: u.source.Section(ctx, span)}
+	err := use(b)
+	cancel()
+	switch failure := b.end(); {
+	case errors.Is(failure, pool.ErrAsleep):
+		return failure
+	case errors.Is(failure, pool.ErrUnreadable):
+		return unsendable{failure}
+	case failure != nil && !errors.Is(failure, context.Canceled):
+		return failure
+	}
+	return err
+}
+
+// A body can be taken from an HTTP transport, which may still be reading it after its request has failed.
+type body struct {
+	mu      sync.Mutex
+	source  io.Reader
+	failure error
+}
+
+func (b *body) Read(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.source == nil {
+		return 0, os.ErrClosed
+	}
+	n, err := b.source.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		b.failure = err
+	}
+	return n, err
+}
+
+// end waits for a read in progress, and returns the last failure.
+func (b *body) end() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.source = nil
+	return b.failure
+}
+
+// abortUploads aborts the multipart uploads of a sender that has stopped, and returns for how many keys it could not.
+func (s *sender) abortUploads(ctx context.Context) (left int, err error) {
+	for _, q := range []store.Queue{store.Changed, store.Existing, store.Asleep, store.Refused} {
+		err := s.walk(context.WithoutCancel(ctx), q, 1, func(entry store.OutboxEntry) error {
+			if entry.Unfinished && (s.target == nil || s.target.abortUploads(s.target.newTrip(ctx, nil), entry.Key, entry.UploadID) != nil) {
+				left++
+			}
+			return nil
+		}, noMore)
+		if err != nil {
+			return left, err
+		}
+	}
+	return left, nil
+}
