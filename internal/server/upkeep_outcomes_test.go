@@ -15,6 +15,8 @@ func TestOutcomeOutlastsTheRequest(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		u := &upkeep{outcomes: &outcomes{}, jobs: newJobs(slog.New(slog.DiscardHandler))}
 		defer u.jobs.stop()
+		var told []admin.FinishedJob
+		u.tell = func(finished []admin.FinishedJob) { told = finished }
 		brief, cancel := context.WithTimeout(t.Context(), time.Minute)
 		defer cancel()
 		_, _ = perform(brief, u, "replace", "replace", []string{"/old", "/new"}, func(context.Context) ([]string, error) {
@@ -25,12 +27,11 @@ func TestOutcomeOutlastsTheRequest(t *testing.T) {
 			t.Errorf("while it runs: %+v, %+v", requested, finished)
 		}
 		time.Sleep(time.Hour)
+		synctest.Wait()
 		if requested, finished := u.Jobs(); len(requested) != 0 || len(finished) != 1 || finished[0].Error != "no room" {
 			t.Errorf("afterwards: %+v, %+v", requested, finished)
 		}
 
-		var told []admin.FinishedJob
-		u.tell = func(finished []admin.FinishedJob) { told = finished }
 		for range 2 * maxFinished {
 			_, _ = perform(t.Context(), u, "scrub", "scrub", nil, func(context.Context) (admin.ScrubReport, error) {
 				return admin.ScrubReport{LostCount: 100, Lost: make([]admin.LostObject, 100)}, nil
