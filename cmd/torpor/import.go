@@ -171,6 +171,9 @@ func printImport(w io.Writer, r importer.Report) {
 	printWarnings(w, r.Warnings)
 	fmt.Fprintf(w, "%s: %d (%s). Already there: %d (%s). Not copied: %d.\n",
 		copied, r.Copied.Objects, size(r.Copied.Bytes), r.Skipped.Objects, size(r.Skipped.Bytes), r.Failed.Count)
+	if r.Stopped != "" {
+		fmt.Fprintln(w, "The import stopped early, and the rest is not counted.")
+	}
 }
 
 func printImportList(w io.Writer, title string, list importer.List) {

@@ -105,6 +105,7 @@ func ask(cmd *cobra.Command, prompt string, read func(*term.Terminal) (string, e
 		io.Writer
 	}{keyboard, cmd.ErrOrStderr()}, prompt))
 	if errors.Is(err, io.EOF) {
+		fmt.Fprint(cmd.ErrOrStderr(), "\r\n")
 		return "", errors.New("no key was given, and nothing was done")
 	}
 	return strings.TrimSpace(answer), err

@@ -84,7 +84,7 @@ func TestImportFromMinIO(t *testing.T) {
 	check(t, m.client.MakeBucket(ctx, "vacant", minio.MakeBucketOptions{}))
 	objects := map[string]content{"a b+ü%.txt": {1, 1000}, "folder/": {2, 0}, "parts": {3, 11 * mib}}
 	for key, c := range objects {
-		_, err := m.client.PutObject(ctx, bucket, key, c.reader(), int64(c.size), minio.PutObjectOptions{
+		_, err := m.client.PutObject(ctx, bucket, key, c.reader(), c.size, minio.PutObjectOptions{
 			PartSize: 5 * mib, ContentType: "text/x-odd", ContentEncoding: "br", DisableContentSha256: true,
 			UserMetadata: map[string]string{"camera": "old one"}, UserTags: map[string]string{"room": "attic 1"},
 		})

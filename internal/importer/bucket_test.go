@@ -333,3 +333,25 @@ func TestAFullPoolStopsTheRun(t *testing.T) {
 	}
 	to.wantMoved("a")
 }
+
+func TestAListingGoesOnAfterAnOutage(t *testing.T) {
+	t.Parallel()
+	from, to := newSource(t), newSide(t)
+	for _, key := range []string{"in/a", "in/b", "in/c"} {
+		from.put(key, nil, nil)
+	}
+	// The reply to the first page says that there is another, which never comes.
+	from.reset(rewrite(func(r *http.Request, header http.Header, body []byte) []byte {
+		query := r.URL.Query()
+		if query.Has("continuation-token") {
+			panic(http.ErrAbortHandler)
+		}
+		if !query.Has("list-type") || query.Has("start-after") {
+			return body
+		}
+		header.Del("Content-Length")
+		return []byte(`<ListBucketResult><IsTruncated>true</IsTruncated><NextContinuationToken>more</NextContinuationToken>
+			<Contents><Key>in/a</Key></Contents></ListBucketResult>`)
+	}))
+	to.run(plain, from.store().Job("things/in/", ""), 3, 0)
+}

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"sync/atomic"
 	"time"
 
@@ -164,6 +165,8 @@ func (r *run) fatal(ctx context.Context, job Job, err error) error {
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
+	case status(lost) == http.StatusForbidden:
+		return stop{errors.New("the server has restarted: run the same command again to go on from here")}
 	case lost != nil:
 		return stop{fmt.Errorf("lost the server (%w): see that it runs, %s", lost, resume)}
 	case away != nil:
