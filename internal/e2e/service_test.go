@@ -97,6 +97,20 @@ func TestSupervisorHearsOfLifeWhileADiskIsSilent(t *testing.T) {
 	reading.Wait()
 }
 
+func TestServeTakesAddressesFromFlags(t *testing.T) {
+	t.Parallel()
+	b := newBox(t, setup{})
+	b.stop()
+	b.refused([]string{"serve", "--listen", "9000"}, `--listen "9000" is not an address`)
+	b.refused([]string{"serve", "--console", ""}, `--console "" is not an address`)
+	b.flags = append(b.flags, "--listen", "127.0.0.2:0", "--console", "127.0.0.3:0")
+	b.start()
+	if !strings.HasPrefix(b.server.s3URL, "http://127.0.0.2:") || !strings.HasPrefix(b.server.consoleURL, "http://127.0.0.3:") {
+		t.Errorf("the server is at %s and %s", b.server.s3URL, b.server.consoleURL)
+	}
+	check(t, b.verify())
+}
+
 func (b *box) useKeyIn(file string) {
 	text := b.read(file)
 	b.access, b.secret = b.find(`TORPOR_ACCESS_KEY=(\S+)`, text), b.find(`TORPOR_SECRET_KEY=(\S+)`, text)
