@@ -27,7 +27,7 @@ func (a asleep) Unwrap() error { return a.error }
 func (s *sender) deliver(ctx context.Context, entry store.OutboxEntry, p permit) error {
 	defer s.keys.lock(entry.Key)()
 	began := time.Now()
-	for tries := 1; ; tries++ {
+	for failures, parts := 0, 0; ; {
 		trip := s.target.newTrip(ctx, entry.Via)
 		err := s.send(trip, &entry, p)
 		switch {
@@ -51,7 +51,11 @@ func (s *sender) deliver(ctx context.Context, entry store.OutboxEntry, p permit)
 		if down := s.target.probe(ctx); down != nil {
 			return down
 		}
-		if tries == 2 || isRejection(err) {
+		// A long upload may be cut any number of times, so long as it gets further.
+		if trip.parts > parts {
+			failures, parts = 0, trip.parts
+		}
+		if failures++; failures == 2 || isRejection(err) {
 			return s.refuse(ctx, entry, err)
 		}
 	}

@@ -414,3 +414,33 @@ func TestARecoveredPoolDoesNotOverwriteItsTargetUnasked(t *testing.T) {
 	source.catchUp()
 	source.wantCopied(target, "key")
 }
+
+func TestAnUploadThatGetsFurtherIsNotGivenUp(t *testing.T) {
+	source, target := newPair(t, false)
+	var failed sync.Map
+	target.intercept(func(w http.ResponseWriter, r *http.Request) bool {
+		part := r.URL.Query().Get("partNumber")
+		if _, again := failed.LoadOrStore(part, true); again || part == "" {
+			return false
+		}
+		_, _ = io.Copy(io.Discard, r.Body)
+		w.WriteHeader(http.StatusBadGateway)
+		return true
+	})
+	source.putParts("film", store.MinPartSize, 10)
+	source.await("an outcome", func(r admin.Replication) bool { return r.PendingObjects == r.RefusedObjects })
+	source.wantCopied(target, "film")
+}
+
+func TestProbesThatCannotBeAbortedDoNotPileUp(t *testing.T) {
+	source, target := newPair(t, false)
+	target.refuse(func(r *http.Request) bool { return r.Method == http.MethodDelete })
+	probe := source.sender(bucket).target.probe
+	if probe(t.Context()) == nil || probe(t.Context()) == nil || target.uploads() != 1 {
+		t.Fatalf("a probe succeeded, or they left %d uploads", target.uploads())
+	}
+	target.comeBack()
+	if must(t, probe(t.Context())); target.uploads() > 0 {
+		t.Error("an upload is left")
+	}
+}

@@ -40,6 +40,8 @@ type target struct {
 
 	// probing makes probes take turns, since each aborts whatever upload of probeKey it finds.
 	probing sync.Mutex
+	// probed is the ID of an upload that a probe could not abort. No other is begun until it is gone.
+	probed string
 }
 
 func parseTarget(wish admin.NewReplication) (store.Target, error) {
@@ -135,13 +137,26 @@ func (t *target) probe(ctx context.Context) error {
 	t.probing.Lock()
 	defer t.probing.Unlock()
 	trip := t.newTrip(ctx, nil)
+	if err := t.endProbe(trip); err != nil {
+		return err
+	}
 	id, err := t.beginUpload(trip, probeKey, nil)
 	if trip.echoed.Load() {
 		return errItself
 	} else if err != nil {
 		return err
 	}
-	return t.abortUploads(trip, probeKey, id)
+	t.probed = id
+	return t.endProbe(trip)
+}
+
+func (t *target) endProbe(trip *trip) (err error) {
+	if t.probed != "" {
+		if err = t.abortUploads(trip, probeKey, t.probed); err == nil {
+			t.probed = ""
+		}
+	}
+	return err
 }
 
 // abortUploads aborts the multipart upload with an ID, if that is not empty, and any other of the key that the target will list.
@@ -172,6 +187,8 @@ type trip struct {
 	via string
 	// echoed says that the target is a Torpor, and that the change came through its bucket.
 	echoed atomic.Bool
+	// parts is how many of a multipart upload the target has.
+	parts int
 }
 
 type tripKey struct{}

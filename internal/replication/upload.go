@@ -100,6 +100,7 @@ func (u *upload) putParts(parts []store.Range) error {
 			}
 		}
 		completed[i] = minio.CompletePart{PartNumber: i + 1, ETag: part.ETag}
+		u.trip.parts++
 	}
 	_, err = t.client.CompleteMultipartUpload(u.trip, t.bucket, key, u.entry.UploadID, completed, minio.PutObjectOptions{})
 	return err
