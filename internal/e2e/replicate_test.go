@@ -225,3 +225,14 @@ func TestReplicateBetweenTwoTorpors(t *testing.T) {
 		}
 	}
 }
+
+func TestReplicationOnTheBucketsPage(t *testing.T) {
+	t.Parallel()
+	b := newBox(t, setup{})
+	_, err := b.s3.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: new("copy")})
+	check(t, err)
+	b.env = append(b.env, "TORPOR_REMOTE_ACCESS_KEY="+b.access, "TORPOR_REMOTE_SECRET_KEY="+b.secret)
+	b.run("replicate", "add", bucket, "copy/<i>", "--endpoint", b.server.s3URL)
+	b.run("replicate", "wait", bucket)
+	b.browse("/buckets/"+bucket+"/settings").see("#replication", "Replicated to "+b.server.s3URL+"/copy/<i>/: caught up.")
+}

@@ -2,11 +2,13 @@ package replication
 
 import (
 	"encoding/json"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"sync"
@@ -18,6 +20,7 @@ import (
 	"torpor/internal/store"
 	"torpor/offload"
 	"torpor/pool"
+	"torpor/s3api"
 	"torpor/spindown"
 )
 
@@ -436,11 +439,27 @@ func TestProbesThatCannotBeAbortedDoNotPileUp(t *testing.T) {
 	source, target := newPair(t, false)
 	target.refuse(func(r *http.Request) bool { return r.Method == http.MethodDelete })
 	probe := source.sender(bucket).target.probe
-	if probe(t.Context()) == nil || probe(t.Context()) == nil || target.uploads() != 1 {
-		t.Fatalf("a probe succeeded, or they left %d uploads", target.uploads())
+	for range 2 {
+		if err := probe(t.Context()); err == nil || target.uploads() != 1 {
+			t.Fatalf("got %v, and %d uploads", err, target.uploads())
+		}
 	}
 	target.comeBack()
 	if must(t, probe(t.Context())); target.uploads() > 0 {
 		t.Error("an upload is left")
 	}
+}
+
+func TestATargetWithItsOwnAuthority(t *testing.T) {
+	t.Parallel()
+	target, source := newSite(t), newSite(t)
+	server := httptest.NewTLSServer(s3api.New(s3api.Config{Store: target.store, AccessKey: accessKey, SecretKey: secretKey}))
+	defer server.Close()
+	target.url = server.URL
+	source.replicate(target, admin.NewReplication{CA: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))})
+	source.stop()
+	source.start()
+	source.putParts("film", 10)
+	source.catchUp()
+	source.wantCopied(target, "film")
 }
