@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"slices"
 	"time"
 
@@ -201,6 +203,9 @@ func (u *upkeep) enlist(path string, list, unlist change, join func(disk.FS) err
 	began := time.Now()
 	err = join(openDisk(u.cfg, path))
 	if _, joined := u.placeOf(path); err != nil && !joined {
+		if errors.Is(err, fs.ErrPermission) {
+			err = fmt.Errorf(`%w: give the directory to the server's user, as with "sudo chown %d:%d %s"`, err, os.Geteuid(), os.Getegid(), shellWord(path))
+		}
 		return errors.Join(err, u.undo(edited, unlist))
 	}
 	u.drives.Doubt(path, began)
