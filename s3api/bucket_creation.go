@@ -28,7 +28,7 @@ func (s *server) createBucket(r *request) error {
 	if err != nil {
 		return err
 	}
-	err = s.store.CreateBucketWith(r.bucket, r.newOwner, region, settings)
+	err = s.store.CreateBucket(r.bucket, r.newOwner, region, settings)
 	if errors.Is(err, store.ErrBucketExists) {
 		err = s.recreateBucket(r, region, settings)
 	}

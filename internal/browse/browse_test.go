@@ -35,7 +35,7 @@ func open(t testing.TB, settings store.Settings, cacheSize int64) *fixture {
 	f.journal, _ = f.box.Start(t)
 	f.Browser = &browse.Browser{Store: store.New(f.journal), S3URL: "http://127.0.0.1:9000", Listen: ":9000", AccessKey: "root", SecretKey: "root-secret"}
 	f.S3 = s3api.New(s3api.Config{Store: f.Store, AccessKey: f.AccessKey, SecretKey: f.SecretKey, Logger: slog.New(slog.DiscardHandler)})
-	f.ok(f.Store.CreateBucketWith(bucket, "root", "", settings))
+	f.ok(f.Store.CreateBucket(bucket, "root", "", settings))
 	return f
 }
 

@@ -71,7 +71,7 @@ func (s *sim) createBucket() {
 	if s.script == nil && !s.chance(4) {
 		e.settings = s.vary(settings{})
 	}
-	s.request(func(st state) { st[n] = e }, s.store.CreateBucketWith(n.bucket, e.tag, "", e.settings.stored()))
+	s.request(func(st state) { st[n] = e }, s.store.CreateBucket(n.bucket, e.tag, "", e.settings.stored()))
 }
 
 func (s *sim) configureBucket() {

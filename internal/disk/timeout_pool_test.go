@@ -42,7 +42,7 @@ func openTimedPool(t *testing.T) timedPool {
 	p.ok(err)
 	t.Cleanup(func() { p.ok(p.journal.Close()) })
 	p.store = store.New(p.journal)
-	p.ok(p.store.CreateBucket("photos", "root", ""))
+	p.ok(p.store.CreateBucket("photos", "root", "", store.Settings{}))
 	return p
 }
 
@@ -51,12 +51,12 @@ func contentOf(key string) []byte { return bytes.Repeat([]byte(key), 50_000) }
 func (p timedPool) write(key string) {
 	p.Helper()
 	body := store.Body{Reader: bytes.NewReader(contentOf(key)), Size: -1}
-	p.ok(errorOf(p.store.Put(p.Context(), "photos", key, store.Metadata{}, body)))
+	p.ok(errorOf(p.store.PutObject(p.Context(), "photos", key, store.WriteOptions{}, body)))
 }
 
 func (p timedPool) read(key string) {
 	p.Helper()
-	r, err := p.store.Open("photos", key)
+	r, err := p.store.OpenObject(store.ObjectRef{Bucket: "photos", Key: key})
 	p.ok(err)
 	defer r.Close()
 	p.ok(r.Start(p.Context(), 0, r.Object.Size))

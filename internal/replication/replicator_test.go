@@ -40,7 +40,7 @@ func TestChangesArriveWithoutColdIO(t *testing.T) {
 	source.put("empty", 0)
 	source.put("doomed", 1)
 	source.putParts("film", store.MinPartSize+1, 7)
-	_, err := source.store.Copy(bucket, "copy", store.Source{Bucket: bucket, Key: "film"}, nil)
+	_, err := source.store.CopyObject(t.Context(), bucket, "copy", store.ObjectRef{Bucket: bucket, Key: "film"}, store.CopyOptions{KeepMetadata: true, KeepTags: true})
 	must(t, err)
 	source.catchUp()
 	source.wantCopied(target, odd, "sealed", "empty", "doomed", "film", "copy")
@@ -48,7 +48,7 @@ func TestChangesArriveWithoutColdIO(t *testing.T) {
 	source.tag("sealed")
 	source.tag(odd, store.Tag{Key: "city", Value: "Genève"})
 	source.tag("film", store.Tag{Key: "seen", Value: "yes"})
-	must(t, source.store.Delete(bucket, "doomed"))
+	source.delete("doomed")
 	source.catchUp()
 	source.wantCopied(target, odd, "sealed", "film")
 	if target.has("doomed") || target.has(probeKey) || target.uploads() > 0 {
@@ -64,7 +64,7 @@ func TestDeletesStayHomeUnlessAskedFor(t *testing.T) {
 	target.goDown()
 	source.put("unsent", 10)
 	source.awaitFailure()
-	must(t, source.store.DeleteMany(bucket, []string{"sent", "unsent"}))
+	source.delete("sent", "unsent")
 	source.await("the outage to end with the backlog", func(r admin.Replication) bool { return r.CaughtUp() && r.FailingSince.IsZero() })
 	if !target.has("sent") || target.has("unsent") {
 		t.Error("the target should have what was sent, and only that")
@@ -245,7 +245,7 @@ func TestAnInterruptedUploadIsResumedOrAborted(t *testing.T) {
 	for name, then := range map[string]func(*site){
 		"resumed":     func(*site) {},
 		"overwritten": func(s *site) { s.put("film", 10) },
-		"deleted":     func(s *site) { must(s.t, s.store.Delete(bucket, "film")) },
+		"deleted":     func(s *site) { s.delete("film") },
 		"removed":     nil,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -343,13 +343,13 @@ func TestAChangeGoesRoundARingOnce(t *testing.T) {
 		}
 	}
 	settle()
-	if o, err := last.store.Head(bucket, "key"); err != nil || o.Size != 20 {
+	if o, err := last.store.HeadObject(store.ObjectRef{Bucket: bucket, Key: "key"}); err != nil || o.Size != 20 {
 		t.Fatalf("%+v, %v", o, err)
 	}
 	ring[0].tag("key", store.Tag{Key: "k", Value: "v"})
 	settle()
 	ring[0].wantCopied(last, "key")
-	must(t, ring[0].store.Delete(bucket, "key"))
+	ring[0].delete("key")
 	settle()
 	for i, s := range ring {
 		if usage, err := s.store.Usage(bucket); err != nil || usage.Objects != 0 || usage.Versions != 3 {
@@ -361,7 +361,7 @@ func TestAChangeGoesRoundARingOnce(t *testing.T) {
 func TestAddChecksTheTarget(t *testing.T) {
 	t.Parallel()
 	source, target := newTargetSite(t), newTargetSite(t)
-	must(t, target.store.CreateBucket("second", "root", ""))
+	must(t, target.store.CreateBucket("second", "root", "", store.Settings{}))
 	source.replicate(target, admin.NewReplication{})
 	for want, spoil := range map[string]func(*admin.NewReplication){
 		"the very bucket":         func(w *admin.NewReplication) { w.Endpoint, w.TargetPrefix = source.url, "copy" },
@@ -409,7 +409,7 @@ func TestARecoveredPoolDoesNotOverwriteItsTargetUnasked(t *testing.T) {
 	}
 	source.replicate(target, admin.NewReplication{Wake: true})
 	source.await("a pause", func(r admin.Replication) bool { return r.Paused && r.PendingObjects == 1 })
-	if o, err := target.store.Head(bucket, "key"); err != nil || o.Size != 20 {
+	if o, err := target.store.HeadObject(store.ObjectRef{Bucket: bucket, Key: "key"}); err != nil || o.Size != 20 {
 		t.Fatalf("%+v, %v", o, err)
 	}
 	_, err = source.Resume(bucket)

@@ -67,7 +67,7 @@ func newSite(t *testing.T) *site {
 		})
 	}
 	s.start()
-	must(t, s.store.CreateBucket(bucket, s3api.RootUser, ""))
+	must(t, s.store.CreateBucket(bucket, s3api.RootUser, "", store.Settings{}))
 	return s
 }
 
@@ -184,6 +184,14 @@ func (s *site) put(key string, size int) {
 	s.putWith(key, size, store.WriteOptions{})
 }
 
+func (s *site) delete(keys ...string) {
+	for _, key := range keys {
+		deleted, err := s.store.DeleteObjects(bucket, store.BucketID{}, []store.Deletion{{Key: key}})
+		must(s.t, err)
+		must(s.t, deleted[0].Err)
+	}
+}
+
 func (s *site) putWith(key string, size int, o store.WriteOptions) {
 	s.t.Helper()
 	if o.Metadata.ContentType == "" {
@@ -233,7 +241,7 @@ func (s *site) wantNoColdIO() {
 }
 
 func (s *site) has(key string) bool {
-	_, err := s.store.Head(bucket, key)
+	_, err := s.store.HeadObject(store.ObjectRef{Bucket: bucket, Key: key})
 	return err == nil
 }
 
@@ -247,9 +255,9 @@ func (s *site) uploads() int {
 func (s *site) wantCopied(target *site, keys ...string) {
 	s.t.Helper()
 	for _, key := range keys {
-		want, err := s.store.Head(bucket, key)
+		want, err := s.store.HeadObject(store.ObjectRef{Bucket: bucket, Key: key})
 		must(s.t, err)
-		got, err := target.store.Head(bucket, key)
+		got, err := target.store.HeadObject(store.ObjectRef{Bucket: bucket, Key: key})
 		if err != nil || got.ETag != want.ETag || !reflect.DeepEqual(got.Metadata, want.Metadata) || !reflect.DeepEqual(got.Tags, want.Tags) {
 			s.t.Fatalf("%q: the target has %+v, %v; want %+v", key, got, err, want)
 		}

@@ -34,7 +34,7 @@ func newSource(t *testing.T, dataDisks int) *source {
 	box := testpool.New(t, testpool.Shape{Gears: [][2]int{{dataDisks, 1}}})
 	journal, _ := box.Start(t)
 	s := &source{store.New(journal), t, box, journal}
-	must(t, s.CreateBucket(bucket, "root", ""))
+	must(t, s.CreateBucket(bucket, "root", "", store.Settings{}))
 	return s
 }
 
@@ -56,7 +56,7 @@ func body(data string) store.Body {
 }
 
 func (s *source) put(key, data string) store.Object {
-	object, err := s.Put(s.t.Context(), bucket, key, store.Metadata{}, body(data))
+	object, err := s.PutObject(s.t.Context(), bucket, key, store.WriteOptions{}, body(data))
 	must(s.t, err)
 	return object
 }
@@ -157,8 +157,10 @@ func TestCatalogueGivesTheCurrentObjects(t *testing.T) {
 	upload := s.begin("parts")
 	s.complete(upload, s.putPart(upload, 1, first), s.putPart(upload, 7, "tail"))
 	s.putPart(s.begin("unfinished"), 1, "never")
-	_, err := s.Copy(bucket, "copy", store.Source{Bucket: bucket, Key: "a/plain"}, nil)
-	must(t, errors.Join(err, s.Delete(bucket, "deleted")))
+	_, err := s.CopyObject(t.Context(), bucket, "copy", store.ObjectRef{Bucket: bucket, Key: "a/plain"}, store.CopyOptions{KeepMetadata: true, KeepTags: true})
+	must(t, err)
+	_, err = s.DeleteObjects(bucket, store.BucketID{}, []store.Deletion{{Key: "deleted"}})
+	must(t, err)
 
 	path, out := s.disk(0), filepath.Join(t.TempDir(), "new/out")
 	for range 2 {
@@ -236,7 +238,7 @@ func TestObjectOnTwoDisksIsIncompleteOnEach(t *testing.T) {
 		s.put(key, halves[i])
 		s.flush()
 		must(t, s.box.Gate.Sleep(t.Context()))
-		part, err := s.CopyPart(upload, i+1, store.Source{Bucket: bucket, Key: key}, nil)
+		part, err := s.CopyObjectPart(t.Context(), upload, i+1, store.ObjectRef{Bucket: bucket, Key: key}, nil)
 		must(t, err)
 		parts = append(parts, store.CompletedPart{Number: i + 1, ETag: part.ETag})
 	}

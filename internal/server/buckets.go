@@ -81,7 +81,7 @@ func (b buckets) Add(wish admin.NewBucket) (admin.Bucket, error) {
 	if wish.Versioning {
 		settings.Versioning = store.VersioningEnabled
 	}
-	if err := b.store.CreateBucketWith(wish.Bucket, s3api.RootUser, "", settings); err != nil {
+	if err := b.store.CreateBucket(wish.Bucket, s3api.RootUser, "", settings); err != nil {
 		return admin.Bucket{}, explainSettings(wish.Bucket, err)
 	}
 	return b.Get(wish.Bucket)

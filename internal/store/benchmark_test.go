@@ -13,7 +13,7 @@ func BenchmarkList(b *testing.B) {
 	metadata := store.Metadata{ContentType: "image/jpeg"}
 	f.ok(second(f.Put(b.Context(), bucket, "0", metadata, summedBody(store.CRC32, []byte("x")))))
 	for i := range objects - 1 {
-		f.ok(second(f.Copy(bucket, fmt.Sprintf("2024/holiday/IMG_%06d.jpg", i), store.Source{Bucket: bucket, Key: "0"}, nil)))
+		f.ok(second(f.Copy(bucket, fmt.Sprintf("2024/holiday/IMG_%06d.jpg", i), store.ObjectRef{Bucket: bucket, Key: "0"}, nil)))
 	}
 	for b.Loop() {
 		for page := (store.Listing{Truncated: true}); page.Truncated; {

@@ -28,13 +28,8 @@ type Bucket struct {
 	Settings
 }
 
-// CreateBucket makes an empty bucket without settings.
-func (s *Store) CreateBucket(name, owner, region string) error {
-	return s.CreateBucketWith(name, owner, region, Settings{})
-}
-
-// CreateBucketWith makes an empty bucket. Object Lock turns versioning on.
-func (s *Store) CreateBucketWith(name, owner, region string, settings Settings) error {
+// CreateBucket makes an empty bucket. Object Lock turns versioning on.
+func (s *Store) CreateBucket(name, owner, region string, settings Settings) error {
 	if !validBucketName(name) {
 		return ErrInvalidBucketName
 	}

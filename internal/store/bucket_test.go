@@ -12,20 +12,20 @@ import (
 func TestBucketNames(t *testing.T) {
 	f := open(t)
 	for _, name := range []string{"abc", "a.b-c", "1.2.3", strings.Repeat("a", 63)} {
-		wantError(t, name, f.CreateBucket(name, "", ""), nil)
+		wantError(t, name, f.CreateBucket(name, "", "", store.Settings{}), nil)
 	}
 	for _, name := range []string{
 		"", "ab", strings.Repeat("a", 64), "Abc", "a_b", "-ab", "ab-", ".ab", "ab.", "a..b", "a.-b", "a-.b",
 		"192.168.5.4", "a/b", "ab\x00c", "äbc",
 	} {
-		wantError(t, name, f.CreateBucket(name, "", ""), store.ErrInvalidBucketName)
+		wantError(t, name, f.CreateBucket(name, "", "", store.Settings{}), store.ErrInvalidBucketName)
 	}
 }
 
 func TestBucketLife(t *testing.T) {
 	f := open(t)
-	wantError(t, "create again", f.CreateBucket(bucket, "other", ""), store.ErrBucketExists)
-	f.ok(f.CreateBucket("photo", "other", ""))
+	wantError(t, "create again", f.CreateBucket(bucket, "other", "", store.Settings{}), store.ErrBucketExists)
+	f.ok(f.CreateBucket("photo", "other", "", store.Settings{}))
 	buckets, err := f.Buckets()
 	f.ok(err)
 	got, err := f.Bucket(bucket)
@@ -47,7 +47,7 @@ func TestEveryCallNeedsItsBucket(t *testing.T) {
 	f := open(t)
 	f.put("a\x00k", []byte("x"))
 	unread := interrupted(func() { t.Error("the body was read") })
-	src := store.Source{Bucket: bucket, Key: "a\x00k"}
+	src := store.ObjectRef{Bucket: bucket, Key: "a\x00k"}
 	// The second name, joined to the key "k", spells the object above.
 	for _, name := range []string{"absent", bucket + "\x00a"} {
 		upload := store.UploadRef{Bucket: name, Key: "k", ID: strings.Repeat("0", 32)}
@@ -60,7 +60,7 @@ func TestEveryCallNeedsItsBucket(t *testing.T) {
 			"Open":         second(f.Open(name, "k")),
 			"Delete":       f.Delete(name, "k"),
 			"Copy to":      second(f.Copy(name, "k", src, nil)),
-			"Copy from":    second(f.Copy(bucket, "k", store.Source{Bucket: name, Key: "k"}, nil)),
+			"Copy from":    second(f.Copy(bucket, "k", store.ObjectRef{Bucket: name, Key: "k"}, nil)),
 			"List":         second(f.List(name, store.Query{})),
 			"ListUploads":  second(f.ListUploads(name, store.Query{}, "")),
 			"CreateUpload": second(f.CreateUpload(name, "k", store.UploadOptions{})),
@@ -99,7 +99,7 @@ func TestBucketGoesWhileBodyStreams(t *testing.T) {
 				b := interrupted(func() {
 					wantError(t, "delete", f.DeleteBucket(bucket), nil)
 					if remake {
-						wantError(t, "create", f.CreateBucket(bucket, "other", ""), nil)
+						wantError(t, "create", f.CreateBucket(bucket, "other", "", store.Settings{}), nil)
 					}
 				})
 				want := store.ErrNoSuchBucket

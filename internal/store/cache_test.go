@@ -212,7 +212,7 @@ func TestPins(t *testing.T) {
 	}
 	wantError(t, "another prefix", f.Unpin(bucket, "keep"), store.ErrNoSuchPin)
 	f.ok(f.Unpin(bucket, "keep/"))
-	f.ok(errors.Join(f.CreateBucket("brief", "root", ""), f.Pin(t.Context(), "brief", ""), f.DeleteBucket("brief")))
+	f.ok(errors.Join(f.CreateBucket("brief", "root", "", store.Settings{}), f.Pin(t.Context(), "brief", ""), f.DeleteBucket("brief")))
 	if pins, err := f.Pins(); err != nil || len(pins) != 0 || f.journal.Status().Cache.Pinned != 0 {
 		t.Fatalf("the pins are %+v: %v", pins, err)
 	}
@@ -222,7 +222,7 @@ func TestPinsAreRefilled(t *testing.T) {
 	for name, event := range map[string]func(*fixture, map[string][]byte){
 		"lost hot disk": func(f *fixture, _ map[string][]byte) { f.box.Hot[1].Unmount() },
 		"copy": func(f *fixture, pinned map[string][]byte) {
-			f.ok(second(f.Copy(bucket, "keep/copy", store.Source{Bucket: bucket, Key: "other"}, nil)))
+			f.ok(second(f.Copy(bucket, "keep/copy", store.ObjectRef{Bucket: bucket, Key: "other"}, nil)))
 			pinned["keep/copy"] = noise(2, 500_000)
 		},
 	} {

@@ -115,7 +115,7 @@ func TestCopyComputesAChecksumThatIsAskedFor(t *testing.T) {
 	f.ok(second(f.Put(t.Context(), bucket, "k", store.Metadata{ContentType: "a/b"}, summedBody(store.CRC32, data))))
 	for _, a := range []store.Algorithm{store.CRC32, store.SHA256} {
 		wakes := f.sleep()
-		got, err := f.CopyObject(t.Context(), bucket, "copy", store.Source{Bucket: bucket, Key: "k"}, store.CopyOptions{KeepMetadata: true, Algorithm: a})
+		got, err := f.CopyObject(t.Context(), bucket, "copy", store.ObjectRef{Bucket: bucket, Key: "k"}, store.CopyOptions{KeepMetadata: true, Algorithm: a})
 		f.ok(err)
 		if !reflect.DeepEqual(got.Checksum, checksum(a, data)) || got.Metadata.ContentType != "a/b" || (wakes() == 0) != (a == store.CRC32) {
 			t.Errorf("%v: got %+v after %d wakes", a, got, wakes())

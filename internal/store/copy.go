@@ -30,15 +30,6 @@ type CopyOptions struct {
 // errNeedsBytes ends a transaction that finds that sharing blobs will not do.
 var errNeedsBytes = errors.New("the copy must read its source")
 
-// Copy is CopyObject without options. It keeps the metadata if replace is nil.
-func (s *Store) Copy(bucket, key string, src Source, replace *Metadata) (Object, error) {
-	o := CopyOptions{KeepMetadata: replace == nil, KeepTags: true}
-	if replace != nil {
-		o.Metadata = *replace
-	}
-	return s.CopyObject(context.Background(), bucket, key, src, o)
-}
-
 // CopyObject makes an object that shares the source's bytes, parts and checksum.
 // It reads the bytes and writes new ones only to encrypt or decrypt them, or to
 // compute a checksum. A copy of an SSE-S3 object stays encrypted.
@@ -124,11 +115,6 @@ func (s *Store) rewriteObject(ctx context.Context, bucket, key string, src Objec
 	defer r.Close()
 	body := r.body(ctx, Range{Length: r.Object.Size}, o.algorithmFor(&r.Object))
 	return s.PutObject(ctx, bucket, key, o.inherit(r.Object), body)
-}
-
-// CopyPart is CopyObjectPart, and can't be cancelled.
-func (s *Store) CopyPart(to UploadRef, number int, src Source, r *Range) (Part, error) {
-	return s.CopyObjectPart(context.Background(), to, number, src, r)
 }
 
 // CopyObjectPart makes a part that shares a range of the source's bytes, or all

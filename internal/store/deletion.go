@@ -31,24 +31,6 @@ type Deleted struct {
 	Err error
 }
 
-// Delete is DeleteMany of one key.
-func (s *Store) Delete(bucket, key string) error {
-	return s.DeleteMany(bucket, []string{key})
-}
-
-// DeleteMany is DeleteObjects without options. It returns the first refusal.
-func (s *Store) DeleteMany(bucket string, keys []string) error {
-	deletions := make([]Deletion, len(keys))
-	for i, key := range keys {
-		deletions[i].Key = key
-	}
-	results, err := s.DeleteObjects(bucket, BucketID{}, deletions)
-	for _, result := range results {
-		err = cmp.Or(err, result.Err)
-	}
-	return err
-}
-
 // DeleteObjects carries out up to MaxPage deletions, in order, and returns a
 // result for each. They take effect at once unless they move megabytes of records.
 func (s *Store) DeleteObjects(bucket string, id BucketID, deletions []Deletion) ([]Deleted, error) {

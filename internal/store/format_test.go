@@ -85,7 +85,7 @@ func TestStoredFormatOfVersionsAndSettings(t *testing.T) {
 	upload := f.begin("b", store.UploadOptions{CustomerKey: &crypt.CustomerKey{1}, Attributes: store.Attributes{Owner: "o"}})
 	upload.CustomerKey = &crypt.CustomerKey{1}
 	version := f.versions(store.Query{Max: 9})[1].VersionID
-	f.ok(second(f.CopyPart(upload, 1, store.Source{Bucket: bucket, Key: "a", VersionID: version}, &store.Range{Offset: 1, Length: 2})))
+	f.ok(second(f.CopyPart(upload, 1, store.ObjectRef{Bucket: bucket, Key: "a", VersionID: version}, &store.Range{Offset: 1, Length: 2})))
 	f.ok(second(f.AddKey(store.Key{Name: "n", User: "u", AccessKey: "A", Secret: "88888888", Scope: store.Scope{
 		ReadOnly: true, NoDelete: true, Monitor: true, Grants: []store.Grant{{Bucket: bucket, Prefix: "p"}}, Deletable: []string{"l"},
 	}})))

@@ -111,7 +111,7 @@ func TestHistoriesAreLinearizable(t *testing.T) {
 	box := testpool.New(t, testpool.Shape{DiskSize: 64 << 20})
 	journal, _ := box.Start(t)
 	r := &recorder{fixture: &fixture{Store: store.New(journal), t: t, journal: journal}}
-	r.ok(r.CreateBucket(bucket, "root", "home"))
+	r.ok(r.CreateBucket(bucket, "root", "home", store.Settings{}))
 	for _, d := range box.Disks() {
 		d.SetHook(func(fakedisk.Op, string) error { runtime.Gosched(); return nil })
 	}

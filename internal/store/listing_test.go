@@ -73,7 +73,7 @@ func TestListingsMatchModel(t *testing.T) {
 	f := open(t)
 	random := rand.New(rand.NewPCG(1, 2))
 	for _, neighbour := range []string{"photo", "photos-2"} {
-		f.ok(f.CreateBucket(neighbour, "", ""))
+		f.ok(f.CreateBucket(neighbour, "", "", store.Settings{}))
 		f.ok(second(f.Put(t.Context(), neighbour, "a", store.Metadata{}, body(nil))))
 		f.ok(second(f.CreateUpload(neighbour, "a", store.UploadOptions{})))
 	}

@@ -67,7 +67,7 @@ func (m *model) step(step, keep int) {
 		data := noise(byte(step), m.random.IntN(50))
 		m.add(key, &modelVersion{id: m.put(key, data).VersionID, data: data})
 	case action < 8 && !v.marker:
-		object, err := m.Copy(bucket, "b", store.Source{Bucket: bucket, Key: key, VersionID: v.id}, nil)
+		object, err := m.Copy(bucket, "b", store.ObjectRef{Bucket: bucket, Key: key, VersionID: v.id}, nil)
 		m.ok(err)
 		m.add("b", &modelVersion{id: object.VersionID, data: v.data})
 	case action < 10:

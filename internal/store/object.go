@@ -46,9 +46,6 @@ type ObjectRef struct {
 	Via Via
 }
 
-// Source names the object to copy.
-type Source = ObjectRef
-
 // MarkerError is a delete marker where an object was wanted. It is
 // ErrDeleteMarker if the marker was named by its ID, and else ErrNoSuchKey.
 type MarkerError struct {
@@ -73,11 +70,6 @@ func (s *Store) Stat(name ObjectRef) (Object, error) {
 		return Object{}, err
 	}
 	return v.object(name.Key), nil
-}
-
-// Head is HeadObject of a current version.
-func (s *Store) Head(bucket, key string) (Object, error) {
-	return s.HeadObject(ObjectRef{Bucket: bucket, Key: key})
 }
 
 // HeadObject is Stat, but checks the customer key.

@@ -100,7 +100,7 @@ func TestKeyAndMetadataLimits(t *testing.T) {
 		"large header":   {"k", store.Metadata{Expires: strings.Repeat("v", 8193)}, store.ErrMetadataTooLarge},
 	} {
 		wantError(t, "Put, "+name, second(f.Put(t.Context(), bucket, c.key, c.metadata, body(nil))), c.want)
-		wantError(t, "Copy, "+name, second(f.Copy(bucket, c.key, store.Source{Bucket: bucket, Key: "source"}, &c.metadata)), c.want)
+		wantError(t, "Copy, "+name, second(f.Copy(bucket, c.key, store.ObjectRef{Bucket: bucket, Key: "source"}, &c.metadata)), c.want)
 		wantError(t, "CreateUpload, "+name, second(f.CreateUpload(bucket, c.key, store.UploadOptions{Metadata: c.metadata})), c.want)
 	}
 }
@@ -153,14 +153,14 @@ func TestCopy(t *testing.T) {
 	original, err := f.Put(t.Context(), bucket, "a", store.Metadata{ContentType: "a/a"}, summedBody(store.SHA256, data))
 	f.ok(err)
 	errCondition := errors.New("condition failed")
-	refuse := store.Source{Bucket: bucket, Key: "a", Check: func(o store.Object) error {
+	refuse := store.ObjectRef{Bucket: bucket, Key: "a", Check: func(o store.Object) error {
 		if o.ETag == original.ETag {
 			return errCondition
 		}
 		return nil
 	}}
 	wantError(t, "condition", second(f.Copy(bucket, "refused", refuse, nil)), errCondition)
-	wantError(t, "no source", second(f.Copy(bucket, "refused", store.Source{Bucket: bucket, Key: "z"}, nil)), store.ErrNoSuchKey)
+	wantError(t, "no source", second(f.Copy(bucket, "refused", store.ObjectRef{Bucket: bucket, Key: "z"}, nil)), store.ErrNoSuchKey)
 
 	for _, c := range []struct {
 		key      string
@@ -171,7 +171,7 @@ func TestCopy(t *testing.T) {
 		{"b", nil, "b/b"},
 		{"c", &store.Metadata{}, ""},
 	} {
-		f.ok(second(f.Copy(bucket, c.key, store.Source{Bucket: bucket, Key: "a"}, c.replace)))
+		f.ok(second(f.Copy(bucket, c.key, store.ObjectRef{Bucket: bucket, Key: "a"}, c.replace)))
 		got, err := f.Head(bucket, c.key)
 		f.ok(err)
 		if got.ETag != original.ETag || got.Metadata.ContentType != c.wantType || !reflect.DeepEqual(got.Checksum, original.Checksum) {

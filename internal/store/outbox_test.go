@@ -24,7 +24,7 @@ type outboxed struct {
 func newOutboxed(t *testing.T, settings store.Settings) outboxed {
 	j := testpool.Open(t)
 	b := outboxed{t, j, store.New(j)}
-	b.ok(b.CreateBucketWith("box", "owner", "", settings))
+	b.ok(b.CreateBucket("box", "owner", "", settings))
 	return b
 }
 
@@ -93,7 +93,7 @@ func TestOutboxTakesEachChangeOfACurrentVersion(t *testing.T) {
 		{"an old version's removal", func() error { return destroy(older) }, ""},
 		{"the current version's removal", func() error { return destroy(newest) }, "a"},
 		{"a copy", func() error {
-			_, err := b.Copy("box", "b", store.Source{Bucket: "box", Key: "a"}, nil)
+			_, err := b.Copy("box", "b", store.ObjectRef{Bucket: "box", Key: "a"}, nil)
 			return err
 		}, "b"},
 		{"many changes", func() error {
@@ -166,7 +166,7 @@ func TestOutboxOfALargeBucketIsScannedInStepsAndEndsWithIt(t *testing.T) {
 		b.ok(b.DeleteMany("box", page))
 	}
 	b.ok(b.DeleteBucket("box"))
-	b.ok(b.CreateBucket("box", "another", ""))
+	b.ok(b.CreateBucket("box", "another", "", store.Settings{}))
 	b.put("a")
 	if n := b.records(); n > 0 {
 		t.Errorf("%d records outlived their bucket", n)

@@ -39,11 +39,6 @@ type Reader struct {
 	buffers   *sync.Pool // where buffer came from
 }
 
-// Open is OpenObject of a current version.
-func (s *Store) Open(bucket, key string) (*Reader, error) {
-	return s.OpenObject(ObjectRef{Bucket: bucket, Key: key})
-}
-
 // OpenObject looks a version up and checks its key, and wakes no disk. The
 // caller must close the Reader.
 func (s *Store) OpenObject(name ObjectRef) (*Reader, error) {

@@ -29,7 +29,7 @@ func TestReferencesBalance(t *testing.T) {
 			delete(model, key)
 			delete(model, from)
 		case action < 6:
-			f.ok(second(f.Copy(bucket, key, store.Source{Bucket: bucket, Key: from}, nil)))
+			f.ok(second(f.Copy(bucket, key, store.ObjectRef{Bucket: bucket, Key: from}, nil)))
 			model[key] = source
 		default:
 			upload := f.begin(key, store.UploadOptions{})

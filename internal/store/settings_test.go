@@ -52,7 +52,7 @@ func TestSettingsAreChecked(t *testing.T) {
 		t.Errorf("a change left %+v", got)
 	}
 	f.ok(f.DeleteBucket(bucket))
-	f.ok(f.CreateBucket(bucket, "another", ""))
+	f.ok(f.CreateBucket(bucket, "another", "", store.Settings{}))
 	stale := store.WriteOptions{Guard: store.Guard{BucketID: before.ID}}
 	wantError(t, "a namesake", second(f.PutObject(t.Context(), bucket, "k", stale, unread(t, 1))), store.ErrNoSuchBucket)
 }
@@ -67,7 +67,7 @@ func TestDefaultRetentionLocksEveryKindOfWrite(t *testing.T) {
 		s.DefaultRetention = store.DefaultRetention{Mode: store.Compliance, Years: 1}
 		s.Lifecycle = []store.Rule{{Days: 1, NoncurrentDays: 1}}
 	})
-	copied, err := f.Copy(bucket, "copy", store.Source{Bucket: bucket, Key: "old"}, nil)
+	copied, err := f.Copy(bucket, "copy", store.ObjectRef{Bucket: bucket, Key: "old"}, nil)
 	f.ok(err)
 	objects := []store.Object{copied, f.put("put", nil), f.complete(upload, part)}
 	f.ok(second(f.ApplyLifecycle(t.Context(), time.Now().AddDate(5, 0, 0))))
@@ -99,8 +99,8 @@ func TestQuota(t *testing.T) {
 	wantError(t, "a known size", put("more", unread(t, 1)), store.ErrQuota)
 	wantError(t, "an unknown size", put("more", interrupted(func() {})), store.ErrQuota)
 	wantError(t, "a part", second(f.PutPart(t.Context(), upload, 2, unread(t, 1))), store.ErrQuota)
-	wantError(t, "a copy", second(f.Copy(bucket, "more", store.Source{Bucket: bucket, Key: "k"}, nil)), store.ErrQuota)
-	wantError(t, "a part copy", second(f.CopyPart(upload, 2, store.Source{Bucket: bucket, Key: "k"}, nil)), store.ErrQuota)
+	wantError(t, "a copy", second(f.Copy(bucket, "more", store.ObjectRef{Bucket: bucket, Key: "k"}, nil)), store.ErrQuota)
+	wantError(t, "a part copy", second(f.CopyPart(upload, 2, store.ObjectRef{Bucket: bucket, Key: "k"}, nil)), store.ErrQuota)
 	f.configure(func(s *store.Settings) { s.Quota, s.Versioning = 90, store.VersioningEnabled })
 	f.complete(upload, part)
 	f.ok(f.Delete(bucket, "k"))

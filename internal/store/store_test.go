@@ -45,7 +45,7 @@ func openBox(t testing.TB, box *testpool.Box) *fixture {
 	t.Helper()
 	f := &fixture{t: t, box: box}
 	f.start()
-	f.ok(f.CreateBucket(bucket, "root", "home"))
+	f.ok(f.CreateBucket(bucket, "root", "home", store.Settings{}))
 	return f
 }
 
@@ -150,7 +150,7 @@ func (f *fixture) putPart(to store.UploadRef, number int, b store.Body) store.Co
 
 func (f *fixture) copyPart(to store.UploadRef, number int, from string, r *store.Range) store.CompletedPart {
 	f.t.Helper()
-	part, err := f.CopyPart(to, number, store.Source{Bucket: bucket, Key: from}, r)
+	part, err := f.CopyPart(to, number, store.ObjectRef{Bucket: bucket, Key: from}, r)
 	f.ok(err)
 	return store.CompletedPart{Number: number, ETag: part.ETag, Checksum: part.Checksum}
 }

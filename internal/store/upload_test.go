@@ -119,7 +119,7 @@ func TestCopyPart(t *testing.T) {
 	source := f.put("source", data)
 	upload := f.begin("copy", store.UploadOptions{})
 	for _, r := range []store.Range{{Offset: -1, Length: 1}, {Offset: edge, Length: 1001}} {
-		_, err := f.CopyPart(upload, 1, store.Source{Bucket: bucket, Key: "source"}, &r)
+		_, err := f.CopyPart(upload, 1, store.ObjectRef{Bucket: bucket, Key: "source"}, &r)
 		wantError(t, "range", err, store.ErrInvalidRange)
 	}
 	whole := f.copyPart(upload, 1, "source", nil)

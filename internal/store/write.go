@@ -32,11 +32,6 @@ type WriteOptions struct {
 	CustomerKey *crypt.CustomerKey
 }
 
-// Put is PutObject without options.
-func (s *Store) Put(ctx context.Context, bucket, key string, metadata Metadata, body Body) (Object, error) {
-	return s.PutObject(ctx, bucket, key, WriteOptions{Metadata: metadata}, body)
-}
-
 // PutObject stores a key's new current version. It reads nothing of body if it
 // can tell beforehand that it will refuse.
 func (s *Store) PutObject(ctx context.Context, bucket, key string, o WriteOptions, body Body) (Object, error) {
