@@ -31,6 +31,9 @@ func (d Directory) Job(to string) (Job, error) {
 	if err != nil {
 		return Job{}, err
 	}
+	if tree.isEmpty() {
+		return Job{}, fmt.Errorf("%s is empty: is it mounted?", d.Path)
+	}
 	absolute, err := filepath.Abs(d.Path)
 	return newJob(tree, cmp.Or(to, filepath.Base(absolute))), err
 }
@@ -105,10 +108,29 @@ func (t *tree) checkRoot() error {
 
 func (t *tree) survey(context.Context) (warnings []string, _ []tag, err error) {
 	warnings = []string{"Files have no checksums of their own: they are checked only for changes while they are read. Owners, modes and extended attributes are not copied."}
-	if _, err := os.Lstat(filepath.Join(t.Path, ".minio.sys")); err == nil {
-		warnings = append(warnings, fmt.Sprintf("%s is a drive of MinIO's, whose files may not be its objects. Start MinIO and import with --endpoint.", t.Path))
+	if err := t.checkRoot(); err != nil {
+		return nil, nil, err
 	}
-	return warnings, nil, t.checkRoot()
+	if t.isEmpty() {
+		warnings = append(warnings, fmt.Sprintf("%s is empty: is it mounted?", t.Path))
+	}
+	for dir := t.Path; dir != "/"; dir = filepath.Dir(dir) {
+		if _, err := os.Lstat(filepath.Join(dir, ".minio.sys")); err == nil {
+			warnings = append(warnings, fmt.Sprintf("%s is a drive of MinIO's, whose files may not be its objects. Start MinIO and import with --endpoint.", dir))
+		}
+	}
+	return warnings, nil, nil
+}
+
+// isEmpty is false of a directory that can't be read, which the listing reports.
+func (t *tree) isEmpty() bool {
+	dir, err := os.Open(t.Path)
+	if err != nil {
+		return false
+	}
+	defer dir.Close()
+	_, err = dir.Readdirnames(1)
+	return errors.Is(err, io.EOF)
 }
 
 func (t *tree) probe(context.Context) error {

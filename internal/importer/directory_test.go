@@ -105,6 +105,26 @@ func TestEachDirectoryIsABucket(t *testing.T) {
 	to.wantNames("films/a", "photos/c/d")
 }
 
+func TestADirectoryThatIsNotWhatItSeems(t *testing.T) {
+	t.Parallel()
+	to, dir := newSide(t), t.TempDir()
+	if _, err := (importer.Directory{Path: dir}).Job(bucket); err == nil || !strings.Contains(err.Error(), "is it mounted?") {
+		t.Errorf("an empty directory: got %v", err)
+	}
+	write(t, dir, ".minio.sys/format.json", nil)
+	write(t, dir, "photos/a.jpg/xl.meta", nil)
+	must(t, os.Mkdir(filepath.Join(dir, "vacant"), 0o700))
+	jobs, err := importer.Directory{Path: dir}.All()
+	must(t, err)
+	report, err := to.try(plain, jobs...)
+	must(t, err)
+	for _, want := range []string{"a drive of MinIO's", "vacant is empty"} {
+		if !strings.Contains(strings.Join(report.Warnings, " "), want) {
+			t.Errorf("got the warnings %q, want %q", report.Warnings, want)
+		}
+	}
+}
+
 func TestAFileThatChangesIsNotStoredTorn(t *testing.T) {
 	t.Parallel()
 	to, dir := newSide(t), t.TempDir()
