@@ -122,7 +122,7 @@ func (s Store) ConnectThrough(wrap func(http.RoundTripper) http.RoundTripper) (*
 	if s.NoProxy {
 		transport.Proxy = nil
 	}
-	wrapped := wrap(transport)
+	wrapped := wrap(listingGuard{transport})
 	client, err := minio.New(endpoint.Host, &minio.Options{
 		Creds:      credentials.NewStaticV4(s.AccessKey, s.SecretKey, ""),
 		Secure:     endpoint.Scheme == "https",
