@@ -11,8 +11,6 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
 	"torpor/internal/remote"
 )
 
@@ -72,6 +70,9 @@ func losses(header http.Header) (warnings []string) {
 		if value := header.Get(loss.header); value != "" && value != "OFF" {
 			warnings = append(warnings, loss.warning)
 		}
+	}
+	if header.Get("Server") == "MinIO" {
+		warnings = append(warnings, "MinIO does not list a/b while there is an object a. If your clients made such keys, those are not copied.")
 	}
 	return warnings
 }
@@ -133,49 +134,6 @@ func (b *bucketSource) addSums(ctx context.Context, o *object, header http.Heade
 		o.unchecked = "it has no checksum, and " + why
 	}
 	return nil
-}
-
-// findParts returns nil if the source does not tell them, or if Torpor could not take the same.
-func (b *bucketSource) findParts(ctx context.Context, o *object, count int, withSums bool) ([]part, error) {
-	if count < 1 || count > maxParts {
-		return nil, nil
-	}
-	errUnfit := errors.New("the part is unfit")
-	parts := make([]part, count)
-	asking, ctx := errgroup.WithContext(ctx)
-	asking.SetLimit(4)
-	for i := 0; i < count && ctx.Err() == nil; i++ {
-		asking.Go(func() error {
-			header, size, err := b.head(ctx, o.key, url.Values{"partNumber": {strconv.Itoa(i + 1)}})
-			switch {
-			case status(err) != 0 && !isTransient(err):
-				return errUnfit
-			case err != nil:
-				return err
-			// A store that ignores the part's number gives the size of the whole.
-			case size > maxPartSize || i < count-1 && (size < minPartSize || size >= o.size):
-				return errUnfit
-			}
-			if parts[i].size = size; withSums {
-				parts[i].sums, _ = headerSums(header)
-			}
-			return nil
-		})
-	}
-	if err := asking.Wait(); errors.Is(err, errUnfit) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	var offset int64
-	for i := range parts {
-		parts[i].offset = offset
-		offset += parts[i].size
-	}
-	if offset != o.size {
-		return nil, nil
-	}
-	return parts, nil
 }
 
 func (b *bucketSource) open(ctx context.Context, o *object, etag string, p part) (io.ReadCloser, error) {

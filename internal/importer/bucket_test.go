@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -161,11 +162,14 @@ func TestWhatCannotBeCheckedIsNamed(t *testing.T) {
 	data := random(1, partSize+1)
 	from.putParts("parts", data, partSize)
 	from.reset(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
-		if r.URL.Query().Has("partNumber") || r.URL.Query().Has("tagging") {
+		switch query := r.URL.Query(); {
+		case query.Has("partNumber"), query.Has("tagging"):
 			w.WriteHeader(http.StatusNotImplemented)
-			return
+		case query.Has("attributes"):
+			fmt.Fprint(w, "the object's own text")
+		default:
+			server.ServeHTTP(w, r)
 		}
-		server.ServeHTTP(w, r)
 	})
 	job := from.store().Job(bucket, "")
 	if report := to.run(plain, job, 1, 0); report.Unchecked.Count != 1 || !strings.Contains(report.Unchecked.Items[0].Reason, "sizes of its parts") {
@@ -173,6 +177,92 @@ func TestWhatCannotBeCheckedIsNamed(t *testing.T) {
 	}
 	to.want("parts", data)
 	to.run(plain, job, 0, 1)
+}
+
+func TestPartsAreFoundWhereAHeadIgnoresTheirNumbers(t *testing.T) {
+	t.Parallel()
+	from, to := newSource(t), newSide(t)
+	data := random(1, partSize+9)
+	from.putParts("parts", data, partSize+2)
+	from.reset(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		switch query := r.URL.Query(); {
+		case query.Has("partNumber"):
+			w.Header().Set("Content-Length", fmt.Sprint(len(data)))
+		case query.Has("attributes"):
+			page := map[string]string{"0": fmt.Sprint("1</PartNumber><Size>", partSize+2), "1": "2</PartNumber><Size>7"}[r.Header.Get("X-Amz-Part-Number-Marker")]
+			fmt.Fprintf(w, "<Attributes><ObjectParts><Part><PartNumber>%s</Size></Part></ObjectParts></Attributes>", page)
+		default:
+			server.ServeHTTP(w, r)
+		}
+	})
+	report := to.run(plain, from.store().Job(bucket, ""), 1, 0)
+	if got, want := to.want("parts", data).Get("ETag"), from.want("parts", data).Get("ETag"); got != want || report.Unchecked.Count != 0 {
+		t.Errorf("got the ETag %s, want %s: %+v", got, want, report)
+	}
+}
+
+func TestHeadersWithSpacesOutsideASCII(t *testing.T) {
+	t.Parallel()
+	from, to := newSource(t), newSide(t)
+	from.put("small", []byte("x"), nil)
+	from.putParts("parts", []byte("x"))
+	want := map[string]string{"Content-Disposition": "inline; filename=\"9.41\u202fAM.png\"", "X-Amz-Meta-Title": "a\u00a0b\u3000", "X-Amz-Meta-Plain": "c"}
+	from.reset(rewrite(func(_ *http.Request, header http.Header, body []byte) []byte {
+		for name, value := range want {
+			header.Set(name, value)
+		}
+		return body
+	}))
+	to.run(plain, from.store().Job(bucket, ""), 2, 0)
+	for _, key := range []string{"small", "parts"} {
+		header := to.want(key, []byte("x"))
+		for name, value := range want {
+			if got := header.Get(name); got != value {
+				t.Errorf("%s has %s: %q, want %q", key, name, got, value)
+			}
+		}
+	}
+}
+
+func TestAnETagThatNeverChangesHidesNoChange(t *testing.T) {
+	t.Parallel()
+	from, to := newSource(t), newSide(t)
+	etag, modified := regexp.MustCompile(`<ETag>.*?</ETag>`), regexp.MustCompile(`<LastModified>.*?</LastModified>`)
+	changedAt := func(at time.Time) tamperer {
+		return rewrite(func(r *http.Request, header http.Header, body []byte) []byte {
+			header.Set("ETag", `"always"`)
+			header.Set("Last-Modified", at.UTC().Format(http.TimeFormat))
+			if r.URL.Query().Has("list-type") {
+				header.Del("Content-Length")
+				body = etag.ReplaceAll(body, []byte("<ETag>always</ETag>"))
+				body = modified.ReplaceAll(body, []byte("<LastModified>"+at.UTC().Format(time.RFC3339)+"</LastModified>"))
+			}
+			return body
+		})
+	}
+	// The bytes come by the back, since the server would refuse the signed If-Match.
+	serve := func(at time.Time) {
+		from.reset(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+			changedAt(at)(w, r, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if !movesBytes(r) {
+					server.ServeHTTP(w, r)
+					return
+				}
+				data, _ := from.get(bucket+"/file", nil)
+				_, _ = w.Write(data)
+			}))
+		})
+	}
+	job, update := from.store().Job(bucket, ""), importer.Options{Replace: importer.ReplaceOlder}
+	from.put("file", []byte("old"), nil)
+	serve(time.Now().Add(-time.Hour))
+	to.run(update, job, 1, 0)
+	to.run(update, job, 0, 1)
+	from.put("file", []byte("new"), nil)
+	serve(time.Now().Add(time.Hour))
+	to.run(plain, job, 0, 0, "file=--update")
+	to.run(update, job, 1, 0)
+	to.want("file", []byte("new"))
 }
 
 func TestOnlyAFlagReplacesAnObject(t *testing.T) {
@@ -272,6 +362,34 @@ func TestResuming(t *testing.T) {
 	}
 }
 
+func TestPartsOutliveAFailureThatMayPass(t *testing.T) {
+	t.Parallel()
+	from, to := newSource(t), newSide(t)
+	data := random(1, partSize+10)
+	from.putParts("big", data, partSize)
+	from.reset(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		if r.Header.Get("Range") == "bytes=5242880-5242889" {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		server.ServeHTTP(w, r)
+	})
+	job := from.store().Job(bucket, "")
+	to.run(plain, job, 0, 0, "big=503")
+	from.reset(nil)
+	var busy atomic.Bool
+	to.reset(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		if r.URL.Query().Has("part-number-marker") && !busy.Swap(true) {
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		server.ServeHTTP(w, r)
+	})
+	to.run(plain, job, 1, 0)
+	to.wantMoved("big2")
+	to.want("big", data)
+}
+
 func TestAChecksumOfTheWholeSurvivesResumingAndRetries(t *testing.T) {
 	t.Parallel()
 	from, to := newSource(t), newSide(t)
@@ -354,4 +472,31 @@ func TestAListingGoesOnAfterAnOutage(t *testing.T) {
 			<Contents><Key>in/a</Key></Contents></ListBucketResult>`)
 	}))
 	to.run(plain, from.store().Job("things/in/", ""), 3, 0)
+}
+
+func TestAnotherDocumentIsNoEndOfAListing(t *testing.T) {
+	t.Parallel()
+	from := newSource(t)
+	from.put("a", nil, nil)
+	for _, c := range []struct {
+		parameter, document string
+		copied              int64
+	}{
+		{"list-type", "<!doctype html><html><body>It works!</body></html>", 0},
+		{"list-type", `{"status": "ok"}`, 0},
+		{"continuation-token", "<Error><Code>Busy</Code></Error>", 1},
+	} {
+		from.reset(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+			switch query := r.URL.Query(); {
+			case query.Has(c.parameter):
+				fmt.Fprint(w, c.document)
+			case query.Has("list-type"):
+				fmt.Fprint(w, `<ListBucketResult><IsTruncated>true</IsTruncated><NextContinuationToken>more</NextContinuationToken>
+					<Contents><Key>a</Key></Contents></ListBucketResult>`)
+			default:
+				server.ServeHTTP(w, r)
+			}
+		})
+		newSide(t).run(plain, from.store().Job(bucket, ""), c.copied, 0, "things/=not an S3 listing")
+	}
 }

@@ -33,7 +33,8 @@ type transfer struct {
 	shown int64
 }
 
-// settle records the outcome, and fails only if the run must stop. The finished parts then stay for the next run.
+// settle records the outcome, and fails only if the run must stop.
+// The finished parts then stay for the next run, as they do after a failure that may pass.
 func (t *transfer) settle(ctx context.Context) error {
 	err := t.entry.problem
 	if err == nil {
@@ -55,6 +56,9 @@ func (t *transfer) settle(ctx context.Context) error {
 		t.tally.fail(t.name(), err)
 	}
 	t.show(t.entry.size)
+	if isTransient(err) {
+		return nil
+	}
 	return t.abortUploads(ctx, "")
 }
 
@@ -115,6 +119,20 @@ func (t *transfer) request(method string) remote.Request {
 	return remote.Request{Method: method, Bucket: t.Bucket, Key: t.key, Header: http.Header{}}
 }
 
+// creation is a request that carries the object's headers. Torpor takes x-amz- ones from the query too, where any text can be signed.
+func (t *transfer) creation(method string, o *object) remote.Request {
+	request := t.request(method)
+	request.Query = url.Values{}
+	for name, values := range o.header {
+		if strings.HasPrefix(name, metaPrefix) && remote.IsUnsignable(values) {
+			request.Query[name] = values
+		} else {
+			request.Header[name] = values
+		}
+	}
+	return request
+}
+
 func etagOf(header http.Header) string { return strings.Trim(header.Get("ETag"), `"`) }
 
 // isSame compares an object in Torpor with the source's, by their descriptions alone.
@@ -125,7 +143,15 @@ func isSame(stored http.Header, e entry) bool {
 	case e.mtime != "":
 		return e.size == 0 || stored.Get(mtimeHeader) == e.mtime
 	}
-	return e.etag != "" && (strings.EqualFold(etagOf(stored), e.etag) || stored.Get(sourceETagHeader) == e.etag)
+	// An ETag that could not be kept is not known to change with the bytes: some stores give all objects the same.
+	return e.etag != "" && (strings.EqualFold(etagOf(stored), e.etag) || stored.Get(sourceETagHeader) == e.etag && !isOlder(stored, e))
+}
+
+// isOlder is true of an object that Torpor stored before the source's last changed.
+func isOlder(stored http.Header, e entry) bool {
+	written, err := http.ParseTime(stored.Get("Last-Modified"))
+	// Last-Modified is cut to seconds, and within the same second either may be the later.
+	return err == nil && e.modified.Unix() > written.Unix()
 }
 
 // A conflict is a different object under the same key.
@@ -140,10 +166,7 @@ func (t *transfer) guard(stored http.Header, o *object) (http.Header, error) {
 	if stored == nil {
 		return http.Header{"If-None-Match": {"*"}}, nil
 	}
-	written, err := http.ParseTime(stored.Get("Last-Modified"))
-	// Last-Modified is cut to seconds, and within the same second either may be the later.
-	older := err == nil && o.modified.Unix() > written.Unix()
-	switch {
+	switch older := isOlder(stored, o.entry); {
 	case t.Replace == ReplaceAll, t.Replace == ReplaceOlder && older:
 		return http.Header{"If-Match": {stored.Get("ETag")}}, nil
 	case older:
@@ -188,8 +211,7 @@ func noteSourceETag(o *object) {
 }
 
 func (t *transfer) put(ctx context.Context, o *object, guard http.Header) error {
-	put := t.request(http.MethodPut)
-	maps.Copy(put.Header, o.header)
+	put := t.creation(http.MethodPut, o)
 	maps.Copy(put.Header, guard)
 	for _, s := range o.sums {
 		if s.header != "" {

@@ -99,8 +99,8 @@ func (t *transfer) resume(ctx context.Context, o *object) (id string, etags []st
 		return "", nil, err
 	}
 	if id == "" {
-		begin := t.request(http.MethodPost)
-		begin.Query, begin.Header, begin.AccessKey = url.Values{"uploads": {""}}, o.header, initiator
+		begin := t.creation(http.MethodPost, o)
+		begin.Query["uploads"], begin.AccessKey = []string{""}, initiator
 		var begun struct {
 			ID string `xml:"UploadId"`
 		}
@@ -115,8 +115,8 @@ func (t *transfer) resume(ctx context.Context, o *object) (id string, etags []st
 		list := t.request(http.MethodGet)
 		list.Query = url.Values{"uploadId": {id}, "part-number-marker": {strconv.Itoa(page.NextPartNumberMarker)}}
 		page = minio.ListObjectPartsResult{}
-		if _, err := t.torpor.Call(ctx, list, &page); err != nil {
-			return "", nil, fromTorpor(err)
+		if err := t.retry(ctx, func() error { _, err := t.torpor.Call(ctx, list, &page); return fromTorpor(err) }); err != nil {
+			return "", nil, err
 		}
 		for _, p := range page.ObjectParts {
 			if i := p.PartNumber - 1; i >= 0 && i < len(etags) && p.Size == o.parts[i].size {

@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"context"
 	"encoding/xml"
-	"fmt"
 	"io"
 	"maps"
 	"net/http"
 	"net/url"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
@@ -58,8 +58,17 @@ func (c *Conn) Do(ctx context.Context, r Request) (*http.Response, error) {
 		req.Body, req.ContentLength = io.NopCloser(r.Body), r.Size
 	}
 	maps.Copy(req.Header, r.Header)
+	maps.DeleteFunc(req.Header, func(name string, values []string) bool {
+		return !strings.HasPrefix(name, "X-Amz-") && IsUnsignable(values)
+	})
 	req.Header.Set("X-Amz-Content-Sha256", "UNSIGNED-PAYLOAD")
-	resp, err := c.wrapped.RoundTrip(signer.SignV4(*req, cmp.Or(r.AccessKey, c.store.AccessKey), c.store.SecretKey, "", region))
+	req = signer.SignV4(*req, cmp.Or(r.AccessKey, c.store.AccessKey), c.store.SecretKey, "", region)
+	for name, values := range r.Header {
+		if req.Header[name] == nil {
+			req.Header[name] = values
+		}
+	}
+	resp, err := c.wrapped.RoundTrip(req)
 	if err != nil || resp.StatusCode/100 == 2 {
 		return resp, err
 	}
@@ -68,6 +77,12 @@ func (c *Conn) Do(ctx context.Context, r Request) (*http.Response, error) {
 	_ = xml.NewDecoder(io.LimitReader(resp.Body, maxDocument)).Decode(&refusal) // The reply to a HEAD has no document, and a proxy's has HTML.
 	refusal.StatusCode, refusal.Message = resp.StatusCode, cmp.Or(refusal.Message, resp.Status)
 	return nil, refusal
+}
+
+// IsUnsignable is true of a header with a space outside ASCII, as the name of a Mac's screenshot has. minio-go and
+// MinIO sign that as a plain space, and Torpor as it is. Do leaves such a header unsigned, unless it is an x-amz- one.
+func IsUnsignable(values []string) bool {
+	return strings.ContainsFunc(strings.Join(values, ","), func(r rune) bool { return r > unicode.MaxASCII && unicode.IsSpace(r) })
 }
 
 // Call is Do for a reply that has no body, or an XML document to decode into result.
@@ -82,7 +97,8 @@ func (c *Conn) Call(ctx context.Context, r Request, result any) (http.Header, er
 		return resp.Header, err
 	}
 	if err := xml.Unmarshal(document, result); err != nil {
-		return nil, fmt.Errorf("the reply is not the XML that S3 sends: %w", err)
+		// One type for all, since text without an element gives io.EOF, which looks like a lost connection.
+		return nil, xml.UnmarshalError("the reply is not the XML that S3 sends: " + err.Error())
 	}
 	return resp.Header, nil
 }
