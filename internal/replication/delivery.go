@@ -63,7 +63,7 @@ func (s *sender) deliver(ctx context.Context, entry store.OutboxEntry, p permit)
 
 func (s *sender) refuse(ctx context.Context, entry store.OutboxEntry, cause error) error {
 	reason := describe(cause, s.outbox.Target)
-	if entry.Unfinished && s.target.abortUploads(s.target.newTrip(ctx, nil), entry.Key, entry.UploadID) == nil {
+	if entry.Unfinished && s.target.abortUploads(ctx, entry.Key, entry.UploadID) == nil {
 		if err := s.outbox.Update(&entry, func(e *store.OutboxEntry) { e.Unfinished, e.UploadID = false, "" }); err != nil {
 			return unlessStale(err)
 		}
@@ -131,6 +131,9 @@ func (s *sender) send(trip *trip, entry *store.OutboxEntry, p permit) error {
 }
 
 func (s *sender) sendObject(trip *trip, entry *store.OutboxEntry, source *store.Reader, p permit) error {
+	if err := s.target.checkKey(trip, entry.Key, source.Object.Size); err != nil {
+		return err
+	}
 	where := s.locate(entry.Key)
 	reading, readable := s.disks.reading(trip, where, p)
 	if !readable && entry.Queue == store.Asleep {

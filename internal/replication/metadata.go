@@ -1,18 +1,13 @@
 package replication
 
 import (
-	"bytes"
 	"cmp"
-	"crypto/md5"
-	"encoding/base64"
-	"encoding/xml"
 	"maps"
 	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
 
-	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 
 	"torpor/internal/store"
@@ -71,28 +66,4 @@ func (t *target) has(trip *trip, o store.Object) (bool, error) {
 	}
 	return header.Get("Content-Length") == strconv.FormatInt(o.Size, 10) && strings.Trim(header.Get("ETag"), `"`) == o.ETag &&
 		maps.Equal(metadataIn(header), metadataIn(headerOf(o))), nil
-}
-
-// setTags gives the target's copy an object's tags.
-func (t *target) setTags(trip *trip, o store.Object) error {
-	if len(o.Tags) == 0 {
-		_, err := t.conn.Call(trip, t.request(http.MethodDelete, o.Key, "tagging"), nil)
-		if minio.ToErrorResponse(err).StatusCode == http.StatusNotImplemented {
-			return nil // A store without tags has none to remove.
-		}
-		return err
-	}
-	document, err := xml.Marshal(struct {
-		XMLName xml.Name    `xml:"Tagging"`
-		Tags    []store.Tag `xml:"TagSet>Tag"`
-	}{Tags: o.Tags})
-	if err != nil {
-		return err
-	}
-	sum := md5.Sum(document)
-	request := t.request(http.MethodPut, o.Key, "tagging")
-	request.Header = http.Header{contentMD5: {base64.StdEncoding.EncodeToString(sum[:])}}
-	request.Body, request.Size = bytes.NewReader(document), int64(len(document))
-	_, err = t.conn.Call(trip, request, nil)
-	return err
 }

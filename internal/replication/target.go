@@ -40,8 +40,10 @@ type target struct {
 
 	// probing makes probes take turns, since each aborts whatever upload of probeKey it finds.
 	probing sync.Mutex
-	// probed is the ID of an upload that a probe could not abort. No other is begun until it is gone.
-	probed string
+	// probed is an upload that a probe could not abort. No other is begun until it is gone.
+	probed struct{ key, id string }
+	// tidies is nil until tidiesKeys has had an answer.
+	tidies atomic.Pointer[bool]
 }
 
 func parseTarget(wish admin.NewReplication) (store.Target, error) {
@@ -94,16 +96,19 @@ func (t *target) request(method, key, subresource string) remote.Request {
 	return r
 }
 
-func (t *target) beginUpload(trip *trip, key string, header http.Header) (id string, err error) {
+// begun is a target's account of a new multipart upload.
+type begun struct {
+	ID  string `xml:"UploadId"`
+	Key string
+}
+
+func (t *target) beginUpload(trip *trip, key string, header http.Header) (reply begun, err error) {
 	request := t.request(http.MethodPost, key, "uploads")
 	request.Header = header
-	var reply struct {
-		ID string `xml:"UploadId"`
-	}
 	if _, err = t.conn.Call(trip, request, &reply); err == nil && (reply.ID == "" || len(reply.ID) > maxUploadID) {
 		err = errors.New("the reply has no usable upload ID: is this an S3 store?")
 	}
-	return reply.ID, err
+	return reply, err
 }
 
 // checkTarget says why a bucket can't be copied to a target.
@@ -134,33 +139,39 @@ var errItself = errors.New("it is the very bucket that is to be copied")
 
 // probe succeeds if the target is there, has the bucket, and lets the key write to it.
 func (t *target) probe(ctx context.Context) error {
+	_, err := t.probeWith(ctx, probeKey)
+	return err
+}
+
+func (t *target) probeWith(ctx context.Context, key string) (begun, error) {
 	t.probing.Lock()
 	defer t.probing.Unlock()
 	trip := t.newTrip(ctx, nil)
 	if err := t.endProbe(trip); err != nil {
-		return err
+		return begun{}, err
 	}
-	id, err := t.beginUpload(trip, probeKey, nil)
+	upload, err := t.beginUpload(trip, key, nil)
 	if trip.echoed.Load() {
-		return errItself
+		return begun{}, errItself
 	} else if err != nil {
-		return err
+		return begun{}, err
 	}
-	t.probed = id
-	return t.endProbe(trip)
+	t.probed.key, t.probed.id = key, upload.ID
+	return upload, t.endProbe(trip)
 }
 
-func (t *target) endProbe(trip *trip) (err error) {
-	if t.probed != "" {
-		if err = t.abortUploads(trip, probeKey, t.probed); err == nil {
-			t.probed = ""
+func (t *target) endProbe(ctx context.Context) (err error) {
+	if t.probed.id != "" {
+		if err = t.abortUploads(ctx, t.probed.key, t.probed.id); err == nil {
+			t.probed.id = ""
 		}
 	}
 	return err
 }
 
 // abortUploads aborts the multipart upload with an ID, if that is not empty, and any other of the key that the target will list.
-func (t *target) abortUploads(trip *trip, key, id string) error {
+func (t *target) abortUploads(ctx context.Context, key, id string) error {
+	trip := t.newTrip(ctx, nil) // The uploads were begun here, wherever the key's latest change came from.
 	if id != "" {
 		err := t.client.AbortMultipartUpload(trip, t.bucket, t.prefix+key, id)
 		if err != nil && minio.ToErrorResponse(err).StatusCode != http.StatusNotFound {
@@ -174,6 +185,11 @@ func (t *target) abortUploads(trip *trip, key, id string) error {
 }
 
 func (t *target) remove(trip *trip, key string) error {
+	if err := t.checkKey(trip, key, 0); errors.As(err, new(unsendable)) {
+		return nil // It was never sent.
+	} else if err != nil {
+		return err
+	}
 	err := t.client.RemoveObject(trip, t.bucket, t.prefix+key, minio.RemoveObjectOptions{})
 	if minio.ToErrorResponse(err).Code == minio.NoSuchKey {
 		return nil

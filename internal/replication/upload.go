@@ -77,7 +77,10 @@ func (u *upload) putWhole() error {
 	request.Header.Set(contentMD5, base64.StdEncoding.EncodeToString(sum))
 	return u.read(whole, func(body io.Reader) error {
 		request.Body, request.Size = body, o.Size
-		_, err := t.conn.Call(u.trip, request, nil)
+		reply, err := t.conn.Call(u.trip, request, nil)
+		if err == nil && reply.Get("ETag") == "" { // A proxy's page of apology may come with 200.
+			err = errors.New("the reply has no ETag: is this an S3 store?")
+		}
 		return err
 	})
 }
@@ -134,11 +137,11 @@ func (u *upload) begin() error {
 	if err := u.outbox.Update(u.entry, func(e *store.OutboxEntry) { e.Unfinished, e.UploadID = true, "" }); err != nil {
 		return err
 	}
-	id, err := u.target.beginUpload(u.trip, u.entry.Key, headerOf(u.source.Object))
+	begun, err := u.target.beginUpload(u.trip, u.entry.Key, headerOf(u.source.Object))
 	if err != nil {
 		return err
 	}
-	return u.outbox.Update(u.entry, func(e *store.OutboxEntry) { e.UploadID = id })
+	return u.outbox.Update(u.entry, func(e *store.OutboxEntry) { e.UploadID = begun.ID })
 }
 
 // putPart reads the part twice, since its MD5 goes before it and it may not fit in memory.
@@ -213,7 +216,7 @@ func (b *body) end() error {
 func (s *sender) abortUploads(ctx context.Context) (left int, err error) {
 	for _, q := range []store.Queue{store.Changed, store.Existing, store.Asleep, store.Refused} {
 		err := s.walk(context.WithoutCancel(ctx), q, 1, func(entry store.OutboxEntry) error {
-			if entry.Unfinished && (s.target == nil || s.target.abortUploads(s.target.newTrip(ctx, nil), entry.Key, entry.UploadID) != nil) {
+			if entry.Unfinished && (s.target == nil || s.target.abortUploads(ctx, entry.Key, entry.UploadID) != nil) {
 				left++
 			}
 			return nil
