@@ -226,6 +226,28 @@ func TestReplicateBetweenTwoTorpors(t *testing.T) {
 	}
 }
 
+func TestAPoolOfTheFirstFormatIsReplicatedAndRecovered(t *testing.T) {
+	t.Parallel()
+	b, m := unpack(t, 1)
+	there := newBox(t, setup{})
+	b.start()
+	b.env = append(b.env, "TORPOR_REMOTE_ACCESS_KEY="+there.access, "TORPOR_REMOTE_SECRET_KEY="+there.secret)
+	b.run("replicate", "add", bucket, "--endpoint", there.server.s3URL)
+	const climber = "../escape"
+	b.refused([]string{"replicate", "wait", bucket, "--wake"}, "all is sent but 1 object", climber)
+	got := there.inventory()
+	for key, want := range m.Current {
+		if key != climber && (got[key].Fingerprint != want.Fingerprint || got[key].Metadata != want.Metadata) {
+			t.Errorf("%q is %+v there, want %+v", key, got[key], want)
+		}
+	}
+
+	b.loseHotDisks()
+	if text := b.run("recover"); !strings.Contains(text, "torpor replicate resume "+bucket) {
+		t.Errorf("recover does not tell of the pause:\n%s", text)
+	}
+}
+
 func TestReplicationOnTheBucketsPage(t *testing.T) {
 	t.Parallel()
 	b := newBox(t, setup{})

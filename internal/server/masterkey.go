@@ -14,10 +14,7 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
-	"torpor/internal/server/hotfiles"
 	"torpor/internal/server/masterkey"
-	"torpor/internal/store"
-	"torpor/offload"
 )
 
 // ReadMasterKey reads a file that SaveMasterKey wrote. It may be a pipe.
@@ -77,15 +74,4 @@ func writeNew(dir disk.FS, name, content string) error {
 		_ = dir.Remove(name) // It would only be mistaken for a copy.
 	}
 	return err
-}
-
-// restoreMasterKey puts the key, if there is one, on hot disks that have just been recovered.
-func restoreMasterKey(ctx context.Context, journalConfig offload.Config, hot *hotfiles.Set, key *crypt.MasterKey) (warnings []string, err error) {
-	journal, err := offload.Open(ctx, journalConfig)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, journal.Close()) }()
-	hot.Follow(journal)
-	return masterkey.New(store.New(journal), hot, journalConfig.Logger).Restore(key)
 }

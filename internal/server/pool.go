@@ -15,6 +15,9 @@ import (
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/internal/drive"
+	"torpor/internal/server/hotfiles"
+	"torpor/internal/server/masterkey"
+	"torpor/internal/store"
 	"torpor/offload"
 	"torpor/spindown"
 )
@@ -67,12 +70,33 @@ func Recover(ctx context.Context, cfg *config.Config, force bool, key *crypt.Mas
 			recovery.Warnings = append(recovery.Warnings, dir.Path()+" is on the system's filesystem: is its disk mounted?")
 		}
 	}
-	warnings, err := restoreMasterKey(ctx, journalConfig, newHotFiles(cfg, log), key)
+	warnings, err := finishRecovery(ctx, journalConfig, newHotFiles(cfg, log), key)
 	recovery.Warnings = append(recovery.Warnings, warnings...)
 	if err != nil {
 		err = fmt.Errorf("the pool is recovered, but without its master key: %w.\nStart the server, and run \"torpor master-key load FILE\"", err)
 	}
 	return recovery, err
+}
+
+// finishRecovery puts the master key, if there is one, on hot disks that have just been recovered. Its warnings name the paused replications.
+func finishRecovery(ctx context.Context, journalConfig offload.Config, hot *hotfiles.Set, key *crypt.MasterKey) (warnings []string, err error) {
+	journal, err := offload.Open(ctx, journalConfig)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, journal.Close()) }()
+	hot.Follow(journal)
+	objects := store.New(journal)
+	outboxes, err := objects.Outboxes()
+	if err != nil {
+		warnings = append(warnings, "any replication is paused, and the buckets' targets can't be read: "+err.Error())
+	}
+	for _, outbox := range outboxes {
+		warnings = append(warnings, fmt.Sprintf(`the replication of %q is paused, since its target may have writes that were lost here: `+
+			`fetch them with "torpor import", and then run "torpor replicate resume %[1]s"`, outbox.Bucket))
+	}
+	aboutKey, err := masterkey.New(objects, hot, journalConfig.Logger).Restore(key)
+	return append(warnings, aboutKey...), err
 }
 
 // assembleAwake is for work without a server, which needs no power commands, simulated delay or cache.
