@@ -75,6 +75,25 @@ func TestBadVersionIsRefused(t *testing.T) {
 	}
 }
 
+func TestInstallTakesOnlyAnEmptyDirectory(t *testing.T) {
+	// The script is pointed at a directory of the test's, and at a machine that has the user and no systemd.
+	const install = `; getent() { :; }; chown() { echo given; }
+		sed 's|/etc/torpor|etc|g; s|/run/systemd|none|' "$script" >postinstall
+		. ./postinstall 2>&1 | grep -x given || true; stat -c %a etc`
+	for before, want := range map[string]string{
+		"true":             "given\n755",
+		"mkdir -m 700 etc": "given\n700",
+		"mkdir -m 700 etc; touch etc/torpor.toml":          "700",
+		"mkdir -m 700 etc; touch etc/other.toml":           "700",
+		"mkdir -m 700 home; touch home/.x; ln -s home etc": "777",
+		"ln -s unmounted etc":                              "777",
+	} {
+		if got, err := shell(t, t.TempDir(), "scripts/postinstall", before+install); err != nil || got != want {
+			t.Errorf("after %q: got %q and %v, want %q", before, got, err, want)
+		}
+	}
+}
+
 func TestServiceIsOrderedAfterItsMounts(t *testing.T) {
 	need(t, "systemd-escape")
 	for config, want := range map[string]string{
