@@ -15,8 +15,11 @@ import (
 	"torpor/internal/config"
 )
 
-// serviceUser runs the packages' service.
-const serviceUser = "torpor"
+// The packages install serviceUnit, which runs as serviceUser.
+const (
+	serviceUser = "torpor"
+	serviceUnit = "/usr/lib/systemd/system/torpor.service"
+)
 
 type account struct{ uid, gid int }
 
@@ -31,11 +34,19 @@ func serviceAccount(configPath string) (account, bool) {
 	if configPath != config.InstalledPath {
 		return account{}, false
 	}
-	dir, err := os.Stat(filepath.Dir(configPath))
+	return packagedOwner(filepath.Dir(configPath), serviceUnit, serviceUser)
+}
+
+// packagedOwner wants the unit too, since anyone may have made a user of that name, and serve as root.
+func packagedOwner(configDir, unit, name string) (account, bool) {
+	if _, err := os.Stat(unit); err != nil {
+		return account{}, false
+	}
+	dir, err := os.Stat(configDir)
 	if err != nil {
 		return account{}, false
 	}
-	service, err := user.Lookup(serviceUser)
+	service, err := user.Lookup(name)
 	if err != nil || service.Uid != strconv.Itoa(ownerOf(dir).uid) {
 		return account{}, false
 	}
