@@ -28,7 +28,7 @@ linters:
 
   settings:
     # Imports point down this list:
-    #   cmd > server > s3api > web, admin, config, doctor, health, salvage > store > crypt, offload
+    #   cmd > server > s3api > web, admin, config, doctor, health, replication, salvage > store > crypt, offload
     #   > cache > pool > catalogue > spindown > disk, drive, topology, beat
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
@@ -65,6 +65,16 @@ linters:
             - {pkg: torpor/, desc: decisions depend on nothing else in Torpor}
             - {pkg: net/http, desc: decisions know nothing of the protocol}
             - {pkg: os, desc: decisions do no I/O}
+        signatures:
+          list-mode: lax
+          files: ["**/internal/sigv4/**", "**/internal/sigv2/**", "**/internal/s3err/**", "!$test"]
+          allow: [torpor/internal/s3err]
+          deny: *upwards
+        supply:
+          list-mode: lax
+          files: ["**/internal/supply/**", "!$test"]
+          allow: [torpor/spindown, torpor/internal/beat]
+          deny: *upwards
         salvage:
           list-mode: lax
           files: ["**/internal/salvage/**", "!$test"]
