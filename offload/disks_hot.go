@@ -33,7 +33,7 @@ func (j *Journal) addHot(dir disk.FS, extra bool) error {
 	j.ejectAbsent()
 	label, err := disk.ReadLabel(dir)
 	if err != nil || label.Pool != j.id || label.Role != disk.Hot {
-		if err := pool.CheckBlank(dir, journalDir); err != nil {
+		if err := checkBlankHot(dir); err != nil {
 			return pool.Refuse("%w", err)
 		}
 		if err := disk.WriteLabel(dir, disk.Label{Pool: j.id, Disk: disk.NewID(), Role: disk.Hot}); err != nil {

@@ -286,3 +286,31 @@ func TestInitRefusesUsedDisksAndWritesNothing(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestHotDiskWithSomeonesIndexIsRefused(t *testing.T) {
+	box := serialBox(t, testpool.Shape{})
+	hot := box.Hot[0]
+	refused := func(verb string, work func() error) {
+		t.Helper()
+		hot.Wipe()
+		must(t, errors.Join(hot.Mkdir("index"), disk.WriteBytes(hot, "index/thesis", []byte("mine"))))
+		if err := work(); err == nil || !strings.Contains(err.Error(), "has files in index/") {
+			t.Errorf("%s: %v", verb, err)
+		}
+		if names := files(t, hot, "index"); len(names) != 1 {
+			t.Errorf("%s left %v", verb, names)
+		}
+	}
+	j, stop := box.Start(t)
+	refused("replace", func() error { return j.ReplaceDisk(t.Context(), hot.Path(), hot) })
+	stop()
+	box.Hot[1].Wipe()
+	refused("recover", func() error {
+		_, err := offload.Recover(t.Context(), box.Wire(t), false)
+		return err
+	})
+	for _, d := range box.Cold {
+		d.Wipe()
+	}
+	refused("init", func() error { return offload.Init(t.Context(), box.Wire(t)) })
+}

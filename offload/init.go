@@ -41,6 +41,9 @@ func Init(ctx context.Context, cfg Config) error {
 	return err
 }
 
+// checkBlankHot looks in the index's directory too, since a new index deletes whatever is there.
+func checkBlankHot(dir disk.FS) error { return pool.CheckBlank(dir, journalDir, catalogue.IndexDir) }
+
 // claimBlank locks hot disks that belong to no pool.
 func claimBlank(hot []disk.FS) (unlock func(), err error) {
 	if len(hot) == 0 {
@@ -50,7 +53,7 @@ func claimBlank(hot []disk.FS) (unlock func(), err error) {
 	for _, dir := range hot {
 		h := &hotDisk{dir: dir}
 		claimed.disks = append(claimed.disks, h)
-		if err = pool.CheckBlank(dir, journalDir); err == nil {
+		if err = checkBlankHot(dir); err == nil {
 			err = h.claim()
 		}
 		if err != nil {
