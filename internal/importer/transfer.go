@@ -119,17 +119,11 @@ func (t *transfer) request(method string) remote.Request {
 	return remote.Request{Method: method, Bucket: t.Bucket, Key: t.key, Header: http.Header{}}
 }
 
-// creation is a request that carries the object's headers. Torpor takes x-amz- ones from the query too, where any text can be signed.
+// creation is a request that carries the object's headers.
 func (t *transfer) creation(method string, o *object) remote.Request {
 	request := t.request(method)
 	request.Query = url.Values{}
-	for name, values := range o.header {
-		if strings.HasPrefix(name, metaPrefix) && remote.IsUnsignable(values) {
-			request.Query[name] = values
-		} else {
-			request.Header[name] = values
-		}
-	}
+	maps.Copy(request.Header, o.header)
 	return request
 }
 

@@ -59,7 +59,7 @@ func (c *Conn) Do(ctx context.Context, r Request) (*http.Response, error) {
 	}
 	maps.Copy(req.Header, r.Header)
 	maps.DeleteFunc(req.Header, func(name string, values []string) bool {
-		return !strings.HasPrefix(name, "X-Amz-") && IsUnsignable(values)
+		return !strings.HasPrefix(name, "X-Amz-") && isUnsignable(values)
 	})
 	req.Header.Set("X-Amz-Content-Sha256", "UNSIGNED-PAYLOAD")
 	req = signer.SignV4(*req, cmp.Or(r.AccessKey, c.store.AccessKey), c.store.SecretKey, "", region)
@@ -79,9 +79,9 @@ func (c *Conn) Do(ctx context.Context, r Request) (*http.Response, error) {
 	return nil, refusal
 }
 
-// IsUnsignable is true of a header with a space outside ASCII, as the name of a Mac's screenshot has. minio-go and
-// MinIO sign that as a plain space, and Torpor as it is. Do leaves such a header unsigned, unless it is an x-amz- one.
-func IsUnsignable(values []string) bool {
+// isUnsignable is true of a header with a space outside ASCII, as the name of a Mac's screenshot has. minio-go signs
+// that as a plain space, which not every store expects. Do leaves such a header unsigned, unless it is an x-amz- one.
+func isUnsignable(values []string) bool {
 	return strings.ContainsFunc(strings.Join(values, ","), func(r rune) bool { return r > unicode.MaxASCII && unicode.IsSpace(r) })
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 // appendCanonical appends the text whose hash is signed.
-func appendCanonical(b []byte, r *http.Request, path string, query url.Values, c *claim) []byte {
+func appendCanonical(b []byte, r *http.Request, path string, query url.Values, c *claim, squeeze func(string) string) []byte {
 	b = appendAll(b, r.Method, "\n", cmp.Or(path, "/"), "\n", canonicalQuery(query), "\n")
 	for _, name := range c.headers {
 		b = appendAll(b, name, ":")
@@ -69,13 +69,16 @@ func headerValues(r *http.Request, name string) []string {
 	return nil
 }
 
-// squeeze trims a value and reduces each run of blanks in it to one space.
-func squeeze(value string) string {
+// squeezeBlanks trims a value and reduces each run of blanks in it to one space.
+func squeezeBlanks(value string) string {
 	if !strings.ContainsAny(value, " \t") {
 		return value
 	}
 	return strings.Join(strings.FieldsFunc(value, func(r rune) bool { return r == ' ' || r == '\t' }), " ")
 }
+
+// squeezeUnicode is squeezeBlanks as minio-go has it, for which a no-break space is a blank too.
+func squeezeUnicode(value string) string { return strings.Join(strings.Fields(value), " ") }
 
 // Escape percent-encodes every byte of s that RFC 3986 does not call unreserved. In a path, slashes stay.
 func Escape(s string, isPath bool) string {

@@ -69,12 +69,13 @@ func (v *Verifier) Verify(r *http.Request, query url.Values, now time.Time) (Sig
 	name := keyName{secret, c.scope}
 	key, cached := v.signingKey(name)
 	ch := chain{key: key, context: c.stamp + "\n" + c.scope, previous: c.signature}
-	signs := func(path string) bool {
-		sum := sha256.Sum256(appendCanonical(make([]byte, 0, 1024), r, path, query, c))
+	signs := func(path string, squeeze func(string) string) bool {
+		sum := sha256.Sum256(appendCanonical(make([]byte, 0, 1024), r, path, query, c, squeeze))
 		return ch.matches(c.signature, algorithm, hex.EncodeToString(sum[:]))
 	}
 	// Some clients sign the path as they send it. Both spellings name the same key.
-	if !signs(Escape(r.URL.Path, true)) && !signs(r.URL.EscapedPath()) {
+	path := Escape(r.URL.Path, true)
+	if !signs(path, squeezeBlanks) && !signs(r.URL.EscapedPath(), squeezeBlanks) && !signs(path, squeezeUnicode) {
 		return Signature{}, s3err.SignatureDoesNotMatch
 	}
 	if !cached {
