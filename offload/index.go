@@ -100,7 +100,9 @@ func (j *Journal) indexHomes() []*hotDisk {
 func (j *Journal) buildIndex() error {
 	homes := j.indexHomes()
 	for _, h := range homes {
-		_ = h.dir.RemoveAll(catalogue.IndexDir) // Only to free its space.
+		if h.verify() == nil { // Under a disk that has been unmounted, nothing is ours.
+			_ = h.dir.RemoveAll(catalogue.IndexDir) // Only to free its space.
+		}
 	}
 	var err error
 	for _, h := range append(slices.Clone(homes), nil) {
