@@ -265,7 +265,7 @@ func TestAnInterruptedUploadIsResumedOrAborted(t *testing.T) {
 			}
 			var resent atomic.Bool
 			back := func(r *http.Request) bool {
-				resent.CompareAndSwap(false, r.URL.Query().Get("partNumber") == "1")
+				resent.CompareAndSwap(false, r.URL.Query().Get("partNumber") == "1" && strings.HasSuffix(r.URL.Path, "film"))
 				return false
 			}
 			if then == nil {

@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -157,7 +158,20 @@ func (t *target) probeWith(ctx context.Context, key string) (begun, error) {
 		return begun{}, err
 	}
 	t.probed.key, t.probed.id = key, upload.ID
-	return upload, t.endProbe(trip)
+	return upload, cmp.Or(t.probePart(trip, key, upload.ID), t.endProbe(trip))
+}
+
+// probePart finds out a store that still keeps names but no bytes, as SeaweedFS does while its volumes stop or start.
+// A store that is full passes, so that deletions still reach it.
+func (t *target) probePart(trip *trip, key, id string) error {
+	request := t.request(http.MethodPut, key, "")
+	request.Query = url.Values{"partNumber": {"1"}, "uploadId": {id}}
+	request.Body, request.Size = strings.NewReader(probeKey), int64(len(probeKey))
+	_, err := t.conn.Call(trip, request, nil)
+	if isRejection(err) || minio.ToErrorResponse(err).StatusCode == http.StatusInsufficientStorage {
+		return nil
+	}
+	return err
 }
 
 func (t *target) endProbe(ctx context.Context) (err error) {

@@ -118,6 +118,25 @@ func TestAPageThatIsNoStoreTakesNothing(t *testing.T) {
 	}
 }
 
+func TestAStoreThatTakesNoBytesIsDownUnlessItIsFull(t *testing.T) {
+	for status, down := range map[int]bool{http.StatusInternalServerError: true, http.StatusInsufficientStorage: false, http.StatusForbidden: false} {
+		t.Run(http.StatusText(status), func(t *testing.T) {
+			source, target := newPair(t, false)
+			target.intercept(func(w http.ResponseWriter, r *http.Request) bool {
+				if r.Method == http.MethodPut {
+					w.WriteHeader(status)
+				}
+				return r.Method == http.MethodPut
+			})
+			source.put("key", 10)
+			r := source.await("an outcome", func(r admin.Replication) bool { return r.RefusedObjects > 0 || r.LastError != "" })
+			if (r.RefusedObjects == 0) != down || target.uploads() > 0 {
+				t.Errorf("%+v, with %d uploads", r, target.uploads())
+			}
+		})
+	}
+}
+
 func TestAnUploadIsAbortedWhenItsKeyComesBackFromTheTarget(t *testing.T) {
 	source, target := newPair(t, false)
 	var down atomic.Bool
