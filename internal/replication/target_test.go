@@ -32,7 +32,7 @@ func TestAStoreThatOverlooksTaggingKeepsItsObjects(t *testing.T) {
 			return false
 		}
 		destroyed.CompareAndSwap(false, r.Method != http.MethodGet)
-		o, _ := target.store.Head(bucket, path.Base(r.URL.Path))
+		o, _ := target.store.HeadObject(store.ObjectRef{Bucket: bucket, Key: path.Base(r.URL.Path)})
 		w.Header().Set("ETag", `"`+o.ETag+`"`)
 		_, _ = io.WriteString(w, "<Tagging/>")
 		return true
@@ -95,7 +95,7 @@ func TestKeysThatATargetWouldChangeAreRefused(t *testing.T) {
 
 			var folders int64 // The deletion of one names no other key, whatever bytes it had.
 			for _, key := range c.refused {
-				if must(t, source.store.Delete(bucket, key)); key == "full/" {
+				if source.delete(key); key == "full/" {
 					folders++
 				}
 			}
