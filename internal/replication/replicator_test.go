@@ -332,6 +332,7 @@ func TestAChangeGoesRoundARingOnce(t *testing.T) {
 	last.awaitFailure()
 	ring[1].goDown()
 	ring[0].put("key", 20)
+	ring[0].awaitFailure()
 	ring[0].comeBack()
 	last.retry()
 	last.catchUp()
