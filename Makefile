@@ -1,4 +1,4 @@
-.PHONY: build run dist test test-install test-kernel soak lint fuzz bench bench-scale
+.PHONY: build run dist test test-race test-install test-kernel soak lint fuzz bench bench-scale
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o torpor ./cmd/torpor
@@ -14,6 +14,10 @@ dist:
 
 test:
 	go test ./...
+
+# It needs a C compiler. The tests that are left out run another process, or one goroutine.
+test-race:
+	CGO_ENABLED=1 go test -race -timeout 30m $$(go list ./... | grep -Ev '/(e2e|kerneltest|crashsim)')
 
 # As root, on Debian. What it installs is seen only by the test.
 test-install: ARCHS = $(shell go env GOHOSTARCH)
