@@ -22,8 +22,6 @@ const (
 	remoteKeyHelp = `The other store's key comes from ` + remoteAccessVariable + ` and
 ` + remoteSecretVariable + `, or from --access-key and --secret-key-file. On a
 terminal, what is missing is asked for.`
-
-	maxCA = 512 << 10
 )
 
 // remoteFlags gives cmd the flags that name another S3 store. No flag takes the
@@ -117,12 +115,12 @@ func readCA(path string) (string, error) {
 		return "", fmt.Errorf("can't read --ca-file: %w", err)
 	}
 	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, maxCA+1))
+	text, err := io.ReadAll(io.LimitReader(file, remote.MaxCA+1))
 	switch {
 	case err != nil:
 		return "", fmt.Errorf("can't read --ca-file: %w", err)
-	case len(text) == 0 || len(text) > maxCA:
-		return "", fmt.Errorf("%s is empty or larger than %s: put the store's CA certificate in it, in PEM", path, size(maxCA))
+	case len(text) == 0 || len(text) > remote.MaxCA:
+		return "", fmt.Errorf("%s is empty or larger than %s: put the store's CA certificate in it, in PEM", path, size(remote.MaxCA))
 	case strings.Contains(string(text), "PRIVATE KEY-----"):
 		return "", fmt.Errorf("%s holds a private key: give --ca-file the certificates alone", path)
 	}

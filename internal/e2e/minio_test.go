@@ -35,8 +35,9 @@ func newMinIO(t *testing.T) *minioServer {
 	m := &minioServer{t: t, dir: t.TempDir(), address: listener.Addr().String()}
 	check(t, listener.Close())
 	m.store = remote.Store{Endpoint: "http://" + m.address, AccessKey: "minio-access", SecretKey: "minio/secret+key"}
-	m.client, err = m.store.Client()
+	conn, err := m.store.Connect()
 	check(t, err)
+	m.client = conn.Client
 	t.Cleanup(m.stop)
 	m.start()
 	return m

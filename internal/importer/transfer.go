@@ -122,7 +122,6 @@ func (t *transfer) request(method string) remote.Request {
 // creation is a request that carries the object's headers.
 func (t *transfer) creation(method string, o *object) remote.Request {
 	request := t.request(method)
-	request.Query = url.Values{}
 	maps.Copy(request.Header, o.header)
 	return request
 }

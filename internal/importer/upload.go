@@ -100,7 +100,7 @@ func (t *transfer) resume(ctx context.Context, o *object) (id string, etags []st
 	}
 	if id == "" {
 		begin := t.creation(http.MethodPost, o)
-		begin.Query["uploads"], begin.AccessKey = []string{""}, initiator
+		begin.Query, begin.AccessKey = url.Values{"uploads": {""}}, initiator
 		var begun struct {
 			ID string `xml:"UploadId"`
 		}

@@ -16,6 +16,9 @@ import (
 	"github.com/minio/minio-go/v7/pkg/credentials"
 )
 
+// MaxCA is the most bytes of certificates that a user may give for a Store.
+const MaxCA = 512 << 10
+
 // A Store is an S3 server and a key for it. Printing or logging one shows only its endpoint.
 type Store struct {
 	// Endpoint is an http or https URL of a host.
@@ -48,7 +51,7 @@ func (s Store) LogValue() slog.Value { return slog.StringValue(s.String()) }
 
 // Validate says what is wrong with s, without asking the store.
 func (s Store) Validate() error {
-	_, err := s.Client()
+	_, err := s.Connect()
 	return err
 }
 
@@ -87,17 +90,8 @@ func (s Store) checkKey() error {
 // attempts rides out a dropped connection. Waiting out an outage is the caller's business.
 const attempts = 3
 
-// Client returns a client that uses s's key and no other, follows no redirect, and
-// fails a request on which nothing has moved for two minutes.
-func (s Store) Client() (*minio.Client, error) {
-	conn, err := s.Connect()
-	if err != nil {
-		return nil, err
-	}
-	return conn.Client, nil
-}
-
-// Connect is Client, with Do besides. It sends nothing yet.
+// Connect returns a client that uses s's key and no other, follows no redirect, and
+// fails a request on which nothing has moved for two minutes. It sends nothing yet.
 func (s Store) Connect() (*Conn, error) {
 	return s.ConnectThrough(func(transport http.RoundTripper) http.RoundTripper { return transport })
 }

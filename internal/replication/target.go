@@ -26,7 +26,7 @@ const (
 	probeKey = ".torpor-probe"
 
 	// These bound what is stored of a user's and of a target's text.
-	maxSetting, maxCA      = 512, 512 << 10
+	maxSetting             = 512
 	maxReason, maxUploadID = 400, 2048
 )
 
@@ -59,8 +59,8 @@ func parseTarget(wish admin.NewReplication) (store.Target, error) {
 		t.Prefix += "/"
 	}
 	switch longest := max(len(t.Endpoint), len(t.Region), len(t.Prefix), len(t.AccessKey), len(t.SecretKey)); {
-	case longest > maxSetting || len(t.CA) > maxCA:
-		return t, fmt.Errorf("a setting is too long: the CA may have %d KiB, and each of the others %d bytes", maxCA>>10, maxSetting)
+	case longest > maxSetting || len(t.CA) > remote.MaxCA:
+		return t, fmt.Errorf("a setting is too long: the CA may have %d KiB, and each of the others %d bytes", remote.MaxCA>>10, maxSetting)
 	case s3utils.CheckValidBucketName(t.Bucket) != nil:
 		return t, errors.New("the target's bucket has no valid name: write it like backup, or backup/photos with a prefix")
 	case !utf8.ValidString(t.Prefix):
