@@ -25,7 +25,7 @@ func TestBucketPages(t *testing.T) {
 	w.look("buckets-new")
 	w.fill("#create [name=bucket]", "photos")
 	w.click("#create .primary")
-	w.see("#buckets", "photos")
+	w.see("#buckets a", "photos")
 
 	photos := new("photos")
 	_, err := b.s3.PutObject(t.Context(), &s3.PutObjectInput{Bucket: photos, Key: new(markup + "/a"), Body: strings.NewReader("hello")})
