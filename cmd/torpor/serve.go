@@ -1,10 +1,8 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"log/slog"
-	"net"
 	"os"
 
 	"github.com/coreos/go-systemd/v22/daemon"
@@ -33,8 +31,8 @@ and does not show the root key's secret.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			for _, name := range []string{"listen", "console"} {
 				if flag := cmd.Flag(name); flag.Changed {
-					if _, _, err := net.SplitHostPort(flag.Value.String()); err != nil {
-						return fmt.Errorf(`--%s %q is not an address: write a host and a port, or a port alone, such as ":9000", for the whole network`, name, flag.Value)
+					if err := config.CheckAddress(flag.Value.String()); err != nil {
+						return fmt.Errorf("--%s %w", name, err)
 					}
 				}
 			}
@@ -52,7 +50,9 @@ and does not show the root key's secret.`,
 			if err != nil {
 				return err
 			}
-			cfg.Listen, cfg.Console = cmp.Or(listen, cfg.Listen), cmp.Or(console, cfg.Console)
+			if err := cfg.SetAddresses(listen, console); err != nil {
+				return err
+			}
 			return server.Serve(cmd.Context(), cfg, server.Options{Out: cmd.OutOrStdout(), Logger: log, Getenv: os.Getenv, Supervisor: supervisor})
 		},
 	}

@@ -90,15 +90,7 @@ func splitLists(lists []string) (names []string) {
 
 func (l Layout) addresses() (listen, console string, err error) {
 	listen, console = cmp.Or(l.Listen, defaultListen), cmp.Or(l.Console, defaultConsole)
-	for _, address := range []string{listen, console} {
-		if !validAddress(address) {
-			return "", "", fmt.Errorf("%q is not an address: write a host and a port, such as %q, or %q for the whole network", address, defaultListen, ":9000")
-		}
-	}
-	if listen == console && !strings.HasSuffix(listen, ":0") {
-		return "", "", fmt.Errorf("S3 and the console are both at %s: give each a port of its own", listen)
-	}
-	return listen, console, nil
+	return listen, console, checkAddresses(listen, console)
 }
 
 // newDisk returns the absolute path of a disk that lies apart from the others.

@@ -1,6 +1,8 @@
 package config
 
 import (
+	"cmp"
+	"fmt"
 	"net"
 	"net/netip"
 	"regexp"
@@ -19,7 +21,7 @@ var hostName = regexp.MustCompile(`^([A-Za-z0-9_-]+\.)*[A-Za-z][A-Za-z0-9_-]*\.?
 func readAddresses(root value) (listen, console string) {
 	listen = root.key("listen").address(defaultListen)
 	console = root.key("console").address(defaultConsole)
-	if _, port, _ := net.SplitHostPort(listen); listen == console && port != "0" {
+	if collide(listen, console) {
 		culprit := root.key("console")
 		if !culprit.present() {
 			culprit = root.key("listen")
@@ -39,6 +41,39 @@ func (v value) address(fallback string) string {
 		return fallback
 	}
 	return address
+}
+
+// SetAddresses overrides the config's addresses with those that are not empty.
+func (c *Config) SetAddresses(listen, console string) error {
+	listen, console = cmp.Or(listen, c.Listen), cmp.Or(console, c.Console)
+	if err := checkAddresses(listen, console); err != nil {
+		return err
+	}
+	c.Listen, c.Console = listen, console
+	return nil
+}
+
+func checkAddresses(listen, console string) error {
+	if err := cmp.Or(CheckAddress(listen), CheckAddress(console)); err != nil {
+		return err
+	}
+	if collide(listen, console) {
+		return fmt.Errorf("S3 and the console are both at %s: give each a port of its own", listen)
+	}
+	return nil
+}
+
+func collide(listen, console string) bool {
+	_, port, _ := net.SplitHostPort(listen)
+	return listen == console && port != "0"
+}
+
+// CheckAddress refuses from a flag what the config would refuse.
+func CheckAddress(address string) error {
+	if !validAddress(address) {
+		return fmt.Errorf("%q is not an address: write a host and a port up to 65535, such as %q, or %q for the whole network", address, defaultListen, ":9000")
+	}
+	return nil
 }
 
 func validAddress(address string) bool {
