@@ -88,6 +88,12 @@ func TestMetricsOfABusyServer(t *testing.T) {
 			}
 		}
 	}
+	dashboard := b.read(monitoringDir + "dashboard.json")
+	for _, metric := range regexp.MustCompile(`# TYPE (torpor_replication_\w+)`).FindAllStringSubmatch(page, -1) {
+		if !strings.Contains(dashboard, metric[1]+"{") {
+			t.Errorf("the dashboard does not show %s", metric[1])
+		}
+	}
 }
 
 // metricsOfAWornDrive has the SMART series, which simulated disks lack.
