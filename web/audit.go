@@ -2,6 +2,7 @@ package web
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"net/http"
 	"strconv"
@@ -103,6 +104,8 @@ func isUpload(action string) bool {
 // serveAudited passes a request to the API, and records it if it is a change. Of the answer it takes
 // only the status, since an error may quote a secret.
 func (c *Console) serveAudited(w http.ResponseWriter, r *http.Request, who actor) {
+	// This is a copy. The server looks at the body of its own request, which must stay as it is.
+	r = r.WithContext(context.WithValue(r.Context(), actorKey{}, who))
 	_, pattern := c.api.Handler(r)
 	action, isRoute := strings.CutPrefix(pattern, r.Method+" "+admin.Prefix+"/")
 	if onlyReads(r) || !isRoute || strings.HasSuffix(action, "/part") {
@@ -110,7 +113,6 @@ func (c *Console) serveAudited(w http.ResponseWriter, r *http.Request, who actor
 		return
 	}
 	entry := c.entry(r, who, action)
-	r = r.WithContext(r.Context()) // The server looks at the body of its own request, which must stay as it is.
 	entry.Details = summarise(r)
 	if isUpload(action) && !c.uploads.admit(&entry) {
 		c.api.ServeHTTP(w, r)

@@ -14,6 +14,16 @@ import (
 // An actor is who makes a request: the name of their key, if they have one, and how they came.
 type actor struct{ name, via string }
 
+type actorKey struct{}
+
+// adminKeyName names the key that an admitted request came with. It is empty for the root key, and for a verb.
+func adminKeyName(r *http.Request) string {
+	if who, _ := r.Context().Value(actorKey{}).(actor); who.name != rootName {
+		return who.name
+	}
+	return ""
+}
+
 // guard lets sessions, the verbs and admin keys through to the API, and monitoring keys to monitor unless that is nil.
 // Sessions and the token can't be guessed, so the throttle never holds them up.
 func (c *Console) guard(monitor http.HandlerFunc) http.HandlerFunc {

@@ -20,7 +20,8 @@ type Objects interface {
 	Versions(after admin.ObjectName) (admin.ObjectVersions, error)
 	// Download answers the request unless it returns an error.
 	Download(w http.ResponseWriter, r *http.Request, name admin.ObjectName, inline, glance bool) error
-	Share(request admin.ShareRequest, consoleHost string) (admin.ShareLink, error)
+	// Share signs with the admin key of that name, or with the root key if the name is empty.
+	Share(request admin.ShareRequest, keyName, consoleHost string) (admin.ShareLink, error)
 
 	AddFolder(context.Context, admin.NewFolder) (admin.ObjectName, error)
 	Delete(admin.ObjectDeletion) (admin.DeletionReport, error)
@@ -84,6 +85,6 @@ func (c *Console) serveContent(w http.ResponseWriter, r *http.Request) {
 
 func (c *Console) serveShare(w http.ResponseWriter, r *http.Request) {
 	serveChange(c, `{"bucket": "photos", "key": "a.jpg", "seconds": 3600}`, func(request admin.ShareRequest) (admin.ShareLink, error) {
-		return c.cfg.Objects.Share(request, r.Host)
+		return c.cfg.Objects.Share(request, adminKeyName(r), r.Host)
 	})(w, r)
 }

@@ -120,7 +120,7 @@ func TestOddKeysAreDownloadedAndShared(t *testing.T) {
 		if d := h.Get("Content-Disposition"); !strings.HasPrefix(d, "attachment") || strings.ContainsAny(d, "\r\n\x00") || !strings.HasPrefix(h.Get("Content-Security-Policy"), "sandbox;") {
 			t.Errorf("%q: the download's headers are %q", key, h)
 		}
-		link, err := f.Share(admin.ShareRequest{ObjectName: named(key), Seconds: 60}, "nas:9001")
+		link, err := f.Share(admin.ShareRequest{ObjectName: named(key), Seconds: 60}, "", "nas:9001")
 		f.ok(err)
 		w = httptest.NewRecorder()
 		f.S3.ServeHTTP(w, httptest.NewRequest(http.MethodGet, link.URL, nil))
@@ -134,8 +134,10 @@ func TestOddKeysAreDownloadedAndShared(t *testing.T) {
 	}
 	_, err := f.download("..", "bytes=9-", false)
 	f.refused(err, http.StatusRequestedRangeNotSatisfiable, "4 bytes")
-	_, err = f.Share(admin.ShareRequest{ObjectName: named(".."), Seconds: 60}, "nas")
+	_, err = f.Share(admin.ShareRequest{ObjectName: named(".."), Seconds: 60}, "", "nas")
 	f.refused(err, http.StatusConflict, "no link")
+	_, err = f.Share(admin.ShareRequest{ObjectName: named("f/"), Seconds: 60}, "gone", "nas")
+	f.refused(err, http.StatusForbidden, "has been removed")
 	f.refused(f.put(strings.Repeat("k", 1025), ""), http.StatusBadRequest, "1,024 bytes")
 }
 
@@ -153,7 +155,7 @@ func TestLinksNameTheVisitorsHost(t *testing.T) {
 		{"192.0.2.1:9000", "http://192.0.2.1:9000", "127.0.0.1:9001", "http://192.0.2.1:9000/", false},
 	} {
 		f.Listen, f.S3URL = c.listen, c.s3
-		link, err := f.Share(admin.ShareRequest{ObjectName: named("a"), Seconds: 60}, c.console)
+		link, err := f.Share(admin.ShareRequest{ObjectName: named("a"), Seconds: 60}, "", c.console)
 		if err != nil || !strings.HasPrefix(link.URL, c.want) || (link.Warning != "") != c.warns {
 			t.Errorf("%+v: got %+v, %v", c, link, err)
 		}

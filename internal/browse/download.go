@@ -34,7 +34,7 @@ func (b *Browser) Download(w http.ResponseWriter, r *http.Request, name admin.Ob
 	if glance {
 		ctx = offload.Glance(ctx)
 	}
-	request := b.presign(r.Method, url.URL{Scheme: "http", Host: "localhost"}, name, 60).WithContext(ctx)
+	request := presign(b.rootKey(), r.Method, url.URL{Scheme: "http", Host: "localhost"}, name, 60).WithContext(ctx)
 	request.RemoteAddr, request.TLS, request.RequestURI = r.RemoteAddr, r.TLS, request.URL.RequestURI()
 	for _, field := range []string{"Range", "If-Range", "User-Agent"} {
 		if value := r.Header.Get(field); value != "" {

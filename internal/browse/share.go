@@ -12,6 +12,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/sigv4"
+	"torpor/internal/store"
 )
 
 const (
@@ -22,7 +23,8 @@ const (
 )
 
 // Share signs a link for someone who reaches this machine as the visitor did, by consoleHost.
-func (b *Browser) Share(request admin.ShareRequest, consoleHost string) (link admin.ShareLink, err error) {
+// It signs with the admin key of that name, whose removal then ends the link, or for no name with the root key.
+func (b *Browser) Share(request admin.ShareRequest, keyName, consoleHost string) (link admin.ShareLink, err error) {
 	if limit := int64(maxShare.Seconds()); request.Seconds < 1 || request.Seconds > limit {
 		return link, refuse(http.StatusBadRequest, "a link lasts from 1 to %d seconds, which is a week", limit)
 	}
@@ -31,6 +33,10 @@ func (b *Browser) Share(request admin.ShareRequest, consoleHost string) (link ad
 	}
 	if _, err := b.Store.HeadObject(ref(request.ObjectName)); err != nil {
 		return link, explain(err)
+	}
+	key, err := b.signingKey(keyName)
+	if err != nil {
+		return link, err
 	}
 	endpoint, err := url.Parse(b.S3URL)
 	if err != nil {
@@ -51,12 +57,30 @@ func (b *Browser) Share(request admin.ShareRequest, consoleHost string) (link ad
 	endpoint.Host = net.JoinHostPort(host, endpoint.Port())
 	// Browsers leave a scheme's own port out of the Host header, which is signed.
 	endpoint.Host = strings.TrimSuffix(endpoint.Host, map[string]string{"http": ":80", "https": ":443"}[endpoint.Scheme])
-	link.URL = b.presign(http.MethodGet, *endpoint, request.ObjectName, request.Seconds).URL.String()
+	link.URL = presign(key, http.MethodGet, *endpoint, request.ObjectName, request.Seconds).URL.String()
 	link.Expires = time.Now().Add(time.Duration(request.Seconds) * time.Second).Truncate(time.Second)
 	return link, nil
 }
 
-func (b *Browser) presign(method string, endpoint url.URL, name admin.ObjectName, seconds int64) *http.Request {
+func (b *Browser) rootKey() store.Key { return store.Key{AccessKey: b.AccessKey, Secret: b.SecretKey} }
+
+func (b *Browser) signingKey(name string) (store.Key, error) {
+	if name == "" {
+		return b.rootKey(), nil
+	}
+	keys, err := b.Store.Keys()
+	if err != nil {
+		return store.Key{}, err
+	}
+	for _, key := range keys {
+		if key.Name == name && key.Scope.Admin {
+			return key, nil
+		}
+	}
+	return store.Key{}, refuse(http.StatusForbidden, "the admin key %q has been removed, so it can sign no link: log in with another", name)
+}
+
+func presign(key store.Key, method string, endpoint url.URL, name admin.ObjectName, seconds int64) *http.Request {
 	endpoint.Path = "/" + name.Bucket + "/" + name.Key
 	// A browser would resolve dots between slashes.
 	keepSlashes := !slices.ContainsFunc(strings.Split(name.Key, "/"), isDots)
@@ -65,7 +89,7 @@ func (b *Browser) presign(method string, endpoint url.URL, name admin.ObjectName
 		endpoint.RawQuery = url.Values{"versionId": {name.Version}}.Encode()
 	}
 	request := http.Request{Method: method, URL: &endpoint, Host: endpoint.Host, Header: http.Header{}, Body: http.NoBody}
-	return signer.PreSignV4(request, b.AccessKey, b.SecretKey, "", region, seconds)
+	return signer.PreSignV4(request, key.AccessKey, key.Secret, "", region, seconds)
 }
 
 func isDots(segment string) bool { return segment == "." || segment == ".." }

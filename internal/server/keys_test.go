@@ -1,6 +1,7 @@
 package server_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"strings"
@@ -86,4 +87,38 @@ func TestALoginThroughAProxyIsAuditedAcrossARestart(t *testing.T) {
 	if len(entries) != 2 || entries[0].Who != "ann" || entries[0].Address != "192.0.2.9" || fmt.Sprint(entries[1].Details) != "[{name ann} {scope admin}]" {
 		t.Errorf("got %+v", entries)
 	}
+}
+
+func TestASharedLinkEndsWithItsMakersKey(t *testing.T) {
+	cfg := trial(t, trialPath(t))
+	r := serve(t, cfg, nil)
+	client, s3 := connect(t, cfg), r.client(t)
+	must(t, s3.MakeBucket(t.Context(), "box", minio.MakeBucketOptions{}))
+	must(t, put(t, s3, "a", "1", nil))
+	share := func(access, secret string) string {
+		_, answer := r.askConsoleAs(t, access, secret, admin.Prefix+"/objects/share", `{"bucket": "box", "key": "a", "seconds": 60}`)
+		var link admin.ShareLink
+		must(t, json.Unmarshal([]byte(answer), &link))
+		if !strings.Contains(link.URL, "X-Amz-Credential="+access) {
+			t.Fatalf("%s did not sign %s", access, answer)
+		}
+		return link.URL
+	}
+	want := func(link string, code int) {
+		t.Helper()
+		resp, err := http.Get(link)
+		must(t, err)
+		if resp.Body.Close(); resp.StatusCode != code {
+			t.Errorf("%s gives %s, want %d", link, resp.Status, code)
+		}
+	}
+	ann, err := client.AddKey(t.Context(), admin.Key{Name: "ann", Scope: admin.Admin})
+	must(t, err)
+	_, access, secret := r.paste(t)
+	anns, roots := share(ann.AccessKey, ann.SecretKey), share(access, secret)
+	want(anns, http.StatusOK)
+	_, err = client.RemoveKey(t.Context(), "ann")
+	must(t, err)
+	want(anns, http.StatusForbidden)
+	want(roots, http.StatusOK)
 }

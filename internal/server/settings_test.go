@@ -18,6 +18,12 @@ import (
 // askConsole posts a body to the console as the root key, or gets if the body is empty.
 func (r running) askConsole(t *testing.T, path, body string) (code int, answer string) {
 	t.Helper()
+	_, access, secret := r.paste(t)
+	return r.askConsoleAs(t, access, secret, path, body)
+}
+
+func (r running) askConsoleAs(t *testing.T, access, secret, path, body string) (code int, answer string) {
+	t.Helper()
 	method := http.MethodPost
 	if body == "" {
 		method = http.MethodGet
@@ -25,7 +31,6 @@ func (r running) askConsole(t *testing.T, path, body string) (code int, answer s
 	base := regexp.MustCompile(`(?i)console\W+(http://\S+)`).FindStringSubmatch(r.greeting)[1]
 	req, err := http.NewRequestWithContext(t.Context(), method, base+path, strings.NewReader(body))
 	must(t, err)
-	_, access, secret := r.paste(t)
 	req.SetBasicAuth(access, secret)
 	req.Header.Set("Content-Type", "application/json")
 	resp, err := http.DefaultClient.Do(req)
