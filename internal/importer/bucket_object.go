@@ -42,7 +42,7 @@ func (b *bucketSource) head(ctx context.Context, key string, query url.Values) (
 	if err != nil {
 		return nil, 0, fromSource(err)
 	}
-	if size, err = strconv.ParseInt(header.Get("Content-Length"), 10, 64); err != nil || size < 0 || size > maxParts*maxPartSize {
+	if size, err = strconv.ParseInt(header.Get("Content-Length"), 10, 64); err != nil || size < 0 || size > remote.MaxParts*remote.MaxPartSize {
 		return nil, 0, errors.New("the source gives no size for it that S3 allows: see that no proxy compresses its replies")
 	}
 	return header, size, nil

@@ -16,7 +16,7 @@ var errUnfit = errors.New("the part is unfit")
 
 // findParts returns nil if the source does not tell them, or if Torpor could not take the same.
 func (b *bucketSource) findParts(ctx context.Context, o *object, count int, withSums bool) ([]part, error) {
-	if count < 1 || count > maxParts {
+	if count < 1 || count > remote.MaxParts {
 		return nil, nil
 	}
 	parts, err := b.headParts(ctx, o, count, withSums)
@@ -39,7 +39,7 @@ func (b *bucketSource) findParts(ctx context.Context, o *object, count int, with
 
 // fits is false also of the size of the whole, which a store gives that ignores the part's number.
 func (o *object) fits(size int64, last bool) bool {
-	return size >= 0 && size <= maxPartSize && (last || size >= minPartSize && size < o.size)
+	return size >= 0 && size <= remote.MaxPartSize && (last || size >= remote.MinPartSize && size < o.size)
 }
 
 func (b *bucketSource) headParts(ctx context.Context, o *object, count int, withSums bool) ([]part, error) {

@@ -73,9 +73,6 @@ type tagging struct {
 const (
 	maxKey      = 1024
 	maxMetadata = 2 << 10
-	maxParts    = 10000
-	minPartSize = 5 << 20
-	maxPartSize = 5 << 30
 )
 
 const (

@@ -170,9 +170,10 @@ func (t *transfer) guard(stored http.Header, o *object) (http.Header, error) {
 
 func (t *transfer) copy(ctx context.Context, o *object, guard http.Header) error {
 	// One request keeps an ETag that is an MD5, but is lost whole if it is interrupted.
-	whole := o.parts == nil && (o.size <= 4*t.PartSize || o.keepsETag && o.size <= maxPartSize)
+	whole := o.parts == nil && (o.size <= 4*t.PartSize || o.keepsETag && o.size <= remote.MaxPartSize)
 	if !whole && o.parts == nil {
-		o.keepsETag, o.parts = false, cut(o.size, t.PartSize)
+		o.keepsETag = false
+		o.parts = remote.Cut(o.size, t.PartSize, func(offset, size int64) part { return part{offset: offset, size: size} })
 	}
 	if o.etag != "" && !o.keepsETag {
 		noteSourceETag(o)

@@ -38,14 +38,6 @@ func (t *transfer) initiator(o *object) string {
 	return t.initiatorPrefix() + fingerprint(t.From.String()) + ":" + fingerprint(o.version, o.header, sizes)
 }
 
-func cut(size, least int64) (parts []part) {
-	each := max(least, (size+maxParts-1)/maxParts)
-	for offset := int64(0); offset < size; offset += each {
-		parts = append(parts, part{offset: offset, size: min(each, size-offset)})
-	}
-	return parts
-}
-
 func (t *transfer) putParts(ctx context.Context, o *object, guard http.Header) error {
 	id, etags, err := t.resume(ctx, o)
 	if err != nil {

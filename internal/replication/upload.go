@@ -14,13 +14,14 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
+	"torpor/internal/remote"
 	"torpor/internal/store"
 	"torpor/pool"
 )
 
 const (
-	// maxPut is the most that S3 takes in one request, and splitSize is the least part of an object that is larger.
-	maxPut    = 5 << 30
+	maxPut = remote.MaxPartSize
+	// splitSize is the least part of an object that is too large for one request.
 	splitSize = 256 << 20
 
 	contentMD5 = "Content-Md5"
@@ -47,12 +48,7 @@ func partsOf(o store.Object) (parts []store.Range) {
 	if o.Size <= maxPut || parts != nil && !slices.ContainsFunc(parts, func(r store.Range) bool { return r.Length > maxPut }) {
 		return parts
 	}
-	parts = nil
-	size := max(splitSize, (o.Size+store.MaxParts-1)/store.MaxParts)
-	for offset := int64(0); offset < o.Size; offset += size {
-		parts = append(parts, store.Range{Offset: offset, Length: min(size, o.Size-offset)})
-	}
-	return parts
+	return remote.Cut(o.Size, splitSize, func(offset, length int64) store.Range { return store.Range{Offset: offset, Length: length} })
 }
 
 func (u *upload) run() error {
