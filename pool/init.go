@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"slices"
+	"syscall"
 
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
@@ -16,9 +19,21 @@ type Blank struct {
 	leases map[*member]*spindown.Lease
 }
 
-// CheckBlank refuses a directory that is, or may have been, a disk of some pool.
+// CheckBlank refuses a directory that is, or may have been, a disk of some pool,
+// or that has something else in the place of a pool's directory.
 func CheckBlank(dir disk.FS, moreDirs ...string) error {
-	return disk.CheckBlank(dir, append(moreDirs, catalogue.Dir, packDir, parityDir)...)
+	dirs := append(moreDirs, catalogue.Dir, packDir, parityDir)
+	names, _ := dir.List(".") // disk.CheckBlank explains a failure.
+	for _, name := range names {
+		if !slices.Contains(dirs, name) {
+			continue
+		}
+		// What is listed and does not exist is a link that leads nowhere.
+		if _, err := dir.List(name); errors.Is(err, syscall.ENOTDIR) || errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("%s has %q, where Torpor would make a directory: move that elsewhere, or use an empty directory", dir.Path(), name)
+		}
+	}
+	return disk.CheckBlank(dir, dirs...)
 }
 
 // Plan checks that cfg's disks are blank and lays out a pool on them. It writes nothing.

@@ -49,6 +49,16 @@ func segments(disks []disk.FS) (numbers []int) {
 	return slices.Compact(numbers)
 }
 
+// IsLog reports whether a disk has an audit log in Dir, and nothing else but interrupted writes.
+func IsLog(d disk.FS) bool {
+	names, err := d.List(Dir)
+	names = slices.DeleteFunc(names, func(name string) bool { return strings.HasSuffix(name, disk.TempSuffix) })
+	disks := []disk.FS{d}
+	numbers := segments(disks)
+	return err == nil && len(numbers) > 0 && len(numbers) == len(names) &&
+		!slices.ContainsFunc(numbers, func(number int) bool { return len(readSegment(disks, number)) == 0 })
+}
+
 // readSegment returns the union of a segment's copies, oldest first, without torn or damaged lines.
 func readSegment(disks []disk.FS, number int) []line {
 	byID := map[int64]line{}

@@ -29,6 +29,9 @@ func Init(ctx context.Context, cfg *config.Config, log *slog.Logger) (warnings [
 	if err := checkDirectories(paths); err != nil {
 		return nil, err
 	}
+	if err := hotfiles.CheckVacant(openDisks(cfg, cfg.Hot.Disks), nil); err != nil {
+		return nil, err
+	}
 	shared, err := sharedDevices(paths)
 	if err != nil {
 		return nil, err
@@ -55,6 +58,9 @@ func Recover(ctx context.Context, cfg *config.Config, force bool, key *crypt.Mas
 		}
 	}
 	if err := checkDirectories(cfg.Hot.Disks); err != nil {
+		return offload.Recovery{}, err
+	}
+	if err := hotfiles.CheckVacant(openDisks(cfg, cfg.Hot.Disks), masterkey.Files(key)); err != nil {
 		return offload.Recovery{}, err
 	}
 	journalConfig, err := assembleAwake(cfg, log)

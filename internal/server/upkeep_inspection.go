@@ -30,11 +30,16 @@ func (s *site) look(dir disk.FS) error {
 	return err
 }
 
-// inspect refuses new disks that are no directories of their own, and warns of
-// those that share a filesystem.
+// inspect refuses new disks that are no directories of their own or have files
+// in the way, and warns of those that share a filesystem.
 func (u *upkeep) inspect(ctx context.Context, paths []string, role disk.Role) (warnings []string, err error) {
 	if err := checkDirectories(paths); err != nil {
 		return nil, pool.Refuse("%w", err)
+	}
+	if role == disk.Hot {
+		if err := u.hot.CheckVacant(openDisks(u.cfg, paths)); err != nil {
+			return nil, pool.Refuse("%w", err)
+		}
 	}
 	sites := u.survey(ctx, paths, role != disk.Hot)
 	for _, path := range paths {

@@ -3,13 +3,15 @@
 package hotfiles
 
 import (
-	"bytes"
 	"context"
 	"iter"
 	"log/slog"
+	"maps"
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/cespare/xxhash/v2"
 
 	"torpor/internal/beat"
 	"torpor/internal/disk"
@@ -21,6 +23,8 @@ const (
 	spreadInterval = 2 * time.Second
 	// labelsInterval is for a disk that left and came back between two looks.
 	labelsInterval = time.Minute
+	// maxFile is above every file's own limit.
+	maxFile = 64 << 20
 )
 
 // A Set is the files, by name. A disk that takes no file, being full, does not
@@ -37,6 +41,8 @@ type Set struct {
 	complete []string
 	// dirs is kept so that a disk that hangs is not asked again while it does.
 	dirs map[string]disk.FS
+	// stored has the hashes of the copies that were read at the start, by name.
+	stored map[string][]uint64
 }
 
 type file struct {
@@ -47,7 +53,7 @@ type file struct {
 
 // New returns an empty set. configured are the hot disks that the config lists at the start.
 func New(configured []string, open func(path string) disk.FS, log *slog.Logger) *Set {
-	return &Set{configured: configured, open: open, log: log, files: map[string]*file{}, dirs: map[string]disk.FS{}}
+	return &Set{configured: configured, open: open, log: log, files: map[string]*file{}, dirs: map[string]disk.FS{}, stored: map[string][]uint64{}}
 }
 
 // Follow says whose hot disks are meant. Nothing is written before it.
@@ -92,7 +98,14 @@ func (h *Set) Stored(name string, limit int64) iter.Seq2[string, []byte] {
 			if _, err := disk.ReadLabel(dir); err != nil {
 				continue
 			}
-			if content, err := disk.ReadFile(dir, name, limit); err == nil && !yield(dir.Path(), content) {
+			content, err := disk.ReadFile(dir, name, limit)
+			if err != nil {
+				continue
+			}
+			h.mu.Lock()
+			h.stored[name] = append(h.stored[name], xxhash.Sum64(content))
+			h.mu.Unlock()
+			if !yield(dir.Path(), content) {
 				return
 			}
 		}
@@ -109,6 +122,10 @@ func (h *Set) InService() (dirs []disk.FS) {
 
 // Put sets a file, and returns the disks that have synced it by now. Run catches up the rest.
 func (h *Set) Put(name string, content []byte) (holders []string) {
+	if useOf(name) == 0 { // No disk was checked for it, so it may be the user's.
+		h.log.Error("a file is not written, since its name is not among those of a hot disk: report this as a bug", "file", name)
+		return nil
+	}
 	h.mu.Lock()
 	h.files[name] = &file{content: slices.Clone(content), written: map[disk.ID]bool{}}
 	h.mu.Unlock()
@@ -163,14 +180,18 @@ func (h *Set) Remove(name string) {
 	})
 }
 
-// Leave clears a disk that is no longer the pool's. What is there by now may be
-// another server's, so only files that are the same as ours are removed.
+// Leave clears a disk that is no longer the pool's, so that it can join again. What is there by now may
+// be another server's, so only files that are the same as ours, now or at the start, are removed.
 func (h *Set) Leave(path string) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	dir := h.dir(path)
+	ours := maps.Clone(h.stored)
 	for name, f := range h.files {
-		if content, err := disk.ReadFile(dir, name, int64(len(f.content))); err == nil && bytes.Equal(content, f.content) {
+		ours[name] = append(slices.Clip(ours[name]), xxhash.Sum64(f.content))
+	}
+	for name, hashes := range ours {
+		if content, err := disk.ReadFile(dir, name, maxFile); err == nil && slices.Contains(hashes, xxhash.Sum64(content)) {
 			_ = dir.Remove(name) // Nothing looks for it there any more.
 		}
 	}

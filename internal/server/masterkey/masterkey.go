@@ -230,6 +230,14 @@ func (m *Keeper) Load(text []byte) (admin.MasterKey, error) {
 	return m.describe()
 }
 
+// Files returns the key as Restore would put it on the hot disks, by its file's name. It may be nil.
+func Files(key *crypt.MasterKey) map[string][]byte {
+	if key == nil {
+		return nil
+	}
+	return map[string][]byte{keyFile: key.Text()}
+}
+
 // Restore is for hot disks that have just been recovered. Given no key, it warns if the pool needs one.
 func (m *Keeper) Restore(key *crypt.MasterKey) (warnings []string, err error) {
 	if key != nil {
