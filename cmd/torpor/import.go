@@ -38,8 +38,9 @@ made if need be, and by default has the source's name. The source is only read.
 
 After an interruption, run the same command again: it skips what is there. An object
 that Torpor has with other content is kept, unless you give --update or --overwrite.
-Whatever is not copied is named, and makes the exit status 1. Old versions, ACLs,
-policies and locks are not copied.
+Whatever the source lists and is not copied is named, and makes the exit status 1.
+The report warns of a store that is known to hide keys. Old versions, ACLs, policies
+and locks are not copied.
 
 ` + remoteKeyHelp,
 		Example: `  torpor import /srv/photos

@@ -83,14 +83,15 @@ func advise(err error) error {
 }
 
 func (b *bucketSource) survey(ctx context.Context) (warnings []string, tags []tag, err error) {
-	empty := true
-	if err := b.listUntil(ctx, "", func(minio.ObjectInfo) bool { empty = false; return false }); err != nil {
+	var first string
+	if err := b.listUntil(ctx, "", func(o minio.ObjectInfo) bool { first = o.Key; return false }); err != nil {
 		return nil, nil, advise(err)
 	}
-	if empty && b.prefix != "" {
+	if first == "" && b.prefix != "" {
 		return nil, nil, fmt.Errorf("no key in %s starts with %q: check the prefix", b.bucket, b.prefix)
 	}
 	warnings = []string{"Only objects, their metadata and tags are copied: no ACLs, policies, lifecycle rules, other settings or users."}
+	warnings = append(warnings, b.blindSpots(ctx, first)...)
 	switch versioning, err := b.Conn.GetBucketVersioning(ctx, b.bucket); {
 	case err == nil && versioning.Status != "":
 		warnings = append(warnings, fmt.Sprintf("%s has versioning. Its old versions and deleted objects are not copied, and versioning is not turned on in Torpor.", b.bucket))
@@ -103,6 +104,20 @@ func (b *bucketSource) survey(ctx context.Context) (warnings []string, tags []ta
 		}
 	}
 	return warnings, tags, nil
+}
+
+// blindSpots warns of the keys that a store is known to leave out of every listing. No request tells whether it has any.
+// The store's name comes with the reply about key, since a key that may read one folder may not ask about the bucket.
+func (b *bucketSource) blindSpots(ctx context.Context, key string) []string {
+	const remedy = " Such keys are neither copied nor counted: if your clients made any, copy them by name before you give up the source."
+	header, _ := b.Conn.Call(ctx, remote.Request{Method: http.MethodHead, Bucket: b.bucket, Key: key}, nil) // The transfer reports a failure.
+	switch server := header.Get("Server"); {
+	case strings.HasPrefix(server, "MinIO"):
+		return []string{"MinIO does not list a/b while there is an object a." + remedy}
+	case strings.HasPrefix(server, "SeaweedFS"):
+		return []string{"SeaweedFS lists nothing in a folder named .uploads." + remedy}
+	}
+	return nil
 }
 
 func isUnsupported(err error) bool {

@@ -71,9 +71,6 @@ func losses(header http.Header) (warnings []string) {
 			warnings = append(warnings, loss.warning)
 		}
 	}
-	if header.Get("Server") == "MinIO" {
-		warnings = append(warnings, "MinIO does not list a/b while there is an object a. If your clients made such keys, those are not copied.")
-	}
 	return warnings
 }
 

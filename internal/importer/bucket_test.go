@@ -500,3 +500,22 @@ func TestAnotherDocumentIsNoEndOfAListing(t *testing.T) {
 		newSide(t).run(plain, from.store().Job(bucket, ""), c.copied, 0, "things/=not an S3 listing")
 	}
 }
+
+func TestNothingIsLeftBehindInSilence(t *testing.T) {
+	t.Parallel()
+	from, to := newSource(t), newSide(t)
+	from.put("a/", []byte("more than a marker"), nil)
+	from.put("a/1", nil, nil)
+	job := from.store().Job("things/a/", "new")
+	to.run(plain, job, 1, 0, "things/a/=has bytes")
+	// The last run before a move may have nothing to copy.
+	for server, warns := range map[string]bool{"MinIO": true, "SeaweedFS S3": true, "AmazonS3": false} {
+		from.reset(rewrite(func(_ *http.Request, header http.Header, body []byte) []byte {
+			header.Set("Server", server)
+			return body
+		}))
+		if report := to.run(plain, job, 0, 1, "things/a/=has bytes"); strings.Contains(fmt.Sprint(report.Warnings), "copy them by name") != warns {
+			t.Errorf("%s: got the warnings %q", server, report.Warnings)
+		}
+	}
+}

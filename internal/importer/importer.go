@@ -112,7 +112,10 @@ func (r *run) job(ctx context.Context, job Job) error {
 	listErr := r.list(working, job.From, func(e entry) error {
 		t := &transfer{run: r, Job: job, entry: e, key: job.Prefix + e.key}
 		if t.key == "" && e.problem == nil { // The marker of a folder that becomes the bucket itself.
-			return nil
+			if e.size == 0 {
+				return nil
+			}
+			t.entry.problem = errors.New("it is named as the folder itself, yet has bytes, and no key is left for them: import to BUCKET/PREFIX, or keep the source's names")
 		}
 		t.uploads = left.take(t.key)
 		transfers.Go(func() error { return t.settle(working) })
