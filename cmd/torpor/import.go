@@ -38,6 +38,8 @@ made if need be, and by default has the source's name. The source is only read.
 
 After an interruption, run the same command again: it skips what is there. An object
 that Torpor has with other content is kept, unless you give --update or --overwrite.
+Only --metadata finds every change to metadata and tags: add it to the last run.
+
 Whatever the source lists and is not copied is named, and makes the exit status 1.
 The report warns of a store that is known to hide keys. Old versions, ACLs, policies
 and locks are not copied.
@@ -55,6 +57,7 @@ and locks are not copied.
 	set.BoolVar(&in.options.DryRun, "dry-run", false, "say what would be copied, and change nothing")
 	set.BoolVar(&in.update, "update", false, "replace an object that differs if the source's is newer")
 	set.BoolVar(&in.overwrite, "overwrite", false, "replace every object that differs, even one that a client wrote since")
+	set.BoolVar(&in.options.Metadata, "metadata", false, "compare the metadata and tags of every object that is there, and take the source's")
 	set.IntVar(&in.options.Transfers, "transfers", 4, "copy `N` objects at once")
 	set.BoolVar(&in.directory.FollowSymlinks, "follow-symlinks", false, "copy what symbolic links point to")
 	set.BoolVar(&in.store.IgnoreETags, "ignore-etags", false, "do not check bytes against ETags, for a store whose ETags are not MD5s")
@@ -87,7 +90,7 @@ and locks are not copied.
 
 func (in *importFlags) check(cmd *cobra.Command, args []string) error {
 	fromStore := cmd.Flags().Changed("endpoint")
-	storeFlags := []string{"region", "access-key", "secret-key-file", "ca-file", "ignore-etags", "no-tags"}
+	storeFlags := []string{"region", "access-key", "secret-key-file", "ca-file", "ignore-etags", "no-tags", "metadata"}
 	switch stray := slices.IndexFunc(storeFlags, cmd.Flags().Changed); {
 	// The argument is not quoted, since a URL may hold a password.
 	case slices.ContainsFunc(args, func(arg string) bool { return strings.Contains(arg, "://") }):
@@ -162,10 +165,11 @@ func importProgress(update func(step)) func(done, total int64) {
 }
 
 func printImport(w io.Writer, r importer.Report) {
-	replaced, unchecked, copied := "REPLACED", "CHECKED BY SIZE ONLY", "Copied"
+	updated, replaced, unchecked, copied := "METADATA OR TAGS UPDATED", "REPLACED", "CHECKED BY SIZE ONLY", "Copied"
 	if r.DryRun {
-		replaced, unchecked, copied = "WOULD REPLACE", "WOULD CHECK BY SIZE ONLY", "Would copy"
+		updated, replaced, unchecked, copied = "WOULD UPDATE METADATA OR TAGS", "WOULD REPLACE", "WOULD CHECK BY SIZE ONLY", "Would copy"
 	}
+	printImportList(w, updated, r.Updated)
 	printImportList(w, replaced, r.Replaced)
 	printImportList(w, unchecked, r.Unchecked)
 	printImportList(w, "NOT COPIED", r.Failed)

@@ -15,24 +15,30 @@ import (
 )
 
 func (b *bucketSource) describe(ctx context.Context, key string) (*object, error) {
+	o, header, err := b.describeMetadata(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	o.open = func(ctx context.Context, p part) (io.ReadCloser, error) { return b.open(ctx, o, header.Get("ETag"), p) }
+	return o, b.addSums(ctx, o, header)
+}
+
+// describeMetadata leaves out what only the bytes need, which may take a request for each part.
+func (b *bucketSource) describeMetadata(ctx context.Context, key string) (*object, http.Header, error) {
 	header, size, err := b.head(ctx, key, nil)
 	switch status(err) {
 	case http.StatusNotFound:
-		return nil, errors.New("the source listed it, but has it no more: run the import again once nothing writes there")
+		return nil, nil, errors.New("the source listed it, but has it no more: run the import again once nothing writes there")
 	case http.StatusBadRequest:
-		return nil, fmt.Errorf("%w. If it is encrypted with a customer's key (SSE-C), copy it with a client that has the key", err)
+		return nil, nil, fmt.Errorf("%w. If it is encrypted with a customer's key (SSE-C), copy it with a client that has the key", err)
 	}
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	o := &object{entry: entry{key: key, size: size, etag: etagOf(header)}, header: storedHeaders(header), warnings: losses(header)}
 	o.modified, _ = http.ParseTime(header.Get("Last-Modified")) // Without one, it is never the newer.
 	o.version = o.etag + " " + header.Get("Last-Modified")
-	o.open = func(ctx context.Context, p part) (io.ReadCloser, error) { return b.open(ctx, o, header.Get("ETag"), p) }
-	if err := b.addTags(ctx, o); err != nil {
-		return nil, err
-	}
-	return o, b.addSums(ctx, o, header)
+	return o, header, b.addTags(ctx, o)
 }
 
 func (b *bucketSource) head(ctx context.Context, key string, query url.Values) (header http.Header, size int64, err error) {
@@ -86,12 +92,9 @@ func (b *bucketSource) addTags(ctx context.Context, o *object) error {
 	case err != nil:
 		return fmt.Errorf("can't read its tags (%w): allow that, or use --no-tags", err)
 	}
-	values := url.Values{}
-	for _, t := range tags {
-		values.Add(t.Key, t.Value)
-	}
-	if len(values) > 0 {
-		o.header.Set("X-Amz-Tagging", values.Encode())
+	o.tagsKnown = !isUnsupported(err)
+	if len(tags) > 0 {
+		o.header.Set(tagsHeader, encodeTags(tags))
 	}
 	return nil
 }

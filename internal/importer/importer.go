@@ -32,7 +32,9 @@ type Options struct {
 	// Transfers is how many objects are copied at once.
 	Transfers int
 	Replace   Replace
-	DryRun    bool
+	// Metadata compares the metadata and tags of all objects that Torpor has already, and takes the source's.
+	Metadata bool
+	DryRun   bool
 	// Backoff is the pause before a request's second attempt, a second by default. It doubles with each further one.
 	Backoff time.Duration
 	// PartSize is the least size of the parts that a large object is cut into, 64 MiB by default.

@@ -18,6 +18,8 @@ type Report struct {
 	Copied Count `json:"copied"`
 	// Skipped were in Torpor already.
 	Skipped Count `json:"skipped"`
+	// Updated are those of Skipped that were given the source's metadata and tags again.
+	Updated List `json:"updated"`
 	// Replaced are those of Copied that took the place of another object.
 	Replaced List `json:"replaced"`
 	// Unchecked are those of Copied for which a store gave only the size to check against.
@@ -73,7 +75,7 @@ type tally struct {
 
 func newTally(dryRun bool) *tally {
 	none := List{Items: []Item{}}
-	return &tally{report: Report{DryRun: dryRun, Replaced: none, Unchecked: none, Failed: none, Warnings: []string{}}}
+	return &tally{report: Report{DryRun: dryRun, Updated: none, Replaced: none, Unchecked: none, Failed: none, Warnings: []string{}}}
 }
 
 func (t *tally) copy(name string, o *object, replaced bool) {
@@ -93,6 +95,13 @@ func (t *tally) skip(size int64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.report.Skipped.add(size)
+}
+
+func (t *tally) update(name string, o *object) {
+	t.warn(o.warnings...)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.report.Updated.add(name, "")
 }
 
 func (t *tally) fail(name string, err error) {
@@ -116,7 +125,7 @@ func (t *tally) finish(stopped error) Report {
 	if stopped != nil {
 		t.report.Stopped = stopped.Error()
 	}
-	for _, list := range []List{t.report.Replaced, t.report.Unchecked, t.report.Failed} {
+	for _, list := range []List{t.report.Updated, t.report.Replaced, t.report.Unchecked, t.report.Failed} {
 		slices.SortFunc(list.Items, func(a, b Item) int { return cmp.Compare(a.Name, b.Name) })
 	}
 	return t.report

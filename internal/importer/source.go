@@ -41,6 +41,8 @@ type object struct {
 	version string
 	// header is to be stored with it, tags included.
 	header http.Header
+	// tagsKnown is false if the source's tags were not read, and so may be more than header has.
+	tagsKnown bool
 	// sums are of all its bytes.
 	sums []sum
 	// parts is how the source has it, if that is known.
@@ -77,6 +79,7 @@ const (
 
 const (
 	metaPrefix = "X-Amz-Meta-"
+	tagsHeader = "X-Amz-Tagging"
 	// mtimeHeader is where rclone keeps a file's modification time.
 	mtimeHeader = metaPrefix + "Mtime"
 	// sourceETagHeader lets a later run recognise an object whose ETag could not be kept.

@@ -91,16 +91,17 @@ func (t *transfer) attempt(ctx context.Context) error {
 		return err
 	}
 	if isSame(stored, t.entry) {
-		t.tally.skip(t.entry.size)
-		return nil
+		// An object that has changed since the listing is judged afresh.
+		if err := t.skip(ctx, stored, t.entry); !errors.Is(err, errChanged) {
+			return err
+		}
 	}
 	var o *object
 	if err := t.retry(ctx, func() (err error) { o, err = t.From.describe(ctx, t.entry.key); return err }); err != nil {
 		return err
 	}
 	if isSame(stored, o.entry) {
-		t.tally.skip(o.size)
-		return nil
+		return t.skip(ctx, stored, o.entry)
 	}
 	guard, err := t.guard(stored, o)
 	if err != nil {
