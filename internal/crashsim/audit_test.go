@@ -24,14 +24,19 @@ func (s *sim) audit() {
 func (s *sim) auditCopies() {
 	for _, only := range s.copies() {
 		b, gone := s.aftermath()
-		for _, d := range b.hot() {
-			if d.Path() != only.Path() {
-				d.Unmount()
-				d.unmounted = true
-			}
-		}
+		b.keepHot(only)
 		s.tally["audit of a copy"]++
 		s.must(fmt.Sprintf("%s alone, without %v", only.Path(), gone), s.inspect(b, s.allowed()))
+	}
+}
+
+// keepHot unmounts all hot disks but one.
+func (b *box) keepHot(only *drive) {
+	for _, d := range b.hot() {
+		if d.Path() != only.Path() {
+			d.Unmount()
+			d.unmounted = true
+		}
 	}
 }
 

@@ -13,6 +13,7 @@ var (
 	crashes = flag.Int("crashes", 2000, "how many crash points to simulate")
 	from    = flag.Uint64("from", 1, "the first seed")
 	seed    = flag.Uint64("seed", 0, "run only this seed, and print its diary")
+	script  = flag.String("script", "", "with -seed, run these operations, such as \"put, flush, power cut\"")
 	trace   = flag.Bool("trace", false, "put every disk operation in the diary")
 )
 
@@ -24,7 +25,11 @@ func TestMain(m *testing.M) {
 
 func TestSimulation(t *testing.T) {
 	if *seed != 0 {
-		result := simulate(t, plan{seed: *seed, tracing: *trace})
+		p := plan{seed: *seed, tracing: *trace}
+		if *script != "" {
+			p.script = strings.Split(*script, ", ")
+		}
+		result := simulate(t, p)
 		t.Log(strings.Join(result.diary, "\n"))
 		if result.failure != nil {
 			t.Fatal(result.failure)

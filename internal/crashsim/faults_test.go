@@ -42,8 +42,10 @@ type faults struct {
 	lengths map[string]int
 	doing   string
 	// trap, in a script, matches the operations at which the server is killed, or which fail.
-	trap      *regexp.Regexp
-	trapKills bool
+	trap     *regexp.Regexp
+	trapKind string
+	// sprung says that the server is to be killed before its next operation.
+	sprung bool
 }
 
 // fault fails some operations on some disks.
@@ -125,12 +127,13 @@ func (s *sim) disarm() {
 
 // layTrap takes a line such as "kill before syncdir /fake/hot1/journal" or "fail sync .*".
 func (s *sim) layTrap(line string) bool {
-	pattern, kills := strings.CutPrefix(line, "kill before ")
-	pattern, fails := strings.CutPrefix(pattern, "fail ")
-	if kills || fails {
-		s.trap, s.trapKills = regexp.MustCompile("^"+pattern+"$"), kills
+	for _, kind := range []string{"kill before", "kill after", "fail"} {
+		if pattern, ok := strings.CutPrefix(line, kind+" "); ok {
+			s.trap, s.trapKind = regexp.MustCompile("^"+pattern+"$"), kind
+			return true
+		}
 	}
-	return kills || fails
+	return false
 }
 
 // intercept sees every operation of the server on a disk.
@@ -152,12 +155,15 @@ func (s *sim) intercept(d *drive, op fakedisk.Op, name string) error {
 		}
 		s.fuse = max(0, s.fuse-1)
 	}
-	if s.trap != nil && s.trap.MatchString(string(op)+" "+d.Path()+"/"+name) {
-		if s.trapKills {
-			s.crash(kill)
-		}
-		s.troubled = s.troubled || !s.trapKills
+	switch trapped := s.trap != nil && s.trap.MatchString(string(op)+" "+d.Path()+"/"+name); {
+	case s.sprung, trapped && s.trapKind == "kill before":
+		s.crash(kill)
 		return syscall.EIO
+	case trapped && s.trapKind == "fail":
+		s.troubled = true
+		return syscall.EIO
+	case trapped:
+		s.sprung = true
 	}
 	if d.dead {
 		return syscall.EIO
@@ -189,7 +195,7 @@ func (s *sim) crash(how crashKind) {
 	s.tally[string(how)]++
 	s.tally["crash in "+s.doing]++
 	s.crashes++
-	s.down, s.fuse = true, 0
+	s.down, s.fuse, s.sprung = true, 0, false
 	for _, d := range s.drives {
 		if how == kill {
 			d.Kill()

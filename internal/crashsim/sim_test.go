@@ -67,6 +67,8 @@ type sim struct {
 	doubts []state
 	// history is the states since the last flush that finished, of which the cold disks must hold one.
 	history []state
+	// past is the state before each step.
+	past []state
 }
 
 const stepsPerRun = 60
@@ -88,11 +90,11 @@ func simulate(t *testing.T, p plan) (result outcome) {
 
 func (s *sim) run() {
 	s.build()
-	if !s.must("init", offload.Init(s.ctx, s.config(s.box, s))) {
-		return
-	}
 	if s.script != nil {
 		s.follow()
+		return
+	}
+	if s.init(); s.failure != nil {
 		return
 	}
 	if s.chance(2) {
@@ -110,21 +112,42 @@ func (s *sim) run() {
 	}
 }
 
-// follow runs a script, and audits its end. A line names an operation, or lays
-// a trap for the next one. After "init" alone, no server has run.
+func (s *sim) init() {
+	s.try("init", offload.Init(s.ctx, s.config(s.box, s)))
+}
+
+// follow runs a script. A line names an operation, or lays a trap for the next one, or is one of the effects,
+// which look at the disks as they are. Unless it ends with an effect, its end is audited.
+// It may start with "init", which is otherwise implied. After that alone, no server has run.
 func (s *sim) follow() {
 	s.calm = true
-	all := operations()
+	all := slices.Concat(operations(), scriptOperations())
+	if !slices.Contains(s.script, "init") {
+		s.init()
+	}
 	for _, line := range s.script {
-		if line == "init" || s.layTrap(line) {
-			continue
+		switch {
+		case s.failure != nil:
+			return
+		case s.layTrap(line):
+		case line == "init":
+			s.init()
+		case effects()[line] != nil:
+			effects()[line](s)
+		default:
+			if s.journal == nil {
+				s.boot()
+			}
+			if s.failure == nil {
+				s.step(all[slices.IndexFunc(all, func(op operation) bool { return op.name == line })])
+			}
 		}
-		if s.journal == nil {
-			s.boot()
-		}
-		if s.failure == nil {
-			s.step(all[slices.IndexFunc(all, func(op operation) bool { return op.name == line })])
-		}
+	}
+	if effects()[s.script[len(s.script)-1]] != nil {
+		return
+	}
+	if s.down {
+		s.boot()
 	}
 	for i := 0; i < 6 && s.failure == nil; i++ {
 		s.audit()
@@ -146,7 +169,7 @@ func (s *sim) choose() (chosen []operation) {
 }
 
 func (s *sim) step(op operation) {
-	s.steps++
+	s.steps, s.past = s.steps+1, append(s.past, s.state)
 	time.Sleep(time.Millisecond) // Long waits are dear while Badger ticks.
 	s.note("%d. %s", s.steps, op.name)
 	s.tally[op.name]++
@@ -154,12 +177,14 @@ func (s *sim) step(op operation) {
 	op.run(s)
 	s.disarm()
 	if s.down && s.failure == nil {
-		s.stop()
+		if s.stop(); s.script != nil {
+			return // Its next line may look at what the crash has left.
+		}
 		early := s.chance(2)
-		if early && s.script == nil {
+		if early {
 			s.audit()
 		}
-		if s.boot(); !early && s.script == nil && s.failure == nil {
+		if s.boot(); !early && s.failure == nil {
 			s.audit()
 		}
 	}

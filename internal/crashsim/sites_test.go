@@ -155,8 +155,16 @@ func (a aim) matches(method, dir string) bool {
 	return inner && outer && via
 }
 
-func (s *sim) skips(method, dir string) bool {
-	return !s.down && slices.ContainsFunc(s.removed, func(a aim) bool { return a.matches(method, dir) })
+// skips reports whether a sync is removed, and counts it. Its name is as for Unsynced.
+func (w watchedFS) skips(method, name string) bool {
+	s := w.sim
+	if s.down || s.sprung || !slices.ContainsFunc(s.removed, func(a aim) bool { return a.matches(method, name) }) {
+		return false
+	}
+	if s.tally["removed sync"]++; w.drive.Unsynced(name) {
+		s.tally["removed sync with work"]++
+	}
+	return true
 }
 
 // watch returns a disk as the server is to see it.
@@ -164,23 +172,24 @@ func (s *sim) watch(d *drive) disk.FS {
 	if s == nil || s.removed == nil {
 		return d.Disk
 	}
-	return watchedFS{d.Disk, s}
+	return watchedFS{d.Disk, d, s}
 }
 
 type watchedFS struct {
 	disk.FS
-	sim *sim
+	drive *drive
+	sim   *sim
 }
 
 func (w watchedFS) SyncDir(dir string) error {
-	if w.sim.skips("SyncDir", dir) {
+	if w.skips("SyncDir", dir) {
 		return nil
 	}
 	return w.FS.SyncDir(dir)
 }
 
 func (w watchedFS) SyncAll() error {
-	if w.sim.skips("SyncAll", ".") {
+	if w.skips("SyncAll", "") {
 		return nil
 	}
 	return w.FS.SyncAll()
@@ -191,16 +200,17 @@ func (w watchedFS) Create(name string) (disk.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return watchedFile{f, w.sim}, nil
+	return watchedFile{f, w, name}, nil
 }
 
 type watchedFile struct {
 	disk.File
-	sim *sim
+	fs   watchedFS
+	name string
 }
 
 func (w watchedFile) Sync() error {
-	if w.sim.skips("Sync", "") {
+	if w.fs.skips("Sync", w.name) {
 		return nil
 	}
 	return w.File.Sync()

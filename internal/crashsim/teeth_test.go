@@ -1,6 +1,7 @@
 package crashsim
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 )
@@ -10,9 +11,11 @@ type tooth struct {
 	site string
 	// via narrows the site to one of its callers.
 	via string
-	// cover is another sync that does the same work, and is removed with it.
+	// cover has the later syncs that do the same work, and are removed with it. Each is "SITE" or "SITE via FUNCTION".
 	cover  string
 	script string
+	// idle says that the sync has nothing to write, which the script must show.
+	idle bool
 	// seed is where the search for a run that fails starts. It need be
 	// renewed only for speed, when a change to the core has shifted the runs.
 	seed uint64
@@ -26,9 +29,11 @@ const (
 	hotLost     = writes + ", lose hot, put, put, return hot, power cut"
 	hotReplaced = writes + ", replace hot"
 	rebuilds    = reclaims + ", replace cold"
+	hotReturns  = writes + ", lose hot, put, flush, put, return hot, restart"
+	labelled    = "kill after rename /fake/%s/torpor.label, %s, labelled disks are whole"
+	probed      = "put, fail write /fake/data./.*, flush, fail %s, mend, a disk is failed"
 
 	realFiles = "it keeps a torn index from being reused, but Badger's files are not on the fake disks"
-	probing   = "it tests a disk that failed, and the file means nothing"
 )
 
 func teeth() []tooth {
@@ -42,24 +47,25 @@ func teeth() []tooth {
 		{site: "offload.levelLog WriteBytes Sync", script: writes + ", restart"},
 		{site: "offload.levelLog WriteBytes SyncDir", script: "create bucket, rot hot, scrub", seed: 16},
 		{site: "offload.open SyncDir(.)", script: `put, lose hot, kill before syncdir /fake/hot./\., put, put, put, return hot, power cut`, seed: 32},
-		{site: "offload.open SyncDir", excuse: "levelLog syncs the directory later in the same start"},
+		{site: "offload.open SyncDir", cover: "offload.levelLog WriteBytes SyncDir, offload.create SyncDir via replay",
+			script: `create bucket, kill after remove /fake/hot2/journal/.*\.log, flush, flush and cut`, seed: 24},
 		{site: "offload.truncate SyncDir", script: writes + ", flush and cut"},
 
-		{site: "offload.addHot WriteLabel SyncDir(.)", excuse: "no directory is made before it"},
+		{site: "offload.addHot WriteLabel SyncDir(.)", idle: true, script: "add hot"},
 		{site: "offload.addHot WriteLabel Sync", script: hotReplaced},
-		{site: "offload.addHot WriteLabel SyncDir", excuse: "join syncs the directory next"},
-		{site: "offload.join SyncDir(.)", excuse: "it orders steps on a disk that the others' epoch marks as stale"},
-		{site: "offload.join SyncDir(.) #2", excuse: "the new epoch syncs the directory before the disk counts"},
+		{site: "offload.addHot WriteLabel SyncDir", cover: "offload.join SyncDir(.), offload.join SyncDir(.) #2", script: "add hot, power cut, heal"},
+		{site: "offload.join SyncDir(.)", script: hotReturns + ", kill after removeall /fake/hot./catalogue, check hot, each hot disk is whole or refused"},
+		{site: "offload.join SyncDir(.) #2", script: hotReturns + ", kill after rename /fake/hot2/epoch, check hot, each hot disk is whole or refused", seed: 8},
 		{site: "offload.rewriteSegment WriteFile Sync", script: hotReplaced},
-		{site: "offload.rewriteSegment WriteFile SyncDir", excuse: "copyLog, or a scrub's new log segment, syncs the directory next"},
+		{site: "offload.rewriteSegment WriteFile SyncDir", cover: "offload.create SyncDir via scrubLog", script: writes + ", rot hot, scrub"},
 		{site: "offload.copyLog WriteBytes Sync", script: hotReplaced},
 		{site: "offload.copyLog WriteBytes SyncDir", script: hotReplaced},
 
-		{site: "offload.seedHot WriteBytes Sync", excuse: "the file is empty"},
+		{site: "offload.seedHot WriteBytes Sync", idle: true, script: "init"},
 		{site: "offload.seedHot WriteBytes SyncDir", script: "init"},
 		{site: "offload.seedHot WriteNote Sync", script: "init"},
-		{site: "offload.seedHot WriteNote SyncDir", excuse: "the label syncs the directory next"},
-		{site: "offload.seedHot WriteLabel SyncDir(.)", excuse: "it orders steps of a command that is run again if interrupted"},
+		{site: "offload.seedHot WriteNote SyncDir", cover: "offload.seedHot WriteLabel SyncDir(.)", script: fmt.Sprintf(labelled, "hot1", "init")},
+		{site: "offload.seedHot WriteLabel SyncDir(.)", script: fmt.Sprintf(labelled, "hot3", "init"), seed: 4},
 		{site: "offload.seedHot WriteLabel Sync", script: "init"},
 		{site: "offload.seedHot WriteLabel SyncDir", script: "init"},
 
@@ -70,16 +76,16 @@ func teeth() []tooth {
 		{site: "pool.rewrite WriteFile Sync", script: rebuilds, seed: 40},
 		{site: "pool.rewrite WriteFile SyncDir", script: rebuilds, seed: 40},
 		{site: "pool.lacking SyncDir", script: "put, put, flush, kill before syncdir .*/(packs|parity), replace cold, heal", seed: 10},
-		{site: "pool.label WriteLabel SyncDir(.)", excuse: "it orders steps of a command that is run again if interrupted"},
+		{site: "pool.label WriteLabel SyncDir(.)", script: fmt.Sprintf(labelled, "(data|parity)6", "add cold")},
 		{site: "pool.label WriteLabel Sync", script: rebuilds},
 		{site: "pool.label WriteLabel SyncDir", script: rebuilds},
-		{site: "pool.Label WriteLabel SyncDir(.)", excuse: "it orders steps of a command that is run again if interrupted"},
+		{site: "pool.Label WriteLabel SyncDir(.)", script: fmt.Sprintf(labelled, "data3", "init")},
 		{site: "pool.Label WriteLabel Sync", cover: "pool.Label SyncAll", script: "init"},
 		{site: "pool.Label WriteLabel SyncDir", cover: "pool.Label SyncAll", script: "init"},
-		{site: "pool.Label SyncAll", excuse: "it saves a wake for the filesystem's own writeback, which the fake has not"},
-		{site: "pool.probe SyncDir(.)", excuse: "it is for directories that someone deleted, which is not in the fault model"},
-		{site: "pool.probe WriteBytes Sync", excuse: probing},
-		{site: "pool.probe WriteBytes SyncDir", excuse: probing},
+		{site: "pool.Label SyncAll", script: "mkfs, init, nothing is left to write back"},
+		{site: "pool.probe SyncDir(.)", script: writes + ", delete the parity directory, flush, heal", seed: 2},
+		{site: "pool.probe WriteBytes Sync", script: fmt.Sprintf(probed, "sync .*/probe.*"), seed: 2},
+		{site: "pool.probe WriteBytes SyncDir", script: fmt.Sprintf(probed, "syncdir .*/packs"), seed: 2},
 
 		{site: "catalogue.Write WriteFile Sync", script: reclaims},
 		{site: "catalogue.Write WriteFile SyncDir", cover: "catalogue.CopyTo SyncDir", script: "init"},
@@ -110,7 +116,7 @@ func TestEverySyncHasATooth(t *testing.T) {
 	}
 	for name, s := range sites {
 		if !listed[name] {
-			t.Errorf("%s:%d: add a row for %q to teeth, and to docs/testing.md", s.file, s.line, name)
+			t.Errorf("%s:%d: add a row for %q to teeth", s.file, s.line, name)
 		}
 	}
 }
@@ -124,19 +130,36 @@ func TestRemovedSyncIsCaught(t *testing.T) {
 		}
 		t.Run(strings.TrimSpace(row.site+" "+row.via), func(t *testing.T) {
 			var cover []aim
-			if row.cover != "" {
-				cover = []aim{{site: sites[row.cover]}}
+			for other := range strings.SplitSeq(row.cover, ", ") {
+				if name, via, _ := strings.Cut(other, " via "); sites[name].line != 0 {
+					cover = append(cover, aim{sites[name], via})
+				} else if name != "" {
+					t.Fatalf("%q is not in the source any more", name)
+				}
 			}
-			run := func(seed uint64, removed []aim) error {
-				return simulate(t, plan{seed: seed, script: strings.Split(row.script, ", "), removed: removed}).failure
+			own := aim{sites[row.site], row.via}
+			run := func(seed uint64, removed ...aim) outcome {
+				return simulate(t, plan{seed: seed, script: strings.Split(row.script, ", "), removed: removed})
+			}
+			if row.idle {
+				result := run(row.seed, own)
+				if calls, busy := result.tally["removed sync"], result.tally["removed sync with work"]; result.failure != nil || calls == 0 || busy > 0 {
+					t.Errorf("%d of %d calls had something to write; the run's failure: %v", busy, calls, result.failure)
+				}
+				return
 			}
 			for i := range uint64(maxRuns) {
 				seed := row.seed + i*uint64(len(shapes())) // These have one shape.
-				if caught := run(seed, append(cover, aim{sites[row.site], row.via})); caught != nil {
+				caught := run(seed, append(cover, own)...).failure
+				if caught == nil {
+					continue
+				}
+				if err := run(seed).failure; err != nil {
+					t.Fatalf("seed %d fails with the sync in place too: %v", seed, err)
+				}
+				// The cover may have work of its own, which says nothing of this sync.
+				if cover == nil || run(seed, cover...).failure == nil {
 					t.Logf("seed %d: %v", seed, caught)
-					if err := run(seed, cover); err != nil {
-						t.Errorf("seed %d fails with the sync in place too: %v", seed, err)
-					}
 					return
 				}
 			}

@@ -108,6 +108,19 @@ func (d *Disk) setUnmounted(unmounted bool) {
 	}
 }
 
+// Unsynced reports whether a sync of a file or a directory has anything to write. With "", it asks that of the whole disk.
+func (d *Disk) Unsynced(name string) (unsynced bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	look := func(n *node) { unsynced = unsynced || n.synced < len(n.data) || len(n.pending) > 0 }
+	if name == "" {
+		d.root.walk(look)
+	} else if n, err := d.find(name); err == nil {
+		look(n)
+	}
+	return unsynced
+}
+
 // FlipBit inverts bit number bit%8 of byte number bit/8 of a file, for good.
 func (d *Disk) FlipBit(name string, bit int64) error {
 	d.mu.Lock()
