@@ -29,7 +29,7 @@ linters:
   settings:
     # Imports point down this list:
     #   cmd > server > s3api > web, admin, config, doctor, health, replication, salvage > store > crypt, offload
-    #   > cache > pool > catalogue > spindown > disk, drive, topology, beat
+    #   > cache > pool > catalogue > spindown > disk, drive, topology, beat, clock
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
     depguard:
@@ -55,7 +55,7 @@ linters:
         store:
           list-mode: lax
           files: ["**/internal/store/**", "!$test"]
-          allow: [torpor/internal/store, torpor/internal/crypt, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          allow: [torpor/internal/store, torpor/internal/clock, torpor/internal/crypt, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
           deny: &upwards
             - {pkg: torpor/, desc: imports point down the layers}
         access:
@@ -73,7 +73,7 @@ linters:
         supply:
           list-mode: lax
           files: ["**/internal/supply/**", "!$test"]
-          allow: [torpor/spindown, torpor/internal/beat]
+          allow: [torpor/spindown, torpor/internal/beat, torpor/internal/clock]
           deny: *upwards
         salvage:
           list-mode: lax
@@ -83,7 +83,7 @@ linters:
         alert:
           list-mode: lax
           files: ["**/internal/alert/**", "!$test"]
-          allow: [torpor/internal/alert, torpor/internal/admin]
+          allow: [torpor/internal/alert, torpor/internal/clock, torpor/internal/admin]
           deny: *upwards
         browse:
           list-mode: lax
@@ -93,7 +93,7 @@ linters:
         replication:
           list-mode: lax
           files: ["**/internal/replication/**", "!$test"]
-          allow: [torpor/internal/admin, torpor/internal/remote, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/beat]
+          allow: [torpor/internal/admin, torpor/internal/remote, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/beat, torpor/internal/clock]
           deny: *upwards
         simulate:
           list-mode: lax
@@ -122,7 +122,7 @@ linters:
         offload:
           list-mode: lax
           files: ["**/offload/**", "!$test"]
-          allow: [torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/beat]
+          allow: [torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/beat, torpor/internal/clock]
           deny: *upwards
         cache:
           list-mode: lax
@@ -132,7 +132,7 @@ linters:
         pool:
           list-mode: lax
           files: ["**/pool/**", "!$test"]
-          allow: [torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/topology, torpor/internal/beat]
+          allow: [torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/topology, torpor/internal/beat, torpor/internal/clock]
           deny: *upwards
         catalogue:
           list-mode: lax
@@ -142,7 +142,7 @@ linters:
         spindown:
           list-mode: lax
           files: ["**/spindown/**", "!$test"]
-          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/drive, torpor/internal/topology, torpor/internal/beat]
+          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/drive, torpor/internal/topology, torpor/internal/beat, torpor/internal/clock]
           deny: *upwards
         disk:
           list-mode: lax
@@ -160,7 +160,7 @@ linters:
           deny: *upwards
         beat:
           list-mode: lax
-          files: ["**/internal/beat/**", "!$test"]
+          files: ["**/internal/beat/**", "**/internal/clock/**", "!$test"]
           deny: *upwards
         file-io:
           list-mode: lax
@@ -175,6 +175,7 @@ linters:
             - {pkg: torpor/internal/testpool, desc: for tests only}
             - {pkg: torpor/internal/e2e, desc: for tests only}
             - {pkg: torpor/internal/disk/fakedisk, desc: for tests only}
+            - {pkg: torpor/internal/clock/fakeclock, desc: for tests only}
             - {pkg: torpor/internal/drive/fakedrive, desc: for tests only}
     errcheck:
       exclude-functions:

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"torpor/internal/beat"
+	"torpor/internal/clock"
 	"torpor/pool"
 )
 
@@ -75,7 +76,7 @@ func (j *Journal) due(retry time.Time) string {
 	_, namespace, oldest := j.backlog()
 	filling, urgent, last, failed := j.filling(), j.urgent, j.lastReclaim, j.reclaimErr != nil
 	j.mu.Unlock()
-	age := time.Since(oldest)
+	age := clock.Age(time.Now(), oldest)
 	switch {
 	case failed && time.Now().Before(retry):
 	case filling:

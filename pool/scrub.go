@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"torpor/internal/catalogue"
+	"torpor/internal/clock"
 	"torpor/internal/disk"
 	"torpor/spindown"
 )
@@ -30,10 +31,12 @@ type Findings struct {
 func (p *Pool) RequestScrub(ctx context.Context) error {
 	return p.change(ctx, spindown.Reason{}, func(*session) error {
 		var unfinished bool
-		since := time.Now().Unix()
+		now := time.Now()
+		since := now.Unix()
 		p.locked(func() {
 			for _, st := range p.stripes() {
-				unfinished, since = unfinished || st.Verified < p.scrubSince, max(since, st.Verified+1)
+				verified := believed(now, st.Verified)
+				unfinished, since = unfinished || verified > 0 && verified < believed(now, p.scrubSince), max(since, verified+1)
 			}
 			p.renewHope()
 		})
@@ -48,8 +51,19 @@ func (p *Pool) RequestScrub(ctx context.Context) error {
 	})
 }
 
+// believed returns a stored time in Unix seconds, or 0 if it lies in the future.
+func believed(now time.Time, stamp int64) int64 {
+	if clock.InFuture(now, time.Unix(stamp, 0)) {
+		return 0
+	}
+	return stamp
+}
+
 // verifiedNow is the time to give a stripe that is known to be intact.
-func (p *Pool) verifiedNow() int64 { return max(time.Now().Unix(), p.scrubSince) }
+func (p *Pool) verifiedNow() int64 {
+	now := time.Now()
+	return max(now.Unix(), believed(now, p.scrubSince))
+}
 
 // dueStripes lists what is to be scrubbed now, oldest first. A stripe is due if
 // a user asked; if a third of the period has passed and its disks spin anyway; or
@@ -64,8 +78,10 @@ func (p *Pool) dueStripes(period time.Duration, requested bool) []*stripe {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	now := time.Now().Unix()
-	past := func(st *stripe, share float64) bool { return float64(now-st.Verified) >= share*period.Seconds() }
+	now := time.Now()
+	past := func(st *stripe, share float64) bool {
+		return float64(now.Unix()-believed(now, st.Verified)) >= share*period.Seconds()
+	}
 	var due []*stripe
 	for _, g := range p.gears {
 		overdue := slices.ContainsFunc(g.stripes, func(st *stripe) bool { return past(st, deadline) })
@@ -74,7 +90,7 @@ func (p *Pool) dueStripes(period time.Duration, requested bool) []*stripe {
 			up[m.shard] = p.spinning(m) || !m.readable()
 		}
 		for _, st := range g.stripes {
-			if st.Verified < p.scrubSince || requested && st.Damaged || overdue && past(st, 0.5) ||
+			if st.Verified < believed(now, p.scrubSince) || requested && st.Damaged || overdue && past(st, 0.5) ||
 				past(st, 1.0/3) && all(st.shards(), func(sh shard) bool { return up[sh] }) {
 				due = append(due, st)
 			}
