@@ -66,3 +66,6 @@ func (j *Journal) RemoveDisk(ctx context.Context, path string) error {
 	j.locked(func() { owed = j.owed() })
 	return j.pool.Remove(ctx, path, owed, func() (pool.Census, error) { return j.census(ctx, reclaimReason("disk remove")) })
 }
+
+// CheckWoken checks cold disks that have just been woken, or all if none is named, so that Status tells of a dead one.
+func (j *Journal) CheckWoken(ctx context.Context, paths ...string) { j.pool.CheckWoken(ctx, paths...) }

@@ -63,6 +63,10 @@ func (p *Pool) identify(s *slot, dir disk.FS) {
 	label, err := disk.ReadLabel(dir)
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.recognise(s, label, err)
+}
+
+func (p *Pool) recognise(s *slot, label disk.Label, err error) {
 	var m *member
 	if err == nil {
 		m, err = p.owner(s, label)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"time"
 
 	"torpor/internal/beat"
@@ -31,12 +32,15 @@ func (p *Pool) askMend() {
 	}
 }
 
-// Run notices disks that come and go, and mends what needs it, until ctx ends.
+// Run notices disks that come, go and die, and mends what needs it, until ctx ends.
 func (p *Pool) Run(ctx context.Context) {
 	mounts, err := topology.Machine{}.WatchMounts()
 	if err == nil {
 		defer mounts.Close()
 	}
+	var checking sync.WaitGroup
+	defer checking.Wait()
+	checking.Go(func() { p.checkSpinning(ctx) })
 	var peeked time.Time
 	var retry <-chan time.Time
 	p.askMend()

@@ -47,14 +47,15 @@ type phase struct {
 	busy    bool
 	// checkup is when the last reading of its health began, whose sectors some kernels count.
 	checkup time.Time
+	glance  time.Time
 }
 
 // phase needs the gate's mu.
 func (s *spindle) phase(now time.Time) phase {
 	r := s.rotor
-	readingAhead := r.settled != Standby && now.Sub(r.usedAt) < readAheadWindow
-	busy := !r.idle() || r.running != noAction && r.running != Check || readingAhead
-	p := phase{settled: r.settled, spinUps: r.spinUps, usedAt: r.usedAt, backOff: r.backOff, busy: busy}
+	readingAhead := r.settled != Standby && now.Sub(later(r.usedAt, s.glance.last)) < readAheadWindow
+	busy := !r.idle() || r.running != noAction && r.running != Check || s.glance.done != nil || readingAhead
+	p := phase{settled: r.settled, spinUps: r.spinUps, usedAt: r.usedAt, backOff: r.backOff, busy: busy, glance: s.glance.last}
 	if c := s.control.checkup; c != nil {
 		p.checkup, p.busy = c.last, busy || c.running()
 	}

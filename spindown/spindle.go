@@ -17,6 +17,7 @@ type spindle struct {
 	control control
 	rotor   *rotor
 	kept    keptFiles
+	glance  glance
 
 	cancel  func() // ends the command in progress
 	removed bool

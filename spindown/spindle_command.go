@@ -19,9 +19,17 @@ func (s *spindle) start(c Command) {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	s.cancel = cancel
-	rung, known := s.rotor.rung, s.problem
+	rung, known, glance := s.rotor.rung, s.problem, s.glance.done
 	go func() {
 		defer cancel()
+		if glance != nil { // Its read would wake the disk again, and a driver takes one call at a time.
+			select {
+			case <-glance:
+			case <-ctx.Done():
+				s.finish(c.Action, Unknown, ctx.Err())
+				return
+			}
+		}
 		found, err := s.perform(ctx, c, rung)
 		if err != nil && ctx.Err() == nil && err.Error() != known && !errors.Is(err, errNoRung) {
 			g.cfg.Logger.Warn("power control has a problem", "disk", s.path, "error", err)

@@ -20,3 +20,12 @@ func (f timedFile) Uncache() {
 		return nil
 	})
 }
+
+// RereadLabel is ReadLabel from the disk itself, which a dead one cannot answer.
+func RereadLabel(d FS) (Label, error) {
+	if f, err := d.Open(LabelFile); err == nil { // ReadLabel explains a failure.
+		Uncache(f)
+		_ = f.Close()
+	}
+	return ReadLabel(d)
+}

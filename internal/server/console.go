@@ -41,7 +41,7 @@ type parts struct {
 func (p *parts) console(token string, warnings func() []string) (*web.Console, []task) {
 	alerts, audit, history := newAlerts(p), newAudit(p), newHistory(p)
 	console := web.New(web.Config{
-		Journal: p.journal, Gate: p.gate, Upkeep: p.upkeep, Health: p.upkeep.drives, Cap: p.limit, MasterKey: p.master,
+		Journal: p.journal, Gate: checkingGate{p.gate, p.journal}, Upkeep: p.upkeep, Health: p.upkeep.drives, Cap: p.limit, MasterKey: p.master,
 		Keys: keyring.New(p.store, p.root.access, p.root.secret, p.log), Quotas: quotas{p.store}, Pins: pins{p.store}, Replication: p.replicator,
 		Buckets: newBuckets(p), Objects: newObjects(p), Settings: newSettings(p),
 		Alerts: alerts, Audit: audit, History: history, Warnings: warnings, SharedDrives: new(sharing).groups,

@@ -1,0 +1,62 @@
+package pool
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+
+	"torpor/internal/beat"
+	"torpor/internal/disk"
+)
+
+// checkSpinning checks the disks while they spin, until ctx ends. One that hangs holds up no other.
+func (p *Pool) checkSpinning(ctx context.Context) {
+	var checks sync.WaitGroup
+	defer checks.Wait()
+	for range beat.Every(ctx, peekInterval) {
+		for _, s := range p.spinningSlots() {
+			var plain bool
+			p.locked(func() { plain = s.alwaysOn })
+			checks.Go(func() { p.check(ctx, s, plain) })
+		}
+	}
+}
+
+// CheckWoken checks disks that have just been woken, or all if none is named. It wakes none.
+func (p *Pool) CheckWoken(ctx context.Context, paths ...string) {
+	slots := filter(p.spinningSlots(), func(s *slot) bool { return len(paths) == 0 || slices.Contains(paths, s.path) })
+	disk.Each(p.cfg.Serial, slots, func(s *slot) error {
+		p.check(ctx, s, true)
+		return nil
+	})
+}
+
+func (p *Pool) spinningSlots() (slots []*slot) {
+	p.locked(func() {
+		slots = filter(p.slots, func(s *slot) bool { return s.member != nil && p.cfg.Gate.Spinning(s.path) })
+	})
+	return slots
+}
+
+// check reads a spinning disk's label from the disk itself. That takes a dead disk out of service, and a revived one back.
+func (p *Pool) check(ctx context.Context, s *slot, urgent bool) {
+	var m *member
+	p.locked(func() { m = s.member })
+	var label disk.Label
+	var err error
+	looked, dead := p.cfg.Gate.Glance(ctx, s.path, urgent, func(dir disk.FS) {
+		label, err = disk.RereadLabel(dir)
+	})
+	if !looked {
+		return
+	}
+	if dead != nil {
+		err = fmt.Errorf("%s: %w", s.path, dead)
+	}
+	p.locked(func() {
+		if s.member == m && slices.Contains(p.slots, s) { // Or else the disk was changed meanwhile.
+			p.recognise(s, label, err)
+		}
+	})
+}
