@@ -31,7 +31,7 @@ func TestGlances(t *testing.T) {
 		var sectors int
 		glanceFor := func(d time.Duration) (looks int, err error) {
 			for end := time.Now().Add(d); time.Now().Before(end) && err == nil; time.Sleep(time.Second) {
-				_, err = k.Glance(k.t.Context(), "/a", false, func(disk.FS) {
+				_, err = k.Glance(k.T.Context(), "/a", false, func(disk.FS) {
 					looks, sectors = looks+1, sectors+8
 					k.write("sys/block/sda/stat", fmt.Sprintf("1 0 %d 0 0 0 0 0 0 0 0\n", sectors))
 				})
