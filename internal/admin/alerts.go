@@ -13,16 +13,20 @@ type Alerts struct {
 	Channels []Channel `json:"channels"`
 }
 
-// LastDelivery is how the latest notice for a channel fared. It is zero if there has been none.
-func (a Alerts) LastDelivery(channel string) Delivery {
+// LastDelivery is how the latest notice for a channel fared, with a recipient whom it missed if there
+// is one. It is zero if there has been none.
+func (a Alerts) LastDelivery(channel string) (last Delivery) {
 	for _, notice := range a.Recent {
 		for _, d := range notice.Deliveries {
-			if d.Channel == channel {
-				return d
+			if d.Channel == channel && last.Error == "" {
+				last = d
 			}
 		}
+		if last.Channel != "" {
+			break
+		}
 	}
-	return Delivery{}
+	return last
 }
 
 // An Alert is one thing that is wrong.
@@ -68,10 +72,12 @@ const (
 
 // Delivery is how a notice fared on one channel.
 type Delivery struct {
-	Channel  string `json:"channel"`
-	State    string `json:"state"`
-	Attempts int    `json:"attempts"`
-	Error    string `json:"error,omitempty"`
+	Channel string `json:"channel"`
+	// Recipient is set for an e-mail channel that has several. Each has a Delivery of its own.
+	Recipient string `json:"recipient,omitempty"`
+	State     string `json:"state"`
+	Attempts  int    `json:"attempts"`
+	Error     string `json:"error,omitempty"`
 }
 
 // Channel is what may be shown of a place to which alerts go.

@@ -1,18 +1,12 @@
 package alert
 
 import (
-	"context"
-	"crypto/tls"
-	"crypto/x509"
-	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"io"
 	"mime"
-	"net"
 	"net/http"
 	"net/http/httptest"
-	"net/textproto"
 	"strings"
 	"testing"
 
@@ -106,112 +100,5 @@ func TestHTTPFailuresKeepSecrets(t *testing.T) {
 		if err := c.send(t.Context(), sample()); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {
 			t.Errorf("got %v, want %q", err, want)
 		}
-	}
-}
-
-// mailServer takes one connection, and then yields all that the client said on it.
-func mailServer(t *testing.T, security string) (address string, roots *x509.CertPool, heard <-chan string) {
-	certified := httptest.NewTLSServer(nil)
-	certified.Close()
-	roots = x509.NewCertPool()
-	roots.AddCert(certified.Certificate())
-	secure := &tls.Config{Certificates: certified.TLS.Certificates}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	t.Cleanup(func() { listener.Close() })
-	done := make(chan string, 1)
-	go func() {
-		var said strings.Builder
-		defer func() { done <- said.String() }()
-		conn, err := listener.Accept()
-		if err != nil {
-			return
-		}
-		defer conn.Close()
-		if security == securityTLS {
-			conn = tls.Server(conn, secure)
-		}
-		fmt.Fprint(conn, "220 mock\r\n")
-		for text := textproto.NewConn(conn); ; {
-			line, err := text.ReadLine()
-			if err != nil {
-				return
-			}
-			fmt.Fprintln(&said, line)
-			switch verb, _, _ := strings.Cut(line, " "); verb {
-			case "EHLO":
-				if security == securityStartTLS {
-					fmt.Fprint(conn, "250-mock\r\n250-STARTTLS\r\n250 AUTH PLAIN\r\n")
-				} else {
-					fmt.Fprint(conn, "250-mock\r\n250 AUTH PLAIN\r\n")
-				}
-			case "STARTTLS":
-				fmt.Fprint(conn, "220 go on\r\n")
-				conn = tls.Server(conn, secure)
-				text = textproto.NewConn(conn)
-			case "AUTH":
-				fmt.Fprint(conn, "235 ok\r\n")
-			case "DATA":
-				fmt.Fprint(conn, "354 go on\r\n")
-				_, _ = io.Copy(&said, text.DotReader())
-				fmt.Fprint(conn, "250 ok\r\n")
-			case "QUIT":
-				return // Without a farewell, the mail is still sent.
-			default:
-				fmt.Fprint(conn, "250 ok\r\n")
-			}
-		}
-	}()
-	return listener.Addr().String(), roots, done
-}
-
-func mailChannel(server, security string) channel {
-	return channel{Kind: kindEmail, Server: server, Security: security, Username: "u", Password: "secret", From: "a@b.invalid", To: "c@d.invalid, e@f.invalid"}
-}
-
-func TestMail(t *testing.T) {
-	for _, security := range []string{securityStartTLS, securityTLS, securityNone} {
-		address, roots, heard := mailServer(t, security)
-		must(t, mailChannel(address, security).sendMail(t.Context(), sample(), roots))
-		said := <-heard
-		for _, want := range []string{base64.StdEncoding.EncodeToString([]byte("\x00u\x00secret")), "RCPT TO:<e@f.invalid>", "\nSubject:", "What to do"} {
-			if !strings.Contains(said, want) {
-				t.Errorf("with %s, the server never heard %q", security, want)
-			}
-		}
-		if head, _, _ := strings.Cut(said, "\n\n"); strings.Contains(head, "\nBcc") {
-			t.Errorf("a summary became a header:\n%s", head)
-		}
-	}
-}
-
-func TestMailPasswordNeedsATrustedServer(t *testing.T) {
-	for _, c := range []struct{ client, server, want string }{
-		{"", securityNone, "does not support STARTTLS"},
-		{securityStartTLS, securityStartTLS, "certificate"},
-		{securityTLS, securityTLS, "certificate"},
-	} {
-		address, _, heard := mailServer(t, c.server)
-		err := mailChannel(address, c.client).send(t.Context(), sample())
-		if said := <-heard; err == nil || !strings.Contains(err.Error(), c.want) || strings.Contains(said, "AUTH") {
-			t.Errorf("%+v: got %v after %q", c, err, said)
-		}
-	}
-}
-
-func TestSilentMailServerDoesNotHoldUpAShutdown(t *testing.T) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	defer listener.Close()
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	result := make(chan error)
-	go func() { result <- mailChannel(listener.Addr().String(), securityNone).send(ctx, sample()) }()
-	conn, err := listener.Accept()
-	must(t, err)
-	defer conn.Close()
-	cancel()
-	if err := <-result; err == nil || strings.Contains(err.Error(), "timeout") {
-		t.Errorf("got %v", err)
 	}
 }

@@ -29,22 +29,26 @@ func (w *Watcher) pending(name string) iter.Seq2[*admin.Notice, *admin.Delivery]
 	}
 }
 
-// dispatch starts each idle channel on its oldest notice. So a channel gets
-// its notices in order, and waits for no other channel.
+// dispatch starts each idle channel on its oldest notice. So a recipient gets
+// its notices in order, and waits for no other channel and no other's retries.
 func (w *Watcher) dispatch(ctx context.Context, senders *sync.WaitGroup) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for _, c := range w.state.Channels {
-		if w.sending[c.Name] || time.Now().Before(w.retryAt[c.Name]) {
+		if w.sending[c.Name] {
 			continue
 		}
+		now := time.Now()
 		for notice, delivery := range w.pending(c.Name) {
-			m := message{*notice, w.cfg.Box}
+			if now.Before(w.retryAt[c.Name][delivery.Recipient]) {
+				continue
+			}
+			m, to := message{*notice, w.cfg.Box}, c.only(delivery.Recipient)
 			m.Deliveries = nil
 			w.sending[c.Name] = true
 			senders.Go(func() {
 				// An attempt that a shutdown cut short is made again after the next start.
-				if err := w.send(ctx, c, m); err == nil || ctx.Err() == nil {
+				if err := w.send(ctx, to, m); err == nil || ctx.Err() == nil {
 					w.record(c, delivery, err)
 				}
 			})
@@ -70,10 +74,16 @@ func (w *Watcher) record(c channel, delivery *admin.Delivery, err error) {
 	// The failure counts against those that queue behind it too, or each would take a day of its own.
 	var newest int
 	for _, d := range w.pending(c.Name) {
+		if d.Recipient != delivery.Recipient {
+			continue
+		}
 		d.Attempts, d.Error = d.Attempts+1, err.Error()
 		if newest = d.Attempts; d.Attempts >= maxAttempts {
 			d.State = admin.DeliveryFailed
 		}
 	}
-	w.retryAt[c.Name] = time.Now().Add(min(firstRetry<<min(max(newest-1, 0), 10), lastRetry))
+	if w.retryAt[c.Name] == nil {
+		w.retryAt[c.Name] = map[string]time.Time{}
+	}
+	w.retryAt[c.Name][delivery.Recipient] = time.Now().Add(min(firstRetry<<min(max(newest-1, 0), 10), lastRetry))
 }

@@ -10,6 +10,7 @@ import (
 	"net"
 	netmail "net/mail"
 	"net/url"
+	"slices"
 	"strconv"
 
 	"github.com/wneessen/go-mail"
@@ -22,6 +23,8 @@ const (
 
 	// maxDialogue bounds all that a mail server says, its certificates included.
 	maxDialogue = 1 << 20
+	// maxRecipients bounds a new channel, and with that a notice's deliveries.
+	maxRecipients = 20
 )
 
 func (c channel) mailServer() (host string, port int, err error) {
@@ -62,6 +65,29 @@ func (c channel) envelope() (*mail.Msg, error) {
 	}
 	letter.ToMailAddress(recipients...)
 	return letter, nil
+}
+
+// recipients are those of a channel that has several, or else just "". Each gets a mail of
+// its own, since a server may refuse one, or put one off, and take the others.
+func (c channel) recipients() (addresses []string) {
+	list, _ := netmail.ParseAddressList(c.To) // Only a channel of another kind has none.
+	for _, recipient := range list {
+		if !slices.Contains(addresses, recipient.Address) {
+			addresses = append(addresses, recipient.Address)
+		}
+	}
+	if len(addresses) < 2 {
+		return []string{""}
+	}
+	return addresses
+}
+
+// only narrows a channel to one of its recipients.
+func (c channel) only(recipient string) channel {
+	if recipient != "" {
+		c.To = (&netmail.Address{Address: recipient}).String()
+	}
+	return c
 }
 
 // sendMail trusts the system's authorities if roots is nil.

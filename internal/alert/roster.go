@@ -1,11 +1,13 @@
 package alert
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"torpor/internal/admin"
@@ -22,6 +24,9 @@ func (w *Watcher) Add(settings admin.ChannelSettings) (admin.Channel, error) {
 	c := channel(settings)
 	if err := c.check(); err != nil {
 		return admin.Channel{}, refuse(http.StatusBadRequest, "%v", err)
+	}
+	if len(c.recipients()) > maxRecipients {
+		return admin.Channel{}, refuse(http.StatusBadRequest, "a channel takes at most %d recipients: add another channel, or use a mailing list", maxRecipients)
 	}
 	if err := w.insert(c); err != nil {
 		return admin.Channel{}, err
@@ -91,10 +96,20 @@ func (w *Watcher) Test(ctx context.Context, settings admin.ChannelSettings) (adm
 		return admin.Channel{}, err
 	}
 	notice := admin.Notice{ID: rand.Text(), Time: time.Now().UTC(), Event: admin.EventTest, Alerts: []admin.Alert{}}
-	if err := w.send(ctx, c, message{notice, w.cfg.Box}); err != nil {
-		return admin.Channel{}, refuse(http.StatusBadGateway, "the test was not delivered: %v", err)
+	var missed []string
+	var cause error
+	for _, recipient := range c.recipients() {
+		if err := w.send(ctx, c.only(recipient), message{notice, w.cfg.Box}); err != nil {
+			missed, cause = append(missed, recipient), cmp.Or(cause, err)
+		}
 	}
-	return c.public(), nil
+	switch len(missed) {
+	case 0:
+		return c.public(), nil
+	case len(c.recipients()):
+		return admin.Channel{}, refuse(http.StatusBadGateway, "the test was not delivered: %v", cause)
+	}
+	return admin.Channel{}, refuse(http.StatusBadGateway, "the test was delivered to all but %s: %v", strings.Join(missed, ", "), cause)
 }
 
 // find needs mu.

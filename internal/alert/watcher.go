@@ -40,9 +40,9 @@ type Watcher struct {
 	sleepers sleepers
 	// suspects says since when each condition has held, by key.
 	suspects map[string]time.Time
-	// These two are by channel.
+	// sending is by channel, and retryAt by channel and recipient.
 	sending map[string]bool
-	retryAt map[string]time.Time
+	retryAt map[string]map[string]time.Time
 }
 
 // New returns a Watcher that has no channel.
@@ -51,7 +51,7 @@ func New(cfg Config) *Watcher {
 		cfg: cfg, nudged: make(chan struct{}, 1),
 		send:     func(ctx context.Context, c channel, m message) error { return c.send(ctx, m) },
 		state:    state{Version: fileVersion, Firing: map[string]*episode{}, Cleared: map[string]time.Time{}},
-		sleepers: sleepers{}, suspects: map[string]time.Time{}, sending: map[string]bool{}, retryAt: map[string]time.Time{},
+		sleepers: sleepers{}, suspects: map[string]time.Time{}, sending: map[string]bool{}, retryAt: map[string]map[string]time.Time{},
 	}
 }
 
