@@ -18,8 +18,8 @@ type Objects interface {
 	Folder(admin.FolderQuery) (admin.FolderListing, error)
 	Facts(admin.ObjectName) (admin.ObjectFacts, error)
 	Versions(after admin.ObjectName) (admin.ObjectVersions, error)
-	// Download answers the request unless it returns an error.
-	Download(w http.ResponseWriter, r *http.Request, name admin.ObjectName, inline, glance bool) error
+	// Download answers the request unless it returns an error. It reads with the key that Share would sign with.
+	Download(w http.ResponseWriter, r *http.Request, name admin.ObjectName, keyName string, inline, glance bool) error
 	// Share signs with the admin key of that name, or with the root key if the name is empty.
 	Share(request admin.ShareRequest, keyName, consoleHost string) (admin.ShareLink, error)
 
@@ -78,7 +78,7 @@ func (c *Console) serveFolder(w http.ResponseWriter, r *http.Request) {
 
 func (c *Console) serveContent(w http.ResponseWriter, r *http.Request) {
 	query := r.URL.Query()
-	if err := c.cfg.Objects.Download(w, r, objectName(r), query.Get("inline") == "true", query.Get("glance") == "true"); err != nil {
+	if err := c.cfg.Objects.Download(w, r, objectName(r), adminKeyName(r), query.Get("inline") == "true", query.Get("glance") == "true"); err != nil {
 		c.answer(w, r, nil, err)
 	}
 }

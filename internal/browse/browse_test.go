@@ -96,7 +96,7 @@ func (f *fixture) deleteAll(d admin.ObjectDeletion) (deleted int, refused []admi
 func (f *fixture) download(key, ranges string, glance bool) (*httptest.ResponseRecorder, error) {
 	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)
 	r.Header.Set("Range", ranges)
-	return w, f.Download(w, r, named(key), false, glance)
+	return w, f.Download(w, r, named(key), "", false, glance)
 }
 
 func (f *fixture) place(key string) *admin.ObjectPlace {

@@ -16,12 +16,16 @@ import (
 const sandbox = "sandbox; default-src 'none'; img-src 'self'; media-src 'self'; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
 // Download answers r with a version's bytes, or returns an error and has written
-// nothing. The S3 handler serves them, with its ranges and its bound on memory.
+// nothing. The S3 handler serves them, with its ranges, and logs them under keyName.
 // They are an attachment unless inline is asked for and safe. A glance does not count as a read.
-func (b *Browser) Download(w http.ResponseWriter, r *http.Request, name admin.ObjectName, inline, glance bool) error {
+func (b *Browser) Download(w http.ResponseWriter, r *http.Request, name admin.ObjectName, keyName string, inline, glance bool) error {
 	o, err := b.Store.HeadObject(ref(name))
 	if err != nil {
 		return explain(err)
+	}
+	key, err := b.signingKey(keyName)
+	if err != nil {
+		return err
 	}
 	reply := &download{to: w, header: http.Header{}, contentType: "application/octet-stream"}
 	disposition := "attachment"
@@ -34,7 +38,7 @@ func (b *Browser) Download(w http.ResponseWriter, r *http.Request, name admin.Ob
 	if glance {
 		ctx = offload.Glance(ctx)
 	}
-	request := presign(b.rootKey(), r.Method, url.URL{Scheme: "http", Host: "localhost"}, name, 60).WithContext(ctx)
+	request := presign(key, r.Method, url.URL{Scheme: "http", Host: "localhost"}, name, 60).WithContext(ctx)
 	request.RemoteAddr, request.TLS, request.RequestURI = r.RemoteAddr, r.TLS, request.URL.RequestURI()
 	for _, field := range []string{"Range", "If-Range", "User-Agent"} {
 		if value := r.Header.Get(field); value != "" {
