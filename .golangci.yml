@@ -28,8 +28,8 @@ linters:
 
   settings:
     # Imports point down this list:
-    #   cmd > server > s3api > web, admin, config, doctor, health, replication, salvage > store > crypt, offload
-    #   > cache > pool > catalogue > spindown > disk, drive, topology, beat, clock
+    #   cmd > server > s3api > web, admin, config, doctor, health, replication, salvage > store > offload
+    #   > cache > pool > catalogue > spindown > crypt, disk, drive, topology, beat, clock
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
     depguard:
@@ -122,7 +122,7 @@ linters:
         offload:
           list-mode: lax
           files: ["**/offload/**", "!$test"]
-          allow: [torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/beat, torpor/internal/clock]
+          allow: [torpor/offload, torpor/internal/crypt, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/beat, torpor/internal/clock]
           deny: *upwards
         cache:
           list-mode: lax
@@ -132,7 +132,7 @@ linters:
         pool:
           list-mode: lax
           files: ["**/pool/**", "!$test"]
-          allow: [torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/topology, torpor/internal/beat, torpor/internal/clock]
+          allow: [torpor/pool, torpor/internal/crypt, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/topology, torpor/internal/beat, torpor/internal/clock]
           deny: *upwards
         catalogue:
           list-mode: lax

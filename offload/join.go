@@ -78,7 +78,7 @@ func (j *Journal) join(h *hotDisk, spare bool) error {
 	if err := errors.Join(h.dir.Mkdir(journalDir), h.dir.Mkdir(catalogue.Dir), h.dir.SyncDir(".")); err != nil {
 		return err
 	}
-	if err := j.prune(h, !spare); err != nil {
+	if err := errors.Join(j.exchangeMasterKey(h), j.prune(h, !spare)); err != nil {
 		return err
 	}
 	copied := map[uint64]bool{}

@@ -88,6 +88,7 @@ type Journal struct {
 	mirror *mirror
 	pool   *pool.Pool
 	cache  cacheState
+	master masterKeyState
 	pacer  pacer
 	// open has the data segments that are being read. It is nil in a simulation, which a timer would upset.
 	open *disk.OpenFiles
@@ -158,13 +159,13 @@ func Open(ctx context.Context, cfg Config) (*Journal, error) {
 	if j.mirror, j.id, err = openMirror(cfg, j.copyLost); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(ctx.Err(), j.start()); err != nil {
+	if err := errors.Join(ctx.Err(), j.start(ctx)); err != nil {
 		return nil, errors.Join(err, j.Close())
 	}
 	return j, nil
 }
 
-func (j *Journal) start() error {
+func (j *Journal) start(ctx context.Context) error {
 	chain, err := catalogue.Newest(j.mirror.dirs())
 	if err != nil {
 		return fmt.Errorf("the hot disks' catalogue is unusable: %w; copy the file from a cold disk that has it, or run \"torpor recover\" with empty hot disks", err)
@@ -181,6 +182,9 @@ func (j *Journal) start() error {
 		Scratch: j.scratch, Pace: j.pace, OpenDisk: j.cfg.OpenDisk, Serial: j.cfg.Serial, Logger: j.cfg.Logger,
 	})
 	if err != nil {
+		return err
+	}
+	if err := j.findMasterKey(ctx); err != nil {
 		return err
 	}
 	j.openCache()

@@ -95,7 +95,6 @@ func TestANoDeleteKeyPushesOutNoVersionBehindAMarker(t *testing.T) {
 
 func TestACustomersKeyGetsNoUnaskedChecksum(t *testing.T) {
 	f := start(t)
-	f.useMasterKey()
 	key := customerHeaders(ofTarget, "a")
 	f.want("PUT /photos/plain", "secret", 200, "")
 	f.want("PUT /photos/sealed", "secret", 200, "", serverEncrypts)

@@ -163,7 +163,6 @@ type scene struct {
 
 func furnish(t *testing.T, name string, row accessRow) *scene {
 	f, ann, bob := startWithUsers(t, "x-amz-bucket-object-lock-enabled: true", "x-amz-object-ownership: ObjectWriter")
-	f.useMasterKey()
 	ann.can("PUT /vault/k", "old", "x-amz-tagging: a=b", "x-amz-object-lock-legal-hold: ON",
 		"x-amz-object-lock-mode: GOVERNANCE", "x-amz-object-lock-retain-until-date: 2120-01-01T00:00:00Z")
 	ann.can("PUT /vault?cors", corsOf(corsForAll))

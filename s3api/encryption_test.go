@@ -7,8 +7,6 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
-
-	"torpor/internal/crypt"
 )
 
 const (
@@ -29,12 +27,6 @@ func customerHeaders(prefix, letter string) []string {
 func encryptionBy(algorithm string) string {
 	return "<ServerSideEncryptionConfiguration><Rule><ApplyServerSideEncryptionByDefault><SSEAlgorithm>" + algorithm +
 		"</SSEAlgorithm></ApplyServerSideEncryptionByDefault></Rule></ServerSideEncryptionConfiguration>"
-}
-
-func (f *fixture) useMasterKey() {
-	if err := f.config.Store.UseMasterKey(crypt.NewMasterKey()); err != nil {
-		f.Fatal(err)
-	}
 }
 
 func TestOnlyTheCustomersKeyOpensAnObject(t *testing.T) {
@@ -93,8 +85,6 @@ func TestCustomerKeysNeedHTTPSFromAnotherMachine(t *testing.T) {
 
 func TestTheServerEncryptsOnRequestOrByDefault(t *testing.T) {
 	f := start(t)
-	f.want("PUT /photos/k", "abc", 503, "ServiceUnavailable", serverEncrypts)
-	f.useMasterKey()
 	check := func(want string, headers ...string) {
 		for key, written := range f.everyWrite(headers...) {
 			got := f.want("GET /photos/"+key, "", 200, "")

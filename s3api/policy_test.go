@@ -65,8 +65,7 @@ func TestOnlyWhoMayListLearnsThatAKeyIsMissing(t *testing.T) {
 }
 
 func TestConditionsSeeTheRequest(t *testing.T) {
-	f, ann, _ := startWithUsers(t, "x-amz-bucket-object-lock-enabled: true")
-	f.useMasterKey()
+	_, ann, _ := startWithUsers(t, "x-amz-bucket-object-lock-enabled: true")
 	ann.can("PUT /vault/plain", "")
 	ann.can("PUT /vault/tagged", "", "x-amz-tagging: colour=red")
 	type try struct{ line, body, header string }
@@ -106,8 +105,7 @@ func TestConditionsSeeTheRequest(t *testing.T) {
 }
 
 func TestAnUploadIsJudgedByItsFirstRequest(t *testing.T) {
-	f, ann, bob := startWithUsers(t)
-	f.useMasterKey()
+	_, ann, bob := startWithUsers(t)
 	ann.can("PUT /vault?policy", policyOf(
 		rule("Allow", "bob", "s3:PutObject", ""), rule("Deny", "*", "s3:PutObject", `"Null": {"s3:x-amz-server-side-encryption": true}`)))
 	const encrypted = "x-amz-server-side-encryption: AES256"

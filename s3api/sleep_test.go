@@ -19,7 +19,6 @@ func TestOnlyAnObjectsBytesWakeADisk(t *testing.T) {
 	f := &fixture{T: t, config: s3api.Config{Store: store.New(journal), AccessKey: accessKey, SecretKey: secretKey}}
 	f.serve(httptest.NewServer(s3api.New(f.config)))
 	f.want("PUT /photos", "", 200, "")
-	f.useMasterKey()
 	f.enableLock()
 	customer := customerHeaders(ofTarget, "a")
 	old := f.want("PUT /photos/k", "old", 200, "").version()

@@ -83,7 +83,7 @@ func (s *sim) inspect(b box, allowed []state) error {
 	}
 	defer j.Close()
 	db := store.New(j)
-	if err := db.UseMasterKey(s.masterKey); err != nil {
+	if err := j.LoadMasterKey(s.masterKey); j.MasterKey() == nil {
 		return err
 	}
 	seen, err := identify(s.ctx, db, allowed)

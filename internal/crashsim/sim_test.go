@@ -79,7 +79,6 @@ func simulate(t *testing.T, p plan) (result outcome) {
 	synctest.Test(t, func(t *testing.T) {
 		s := &sim{plan: p, ctx: t.Context(), rng: rand.New(rand.NewPCG(p.seed, 0)), state: state{}, history: []state{{}}}
 		s.tally, s.doing = map[string]int{}, "init"
-		s.masterKey = crypt.NewMasterKey()
 		time.Sleep(30 * time.Minute) // No request then straddles an hour.
 		s.run()
 		s.stop()
@@ -215,7 +214,11 @@ func (s *sim) boot() {
 	}
 	if s.failure == nil {
 		s.store = store.New(s.journal)
-		s.must("the master key", s.store.UseMasterKey(s.masterKey))
+		if key := s.journal.MasterKey(); key != nil {
+			s.masterKey = *key
+		} else {
+			s.must("the master key", s.journal.LoadMasterKey(s.masterKey))
+		}
 		s.settle("after a start")
 		s.doubts = nil
 		s.noteCopies()

@@ -1,4 +1,4 @@
-// Package crypt encrypts blobs, and wraps the keys that they are encrypted with.
+// Package crypt encrypts blobs and secrets, and wraps and splits their keys.
 //
 // The master key, or a customer's, wraps an object's data key, from which each
 // of its blobs' keys is derived. docs/format-namespace.md has the details.
@@ -36,27 +36,41 @@ func NewKey() (k Key) {
 func (Key) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "(secret)") }
 
 // Wrap returns data in a form that only k opens.
-func (k Key) Wrap(data Key) []byte {
-	wrapping := k.derive("wrap", nil)
-	aead := must(chacha20poly1305.NewX(wrapping[:]))
-	nonce := make([]byte, aead.NonceSize())
-	rand.Read(nonce)
-	return aead.Seal(nonce, nonce, data[:], nil)
-}
+func (k Key) Wrap(data Key) []byte { return k.seal("wrap", data[:], nil) }
 
 // Unwrap reverses Wrap.
 func (k Key) Unwrap(wrapped []byte) (Key, error) {
-	wrapping := k.derive("wrap", nil)
-	aead := must(chacha20poly1305.NewX(wrapping[:]))
-	n := aead.NonceSize()
-	if len(wrapped) != n+len(k)+aead.Overhead() {
-		return Key{}, ErrWrongKey
-	}
-	data, err := aead.Open(nil, wrapped[:n], wrapped[n:], nil)
-	if err != nil {
+	data, err := k.open("wrap", wrapped, nil)
+	if err != nil || len(data) != len(k) {
 		return Key{}, ErrWrongKey
 	}
 	return Key(data), nil
+}
+
+// Seal returns a secret in a form that only k opens, and only when given the same place.
+func (k Key) Seal(secret, place []byte) []byte { return k.seal("secret", secret, place) }
+
+// Unseal reverses Seal.
+func (k Key) Unseal(sealed, place []byte) ([]byte, error) { return k.open("secret", sealed, place) }
+
+func (k Key) seal(purpose string, plain, associated []byte) []byte {
+	key := k.derive(purpose, nil)
+	nonce := make([]byte, chacha20poly1305.NonceSizeX)
+	rand.Read(nonce)
+	return must(chacha20poly1305.NewX(key[:])).Seal(nonce, nonce, plain, associated)
+}
+
+func (k Key) open(purpose string, sealed, associated []byte) ([]byte, error) {
+	const n = chacha20poly1305.NonceSizeX
+	if len(sealed) < n {
+		return nil, ErrWrongKey
+	}
+	key := k.derive(purpose, nil)
+	plain, err := must(chacha20poly1305.NewX(key[:])).Open(nil, sealed[:n], sealed[n:], associated)
+	if err != nil {
+		return nil, ErrWrongKey
+	}
+	return plain, nil
 }
 
 // NewBlobKey returns a key for one blob, and the salt from which BlobKey finds it again.

@@ -9,7 +9,10 @@ import (
 
 const masterLabel = "torpor-master-key"
 
-// MasterKey wraps the data keys of SSE-S3.
+// MaxKeyText is the most that is read of a master key's file.
+const MaxKeyText = 4096
+
+// MasterKey wraps the data keys of SSE-S3, and seals the catalogue's secrets.
 type MasterKey struct{ Key }
 
 // NewMasterKey returns a random master key.

@@ -27,7 +27,6 @@ import (
 func TestChangesArriveWithoutColdIO(t *testing.T) {
 	source, target := newPair(t, true)
 	source.chill()
-	must(t, source.store.UseMasterKey(crypt.MasterKey{Key: crypt.NewKey()}))
 	const odd = "a b/ü?#%2F+&/../x"
 	source.putWith(odd, 1000, store.WriteOptions{
 		Metadata: store.Metadata{

@@ -14,8 +14,8 @@ import (
 )
 
 func TestCiphertextIsNeverSavedAsAnObject(t *testing.T) {
-	s, key, stranger := newSource(t, 1), crypt.NewMasterKey(), crypt.NewMasterKey()
-	must(t, s.UseMasterKey(key))
+	s := newSource(t, 1)
+	key, stranger := *s.journal.MasterKey(), crypt.NewMasterKey()
 	private := noise(1, 200_000)
 	s.put("plain", "public")
 	for name, options := range map[string]store.WriteOptions{"s3": {Encryption: store.SSES3}, "c": {CustomerKey: &crypt.CustomerKey{1}}} {
@@ -47,8 +47,8 @@ func TestCiphertextIsNeverSavedAsAnObject(t *testing.T) {
 }
 
 func TestDamageToAnEncryptedObjectLeavesAHole(t *testing.T) {
-	s, key := newSource(t, 1), crypt.NewMasterKey()
-	must(t, s.UseMasterKey(key))
+	s := newSource(t, 1)
+	key := *s.journal.MasterKey()
 	private := noise(2, 500_000)
 	_, err := s.PutObject(t.Context(), bucket, "k", store.WriteOptions{Encryption: store.SSES3}, body(private))
 	must(t, err)

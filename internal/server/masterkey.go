@@ -14,7 +14,6 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
-	"torpor/internal/server/masterkey"
 )
 
 // ReadMasterKey reads a file that SaveMasterKey wrote. It may be a pipe.
@@ -24,7 +23,7 @@ func ReadMasterKey(path string) (crypt.MasterKey, error) {
 		return crypt.MasterKey{}, fmt.Errorf("can't read the master key: %w", err)
 	}
 	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(f, masterkey.MaxFile))
+	text, err := io.ReadAll(io.LimitReader(f, crypt.MaxKeyText))
 	if err != nil {
 		return crypt.MasterKey{}, fmt.Errorf("can't read the master key: %w", err)
 	}

@@ -101,7 +101,7 @@ func finishRecovery(ctx context.Context, journalConfig offload.Config, hot *hotf
 		warnings = append(warnings, fmt.Sprintf(`the replication of %q is paused, since its target may have writes that were lost here: `+
 			`fetch them with "torpor import", and then run "torpor replicate resume %[1]s"`, outbox.Bucket))
 	}
-	aboutKey, err := masterkey.New(objects, hot, journalConfig.Logger).Restore(key)
+	aboutKey, err := masterkey.New(journal, objects, hot, journalConfig.Logger).Restore(key)
 	return append(warnings, aboutKey...), err
 }
 

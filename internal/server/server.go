@@ -126,10 +126,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 
 	objects := store.New(journal)
 	objects.Logger = log
-	master := masterkey.New(objects, hot, log)
-	if err := master.Find(); err != nil {
-		log.Error("SSE-S3 is unavailable for now", "reason", err)
-	}
+	master := masterkey.New(journal, objects, hot, log)
 	warnings := func() []string { return append(master.Warnings(), certs.Warnings()...) }
 
 	replicator, err := replication.Start(objects, gate, log)
@@ -164,7 +161,6 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		defer start(func(ctx context.Context) { followCurve(ctx, journal, gate) })()
 	}
 	defer start(hot.Run)()
-	defer start(master.Run)()
 	defer start(objects.Run)()
 	defer replicator.Stop()
 	for _, task := range tasks {

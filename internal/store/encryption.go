@@ -1,9 +1,6 @@
 package store
 
 import (
-	"fmt"
-
-	"torpor/internal/catalogue"
 	"torpor/internal/crypt"
 	"torpor/offload"
 )
@@ -18,58 +15,11 @@ const (
 	SSEC        Encryption = 2
 )
 
-// MasterKeyStatus says how SSE-S3 stands.
-type MasterKeyStatus struct {
-	// Loaded says that the store has been given a master key.
-	Loaded bool
-	// Fingerprint is that of the pool's master key, or empty until one is first used.
-	Fingerprint string
-}
-
-// UseMasterKey makes SSE-S3 work. It refuses any key but the one that the pool
-// first used, and writes nothing.
-func (s *Store) UseMasterKey(key crypt.MasterKey) error {
-	if key == (crypt.MasterKey{}) {
-		return ErrNoMasterKey
-	}
-	// As a transaction, it can't overtake the first use of another key.
-	return s.journal.Update(func(tx *offload.Tx) error {
-		_, err := checkFingerprint(tx, key.Fingerprint())
-		if err == nil {
-			s.master.Store(&key)
-		}
-		return err
-	})
-}
-
-// MasterKeyStatus says whether the pool has a master key, and the store has it.
-func (s *Store) MasterKeyStatus() (status MasterKeyStatus, err error) {
-	status.Loaded = s.master.Load() != nil
-	err = s.journal.View(func(r catalogue.Reader) error {
-		record, err := load[masterRecord](r, []byte(masterKind))
-		if record != nil {
-			status.Fingerprint = string(record.Fingerprint)
-		}
-		return err
-	})
-	return status, err
-}
-
-func checkFingerprint(r catalogue.Reader, fingerprint string) (known bool, err error) {
-	record, err := load[masterRecord](r, []byte(masterKind))
-	if record != nil && string(record.Fingerprint) != fingerprint {
-		err = fmt.Errorf("%w: its fingerprint is %s, and the pool's is %s", ErrWrongMasterKey, fingerprint, record.Fingerprint)
-	}
-	return record != nil, err
-}
-
 // dataKey is an object's or an upload's key, both open and as its record keeps
 // it. The zero dataKey stands for no encryption.
 type dataKey struct {
 	encryptionRecord
 	key crypt.Key
-	// master is the fingerprint of the master key, if that has just wrapped it.
-	master string
 }
 
 // encryptionFor returns what a write gets that asks for kind.
@@ -84,13 +34,13 @@ func (b *bucketRecord) encryptionFor(kind Encryption, customer *crypt.CustomerKe
 }
 
 func (s *Store) wrap(key crypt.Key, kind Encryption, customer *crypt.CustomerKey) (dataKey, error) {
-	switch master := s.master.Load(); {
+	switch master := s.journal.MasterKey(); {
 	case kind == Unencrypted:
 		return dataKey{}, nil
 	case kind == SSES3 && master == nil:
 		return dataKey{}, ErrNoMasterKey
 	case kind == SSES3:
-		return dataKey{encryptionRecord{kind, master.Wrap(key)}, key, master.Fingerprint()}, nil
+		return dataKey{encryptionRecord{kind, master.Wrap(key)}, key}, nil
 	case customer == nil:
 		return dataKey{}, ErrCustomerKeyNeeded
 	}
@@ -101,7 +51,7 @@ func (s *Store) unwrap(record encryptionRecord, customer *crypt.CustomerKey) (k 
 	if record.Kind != SSES3 || customer != nil {
 		return record.unwrapForCustomer(customer)
 	}
-	master := s.master.Load()
+	master := s.journal.MasterKey()
 	if master == nil {
 		return dataKey{}, ErrNoMasterKey
 	}
@@ -129,17 +79,12 @@ func (r encryptionRecord) unwrapWith(wrapping crypt.Key, wrong error) (dataKey, 
 	return dataKey{encryptionRecord: r, key: key}, nil
 }
 
-// commit belongs in the transaction that stores k. It binds the pool to the
-// master key that first protects something.
+// commit belongs in the transaction that stores k.
 func (k *dataKey) commit(tx *offload.Tx) error {
-	if k.master == "" {
+	if k.Kind != SSES3 {
 		return nil
 	}
-	known, err := checkFingerprint(tx, k.master)
-	if err == nil && !known {
-		tx.Set([]byte(masterKind), catalogue.Marshal(masterRecord{[]byte(k.master)}))
-	}
-	return err
+	return tx.DependOnMasterKey()
 }
 
 func (k *dataKey) encrypts() bool { return k.Kind != Unencrypted }

@@ -43,9 +43,8 @@ func (p protection) begin(f *fixture, key string) store.UploadRef {
 }
 
 func openWithMasterKey(t *testing.T) (*fixture, crypt.MasterKey) {
-	f, master := open(t), crypt.NewMasterKey()
-	f.ok(f.UseMasterKey(master))
-	return f, master
+	f := open(t)
+	return f, *f.journal.MasterKey()
 }
 
 // onDisk says whether any file below dir holds secret.
@@ -161,7 +160,7 @@ func TestCopiesBetweenKindsOfEncryption(t *testing.T) {
 }
 
 func TestWrongKeysReadNothing(t *testing.T) {
-	f, master := openWithMasterKey(t)
+	f := open(t)
 	all := protections()
 	for _, p := range all[:3] {
 		f.write(p.name, p.options(), noise(1, 100))
@@ -182,25 +181,7 @@ func TestWrongKeysReadNothing(t *testing.T) {
 		wantError(t, "part", second(f.PutPart(t.Context(), upload, 1, unread(t, 1))), c.want)
 		f.ok(second(f.Stat(name)))
 	}
-	restarted := store.New(f.journal)
-	wantError(t, "another master key", restarted.UseMasterKey(crypt.NewMasterKey()), store.ErrWrongMasterKey)
-	wantError(t, "read", second(restarted.Open(bucket, "s3")), store.ErrNoMasterKey)
-	wantError(t, "write", second(restarted.PutObject(t.Context(), bucket, "k", all[1].options(), unread(t, 1))), store.ErrNoMasterKey)
-	if status, err := restarted.MasterKeyStatus(); err != nil || status != (store.MasterKeyStatus{Fingerprint: master.Fingerprint()}) {
-		t.Errorf("status is %+v, %v", status, err)
-	}
-	if f.ok(restarted.UseMasterKey(master)); wakes() != 0 {
+	if wakes() != 0 {
 		t.Error("a disk woke")
 	}
-}
-
-func TestMasterKeyIsBoundByItsFirstUse(t *testing.T) {
-	f, _ := openWithMasterKey(t)
-	f.configure(func(s *store.Settings) { s.Encrypt = true })
-	overtaken := interrupted(func() {
-		f.ok(f.UseMasterKey(crypt.NewMasterKey()))
-		f.put("first", noise(1, 10))
-	})
-	wantError(t, "a write under a replaced key", second(f.Put(t.Context(), bucket, "second", store.Metadata{}, overtaken)), store.ErrWrongMasterKey)
-	f.wantBytes("first", noise(1, 10))
 }

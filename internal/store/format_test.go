@@ -66,7 +66,6 @@ func TestStoredFormatOfVersionsAndSettings(t *testing.T) {
 	f := open(t)
 	data := []byte("123456789")
 	f.put("a", data)
-	f.ok(f.UseMasterKey(crypt.NewMasterKey()))
 	f.configure(func(s *store.Settings) {
 		*s = store.Settings{
 			Versioning: store.VersioningEnabled, ObjectLock: true, Encrypt: true, Quota: 100,

@@ -12,7 +12,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"torpor/internal/crypt"
 	"torpor/offload"
 )
 
@@ -31,7 +30,6 @@ type Store struct {
 	Logger *slog.Logger
 
 	journal       *offload.Journal
-	master        atomic.Pointer[crypt.MasterKey]
 	documents     documentCache
 	buckets       memo[bucketRecord]
 	keys          memo[keyRecord]
