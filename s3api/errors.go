@@ -97,6 +97,7 @@ func translate(err error) s3err.Error {
 		{store.ErrNoObjectLock, s3err.InvalidRequest},
 		{store.ErrInvalidRetention, s3err.InvalidArgument},
 		{store.ErrRetentionPeriod, s3err.InvalidRetentionPeriod},
+		{store.ErrClockInDoubt, s3err.ServiceUnavailable},
 		{store.ErrBucketState, s3err.InvalidBucketState},
 		{store.ErrInvalidSettings, s3err.InvalidArgument},
 		{store.ErrInvalidLifecycle, s3err.InvalidArgument},

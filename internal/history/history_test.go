@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/clock"
+	"torpor/internal/clock/fakeclock"
 	"torpor/internal/disk"
 	"torpor/internal/history"
 	"torpor/spindown"
@@ -208,7 +210,7 @@ func TestFollowsAGateAndSavesRarely(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		gate, err := spindown.NewGate(spindown.Config{Driver: "simulated", SpinUp: 8 * time.Second, IdleTimeout: 5 * time.Minute}, []disk.FS{disk.Dir(path)})
 		check(t, err)
-		r, began := history.New(history.SystemClock()), time.Now()
+		r, began := history.New(history.Following(nil)), time.Now()
 		gate.Observe(r.Note)
 		ctx, stop := context.WithCancel(t.Context())
 		var saves []time.Duration
@@ -239,6 +241,21 @@ func TestFollowsAGateAndSavesRarely(t *testing.T) {
 		synctest.Wait()
 		if got := fmt.Sprint(saves); got != "[10m0s 1h10m0s 1h31m0s 1h41m0s 2h0m1s]" {
 			t.Errorf("saved at %s", got)
+		}
+	})
+}
+
+func TestAnUnprovedJumpExpiresNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		machine := fakeclock.New()
+		r := history.New(history.Following(clock.New(machine, time.Now())))
+		r.Note(spindown.Draw{Path: "/d1", State: "standby"})
+		time.Sleep(time.Hour)
+		machine.Set(5 * 365 * day)
+		r.Sample(history.Sample{})
+		machine.Set(0)
+		if got := story(r.Last(day, time.Hour), 0); got != "standby 1h0m0s" {
+			t.Errorf("got %s", got)
 		}
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"torpor/internal/clock"
 	"torpor/spindown"
 )
 
@@ -20,12 +21,16 @@ const (
 // A Clock gives the time of day, which may jump, and a count that runs steadily from any origin.
 type Clock func() (wall time.Time, steady time.Duration)
 
-// SystemClock returns the machine's clock. Its count stops while the machine is suspended.
-func SystemClock() Clock {
+// Following returns the machine's clock, less any large jump ahead that has not proved
+// itself, which would expire the history. Its count stops while the machine is suspended.
+func Following(c *clock.Clock) Clock {
 	origin := time.Now()
 	return func() (time.Time, time.Duration) {
-		now := time.Now()
-		return now, now.Sub(origin)
+		proved, wall := c.Read()
+		if wall.Sub(proved) >= clock.LargeJump {
+			wall = proved
+		}
+		return wall, time.Since(origin)
 	}
 }
 

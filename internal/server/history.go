@@ -15,7 +15,7 @@ type historian struct {
 }
 
 func newHistory(p *parts) *historian {
-	h := &historian{history.New(history.SystemClock()), p}
+	h := &historian{history.New(history.Following(p.store.Clock)), p}
 	for path, content := range p.hot.Stored(historyFile, history.MaxFile) {
 		if err := h.Load(content); err != nil {
 			p.log.Warn("a copy of the console's history is ignored, and will be written anew", "disk", path, "reason", err)

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/clock"
 	"torpor/internal/config"
 	"torpor/internal/replication"
 	"torpor/internal/server/certificate"
@@ -125,9 +126,11 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 
 	objects := store.New(journal)
-	objects.Logger = log
+	objects.Logger, objects.Clock = log, loadClock(clock.System(), hot, journal.CatalogueTime(), log)
+	saveClock(objects.Clock, hot, log)
+	defer start(keepClock(objects.Clock, hot, log))()
 	master := masterkey.New(journal, objects, hot, log)
-	warnings := func() []string { return append(master.Warnings(), certs.Warnings()...) }
+	warnings := func() []string { return slices.Concat(master.Warnings(), certs.Warnings(), objects.Clock.Warnings()) }
 
 	replicator, err := replication.Start(objects, gate, log)
 	if err != nil {

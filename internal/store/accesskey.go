@@ -47,7 +47,7 @@ func (s *Store) AddKey(key Key) (Key, error) {
 	if err := key.check(); err != nil {
 		return Key{}, err
 	}
-	record := key.record()
+	record := key.record(s.now().latest)
 	err := s.journal.Update(func(tx *offload.Tx) error {
 		keys, err := loadKeys(tx)
 		switch {
@@ -150,9 +150,9 @@ func validKeyField(text string) bool {
 	return text != "" && len(text) <= maxKeyField && strings.Trim(text, allowed) == ""
 }
 
-func (k *Key) record() *keyRecord {
+func (k *Key) record(now instant) *keyRecord {
 	record := &keyRecord{
-		Name: []byte(k.Name), User: []byte(k.User), Secret: []byte(k.Secret), Created: now(),
+		Name: []byte(k.Name), User: []byte(k.User), Secret: []byte(k.Secret), Created: now,
 		ReadOnly: k.Scope.ReadOnly, NoDelete: k.Scope.NoDelete, Monitor: k.Scope.Monitor, Admin: k.Scope.Admin, AllBuckets: k.Scope.AllBuckets,
 	}
 	for _, grant := range k.Scope.Grants {

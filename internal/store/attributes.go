@@ -59,7 +59,7 @@ func (s *Store) UpdateObject(name ObjectRef, bypassGovernance bool, change func(
 }
 
 // record checks a for use in a bucket. A retention that has run out may be kept, but not given.
-func (a *Attributes) record(b *bucketRecord, kept Retention, now instant) (attributesRecord, error) {
+func (a *Attributes) record(b *bucketRecord, kept Retention, now moment) (attributesRecord, error) {
 	record := attributesRecord{Owner: []byte(a.Owner), ACL: a.ACL, LegalHold: a.LegalHold}
 	record.setRetention(a.Retention)
 	switch {

@@ -36,7 +36,7 @@ func (s *Store) CreateBucket(name, owner, region string, settings Settings) erro
 	if settings.ObjectLock {
 		settings.Versioning = VersioningEnabled
 	}
-	record := bucketRecord{Created: now(), Owner: []byte(owner), Region: []byte(region)}
+	record := bucketRecord{Created: s.now().latest, Owner: []byte(owner), Region: []byte(region)}
 	rand.Read(record.ID[:])
 	return s.journal.Update(func(tx *offload.Tx) error {
 		old, err := tx.Get(bucketKey(name))

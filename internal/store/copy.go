@@ -101,7 +101,7 @@ func (s *Store) shareObject(e *edit, key string, src *ObjectRef, o CopyOptions) 
 		}
 	}
 	v.Upload, v.Digest, v.Encryption = nil, to.mask(from.unmask(v.Digest)), to.encryptionRecord
-	if err := cmp.Or(w.fill(v, e.bucket, key), to.commit(e.tx), ref(e.tx, v.Extents)); err != nil {
+	if err := cmp.Or(w.fill(v, e.bucket, key, e.now), to.commit(e.tx), ref(e.tx, v.Extents)); err != nil {
 		return nil, err
 	}
 	return v, w.write(e, key, v)

@@ -17,7 +17,7 @@ type edit struct {
 	tx     *offload.Tx
 	name   string
 	bucket *bucketRecord
-	now    instant
+	now    moment
 	// usage is saved at the end, if it differs from before.
 	usage, before usageRecord
 	// written roughly counts the bytes of the transaction.
@@ -28,7 +28,7 @@ type edit struct {
 func (s *Store) edit(bucket string, id BucketID, change func(*edit) error) error {
 	e := &edit{name: bucket}
 	err := s.journal.Update(func(tx *offload.Tx) (err error) {
-		e.tx, e.now = tx, now()
+		e.tx, e.now = tx, s.now()
 		if e.bucket, err = loadBucket(tx, bucket, id); err != nil {
 			return err
 		}
@@ -75,7 +75,7 @@ type removal struct {
 	check            func(Object) error
 }
 
-func (r removal) allows(key string, v *objectRecord, now instant) error {
+func (r removal) allows(key string, v *objectRecord, now moment) error {
 	if r.check != nil {
 		if err := r.check(v.object(key)); err != nil {
 			return err
@@ -118,11 +118,11 @@ func (e *edit) add(key string, v *objectRecord, authority removal) error {
 	if err != nil {
 		return err
 	}
-	v.Modified, v.Superseded, v.Sequence, v.Nonce = e.now, 0, 0, nil
+	v.Modified, v.Superseded, v.Sequence, v.Nonce = e.now.latest, 0, 0, nil
 	if e.bucket.Versioning != Unversioned {
 		current, err := h.current()
 		if err == nil && current != nil && current.Superseded == 0 {
-			err = e.refile(key, current, e.now)
+			err = e.refile(key, current, e.now.latest)
 		}
 		if err != nil {
 			return err
@@ -135,7 +135,11 @@ func (e *edit) add(key string, v *objectRecord, authority removal) error {
 		rand.Read(v.Nonce)
 	}
 	if !v.Marker && v.Attributes.Mode == 0 {
-		v.Attributes.setRetention(DefaultRetention(e.bucket.DefaultRetention).from(e.now))
+		retention, err := DefaultRetention(e.bucket.DefaultRetention).from(e.now)
+		if err != nil {
+			return err
+		}
+		v.Attributes.setRetention(retention)
 	}
 	return e.file(key, v, catalogue.MaxValue-attributeRoom)
 }

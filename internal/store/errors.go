@@ -37,6 +37,7 @@ var (
 	ErrNoObjectLock     = errors.New("the bucket does not have Object Lock enabled")
 	ErrInvalidRetention = errors.New("invalid retention")
 	ErrRetentionPeriod  = errors.New("a default retention has either days or years, above 0 and up to 100 years")
+	ErrClockInDoubt     = errors.New("the server's clock has jumped by over 30 days, and nobody could lift a lock that was counted from it: synchronise the clock")
 
 	ErrCustomerKeyNeeded = errors.New("the object is encrypted with a customer's key: send that key")
 	ErrCustomerKeyUnused = errors.New("the object is not encrypted with a customer's key: send none")

@@ -33,7 +33,7 @@ type Expired struct {
 // Run applies the lifecycle rules, at once and then hourly, until ctx ends.
 func (s *Store) Run(ctx context.Context) {
 	for {
-		expired, err := s.ApplyLifecycle(ctx, time.Now())
+		expired, err := s.ApplyLifecycle(ctx, s.Clock.Now().Earliest)
 		if expired != (Expired{}) {
 			s.Logger.Info("lifecycle rules applied", "objects", expired.Objects, "versions", expired.Versions,
 				"markers", expired.Markers, "uploads", expired.Uploads)

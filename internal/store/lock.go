@@ -63,20 +63,26 @@ func (d DefaultRetention) check() error {
 	return nil
 }
 
-func (d DefaultRetention) from(start instant) Retention {
-	if d.Mode == 0 {
-		return Retention{}
+// maxLockDoubt is the most by which a wrong clock can lengthen a lock that nobody can lift.
+const maxLockDoubt = 30 * 24 * time.Hour
+
+func (d DefaultRetention) from(now moment) (Retention, error) {
+	switch {
+	case d.Mode == 0:
+		return Retention{}, nil
+	case d.Mode == Compliance && time.Duration(now.latest-now.earliest) > maxLockDoubt:
+		return Retention{}, ErrClockInDoubt
 	}
-	return Retention{d.Mode, start.time().AddDate(d.Years, 0, d.Days)}
+	return Retention{d.Mode, now.latest.time().AddDate(d.Years, 0, d.Days)}, nil
 }
 
-func (r Retention) check(now instant) error {
+func (r Retention) check(now moment) error {
 	switch {
 	case r.Mode == 0 && r.Until.IsZero():
 		return nil
 	case r.Mode.String() == "" || r.Until.IsZero():
 		return fmt.Errorf("%w: it needs both a mode, GOVERNANCE or COMPLIANCE, and a date", ErrInvalidRetention)
-	case !r.Until.After(now.time()) || r.Until.UTC().Year() > 9999:
+	case !r.Until.After(now.earliest.time()) || r.Until.UTC().Year() > 9999:
 		return fmt.Errorf("%w: the date must be in the future, and before the year 10000", ErrInvalidRetention)
 	}
 	return nil
@@ -96,24 +102,28 @@ func (a *attributesRecord) setRetention(r Retention) {
 	}
 }
 
-func (a *attributesRecord) checkUnlocked(now instant, bypassGovernance bool) error {
+func (a *attributesRecord) checkUnlocked(now moment, bypassGovernance bool) error {
 	if a.LegalHold == HoldOn {
 		return fmt.Errorf("%w: it is under a legal hold", ErrLocked)
 	}
 	return a.checkUnretained(now, bypassGovernance)
 }
 
-func (a *attributesRecord) checkUnretained(now instant, bypassGovernance bool) error {
+func (a *attributesRecord) checkUnretained(now moment, bypassGovernance bool) error {
 	r := a.retention()
-	if !r.Until.After(now.time()) || r.Mode == Governance && bypassGovernance {
+	if !r.Until.After(now.earliest.time()) || r.Mode == Governance && bypassGovernance {
 		return nil
 	}
-	return fmt.Errorf("%w: it is retained in %v mode until %s", ErrLocked, r.Mode, r.Until.Format(time.RFC3339))
+	err := fmt.Errorf("%w: it is retained in %v mode until %s", ErrLocked, r.Mode, r.Until.Format(time.RFC3339))
+	if !r.Until.After(now.latest.time()) {
+		return fmt.Errorf("%w, and the server's clock has jumped: it must be synchronised, or run steadily, before that date counts as past", err)
+	}
+	return err
 }
 
 // checkLockChange lets anyone extend a retention. To shorten it or change its
 // mode takes what it would take to delete the version.
-func (a *attributesRecord) checkLockChange(next *attributesRecord, now instant, bypassGovernance bool) error {
+func (a *attributesRecord) checkLockChange(next *attributesRecord, now moment, bypassGovernance bool) error {
 	if next.Mode == a.Mode && next.Until >= a.Until {
 		return nil
 	}

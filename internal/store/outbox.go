@@ -116,7 +116,7 @@ func (o *Outbox) Update(entry *OutboxEntry, change func(*OutboxEntry)) error {
 // Settle records that the target has the key as it was at a time. The entry goes only if the key has not changed since.
 func (o *Outbox) Settle(entry OutboxEntry, asOf time.Time) error {
 	return o.edit(func(e *edit) error {
-		e.backlog.Settled = e.now
+		e.backlog.Settled = e.now.latest
 		current, err := e.entryOf(entry.Key)
 		if current == nil {
 			return err

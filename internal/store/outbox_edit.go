@@ -55,7 +55,7 @@ func (e *edit) requeue(key string, listed *objectRecord) error {
 	if err != nil {
 		return err
 	}
-	entry := OutboxEntry{Key: key, Since: e.now.time(), Via: e.via}
+	entry := OutboxEntry{Key: key, Since: e.now.latest.time(), Via: e.via}
 	if old != nil {
 		e.dequeue(*old)
 		entry.Since, entry.Unfinished = old.Since, old.Unfinished

@@ -151,7 +151,7 @@ func (e *edit) setPart(id uploadID, number int, record *partRecord) error {
 			return err
 		}
 	}
-	record.Modified = e.now
+	record.Modified = e.now.latest
 	value := catalogue.Marshal(record)
 	if len(value) > catalogue.MaxValue {
 		return ErrTooFragmented

@@ -51,7 +51,7 @@ func (s *Store) addPin(pin Pin) error {
 		return err
 	}
 	return s.edit(pin.Bucket, BucketID{}, func(e *edit) error {
-		e.tx.Set(pinKey(pin.Bucket, pin.Prefix), catalogue.Marshal(pinRecord{Created: e.now}))
+		e.tx.Set(pinKey(pin.Bucket, pin.Prefix), catalogue.Marshal(pinRecord{Created: e.now.latest}))
 		return nil
 	})
 }

@@ -173,7 +173,13 @@ type masterRecord struct {
 // instant is nanoseconds since 1970.
 type instant int64
 
-func now() instant { return instant(time.Now().UnixNano()) }
+// moment is the present. What has expired goes by earliest, and stamps by latest.
+type moment struct{ earliest, latest instant }
+
+func (s *Store) now() moment {
+	span := s.Clock.Now()
+	return moment{instant(span.Earliest.UnixNano()), instant(span.Latest.UnixNano())}
+}
 
 func (i instant) time() time.Time { return time.Unix(0, int64(i)).UTC() }
 

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"torpor/internal/clock"
 	"torpor/offload"
 )
 
@@ -28,6 +29,8 @@ const (
 type Store struct {
 	// Logger hears from Run, and may be replaced before that is called.
 	Logger *slog.Logger
+	// Clock may be set before the first use. If it is nil, the machine's clock is trusted.
+	Clock *clock.Clock
 
 	journal       *offload.Journal
 	documents     documentCache

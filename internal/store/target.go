@@ -76,7 +76,7 @@ func (s *Store) SetTarget(bucket string, id BucketID, t Target) (*Outbox, error)
 			if record.Recovery, err = offload.LastRecovery(e.tx); err != nil {
 				return err
 			}
-			e.tx.Set(backlogKey(bucket), catalogue.Marshal(backlogRecord{Target: record.ID, Scanning: e.now}))
+			e.tx.Set(backlogKey(bucket), catalogue.Marshal(backlogRecord{Target: record.ID, Scanning: e.now.latest}))
 		case e.bucket.Outbox == noOutbox || string(old.Endpoint) != t.Endpoint || string(old.Bucket) != t.Bucket || string(old.Prefix) != t.Prefix:
 			return ErrOtherTarget
 		default:

@@ -61,7 +61,7 @@ func (s *Store) CreateUpload(bucket, key string, options UploadOptions) (Upload,
 	if err != nil {
 		return Upload{}, err
 	}
-	u := upload{key: key, id: newUploadID(), uploadRecord: uploadRecord{
+	u := upload{key: key, id: newUploadID(s.now().latest), uploadRecord: uploadRecord{
 		Family:    pool.NewFamily(),
 		Initiator: []byte(options.Initiator),
 		AccessKey: []byte(options.AccessKey),
@@ -113,8 +113,8 @@ func (o *UploadOptions) checkChecksum() error {
 // uploadID starts with its time, so that a key's uploads sort by age.
 type uploadID [16]byte
 
-func newUploadID() (id uploadID) {
-	binary.BigEndian.PutUint64(id[:8], uint64(now()))
+func newUploadID(now instant) (id uploadID) {
+	binary.BigEndian.PutUint64(id[:8], uint64(now))
 	rand.Read(id[8:])
 	return id
 }

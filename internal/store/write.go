@@ -41,10 +41,10 @@ func (s *Store) PutObject(ctx context.Context, bucket, key string, o WriteOption
 		if b, err = s.sharedBucket(r, bucket, o.BucketID); err != nil {
 			return err
 		}
-		if err := o.fill(&v, b, key); err != nil {
+		if err := o.fill(&v, b, key, s.now()); err != nil {
 			return err
 		}
-		return o.foresee(history{r, bucket, b, key}, body.Size)
+		return o.foresee(history{r, bucket, b, key}, body.Size, s.now())
 	})
 	if err != nil {
 		return Object{}, err
@@ -75,26 +75,26 @@ func (s *Store) PutObject(ctx context.Context, bucket, key string, o WriteOption
 }
 
 // fill gives v the metadata and attributes in o.
-func (o *WriteOptions) fill(v *objectRecord, b *bucketRecord, key string) (err error) {
+func (o *WriteOptions) fill(v *objectRecord, b *bucketRecord, key string, now moment) (err error) {
 	if err := checkKey(key); err != nil {
 		return err
 	}
 	if v.Metadata, err = o.Metadata.record(); err != nil {
 		return err
 	}
-	v.Attributes, err = o.record(b, Retention{}, now())
+	v.Attributes, err = o.record(b, Retention{}, now)
 	return err
 }
 
 // foresee refuses a write of size bytes, or -1, that write would refuse now.
-func (g *Guard) foresee(h history, size int64) error {
+func (g *Guard) foresee(h history, size int64, now moment) error {
 	if err := g.checkCurrent(h); err != nil || g.CheckRemoval == nil && h.bucket.Quota == 0 {
 		return err
 	}
 	victim, err := h.victim()
 	if victim != nil {
 		size -= victim.Size
-		err = removal{check: g.CheckRemoval}.allows(h.key, victim, now())
+		err = removal{check: g.CheckRemoval}.allows(h.key, victim, now)
 	}
 	if err != nil {
 		return err
