@@ -73,10 +73,10 @@ func (r *request) checkReplace(current store.Object) error {
 	return nil
 }
 
-// checkUpload keeps a key that may not delete from spoiling another's upload, by a wrong part or an early end.
+// checkUpload keeps a key that may not delete from spoiling another's upload, by a wrong part, an early end or an abort.
 func (r *request) checkUpload(u store.Upload) error {
-	if r.op.action == access.PutObject && r.caller.Scope.Protects(u.Key) && u.AccessKey != r.signature.AccessKey {
-		return s3err.AccessDenied.With("This key may not delete, and so may continue only the uploads that it began.")
+	if r.op.action != access.ListParts && r.caller.Scope.Protects(u.Key) && u.AccessKey != r.signature.AccessKey {
+		return s3err.AccessDenied.With("This key may not delete, and so may continue or abort only the uploads that it began.")
 	}
 	return nil
 }

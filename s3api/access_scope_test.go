@@ -90,6 +90,24 @@ func TestAKeyThatCannotDeleteOnlyStrengthensLocks(t *testing.T) {
 	f.equal("the old version", ann.can("GET /vault/pack?versionId="+version, "").body, "backup")
 }
 
+func TestAKeyThatCannotDeleteAbortsOnlyItsOwnUploads(t *testing.T) {
+	f, ann, _ := startWithUsers(t)
+	for _, key := range []caller{
+		f.addKey("own", "ann", store.Scope{NoDelete: true, Deletable: []string{"locks/"}}),
+		f.addKey("guest", "", store.Scope{NoDelete: true, Deletable: []string{"locks/"}, Grants: []store.Grant{{Bucket: "vault"}}}),
+	} {
+		target, list := ann.upload("/vault/pack")
+		key.cannot("DELETE "+target, "")
+		key.can("GET "+target, "")
+		ann.can("POST "+target, list)
+
+		target, _ = key.upload("/vault/pack")
+		key.can("DELETE "+target, "")
+		target, _ = ann.upload("/vault/locks/a")
+		key.can("DELETE "+target, "")
+	}
+}
+
 func TestASlowUploadReplacesNothingThatArrivedMeanwhile(t *testing.T) {
 	f, ann, _ := startWithUsers(t)
 	ann.can("PUT /vault?versioning", versioningIs("Enabled"))
