@@ -32,8 +32,11 @@ func keyAddCommand(f *flags) *cobra.Command {
 		Long: `Make an access key. It is random unless you give one, and its secret is shown once.
 
 A key belongs to a user, who may create buckets, owns them, and is denied all
-others. --bucket confines the key to a bucket or a prefix, and lets it in there
-whoever owns the bucket. --bucket '*' lets it into every bucket.`,
+others. The user is NAME; if that user exists from an earlier key, say --user.
+
+--bucket confines the key to a bucket or a folder, and lets it in there whoever
+owns the bucket. home/ann is the folder ann/, while 'home/ann*' is every name
+that starts with ann. --bucket '*' lets it into every bucket.`,
 		Example: `  torpor key add laptop
   torpor key add tv --read-only --bucket media/films/
   torpor key add restic --no-delete --bucket backups --allow-delete backups/locks/
@@ -74,8 +77,8 @@ whoever owns the bucket. --bucket '*' lets it into every bucket.`,
 	set.BoolVar(scopes[admin.NoDelete], admin.NoDelete, false, "let it read and write, but neither delete nor overwrite")
 	set.BoolVar(scopes[admin.Monitor], admin.Monitor, false, "let it read /metrics and the status, and no S3")
 	set.BoolVar(scopes[admin.Admin], admin.Admin, false, "let it do all that the root key does, in S3 and the console")
-	set.StringArrayVar(&key.Buckets, "bucket", nil, "confine it to `BUCKET[/PREFIX]`; may be repeated")
-	set.StringArrayVar(&key.AllowDelete, "allow-delete", nil, "with --no-delete, let it delete in `BUCKET/PREFIX`; may be repeated")
+	set.StringArrayVar(&key.Buckets, "bucket", nil, "confine it to `BUCKET[/FOLDER]`; may be repeated")
+	set.StringArrayVar(&key.AllowDelete, "allow-delete", nil, "with --no-delete, let it delete in `BUCKET/FOLDER`; may be repeated")
 	return cmd
 }
 
@@ -154,7 +157,7 @@ func keyRemoveCommand(f *flags) *cobra.Command {
 		Use:   "remove NAME",
 		Short: "Revoke an access key",
 		Long: `Revoke an access key, its console sessions and the links that were signed with it.
-Its user's buckets stay, and a new key for the same user reaches them.`,
+Its user's buckets stay, and a new key reaches them only if --user names that user.`,
 		Example: "  torpor key remove laptop",
 		Args:    cobra.ExactArgs(1),
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {

@@ -18,7 +18,7 @@ const (
 // AllBuckets, alone in a key's Buckets, stands for every bucket, now and later.
 const AllBuckets = "*"
 
-// Key is an access key. In a request to add one, only Name is required.
+// Key is an access key. In a request to add one, only Name is required, and User if an earlier key had the user Name.
 type Key struct {
 	Name      string `json:"name"`
 	User      string `json:"user"`
@@ -27,7 +27,7 @@ type Key struct {
 	SecretKey string `json:"secret_key,omitempty"`
 	// Scope is Full, ReadOnly, NoDelete, Monitor or Admin.
 	Scope string `json:"scope"`
-	// Buckets and AllowDelete hold BUCKET or BUCKET/PREFIX.
+	// Buckets and AllowDelete hold BUCKET, BUCKET/FOLDER or BUCKET/PREFIX*.
 	Buckets     []string  `json:"buckets"`
 	AllowDelete []string  `json:"allow_delete"`
 	Created     time.Time `json:"created,omitzero"`

@@ -89,6 +89,7 @@ func (s *Store) RemoveKey(name string) error {
 			return ErrNoSuchAccessKey
 		}
 		tx.Delete(credentialKey(keys[i].AccessKey))
+		noteRemoval(tx, keys[i])
 		return nil
 	})
 }

@@ -12,6 +12,7 @@ const (
 	bucketKind     = "B"
 	usageKind      = "C"
 	documentsKind  = "D"
+	formerUserKind = "F"
 	pinKind        = "H"
 	credentialKind = "K"
 	masterKind     = "M"
@@ -45,6 +46,8 @@ func objectKey(bucket, key string) []byte { return []byte(objectKind + bucket + 
 func documentsKey(bucket string) []byte { return []byte(documentsKind + bucket) }
 
 func credentialKey(accessKey string) []byte { return []byte(credentialKind + accessKey) }
+
+func formerUserKey(user string) []byte { return []byte(formerUserKind + user) }
 
 func pinKey(bucket, prefix string) []byte { return []byte(pinKind + bucket + "\x00" + prefix) }
 

@@ -42,10 +42,16 @@ func New(s *store.Store, rootAccess, rootSecret string, log *slog.Logger) *Ring 
 
 // Add returns the new key, with its secret only if that was made here.
 func (k *Ring) Add(request admin.Key) (admin.Key, error) {
+	userNamed := request.User != ""
 	request.User = cmp.Or(request.User, request.Name)
 	scope, err := parseScope(request)
 	if err = cmp.Or(checkName("name", request.Name), checkName("user", request.User), k.checkCredentials(request), err); err != nil {
 		return admin.Key{}, err
+	}
+	if !userNamed {
+		if err := k.checkInheritance(request.Name, scope); err != nil {
+			return admin.Key{}, err
+		}
 	}
 	key, err := k.store.AddKey(store.Key{Name: request.Name, User: request.User, AccessKey: request.AccessKey, Secret: request.SecretKey, Scope: scope})
 	switch {
@@ -62,6 +68,31 @@ func (k *Ring) Add(request admin.Key) (admin.Key, error) {
 		added.SecretKey = key.Secret
 	}
 	return added, nil
+}
+
+// checkInheritance refuses a key that would, by its name alone, get what an earlier user of that name had.
+func (k *Ring) checkInheritance(name string, scope store.Scope) error {
+	const remedy = `To give it to the new key, name the user too: --user %[1]s, or "User" in the console. Otherwise choose another name`
+	if scope.Admin || scope.Monitor {
+		return nil
+	}
+	keys, keysErr := k.store.Keys()
+	buckets, bucketsErr := k.store.Buckets()
+	revoked, err := k.store.HadKeyRemoved(name)
+	if err = cmp.Or(keysErr, bucketsErr, err); err != nil {
+		return err
+	}
+	owned := slices.IndexFunc(buckets, func(b store.Bucket) bool { return b.Owner == name })
+	switch {
+	case slices.ContainsFunc(keys, func(key store.Key) bool { return key.Name == name }):
+		return nil // The store refuses the name itself.
+	case owned >= 0:
+		return pool.Refuse("there is a user %[1]q already, who owns the bucket %[2]s. "+remedy, name, buckets[owned].Name)
+	case revoked && !scope.AllBuckets && len(scope.Grants) == 0:
+		// Objects, ACLs and policies name the user. They add nothing to the reach of a key that names its buckets.
+		return pool.Refuse("a revoked key had the user %[1]q, who keeps all that was shared with that name. "+remedy, name)
+	}
+	return nil
 }
 
 func checkName(kind, name string) error {
@@ -112,7 +143,7 @@ func describeKey(key store.Key) admin.Key {
 		described.Buckets = append(described.Buckets, placeName(grant))
 	}
 	for _, prefix := range key.Scope.Deletable {
-		if len(key.Scope.Grants) > 0 {
+		if prefix = prefixName(prefix); len(key.Scope.Grants) > 0 {
 			prefix = key.Scope.Grants[0].Bucket + "/" + prefix
 		}
 		described.AllowDelete = append(described.AllowDelete, prefix)

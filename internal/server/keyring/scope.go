@@ -51,9 +51,9 @@ func parseScope(key admin.Key) (scope store.Scope, err error) {
 		case err != nil:
 			return scope, err
 		case at.Prefix == "":
-			return scope, pool.Refuse("--allow-delete %q names a bucket and no prefix in it: write BUCKET/PREFIX, such as backups/locks/", place)
+			return scope, pool.Refuse("--allow-delete %q names a bucket and no folder in it: write BUCKET/FOLDER, such as backups/locks/", place)
 		case !slices.ContainsFunc(scope.Grants, covers):
-			return scope, pool.Refuse("--allow-delete %q is outside what --bucket names: add --bucket %s, or write BUCKET/PREFIX within it", place, at.Bucket)
+			return scope, pool.Refuse("--allow-delete %q is outside what --bucket names: add --bucket %s, or write BUCKET/FOLDER within it", place, at.Bucket)
 		case slices.ContainsFunc(scope.Grants, func(g store.Grant) bool { return g.Bucket != at.Bucket }):
 			// A scope keeps the prefix alone, which would hold in the other buckets too.
 			return scope, pool.Refuse("a key with --allow-delete is confined to one bucket: make a key for each")
@@ -63,16 +63,20 @@ func parseScope(key admin.Key) (scope store.Scope, err error) {
 	return scope, nil
 }
 
+// parsePlace takes what follows the bucket for a folder, or for the start of a name if it ends in *.
 func parsePlace(place string) (store.Grant, error) {
-	bucket, prefix, _ := strings.Cut(place, "/")
-	switch {
-	case !bucketSyntax.MatchString(bucket) || len(prefix) > maxPrefixLength:
-		return store.Grant{}, pool.Refuse("%q is not BUCKET or BUCKET/PREFIX: write it as photos or photos/2020/, with no s3://", place)
-	case strings.HasSuffix(prefix, "*"):
-		return store.Grant{}, pool.Refuse("%q is a prefix, and not a pattern: leave out the *", place)
+	bucket, path, _ := strings.Cut(place, "/")
+	prefix, starred := strings.CutSuffix(path, "*")
+	if !starred && !isFolder(prefix) {
+		prefix += "/"
+	}
+	if !bucketSyntax.MatchString(bucket) || len(prefix) > maxPrefixLength {
+		return store.Grant{}, pool.Refuse("%q is not BUCKET, BUCKET/FOLDER or BUCKET/PREFIX*: write it as photos or photos/2020, with no s3://", place)
 	}
 	return store.Grant{Bucket: bucket, Prefix: prefix}, nil
 }
+
+func isFolder(prefix string) bool { return prefix == "" || strings.HasSuffix(prefix, "/") }
 
 func scopeName(scope store.Scope) string {
 	switch {
@@ -88,9 +92,17 @@ func scopeName(scope store.Scope) string {
 	return admin.Full
 }
 
+// placeName is the inverse of parsePlace.
 func placeName(at store.Grant) string {
 	if at.Prefix == "" {
 		return at.Bucket
 	}
-	return at.Bucket + "/" + at.Prefix
+	return at.Bucket + "/" + prefixName(at.Prefix)
+}
+
+func prefixName(prefix string) string {
+	if isFolder(prefix) {
+		return prefix
+	}
+	return prefix + "*"
 }
