@@ -3,7 +3,6 @@ package offload
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"io"
 	"time"
 
@@ -56,9 +55,6 @@ func (j *Journal) WriteBlob(ctx context.Context, family pool.Family, owner pool.
 	return blob, nil
 }
 
-// maxWritesBehind bounds the chunks that are stored while their writers read on, and so the buffers that those take.
-const maxWritesBehind = 8
-
 // blobWriter stores a blob's chunks, one at a time and in order.
 type blobWriter struct {
 	journal *Journal
@@ -75,25 +71,28 @@ func (j *Journal) writeChunks(ctx context.Context, b *pendingBlob, body io.Reade
 	if err := w.admit(ctx, b.expected); err != nil {
 		return err
 	}
-	buf := getChunkBuffer()
-	defer func() { putChunkBuffer(buf) }()
+	in := inlet{journal: j, body: body, piece: pieceBuffers.Get().(*pieceBuffer)}
+	defer pieceBuffers.Put(in.piece)
 	for start := int64(0); ; start += pool.ChunkSize {
-		n, err := fill(buf[chunkHeaderSize:], body)
+		stored, release, err := in.next(ctx)
 		if err != nil {
-			err = fmt.Errorf("reading the body: %w", err)
+			return cmp.Or(w.behind.Wait(), err)
 		}
-		if err = cmp.Or(w.behind.Wait(), err); err != nil || n == 0 {
+		n := len(stored) - chunkHeaderSize
+		if err := w.behind.Wait(); err != nil || n == 0 {
+			release()
 			return err
 		}
-		if n == pool.ChunkSize && !j.cfg.Serial && j.writesBehind.TryAcquire(1) {
-			full := buf
+		if n == pool.ChunkSize && !j.cfg.Serial && j.turns.writesBehind.TryAcquire(1) {
 			w.behind.Go(func() error {
-				defer j.writesBehind.Release(1)
-				defer putChunkBuffer(full)
-				return w.store(ctx, full[:], start)
+				defer j.turns.writesBehind.Release(1)
+				defer release()
+				return w.store(ctx, stored, start)
 			})
-			buf = getChunkBuffer()
-		} else if err := w.store(ctx, buf[:chunkHeaderSize+n], start); err != nil || n < pool.ChunkSize {
+			continue
+		}
+		err = w.store(ctx, stored, start)
+		if release(); err != nil || n < pool.ChunkSize {
 			return err
 		}
 	}
@@ -129,21 +128,4 @@ func (w *blobWriter) store(ctx context.Context, stored []byte, start int64) erro
 		j.locked(func() { j.promised, w.promised = j.promised-n, w.promised-n })
 	}
 	return err
-}
-
-// fill reads until buf is full or the body ends. Unlike io.ReadFull it drops no
-// error, and does not take a body that was cut short for one that ended.
-func fill(buf []byte, body io.Reader) (int64, error) {
-	var filled int
-	for filled < len(buf) {
-		n, err := body.Read(buf[filled:])
-		filled += n
-		if err == io.EOF { // Only the bare value is a clean end.
-			break
-		}
-		if err != nil {
-			return 0, err
-		}
-	}
-	return int64(filled), nil
 }

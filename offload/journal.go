@@ -93,7 +93,7 @@ type Journal struct {
 	// open has the data segments that are being read. It is nil in a simulation, which a timer would upset.
 	open *disk.OpenFiles
 
-	writesBehind *semaphore.Weighted
+	turns *turns
 
 	// Each of these is held for a whole job.
 	scrubbing, compacting, reclaiming *semaphore.Weighted
@@ -148,7 +148,7 @@ func Open(ctx context.Context, cfg Config) (*Journal, error) {
 		return nil, errors.New("the cache's size must not be negative")
 	}
 	j := &Journal{
-		cfg: cfg, ledger: newLedger(), writesBehind: semaphore.NewWeighted(maxWritesBehind),
+		cfg: cfg, ledger: newLedger(), turns: newTurns(),
 		scrubbing: semaphore.NewWeighted(1), compacting: semaphore.NewWeighted(1), reclaiming: semaphore.NewWeighted(1),
 		attention: make(chan struct{}, 1), squeezeWanted: make(chan struct{}, 1), tidyWanted: make(chan struct{}, 1),
 	}

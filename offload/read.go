@@ -6,6 +6,8 @@ import (
 	"iter"
 	"slices"
 
+	"golang.org/x/sync/semaphore"
+
 	"torpor/internal/cache"
 	"torpor/internal/catalogue"
 	"torpor/pool"
@@ -56,6 +58,8 @@ type Request struct {
 	aside *spindown.Reason
 	// counted is the last chunk that the cache was told of, so that a request counts for each once.
 	counted cache.Chunk
+	// turn is the queue in which it has its turn, or nil.
+	turn *semaphore.Weighted
 }
 
 // ReadBlob is a Request that takes one Read.
@@ -85,7 +89,7 @@ func (j *Journal) Read(ctx context.Context, req *Request, id pool.BlobID, p []by
 		case off+n <= size:
 			n, err = j.readThrough(ctx, req, cache.ChunkAt(id, size, off), p[:n], off)
 		default:
-			err = j.pool.Read(ctx, id, p[:n], off, req.reason())
+			err = j.readCold(ctx, req, id, p[:n], off)
 		}
 		if err != nil {
 			return err

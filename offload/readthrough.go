@@ -54,7 +54,7 @@ func (j *Journal) readThrough(ctx context.Context, req *Request, first cache.Chu
 	if !req.missed {
 		home, up = j.pool.Home(first.Blob, off)
 	}
-	if err := j.pool.Read(ctx, first.Blob, p[:n], off, req.reason()); err != nil {
+	if err := j.readCold(ctx, req, first.Blob, p[:n], off); err != nil {
 		return 0, err
 	}
 	for c := range chunksOf(pool.Piece{Blob: first.Blob, Offset: off, Length: n}, first.BlobSize) {

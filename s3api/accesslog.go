@@ -50,7 +50,7 @@ func (s *server) logAccess(r *request, err error) {
 		return
 	}
 	e := accessEntry{
-		Time: r.start.UTC(), RequestID: r.id, Client: r.client, KeyName: s.keyName(r.signature.AccessKey), Operation: r.operation,
+		Time: r.start.UTC(), RequestID: r.id, Client: r.client, KeyName: r.keyName, Operation: r.operation,
 		Bucket: clip(r.bucket, maxLoggedText), Key: clip(r.key, store.MaxKeyLength),
 		Version: clip(cmp.Or(r.reply.header.Get(versionHeader), r.query.Get(versionParameter)), maxLoggedText),
 		Status:  r.reply.status, BytesIn: r.wire.received, BytesOut: r.reply.sent,

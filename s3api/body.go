@@ -149,7 +149,7 @@ func (r *request) content(fallback store.Algorithm) (store.Body, error) {
 }
 
 // readDocument fills r.document.
-func (r *request) readDocument(kind bodyKind) error {
+func (s *server) readDocument(r *request, kind bodyKind) error {
 	b, err := r.openBody(maxDocument, s3err.MaxMessageLengthExceeded)
 	if err != nil {
 		return err
@@ -163,7 +163,7 @@ func (r *request) readDocument(kind bodyKind) error {
 	if r.raw.ContentLength == 0 {
 		_, err = io.Copy(io.Discard, b) // The checks still run, but a GET or a HEAD needs no buffer.
 	} else {
-		document, err = io.ReadAll(b)
+		document, err = s.receiveDocument(r, b)
 	}
 	if err != nil {
 		return err
@@ -173,4 +173,22 @@ func (r *request) readDocument(kind bodyKind) error {
 	}
 	r.document = document
 	return nil
+}
+
+// receiveDocument takes a share only for a body that has proved to be large.
+func (s *server) receiveDocument(r *request, b *checkedBody) ([]byte, error) {
+	head, err := io.ReadAll(io.LimitReader(b, freeTransit+1))
+	if err != nil || len(head) <= freeTransit {
+		return head, err
+	}
+	size := b.signed.Size
+	if size < 0 {
+		size = maxDocument
+	}
+	if err := r.inbound.take(r.context(), s.budgets.transit, size); err != nil {
+		return nil, err
+	}
+	document := bytes.NewBuffer(append(make([]byte, 0, size+bytes.MinRead), head...))
+	_, err = document.ReadFrom(b)
+	return document.Bytes(), err
 }

@@ -12,15 +12,14 @@ import (
 )
 
 const (
-	downloadBudget = 72 << 20
-	uploadBudget   = 20 << 20
 	documentBudget = 24 << 20
+	transitBudget  = 24 << 20
+	// freeTransit is what a body or a reply may hold with no share. The limit on connections bounds the sum.
+	freeTransit = 32 << 10
 
 	// queueTime lets a burst through, and is well under the 30 s after which clients give up.
 	queueTime = 10 * time.Second
 
-	// uploadCost is a chunk of the journal, and the state of the body's checks.
-	uploadCost = 320 << 10
 	// listingCost is a page of ordinary keys. A larger reply pays the rest when its size is known.
 	listingCost = 1 << 20
 	// documentGrowth is what a document of tiny elements expands to. Past maxDocumentCost, maxTags binds first.
@@ -28,41 +27,25 @@ const (
 	maxDocumentCost = 22 << 20
 )
 
-// budgets bound the memory of the requests in progress. They are separate, so
-// that uploads that wait for the journal hold up no download, and neither holds up a listing.
-type budgets struct{ downloads, uploads, documents *semaphore.Weighted }
+// budgets bound the memory of XML bodies and listings; the store bounds that of objects' bytes. A request
+// has a share of documents while the server works on it, and of transit while it goes at its client's pace,
+// so that a client that stalls holds up no listing.
+type budgets struct{ documents, transit *semaphore.Weighted }
 
 func newBudgets() budgets {
-	return budgets{semaphore.NewWeighted(downloadBudget), semaphore.NewWeighted(uploadBudget), semaphore.NewWeighted(documentBudget)}
+	return budgets{semaphore.NewWeighted(documentBudget), semaphore.NewWeighted(transitBudget)}
 }
 
-// downloadCost is the store's buffer, and those through which a disk is read and checked.
-func downloadCost(length int64) int64 {
-	const small, large, reading = 64 << 10, 1 << 20, 1<<20 + 320<<10
-	if length <= small {
-		return small + reading
-	}
-	return large + reading
-}
-
-// reserve comes after authorisation, so that a stranger can take nothing. A download reserves once
-// it knows its length, and a form once it has named its sender.
+// reserve comes after authorisation, so that a stranger can take nothing, and once the body has arrived.
 func (s *server) reserve(r *request, op *operation) error {
-	size := r.raw.ContentLength
-	switch {
-	case op.guard == afterForm || op.guard == unguarded:
-		return nil
-	case op.body == content:
-		return r.memory.take(r.context(), s.budgets.uploads, uploadCost)
-	case size < 0 || size > maxDocumentCost/documentGrowth:
-		return r.memory.take(r.context(), s.budgets.documents, maxDocumentCost)
-	case strings.HasPrefix(op.name, "List"):
-		r.memory.elastic = true
-		return r.memory.take(r.context(), s.budgets.documents, max(listingCost, size*documentGrowth))
-	case size > 0:
-		return r.memory.take(r.context(), s.budgets.documents, size*documentGrowth)
+	cost := min(int64(len(r.document))*documentGrowth, maxDocumentCost)
+	if strings.HasPrefix(op.name, "List") {
+		r.memory.elastic, cost = true, max(cost, listingCost)
 	}
-	return nil
+	if cost == 0 {
+		return nil
+	}
+	return r.memory.take(r.context(), s.budgets.documents, cost)
 }
 
 // reservation is a request's share of one budget.
@@ -73,7 +56,7 @@ type reservation struct {
 	elastic bool
 }
 
-// take replaces the share, so that no request waits while it holds one.
+// take waits for a share, in place of any other.
 func (m *reservation) take(ctx context.Context, budget *semaphore.Weighted, size int64) error {
 	m.release()
 	if !budget.TryAcquire(size) {
@@ -97,6 +80,17 @@ func (m *reservation) cover(size int64) error {
 	}
 	m.size = size
 	return nil
+}
+
+// shrink trades the share for one of size bytes in transit, unless that has no room.
+func (m *reservation) shrink(transit *semaphore.Weighted, size int64) {
+	switch {
+	case m.budget == nil, size <= freeTransit:
+		m.release()
+	case transit.TryAcquire(size):
+		m.release()
+		m.budget, m.size = transit, size
+	}
 }
 
 func (m *reservation) release() {

@@ -56,11 +56,6 @@ func (r *request) beginCopy() (_ *copying, err error) {
 	return c, err
 }
 
-// reserveRewrite is for a copy that may have to read its source. It counts as a download, since it may wait for a disk.
-func (s *server) reserveRewrite(r *request) error {
-	return r.memory.take(r.context(), s.budgets.downloads, downloadCost(maxContent)+uploadCost)
-}
-
 // end turns the store's outcome into the client's. A delete marker of the
 // source goes undescribed, since the headers would seem to be about the target.
 func (c *copying) end(r *reply, err error) error {
@@ -124,11 +119,6 @@ func (s *server) copyObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	if r.mayRewrite(&options) {
-		if err := s.reserveRewrite(r); err != nil {
-			return err
-		}
-	}
 	object, err := s.store.CopyObject(r.reading(), r.bucket, r.key, source.ref, options)
 	if err := source.end(&r.reply, err); err != nil {
 		return err
@@ -162,9 +152,6 @@ func (s *server) uploadPartCopy(r *request) error {
 	}
 	source, err := r.beginCopy()
 	if err != nil {
-		return err
-	}
-	if err := s.reserveRewrite(r); err != nil {
 		return err
 	}
 	part, err := s.store.CopyObjectPart(r.reading(), upload, number, source.ref, chosen)

@@ -52,9 +52,6 @@ func (s *server) getObject(r *request) error {
 		d.begin(r)
 		return nil
 	}
-	if err := r.memory.take(r.context(), s.budgets.downloads, downloadCost(d.span.length)); err != nil {
-		return err
-	}
 	// The first bytes are read before the status is sent, while a failure can still be an S3 error.
 	if err := reader.Start(r.reading(), d.span.offset, d.span.length); err != nil {
 		return err

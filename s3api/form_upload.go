@@ -30,9 +30,6 @@ func (s *server) postObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	if err := r.memory.take(r.context(), s.budgets.uploads, uploadCost); err != nil {
-		return err
-	}
 	r.wire.patience = maxStall
 	object, err := s.store.PutObject(r.context(), r.bucket, r.key, options, s.authoriseAtEnd(r, body))
 	if err != nil {

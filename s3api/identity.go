@@ -91,9 +91,11 @@ func (s *server) secretOf(accessKey string) (string, bool) {
 func (s *server) recognise(r *request, accessKey string) error {
 	switch {
 	case accessKey == "":
-		r.caller = access.Caller{}
-	case s.root.is(accessKey), s.verbs.has(accessKey):
-		r.caller = access.Caller{User: RootUser, Root: true}
+		r.caller, r.keyName = access.Caller{}, ""
+	case s.root.is(accessKey):
+		r.caller, r.keyName = access.Caller{User: RootUser, Root: true}, RootUser
+	case s.verbs.has(accessKey):
+		r.caller, r.keyName = access.Caller{User: RootUser, Root: true}, s.verbs.prefix
 	default:
 		key, err := s.store.LookupKey(accessKey)
 		if errors.Is(err, store.ErrNoSuchAccessKey) {
@@ -102,7 +104,7 @@ func (s *server) recognise(r *request, accessKey string) error {
 		if err != nil {
 			return err
 		}
-		r.caller = access.Caller{User: key.User, Scope: scopeOf(key.Scope)}
+		r.caller, r.keyName = access.Caller{User: key.User, Scope: scopeOf(key.Scope)}, key.Name
 		if key.Scope.Admin {
 			r.caller = access.Caller{User: RootUser, Root: true}
 		}
@@ -117,18 +119,4 @@ func scopeOf(stored store.Scope) access.Scope {
 		scope.Areas = append(scope.Areas, access.Area{Bucket: grant.Bucket, Prefix: grant.Prefix})
 	}
 	return scope
-}
-
-// keyName is empty for an anonymous caller, and for a key that was removed while its request ran.
-func (s *server) keyName(accessKey string) string {
-	switch {
-	case accessKey == "":
-		return ""
-	case s.root.is(accessKey):
-		return RootUser
-	case s.verbs.has(accessKey):
-		return s.verbs.prefix
-	}
-	key, _ := s.store.LookupKey(accessKey)
-	return key.Name
 }

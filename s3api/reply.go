@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 )
 
 // errClientGone is a reply that the client did not take.
@@ -17,6 +19,7 @@ type reply struct {
 	header  http.Header
 	control *http.ResponseController
 	memory  *reservation
+	transit *semaphore.Weighted
 	status  int
 	sent    int64
 }
@@ -51,6 +54,7 @@ func (r *reply) xml(status int, x *xmlWriter) error {
 	if err := r.memory.cover(int64(cap(body))); err != nil {
 		return err
 	}
+	r.memory.shrink(r.transit, int64(cap(body)))
 	r.header.Set("Content-Type", "application/xml")
 	r.header.Set("Content-Length", strconv.Itoa(len(body)))
 	r.begin(status)

@@ -25,12 +25,14 @@ const maxParameters = 256
 
 // request is one exchange, filled in step by step as server.serve learns about it.
 type request struct {
-	raw    *http.Request
-	wire   wireReader
-	reply  reply
-	memory reservation
-	id     string
-	start  time.Time
+	raw   *http.Request
+	wire  wireReader
+	reply reply
+	id    string
+	start time.Time
+
+	memory  reservation // for the work, and then for the reply
+	inbound reservation // for a large document
 
 	header      http.Header // raw's, and those that the query carries
 	query       url.Values
@@ -49,6 +51,7 @@ type request struct {
 
 	signature sigv4.Signature
 	user      string
+	keyName   string // empty for an anonymous caller
 	operation string
 	document  []byte // the verified body, unless it is an object's content
 
@@ -77,7 +80,7 @@ func (r *request) context() context.Context { return r.raw.Context() }
 func (r *request) reading() context.Context {
 	r.reader = spindown.ClientContext{
 		Context: r.context(),
-		Client:  spindown.Client{KeyName: r.user, Address: r.client, UserAgent: r.raw.UserAgent()},
+		Client:  spindown.Client{KeyName: r.keyName, Address: r.client, UserAgent: r.raw.UserAgent()},
 	}
 	return &r.reader
 }

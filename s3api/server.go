@@ -96,6 +96,7 @@ func (e endpoint) Close() error { return e.accessLog.flush() }
 func (s *server) handler(on resource) http.HandlerFunc {
 	return func(w http.ResponseWriter, raw *http.Request) {
 		r := newRequest(w, raw)
+		r.reply.transit = s.budgets.transit
 		s.hosts.describe(r)
 		err := s.serve(r, on)
 		begun := r.reply.status != 0
@@ -118,6 +119,7 @@ func (s *server) handler(on resource) http.HandlerFunc {
 
 func (s *server) serve(r *request, on resource) error {
 	defer r.memory.release()
+	defer r.inbound.release()
 	r.continueEmptyBody()
 	s.allowCrossOrigin(r)
 	if err := r.parseQuery(); err != nil {
@@ -140,11 +142,11 @@ func (s *server) serve(r *request, on resource) error {
 	if err := checkFeatures(r, op); err != nil {
 		return err
 	}
-	if err := s.reserve(r, op); err != nil {
-		return err
-	}
 	if op.body != content && op.guard != unguarded {
-		if err := r.readDocument(op.body); err != nil {
+		if err := s.readDocument(r, op.body); err != nil {
+			return err
+		}
+		if err := s.reserve(r, op); err != nil {
 			return err
 		}
 		if r.raw.ContentLength != 0 {

@@ -44,10 +44,12 @@ func runPiped(t *testing.T, prepare func(*testpool.Box), test func(p *piped)) {
 		prepare(p.box)
 		p.journal = must(offload.Open(t.Context(), p.box.Wire(t)))
 		p.fixture = &fixture{T: t, server: &httptest.Server{URL: "http://torpor.test"}}
-		server := &http.Server{Handler: s3api.New(s3api.Config{Store: store.New(p.journal), AccessKey: accessKey, SecretKey: secretKey})}
+		p.config = s3api.Config{Store: store.New(p.journal), AccessKey: accessKey, SecretKey: secretKey}
+		server := &http.Server{Handler: s3api.New(p.config)}
 		go func() { _ = server.Serve(p) }()
 		defer func() {
 			server.Close()
+			time.Sleep(time.Second) // net/http lingers on a connection with an unread body.
 			synctest.Wait()
 			must(0, p.journal.Close())
 		}()
@@ -59,16 +61,16 @@ func runPiped(t *testing.T, prepare func(*testpool.Box), test func(p *piped)) {
 func asItIs(*testpool.Box) {}
 
 // begin sends a request's headers.
-func (p *piped) begin(line, body string) net.Conn {
+func (p *piped) begin(line, body string, headers ...string) net.Conn {
 	client, server := net.Pipe()
 	p.incoming <- server
-	must(client.Write(wireHead(p.signed(line, body, unsigned))))
+	must(client.Write(wireHead(p.signed(line, body, append([]string{unsigned}, headers...)...))))
 	return client
 }
 
-func (p *piped) expect(line, body, want string) {
+func (p *piped) expect(line, body, want string, headers ...string) {
 	p.Helper()
-	c := p.begin(line, body)
+	c := p.begin(line, body, headers...)
 	defer c.Close()
 	if body != "" {
 		go func() { _, _ = io.WriteString(c, body) }()
@@ -133,37 +135,4 @@ func TestTheServersOwnWaitsDoNotCount(t *testing.T) {
 		must(0, p.journal.Flush(p.Context()))
 		slow("GET /photos/k", "")
 	})
-}
-
-func TestBudgets(t *testing.T) {
-	for name, c := range map[string]struct {
-		line, body string
-		fit        int
-	}{
-		"downloads":       {"GET /photos/large", "", 31},
-		"small downloads": {"GET /photos/small", "", 52},
-		"uploads":         {"PUT /photos/k", "x", 64},
-		"listings":        {"GET /photos?prefix=" + strings.Repeat("x", 9000), "", 24},
-		"documents":       {"POST /photos?delete", deleteKept + strings.Repeat("<!---->", 110_000), 1},
-	} {
-		t.Run(name, func(t *testing.T) {
-			runPiped(t, asItIs, func(p *piped) {
-				p.expect("PUT /photos/large", strings.Repeat("x", 1<<20), "200")
-				p.expect("PUT /photos/small", strings.Repeat("x", 64<<10), "200")
-				for range c.fit - 1 {
-					p.begin(c.line, c.body)
-				}
-				synctest.Wait()
-				p.expect(c.line, c.body, "200")
-				last := p.begin(c.line, c.body)
-				synctest.Wait()
-				start := time.Now()
-				p.expect(c.line, c.body, "503 SlowDown")
-				p.equal("the wait", time.Since(start), 10*time.Second)
-				p.expect("DELETE /photos/other", "", "204")
-				time.AfterFunc(9*time.Second, func() { last.Close() })
-				p.expect(c.line, c.body, "200")
-			})
-		})
-	}
 }

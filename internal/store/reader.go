@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"sync"
 
 	"torpor/internal/catalogue"
 	"torpor/internal/crypt"
@@ -12,12 +11,8 @@ import (
 	"torpor/pool"
 )
 
-const (
-	smallBuffer = 64 << 10
-	largeBuffer = 1 << 20
-	// Blobs are cheapest to read at multiples of readAlignment.
-	readAlignment = 256 << 10
-)
+// readAlignment is the multiple at which blobs are cheapest to read.
+const readAlignment = 256 << 10
 
 // Reader reads an object as it was when it was opened, even if it has since
 // been replaced or deleted. It is for one goroutine.
@@ -35,8 +30,7 @@ type Reader struct {
 	unprepare func()
 	unread    []extent
 	unsent    []byte // in buffer
-	buffer    *[]byte
-	buffers   *sync.Pool // where buffer came from
+	buffer    *readBuffer
 }
 
 // OpenObject looks a version up and checks its key, and wakes no disk. The
@@ -88,16 +82,8 @@ func (r *Reader) Start(ctx context.Context, offset, length int64) error {
 		stored += pieces[i].Length
 	}
 	r.request = &offload.Request{Name: r.name, Length: stored}
-	if r.unread[0].firstRead().Length < length {
+	if r.unread[0].firstRead(largeBuffer).Length < length {
 		r.unprepare = r.store.journal.Prepare(ctx, pieces, r.name)
-	}
-	size := largeBuffer
-	r.buffers = &r.store.largeBuffers
-	if stored <= smallBuffer {
-		size, r.buffers = smallBuffer, &r.store.smallBuffers
-	}
-	if r.buffer, _ = r.buffers.Get().(*[]byte); r.buffer == nil {
-		r.buffer = new(make([]byte, size))
 	}
 	return r.fill()
 }
@@ -130,14 +116,17 @@ func (r *Reader) Close() {
 	}
 }
 
-// firstRead returns as much of e as one read fetches.
-func (e extent) firstRead() extent {
-	if e.encrypted() {
-		const payloads = largeBuffer / crypt.PackageSize * crypt.PayloadSize
-		return e.slice(0, min(e.Length, payloads-e.Offset%crypt.PayloadSize))
+// firstRead returns as much of e as one read fetches into a buffer of size bytes.
+func (e extent) firstRead(size int64) extent {
+	switch {
+	case e.stored().Length <= size:
+		return e
+	case e.encrypted():
+		return e.slice(0, min(e.Length, size/crypt.PackageSize*crypt.PayloadSize-e.Offset%crypt.PayloadSize))
 	}
 	// A read that starts off the alignment is shortened, so that the next is on it.
-	return e.slice(0, min(e.Length, largeBuffer-e.Offset%readAlignment))
+	size -= size % crypt.PayloadSize
+	return e.slice(0, size-e.Offset%min(size, readAlignment))
 }
 
 // hotPart shortens a read that starts on the hot disks and goes on to a cold
@@ -159,18 +148,25 @@ func (r *Reader) hotPart(e extent) extent {
 
 // flushBeforeWait sends what w has buffered, if the next read is from a cold disk.
 func (r *Reader) flushBeforeWait(w io.Writer) {
-	next := r.unread[0].firstRead().stored()
+	next := r.unread[0].firstRead(largeBuffer).stored()
 	if f, ok := w.(interface{ Flush() }); ok && r.store.journal.HotLength(next) < next.Length {
 		f.Flush()
 	}
 }
 
-// fill reads from the first unread extent.
+// fill reads from the first unread extent. It has no buffer while it waits for its turn at the disk.
 func (r *Reader) fill() error {
+	r.releaseBuffer()
 	e := &r.unread[0]
-	first := r.hotPart(e.firstRead())
+	first := r.hotPart(e.firstRead(largeBuffer))
+	if err := r.store.journal.AwaitTurn(r.ctx, r.request, first.stored()); err != nil {
+		return fmt.Errorf("reading %q: %w", r.name, err)
+	}
+	defer r.request.EndTurn()
+	r.buffer = r.store.buffers.get(first.stored().Length)
+	first = first.firstRead(int64(len(r.buffer.bytes)))
 	stored := first.stored()
-	p := (*r.buffer)[:stored.Length]
+	p := r.buffer.bytes[:stored.Length]
 	err := r.store.journal.Read(r.ctx, r.request, e.Blob, p, stored.Offset)
 	if err == nil && first.encrypted() {
 		p, _, err = first.decrypt(r.secret.blobKey(first), p, stored.Offset)
@@ -197,10 +193,15 @@ func (r *Reader) releaseDisks() {
 
 func (r *Reader) endRange() {
 	r.releaseDisks()
+	r.releaseBuffer()
+	r.unread = nil
+}
+
+func (r *Reader) releaseBuffer() {
 	if r.buffer != nil {
-		r.buffers.Put(r.buffer)
+		r.buffer.release()
 	}
-	r.buffer, r.unsent, r.unread = nil, nil, nil
+	r.buffer, r.unsent = nil, nil
 }
 
 // Section reads a range, in place of any earlier one. It wakes no disk before its first Read.

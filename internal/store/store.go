@@ -37,10 +37,9 @@ type Store struct {
 	buckets       memo[bucketRecord]
 	keys          memo[keyRecord]
 	outboxWatcher atomic.Pointer[func(bucket string)]
+	buffers       readBuffers
 	// pinning keeps two pins from counting on the same room.
 	pinning sync.Mutex
-	// Read buffers come in two sizes, so that a small GET holds little memory.
-	smallBuffers, largeBuffers sync.Pool
 }
 
 // New returns the store that lives in j.

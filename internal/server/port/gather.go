@@ -8,12 +8,12 @@ import (
 // maxGathered is the size above which a second system call costs less than a copy.
 const maxGathered = 64 << 10
 
-// GatherWrites sends each small write of a port's handler in one piece. net/http cuts it where its
+// GatherWrites sends a handler's first write, if it is small, in one piece. net/http cuts it where its
 // buffer of 4 KiB ends, so that the reply for a small object would take two system calls, and wake the client twice.
 func GatherWrites(handler http.Handler) http.Handler {
 	buffers := &sync.Pool{New: func() any { return new([]byte) }}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		handler.ServeHTTP(&gatherer{w, r.Context().Value(connKey{}).(*conn), buffers}, r)
+		handler.ServeHTTP(&gatherer{ResponseWriter: w, conn: r.Context().Value(connKey{}).(*conn), buffers: buffers}, r)
 	})
 }
 
@@ -21,6 +21,8 @@ type gatherer struct {
 	http.ResponseWriter
 	conn    *conn
 	buffers *sync.Pool
+	// begun spares later writes the copy, which a client that pauses would hold.
+	begun bool
 }
 
 // Unwrap is for http.ResponseController.
@@ -28,7 +30,8 @@ func (g *gatherer) Unwrap() http.ResponseWriter { return g.ResponseWriter }
 
 // Write holds nothing back that net/http would have sent.
 func (g *gatherer) Write(p []byte) (int, error) {
-	if len(p) > maxGathered {
+	later := g.begun
+	if g.begun = true; later || len(p) > maxGathered {
 		return g.ResponseWriter.Write(p)
 	}
 	buffer := g.buffers.Get().(*[]byte)

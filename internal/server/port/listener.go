@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	// maxConnections is twice what s5cmd, the greediest client, opens by default.
-	maxConnections = 512
+	// maxConnections is four times what s5cmd, the greediest client, opens by default.
+	// It also bounds the small buffers that each request has to itself.
+	maxConnections = 1024
 	// maxRefusals bounds the connections that are being told to slow down. Others are just closed.
 	maxRefusals = 1024
 	// evictAfter spares a connection whose request is likely to be on its way.
