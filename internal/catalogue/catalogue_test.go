@@ -172,7 +172,7 @@ func TestIndexIsReusedOnlyWhenItCanBeTrusted(t *testing.T) {
 		reused bool
 	}{
 		"closed":     {func(*testing.T, string) {}, true},
-		"other boot": {func(t *testing.T, dir string) { must(t, disk.WriteNote(disk.Dir(dir), "TRUST", "boot 1 mount 2")) }, false},
+		"not closed": {func(t *testing.T, dir string) { must(t, disk.Dir(dir).Remove("CLOSED")) }, false},
 		"damaged table": {func(t *testing.T, dir string) {
 			tables, _ := filepath.Glob(dir + "/*.sst")
 			content, err := os.ReadFile(tables[0])

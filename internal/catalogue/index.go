@@ -1,6 +1,7 @@
 package catalogue
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -24,9 +25,10 @@ const appliedKey = "\x00applied"
 // version last published. So a record of any size appears at once, although
 // Badger's own transactions are small.
 type Index struct {
-	db   *badger.DB
-	dir  string
-	rest *rest
+	db    *badger.DB
+	dir   string
+	guard *guard
+	rest  *rest
 
 	gaps   gaps
 	mapped *mappedTables
@@ -43,6 +45,9 @@ func (x *Index) Applied() (sequence uint64, ok bool) {
 	return x.published - 1, x.published > 0
 }
 
+// Err says why the index is of no more use, if that is known.
+func (x *Index) Err() error { return x.guard.err() }
+
 // Apply writes a journal record's changes, which stay invisible until Publish.
 // It skips keys that are not the catalogue's.
 func (x *Index) Apply(sequence uint64, changes []Change) error {
@@ -52,6 +57,10 @@ func (x *Index) Apply(sequence uint64, changes []Change) error {
 	}
 	defer done()
 	defer x.mapped.use()()
+	return x.guard.run(func() error { return x.apply(sequence, changes) })
+}
+
+func (x *Index) apply(sequence uint64, changes []Change) error {
 	x.gaps.fill(sequence+1, changes)
 	txn := x.db.NewTransactionAt(sequence, true)
 	defer func() { txn.Discard() }()
@@ -65,7 +74,7 @@ func (x *Index) Apply(sequence uint64, changes []Change) error {
 		if err := write(c); !errors.Is(err, badger.ErrTxnTooBig) {
 			return err
 		}
-		if err := txn.CommitAt(sequence+1, nil); err != nil {
+		if err := x.commit(txn, sequence+1); err != nil {
 			return err
 		}
 		txn = x.db.NewTransactionAt(sequence, true)
@@ -74,19 +83,36 @@ func (x *Index) Apply(sequence uint64, changes []Change) error {
 	for _, c := range changes {
 		if IsNamespace(c.Key) || IsPlacement(c.Key) {
 			if err := add(c); err != nil {
-				return indexError(err)
+				return x.guard.fail(err)
 			}
 		}
 	}
 	// The mark goes last: if the process dies before it, the record is applied again.
 	if err := add(Change{[]byte(appliedKey), binary.LittleEndian.AppendUint64(nil, sequence)}); err != nil {
-		return indexError(err)
+		return x.guard.fail(err)
 	}
-	if err := txn.CommitAt(sequence+1, nil); err != nil {
-		return indexError(err)
+	if err := x.commit(txn, sequence+1); err != nil {
+		return x.guard.fail(err)
 	}
 	x.survey(sequence+1, changes)
 	return nil
+}
+
+// commit does not wait for a flush that has been given up. After a write has failed, another would end the process.
+func (x *Index) commit(txn *badger.Txn, version uint64) error {
+	if err := x.guard.err(); err != nil {
+		return err
+	}
+	done := make(chan error, 1)
+	if err := txn.CommitAt(version, func(err error) { done <- err }); err != nil {
+		return err
+	}
+	select {
+	case err := <-done:
+		return err
+	case <-x.guard.failed:
+		return x.guard.err()
+	}
 }
 
 // Publish shows readers the records up to sequence.
@@ -105,7 +131,7 @@ func (x *Index) Publish(sequence uint64) {
 // Verify checks the index's tables against their checksums.
 func (x *Index) Verify() error {
 	defer x.mapped.use()()
-	return indexError(x.db.VerifyChecksum())
+	return cmp.Or(x.guard.run(func() error { return indexError(x.db.VerifyChecksum()) }), x.guard.whole())
 }
 
 // View calls read with the state last published.
@@ -117,24 +143,36 @@ func (x *Index) View(read func(Reader) error) error {
 	x.mu.Unlock()
 	txn := x.db.NewTransactionAt(version, false)
 	defer func() {
-		txn.Discard()
+		_ = x.guard.run(func() error { txn.Discard(); return nil }) // A fault may have left an iterator open.
 		x.mu.Lock()
 		defer x.mu.Unlock()
 		if x.readers[version]--; x.readers[version] == 0 {
 			delete(x.readers, version)
 		}
 	}()
-	return read(indexReader{txn, &x.gaps})
+	err := read(x.reader(txn))
+	return cmp.Or(x.guard.whole(), err)
 }
 
 type indexReader struct {
-	txn  *badger.Txn
-	gaps *gaps
+	txn   *badger.Txn
+	gaps  *gaps
+	guard *guard
 }
+
+func (x *Index) reader(txn *badger.Txn) indexReader { return indexReader{txn, &x.gaps, x.guard} }
 
 func (r indexReader) Version() uint64 { return r.txn.ReadTs() }
 
-func (r indexReader) Get(key []byte) ([]byte, error) {
+func (r indexReader) Get(key []byte) (value []byte, err error) {
+	err = r.guard.run(func() (err error) {
+		value, err = r.get(key)
+		return err
+	})
+	return value, err
+}
+
+func (r indexReader) get(key []byte) ([]byte, error) {
 	item, err := r.txn.Get(key)
 	if errors.Is(err, badger.ErrKeyNotFound) {
 		return nil, nil
@@ -171,8 +209,8 @@ func checkValue(key, sealed []byte) ([]byte, error) {
 }
 
 func indexError(err error) error {
-	if err == nil {
-		return nil
+	if err == nil || errors.Is(err, ErrIndex) {
+		return err
 	}
 	return fmt.Errorf("%w: %w", ErrIndex, err)
 }

@@ -2,6 +2,7 @@ package catalogue
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 
 	"github.com/dgraph-io/badger/v4"
@@ -26,7 +27,7 @@ const (
 func (x *Index) Load(contents *Contents) error {
 	cut := contents.chain.Head().Cut
 	defer x.mapped.use()()
-	l := loader{writer: x.db.NewStreamWriter(), batch: z.NewBuffer(2*loadBatchSize, "index"), entry: &pb.KV{Version: cut + 1}}
+	l := loader{guard: x.guard, writer: x.db.NewStreamWriter(), batch: z.NewBuffer(2*loadBatchSize, "index"), entry: &pb.KV{Version: cut + 1}}
 	err := l.load(contents)
 	l.writer.Cancel()
 	_ = l.batch.Release() // Only a mapped buffer can fail.
@@ -40,6 +41,7 @@ func (x *Index) Load(contents *Contents) error {
 }
 
 type loader struct {
+	guard  *guard
 	writer *badger.StreamWriter
 	batch  *z.Buffer
 	entry  *pb.KV
@@ -65,7 +67,7 @@ func (l *loader) load(contents *Contents) error {
 	if err := l.endStream(); err != nil {
 		return indexError(err)
 	}
-	return indexError(l.writer.Flush())
+	return cmp.Or(indexError(l.writer.Flush()), l.guard.whole())
 }
 
 func (l *loader) add(c Change) error {
@@ -91,5 +93,8 @@ func (l *loader) endStream() error {
 
 func (l *loader) send() error {
 	defer l.batch.Reset()
+	if err := l.guard.err(); err != nil {
+		return err
+	}
 	return l.writer.Write(l.batch)
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -31,9 +30,8 @@ const (
 // One that is given back stays in the page cache, so reading it again costs a
 // minor fault and no I/O. Nothing runs here while the index is still.
 type mappedTables struct {
-	db *badger.DB
-	// dir is as the kernel names it.
-	dir string
+	db    *badger.DB
+	guard *guard
 
 	users atomic.Int64
 	used  chan struct{}
@@ -41,14 +39,10 @@ type mappedTables struct {
 	wg    sync.WaitGroup
 }
 
-func watchMappedTables(db *badger.DB, dir string) *mappedTables {
+func watchMappedTables(db *badger.DB, g *guard) *mappedTables {
 	ctx, stop := context.WithCancel(context.Background())
-	m := &mappedTables{db: db, used: make(chan struct{}, 1), stop: stop}
-	var err error
-	if m.dir, err = filepath.Abs(dir); err == nil {
-		m.dir, err = filepath.EvalSymlinks(m.dir)
-	}
-	if dir != "" && err == nil {
+	m := &mappedTables{db: db, guard: g, used: make(chan struct{}, 1), stop: stop}
+	if g.dir != "" {
 		m.wg.Go(func() { m.watch(ctx) })
 	}
 	return m
@@ -84,7 +78,7 @@ func (m *mappedTables) watch(ctx context.Context) {
 			if size > leastMapped {
 				interval = mappedInterval
 				if resident, mapped := residentMemory(); resident > residentLimit && mapped > leastMapped {
-					m.release()
+					_ = m.guard.run(func() error { m.release(); return nil }) // The index's next user is told.
 				}
 			}
 			select {
@@ -128,7 +122,7 @@ func (m *mappedTables) release() {
 	defer txn.NewIterator(badger.IteratorOptions{}).Close()
 	held := map[string]bool{}
 	for _, t := range m.db.Tables() {
-		held[table.NewFilename(t.ID, m.dir)] = before[t.ID]
+		held[table.NewFilename(t.ID, m.guard.dir)] = before[t.ID]
 	}
 	maps, _ := os.ReadFile("/proc/self/maps")
 	for line := range strings.Lines(string(maps)) {

@@ -14,7 +14,8 @@ const restAfter = 10 * time.Second
 // twenty times a second, which no option changes, and which would be most of
 // what an idle server does. Reads go on meanwhile.
 type rest struct {
-	db *badger.DB
+	db    *badger.DB
+	guard *guard
 
 	// turn is a lock for which a wait can be given up. It guards the fields below.
 	turn chan struct{}
@@ -25,13 +26,15 @@ type rest struct {
 	written, ended bool
 }
 
-func newRest(db *badger.DB) *rest { return &rest{db: db, turn: make(chan struct{}, 1)} }
+func newRest(db *badger.DB, g *guard) *rest {
+	return &rest{db: db, guard: g, turn: make(chan struct{}, 1)}
+}
 
 // interrupt lets the caller write until it calls done.
 func (r *rest) interrupt() (done func(), err error) {
 	select {
 	case r.turn <- struct{}{}:
-	case <-time.After(closeTimeout): // A pause waits for Badger's flushes, which never end on a dead disk.
+	case <-time.After(closeTimeout): // A pause waits for Badger's flushes, which never end on a disk that hangs.
 		return nil, indexError(errors.New("it takes no writes"))
 	}
 	r.written = true
@@ -59,7 +62,7 @@ func (r *rest) look() {
 	r.turn <- struct{}{}
 	defer r.release()
 	switch {
-	case r.ended:
+	case r.ended || r.guard.err() != nil:
 	case r.written || slices.ContainsFunc(r.db.Levels(), needsCompaction):
 		r.written = false
 		r.lookLater()

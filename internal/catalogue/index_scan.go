@@ -15,6 +15,15 @@ const (
 )
 
 func (r indexReader) Scan(prefix, from []byte, visit func(key, value []byte) (Step, error)) error {
+	return r.guard.run(func() error {
+		return r.scan(prefix, from, func(key, value []byte) (Step, error) {
+			defer blameCaller()
+			return visit(key, value)
+		})
+	})
+}
+
+func (r indexReader) scan(prefix, from []byte, visit func(key, value []byte) (Step, error)) error {
 	c := r.newCursor(prefix)
 	defer c.it.Close()
 	if bytes.Compare(from, prefix) < 0 {
@@ -119,7 +128,7 @@ func (x *Index) survey(version uint64, changes []Change) {
 	slices.SortFunc(deleted, bytes.Compare)
 	txn := x.db.NewTransactionAt(version, false)
 	defer txn.Discard()
-	c := indexReader{txn, &x.gaps}.newCursor(deleted[0][:1])
+	c := x.reader(txn).newCursor(deleted[0][:1])
 	defer c.it.Close()
 	walk := func(from []byte) {
 		c.key = c.key[:0]
