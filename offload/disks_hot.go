@@ -36,6 +36,9 @@ func (j *Journal) addHot(dir disk.FS, extra bool) error {
 		if err := checkBlankHot(dir); err != nil {
 			return pool.Refuse("%w", err)
 		}
+		if isPending(dir) {
+			unseedHot(dir)
+		}
 		if err := disk.WriteLabel(dir, disk.Label{Pool: j.id, Disk: disk.NewID(), Role: disk.Hot}); err != nil {
 			return err
 		}

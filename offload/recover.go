@@ -1,9 +1,12 @@
 package offload
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"torpor/internal/catalogue"
@@ -35,20 +38,27 @@ type Recovery struct {
 	Warnings []string
 }
 
-// Recover makes blank hot disks the pool's, from its cold disks alone. It changes nothing on those.
+// Recover makes blank hot disks the pool's, from its cold disks alone. It changes
+// nothing on those. It may be run again if it was interrupted.
 func Recover(ctx context.Context, cfg Config, force bool) (Recovery, error) {
-	unlock, err := claimBlank(cfg.Hot)
+	hot, err := claimHot(cfg.Hot)
 	if err != nil {
 		return Recovery{}, err
 	}
-	defer unlock()
+	defer hot.unlock()
 	found, err := pool.Find(ctx, pool.Config{Gears: cfg.Gears, Gate: cfg.Gate, Serial: cfg.Serial})
 	if err != nil {
-		return Recovery{}, err
+		return Recovery{}, cmp.Or(hot.refusal, err)
 	}
 	defer found.Close()
 	head := found.Chain.Head()
 	report := Recovery{PoolID: found.ID.String(), Time: time.Unix(0, head.Time), Warnings: found.Warnings}
+	if hot.refusal != nil {
+		if !isRecoveryOf(found, hot.seeded, cfg.Hot) {
+			return Recovery{}, hot.refusal
+		}
+		return report, commitHot(cfg.Hot)
+	}
 	if found.Doubtful && !force {
 		return report, ErrDoubtful
 	}
@@ -62,9 +72,35 @@ func Recover(ctx context.Context, cfg Config, force bool) (Recovery, error) {
 		}
 		return chain, err
 	})
+	if err == nil {
+		err = commitHot(cfg.Hot)
+	}
 	if err != nil {
-		unseedHot(cfg.Hot)
+		unseedHot(cfg.Hot...)
 		return report, fmt.Errorf("%w; nothing was changed", err)
 	}
 	return report, nil
+}
+
+// isRecoveryOf reports whether the hot disks' catalogue is the one that Recover makes of what it found.
+func isRecoveryOf(found *pool.Found, chain catalogue.Chain, hot []disk.FS) bool {
+	foreign := func(dir disk.FS) bool {
+		label, err := disk.ReadLabel(dir)
+		return err == nil && label.Pool != found.ID
+	}
+	if head := chain.Head(); head.Last != found.Highest+1 || head.Cut != found.Chain.Head().Sequence || slices.ContainsFunc(hot, foreign) {
+		return false
+	}
+	stamp, err := recoveryStamp(chain, hot)
+	coldStamp, coldErr := recoveryStamp(found.Chain, found.Sources)
+	return err == nil && coldErr == nil && !bytes.Equal(stamp, coldStamp)
+}
+
+func recoveryStamp(chain catalogue.Chain, sources []disk.FS) ([]byte, error) {
+	contents := chain.Open(sources)
+	defer contents.Close()
+	for entry, err := range contents.All(recoveredKey) {
+		return bytes.Clone(entry.Value), err
+	}
+	return nil, nil
 }

@@ -36,7 +36,18 @@ func CheckBlank(dir disk.FS, moreDirs ...string) error {
 	return disk.CheckBlank(dir, dirs...)
 }
 
-// Plan checks that cfg's disks are blank and lays out a pool on them. It writes nothing.
+// IsUnused reports whether a directory is a cold disk of the pool that has no more than Label gave it.
+func IsUnused(dir disk.FS, id disk.ID) bool {
+	label, err := disk.ReadLabel(dir)
+	if err != nil || label.Pool != id || label.Role == disk.Hot {
+		return false
+	}
+	names, err := catalogue.Names(dir)
+	return err == nil && (len(names) == 0 || names[0].Last == 1) && disk.CheckEmpty(dir, packDir, parityDir) == nil
+}
+
+// Plan checks that cfg's disks are blank, or are unused ones of that same pool,
+// and lays out the pool on them. It writes nothing.
 func Plan(ctx context.Context, cfg Config) (*Blank, error) {
 	b := &Blank{pool: &Pool{cfg: cfg}, leases: map[*member]*spindown.Lease{}}
 	if len(cfg.Gears) == 0 {
@@ -61,7 +72,7 @@ func Plan(ctx context.Context, cfg Config) (*Blank, error) {
 		}
 		space, err := lease.FS().Space()
 		b.pool.locked(func() { b.leases[m], spaces[m], m.device = lease, space, &space.Device })
-		if blank := CheckBlank(lease.FS()); blank != nil {
+		if blank := CheckBlank(lease.FS()); blank != nil && !IsUnused(lease.FS(), cfg.ID) {
 			return blank
 		}
 		return err

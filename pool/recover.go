@@ -90,29 +90,9 @@ func (f *Found) choose(present map[disk.ID]bool) error {
 		return err
 	}
 	f.Chain, f.Highest, f.Warnings = chain, highest, append(f.Warnings, skipped...)
-	contents := chain.Open(f.Sources)
-	defer contents.Close()
-	// margin is how many more disks each gear could lose.
-	margin := map[int]int{}
-	for entry, err := range contents.All(diskPrefix) {
-		var m *member
-		if err == nil {
-			m, err = parseMember(entry.Key, entry.Value)
-		}
-		if err != nil {
-			return err
-		}
-		if m.Role == disk.Parity {
-			margin[m.Gear]++
-		}
-		if !present[m.id] {
-			margin[m.Gear]--
-		}
-	}
-	for _, n := range margin {
-		f.Doubtful = f.Doubtful || n < 0
-	}
-	return nil
+	places, err := Places(chain, f.Sources)
+	f.Doubtful = BeyondParity(places, func(id disk.ID) bool { return present[id] })
+	return err
 }
 
 // Changes is what the recovered catalogue must add: the one found may be on a single disk.

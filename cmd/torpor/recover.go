@@ -24,7 +24,8 @@ func recoverCommand(f *flags) *cobra.Command {
 		Use:   "recover",
 		Short: "Rebuild empty hot disks from the cold disks",
 		Long: `Rebuild the config's empty hot disks from the cold disks, after every hot disk is
-lost. Stop the server first. Nothing on the cold disks is changed.
+lost. Stop the server first. Nothing on the cold disks is changed. If it is
+interrupted, run it again. If the config is lost too, run "torpor init" first.
 
 Writes that had not reached the cold disks are gone. So if one hot disk is left,
 start the server and run "torpor disk replace" instead.

@@ -87,12 +87,13 @@ func (s *sim) recover() {
 	if s.stop(); s.down {
 		return
 	}
+	for _, d := range s.hot() {
+		d.Wipe()
+		d.current = false
+	}
+	// An attempt that is interrupted leaves its files to the next.
 	for done := false; !done && s.failure == nil; {
 		s.down = false
-		for _, d := range s.hot() {
-			d.Wipe()
-			d.current = false
-		}
 		_, err := offload.Recover(s.ctx, s.config(s.box, s), false)
 		done = s.try("recover", err) || !s.down && s.must("recover", err)
 	}

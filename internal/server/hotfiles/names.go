@@ -34,7 +34,7 @@ func useOf(name string) use {
 		return aDirectory
 	case "root.key", "master.key", "torpor-tls.key", "torpor-ca.crt":
 		return aKey
-	case "epoch", "wakes", "wakes-latest", "power", "history", "alerts", "health", "server.json", "master.saved":
+	case "epoch", "wakes", "wakes-latest", "power", "history", "clock", "alerts", "health", "server.json", "master.saved":
 		return aFile
 	}
 	if stem, ok := strings.CutSuffix(name, disk.TempSuffix); ok && !strings.HasSuffix(stem, disk.TempSuffix) {
@@ -43,6 +43,11 @@ func useOf(name string) use {
 		}
 	}
 	return 0
+}
+
+// isSeed knows the names that init and recover write under a pending label.
+func isSeed(name string) bool {
+	return slices.Contains([]string{"catalogue", "journal", "epoch", "epoch" + disk.TempSuffix, "master.key" + disk.TempSuffix}, name)
 }
 
 // CheckVacant refuses directories in which something would be lost if they became hot disks. coming has the keys
@@ -59,7 +64,8 @@ func CheckVacant(dirs []disk.FS, coming map[string][]byte) error {
 		if err != nil {
 			errs = append(errs, fmt.Errorf("%w: each disk must be a directory that this user can write", err))
 		}
-		taken := slices.DeleteFunc(names, func(name string) bool { return isHarmless(dir, name, keys) })
+		_, interrupted := disk.PendingLabel(dir)
+		taken := slices.DeleteFunc(names, func(name string) bool { return interrupted && isSeed(name) || isHarmless(dir, name, keys) })
 		if len(taken) > 0 {
 			errs = append(errs, fmt.Errorf(`%s has "%s", which Torpor would overwrite or delete: move that elsewhere, or use an empty directory`,
 				dir.Path(), strings.Join(taken, `", "`)))
