@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -19,9 +20,10 @@ var layoutFlags = []string{"hot", "data", "parity", "listen", "console", "https"
 
 func initCommand(f *flags) *cobra.Command {
 	var layout config.Layout
+	var force bool
 	cmd := &cobra.Command{
-		Use:   "init",
-		Short: "Make a new pool of empty disks",
+		Use:   "init [DISK...]",
+		Short: "Make a new pool, or write the lost config of one",
 		Long: `Make a new pool of empty disks, and show how much it holds and what it survives.
 
 With --hot, --data and --parity, init writes the config too: for root at
@@ -29,21 +31,29 @@ With --hot, --data and --parity, init writes the config too: for root at
 them it takes the disks from the config that is there.
 
 Each disk is a directory that exists already, usually a mount point. Torpor
-formats nothing, and refuses a disk that belongs to a pool.
+formats nothing.
+
+Given the disks of an existing pool and no config, init writes the config for
+that pool and changes no disk. Name them in any order, with or without the
+flags: their labels say what they are. Name new, empty hot disks with --hot.
 
 Where the package is installed, root makes the pool for the service: the config
 and the empty directories are given to the user torpor.`,
 		Example: `  torpor init --hot /mnt/ssd1,/mnt/ssd2 --data /mnt/d1,/mnt/d2,/mnt/d3 --parity /mnt/p1,/mnt/p2
-  torpor init --config /etc/torpor/torpor.toml`,
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) > 0 {
-				return fmt.Errorf("%q belongs to no flag: join the disks of a list with commas and no spaces, as in --data /mnt/d1,/mnt/d2", args[0])
-			}
-			return nil
-		},
-		RunE: func(cmd *cobra.Command, _ []string) error {
+  torpor init --config /etc/torpor/torpor.toml
+  torpor init /mnt/ssd1 /mnt/ssd2 /mnt/d1 /mnt/d2 /mnt/d3 /mnt/p1 /mnt/p2`,
+		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := refuseEmpty(cmd, "listen", "console"); err != nil {
 				return err
+			}
+			switch found, err := server.Adopt(cmp.Or(f.config, config.FindNew()), layout, args, force); {
+			case err != nil:
+				return err
+			case found != nil:
+				return f.report(cmd, found, func(w io.Writer) { printAdoption(w, found) })
+			case len(args) > 0:
+				return fmt.Errorf("%q belongs to no flag, and no disk that is named has a pool's label: are they mounted? "+
+					"For a new pool, join the disks of a list with commas and no spaces, as in --data /mnt/d1,/mnt/d2", args[0])
 			}
 			cfg, undo, err := f.configToInit(cmd, layout)
 			if err != nil {
@@ -82,6 +92,7 @@ and the empty directories are given to the user torpor.`,
 	set.StringVar(&layout.Listen, "listen", "", `the `+"`ADDRESS`"+` of S3, such as ":9000" for the whole network (default "127.0.0.1:9000")`)
 	set.StringVar(&layout.Console, "console", "", "the `ADDRESS` of the console (default \"127.0.0.1:9001\")")
 	set.BoolVar(&layout.HTTPS, "https", false, "serve both over HTTPS, with a certificate that the server makes")
+	set.BoolVar(&force, "force", false, "write an existing pool's config even if more of its disks are missing than parity covers")
 	set.BoolVar(&f.json, "json", false, "print JSON")
 	return cmd
 }
@@ -91,7 +102,7 @@ and the empty directories are given to the user torpor.`,
 func (f *flags) configToInit(cmd *cobra.Command, layout config.Layout) (cfg *config.Config, undo func(), err error) {
 	if !slices.ContainsFunc(layoutFlags, cmd.Flags().Changed) {
 		if _, err := os.Lstat(config.Find()); f.config == "" && errors.Is(err, fs.ErrNotExist) {
-			return nil, nil, errors.New(`there is no config yet: name the disks with --hot, --data and --parity; see "torpor init --help"`)
+			return nil, nil, errors.New(`there is no config yet: name a new pool's disks with --hot, --data and --parity, or an existing pool's in any order; see "torpor init --help"`)
 		}
 		cfg, err = f.loadConfig()
 		return cfg, func() {}, err
@@ -115,6 +126,24 @@ func printNewPool(w io.Writer, cfg *config.Config, made server.NewPool) {
 	row(w, "Stored data", survival(made.SurvivesCold, "cold"))
 	row(w, "Recent writes", survival(made.SurvivesHot, "hot")+", until they reach the cold disks")
 	fmt.Fprintf(w, "\n\"%s\" finds what would keep the disks awake.\n", server.CommandLine("doctor", cfg))
+}
+
+func printAdoption(w io.Writer, found *server.Adoption) {
+	fmt.Fprintf(w, "These disks are pool %s. Its config is written, and no disk was changed.\n\n", found.PoolID)
+	row(w, "Config", found.Path)
+	row(w, "Hot disks", strings.Join(found.Config.Hot.Disks, ", "))
+	for i, gear := range found.Config.Gears {
+		row(w, fmt.Sprintf("Gear %d data", i+1), strings.Join(gear.Data, ", "))
+		row(w, fmt.Sprintf("Gear %d parity", i+1), strings.Join(gear.Parity, ", "))
+	}
+	fmt.Fprintln(w)
+	printWarnings(w, found.Warnings)
+	fmt.Fprintln(w, "All other settings are the defaults. If the root key was lost with the config, a new one is made.")
+	if found.NeedsRecovery {
+		fmt.Fprintf(w, "No hot disk has the pool's journal. Mount one that has, or else run \"%s\".\n", server.CommandLine("recover", found.Config))
+	} else {
+		fmt.Fprintf(w, "Start it with \"%s\".\n", server.StartLine(found.Config))
+	}
 }
 
 func survival(losses int, kind string) string {

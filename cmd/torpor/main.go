@@ -109,11 +109,16 @@ func (f *flags) group(cmd *cobra.Command, choices string, verbs ...*cobra.Comman
 
 func (f *flags) loadConfig() (*config.Config, error) {
 	if f.config != "" {
-		return config.Load(f.config)
+		cfg, err := config.Load(f.config)
+		if errors.Is(err, fs.ErrNotExist) {
+			err = fmt.Errorf(`%w. If the config is lost, "torpor init --config %s DISK..." writes it anew from the pool's disks`, err, f.config)
+		}
+		return cfg, err
 	}
 	cfg, err := config.Load(config.Find())
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf(`there is no config at %s or ./%s: name one with --config, or run "torpor serve" to try Torpor on simulated disks`,
+		return nil, fmt.Errorf(`there is no config at %s or ./%s: name one with --config, or run "torpor serve" to try Torpor on simulated disks. `+
+			`If the config is lost, "torpor init DISK..." writes it anew from the pool's disks`,
 			config.InstalledPath, config.LocalPath)
 	} else if errors.Is(err, fs.ErrPermission) {
 		return nil, fmt.Errorf("%w; run this as the server's user, or with sudo", err)

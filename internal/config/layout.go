@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"torpor/pool"
 )
 
 // Layout is what a first config is made from. Relative paths start from the working directory.
@@ -31,10 +33,7 @@ console = %s   # the console, the admin API, /metrics and /healthz
 disks = %s
 
 # Cold disks sleep. As many of a gear's disks may die as it has parity disks.
-[[gear]]
-data   = %s
-parity = %s
-
+%s
 [power]
 driver       = "auto"   # auto | ata | scsi | command | simulated | none
 idle_timeout = "auto"   # or a duration such as "10m"
@@ -51,23 +50,25 @@ func New(path string, l Layout) (*Draft, error) {
 	case len(l.Parity) == 0 || len(l.Parity) > maxParityDisks:
 		return nil, fmt.Errorf("there are %d parity disks: name 1 to %d, such as --parity /mnt/p1,/mnt/p2", len(l.Parity), maxParityDisks)
 	}
+	return NewOf(path, l.Hot, []pool.GearPaths{{Data: l.Data, Parity: l.Parity}}, l)
+}
+
+// NewOf drafts a config with these disks, and l's other settings.
+func NewOf(path string, hot []string, gears []pool.GearPaths, l Layout) (*Draft, error) {
 	listen, console, err := l.addresses()
 	if err != nil {
 		return nil, err
 	}
-	var all, lists []string
-	for _, names := range [][]string{l.Hot, l.Data, l.Parity} {
-		var quoted []string
-		for _, name := range names {
-			dir, err := newDisk(name, all)
-			if err != nil {
-				return nil, err
-			}
-			all, quoted = append(all, dir), append(quoted, strconv.Quote(dir))
-		}
-		lists = append(lists, "["+strings.Join(quoted, ", ")+"]")
+	var disks newDisks
+	hotList := disks.list(hot)
+	var tables []string
+	for _, gear := range gears {
+		tables = append(tables, fmt.Sprintf("[[gear]]\ndata   = %s\nparity = %s\n", disks.list(gear.Data), disks.list(gear.Parity)))
 	}
-	text := fmt.Appendf(nil, newConfig, strconv.Quote(listen), strconv.Quote(console), lists[0], lists[1], lists[2])
+	if disks.err != nil {
+		return nil, disks.err
+	}
+	text := fmt.Appendf(nil, newConfig, strconv.Quote(listen), strconv.Quote(console), hotList, strings.Join(tables, "\n"))
 	if l.HTTPS {
 		text = append(text, "\n[tls]\ngenerate = true\n"...)
 	}
@@ -79,6 +80,36 @@ func New(path string, l Layout) (*Draft, error) {
 		return nil, fmt.Errorf("the config would lie on the cold disk %s, which every verb would then wake: choose another place with --config", cold)
 	}
 	return draft, nil
+}
+
+// Paths returns the absolute paths of l's hot disks and of its others, with more among those.
+func (l Layout) Paths(more []string) (hot, others []string, err error) {
+	var disks newDisks
+	hot, others = disks.add(splitLists(l.Hot)), disks.add(splitLists(slices.Concat(l.Data, l.Parity, more)))
+	return hot, others, disks.err
+}
+
+// newDisks keeps the disks of a new config apart, and remembers the first that is not.
+type newDisks struct {
+	paths []string
+	err   error
+}
+
+func (d *newDisks) add(names []string) (paths []string) {
+	for _, name := range names {
+		path, err := newDisk(name, d.paths)
+		d.paths, d.err, paths = append(d.paths, path), cmp.Or(d.err, err), append(paths, path)
+	}
+	return paths
+}
+
+// list adds disks, and spells them in TOML.
+func (d *newDisks) list(names []string) string {
+	quoted := d.add(names)
+	for i, path := range quoted {
+		quoted[i] = strconv.Quote(path)
+	}
+	return "[" + strings.Join(quoted, ", ") + "]"
 }
 
 func splitLists(lists []string) (names []string) {

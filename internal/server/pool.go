@@ -42,7 +42,7 @@ func Init(ctx context.Context, cfg *config.Config, log *slog.Logger) (warnings [
 		return nil, err
 	}
 	if err := offload.Init(ctx, journalConfig); err != nil {
-		return nil, err
+		return nil, explainInit(cfg, err)
 	}
 	return slices.Concat(cfg.Notices, shared), nil
 }

@@ -54,7 +54,7 @@ func CreateTrial(ctx context.Context, path string, log *slog.Logger) error {
 	disks := slices.Concat(cfg.Hot.Disks, cfg.Cold())
 	if !exists(path + unfinishedSuffix) {
 		if i := slices.IndexFunc(disks, exists); i >= 0 {
-			return fmt.Errorf("%s is gone, but %s may hold its pool: restore the config, or move %s away to start a new pool",
+			return fmt.Errorf(`%s is gone, but %s may hold its pool: restore the config, or write it anew with "torpor init --config %[1]s DISK...", or move %[3]s away to start a new pool`,
 				cfg.Path, disks[i], home.Path())
 		}
 	}
