@@ -5,15 +5,17 @@ import (
 	"errors"
 	"slices"
 
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
 	"torpor/pool"
 	"torpor/spindown"
 )
 
 // ScrubReport is what a scrub found.
 type ScrubReport struct {
-	// Checked is the bytes read, and Repaired the files written anew.
-	Checked  int64
-	Repaired int
+	// Checked is the bytes read.
+	Checked int64
+	pool.Damage
 	// Lost is the ranges of live blobs that are beyond repair.
 	Lost []pool.Piece
 	// Skipped has the paths of the disks that are out of service.
@@ -43,8 +45,8 @@ func (j *Journal) scrub(ctx context.Context, requested bool) (report ScrubReport
 	if err := j.scrubJournal(ctx, &report); err != nil {
 		return report, err
 	}
-	findings, err := j.pool.Scrub(ctx, j.cfg.ScrubPeriod, requested)
-	report.Checked, report.Repaired = report.Checked+findings.Checked, report.Repaired+findings.Repaired
+	findings, err := j.pool.Scrub(ctx, j.cfg.ScrubPeriod, requested, report.Damage)
+	report.Checked, report.Damage = report.Checked+findings.Checked, findings.Damage
 	if err != nil {
 		return report, err
 	}
@@ -73,6 +75,11 @@ func (j *Journal) scrub(ctx context.Context, requested bool) (report ScrubReport
 func (j *Journal) scrubJournal(ctx context.Context, report *ScrubReport) error {
 	j.admitting.Lock()
 	defer j.admitting.Unlock()
+	for _, h := range j.mirror.all() {
+		if _, err := disk.RereadLabel(h.dir); errors.Is(err, disk.ErrDamaged) {
+			j.noteDamage(report, h, disk.LabelFile, false)
+		}
+	}
 	j.sealActive()
 	segments := slices.DeleteFunc(j.sortedSegments(), func(s *segment) bool { return !s.sealed.Load() })
 	chunks := j.chunksBySegment(nil)
@@ -87,11 +94,20 @@ func (j *Journal) scrubJournal(ctx context.Context, report *ScrubReport) error {
 		}
 	})
 	j.index.RLock()
-	if !j.index.broken.Load() && j.indexFailed(j.index.Verify()) != nil {
-		report.Repaired++
+	if home := j.index.home.Load(); !j.index.broken.Load() && j.indexFailed(j.index.Verify()) != nil {
+		j.noteDamage(report, home, catalogue.IndexDir, true)
 	}
 	j.index.RUnlock()
 	return j.scrubLog(report)
+}
+
+// noteDamage takes a nil disk for the index while that is in memory.
+func (j *Journal) noteDamage(report *ScrubReport, h *hotDisk, name string, repaired bool) {
+	file := pool.DamagedFile{Name: name, Repaired: repaired}
+	if h != nil {
+		file.Disk = h.dir.Path()
+	}
+	report.Note(j.cfg.Logger, file)
 }
 
 // wholeBlob is a length past the end of any blob.
@@ -123,13 +139,18 @@ func (j *Journal) scrubSegment(s *segment, chunks []chunk, report *ScrubReport) 
 	if len(damaged) == 0 {
 		return nil
 	}
-	report.Repaired += len(damaged)
-	return j.mirror.run(true, func(h *hotDisk) error {
+	err := j.mirror.run(true, func(h *hotDisk) error {
 		if !damaged[h] {
 			return nil
 		}
 		return j.rewriteSegment(h, s, chunks)
 	})
+	for _, h := range j.mirror.all() {
+		if damaged[h] { // A copy that refused the repair has been ejected.
+			j.noteDamage(report, h, s.name(), err == nil && slices.Contains(j.mirror.current(), h))
+		}
+	}
+	return err
 }
 
 func (j *Journal) scrubLog(report *ScrubReport) error {
@@ -154,9 +175,9 @@ func (j *Journal) scrubLog(report *ScrubReport) error {
 		if err != nil {
 			return err
 		}
-		for _, intact := range read.intact {
+		for h, intact := range read.intact {
 			if report.Checked += int64(len(read.content)); !intact {
-				report.Repaired++
+				j.noteDamage(report, h, logName(span.first), slices.Contains(j.mirror.current(), h))
 			}
 		}
 	}

@@ -19,9 +19,9 @@ const scrubKey = "v"
 
 // Findings is what a scrub has seen.
 type Findings struct {
-	// Checked is the bytes read, and Repaired the files written anew.
-	Checked  int64
-	Repaired int
+	// Checked is the bytes read.
+	Checked int64
+	Damage
 	// lost has, for each pack, the offsets of the blocks that are beyond repair, in order.
 	lost map[disk.ID][]int64
 }
@@ -105,9 +105,9 @@ func (p *Pool) ScrubDue(period time.Duration) bool { return len(p.dueStripes(per
 
 // Scrub verifies and repairs the stripes that are due, so that each is verified
 // once a period, and then the catalogue. With requested it looks again at known
-// damage, and at every disk's catalogue.
-func (p *Pool) Scrub(ctx context.Context, period time.Duration, requested bool) (Findings, error) {
-	findings := Findings{lost: map[disk.ID][]int64{}}
+// damage, and at every disk's label and catalogue. It adds to the damage that is known.
+func (p *Pool) Scrub(ctx context.Context, period time.Duration, requested bool, known Damage) (Findings, error) {
+	findings := Findings{Damage: known, lost: map[disk.ID][]int64{}}
 	due := p.dueStripes(period, requested)
 	job := Job{Kind: "scrub"}
 	for _, st := range due {
@@ -116,14 +116,18 @@ func (p *Pool) Scrub(ctx context.Context, period time.Duration, requested bool) 
 	advance, end := p.track(job)
 	defer end()
 	why := background(spindown.CauseScrub, "")
-	// The catalogue comes first, since a repair cannot be published from a damaged one.
 	var errs failures
+	if requested {
+		errs.add(p.change(ctx, why, func(s *session) error { return s.scrubLabels(&findings, true) }))
+	}
+	// The catalogue comes before the stripes, since a repair cannot be published from a damaged one.
 	errs.add(p.change(ctx, why, func(s *session) error { return s.scrubCatalogue(&findings, requested) }))
 	for _, st := range due {
 		errs.add(p.change(ctx, why, func(s *session) error { return s.scrubStripe(st.Gear, st.number, &findings) }))
 		advance(st.weight())
 	}
 	if !requested { // Disks that were asleep before spin now.
+		errs.add(p.change(ctx, why, func(s *session) error { return s.scrubLabels(&findings, false) }))
 		errs.add(p.change(ctx, why, func(s *session) error { return s.scrubCatalogue(&findings, false) }))
 	}
 	return findings, cmp.Or(ctx.Err(), errors.Join(errs...))
@@ -146,12 +150,15 @@ func (s *session) scrubStripe(gear int, number uint64, findings *Findings) error
 	findings.Checked += verdict.checked
 	for _, sh := range slices.Concat(verdict.damaged, verdict.wrong) {
 		ref := shardRef{gear, number, sh}
+		file := DamagedFile{Name: st.fileName(sh)}
+		p.locked(func() { file.Disk = p.gearOf(st).member(sh).path() })
 		err := s.repair(ref, slices.Contains(verdict.wrong, sh))
+		file.Repaired = err == nil
+		if s.ctx.Err() == nil || file.Repaired { // An interrupted repair is tried again.
+			findings.Note(p.cfg.Logger, file)
+		}
 		if err != nil && !errors.Is(err, ErrUnreadable) && !isDiskError(err) {
 			return err
-		}
-		if err == nil {
-			findings.Repaired++
 		}
 	}
 	next := current().clone()
@@ -190,7 +197,9 @@ func (s *session) scrubCatalogue(findings *Findings, everywhere bool) error {
 	}
 	for i, dir := range sources {
 		repaired, err := chain.Repair(dir, sources, i < hot)
-		findings.Repaired += repaired
+		for _, name := range repaired {
+			findings.Note(p.cfg.Logger, DamagedFile{dir.Path(), name, true})
+		}
 		switch {
 		case err == nil:
 		case i < hot || errors.As(err, new(catalogue.SourceError)):

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"path/filepath"
 
 	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
@@ -15,8 +16,8 @@ func scrubCommand(f *flags) *cobra.Command {
 		Use:   "scrub",
 		Short: "Verify everything now, and repair what is damaged",
 		Long: `Verify the journal, the catalogue, the data and the parity, and repair what is
-damaged. This wakes every disk. It names the objects that are beyond repair, and
-exits non-zero if there are any.` + goesOn,
+damaged. This wakes every disk. It names each damaged file and each object that
+is beyond repair, and exits non-zero if any damage remains.` + goesOn,
 		Example: "  torpor scrub\n  torpor scrub --json | jq .lost",
 		Args:    cobra.NoArgs,
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
@@ -24,8 +25,11 @@ exits non-zero if there are any.` + goesOn,
 			if err != nil {
 				return err
 			}
-			if err := f.report(cmd, report, func(w io.Writer) { printScrub(w, report) }); err != nil || report.LostCount == 0 {
+			if err := f.report(cmd, report, func(w io.Writer) { printScrub(w, report) }); err != nil || report.LostCount+report.UnrepairedFiles == 0 {
 				return err
+			}
+			if report.LostCount == 0 {
+				return fmt.Errorf(`damaged files that are not repaired: %d. Put right or replace any disk that "torpor status" names, run "torpor compact", and scrub again`, report.UnrepairedFiles)
 			}
 			return fmt.Errorf(`objects beyond repair: %d. Bring back any missing disk and scrub again; otherwise upload them again or delete them, and run "torpor compact"`, report.LostCount)
 		}),
@@ -35,6 +39,16 @@ exits non-zero if there are any.` + goesOn,
 func printScrub(w io.Writer, r admin.ScrubReport) {
 	row(w, "Checked", size(r.CheckedBytes))
 	row(w, "Repaired", english.Plural(r.RepairedFiles, "file", ""))
+	for _, f := range r.DamagedFiles {
+		if f.Repaired {
+			row(w, "Rewritten", filepath.Join(f.Disk, f.File))
+		} else {
+			row(w, "Damaged", filepath.Join(f.Disk, f.File)+", which is not repaired")
+		}
+	}
+	if more := r.RepairedFiles + r.UnrepairedFiles - len(r.DamagedFiles); more > 0 {
+		row(w, "Damaged", fmt.Sprintf("and %d more, which the server's log names", more))
+	}
 	for _, path := range r.SkippedDisks {
 		row(w, "Skipped", path+`, which is out of service: see "torpor status"`)
 	}

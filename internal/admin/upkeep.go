@@ -29,12 +29,14 @@ type FinishedJob struct {
 	Warnings []string `json:"warnings,omitempty"`
 	// Scheduled marks a scrub that nobody asked for. It is listed only if it found damage or failed.
 	Scheduled bool `json:"scheduled,omitempty"`
-	// These are as in a ScrubReport, but Lost names at most a few objects.
-	CheckedBytes  int64        `json:"checked_bytes,omitempty"`
-	RepairedFiles int          `json:"repaired_files,omitempty"`
-	LostCount     int          `json:"lost_count,omitempty"`
-	Lost          []LostObject `json:"lost,omitempty"`
-	SkippedDisks  []string     `json:"skipped_disks,omitempty"`
+	// These are as in a ScrubReport, but DamagedFiles and Lost name at most a few.
+	CheckedBytes    int64         `json:"checked_bytes,omitempty"`
+	RepairedFiles   int           `json:"repaired_files,omitempty"`
+	UnrepairedFiles int           `json:"unrepaired_files,omitempty"`
+	DamagedFiles    []DamagedFile `json:"damaged_files,omitempty"`
+	LostCount       int           `json:"lost_count,omitempty"`
+	Lost            []LostObject  `json:"lost,omitempty"`
+	SkippedDisks    []string      `json:"skipped_disks,omitempty"`
 	// FreedBytes is a compaction's.
 	FreedBytes int64 `json:"freed_bytes,omitempty"`
 }
@@ -43,11 +45,21 @@ type FinishedJob struct {
 type ScrubReport struct {
 	CheckedBytes  int64 `json:"checked_bytes"`
 	RepairedFiles int   `json:"repaired_files"`
+	// UnrepairedFiles are still damaged. DamagedFiles names the first of both kinds.
+	UnrepairedFiles int           `json:"unrepaired_files"`
+	DamagedFiles    []DamagedFile `json:"damaged_files"`
 	// LostCount counts the objects beyond repair, and Lost names the first of them.
 	LostCount int          `json:"lost_count"`
 	Lost      []LostObject `json:"lost"`
 	// SkippedDisks were out of service.
 	SkippedDisks []string `json:"skipped_disks"`
+}
+
+// DamagedFile is one of Torpor's own files that a scrub found damaged or absent. File is relative to Disk.
+type DamagedFile struct {
+	Disk     string `json:"disk"`
+	File     string `json:"file"`
+	Repaired bool   `json:"repaired"`
 }
 
 // LostObject is an object, or an unfinished upload, that is beyond repair.
@@ -64,6 +76,14 @@ type Compaction struct {
 	FreedBytes int64 `json:"freed_bytes"`
 }
 
+// Consent allows what is otherwise refused of a new disk.
+type Consent struct {
+	// AllowFiles takes a cold disk that has files of its owner, which get no parity.
+	AllowFiles bool `json:"allow_files,omitempty"`
+	// AllowUnmounted takes a directory where no disk of its own is mounted.
+	AllowUnmounted bool `json:"allow_unmounted,omitempty"`
+}
+
 // Addition asks for blank disks to join the pool. Here and below, paths are absolute.
 type Addition struct {
 	Paths []string `json:"paths"`
@@ -71,12 +91,14 @@ type Addition struct {
 	Role string `json:"role"`
 	// Gear may be 0 if the pool has only one.
 	Gear int `json:"gear,omitempty"`
+	Consent
 }
 
 // Replacement asks for the disk at Old to be rebuilt at New, which is Old if it is empty.
 type Replacement struct {
 	Old string `json:"old"`
 	New string `json:"new,omitempty"`
+	Consent
 }
 
 // Removal asks for a disk to leave the pool.

@@ -42,8 +42,8 @@ func (f File) verify(disks []disk.FS) error {
 }
 
 // Repair verifies the chain's files on dst, and copies from sources those that
-// are damaged, and with complete those that are absent. It counts them.
-func (c Chain) Repair(dst disk.FS, sources []disk.FS, complete bool) (repaired int, err error) {
+// are damaged, and with complete those that are absent. It names them.
+func (c Chain) Repair(dst disk.FS, sources []disk.FS, complete bool) (repaired []string, err error) {
 	for _, f := range c {
 		file, err := dst.Open(f.name())
 		if err == nil {
@@ -61,7 +61,7 @@ func (c Chain) Repair(dst disk.FS, sources []disk.FS, complete bool) (repaired i
 		if err := f.copyTo(dst, sources); err != nil {
 			return repaired, err
 		}
-		repaired++
+		repaired = append(repaired, f.name())
 	}
 	return repaired, nil
 }

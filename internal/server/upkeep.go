@@ -25,6 +25,7 @@ type upkeep struct {
 	jobs    *jobs
 	drives  *driveHealth
 	log     *slog.Logger
+	sharing sharing
 	// editing is held from reading the config file to saving it.
 	editing sync.Mutex
 }
@@ -33,18 +34,26 @@ func (u *upkeep) Scrub(ctx context.Context) (admin.ScrubReport, error) {
 	return perform(ctx, u, "scrub", "scrub", nil, func(ctx context.Context) (admin.ScrubReport, error) {
 		found, err := u.journal.Scrub(ctx)
 		if err != nil {
-			return admin.ScrubReport{RepairedFiles: found.Repaired}, err // No later scrub will find what is repaired.
+			return describeDamage(found), err // No later scrub will find what is repaired.
 		}
 		return describeScrub(u.journal, found, func(c store.Casualty) { logCasualty(u.log, c) })
 	})
 }
 
+func describeDamage(found offload.ScrubReport) admin.ScrubReport {
+	report := admin.ScrubReport{
+		CheckedBytes: found.Checked, RepairedFiles: found.Repaired, UnrepairedFiles: found.Unrepaired,
+		DamagedFiles: []admin.DamagedFile{}, Lost: []admin.LostObject{}, SkippedDisks: append([]string{}, found.Skipped...),
+	}
+	for _, f := range found.Files {
+		report.DamagedFiles = append(report.DamagedFiles, admin.DamagedFile{Disk: f.Disk, File: f.Name, Repaired: f.Repaired})
+	}
+	return report
+}
+
 // describeScrub names the objects that are lost, and shows visit every one.
 func describeScrub(j *offload.Journal, found offload.ScrubReport, visit func(store.Casualty)) (admin.ScrubReport, error) {
-	report := admin.ScrubReport{
-		CheckedBytes: found.Checked, RepairedFiles: found.Repaired,
-		Lost: []admin.LostObject{}, SkippedDisks: append([]string{}, found.Skipped...),
-	}
+	report := describeDamage(found)
 	err := store.New(j).EachCasualty(found.Lost, func(c store.Casualty) {
 		visit(c)
 		if report.LostCount++; report.LostCount <= admin.MaxLostObjects {

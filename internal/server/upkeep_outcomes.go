@@ -82,6 +82,7 @@ func outcomeOf(job admin.Job, result any, err error) admin.FinishedJob {
 		outcome.FreedBytes = r.FreedBytes
 	case admin.ScrubReport:
 		outcome.CheckedBytes, outcome.RepairedFiles, outcome.SkippedDisks = r.CheckedBytes, r.RepairedFiles, r.SkippedDisks
+		outcome.UnrepairedFiles, outcome.DamagedFiles = r.UnrepairedFiles, slices.Clone(r.DamagedFiles[:min(len(r.DamagedFiles), maxLostNamed)])
 		outcome.LostCount, outcome.Lost = r.LostCount, slices.Clone(r.Lost[:min(len(r.Lost), maxLostNamed)])
 	}
 	return outcome

@@ -67,7 +67,7 @@ func (o jobOutcome) Title() string {
 // Tone is a class of the style sheet.
 func (o jobOutcome) Tone() string {
 	switch {
-	case o.Error != "" || o.LostCount > 0:
+	case o.Error != "" || o.LostCount+o.UnrepairedFiles > 0:
 		return "bad"
 	case o.RepairedFiles > 0 || len(o.SkippedDisks) > 0 || len(o.Warnings) > 0:
 		return "warn"
@@ -93,10 +93,18 @@ func (o jobOutcome) Result() string {
 	return "In service."
 }
 
+// HasUnnamed reports whether the scrub found more than the outcome names.
+func (o jobOutcome) HasUnnamed() bool {
+	return o.LostCount > len(o.Lost) || o.RepairedFiles+o.UnrepairedFiles > len(o.DamagedFiles)
+}
+
 func (o jobOutcome) findings() string {
 	text := fmt.Sprintf("Checked %s.", size(o.CheckedBytes))
 	if o.RepairedFiles > 0 {
 		text += fmt.Sprintf(" Repaired %s.", english.Plural(o.RepairedFiles, "damaged file", ""))
+	}
+	if o.UnrepairedFiles > 0 {
+		text += fmt.Sprintf(" Could not repair %s.", english.Plural(o.UnrepairedFiles, "damaged file", ""))
 	}
 	if len(o.SkippedDisks) > 0 {
 		text += fmt.Sprintf(" Skipped, as out of service: %s.", strings.Join(o.SkippedDisks, ", "))
@@ -106,7 +114,10 @@ func (o jobOutcome) findings() string {
 		text += fmt.Sprintf(" %s can't be read. Bring those disks back, and scrub again.", english.Plural(o.LostCount, "object", ""))
 	case o.LostCount > 0:
 		text += fmt.Sprintf(" %s beyond repair: upload each again, or delete it.", english.Plural(o.LostCount, "object is", "objects are"))
-	case o.RepairedFiles == 0:
+	case o.RepairedFiles+o.UnrepairedFiles > 0:
+	case len(o.SkippedDisks) > 0:
+		text += " The other disks have no damage."
+	default:
 		text += " No damage found."
 	}
 	return text
