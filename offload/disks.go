@@ -55,6 +55,12 @@ func (j *Journal) awaitRebuild(ctx context.Context, path string) error {
 // RemoveDisk moves a data disk's contents to the others and takes it out of the
 // pool, or drops a hot disk. Called again, it carries on.
 func (j *Journal) RemoveDisk(ctx context.Context, path string) error {
+	return j.RemoveListedDisk(ctx, path, func() error { return nil })
+}
+
+// RemoveListedDisk is RemoveDisk for a disk that a config lists. It calls unlist once a data disk is
+// empty, and before the pool forgets it: until then, Status shows that the removal is unfinished.
+func (j *Journal) RemoveListedDisk(ctx context.Context, path string, unlist func() error) error {
 	if h := j.mirror.at(path); h != nil {
 		return j.removeHot(ctx, h)
 	}
@@ -64,7 +70,7 @@ func (j *Journal) RemoveDisk(ctx context.Context, path string) error {
 	defer j.compacting.Release(1)
 	var owed int64
 	j.locked(func() { owed = j.owed() })
-	return j.pool.Remove(ctx, path, owed, func() (pool.Census, error) { return j.census(ctx, reclaimReason("disk remove")) })
+	return j.pool.Remove(ctx, path, owed, func() (pool.Census, error) { return j.census(ctx, reclaimReason("disk remove")) }, unlist)
 }
 
 // CheckWoken checks cold disks that have just been woken, or all if none is named, so that Status tells of a dead one.

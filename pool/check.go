@@ -44,9 +44,11 @@ func (p *Pool) check(ctx context.Context, s *slot, urgent bool) {
 	var m *member
 	p.locked(func() { m = s.member })
 	var label disk.Label
-	var err error
+	var owners string
+	var err, listErr error
 	looked, dead := p.cfg.Gate.Glance(ctx, s.path, urgent, func(dir disk.FS) {
 		label, err = disk.RereadLabel(dir)
+		owners, listErr = OwnersFile(dir)
 	})
 	if !looked {
 		return
@@ -54,9 +56,14 @@ func (p *Pool) check(ctx context.Context, s *slot, urgent bool) {
 	if dead != nil {
 		err = fmt.Errorf("%s: %w", s.path, dead)
 	}
+	var seen bool
 	p.locked(func() {
 		if s.member == m && slices.Contains(p.slots, s) { // Or else the disk was changed meanwhile.
 			p.recognise(s, label, err)
+			seen = s.member == m && m.readable() && listErr == nil
 		}
 	})
+	if seen {
+		p.noteOwnersFiles(m, owners != "")
+	}
 }

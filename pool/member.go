@@ -28,6 +28,8 @@ type diskRecord struct {
 	// Donor is the disk that this one replaces, if that could be read, until the rebuild ends.
 	Donor     disk.ID `cbor:"10,keyasint,omitempty"`
 	DonorPath string  `cbor:"11,keyasint,omitempty"`
+	// OwnersFiles says that it had files of its owner when it was last looked at.
+	OwnersFiles bool `cbor:"12,keyasint,omitempty"`
 }
 
 // member is a cold disk of the pool. Its id and shard are fixed, and Pool.mu guards the rest.

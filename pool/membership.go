@@ -224,6 +224,8 @@ func (s *session) label(m *member) error {
 	if err != nil || spaceErr != nil {
 		return refusal{errors.Join(err, spaceErr)}
 	}
+	owners, _ := OwnersFile(dir) // It has just been listed.
+	m.OwnersFiles = owners != ""
 	p.locked(func() { err = p.size(m, space) })
 	if err != nil {
 		return err

@@ -112,6 +112,7 @@ func Open(cfg Config) (*Pool, error) {
 	}
 	p.guessSlots()
 	p.findDonors()
+	p.findLeavers()
 	p.peek()
 	return p, nil
 }

@@ -118,12 +118,22 @@ func bestDonor(old *member, path string) *member {
 // The config does not list those any more.
 func (p *Pool) findDonors() {
 	for _, m := range p.members() {
-		listed := slices.ContainsFunc(p.slots, func(s *slot) bool { return s.path == m.DonorPath })
-		if m.Donor == 0 || listed || p.cfg.OpenDisk == nil || p.cfg.Gate.Add(p.cfg.OpenDisk(m.DonorPath)) != nil {
+		if m.Donor == 0 {
 			continue
 		}
-		at := &slot{path: m.DonorPath}
-		p.slots, m.donor = append(p.slots, at), newMember(m.Donor, m.diskRecord)
-		seat(m.donor, at)
+		if at := p.unlistedSlot(m.DonorPath); at != nil {
+			m.donor = newMember(m.Donor, m.diskRecord)
+			seat(m.donor, at)
+		}
 	}
+}
+
+// unlistedSlot adds a slot for a path that the config lacks, or returns nil.
+func (p *Pool) unlistedSlot(path string) *slot {
+	listed := slices.ContainsFunc(p.slots, func(s *slot) bool { return s.path == path })
+	if listed || p.cfg.OpenDisk == nil || p.cfg.Gate.Add(p.cfg.OpenDisk(path)) != nil {
+		return nil
+	}
+	p.slots = append(p.slots, &slot{path: path})
+	return p.slots[len(p.slots)-1]
 }

@@ -12,10 +12,10 @@ import (
 	"torpor/spindown"
 )
 
-// Remove moves a data disk's contents to the others, and takes it out of the
-// pool. The disk may be missing. owed is the space that the journal needs.
+// Remove moves a data disk's contents to the others, calls emptied, and takes the
+// disk out of the pool. It may be missing. owed is the space that the journal needs.
 // One Compact or Remove may run at a time.
-func (p *Pool) Remove(ctx context.Context, path string, owed int64, takeCensus func() (Census, error)) error {
+func (p *Pool) Remove(ctx context.Context, path string, owed int64, takeCensus func() (Census, error), emptied func() error) error {
 	var m *member
 	err := p.changeDisks(ctx, "disk remove", func(*session) (err error) {
 		if m, err = p.removable(path); m != nil {
@@ -38,7 +38,7 @@ func (p *Pool) Remove(ctx context.Context, path string, owed int64, takeCensus f
 	} else if err != nil {
 		return err
 	}
-	return p.change(ctx, why, func(s *session) error { return s.dismiss(m) })
+	return p.change(ctx, why, func(s *session) error { return s.dismiss(m, emptied) })
 }
 
 // removable returns the disk to remove, or neither it nor an error for a path that is only in the config.
@@ -129,13 +129,25 @@ func (p *Pool) rehome(pieces []Piece, leaving *member) ([]group, error) {
 	return groups, err
 }
 
+// findLeavers looks for the emptied disks that the config has let go, but the pool not yet.
+func (p *Pool) findLeavers() {
+	for _, m := range p.members() {
+		if m.Emptying && m.slot == nil {
+			seat(m, p.unlistedSlot(m.Path))
+		}
+	}
+}
+
 // dismiss commits that an empty disk has left, and clears it for other use.
-func (s *session) dismiss(m *member) error {
+func (s *session) dismiss(m *member, emptied func() error) error {
 	p := s.p
 	var files int
 	p.locked(func() { files = p.gears[m.Gear-1].totals[m.shard].files })
 	if files > 0 {
 		return fmt.Errorf("%d packs are still on the disk: run the command again", files)
+	}
+	if err := emptied(); err != nil {
+		return err
 	}
 	dir, absent := s.dir(m)
 	p.locked(func() { p.published = false })

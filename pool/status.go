@@ -24,6 +24,8 @@ type DiskStatus struct {
 	Gear, Index    int
 	Capacity, Used int64
 	Problem        string
+	// Emptying says that its removal has begun. OwnersFiles says that it has files which are not Torpor's.
+	Emptying, OwnersFiles bool
 }
 
 // Status describes the cold disks.
@@ -96,6 +98,10 @@ func (p *Pool) Status() Status {
 			if d.Health != HealthOK {
 				status.Health = HealthDegraded
 			}
+			if d.OwnersFiles {
+				status.Warnings = append(status.Warnings, fmt.Sprintf("%s has files of yours that are not in the pool: they have no parity, "+
+					"and are lost if it dies; bring them in with \"torpor import\", and take them off the disk", d.Path))
+			}
 			status.Disks = append(status.Disks, d)
 		}
 	}
@@ -118,6 +124,7 @@ func (g *gear) describe(m *member) DiskStatus {
 	d := DiskStatus{
 		Path: m.path(), Role: string(m.Role), Health: HealthOK,
 		Gear: m.Gear, Index: m.Index, Capacity: m.Room, Used: g.totals[m.shard].used,
+		Emptying: m.Emptying, OwnersFiles: m.OwnersFiles,
 	}
 	switch err := m.absence(); {
 	case m.slot == nil || errors.Is(err, disk.ErrNoLabel):
@@ -131,7 +138,7 @@ func (g *gear) describe(m *member) DiskStatus {
 	case g.owed(m) > 0:
 		d.Health, d.Problem = HealthRebuilding, fmt.Sprintf("it is owed the parity of %d stripes", g.owed(m))
 	case m.Emptying:
-		d.Problem = "it is being emptied; \"torpor disk remove\" finishes that, and \"torpor disk add\" calls it off"
+		d.Problem = "it is being emptied, to leave the pool; \"torpor disk add\" calls that off"
 	}
 	return d
 }

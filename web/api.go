@@ -68,8 +68,8 @@ func (c *Console) status() admin.Status {
 	c.cfg.addSMART(&status)
 	c.cfg.addJobs(&status)
 	c.cfg.addReplication(&status)
-	if c.cfg.SharedDrives != nil {
-		status.SharedDrives = c.cfg.SharedDrives(status.Disks)
+	if c.cfg.Mounts != nil {
+		c.cfg.Mounts(&status)
 	}
 	price, currency := c.cfg.price()
 	status.Cap, status.Energy = c.cfg.Cap.Get(), describeEnergy(c.cfg.Gate.Energy(), price, currency)

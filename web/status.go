@@ -42,6 +42,7 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 			CapacityBytes: d.Capacity,
 			UsedBytes:     d.Used,
 			Problem:       d.Problem,
+			OwnersFiles:   d.OwnersFiles,
 		}
 		if d.Role == "hot" {
 			disk.Power = "active"

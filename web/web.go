@@ -65,8 +65,8 @@ type Config struct {
 	// PricePerKWh, in Currency, turns the energy saved into money. Settings, if set, has the say.
 	PricePerKWh float64
 	Currency    string
-	// SharedDrives, if not nil, groups the disks that would fail together.
-	SharedDrives func([]admin.Disk) [][]string
+	// Mounts, if not nil, adds to a status what the disks lie on.
+	Mounts func(*admin.Status)
 	// Warnings returns those that the journal does not know of.
 	Warnings func() []string
 	// AccessKey and SecretKey are the root key.

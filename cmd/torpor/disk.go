@@ -24,6 +24,7 @@ func diskCommand(f *flags) *cobra.Command {
 func diskAddCommand(f *flags) *cobra.Command {
 	var gear int
 	var parity, hot bool
+	var consent admin.Consent
 	cmd := &cobra.Command{
 		Use:   "add PATH...",
 		Short: "Grow the pool by empty disks",
@@ -42,7 +43,7 @@ and a parity disk.` + goesOn,
 			return nil
 		},
 		RunE: f.changeDisks("Adding", "Added.", func(ctx context.Context, client *admin.Client, paths []string) (admin.Status, error) {
-			request := admin.Addition{Paths: paths, Role: "data", Gear: gear}
+			request := admin.Addition{Paths: paths, Role: "data", Gear: gear, Consent: consent}
 			if hot {
 				request.Role = "hot"
 			} else if parity {
@@ -54,27 +55,36 @@ and a parity disk.` + goesOn,
 	cmd.Flags().IntVar(&gear, "gear", 0, "add to gear `N` (required if the pool has several)")
 	cmd.Flags().BoolVar(&parity, "parity", false, "add parity disks")
 	cmd.Flags().BoolVar(&hot, "hot", false, "add hot disks")
+	consentFlags(cmd, &consent)
 	return cmd
 }
 
+func consentFlags(cmd *cobra.Command, consent *admin.Consent) {
+	cmd.Flags().BoolVar(&consent.AllowFiles, "allow-files", false, "take a cold disk that has files of yours, which get no parity")
+	cmd.Flags().BoolVar(&consent.AllowUnmounted, "allow-unmounted", false, "take a directory where no disk of its own is mounted")
+}
+
 func diskReplaceCommand(f *flags) *cobra.Command {
-	return &cobra.Command{
+	var consent admin.Consent
+	cmd := &cobra.Command{
 		Use:     "replace OLD [NEW]",
 		Short:   "Rebuild a hot or cold disk on an empty one",
 		Long:    "Rebuild a hot or cold disk on an empty one, by default at the same path. The old\ndisk may be dead. If it is not, leave it mounted until this returns." + goesOn,
 		Example: "  torpor disk replace /mnt/d3\n  torpor disk replace /mnt/d3 /mnt/d7",
 		Args:    cobra.RangeArgs(1, 2),
 		RunE: f.changeDisks("Replacing", "The disk is in service.", func(ctx context.Context, client *admin.Client, paths []string) (admin.Status, error) {
-			return client.ReplaceDisk(ctx, admin.Replacement{Old: paths[0], New: paths[len(paths)-1]})
+			return client.ReplaceDisk(ctx, admin.Replacement{Old: paths[0], New: paths[len(paths)-1], Consent: consent})
 		}),
 	}
+	consentFlags(cmd, &consent)
+	return cmd
 }
 
 func diskRemoveCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "remove PATH",
 		Short:   "Move a data disk's contents away, or drop a hot disk",
-		Long:    "Move a data disk's contents to the others and take it out of the pool, or drop a\nhot disk. The disk may be dead." + goesOn,
+		Long:    "Move a data disk's contents to the others and take it out of the pool, or drop a\nhot disk. The disk may be dead. After a restart a data disk's removal goes on by\nitself; \"torpor disk add PATH\" calls it off." + goesOn,
 		Example: "  torpor disk remove /mnt/d1",
 		Args:    cobra.ExactArgs(1),
 		RunE: f.changeDisks("Removing", "The pool has no disk at that path now.", func(ctx context.Context, client *admin.Client, paths []string) (admin.Status, error) {

@@ -17,7 +17,11 @@ func wantConfig(t *testing.T, oldNew ...string) {
 func twice(t *testing.T, line, pattern string) {
 	t.Helper()
 	expect(t, line+" --config t.toml", 0, pattern)
-	expect(t, line+" --config t.toml", 0, "")
+	if strings.HasPrefix(line, "disk add") || strings.HasPrefix(line, "disk replace") {
+		expect(t, line+" --config t.toml", 1, "nothing was (added|replaced)")
+	} else {
+		expect(t, line+" --config t.toml", 0, "")
+	}
 }
 
 func TestDisksComeAndGo(t *testing.T) {
@@ -52,7 +56,7 @@ func TestDisksComeAndGo(t *testing.T) {
 }
 
 func TestRefusedChangesLeaveTheConfig(t *testing.T) {
-	workspace(t, "h1", "d1", "p1", "d1/inner", "blank", "used", "used/catalogue", "used/catalogue/x")
+	workspace(t, "h1", "d1", "p1", "d1/inner", "blank", "used", "used/catalogue", "used/catalogue/x", "photos", "photos/2019", "photos/2019/may")
 	must(t, os.Symlink("d1/inner", "link"))
 	must(t, os.Symlink("d1", "alias"))
 	expect(t, "init --config t.toml", 0, "")
@@ -71,6 +75,14 @@ func TestRefusedChangesLeaveTheConfig(t *testing.T) {
 		"add blank --gear 3":     "no gear 3",
 		"add blank --gear 0":     "no gear 0",
 		"add blank --hot --gear": "needs an argument",
+		"add d1":                 "nothing was added",
+		"add h1 --hot":           "nothing was added",
+		"add photos":             `has files of yours, such as "2019".*--allow-files`,
+		"add blank photos":       "has files of yours",
+		"replace d1 photos":      "has files of yours",
+		"replace d1":             "nothing was replaced",
+		"replace h1":             "nothing was replaced",
+		"replace typo d1":        "nothing was replaced",
 		"add d1 --hot":           "data disk of gear 1 already",
 		"replace d1 used":        "has files",
 		"replace h1 used":        `has "catalogue", which Torpor would overwrite`,

@@ -58,6 +58,9 @@ func printStatus(w io.Writer, s admin.Status) {
 	for _, warning := range s.Warnings {
 		row(w, "Warning", warning)
 	}
+	for _, group := range s.SharedDrives {
+		row(w, "Shared", strings.Join(group, ", ")+" lie on one drive, and would fail together")
+	}
 	fmt.Fprintln(w)
 	printDisks(w, s.Disks)
 	fmt.Fprintln(w)

@@ -70,6 +70,10 @@ type Disk struct {
 	CapacityBytes      int64   `json:"capacity_bytes"`
 	UsedBytes          int64   `json:"used_bytes"`
 	Problem            string  `json:"problem,omitempty"`
+	// Unmounted says that no disk of its own is mounted at Path.
+	Unmounted bool `json:"unmounted,omitempty"`
+	// OwnersFiles says that a cold disk has files which are not Torpor's, and have no parity.
+	OwnersFiles bool `json:"owners_files,omitempty"`
 	// Device is the whole device that a cold disk has to itself, such as /dev/sdb.
 	Device string `json:"device,omitempty"`
 	// OutsideWakes counts those of SpinUps that something other than Torpor caused.

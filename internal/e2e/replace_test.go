@@ -70,7 +70,7 @@ func TestKilledReplaceResumes(t *testing.T) {
 	b.start()
 	check(t, b.verify())
 	b.awaitHealth()
-	b.run("disk", "replace", victim)
+	b.refused([]string{"disk", "replace", victim}, "nothing was replaced")
 	b.stop()
 	b.verifyWithout(b.parity...)
 }

@@ -44,11 +44,11 @@ func (p *parts) console(token string, warnings func() []string) (*web.Console, [
 		Journal: p.journal, Gate: checkingGate{p.gate, p.journal}, Upkeep: p.upkeep, Health: p.upkeep.drives, Cap: p.limit, MasterKey: p.master,
 		Keys: keyring.New(p.store, p.root.access, p.root.secret, p.log), Quotas: quotas{p.store}, Pins: pins{p.store}, Replication: p.replicator,
 		Buckets: newBuckets(p), Objects: newObjects(p), Settings: newSettings(p),
-		Alerts: alerts, Audit: audit, History: history, Warnings: warnings, SharedDrives: new(sharing).groups,
+		Alerts: alerts, Audit: audit, History: history, Warnings: warnings, Mounts: p.upkeep.sharing.describe,
 		PublicMetrics: p.cfg.Metrics.Public, WakeCounts: p.gate.WakeCounts, ScrubPeriod: p.cfg.ScrubPeriod, JournalMaxAge: p.cfg.Hot.MaxAge,
 		Endpoint: p.endpoint(), Peer: s3api.Peer(p.cfg.S3.TrustedProxies),
 		AccessKey: p.root.access, SecretKey: p.root.secret, Token: token, Logger: p.log,
 	})
 	p.api = admin.Local(console.API())
-	return console, []task{alerts.run, audit.run, history.run}
+	return console, []task{alerts.run, audit.run, history.run, p.upkeep.resumeRemovals}
 }

@@ -25,7 +25,8 @@ type jobs struct {
 }
 
 type job struct {
-	disks []string
+	disks  []string
+	cancel context.CancelCauseFunc
 	// done is closed once result and err are set.
 	done   chan struct{}
 	result any
@@ -43,6 +44,17 @@ func (js *jobs) stop() {
 	js.cancel()
 	js.mu.Unlock()
 	js.all.Wait()
+}
+
+// callOff ends the job of that name, if it runs, and waits for it.
+func (js *jobs) callOff(name string, why error) {
+	js.mu.Lock()
+	j := js.running[name]
+	js.mu.Unlock()
+	if j != nil {
+		j.cancel(why)
+		<-j.done
+	}
 }
 
 // await starts work, unless a job of that name is running, and waits for it
@@ -77,15 +89,17 @@ func (js *jobs) join(name string, disks []string, work func(context.Context) (an
 			return nil, pool.Refuse("the same disk is busy with %s: wait for that to end", otherName)
 		}
 	}
-	j := &job{disks: disks, done: make(chan struct{})}
+	ctx, cancel := context.WithCancelCause(js.ctx)
+	j := &job{disks: disks, cancel: cancel, done: make(chan struct{})}
 	js.running[name] = j
 	js.all.Go(func() {
 		defer close(j.done)
-		switch j.result, j.err = work(js.ctx); {
+		defer cancel(nil)
+		switch j.result, j.err = work(ctx); {
 		case j.err == nil:
 			js.log.Info("a job is done", "job", name)
 		case js.ctx.Err() != nil:
-			js.log.Warn("a job was interrupted: ask for it again after the next start", "job", name)
+			js.log.Warn("a job was interrupted by the server's stop", "job", name)
 		default:
 			js.log.Error("a job failed", "job", name, "reason", j.err)
 		}

@@ -168,7 +168,7 @@ func TestHotDisksComeAndGoAroundTheUsersFiles(t *testing.T) {
 	}
 	must(t, replace(second, spare))
 	must(t, add(second))
-	must(t, add(second))
+	wantError(t, add(second), "nothing was added")
 	must(t, os.RemoveAll(second))
 	must(t, os.Mkdir(second, 0o700))
 	must(t, replace(second, second))

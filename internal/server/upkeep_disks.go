@@ -1,12 +1,14 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"torpor/internal/admin"
@@ -17,7 +19,7 @@ import (
 )
 
 // A disk is listed in the config before the pool takes it in, and stays listed
-// until the pool has let it go. So a crash at any point leaves a config that
+// until the pool no longer needs it. So a crash at any point leaves a config that
 // starts, and the same request finishes the work.
 
 func (u *upkeep) AddDisks(ctx context.Context, r admin.Addition) ([]string, error) {
@@ -29,10 +31,15 @@ func (u *upkeep) AddDisks(ctx context.Context, r admin.Addition) ([]string, erro
 			return nil, pool.Refuse(`the pool has several gears: choose one with --gear; "torpor status" lists them`)
 		}
 	}
-	return perform(ctx, u, "add", name+" as "+at.String(), r.Paths, func(ctx context.Context) ([]string, error) { return u.add(ctx, r.Paths, at) })
+	for _, path := range r.Paths {
+		if known, _ := u.placeOf(path); known == at && u.isEmptying(path) {
+			u.jobs.callOff(removalName(path), pool.Refuse("the removal of %s was called off, since the disk was added again", path))
+		}
+	}
+	return perform(ctx, u, "add", name+" as "+at.String(), r.Paths, func(ctx context.Context) ([]string, error) { return u.add(ctx, r.Paths, at, r.Consent) })
 }
 
-func (u *upkeep) add(ctx context.Context, paths []string, at config.Place) (warnings []string, err error) {
+func (u *upkeep) add(ctx context.Context, paths []string, at config.Place, consent admin.Consent) (warnings []string, err error) {
 	err = u.rehearse(func(d *config.Draft) error {
 		for _, path := range paths {
 			if known, ok := u.placeOf(path); ok && known != at {
@@ -46,12 +53,16 @@ func (u *upkeep) add(ctx context.Context, paths []string, at config.Place) (warn
 	})
 	defer u.keepAwake(at.Role, paths...)()
 	if err == nil {
-		warnings, err = u.inspect(ctx, paths, at.Role)
+		warnings, err = u.inspect(ctx, paths, at.Role, consent)
 	}
 	if err != nil {
 		return nil, err
 	}
+	var members []string
 	for _, path := range paths {
+		if u.inService(ctx, path) {
+			members = append(members, path)
+		}
 		err := u.enlist(path,
 			func(d *config.Draft) error { return d.Add(path, at) },
 			func(d *config.Draft) error { return d.Remove(path) },
@@ -60,15 +71,21 @@ func (u *upkeep) add(ctx context.Context, paths []string, at config.Place) (warn
 			return nil, err
 		}
 	}
+	if len(members) == len(paths) {
+		return nil, pool.Refuse("nothing was added, since the pool has %s already: name a new, empty disk", strings.Join(members, ", "))
+	}
+	for _, path := range members { // An interrupted request is repeated whole.
+		warnings = append(warnings, path+" was not added, since the pool has it already")
+	}
 	return warnings, nil
 }
 
 func (u *upkeep) ReplaceDisk(ctx context.Context, r admin.Replacement) ([]string, error) {
 	name := fmt.Sprintf("disk replace %q %q", r.Old, r.New)
-	return perform(ctx, u, "replace", name, []string{r.Old, r.New}, func(ctx context.Context) ([]string, error) { return u.replace(ctx, r.Old, r.New) })
+	return perform(ctx, u, "replace", name, []string{r.Old, r.New}, func(ctx context.Context) ([]string, error) { return u.replace(ctx, r.Old, r.New, r.Consent) })
 }
 
-func (u *upkeep) replace(ctx context.Context, old, path string) (warnings []string, err error) {
+func (u *upkeep) replace(ctx context.Context, old, path string, consent admin.Consent) (warnings []string, err error) {
 	var at config.Place
 	var swapped bool
 	list := func(d *config.Draft) (err error) {
@@ -103,16 +120,21 @@ func (u *upkeep) replace(ctx context.Context, old, path string) (warnings []stri
 		return nil, err
 	}
 	defer u.keepAwake(at.Role, path)()
-	if warnings, err = u.inspect(ctx, []string{path}, at.Role); err != nil {
+	if warnings, err = u.inspect(ctx, []string{path}, at.Role, consent); err != nil {
 		return nil, err
 	}
+	_, oldIsMember := u.placeOf(old)
+	done := (old == path || !oldIsMember) && u.inService(ctx, path)
 	if err := u.enlist(path, list, unlist, func(dir disk.FS) error { return u.journal.ReplaceDisk(ctx, old, dir) }); err != nil {
 		return nil, err
 	}
 	if at.Role == disk.Hot && old != path {
-		u.hot.Leave(old)
+		u.leave(old)
 	}
-	_, err = u.edit(dropOld)
+	if _, err = u.edit(dropOld); err == nil && done {
+		return nil, pool.Refuse(`nothing was replaced, since the disk at %s is in the pool and healthy. `+
+			`To exchange it, mount an empty disk at another path, and run "torpor disk replace %[1]s NEW"`, path)
+	}
 	return warnings, err
 }
 
@@ -138,8 +160,7 @@ func (u *upkeep) placeOfReplacement(d *config.Draft, old, path string) (config.P
 }
 
 func (u *upkeep) RemoveDisk(ctx context.Context, r admin.Removal) ([]string, error) {
-	name := fmt.Sprintf("disk remove %q", r.Path)
-	return perform(ctx, u, "remove", name, []string{r.Path}, func(ctx context.Context) ([]string, error) { return u.remove(ctx, r.Path) })
+	return perform(ctx, u, "remove", removalName(r.Path), []string{r.Path}, func(ctx context.Context) ([]string, error) { return u.remove(ctx, r.Path) })
 }
 
 func (u *upkeep) remove(ctx context.Context, path string) (warnings []string, err error) {
@@ -155,8 +176,12 @@ func (u *upkeep) remove(ctx context.Context, path string) (warnings []string, er
 	defer u.keepAwake(at.Role)()
 	switch {
 	case member || slices.ContainsFunc(u.gate.Status(), func(d spindown.DiskPower) bool { return d.Path == path }):
-		if err := u.journal.RemoveDisk(ctx, path); err != nil {
-			return nil, err
+		err := u.journal.RemoveListedDisk(ctx, path, func() error {
+			_, err := u.edit(unlist)
+			return err
+		})
+		if err != nil {
+			return nil, cmp.Or(context.Cause(ctx), err)
 		}
 	case u.hasOurLabel(path):
 		// Success would tell the user to unplug what may be a member under another name.
@@ -165,10 +190,35 @@ func (u *upkeep) remove(ctx context.Context, path string) (warnings []string, er
 		warnings = []string{fmt.Sprintf("%q was not one of the pool's disks, so nothing has changed", path)}
 	}
 	if at.Role == disk.Hot {
-		u.hot.Leave(path)
+		u.leave(path)
 	}
 	_, err = u.edit(unlist)
 	return warnings, err
+}
+
+// leave clears a hot disk of the server's own files.
+func (u *upkeep) leave(path string) {
+	u.hot.Leave(path)
+	_ = openDisk(u.cfg, path).Remove(unmountedFile) // Most disks have none.
+}
+
+// inService reports whether a disk is a healthy member with no change under way. It asks the disk, which may have just been exchanged.
+func (u *upkeep) inService(ctx context.Context, path string) bool {
+	d := u.statusOf(path)
+	if d.Health != pool.HealthOK || d.Emptying {
+		return false
+	}
+	dir := openDisk(u.cfg, path)
+	if d.Role != string(disk.Hot) {
+		lease, err := u.gate.Acquire(ctx, path, changeReason)
+		if err != nil {
+			return false
+		}
+		defer lease.Release()
+		dir = lease.FS()
+	}
+	_, err := disk.RereadLabel(dir)
+	return err == nil
 }
 
 // keepAwake tells the gate of hot disks before they join, so that their devices
@@ -209,16 +259,22 @@ func (u *upkeep) enlist(path string, list, unlist change, join func(disk.FS) err
 		return errors.Join(err, u.undo(edited, unlist))
 	}
 	u.drives.Doubt(path, began)
+	u.sharing.forget()
 	u.hot.Spread()
 	return err
 }
 
 // placeOf is the pool's word on a path, whatever the config says.
 func (u *upkeep) placeOf(path string) (config.Place, bool) {
+	d := u.statusOf(path)
+	return config.Place{Role: disk.Role(d.Role), Gear: d.Gear}, d.Path != ""
+}
+
+func (u *upkeep) statusOf(path string) pool.DiskStatus {
 	for _, d := range u.journal.Status().Disks {
 		if d.Path == path {
-			return config.Place{Role: disk.Role(d.Role), Gear: d.Gear}, true
+			return d
 		}
 	}
-	return config.Place{}, false
+	return pool.DiskStatus{}
 }

@@ -2,16 +2,21 @@ package server
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"torpor/internal/admin"
 	"torpor/internal/config"
 	"torpor/internal/disk"
 	"torpor/pool"
 	"torpor/spindown"
 )
+
+var changeReason = spindown.Reason{Cause: spindown.CauseManual, Detail: "a change of disks"}
 
 // A site is where a disk's directory really is.
 type site struct {
@@ -30,9 +35,9 @@ func (s *site) look(dir disk.FS) error {
 	return err
 }
 
-// inspect refuses new disks that are no directories of their own or have files
-// in the way, and warns of those that share a filesystem.
-func (u *upkeep) inspect(ctx context.Context, paths []string, role disk.Role) (warnings []string, err error) {
+// inspect refuses new disks that are no directories of their own, have files
+// in the way or lack the user's consent, and warns of those that share a filesystem.
+func (u *upkeep) inspect(ctx context.Context, paths []string, role disk.Role, consent admin.Consent) (warnings []string, err error) {
 	if err := checkDirectories(paths); err != nil {
 		return nil, pool.Refuse("%w", err)
 	}
@@ -42,6 +47,7 @@ func (u *upkeep) inspect(ctx context.Context, paths []string, role disk.Role) (w
 		}
 	}
 	sites := u.survey(ctx, paths, role != disk.Hot)
+	var toMark []disk.FS
 	for _, path := range paths {
 		dir, here := openDisk(u.cfg, path), &site{path: path}
 		if err := here.look(dir); err != nil {
@@ -59,12 +65,25 @@ func (u *upkeep) inspect(ctx context.Context, paths []string, role disk.Role) (w
 				sharers = append(sharers, other.path)
 			}
 		}
-		if len(sharers) > 0 {
+		unmounted, err := u.checkConsent(dir, here.real, role, consent)
+		if err != nil {
+			return nil, err
+		}
+		if unmounted && role == disk.Hot {
+			toMark = append(toMark, dir)
+		}
+		if len(sharers) > 0 && !unmounted { // Of that, the status warns.
 			warning := fmt.Sprintf("%s shares a filesystem with %s, so they fail together: is its disk mounted?", path, strings.Join(sharers, ", "))
 			u.log.Warn(warning)
 			warnings = append(warnings, warning)
 		}
 		sites = append(sites, here)
+	}
+	// The mark comes before the label, so that no crash leaves a member without it.
+	for _, dir := range toMark {
+		if err := disk.WriteBytes(dir, unmountedFile, nil); err != nil && !errors.Is(err, fs.ErrPermission) { // enlist explains that.
+			return nil, pool.Refuse("%w", err)
+		}
 	}
 	return warnings, ctx.Err()
 }
@@ -86,7 +105,7 @@ func (u *upkeep) survey(ctx context.Context, except []string, mayWake bool) []*s
 		if !mayWake && !u.gate.Spinning(s.path) {
 			return nil
 		}
-		lease, err := u.gate.Acquire(ctx, s.path, spindown.Reason{Cause: spindown.CauseManual, Detail: "a change of disks"})
+		lease, err := u.gate.Acquire(ctx, s.path, changeReason)
 		if err != nil {
 			return err
 		}

@@ -48,7 +48,14 @@ type verdict struct{ Tone, Title, Text string }
 
 func (o overviewPage) Verdict() verdict {
 	spare, out, ailing := o.spareDisks(), 0, false
+	var unmounted, owners []string
 	for _, d := range o.Disks {
+		if d.Unmounted {
+			unmounted = append(unmounted, d.Path)
+		}
+		if d.OwnersFiles {
+			owners = append(owners, d.Path)
+		}
 		if d.Health != "ok" {
 			out++
 		}
@@ -59,7 +66,7 @@ func (o overviewPage) Verdict() verdict {
 		text = "If one more cold disk fails, data may be lost."
 	}
 	if len(o.SharedDrives) > 0 {
-		text = "Some disks share a drive, so one more failure may lose data."
+		text = o.sharedDrives() + " So one more failure may lose data."
 	}
 	if out > 0 {
 		text = fmt.Sprintf("%s of %d not in full service. %s", diskCount(out), len(o.Disks), text)
@@ -71,15 +78,27 @@ func (o overviewPage) Verdict() verdict {
 		return verdict{"bad", "Some data is damaged beyond repair", "A scrub, on the Disks page, names the files."}
 	case o.Health != "ok" || spare <= 0 || ailing:
 		return verdict{"warn", "Your data needs attention", text}
+	case len(unmounted) > 0:
+		return verdict{"warn", "A disk is not mounted", strings.TrimSpace("What belongs on " + strings.Join(unmounted, ", ") + " lies on another disk's filesystem. " + o.sharedDrives())}
 	case len(o.SharedDrives) > 0:
-		return verdict{"warn", "Some disks share a drive", strings.Join(o.SharedDrives[len(o.SharedDrives)-1], ", ") +
-			" lie on one drive, and would fail together. That will do for a trial, but not for data that you care about."}
+		return verdict{"warn", "Some disks share a drive", o.sharedDrives() + " That will do for a trial, but not for data that you care about."}
+	case len(owners) > 0:
+		return verdict{"warn", "Some of your files have no parity", "Your own files on " + strings.Join(owners, ", ") + " are not in the pool, and nothing protects them."}
 	case o.Journal.Copies < 2 && o.Journal.PendingBytes > 0:
 		return verdict{"warn", "Recent writes have only one copy", text}
 	case o.Space.StoredBytes == 0:
 		return verdict{"ok", "Ready for your data", text}
 	}
 	return verdict{"ok", "Your data is safe", text}
+}
+
+// sharedDrives has a sentence for each group of disks that lie on one drive.
+func (o overviewPage) sharedDrives() string {
+	var sentences []string
+	for _, group := range o.SharedDrives {
+		sentences = append(sentences, strings.Join(group, ", ")+" lie on one drive, and would fail together.")
+	}
+	return strings.Join(sentences, " ")
 }
 
 func diskCount(n int) string {

@@ -49,6 +49,32 @@ func TestOverviewVerdict(t *testing.T) {
 	}
 }
 
+func TestOverviewNamesWhatIsUnprotected(t *testing.T) {
+	for want, spoil := range map[string]func(*admin.Status){
+		"Your data is safe":                func(*admin.Status) {},
+		"files on /d1 are not in the pool": func(s *admin.Status) { s.Disks[0].OwnersFiles = true },
+		"What belongs on /p1":              func(s *admin.Status) { s.Disks[1].Unmounted = true },
+		"/h1, /h2 lie on one drive, and would fail together. /d1, /p1 lie": func(s *admin.Status) { s.SharedDrives = [][]string{{"/h1", "/h2"}, {"/d1", "/p1"}} },
+	} {
+		var o overviewPage
+		o.Health, o.Space.StoredBytes = "ok", 1
+		o.Disks = []admin.Disk{{Path: "/d1", Gear: 1, Role: "data", Health: "ok"}, {Path: "/p1", Gear: 1, Role: "parity", Health: "ok"}}
+		spoil(&o.Status)
+		if got := o.Verdict(); !strings.Contains(got.Title+got.Text, want) || (got.Tone == "ok") != (got.Title == want) {
+			t.Errorf("got %+v, want %q", got, want)
+		}
+	}
+}
+
+func TestScrubThatLeavesDamageIsNotCalledClean(t *testing.T) {
+	for _, job := range []admin.FinishedJob{{UnrepairedFiles: 1}, {SkippedDisks: []string{"/d1"}}} {
+		job.Kind = "scrub"
+		if o := (jobOutcome{job}); o.Tone() == "ok" || strings.Contains(o.Result(), "No damage") {
+			t.Errorf("%+v reads %q", job, o.Result())
+		}
+	}
+}
+
 func TestAMissingDiskIsNeitherAsleepNorSpinning(t *testing.T) {
 	var o overviewPage
 	for _, power := range []string{"standby", "active", "unknown"} {
