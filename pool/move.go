@@ -80,6 +80,9 @@ func (mv *move) describe(v *victim) {
 	trailer, _ := readTrailer(r.pack(v.shard))
 	for _, piece := range trailer.Pieces {
 		if mv.left[piece.Blob] != nil {
+			// A piece that was packed before its upload ended may not know the blob's size.
+			known := mv.described[piece.Blob]
+			piece.Size, piece.Time = max(piece.Size, known.Size), max(piece.Time, known.Time)
 			mv.described[piece.Blob] = piece
 		}
 	}
@@ -160,7 +163,9 @@ func (mv *move) replace(victims []*victim, build func(*stripe) *newPack) error {
 // covers reports whether a new pack, which may be nil, starts with all that is still in a victim.
 func (mv *move) covers(n *newPack, v *victim) bool {
 	pieces := mv.pieces(v)
-	return len(pieces) == 0 || n != nil && slices.Equal(n.pieces[:min(len(pieces), len(n.pieces))], pieces)
+	// The hints do not count: they change as more trailers are read.
+	sameBytes := func(a, b Piece) bool { return a.Blob == b.Blob && a.Offset == b.Offset && a.Length == b.Length }
+	return len(pieces) == 0 || n != nil && slices.EqualFunc(n.pieces[:min(len(pieces), len(n.pieces))], pieces, sameBytes)
 }
 
 // dropEmpty drops the victims that hold nothing live, those of a stripe together, and returns the others.
