@@ -90,7 +90,7 @@ func (c Census) packs() ([]*victim, error) {
 	for _, v := range packs {
 		// Pieces that have moved away from a pack's end leave no location to tell of them.
 		const longestEntry = pieceOverhead + 63 + 1024
-		v.body = max(v.body, disk.ContentSize(v.pack.Size)-trailerOverhead-int64(v.pieces)*longestEntry)
+		v.body = max(v.body, v.pack.Body, disk.ContentSize(v.pack.Size)-trailerOverhead-int64(v.pieces)*longestEntry)
 	}
 	return packs, err
 }
@@ -99,28 +99,38 @@ func (c Census) packs() ([]*victim, error) {
 func (c Census) inBatches(victims []*victim, do func([]*victim) error) error {
 	const maxLocations = 100_000
 	for len(victims) > 0 {
-		byID := map[disk.ID]*victim{}
-		for n := 0; len(byID) < len(victims) && n < maxLocations; {
-			v := victims[len(byID)]
-			byID[v.pack.ID], n = v, n+v.pieces
+		var size int
+		for n := 0; size < len(victims) && n < maxLocations; size++ {
+			n += victims[size].pieces
 		}
-		err := eachLocation(c.Contents, func(l location) {
-			if v := byID[l.Pack]; v != nil && c.isLive(l.blob) {
-				v.held = append(v.held, l)
-			} else if v != nil {
-				v.dead = append(v.dead, l)
-			}
-		})
-		if err == nil {
-			err = do(victims[:len(byID)])
-		}
-		if err != nil {
+		if err := c.withLocations(victims[:size], do); err != nil {
 			return err
 		}
+		victims = victims[size:]
+	}
+	return nil
+}
+
+// withLocations calls do with the victims' locations loaded.
+func (c Census) withLocations(victims []*victim, do func([]*victim) error) error {
+	byID := map[disk.ID]*victim{}
+	for _, v := range victims {
+		byID[v.pack.ID] = v
+	}
+	defer func() {
 		for _, v := range byID {
 			v.dead, v.held = nil, nil
 		}
-		victims = victims[len(byID):]
+	}()
+	err := eachLocation(c.Contents, func(l location) {
+		if v := byID[l.Pack]; v != nil && c.isLive(l.blob) {
+			v.held = append(v.held, l)
+		} else if v != nil {
+			v.dead = append(v.dead, l)
+		}
+	})
+	if err != nil {
+		return err
 	}
-	return nil
+	return do(victims)
 }

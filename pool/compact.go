@@ -28,12 +28,16 @@ func (p *Pool) Compact(ctx context.Context, census Census, c Compaction) error {
 	if err != nil {
 		return err
 	}
+	var errs failures
+	why := background(spindown.CauseReclaim, "compaction")
+	if !c.Quiet {
+		victims = p.spreadCramped(ctx, why, census, victims, &errs)
+	}
 	p.locked(func() { victims = filter(victims, func(v *victim) bool { return p.worthCompacting(v, c) }) })
 	advance, end := p.track(Job{Kind: "compact", Total: totalSize(victims)})
 	defer end()
-	var errs failures
 	errs.add(census.inBatches(victims, func(batch []*victim) error {
-		mv := p.newMove(ctx, background(spindown.CauseReclaim, "compaction"), batch)
+		mv := p.newMove(ctx, why, batch)
 		batch = mv.dropEmpty(batch, advance, &errs)
 		for len(batch) > 0 {
 			first := batch[0]
@@ -97,7 +101,7 @@ func (mv *move) refill(host *victim, others []*victim) (changed bool, err error)
 	}
 	err = mv.replace([]*victim{host}, func(st *stripe) (n *newPack) {
 		p.locked(func() {
-			b := p.budget(p.gearOf(st), swapReserve)
+			b := p.budget(p.gearOf(st), placementReserve)
 			limit := min(packSize, st.length()+b.parity(), host.pack.Size+b.disk(m))
 			n, _ = p.cutPack(m, slices.Clone(queue), max(own, limit), mv.source)
 		})

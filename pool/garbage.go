@@ -65,6 +65,14 @@ func (s *session) garbage(m *member) ([]string, error) {
 	return garbage, nil
 }
 
+func (s *session) discardGarbage(m *member) error {
+	garbage, err := s.garbage(m)
+	for ; err == nil && len(garbage) > 0; garbage = garbage[1:] {
+		err = disk.Discard(s.held[m].dir, garbage[0])
+	}
+	return err
+}
+
 // tidy deletes the garbage on disks that have just got the catalogue, and measures their space.
 func (s *session) tidy(members []*member, chain catalogue.Chain, enough bool) error {
 	p := s.p
@@ -75,14 +83,10 @@ func (s *session) tidy(members []*member, chain catalogue.Chain, enough bool) er
 		changes = append(changes, catalogue.Change{Key: []byte(unpublishedKey)})
 	}
 	for _, m := range members {
-		dir := s.held[m].dir
-		garbage, err := s.garbage(m)
-		for ; err == nil && len(garbage) > 0; garbage = garbage[1:] {
-			err = disk.Discard(dir, garbage[0])
-		}
+		err := s.discardGarbage(m)
 		var space disk.Space
 		if err == nil {
-			space, err = dir.Space()
+			space, err = s.held[m].dir.Space()
 		}
 		if err != nil {
 			_ = s.writeFailed(m, err) // The catalogue is published all the same.

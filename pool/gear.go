@@ -17,7 +17,9 @@ type gear struct {
 
 	// span sums the stripes' lengths, and parity the space that one full row takes.
 	span, parity int64
-	totals       map[shard]shardTotals
+	// bodies sums the packs' bodies.
+	bodies int64
+	totals map[shard]shardTotals
 	// damaged counts the stripes that are Damaged.
 	damaged int
 	// shunned stripes could not be read for a swap. No new pack joins them.
@@ -111,6 +113,7 @@ func (g *gear) count(s *stripe, sign int) {
 		used := parityFootprint(length)
 		if !sh.isParity() {
 			used = footprint(s.size(sh))
+			g.bodies += int64(sign) * s.pack(sh).body()
 		}
 		t := g.totals[sh]
 		g.totals[sh] = shardTotals{t.files + sign, t.used + int64(sign)*used, t.span + int64(sign)*length}

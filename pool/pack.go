@@ -62,7 +62,7 @@ func (p *Pool) cutPack(m *member, queue []Piece, limit int64, source Source) (*n
 	}
 	ending := disk.Ending(catalogue.Marshal(packTrailer{pieces, p.cfg.ID, m.Gear, m.Index}))
 	return &newPack{
-		pack:    pack{ID: disk.NewID(), Size: disk.RawSize(body + int64(len(ending)))},
+		pack:    pack{ID: disk.NewID(), Size: disk.RawSize(body + int64(len(ending))), Body: body},
 		pieces:  pieces,
 		content: io.MultiReader(&pieceReader{pieces: pieces, source: source}, bytes.NewReader(ending)),
 	}, queue

@@ -44,16 +44,16 @@ type assignment struct {
 // assign deals groups, which are in name order, to data disks. A small backlog
 // goes to one disk, which wakes 1+m. A large one is spread over a gear, which
 // wakes it all but moves fewer bytes. What does not fit is left out.
-func (p *Pool) assign(groups []group) map[*member][]Piece {
+func (p *Pool) assign(groups []group, roomy bool) map[*member][]Piece {
 	a := assignment{queues: map[*member][]Piece{}, free: map[*member]int64{}}
 	var backlog int64
 	for _, g := range groups {
 		size, _ := g.size()
 		backlog += size
 	}
-	for _, g := range p.gears {
+	for _, g := range filter(p.gears, p.canSwap) {
 		for _, m := range g.targets() {
-			if free := p.budget(g, swapReserve).column(m); free >= fileBlock {
+			if free := p.placing(g, roomy).column(m); free >= fileBlock {
 				a.free[m], a.ranked = free, append(a.ranked, m)
 			}
 		}

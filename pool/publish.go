@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"syscall"
 
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
@@ -38,14 +39,24 @@ func (s *session) publish(widely bool) error {
 	p := s.p
 	var chain catalogue.Chain
 	var sources []disk.FS
-	var done []*member
-	// Each pass that fails takes a disk out of service, so the loop ends.
+	// full disks have no room for the catalogue beside their garbage. Their turn comes once the others have it.
+	var done, full, cleared []*member
+	// Each pass that fails takes a disk out of service or clears one, so the loop ends.
 	for {
-		holders, enough, err := p.holders(widely)
+		holders, enough, err := p.holders(widely, full)
 		if err != nil {
 			return err
 		}
 		todo := filter(holders, func(m *member) bool { return !slices.Contains(done, m) })
+		if len(todo) == 0 && len(full) > 0 {
+			// Parity goes first: without it, the packs that an older catalogue names can still be read.
+			slices.SortStableFunc(full, func(a, b *member) int { return before(a.shard.isParity(), b.shard.isParity()) })
+			m := full[0]
+			todo, full, cleared = []*member{m}, full[1:], append(cleared, m)
+			if m.shard.isParity() || len(done) > 0 {
+				_ = s.discardGarbage(m) // If the catalogue still does not fit, that is the disk's fault.
+			}
+		}
 		if len(todo) == 0 {
 			return s.tidy(holders, chain, enough)
 		}
@@ -64,6 +75,8 @@ func (s *session) publish(widely bool) error {
 			switch {
 			case err == nil:
 				done = append(done, todo[i])
+			case errors.Is(err, syscall.ENOSPC) && !slices.Contains(cleared, todo[i]):
+				full = append(full, todo[i])
 			case errors.As(err, new(catalogue.SourceError)), !isDiskError(s.writeFailed(todo[i], err)):
 				return err
 			}
@@ -71,19 +84,20 @@ func (s *session) publish(widely bool) error {
 	}
 }
 
-// holders picks the disks that get the catalogue, and says whether they are enough.
-func (p *Pool) holders(widely bool) (holders []*member, enough bool, err error) {
+// holders picks the disks that get the catalogue, leaving out the full ones, and says whether they are enough.
+func (p *Pool) holders(widely bool, full []*member) (holders []*member, enough bool, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.fenced != nil {
 		return nil, false, p.fenced
 	}
 	cheap := func(m *member) bool { return m.touched || p.spinning(m) }
+	able := func(m *member) bool { return m.writable() && !slices.Contains(full, m) }
 	var quorum []*member
 	var shortfall, wakes int
 	for _, g := range filter(p.gears, (*gear).usable) {
 		// Parity disks come first: nearly every change writes them, so they are the ones to ask who is ahead.
-		disks := filter(g.members, (*member).writable)
+		disks := filter(g.members, able)
 		slices.SortStableFunc(disks, func(a, b *member) int {
 			return cmp.Or(before(a.touched, b.touched), before(cheap(a), cheap(b)), before(a.shard.isParity(), b.shard.isParity()))
 		})
@@ -97,13 +111,13 @@ func (p *Pool) holders(widely bool) (holders []*member, enough bool, err error) 
 	if quorum == nil {
 		return nil, false, p.stopped()
 	}
-	if shortfall > 0 { // Mend makes up for it when a disk is back.
+	if shortfall > 0 && len(full) == 0 { // Mend makes up for it when a disk is back.
 		for _, m := range p.gears[quorum[0].Gear-1].members {
 			m.touched = true
 		}
 	}
 	return filter(p.members(), func(m *member) bool {
-		return m.writable() && (m.touched || widely && p.spinning(m) || slices.Contains(quorum, m))
+		return able(m) && (m.touched || widely && p.spinning(m) || slices.Contains(quorum, m))
 	}), shortfall == 0, nil
 }
 

@@ -20,8 +20,11 @@ type round struct {
 }
 
 // planRound cuts one pack from each queue of a gear, and finds each a stripe.
-func (p *Pool) planRound(g *gear, queues map[*member][]Piece, source Source) []*swap {
-	b := p.budget(g, swapReserve)
+func (p *Pool) planRound(g *gear, queues map[*member][]Piece, source Source, roomy bool) []*swap {
+	if !p.canSwap(g) {
+		return nil
+	}
+	b := p.placing(g, roomy)
 	round := round{gear: g, spare: b.parity(), number: p.nextStripe()}
 	round.cramped = p.cfg.Gate.MaxSpinning() <= len(g.withRole(disk.Parity))
 	for _, m := range g.targets() {

@@ -14,10 +14,17 @@ const (
 	fileBlock = 4 << 10
 )
 
-// Every disk keeps room for the new files of one swap. Admission keeps a pack
-// more, for what it cannot foresee: rounding, short packs and trailers.
+// The room that every disk keeps beside its catalogue, in packs.
 const (
-	swapReserve      = 1
+	// filesystemReserve is for the filesystem's own blocks, and for rounding.
+	filesystemReserve = 1.0 / 16
+	// swapReserve is the new file of one swap.
+	swapReserve = 1
+	// With less than crampedReserve on a parity disk, a gear admits no write until it is spread.
+	crampedReserve = 1 + 1.0/8
+	// placementReserve is what new packs leave: a swap, and the catalogue that lets its old files go.
+	placementReserve = 1 + 1.0/4
+	// admissionReserve has more, for what admission cannot foresee: rounding, short packs and trailers.
 	admissionReserve = 2
 )
 
@@ -44,26 +51,57 @@ func (g *gear) packSize() int64 {
 // budget answers what a gear can still take while each disk keeps so many packs
 // in reserve, and room for the catalogue beside its next snapshot.
 type budget struct {
-	gear             *gear
-	packs, catalogue int64
+	gear      *gear
+	packs     float64
+	catalogue int64
+	// roomy also keeps a fiftieth of each disk.
+	roomy bool
 }
 
-func (p *Pool) budget(g *gear, packs int64) budget {
-	return budget{g, packs, 2 * p.cfg.Log.CatalogueSize()}
+func (p *Pool) budget(g *gear, packs float64) budget {
+	return budget{gear: g, packs: packs, catalogue: 2 * p.cfg.Log.CatalogueSize()}
 }
 
-func (b budget) room(m *member) int64 { return m.Room - b.packs*m.packSize() - b.catalogue }
+// placing is the budget for new packs. One large object can fill a data disk, and so the parity disks,
+// of a pool that is otherwise empty. They stay roomy while others can take the packs, since
+// their catalogue has yet to grow with all that those will hold.
+func (p *Pool) placing(g *gear, roomy bool) budget {
+	b := p.budget(g, placementReserve)
+	b.roomy = roomy
+	return b
+}
 
-// parity is how much the gear's stripes may grow. The smallest parity disk decides.
-func (b budget) parity() int64 {
+func (b budget) room(m *member) int64 {
+	room := m.Room - int64(b.packs*float64(m.packSize())) - b.catalogue
+	if b.roomy {
+		room -= m.packSize() + m.Room/50
+	}
+	return room
+}
+
+// parity is how much the gear's stripes may grow.
+func (b budget) parity() int64 { return max(0, b.parityBalance()) }
+
+// parityBalance is negative if the stripes have overrun the budget. The smallest parity disk decides.
+func (b budget) parityBalance() int64 {
 	room := int64(math.MaxInt64)
 	for _, m := range b.gear.members {
 		if m.shard.isParity() {
 			room = min(room, b.room(m))
 		}
 	}
-	return max(0, room-b.gear.parity)
+	return room - b.gear.parity
 }
+
+// swapBudget is for files that are there only until their predecessors have gone, and so before the next snapshot is needed.
+func (p *Pool) swapBudget(g *gear) budget {
+	return budget{gear: g, packs: filesystemReserve, catalogue: p.cfg.Log.CatalogueSize()}
+}
+
+// canSwap reports whether a gear's parity disks have room for any stripe's new parity beside its old.
+func (p *Pool) canSwap(g *gear) bool { return p.swapBudget(g).parity() >= g.packSize() }
+
+func (p *Pool) cramped(g *gear) bool { return p.budget(g, crampedReserve).parityBalance() < 0 }
 
 // disk is the space left on a data disk itself.
 func (b budget) disk(m *member) int64 { return max(0, b.room(m)-b.gear.totals[m.shard].used) }
@@ -98,14 +136,33 @@ func (p *Pool) Free() (int64, error) {
 	return max(0, free), nil
 }
 
-func (p *Pool) free() (free int64) {
-	for _, g := range p.gears {
+func (p *Pool) free() int64 { return p.freeIn(p.gears) }
+
+func (p *Pool) freeIn(gears []*gear) (free int64) {
+	for _, g := range gears {
 		b := p.budget(g, admissionReserve)
 		for _, m := range g.targets() {
 			free += b.column(m)
 		}
 	}
 	return free
+}
+
+// Cramped returns the part of Free that can be written only after a Compact, which makes room on the parity disks.
+func (p *Pool) Cramped() int64 {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.freeIn(filter(p.gears, p.cramped))
+}
+
+// BlobBytes is the bytes of blobs, live or dead, in all packs.
+func (p *Pool) BlobBytes() (size int64) {
+	p.locked(func() {
+		for _, g := range p.gears {
+			size += g.bodies
+		}
+	})
+	return size
 }
 
 func (p *Pool) stopped() error {
@@ -129,7 +186,7 @@ func (p *Pool) measure(m *member, space disk.Space, ours int64) bool {
 		return (o.Gear != m.Gear || o.shard != m.shard) && o.device != nil && *o.device == space.Device
 	})
 	room := space.Free/int64(1+len(others)) + ours
-	if max(room-m.Room, m.Room-room) < m.packSize()/4 && m.Size == space.Total && m.Path == m.path() {
+	if max(room-m.Room, m.Room-room) < m.packSize()/16 && m.Size == space.Total && m.Path == m.path() {
 		return false
 	}
 	m.Room, m.Size, m.Path = room, space.Total, m.path()

@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"slices"
@@ -20,7 +21,12 @@ type pack struct {
 	ID   disk.ID `cbor:"1,keyasint,omitempty"`
 	Size int64   `cbor:"2,keyasint,omitempty"`
 	Hash uint64  `cbor:"3,keyasint,omitempty"`
+	// Body is the bytes of its pieces. Format 1 did not record it.
+	Body int64 `cbor:"4,keyasint,omitempty"`
 }
+
+// body takes in the trailer too, if its size is unknown.
+func (p pack) body() int64 { return cmp.Or(p.Body, disk.ContentSize(p.Size)) }
 
 func packName(id disk.ID) string { return packDir + "/" + id.String() + ".pack" }
 

@@ -107,6 +107,9 @@ func (p *Pool) outputs(w *swap) (outputs []*output, involved []*member, err erro
 	if len(kept) > 0 && len(lostRows) > 0 && len(lostRows) == len(rows) {
 		return nil, nil, fmt.Errorf("%w (stripe %d cannot be changed until a parity disk is back)", ErrUnreadable, w.old.number)
 	}
+	if w.move != nil && w.next.length() > p.swapBudget(g).parity() {
+		return nil, nil, fmt.Errorf("%w (the parity disks have no room to change stripe %d)", ErrFull, w.old.number)
+	}
 	if w.fresh = w.fresh || len(kept) == 0 || len(lostRows) > 0; w.fresh {
 		w.next.Verified, w.next.Damaged = p.verifiedNow(), false
 	}

@@ -33,7 +33,7 @@ func (p *Pool) Missing(pieces []Piece) ([]Piece, error) {
 func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, mv *move, remaining func() ([]group, error)) error {
 	// Each setback takes a disk or a stripe out of the running, so few are needed.
 	const maxSetbacks = 2 * (maxColumns + maxRows)
-	for setbacks := 0; ; {
+	for setbacks, roomy := 0, true; ; {
 		groups, err := remaining()
 		if err != nil || len(groups) == 0 {
 			return err
@@ -41,14 +41,14 @@ func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, mv
 		var queues map[*member][]Piece
 		p.locked(func() {
 			if err = p.stopped(); err == nil {
-				queues = p.assign(groups)
+				queues = p.assign(groups, roomy)
 			}
 		})
 		if err != nil {
 			return err
 		}
 		var sourceFailed atomic.Bool
-		swaps, err := p.drain(ctx, queues, why, mv, func(blob BlobID, buf []byte, off int64) error {
+		swaps, err := p.drain(ctx, queues, roomy, why, mv, func(blob BlobID, buf []byte, off int64) error {
 			err := source(blob, buf, off)
 			if err != nil {
 				sourceFailed.Store(true)
@@ -56,6 +56,8 @@ func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, mv
 			return err
 		})
 		switch {
+		case err == nil && swaps == 0 && roomy:
+			roomy = false
 		case err == nil && swaps == 0:
 			return ErrFull
 		case err == nil:
@@ -68,7 +70,7 @@ func (p *Pool) place(ctx context.Context, source Source, why spindown.Reason, mv
 }
 
 // drain writes the queues as packs, a round at a time, and counts the swaps that it planned.
-func (p *Pool) drain(ctx context.Context, queues map[*member][]Piece, why spindown.Reason, mv *move, source Source) (done int, err error) {
+func (p *Pool) drain(ctx context.Context, queues map[*member][]Piece, roomy bool, why spindown.Reason, mv *move, source Source) (done int, err error) {
 	var gears []*gear
 	p.locked(func() { gears = slices.Clone(p.gears) })
 	for _, g := range gears {
@@ -77,7 +79,7 @@ func (p *Pool) drain(ctx context.Context, queues map[*member][]Piece, why spindo
 				var swaps []*swap
 				var needed []*member
 				p.locked(func() {
-					swaps = p.planRound(g, queues, source)
+					swaps = p.planRound(g, queues, source, roomy)
 					needed = filter(g.members, func(m *member) bool {
 						return m.writable() && slices.ContainsFunc(swaps, func(w *swap) bool { return m.shard.isParity() || w.packs[m.shard] != nil })
 					})
