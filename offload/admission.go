@@ -8,9 +8,6 @@ import (
 	"torpor/pool"
 )
 
-// squeezeWait is how long a write waits for a full pool to be compacted. Clients give up at 30 s.
-const squeezeWait = 20 * time.Second
-
 // admitBytes promises a writer space on the cold disks, or refuses one whose
 // bytes could never be reclaimed.
 func (j *Journal) admitBytes(ctx context.Context, size int64) error {
@@ -30,27 +27,40 @@ func (j *Journal) admitBytes(ctx context.Context, size int64) error {
 	if size > free+j.pool.Packed() {
 		return pool.ErrFull
 	}
-	done := j.askSqueeze(ctx)
-	for deadline := time.Now().Add(squeezeWait); done != nil && time.Now().Before(deadline); {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-done:
-			done = nil
-		case <-time.After(time.Second):
+	for again := true; again; again = j.couldMakeRoom(size) {
+		done := j.askSqueeze(ctx, size)
+		if done == nil {
+			break
 		}
-		if admitted, err = j.tryAdmit(size); admitted || err != nil {
-			return err
+		// The write need not wait for all of the compaction.
+		for done != nil {
+			select {
+			case <-ctx.Done():
+				return ctx.Err()
+			case <-done:
+				done = nil
+			case <-time.After(time.Second):
+			}
+			if admitted, err = j.tryAdmit(size); admitted || err != nil {
+				return err
+			}
 		}
+	}
+	if admitted, err = j.tryAdmit(size); admitted || err != nil {
+		return err
 	}
 	return pool.ErrFull
 }
 
 func (j *Journal) tryAdmit(size int64) (bool, error) {
+	if j.closed.Load() {
+		return false, errClosed
+	}
 	free, err := j.pool.Free()
 	if err != nil {
 		return false, fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
+	free -= j.pool.Cramped()
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if size > free-j.owed() {
@@ -58,6 +68,19 @@ func (j *Journal) tryAdmit(size int64) (bool, error) {
 	}
 	j.promised += size
 	return true, nil
+}
+
+// shortfall is the room that a write lacks. It is not positive for one that fits.
+func (j *Journal) shortfall(size int64) int64 {
+	free, _ := j.pool.Free()
+	j.locked(func() { free -= j.owed() })
+	return size - free + j.pool.Cramped()
+}
+
+// couldMakeRoom reports whether a write would fit once all that a compaction can free were free.
+func (j *Journal) couldMakeRoom(size int64) bool {
+	gain := j.dead() + j.pool.Cramped()
+	return gain > 0 && gain >= j.shortfall(size)
 }
 
 // owed is the space that the cold disks must keep for the journal. The log's size

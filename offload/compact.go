@@ -7,12 +7,14 @@ import (
 	"torpor/pool"
 )
 
-// How eagerly packs are rewritten: when the user asks, when the pool is full, and
-// when the disks are up after a reclaim.
+// How eagerly packs are rewritten: when the user asks, when the pool is full, when
+// that was not enough, after a flush, and when the disks are up after a reclaim.
 var (
-	thorough = pool.Compaction{Dead: 0, Short: 0.5}
-	squeeze  = pool.Compaction{Dead: 0.02, Short: 0.9}
-	quiet    = pool.Compaction{Dead: 0.33, Short: 0.25, Quiet: true}
+	thorough   = pool.Compaction{Dead: 0, Short: 0.5}
+	squeeze    = pool.Compaction{Dead: 0.02, Short: 0.9}
+	lastResort = pool.Compaction{Dead: 0, Short: 0.9}
+	afterFlush = pool.Compaction{Dead: 0.2}
+	quiet      = pool.Compaction{Dead: 0.33, Short: 0.25, Quiet: true}
 )
 
 // Compact flushes the journal, and frees the space of all that is deleted. It returns the bytes freed on data disks.
@@ -36,6 +38,16 @@ func (j *Journal) compact(ctx context.Context, c pool.Compaction) (freed int64, 
 			return 0, flushErr
 		}
 	}
+	freed, err = j.compactPacks(ctx, c)
+	if flushErr != nil {
+		err = errors.Join(err, j.reclaim(ctx, "compaction"))
+	}
+	return freed, err
+}
+
+// compactPacks is called with compacting held.
+func (j *Journal) compactPacks(ctx context.Context, c pool.Compaction) (freed int64, err error) {
+	deadBefore := j.dead()
 	census, err := j.census(ctx, reclaimReason("compaction"))
 	if err != nil {
 		return 0, err
@@ -44,17 +56,51 @@ func (j *Journal) compact(ctx context.Context, c pool.Compaction) (freed int64, 
 	before := j.pool.Packed()
 	err = j.pool.Compact(ctx, census, c)
 	freed = max(0, before-j.pool.Packed())
-	if flushErr != nil && err == nil {
-		err = j.reclaim(ctx, "compaction")
-	}
+	left := min(j.dead(), max(0, deadBefore-freed)) // What died meanwhile has not been looked at.
+	j.locked(func() {
+		if err == nil && !c.Quiet || left < j.deadLeft {
+			j.deadLeft = left
+		}
+	})
 	return freed, err
 }
 
+// compactAfterFlush frees what has died since the last compaction, if that is worth
+// a wake. It does not wait for one that is running, which may take days.
+func (j *Journal) compactAfterFlush(ctx context.Context) {
+	died := j.dead()
+	j.locked(func() { died -= j.deadLeft })
+	if died < j.leastGarbage() || !j.compacting.TryAcquire(1) {
+		return
+	}
+	defer j.compacting.Release(1)
+	// The flush has kept its promise, whatever becomes of this.
+	if _, err := j.compactPacks(ctx, afterFlush); err != nil && ctx.Err() == nil {
+		j.cfg.Logger.Error("a compaction failed", "reason", err)
+	}
+}
+
 // hasGarbage reports whether so much of the packs is dead that a compaction is worth its while.
-func (j *Journal) hasGarbage() bool {
-	const least = 16 << 20
-	packed := j.pool.Packed()
+func (j *Journal) hasGarbage() bool { return j.dead() > max(j.leastGarbage(), j.pool.Packed()/5) }
+
+func (j *Journal) leastGarbage() int64 {
+	free, _ := j.pool.Free()
+	return min(16<<20, (j.pool.Packed()+free)/16+1)
+}
+
+// dead is the bytes in the packs that belong to no live blob, and to no upload in progress.
+func (j *Journal) dead() int64 {
+	packed := j.pool.BlobBytes()
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return packed-max(0, j.stored-j.pending) > max(least, packed/5)
+	live := j.stored - j.pending
+	for id := range j.holds {
+		if b := j.blobs[id]; b != nil && !b.live {
+			live += b.size
+		}
+	}
+	if before := j.beforeBatch; before != nil {
+		return max(before.dead, min(packed, before.packed)-live)
+	}
+	return max(0, packed-live)
 }

@@ -36,8 +36,11 @@ type ledger struct {
 	pending, promised int64
 	// stored is the size of all live blobs, hot or cold.
 	stored int64
-	// worthSqueezing says that bytes may have died since a full pool was last compacted.
-	worthSqueezing bool
+	// deadLeft is the dead space that the last compaction left.
+	deadLeft int64
+	// spared has the blobs that died while they were held.
+	spared map[pool.BlobID]bool
+	squeezeState
 }
 
 type pendingBlob struct {
@@ -89,7 +92,8 @@ type logSegment struct {
 func newLedger() ledger {
 	return ledger{
 		blobs: map[pool.BlobID]*pendingBlob{}, holds: map[pool.BlobID]int{},
-		segments: map[uint64]*segment{}, lost: map[pool.BlobID]pool.Owner{}, worthSqueezing: true,
+		segments: map[uint64]*segment{}, lost: map[pool.BlobID]pool.Owner{},
+		spared: map[pool.BlobID]bool{}, squeezeState: squeezeState{worthSqueezing: true},
 	}
 }
 
@@ -133,7 +137,9 @@ func (j *Journal) observe(r record, changes []catalogue.Change) error {
 			if j.cache.Cache != nil {
 				j.cache.Forget(id)
 			}
-			j.worthSqueezing = true
+			if j.worthSqueezing = true; j.holds[id] > 0 {
+				j.spared[id] = true
+			}
 			if b := j.blobs[id]; b != nil {
 				b.live = false
 				j.forgetIfUnneeded(b)
@@ -225,6 +231,10 @@ func (j *Journal) release(ids ...pool.BlobID) {
 			continue
 		}
 		delete(j.holds, id)
+		if j.spared[id] {
+			delete(j.spared, id)
+			j.worthSqueezing, j.deadLeft = true, 0
+		}
 		if b := j.blobs[id]; b != nil {
 			j.settleCached(b)
 			j.forgetIfUnneeded(b)

@@ -33,11 +33,16 @@ type reclaimState struct {
 	reclaimErr  error
 	lastReclaim time.Time
 	reclaimed   int64
+	// beforeBatch is set while a batch is counted both in the journal and in the packs.
+	beforeBatch *packedSpace
 
 	isReclaiming atomic.Bool
 }
 
-// Flush reclaims all that was acknowledged before the call, namespace included.
+// packedSpace is the blobs' bytes in the packs, and those of them that are dead.
+type packedSpace struct{ packed, dead int64 }
+
+// Flush reclaims all that was acknowledged before the call, namespace included, and then frees dead space.
 func (j *Journal) Flush(ctx context.Context) error {
 	if err := j.pool.Recheck(ctx, reclaimReason("flush")); err != nil {
 		return err
@@ -45,6 +50,13 @@ func (j *Journal) Flush(ctx context.Context) error {
 	var before int
 	j.locked(func() { before = len(j.lost) })
 	err := j.reclaim(ctx, "flush")
+	if errors.Is(err, pool.ErrFull) {
+		_, _ = j.squeeze(ctx) // The second attempt tells whether it made room.
+		err = j.reclaim(ctx, "flush")
+	}
+	if err == nil {
+		j.compactAfterFlush(ctx)
+	}
 	// With nothing to reclaim, a crash or an absent disk may still have left the cold catalogue behind.
 	if err == nil && !j.pool.Published() {
 		err = j.pool.Publish(ctx, reclaimReason("flush"))
@@ -149,6 +161,9 @@ func (j *Journal) reclaimBatch(ctx context.Context, batch []chunk, pins map[cach
 	slices.SortFunc(batch, func(a, b chunk) int {
 		return cmp.Or(bytes.Compare(a.blob.id[:], b.blob.id[:]), cmp.Compare(a.index, b.index))
 	})
+	before := &packedSpace{j.pool.BlobBytes(), j.dead()}
+	j.locked(func() { j.beforeBatch = before })
+	defer j.locked(func() { j.beforeBatch = nil })
 	for {
 		err := j.pool.Write(ctx, j.pieces(batch), j.readForReclaim, why)
 		var lost lostChunk

@@ -19,6 +19,8 @@ const (
 	maxLogSize = 1 << 30
 )
 
+var errHotFull = fmt.Errorf("%w: a hot disk has no space left for the journal", pool.ErrFull)
+
 // measureRoom shares out the hot disks. It may wait for the cache's I/O, so no request calls it.
 func (j *Journal) measureRoom() {
 	j.fitCache()
@@ -69,12 +71,32 @@ func logBacklog(room int64) int64 { return min(maxLogBacklog, max(room, MinJourn
 
 // filling reports whether the journal is full enough to be reclaimed.
 func (j *Journal) filling() bool {
-	_, namespace, _ := j.backlog()
-	return j.used > j.room/4*3 || j.blocked > 0 || namespace > logBacklog(j.room)
+	// Scrubs and compactions fill the log too, and only a reclaim empties it.
+	log, namespace, _ := j.backlog()
+	return j.used > j.room/4*3 || j.blocked > 0 || namespace > logBacklog(j.room) || log > 2*logBacklog(j.room)
 }
 
-// takeRoom counts a chunk into the journal, and waits for a reclaim if it does not fit.
+// takeRoom counts a chunk into the journal. If it does not fit, it waits for a
+// reclaim, and for the compaction that the reclaim needs.
 func (j *Journal) takeRoom(ctx context.Context, size int64) error {
+	for {
+		err := j.takeRoomOrReclaim(ctx, size)
+		if !errors.Is(err, pool.ErrFull) || errors.Is(err, errHotFull) {
+			return err
+		}
+		done := j.askSqueeze(ctx, 0)
+		if done == nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-done:
+		}
+	}
+}
+
+func (j *Journal) takeRoomOrReclaim(ctx context.Context, size int64) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	for {
@@ -88,7 +110,7 @@ func (j *Journal) takeRoom(ctx context.Context, size int64) error {
 			}
 			return nil
 		case j.used == 0 && size > j.room:
-			return fmt.Errorf("%w: a hot disk has no space left for the journal", pool.ErrFull)
+			return errHotFull
 		case errors.Is(j.reclaimErr, pool.ErrFull):
 			return j.reclaimErr
 		case j.reclaimErr != nil:

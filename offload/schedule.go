@@ -55,7 +55,7 @@ func (j *Journal) reclaimWhenDue(ctx context.Context) {
 				}
 			} else if ctx.Err() == nil {
 				if errors.Is(err, pool.ErrFull) {
-					j.askSqueeze(ctx)
+					j.askSqueeze(ctx, 0)
 				}
 				backoff = min(max(2*backoff, checkInterval), maxReclaimBackoff)
 				retry = time.Now().Add(backoff)
@@ -81,6 +81,8 @@ func (j *Journal) due(retry time.Time) string {
 	case failed && time.Now().Before(retry):
 	case filling:
 		return "the journal is filling"
+	case failed && j.pool.HasParity():
+		return "the last reclaim failed"
 	case namespace == 0:
 	case urgent || j.degraded() && age >= degradedMaxAge:
 		return "a copy of the journal is lost"

@@ -29,6 +29,8 @@ type Status struct {
 
 	// Stored is the size of the live blobs, and Free what may still be written.
 	Stored, Free int64
+	// Dead is the deleted data that still takes space on the data disks. A write that needs the space gets it.
+	Dead int64
 	// Disks has the hot disks first.
 	Disks []pool.DiskStatus
 	Jobs  []pool.Job
@@ -65,7 +67,7 @@ func (j *Journal) Status() Status {
 	free, _ := j.pool.Free()
 	s := Status{PoolID: j.id.String(), Health: cold.Health, Warnings: cold.Warnings, Reclaiming: j.isReclaiming.Load()}
 	s.Jobs, s.Verified, s.Cache = cold.Jobs, cold.Verified, j.cacheStatus()
-	s.DamagedStripes, s.DamagedFiles = cold.DamagedStripes, cold.DamagedFiles
+	s.DamagedStripes, s.DamagedFiles, s.Dead = cold.DamagedStripes, cold.DamagedFiles, j.dead()
 	j.locked(func() {
 		var namespace int64
 		_, namespace, s.Oldest = j.backlog()

@@ -67,31 +67,6 @@ func (j *Journal) compactWhenAsked(ctx context.Context) {
 	}
 }
 
-// askSqueeze has a full pool compacted, if anything has changed since the last
-// time. It returns a channel that is closed when that is over, or nil.
-func (j *Journal) askSqueeze(ctx context.Context) <-chan struct{} {
-	j.mu.Lock()
-	if j.squeezed == nil && j.worthSqueezing {
-		j.squeezed, j.worthSqueezing = make(chan struct{}), false
-		notify(j.squeezeWanted)
-	}
-	done := j.squeezed
-	j.mu.Unlock()
-	if j.cfg.Serial && done != nil {
-		_ = j.squeezeNow(ctx) // The caller goes by the space that it finds.
-	}
-	return done
-}
-
-func (j *Journal) squeezeNow(ctx context.Context) error {
-	_, err := j.compact(ctx, squeeze)
-	j.locked(func() {
-		close(j.squeezed)
-		j.squeezed = nil
-	})
-	return err
-}
-
 // Mend does now what Run does in the background when disks come back or files are found damaged.
 func (j *Journal) Mend(ctx context.Context) error {
 	j.CheckHot()
