@@ -50,7 +50,7 @@ func (j *Journal) watchHot(ctx context.Context) {
 }
 
 // CheckHot ejects the copies that have lost their labels, and takes back the hot
-// disks that have returned. Run calls it every few seconds.
+// disks that have returned, and moves the index to where it belongs. Run calls it every few seconds.
 func (j *Journal) CheckHot() {
 	j.ejectAbsent()
 	j.probeCopies()
@@ -63,6 +63,23 @@ func (j *Journal) CheckHot() {
 		if due {
 			_ = j.admit(h, false) // Status shows its problem.
 		}
+	}
+	j.forgetOutage()
+	j.tendIndex()
+}
+
+// forgetOutage ends the failure of a reclaim that had no hot disk to work with,
+// once one is back. The pool would be called degraded until the next reclaim.
+func (j *Journal) forgetOutage() {
+	m := j.mirror
+	m.mu.Lock()
+	down := m.gone != nil || m.trouble != nil
+	over := m.wasDown && !down
+	m.wasDown = down
+	m.mu.Unlock()
+	if over {
+		j.locked(func() { j.reclaimErr = nil })
+		j.pokeReclaim()
 	}
 }
 
@@ -93,7 +110,7 @@ func (j *Journal) probeCopies() {
 func (j *Journal) ejectAbsent() {
 	m := j.mirror
 	copies := m.current()
-	errs := disk.Each(true, copies, (*hotDisk).verify)
+	errs := disk.Each(true, copies, m.checkCurrent)
 	m.mu.Lock()
 	// Files that are open can still be written on a disk that has been emptied, to no purpose.
 	if m.gone = nil; !slices.Contains(errs, nil) {

@@ -1,6 +1,7 @@
 package offload
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -19,13 +20,15 @@ type epoch struct {
 	Members []disk.ID `json:"members"`
 	// Left has the last epoch that each former member is known to have had.
 	Left map[disk.ID]uint64 `json:"left,omitempty"`
+	// Had has an earlier epoch that each disk is known to have synced. A disk that shows less is an old image of itself.
+	Had map[disk.ID]uint64 `json:"had,omitempty"`
 	// Idle has the former members who were absent at a start, if nothing has been written since.
 	Idle []disk.ID `json:"idle,omitempty"`
 }
 
 func (e epoch) has(id disk.ID) bool { return slices.Contains(e.Members, id) }
 
-// successor is the next epoch. had says what those who leave are known to have.
+// successor is the next epoch. had says what a disk is known to have.
 func (e epoch) successor(members []disk.ID, had func(disk.ID) uint64) epoch {
 	// The clock keeps apart the numbers of disks that go on without each other.
 	next := epoch{Number: max(e.Number+1, uint64(max(0, time.Now().UnixMicro()))), Members: members, Left: map[disk.ID]uint64{}}
@@ -34,19 +37,62 @@ func (e epoch) successor(members []disk.ID, had func(disk.ID) uint64) epoch {
 		next.Left[id] = had(id)
 	}
 	maps.DeleteFunc(next.Left, func(id disk.ID, _ uint64) bool { return next.has(id) })
+	next.Had = map[disk.ID]uint64{}
+	maps.Copy(next.Had, e.Had)
+	for _, id := range members {
+		if e.has(id) {
+			next.Had[id] = had(id)
+		}
+	}
 	return next
 }
 
 // outdates reports whether h went on without other, which has no write that h lacks.
 func (h *hotDisk) outdates(other *hotDisk) bool {
 	switch {
-	case h.epoch.Number == 0 || h.epoch.has(other.id):
+	case h.epoch.Number == 0 || h.epoch.Number < other.epoch.Had[h.id]:
+		return false
+	case other.epoch.Number < h.epoch.Had[other.id], other.ranFromImage(h) && slices.Contains(other.epoch.Idle, h.id):
+		return true
+	case h.epoch.has(other.id) || h.ranFromImage(other):
 		return false
 	case other.epoch.has(h.id) || other.epoch.Number <= h.epoch.Left[other.id]:
 		return true
 	}
 	// Each ran without the other. If neither wrote, either will do.
 	return slices.Contains(other.epoch.Idle, h.id) && (!slices.Contains(h.epoch.Idle, other.id) || h.id > other.id)
+}
+
+// ranFromImage reports whether h left other behind at an epoch before one that the two have shared.
+func (h *hotDisk) ranFromImage(other *hotDisk) bool {
+	left, ok := h.epoch.Left[other.id]
+	return ok && left < other.epoch.Had[h.id]
+}
+
+// errOldImage is the problem of a copy that has gone back to an earlier epoch.
+var errOldImage = errors.New("an old image has taken its place")
+
+// checkCurrent checks that a copy is still at its path, with all that it had.
+func (m *mirror) checkCurrent(h *hotDisk) error {
+	m.mu.Lock()
+	had := h.epoch.Number
+	m.mu.Unlock()
+	err := h.verify()
+	if err == nil {
+		if number := EpochOf(h.dir); number != 0 && number < had {
+			return errOldImage
+		}
+	}
+	return err
+}
+
+// EpochOf returns a number that is higher for the hot disk that was in service later, or 0.
+func EpochOf(dir disk.FS) uint64 {
+	var e epoch
+	if disk.ReadNote(dir, epochFile, &e) != nil {
+		return 0
+	}
+	return e.Number
 }
 
 // currentCopies picks the labelled disks whose journals can be believed.

@@ -7,8 +7,12 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
+
+	"github.com/dustin/go-humanize"
 
 	"torpor/internal/catalogue"
+	"torpor/pool"
 )
 
 // indexState is the index and where it lives. Its lock, or committing, is held
@@ -20,6 +24,12 @@ type indexState struct {
 	home atomic.Pointer[hotDisk]
 	// broken makes the next user build it anew.
 	broken atomic.Bool
+	// inMemory is why no hot disk has it, or nil.
+	inMemory atomic.Pointer[error]
+	// After a move out of memory has failed, the next waits until retry.
+	moving   sync.Mutex
+	retry    time.Time
+	failures int
 	// abandoning waits for indexes that were given up.
 	abandoning sync.WaitGroup
 }
@@ -51,7 +61,7 @@ func (j *Journal) view(read func(catalogue.Reader) error) error {
 	switch {
 	case j.closed.Load():
 		return errClosed
-	case j.index.broken.Load():
+	case j.index.broken.Load() || j.indexFailed(j.index.Err()) != nil:
 		return errIndexBroken
 	}
 	return j.indexFailed(j.index.View(read))
@@ -104,31 +114,42 @@ func (j *Journal) buildIndex() error {
 			_ = h.dir.RemoveAll(catalogue.IndexDir) // Only to free its space.
 		}
 	}
-	var err error
-	for _, h := range append(slices.Clone(homes), nil) {
-		var dir string
-		if h != nil {
-			if dir = j.indexDir(h); h.verify() != nil || !j.hasIndexRoom(h, 2*j.catalogueSize.Load()) {
-				continue
-			}
-		}
-		var index *catalogue.Index
-		if index, err = catalogue.NewIndex(dir); err != nil {
+	why := fmt.Errorf("no hot disk has the %s free that it needs; it moves back by itself once one has", humanize.IBytes(uint64(indexReserve+j.indexNeeds())))
+	for _, h := range homes {
+		if h.verify() != nil || !j.hasIndexRoom(h, j.indexSize()) {
 			continue
 		}
+		err := j.buildIndexIn(j.indexDir(h))
+		if err == nil {
+			j.index.home.Store(h)
+			j.index.inMemory.Store(nil)
+		}
+		if !errors.Is(err, catalogue.ErrIndex) {
+			return err
+		}
+		why = fmt.Errorf("%s does not take it: %w", h.dir.Path(), err)
+		_ = h.dir.RemoveAll(catalogue.IndexDir)
+	}
+	j.index.home.Store(nil)
+	if !j.cfg.IndexInMemory {
+		j.cfg.Logger.Warn("the index is kept in memory", "reason", why)
+		j.index.inMemory.Store(&why)
+	}
+	return j.buildIndexIn("")
+}
+
+func (j *Journal) buildIndexIn(dir string) error {
+	index, err := catalogue.NewIndex(dir)
+	if err == nil {
 		contents := j.chain.Open(j.mirror.dirs())
 		if err = index.Load(contents); err == nil {
 			err = j.catchUp(index)
 		}
-		contents.Close()
-		if err == nil {
+		if contents.Close(); err == nil {
 			j.index.Index = index
-			j.index.home.Store(h)
 			return nil
 		}
-		if index.Abandon(); !errors.Is(err, catalogue.ErrIndex) {
-			break
-		}
+		index.Abandon()
 	}
 	return fmt.Errorf("%w: building the index: %w", ErrUnavailable, err)
 }
@@ -202,6 +223,12 @@ func (j *Journal) closeIndex() error {
 	return nil
 }
 
+// indexSize is above what a new index takes.
+func (j *Journal) indexSize() int64 { return 2 * j.catalogueSize.Load() }
+
+// indexNeeds is the room for which the index leaves memory: enough more than it takes that it does not come straight back.
+func (j *Journal) indexNeeds() int64 { return j.indexSize() + indexReserve/2 }
+
 // hasIndexRoom reports whether a hot disk can take so much more of the index.
 func (j *Journal) hasIndexRoom(h *hotDisk, size int64) bool {
 	space, err := h.dir.Space()
@@ -213,5 +240,35 @@ func (j *Journal) checkIndexRoom() {
 	if home := j.index.home.Load(); home != nil && !j.hasIndexRoom(home, 0) {
 		j.cfg.Logger.Error("a hot disk is nearly full, so the index leaves it", "disk", home.dir.Path())
 		j.index.broken.Store(true)
+	}
+}
+
+// tendIndex moves the index without waiting for a request: off a disk that is full or out of service, and out of memory.
+func (j *Journal) tendIndex() {
+	x := &j.index
+	x.moving.Lock()
+	defer x.moving.Unlock()
+	if j.cfg.IndexInMemory || time.Now().Before(x.retry) {
+		return
+	}
+	j.checkIndexRoom()
+	copies, home := j.mirror.current(), x.home.Load()
+	fits := func(h *hotDisk) bool { return j.hasIndexRoom(h, j.indexNeeds()) && h.verify() == nil }
+	returning := home == nil && slices.ContainsFunc(copies, fits)
+	if returning || home != nil && !slices.Contains(copies, home) {
+		x.broken.Store(true)
+	}
+	if err := j.mendIndex(); returning && (err != nil || x.home.Load() == nil) {
+		// Requests wait for each attempt.
+		x.retry, x.failures = time.Now().Add(time.Minute<<min(x.failures, 6)), x.failures+1
+	} else if returning {
+		x.failures = 0
+		j.cfg.Logger.Info("the index is on a hot disk again")
+	}
+}
+
+func (x *indexState) describe(s *Status) {
+	if why := x.inMemory.Load(); why != nil {
+		s.warn(pool.HealthOK, "the index is in memory, where it grows with every object: %v", *why)
 	}
 }

@@ -112,7 +112,8 @@ func (j *Journal) join(h *hotDisk, spare bool) error {
 	}
 	j.log.close() // The next record starts a segment, on all copies.
 	m.mu.Lock()
-	m.copies, m.undeclared, h.problem, h.epoch = append(slices.Clone(m.copies), h), true, nil, epoch{}
+	m.copies, h.problem, h.epoch = append(slices.Clone(m.copies), h), nil, epoch{}
+	m.undeclared, m.confirming = true, true
 	m.mu.Unlock()
 	j.cfg.Logger.Info("a hot disk has the journal again", "disk", h.dir.Path())
 	return m.declare()

@@ -187,6 +187,9 @@ func (j *Journal) start(ctx context.Context) error {
 	if err := j.findMasterKey(ctx); err != nil {
 		return err
 	}
+	if err := j.levelSegments(); err != nil {
+		return err
+	}
 	j.openCache()
 	j.measureRoom()
 	j.mirror.started()

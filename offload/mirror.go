@@ -73,12 +73,18 @@ type mirror struct {
 	epoch         epoch
 	// undeclared says that copies has changed since the epoch was written.
 	undeclared bool
+	// confirming asks for one more epoch after the next, which records that every copy has had that one.
+	confirming bool
+	// written is set by the first write since the start.
+	written bool
 	// serving is set once the start is over.
 	serving bool
 	// trouble is the last failure on every copy at once, until something succeeds.
 	trouble error
 	// gone is set while no copy shows its label.
 	gone error
+	// wasDown says that the last check found no copy usable.
+	wasDown bool
 }
 
 // openMirror locks the hot disks, and finds their pool and the current copies.

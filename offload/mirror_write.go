@@ -66,7 +66,7 @@ func (m *mirror) judge(copies []*hotDisk, errs []error) (undeclared bool, err er
 // one that is only absent is taken back as soon as it shows.
 func (h *hotDisk) fail(problem error) {
 	h.problem = problem
-	if !errors.Is(problem, disk.ErrNoLabel) {
+	if !errors.Is(problem, disk.ErrNoLabel) && !errors.Is(problem, errOldImage) {
 		h.retry = time.Now().Add(time.Minute << min(h.failures, 10))
 		h.failures++
 	}
@@ -78,9 +78,12 @@ func (m *mirror) started() {
 	m.serving = true
 }
 
-// endIdleness comes before anything is written that an absent disk would lack.
+// endIdleness comes before anything is written that an absent disk, or an image made before the start, would lack.
 func (m *mirror) endIdleness() error {
 	m.mu.Lock()
+	if !m.written {
+		m.written, m.undeclared, m.confirming = true, true, true
+	}
 	m.undeclared = m.undeclared || len(m.epoch.Idle) > 0
 	undeclared := m.undeclared
 	m.mu.Unlock()
@@ -113,7 +116,7 @@ func (m *mirror) declare() error {
 		m.mu.Unlock()
 
 		errs := disk.Each(m.serial, copies, func(h *hotDisk) error {
-			if err := h.verify(); err != nil {
+			if err := m.checkCurrent(h); err != nil {
 				return err
 			}
 			return disk.WriteNote(h.dir, epochFile, next)
@@ -127,7 +130,7 @@ func (m *mirror) declare() error {
 				h.epoch = next
 			}
 		}
-		m.undeclared = !slices.Equal(copies, m.copies)
+		m.undeclared, m.confirming = m.confirming || !slices.Equal(copies, m.copies), false
 		m.mu.Unlock()
 	}
 }

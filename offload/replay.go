@@ -1,13 +1,15 @@
 package offload
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
 	"torpor/internal/catalogue"
+	"torpor/pool"
 )
 
-// replay rebuilds the ledger from the log, makes the copies equal, and brings up the index.
+// replay rebuilds the ledger from the log, makes the copies of the log equal, and brings up the index.
 func (j *Journal) replay() error {
 	if err := j.findSegments(); err != nil {
 		return err
@@ -68,6 +70,40 @@ func (j *Journal) replaySegment(first, end uint64) error {
 		}
 	}
 	j.log.last = first + uint64(len(read.records)) - 1
+	return nil
+}
+
+// levelSegments gives each copy the chunks that it lacks, as an image made while the
+// server ran does. A segment only grows, so a copy that has its last chunk has the others.
+func (j *Journal) levelSegments() error {
+	buf := getChunkBuffer()
+	defer putChunkBuffer(buf)
+	chunks := j.chunksBySegment(nil)
+	var report ScrubReport
+	for _, s := range j.sortedSegments() {
+		last := slices.MaxFunc(chunks[s], func(a, b chunk) int { return cmp.Compare(a.offset, b.offset) })
+		lacks := func(h *hotDisk) bool { return j.readChunkFrom(h, last, buf[:chunkHeaderSize+last.length]) != nil }
+		if copies := j.mirror.current(); len(copies) > 1 && slices.ContainsFunc(copies, lacks) {
+			j.cfg.Logger.Warn("a hot disk lacks part of the journal, which is copied to it", "file", s.name())
+			_ = j.scrubSegment(s, chunks[s], &report) // The mirror takes note.
+		}
+	}
+	return j.releaseReclaimed(report.Lost)
+}
+
+// releaseReclaimed lets go of the unreadable chunks that the pool has. An image
+// can bring back the beginning of a segment that has been reclaimed since.
+func (j *Journal) releaseReclaimed(unreadable []pool.Piece) error {
+	for _, piece := range unreadable {
+		missing, err := j.pool.Missing([]pool.Piece{piece})
+		if err != nil {
+			return err
+		}
+		if len(missing) == 0 {
+			j.locked(func() { j.releaseChunk(j.blobs[piece.Blob], int(piece.Offset/pool.ChunkSize)) })
+		}
+	}
+	j.deleteRetired()
 	return nil
 }
 

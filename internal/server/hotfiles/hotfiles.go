@@ -3,6 +3,7 @@
 package hotfiles
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"log/slog"
@@ -89,15 +90,11 @@ func (h *Set) each(visit func(disk.FS, disk.ID)) {
 	}
 }
 
-// Stored yields each disk's path and its copy of a file. It is for the start,
-// when the config's hot disks are the pool's.
+// Stored yields each disk's path and its copy of a file, the disks that were last
+// in service first. It is for the start, when the config's hot disks are the pool's.
 func (h *Set) Stored(name string, limit int64) iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
-		for _, path := range h.configured {
-			dir := h.open(path)
-			if _, err := disk.ReadLabel(dir); err != nil {
-				continue
-			}
+		for _, dir := range h.newestFirst() {
 			content, err := disk.ReadFile(dir, name, limit)
 			if err != nil {
 				continue
@@ -110,6 +107,18 @@ func (h *Set) Stored(name string, limit int64) iter.Seq2[string, []byte] {
 			}
 		}
 	}
+}
+
+func (h *Set) newestFirst() (dirs []disk.FS) {
+	epochs := map[string]uint64{}
+	for _, path := range h.configured {
+		dir := h.open(path)
+		if _, err := disk.ReadLabel(dir); err == nil {
+			dirs, epochs[dir.Path()] = append(dirs, dir), offload.EpochOf(dir)
+		}
+	}
+	slices.SortStableFunc(dirs, func(a, b disk.FS) int { return cmp.Compare(epochs[b.Path()], epochs[a.Path()]) })
+	return dirs
 }
 
 // InService returns the hot disks that are healthy and have their label now.
@@ -149,7 +158,9 @@ func (h *Set) Spread() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.complete = nil
+	inService := map[disk.ID]bool{}
 	h.each(func(dir disk.FS, id disk.ID) {
+		inService[id] = true
 		complete := true
 		for name, f := range h.files {
 			done, tried := f.written[id]
@@ -166,6 +177,10 @@ func (h *Set) Spread() {
 			h.complete = append(h.complete, dir.Path())
 		}
 	})
+	// A disk that has left may come back as an old image of itself.
+	for _, f := range h.files {
+		maps.DeleteFunc(f.written, func(id disk.ID, _ bool) bool { return !inService[id] })
+	}
 }
 
 // Remove takes a file off the disks that are in service.
