@@ -32,8 +32,6 @@ const (
 	hotReturns  = writes + ", lose hot, put, flush, put, return hot, restart"
 	labelled    = "kill after rename /fake/%s/torpor.label, %s, labelled disks are whole"
 	probed      = "put, fail write /fake/data./.*, flush, fail %s, mend, a disk is failed"
-
-	realFiles = "it keeps a torn index from being reused, but Badger's files are not on the fake disks"
 )
 
 func teeth() []tooth {
@@ -93,16 +91,6 @@ func teeth() []tooth {
 		{site: "catalogue.copyTo WriteFile SyncDir", cover: "catalogue.CopyTo SyncDir", script: reclaims + ", copy, flush", seed: 2},
 		{site: "catalogue.CopyTo SyncDir", script: reclaims + ", copy, kill before syncdir /fake/data./catalogue, flush, flush", seed: 26},
 		{site: "catalogue.CopyTo SyncDir #2", script: writes + ", fail syncdir /fake/hot./catalogue, flush, copy, flush", seed: 8},
-
-		{site: "catalogue.OpenIndex WriteNote Sync", excuse: realFiles},
-		{site: "catalogue.OpenIndex WriteNote SyncDir", excuse: realFiles},
-		{site: "catalogue.NewIndex SyncDir(.)", excuse: realFiles},
-		{site: "catalogue.openBadger WriteNote Sync", excuse: realFiles},
-		{site: "catalogue.openBadger WriteNote SyncDir", excuse: realFiles},
-		{site: "catalogue.Close Sync", excuse: realFiles},
-		{site: "catalogue.Close SyncDir(.)", excuse: realFiles},
-		{site: "catalogue.Close WriteNote Sync", excuse: realFiles},
-		{site: "catalogue.Close WriteNote SyncDir", excuse: realFiles},
 	}
 }
 
