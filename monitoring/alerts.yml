@@ -65,12 +65,12 @@ groups:
           description: Run "torpor scrub".
 
       - alert: TorporNearlyFull
-        expr: torpor_pool_stored_bytes / (torpor_pool_stored_bytes + torpor_pool_free_bytes) > 0.9
+        expr: torpor_pool_stored_bytes / (torpor_pool_stored_bytes + torpor_pool_free_bytes + torpor_pool_dead_bytes) > 0.9
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: 'The pool is {{ $value | humanizePercentage }} full.'
-          description: Add a disk, or delete objects and run "torpor compact".
+          description: Add a disk, or delete objects.
 
       - alert: TorporDiskCannotSleep
         expr: torpor_disk_power_problem == 1

@@ -121,7 +121,9 @@ tests:
       - {series: 'torpor_pool_stored_bytes{instance="sick"}', values: 91x25}
       - {series: 'torpor_pool_stored_bytes{instance="well"}', values: 89x25}
       - {series: 'torpor_pool_free_bytes{instance="sick"}', values: 9x25}
-      - {series: 'torpor_pool_free_bytes{instance="well"}', values: 11x25}
+      - {series: 'torpor_pool_free_bytes{instance="well"}', values: 1x25}
+      - {series: 'torpor_pool_dead_bytes{instance="sick"}', values: 0x25}
+      - {series: 'torpor_pool_dead_bytes{instance="well"}', values: 10x25}
     alert_rule_test:
       - {alertname: TorporNearlyFull, eval_time: 14m, exp_alerts: []}
       - alertname: TorporNearlyFull
@@ -130,7 +132,7 @@ tests:
           - exp_labels: {instance: sick, severity: warning}
             exp_annotations:
               summary: The pool is 91% full.
-              description: Add a disk, or delete objects and run "torpor compact".
+              description: Add a disk, or delete objects.
 
   - interval: 1m
     input_series:

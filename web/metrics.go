@@ -124,7 +124,8 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 		emit(gauge, "pool_health", "1 for the state that the pool is in.", oneIf(s.Health == state), prometheus.Labels{"state": state})
 	}
 	emit(gauge, "pool_stored_bytes", "Bytes of objects and uploads, without parity.", float64(s.Space.StoredBytes), nil)
-	emit(gauge, "pool_free_bytes", "Bytes that may still be written.", float64(s.Space.FreeBytes), nil)
+	emit(gauge, "pool_free_bytes", "Bytes that may be written without a compaction.", float64(s.Space.FreeBytes), nil)
+	emit(gauge, "pool_dead_bytes", "Bytes that are deleted, and not yet freed.", float64(s.Space.DeadBytes), nil)
 
 	var age time.Duration
 	if !s.Journal.Oldest.IsZero() {

@@ -15,7 +15,7 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 		Health:   s.Health,
 		PoolID:   s.PoolID,
 		Warnings: append([]string{}, s.Warnings...),
-		Space:    admin.Space{StoredBytes: s.Stored, FreeBytes: s.Free},
+		Space:    admin.Space{StoredBytes: s.Stored, FreeBytes: s.Free, DeadBytes: s.Dead},
 		Cache:    describeCache(s.Cache),
 		Jobs:     []admin.Job{},
 		Verified: s.Verified.UTC(),

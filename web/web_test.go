@@ -84,7 +84,7 @@ func newFixture(t *testing.T) fixture {
 		t.Fatal(err)
 	}
 	journal := &fakeJournal{status: offload.Status{
-		PoolID: "pool", Health: "degraded", PendingBytes: 1, JournalUsed: 2, JournalSize: 3, Copies: 4, Stored: 5, Free: 6,
+		PoolID: "pool", Health: "degraded", PendingBytes: 1, JournalUsed: 2, JournalSize: 3, Copies: 4, Stored: 5, Free: 6, Dead: 13,
 		Cache: offload.CacheStatus{
 			Size: 11, Used: 12, Pinned: 13, Hits: 3, Misses: 1, SizeForTarget: 14, Advice: []offload.CacheAdvice{{Size: 22, HitRate: 0.9}},
 		},
@@ -218,7 +218,7 @@ func TestWakeShowsInStatusAndWakes(t *testing.T) {
 	}
 	want := admin.Status{
 		Health: "degraded", PoolID: "pool", Warnings: []string{}, Requested: []admin.Job{}, Finished: []admin.FinishedJob{},
-		Space:   admin.Space{StoredBytes: 5, FreeBytes: 6},
+		Space:   admin.Space{StoredBytes: 5, FreeBytes: 6, DeadBytes: 13},
 		Journal: admin.Journal{PendingBytes: 1, UsedBytes: 2, SizeBytes: 3, Copies: 4},
 		Cap:     admin.Cap{Watts: 30, Source: "ups", MaxSpinning: 2},
 		Energy: admin.Energy{

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -15,7 +16,8 @@ func flushCommand(f *flags) *cobra.Command {
 		Use:   "flush",
 		Short: "Move everything in the journal to the cold disks now",
 		Long: `Move everything in the journal, names and deletions included, to the cold
-disks now. This wakes the disks that it needs, and returns when it is done.`,
+disks now, and free the space of what was deleted, if that is much. This wakes
+the disks that it needs, and returns when it is done.`,
 		Example: "  torpor flush && torpor sleep",
 		Args:    cobra.NoArgs,
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
@@ -24,6 +26,9 @@ disks now. This wakes the disks that it needs, and returns when it is done.`,
 				s, err := client.Status(ctx)
 				if err != nil {
 					return step{}, err
+				}
+				if i := slices.IndexFunc(s.Jobs, func(j admin.Job) bool { return j.Kind == "compact" }); i >= 0 && !s.Journal.Reclaiming {
+					return step{"Freeing dead space", s.Jobs[i].DoneBytes, s.Jobs[i].TotalBytes}, nil
 				}
 				total = max(total, s.Journal.PendingBytes)
 				// The journal empties a batch at a time. Until the first has gone, a bar would look stuck.

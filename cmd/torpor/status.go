@@ -31,7 +31,11 @@ func statusCommand(f *flags) *cobra.Command {
 
 func printStatus(w io.Writer, s admin.Status) {
 	row(w, "Health", s.Health)
-	row(w, "Space", size(s.Space.StoredBytes)+" stored, "+size(s.Space.FreeBytes)+" free")
+	space := size(s.Space.StoredBytes) + " stored, " + size(s.Space.FreeBytes) + " free"
+	if s.Space.DeadBytes > 0 {
+		space += ", " + size(s.Space.DeadBytes) + " dead (deleted, and freed when it is needed)"
+	}
+	row(w, "Space", space)
 	row(w, "Journal", fmt.Sprintf("%s of %s used, copies: %d", size(s.Journal.UsedBytes), size(s.Journal.SizeBytes), s.Journal.Copies))
 	pending := []string{size(s.Journal.PendingBytes) + " not yet on the cold disks"}
 	if !s.Journal.Oldest.IsZero() {

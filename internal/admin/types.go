@@ -39,7 +39,12 @@ type Status struct {
 type Space struct {
 	StoredBytes int64 `json:"stored_bytes"`
 	FreeBytes   int64 `json:"free_bytes"`
+	// DeadBytes are deleted, and not yet freed.
+	DeadBytes int64 `json:"dead_bytes"`
 }
+
+// Available is what may still be written, since a write that needs dead space gets it.
+func (s Space) Available() int64 { return s.FreeBytes + s.DeadBytes }
 
 // Journal is the state of the writes that are not yet on the cold disks.
 type Journal struct {

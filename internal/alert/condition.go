@@ -80,7 +80,7 @@ func space(s admin.Status, before *episode) []admin.Alert {
 		}
 		return []admin.Alert{before.Alert}
 	}
-	total := s.Space.StoredBytes + s.Space.FreeBytes
+	total := s.Space.StoredBytes + s.Space.Available()
 	share := float64(s.Space.StoredBytes) / float64(max(total, 1))
 	warnAt, criticalAt := nearlyFull, full
 	if before != nil {
@@ -93,7 +93,7 @@ func space(s admin.Status, before *episode) []admin.Alert {
 		return nil
 	}
 	return []admin.Alert{newAlert("space", "", share >= criticalAt, "The pool is nearly full",
-		fmt.Sprintf("It is %.0f%% full, with %s left.", 100*share, humanize.IBytes(uint64(s.Space.FreeBytes))),
+		fmt.Sprintf("It is %.0f%% full, with %s left.", 100*share, humanize.IBytes(uint64(s.Space.Available()))),
 		"Delete what you don't need, or add a disk on the console's Disks page. Uploads fail once it is full.")}
 }
 

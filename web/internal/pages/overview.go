@@ -152,9 +152,9 @@ func (o overviewPage) inPower(states ...string) int {
 	}))
 }
 
-func (o overviewPage) Capacity() int64 { return o.Space.StoredBytes + o.Space.FreeBytes }
+func (o overviewPage) Capacity() int64 { return o.Space.StoredBytes + o.Space.Available() }
 
-func (o overviewPage) IsNearlyFull() bool { return o.Space.FreeBytes < o.Capacity()/10 }
+func (o overviewPage) IsNearlyFull() bool { return o.Space.Available() < o.Capacity()/10 }
 
 func (o overviewPage) SavedKWh() float64 { return o.History.AlwaysOnKWh - o.History.KWh }
 
