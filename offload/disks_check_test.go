@@ -50,6 +50,23 @@ func TestDeadDiskIsNoticedWhileItSpins(t *testing.T) {
 	})
 }
 
+func TestDeadDiskIsNotHealedByARestart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		box, j, d := withRealDisk(t, "simulated", time.Minute)
+		d.SetHook(failing(syscall.EIO))
+		must(t, box.Gate.Wake(t.Context()))
+		time.Sleep(2 * time.Minute)
+		must(t, j.Close())
+		d.SetHook(nil)
+
+		j, _ = box.Start(t)
+		wantHealth(t, j, "degraded")
+		must(t, box.Gate.Wake(t.Context()))
+		j.CheckWoken(t.Context())
+		wantHealth(t, j, "ok")
+	})
+}
+
 func TestChecksNeitherWakeADiskNorKeepItAwake(t *testing.T) {
 	for driver, within := range map[string]time.Duration{"simulated": 10 * time.Minute, "none": time.Minute} {
 		synctest.Test(t, func(t *testing.T) {

@@ -39,7 +39,7 @@ func (j *Journal) scrubWhenDue(ctx context.Context) {
 			j.cfg.Lost(j, report.Lost)
 		}
 		// Repairs are told even at a stop, since no later scrub will find them.
-		if (report.Repaired > 0 || (len(report.Lost) > 0 || err != nil) && ctx.Err() == nil) && j.cfg.Scrubbed != nil {
+		if (report.Repaired+report.Unrepaired > 0 || (len(report.Lost) > 0 || err != nil) && ctx.Err() == nil) && j.cfg.Scrubbed != nil {
 			j.cfg.Scrubbed(j, report, err)
 		}
 		if wait = min(upkeepInterval, j.cfg.ScrubPeriod/10); err != nil && ctx.Err() == nil {

@@ -2,11 +2,13 @@ package pool
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
 
 	"torpor/internal/beat"
+	"torpor/internal/catalogue"
 	"torpor/internal/disk"
 )
 
@@ -15,6 +17,7 @@ func (p *Pool) checkSpinning(ctx context.Context) {
 	var checks sync.WaitGroup
 	defer checks.Wait()
 	for range beat.Every(ctx, peekInterval) {
+		p.rememberDead()
 		for _, s := range p.spinningSlots() {
 			var plain bool
 			p.locked(func() { plain = s.alwaysOn })
@@ -30,6 +33,7 @@ func (p *Pool) CheckWoken(ctx context.Context, paths ...string) {
 		p.check(ctx, s, true)
 		return nil
 	})
+	p.rememberDead()
 }
 
 func (p *Pool) spinningSlots() (slots []*slot) {
@@ -64,6 +68,40 @@ func (p *Pool) check(ctx context.Context, s *slot, urgent bool) {
 		}
 	})
 	if seen {
-		p.noteOwnersFiles(m, owners != "")
+		p.remember(m, &m.OwnersFiles, owners != "")
+	}
+}
+
+// rememberDead keeps a restart from calling a dead disk healthy. One that is not mounted shows by itself.
+func (p *Pool) rememberDead() {
+	news := map[*member]bool{}
+	p.locked(func() {
+		for _, s := range p.slots {
+			if dead := s.problem != nil && !errors.Is(s.problem, disk.ErrNoLabel); s.checked && s.member != nil && s.member.Dead != dead {
+				news[s.member] = dead
+			}
+		}
+	})
+	for m, dead := range news {
+		p.remember(m, &m.Dead, dead)
+	}
+}
+
+// remember stores a field of a disk's record, so that the status can tell it while the disk sleeps.
+func (p *Pool) remember(m *member, field *bool, value bool) {
+	var news bool
+	if p.locked(func() { news = *field != value }); !news || !p.work.TryAcquire(1) {
+		return // While a change runs, it is left to the next check.
+	}
+	defer p.work.Release(1)
+	var changes []catalogue.Change
+	p.locked(func() {
+		if slices.Contains(p.members(), m) {
+			*field = value
+			changes = append(changes, m.change(m.id))
+		}
+	})
+	if len(changes) > 0 && p.cfg.Log.Commit(changes) != nil {
+		p.locked(func() { *field = !value })
 	}
 }

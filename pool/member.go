@@ -30,6 +30,8 @@ type diskRecord struct {
 	DonorPath string  `cbor:"11,keyasint,omitempty"`
 	// OwnersFiles says that it had files of its owner when it was last looked at.
 	OwnersFiles bool `cbor:"12,keyasint,omitempty"`
+	// Dead says that its label could not be read when it was last looked at. Only the status goes by that: I/O tries anew.
+	Dead bool `cbor:"13,keyasint,omitempty"`
 }
 
 // member is a cold disk of the pool. Its id and shard are fixed, and Pool.mu guards the rest.

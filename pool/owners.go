@@ -22,22 +22,3 @@ func OwnersFile(dir disk.FS) (string, error) {
 	}
 	return "", err
 }
-
-// noteOwnersFiles stores whether a disk has files of its owner, so that the status can tell while it sleeps.
-func (p *Pool) noteOwnersFiles(m *member, has bool) {
-	var news bool
-	if p.locked(func() { news = m.OwnersFiles != has }); !news || !p.work.TryAcquire(1) {
-		return // While a change runs, it is left to the next check.
-	}
-	defer p.work.Release(1)
-	var changes []catalogue.Change
-	p.locked(func() {
-		if slices.Contains(p.members(), m) {
-			m.OwnersFiles = has
-			changes = append(changes, m.change(m.id))
-		}
-	})
-	if len(changes) > 0 && p.cfg.Log.Commit(changes) != nil {
-		p.locked(func() { m.OwnersFiles = !has })
-	}
-}

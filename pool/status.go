@@ -131,6 +131,8 @@ func (g *gear) describe(m *member) DiskStatus {
 		d.Health, d.Problem = HealthMissing, err.Error()
 	case err != nil:
 		d.Health, d.Problem = HealthFailed, err.Error()
+	case m.Dead && !m.slot.checked:
+		d.Health, d.Problem = HealthFailed, `it could not be read when it last spun; "torpor wake" looks again`
 	case m.fault != nil:
 		d.Health, d.Problem = HealthFailed, m.fault.Error()
 	case m.Rebuilding:

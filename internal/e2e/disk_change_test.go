@@ -112,11 +112,11 @@ func TestAddingADiskCallsItsRemovalOff(t *testing.T) {
 		b.run("flush")
 	}
 	victim := b.homes()["folder/0"]
-	// Under this cap the disks take turns, each after a spin-up, so the removal lasts.
+	// Under a cap the disks take turns, each after a spin-up, so the removal lasts.
 	b.stop()
-	b.configure(setup{power: "driver = \"simulated\"\nspin_up = \"300ms\"\n"})
+	b.configure(setup{power: "driver = 'simulated'\nspin_up = '1s'"})
 	b.start()
-	b.run("cap", "30")
+	b.run("cap", "40W")
 	var said strings.Builder
 	remove := b.verb("disk", "remove", victim)
 	remove.Stderr = &said
