@@ -33,7 +33,7 @@ func (j *Journal) addHot(dir disk.FS, extra bool) error {
 	j.ejectAbsent()
 	label, err := disk.ReadLabel(dir)
 	if err != nil || label.Pool != j.id || label.Role != disk.Hot {
-		if err := checkBlankHot(dir); err != nil {
+		if err := errors.Join(checkBlankHot(dir), checkKeyFile(dir, j.KeyFingerprint())); err != nil {
 			return pool.Refuse("%w", err)
 		}
 		if isPending(dir) {
@@ -76,7 +76,7 @@ func (j *Journal) removeHot(ctx context.Context, h *hotDisk) error {
 	}
 	if h.verify() == nil {
 		// Without its epoch it can never pass for current, even alone.
-		for _, name := range []string{epochFile, journalDir, catalogue.Dir, catalogue.IndexDir, cache.Dir, disk.LabelFile} {
+		for _, name := range []string{epochFile, journalDir, catalogue.Dir, catalogue.IndexDir, cache.Dir, masterKeyFile, disk.LabelFile} {
 			_ = h.dir.RemoveAll(name)
 		}
 	}

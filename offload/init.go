@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"torpor/internal/catalogue"
+	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/pool"
 )
@@ -27,24 +28,25 @@ func Init(ctx context.Context, cfg Config) error {
 		return commitHot(cfg.Hot)
 	}
 	id := cmp.Or(PendingPool(cfg.Hot), disk.NewID())
+	key := cmp.Or(broughtKey(cfg.Hot), new(crypt.NewMasterKey()))
 	cold, err := pool.Plan(ctx, pool.Config{ID: id, Gears: cfg.Gears, Gate: cfg.Gate, Serial: cfg.Serial})
 	if err != nil {
 		return err
 	}
 	defer cold.Close()
 
-	first := catalogue.Chain{}.Extend(cold.Records(), 0, 0)
+	first := catalogue.Chain{}.Extend(cold.Records(key), 0, 0)
 	var chain catalogue.Chain
 	err = seedHot(cfg, id, func(dir disk.FS) (_ catalogue.Chain, err error) {
 		chain, err = first.Write(dir, nil)
 		return chain, err
 	})
 	if err == nil {
-		err = cold.Label(chain, cfg.Hot)
+		err = cold.Label(chain, cfg.Hot, key)
 	}
 	// The hot disks get their labels last, so no server opens a pool that is half made.
 	if err == nil {
-		err = commitHot(cfg.Hot)
+		err = commitWithKey(cfg.Hot, key)
 	}
 	if err != nil {
 		cold.Undo()

@@ -1,7 +1,9 @@
 package offload
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"sync/atomic"
 
@@ -32,6 +34,14 @@ type masterKeyState struct {
 // MasterKey returns the pool's key, or nil while that is lost. A transaction
 // that stores something under it must call DependOnMasterKey.
 func (j *Journal) MasterKey() *crypt.MasterKey { return j.master.key.Load() }
+
+// KeyFingerprint names the master key, also while that is lost.
+func (j *Journal) KeyFingerprint() string {
+	if key := j.MasterKey(); key != nil {
+		return key.Fingerprint()
+	}
+	return j.NeededKey()
+}
 
 // NeededKey returns the fingerprint of the master key, or "" while nothing depends on that.
 func (j *Journal) NeededKey() string { return *j.master.needed.Load() }
@@ -73,8 +83,13 @@ func writeKeyFile(dir disk.FS, key crypt.MasterKey) error {
 	return disk.WriteBytes(dir, masterKeyFile, key.Text())
 }
 
-// findMasterKey takes the key from a hot disk. It makes one only if nothing depends on an earlier one.
-func (j *Journal) findMasterKey(_ context.Context) error {
+// findMasterKey takes the key from a hot disk. If they have all lost one that
+// something depends on, it asks the cold disks, and never makes another.
+func (j *Journal) findMasterKey(ctx context.Context) error {
+	// Format 1 would misread what is sealed under the key.
+	if err := j.mirror.each(func(h *hotDisk) error { return disk.UpgradeLabel(h.dir) }); err != nil {
+		return err
+	}
 	var needed string
 	err := j.View(func(r catalogue.Reader) (err error) {
 		needed, err = neededKey(r)
@@ -91,7 +106,13 @@ func (j *Journal) findMasterKey(_ context.Context) error {
 	if needed == "" {
 		return j.keepMasterKey(crypt.NewMasterKey())
 	}
-	return nil
+	key, err := j.pool.GatherKey(ctx, needed)
+	if err != nil {
+		j.cfg.Logger.Error("the master key is lost", "fingerprint", needed, "reason", err)
+		return ctx.Err()
+	}
+	j.cfg.Logger.Warn("no hot disk had the master key, so the cold disks gave it back")
+	return j.keepMasterKey(key)
 }
 
 // keepMasterKey makes a key durable on every copy of the journal before anything can depend on it.
@@ -104,7 +125,11 @@ func (j *Journal) keepMasterKey(key crypt.MasterKey) error {
 }
 
 // exchangeMasterKey gives the key to a hot disk that joins, or takes it from one that brings it back.
+// The disk may have been away since before the pool was upgraded.
 func (j *Journal) exchangeMasterKey(h *hotDisk) error {
+	if err := disk.UpgradeLabel(h.dir); err != nil {
+		return err
+	}
 	if key := j.MasterKey(); key != nil {
 		return writeKeyFile(h.dir, *key)
 	}
@@ -125,6 +150,95 @@ func (j *Journal) LoadMasterKey(key crypt.MasterKey) error {
 		return pool.Refuse(`nothing in this pool is encrypted with that key, and the pool has another, %s: save that one with "torpor master-key save FILE"`, current.Fingerprint())
 	}
 	return j.keepMasterKey(key)
+}
+
+// ResetMasterKey gives a new key to a pool that has lost its own, and gives up all that depends on that.
+func (j *Journal) ResetMasterKey() error {
+	j.admitting.Lock()
+	defer j.admitting.Unlock()
+	if key := j.MasterKey(); key != nil {
+		return pool.Refuse("the server has its master key, %s, and only one that is lost can be reset", key.Fingerprint())
+	}
+	// The record goes first: a crash in between then leaves a start free to make the key.
+	err := j.Update(func(tx *Tx) error {
+		tx.Delete([]byte(fingerprintKey))
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	j.master.needed.Store(new(""))
+	return j.keepMasterKey(crypt.NewMasterKey())
+}
+
+func (j *Journal) describeKey(s *Status) {
+	if j.MasterKey() == nil {
+		s.warn(pool.HealthDegraded, `the master key %s is lost, so SSE-S3 objects, keys and replication targets can't be used: restart with more of the cold disks mounted, `+
+			`or run "torpor master-key load FILE" with your copy; "torpor master-key reset" gives them up`, j.NeededKey())
+	}
+}
+
+// Secrets says how the cold disks keep the master key. It touches no disk.
+func (j *Journal) Secrets() pool.Secrets { return j.pool.Secrets() }
+
+// checkKeyFile refuses a hot disk on which the pool's key would take the place of another, which may be some pool's only one.
+func checkKeyFile(dir disk.FS, fingerprint string) error {
+	if held := readKeyFile(dir); held != nil && held.Fingerprint() != fingerprint {
+		return fmt.Errorf(`%s has %q, which is not this pool's, and which Torpor would overwrite: move that elsewhere, or use an empty directory`, dir.Path(), masterKeyFile)
+	}
+	return nil
+}
+
+// broughtKey returns the key that was left on a blank hot disk, or nil.
+func broughtKey(hot []disk.FS) (key *crypt.MasterKey) {
+	for _, dir := range hot {
+		key = cmp.Or(key, readKeyFile(dir))
+	}
+	return key
+}
+
+// recoverKey returns the key of the pool that was found, or nil if neither the cold disks nor the user have it.
+func recoverKey(hot []disk.FS, found *pool.Found, given *crypt.MasterKey) (*crypt.MasterKey, error) {
+	var record fingerprintRecord
+	if err := found.Chain.Lookup(found.Sources, fingerprintKey, &record); err != nil {
+		return nil, err
+	}
+	key, needed := cmp.Or(given, broughtKey(hot)), string(record.Fingerprint)
+	if combined, err := found.MasterKey(needed); err == nil {
+		key, needed = &combined, combined.Fingerprint()
+	}
+	if given != nil && needed != "" && given.Fingerprint() != needed {
+		return nil, wrongKey(*given, needed)
+	}
+	for _, dir := range hot {
+		if err := checkKeyFile(dir, needed); err != nil && needed != "" {
+			return nil, err
+		}
+	}
+	return key, nil
+}
+
+// commitWithKey is commitHot, once the disks have the key, unless that is nil.
+// If it fails, it takes the key off those that did not bring it.
+func commitWithKey(hot []disk.FS, key *crypt.MasterKey) (err error) {
+	if key == nil {
+		return commitHot(hot)
+	}
+	lacking := slices.DeleteFunc(slices.Clone(hot), func(dir disk.FS) bool { return readKeyFile(dir) != nil })
+	for _, dir := range hot {
+		if err = cmp.Or(err, checkKeyFile(dir, key.Fingerprint())); err == nil {
+			err = writeKeyFile(dir, *key)
+		}
+	}
+	if err == nil {
+		err = commitHot(hot)
+	}
+	if err != nil {
+		for _, dir := range lacking {
+			_ = dir.Remove(masterKeyFile)
+		}
+	}
+	return err
 }
 
 func wrongKey(key crypt.MasterKey, needed string) error {

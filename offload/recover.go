@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"torpor/internal/catalogue"
+	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/pool"
 )
@@ -41,6 +42,11 @@ type Recovery struct {
 // Recover makes blank hot disks the pool's, from its cold disks alone. It changes
 // nothing on those. It may be run again if it was interrupted.
 func Recover(ctx context.Context, cfg Config, force bool) (Recovery, error) {
+	return RecoverWithKey(ctx, cfg, force, nil)
+}
+
+// RecoverWithKey is Recover with the user's copy of the master key, in case too few shares are left. It may be nil.
+func RecoverWithKey(ctx context.Context, cfg Config, force bool, given *crypt.MasterKey) (Recovery, error) {
 	hot, err := claimHot(cfg.Hot)
 	if err != nil {
 		return Recovery{}, err
@@ -62,8 +68,13 @@ func Recover(ctx context.Context, cfg Config, force bool) (Recovery, error) {
 	if found.Doubtful && !force {
 		return report, ErrDoubtful
 	}
+	key, keyErr := recoverKey(cfg.Hot, found, given)
+	holdings, err := found.Holdings()
+	if err = cmp.Or(keyErr, err); err != nil {
+		return report, err
+	}
 	// The records between the cut and the sequence are gone, so the new journal starts after both.
-	changes := append(found.Changes(), catalogue.Change{Key: []byte(recoveredKey), Value: catalogue.Marshal(time.Now().UnixNano())})
+	changes := append(found.Changes(), holdings, catalogue.Change{Key: []byte(recoveredKey), Value: catalogue.Marshal(time.Now().UnixNano())})
 	next := found.Chain.Extend(changes, head.Sequence, head.Sequence).After(found.Highest)
 	err = seedHot(cfg, found.ID, func(dir disk.FS) (catalogue.Chain, error) {
 		chain, err := next.Write(dir, found.Sources)
@@ -73,7 +84,7 @@ func Recover(ctx context.Context, cfg Config, force bool) (Recovery, error) {
 		return chain, err
 	})
 	if err == nil {
-		err = commitHot(cfg.Hot)
+		err = commitWithKey(cfg.Hot, key)
 	}
 	if err != nil {
 		unseedHot(cfg.Hot...)

@@ -83,6 +83,7 @@ func (j *Journal) Status() Status {
 			s.warn(pool.HealthDegraded, "%v", err)
 		}
 	})
+	j.describeKey(&s)
 	j.mirror.describe(&s, s.JournalUsed+j.catalogueSize.Load())
 	s.Disks = append(s.Disks, cold.Disks...)
 	return s

@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"torpor/internal/catalogue"
+	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/spindown"
 )
@@ -88,30 +89,31 @@ func Plan(ctx context.Context, cfg Config) (*Blank, error) {
 }
 
 // Records is the pool's first catalogue.
-func (b *Blank) Records() []catalogue.Change {
-	var changes []catalogue.Change
+func (b *Blank) Records(key *crypt.MasterKey) []catalogue.Change {
+	changes := []catalogue.Change{b.holdings(key), catalogue.MarkSealed()}
 	for _, m := range b.pool.members() {
 		changes = append(changes, m.change(m.id))
 	}
 	return changes
 }
 
-// Label makes the disks the pool's, and gives each the catalogue.
-func (b *Blank) Label(chain catalogue.Chain, sources []disk.FS) error {
+// Label makes the disks the pool's, and gives each the catalogue and its share of the master key.
+func (b *Blank) Label(chain catalogue.Chain, sources []disk.FS, key *crypt.MasterKey) error {
+	split := b.pool.split(key)
 	return errors.Join(disk.Each(b.pool.cfg.Serial, b.pool.members(), func(m *member) error {
 		dir := b.leases[m].FS()
 		if err := disk.WriteLabel(dir, m.label(b.pool.cfg.ID), m.dir(), catalogue.Dir); err != nil {
 			return fmt.Errorf("labelling %s: %w", m.Path, err)
 		}
 		// No server is running yet to sync the filesystem before the disk's own timer stops it.
-		return errors.Join(chain.CopyTo(dir, sources), dir.SyncAll())
+		return errors.Join(chain.CopyTo(dir, sources), writeShares(dir, []crypt.Share{key.Share(split, uint64(m.id))}), dir.SyncAll())
 	})...)
 }
 
 // Undo removes, as far as it can, what Label wrote.
 func (b *Blank) Undo() {
 	for _, m := range b.pool.members() {
-		for _, name := range []string{catalogue.Dir, m.dir(), disk.LabelFile} {
+		for _, name := range []string{catalogue.Dir, m.dir(), shareFile, disk.LabelFile} {
 			_ = b.leases[m].FS().RemoveAll(name)
 		}
 	}

@@ -36,6 +36,9 @@ func (p *Pool) renewHope() {
 	for _, g := range p.gears {
 		clear(g.shunned)
 	}
+	for _, m := range p.arrears().lacking {
+		m.touched = true
+	}
 	p.askMend()
 }
 

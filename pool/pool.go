@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"torpor/internal/catalogue"
+	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/spindown"
 )
@@ -44,6 +45,8 @@ type Log interface {
 	Catalogue() (catalogue.Chain, []disk.FS)
 	// CatalogueSize is the size that the catalogue will have with the journal in it.
 	CatalogueSize() int64
+	// MasterKey is nil while the key is lost.
+	MasterKey() *crypt.MasterKey
 }
 
 // GearPaths is a gear as the config lists it.
@@ -92,6 +95,8 @@ type Pool struct {
 	damaged    map[shardRef]bool
 	scrubSince int64
 	published  bool
+	// holdings is replaced, never changed, and only while work is held.
+	holdings holdings
 	// Until unstagedUntil, swaps under a power cap take one column and do without the hot disks.
 	unstagedUntil time.Time
 	// fenced is set once a cold disk proves that the hot disks are out of date.
@@ -120,6 +125,9 @@ func Open(cfg Config) (*Pool, error) {
 func (p *Pool) load(r catalogue.Reader) error {
 	unpublished, err := r.Get([]byte(unpublishedKey))
 	if p.published = unpublished == nil; err != nil {
+		return err
+	}
+	if err := p.loadHoldings(r); err != nil {
 		return err
 	}
 	since, err := r.Get([]byte(scrubKey))

@@ -27,15 +27,15 @@ func markUnpublished() catalogue.Change {
 	return catalogue.Change{Key: []byte(unpublishedKey), Value: catalogue.Marshal(true)}
 }
 
-// Published reports whether m+1 cold disks have the newest layout.
+// Published reports whether m+1 cold disks have the newest layout, and the secrets are in order on all that are there.
 func (p *Pool) Published() (published bool) {
 	p.locked(func() { published = p.published })
-	return published
+	return published && len(p.dueArrears().members()) == 0
 }
 
-// publish writes the catalogue and only then deletes what it no longer names,
+// publishCatalogue writes the catalogue and only then deletes what it no longer names,
 // so that the cold disks alone are consistent at every moment.
-func (s *session) publish(widely bool) error {
+func (s *session) publishCatalogue(widely bool) error {
 	p := s.p
 	var chain catalogue.Chain
 	var sources []disk.FS
@@ -70,7 +70,7 @@ func (s *session) publish(widely bool) error {
 				return err
 			}
 		}
-		errs := disk.Each(s.serial(), todo, func(m *member) error { return chain.CopyTo(s.held[m].dir, sources) })
+		errs := disk.Each(s.serial(), todo, func(m *member) error { return s.giveCatalogue(m, chain, sources) })
 		for i, err := range errs {
 			switch {
 			case err == nil:

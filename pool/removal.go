@@ -156,7 +156,7 @@ func (s *session) dismiss(m *member, emptied func() error) error {
 	}
 	p.locked(func() { p.dropMember(m) })
 	err := s.publish(false)
-	for _, name := range []string{m.dir(), catalogue.Dir, disk.LabelFile} {
+	for _, name := range []string{m.dir(), catalogue.Dir, shareFile, disk.LabelFile} {
 		if cmp.Or(absent, err) == nil {
 			_ = dir.RemoveAll(name) // What stays is a retired disk's, and is never used.
 		}

@@ -181,7 +181,7 @@ func (s *session) scrubStripe(gear int, number uint64, findings *Findings) error
 }
 
 // scrubCatalogue repairs the copies of the catalogue from each other: on the hot
-// disks, and on every cold disk or on those that spin.
+// disks, and on every cold disk or on those that spin. It checks their shares too.
 func (s *session) scrubCatalogue(findings *Findings, everywhere bool) error {
 	p := s.p
 	var members []*member
@@ -200,9 +200,15 @@ func (s *session) scrubCatalogue(findings *Findings, everywhere bool) error {
 		for _, name := range repaired {
 			findings.Note(p.cfg.Logger, DamagedFile{dir.Path(), name, true})
 		}
+		if err == nil && i >= hot {
+			var mended bool
+			if mended, err = s.mendShare(members[i-hot], dir); mended {
+				findings.Note(p.cfg.Logger, DamagedFile{dir.Path(), shareFile, true})
+			}
+		}
 		switch {
 		case err == nil:
-		case i < hot || errors.As(err, new(catalogue.SourceError)):
+		case i < hot || errors.Is(err, ErrStopped) || errors.As(err, new(catalogue.SourceError)):
 			return err
 		default:
 			_ = s.writeFailed(members[i-hot], err) // The status shows it.

@@ -22,11 +22,12 @@ type Quotas interface {
 	Set(bucket string, bytes int64) (admin.Quota, error)
 }
 
-// MasterKey is the key that SSE-S3 encrypts with.
+// MasterKey is the key that SSE-S3 objects and the stored secrets are encrypted with.
 type MasterKey interface {
 	State() (admin.MasterKey, error)
 	Export() (admin.MasterKey, error)
 	Load(text []byte) (admin.MasterKey, error)
+	Reset(fingerprint string) (admin.MasterKey, error)
 }
 
 func (c *Console) accessRoutes(api *router) {
@@ -39,6 +40,7 @@ func (c *Console) accessRoutes(api *router) {
 	api.get("/master-key", c.serveMasterKey)
 	api.post("/master-key/export", serveChange(c, `{}`, c.exportMasterKey))
 	api.post("/master-key/load", serveChange(c, `{"text": "what the file holds"}`, c.loadMasterKey))
+	api.post("/master-key/reset", serveChange(c, `{"fingerprint": "5d1c0a7be2f49a31"}`, c.resetMasterKey))
 }
 
 func (c *Console) serveKeys(w http.ResponseWriter, r *http.Request) {
@@ -78,6 +80,10 @@ func (c *Console) serveMasterKey(w http.ResponseWriter, r *http.Request) {
 }
 
 func (c *Console) exportMasterKey(struct{}) (admin.MasterKey, error) { return c.cfg.MasterKey.Export() }
+
+func (c *Console) resetMasterKey(lost admin.LostMasterKey) (admin.MasterKey, error) {
+	return c.cfg.MasterKey.Reset(lost.Fingerprint)
+}
 
 func (c *Console) loadMasterKey(key admin.MasterKeyCopy) (admin.MasterKey, error) {
 	return c.cfg.MasterKey.Load([]byte(key.Text))

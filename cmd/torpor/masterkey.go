@@ -14,11 +14,13 @@ import (
 func masterKeyCommand(f *flags) *cobra.Command {
 	return f.group(&cobra.Command{
 		Use:   "master-key",
-		Short: "Save or load the key that SSE-S3 encrypts with",
-		Long: `Save or load the key that SSE-S3 encrypts with. Only the hot disks hold it. If
-they are lost and you have no copy, so is every object that it encrypts.`,
+		Short: "Save, load or reset the key of SSE-S3 and the stored secrets",
+		Long: `Save, load or reset the key that encrypts SSE-S3 objects and the secrets of keys and
+replication targets. The hot disks hold it, and it is split among the cold disks,
+so "torpor recover" needs no copy. One is for "torpor salvage", and for a loss of
+the hot disks together with more cold disks than parity covers.`,
 		Example: "  torpor master-key save /media/usb/torpor-master.key\n  torpor master-key load /media/usb/torpor-master.key",
-	}, "save or load", masterKeySaveCommand(f), masterKeyLoadCommand(f))
+	}, "save, load or reset", masterKeySaveCommand(f), masterKeyLoadCommand(f), masterKeyResetCommand(f))
 }
 
 func masterKeySaveCommand(f *flags) *cobra.Command {
@@ -68,9 +70,30 @@ func masterKeyLoadCommand(f *flags) *cobra.Command {
 	}
 }
 
+func masterKeyResetCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:   "reset FINGERPRINT",
+		Short: "Give up a lost master key for a new one",
+		Long: `Give up the lost master key that "torpor status" names, and make a new one. The SSE-S3
+objects stay unreadable for good. Keys and replication targets whose secrets were
+sealed under it must be removed and added again.`,
+		Example: "  torpor master-key reset 5d1c0a7be2f49a31",
+		Args:    cobra.ExactArgs(1),
+		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+			key, err := client.ResetMasterKey(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			return f.report(cmd, key, func(w io.Writer) {
+				fmt.Fprintf(w, "The new master key is %s. Run \"torpor flush\" to split it among the cold disks.\n", key.Fingerprint)
+			})
+		}),
+	}
+}
+
 // masterKeyFlag adds --master-key to a verb. read returns nil if it is not given.
 func masterKeyFlag(cmd *cobra.Command) (read func() (*crypt.MasterKey, error)) {
-	path := cmd.Flags().String("master-key", "", "the `FILE` that \"torpor master-key save\" wrote, for SSE-S3 objects")
+	path := cmd.Flags().String("master-key", "", "the `FILE` that \"torpor master-key save\" wrote")
 	return func() (*crypt.MasterKey, error) {
 		if *path == "" {
 			return nil, refuseEmpty(cmd, "master-key")

@@ -30,7 +30,8 @@ interrupted, run it again. If the config is lost too, run "torpor init" first.
 Writes that had not reached the cold disks are gone. So if one hot disk is left,
 start the server and run "torpor disk replace" instead.
 
-The cold disks lack the master key. Without it, all but SSE-S3 objects can be read.`,
+The cold disks give the master key back too. Only if too few of them are left do
+SSE-S3 objects, keys and replication targets need --master-key.`,
 		Example: "  torpor recover --config /etc/torpor/torpor.toml\n  torpor recover --master-key /media/usb/torpor-master.key",
 		Args:    cobra.NoArgs,
 	}

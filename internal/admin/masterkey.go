@@ -5,13 +5,18 @@ import (
 	"net/http"
 )
 
-// MasterKey describes the key that SSE-S3 encrypts with.
+// MasterKey describes the key that SSE-S3 objects and the stored secrets are encrypted with.
 type MasterKey struct {
 	Fingerprint string `json:"fingerprint"`
 	// InUse is true once anything has been encrypted with it, and Saved once the user has a copy.
 	InUse bool `json:"in_use"`
 	Saved bool `json:"saved"`
-	// Missing is true while the server lacks the key. Fingerprint is then that of the key that it needs, if any.
+	// Shares counts the cold disks that were given their current share, of which SharesNeeded give the key back.
+	Shares       int `json:"shares"`
+	SharesNeeded int `json:"shares_needed"`
+	// Fragile is true if a loss of disks that parity covers can leave too few.
+	Fragile bool `json:"fragile,omitempty"`
+	// Missing is true while the server lacks the key. Fingerprint is then that of the key that it needs.
 	Missing bool `json:"missing,omitempty"`
 	// Text is the content of its file. Only an export has it.
 	Text string `json:"text,omitempty"`
@@ -20,6 +25,11 @@ type MasterKey struct {
 // MasterKeyCopy is the content of a master key's file.
 type MasterKeyCopy struct {
 	Text string `json:"text"`
+}
+
+// LostMasterKey names the key that a reset gives up.
+type LostMasterKey struct {
+	Fingerprint string `json:"fingerprint"`
 }
 
 // MasterKey returns the master key's state.
@@ -35,4 +45,9 @@ func (c *Client) ExportMasterKey(ctx context.Context) (MasterKey, error) {
 // LoadMasterKey gives the server a master key that it lacks, or shows it that there is a copy of the one it has.
 func (c *Client) LoadMasterKey(ctx context.Context, text []byte) (MasterKey, error) {
 	return post[MasterKey](ctx, c, "/master-key/load", MasterKeyCopy{string(text)})
+}
+
+// ResetMasterKey gives up a lost master key, and all that it encrypts, for a new one.
+func (c *Client) ResetMasterKey(ctx context.Context, fingerprint string) (MasterKey, error) {
+	return post[MasterKey](ctx, c, "/master-key/reset", LostMasterKey{fingerprint})
 }

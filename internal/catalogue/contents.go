@@ -23,6 +23,19 @@ func (c Chain) Open(disks []disk.FS) *Contents {
 	return contents
 }
 
+// Lookup decodes the value of a key that starts no other into record, which an absent key leaves as it is.
+func (c Chain) Lookup(disks []disk.FS, key string, record any) error {
+	contents := c.Open(disks)
+	defer contents.Close()
+	for entry, err := range contents.All(key) {
+		if err != nil {
+			return err
+		}
+		return Unmarshal(entry.Value, record)
+	}
+	return nil
+}
+
 // Close releases the files.
 func (c *Contents) Close() {
 	for _, open := range c.files {

@@ -64,6 +64,12 @@ func (d *Delta) sort() (size int64) {
 	return size
 }
 
+// has searches a sorted delta.
+func (d *Delta) has(key string) bool {
+	_, found := slices.BinarySearchFunc(d.places, []byte(key), func(p deltaPlace, key []byte) int { return bytes.Compare(d.key(p), key) })
+	return found
+}
+
 // source reads a sorted delta.
 func (d *Delta) source() source {
 	rest := d.places

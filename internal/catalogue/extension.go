@@ -30,6 +30,9 @@ func (c Chain) Extend(changes []Change, cut, sequence uint64) *Extension {
 // stands at the given journal records.
 func (c Chain) ExtendBy(delta *Delta, cut, sequence uint64) *Extension {
 	keep := c.keepUnder(delta.sort())
+	if delta.has(SealedKey) {
+		keep = 0
+	}
 	parent := c[:keep].Head()
 	return &Extension{kept: c[:keep], merged: c[keep:], delta: delta, head: File{
 		First: parent.Last + 1, Last: c.Head().Last + 1, ID: disk.NewID(), Parent: parent.ID,

@@ -10,7 +10,7 @@ import (
 )
 
 // FormatVersion is the version of docs/format.md that this build writes.
-const FormatVersion = 1
+const FormatVersion = 2
 
 // LabelFile is the name of the label on every disk.
 const LabelFile = "torpor.label"
@@ -91,6 +91,17 @@ func WriteLabel(d FS, label Label, dirs ...string) error {
 		}
 	}
 	if err := d.SyncDir("."); err != nil {
+		return err
+	}
+	label.Format = FormatVersion
+	return WriteNote(d, LabelFile, label)
+}
+
+// UpgradeLabel raises a disk's label to this build's format, after which older
+// builds refuse the disk. It must precede anything that they would misread.
+func UpgradeLabel(d FS) error {
+	label, err := ReadLabel(d)
+	if err != nil || label.Format == FormatVersion {
 		return err
 	}
 	label.Format = FormatVersion

@@ -60,14 +60,14 @@ func Recover(ctx context.Context, cfg *config.Config, force bool, key *crypt.Mas
 	if err := checkDirectories(cfg.Hot.Disks); err != nil {
 		return offload.Recovery{}, err
 	}
-	if err := hotfiles.CheckVacant(openDisks(cfg, cfg.Hot.Disks), masterkey.Files(key)); err != nil {
+	if err := hotfiles.CheckVacant(openDisks(cfg, cfg.Hot.Disks), nil); err != nil {
 		return offload.Recovery{}, err
 	}
 	journalConfig, err := assembleAwake(cfg, log)
 	if err != nil {
 		return offload.Recovery{}, err
 	}
-	recovery, err := offload.Recover(ctx, journalConfig, force)
+	recovery, err := offload.RecoverWithKey(ctx, journalConfig, force, key)
 	if err != nil {
 		return recovery, err
 	}
@@ -79,12 +79,12 @@ func Recover(ctx context.Context, cfg *config.Config, force bool, key *crypt.Mas
 	warnings, err := finishRecovery(ctx, journalConfig, newHotFiles(cfg, log), key)
 	recovery.Warnings = append(recovery.Warnings, warnings...)
 	if err != nil {
-		err = fmt.Errorf("the pool is recovered, but without its master key: %w.\nStart the server, and run \"torpor master-key load FILE\"", err)
+		err = fmt.Errorf("the pool is recovered, but does not open: %w", err)
 	}
 	return recovery, err
 }
 
-// finishRecovery puts the master key, if there is one, on hot disks that have just been recovered. Its warnings name the paused replications.
+// finishRecovery opens hot disks that have just been recovered. Its warnings name the paused replications, and a master key that is lost.
 func finishRecovery(ctx context.Context, journalConfig offload.Config, hot *hotfiles.Set, key *crypt.MasterKey) (warnings []string, err error) {
 	journal, err := offload.Open(ctx, journalConfig)
 	if err != nil {
@@ -101,8 +101,7 @@ func finishRecovery(ctx context.Context, journalConfig offload.Config, hot *hotf
 		warnings = append(warnings, fmt.Sprintf(`the replication of %q is paused, since its target may have writes that were lost here: `+
 			`fetch them with "torpor import", and then run "torpor replicate resume %[1]s"`, outbox.Bucket))
 	}
-	aboutKey, err := masterkey.New(journal, objects, hot, journalConfig.Logger).Restore(key)
-	return append(warnings, aboutKey...), err
+	return append(warnings, masterkey.New(journal, objects, hot, journalConfig.Logger).Restore(key)...), nil
 }
 
 // assembleAwake is for work without a server, which needs no power commands, simulated delay or cache.

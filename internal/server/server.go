@@ -164,6 +164,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		defer start(func(ctx context.Context) { followCurve(ctx, journal, gate) })()
 	}
 	defer start(hot.Run)()
+	defer start(master.Run)()
 	defer start(objects.Run)()
 	defer replicator.Stop()
 	for _, task := range tasks {

@@ -49,7 +49,7 @@ func (s *Store) AddKey(key Key) (Key, error) {
 	}
 	record := key.record(s.now().latest)
 	err := s.journal.Update(func(tx *offload.Tx) error {
-		keys, err := loadKeys(tx)
+		keys, err := s.loadKeys(tx)
 		switch {
 		case err != nil:
 			return err
@@ -58,19 +58,20 @@ func (s *Store) AddKey(key Key) (Key, error) {
 		case len(keys) >= maxAccessKeys:
 			return fmt.Errorf("%w: there are %d keys already, so remove one first", ErrInvalidAccessKey, len(keys))
 		}
+		record.Sealed, err = s.seal(tx, credentialKey(key.AccessKey), []byte(key.Secret))
 		tx.Set(credentialKey(key.AccessKey), catalogue.Marshal(record))
-		return nil
+		return err
 	})
 	if err != nil {
 		return Key{}, err
 	}
-	return record.key(key.AccessKey), nil
+	return s.openKey(key.AccessKey, record)
 }
 
-// Keys lists all keys, by name.
+// Keys lists all keys, by name. One whose secret the master key does not open has none.
 func (s *Store) Keys() (keys []Key, err error) {
 	err = s.journal.View(func(r catalogue.Reader) error {
-		keys, err = loadKeys(r)
+		keys, err = s.loadKeys(r)
 		return err
 	})
 	slices.SortFunc(keys, func(a, b Key) int { return strings.Compare(a.Name, b.Name) })
@@ -80,7 +81,7 @@ func (s *Store) Keys() (keys []Key, err error) {
 // RemoveKey removes the key of that name. Once it returns, LookupKey does not find the key.
 func (s *Store) RemoveKey(name string) error {
 	return s.journal.Update(func(tx *offload.Tx) error {
-		keys, err := loadKeys(tx)
+		keys, err := s.loadKeys(tx)
 		if err != nil {
 			return err
 		}
@@ -107,7 +108,17 @@ func (s *Store) LookupKey(accessKey string) (Key, error) {
 	if record == nil || err != nil {
 		return Key{}, cmp.Or(err, ErrNoSuchAccessKey)
 	}
-	return record.key(accessKey), nil
+	key, err := s.openKey(accessKey, record)
+	if err != nil {
+		return Key{}, err
+	}
+	return key, nil
+}
+
+func (s *Store) openKey(accessKey string, record *keyRecord) (key Key, err error) {
+	key = record.key(accessKey)
+	key.Secret, err = s.secretOf(credentialKey(accessKey), record.Sealed, record.Secret)
+	return key, err
 }
 
 // HasUser says whether any key belongs to user.
@@ -116,9 +127,10 @@ func (s *Store) HasUser(user string) (bool, error) {
 	return slices.ContainsFunc(keys, func(k Key) bool { return k.User == user }), err
 }
 
-func loadKeys(r catalogue.Reader) (keys []Key, err error) {
+func (s *Store) loadKeys(r catalogue.Reader) (keys []Key, err error) {
 	err = eachRecord(r, []byte(credentialKind), func(k []byte, record *keyRecord) {
-		keys = append(keys, record.key(string(k[len(credentialKind):])))
+		key, _ := s.openKey(string(k[len(credentialKind):]), record) // It must still be listed, to be removed.
+		keys = append(keys, key)
 	})
 	return keys, err
 }
@@ -153,7 +165,7 @@ func validKeyField(text string) bool {
 
 func (k *Key) record(now instant) *keyRecord {
 	record := &keyRecord{
-		Name: []byte(k.Name), User: []byte(k.User), Secret: []byte(k.Secret), Created: now,
+		Name: []byte(k.Name), User: []byte(k.User), Created: now,
 		ReadOnly: k.Scope.ReadOnly, NoDelete: k.Scope.NoDelete, Monitor: k.Scope.Monitor, Admin: k.Scope.Admin, AllBuckets: k.Scope.AllBuckets,
 	}
 	for _, grant := range k.Scope.Grants {
@@ -167,7 +179,7 @@ func (k *Key) record(now instant) *keyRecord {
 
 func (r *keyRecord) key(accessKey string) Key {
 	key := Key{
-		Name: string(r.Name), User: string(r.User), AccessKey: accessKey, Secret: string(r.Secret), Created: r.Created.time(),
+		Name: string(r.Name), User: string(r.User), AccessKey: accessKey, Created: r.Created.time(),
 		Scope: Scope{ReadOnly: r.ReadOnly, NoDelete: r.NoDelete, Monitor: r.Monitor, Admin: r.Admin, AllBuckets: r.AllBuckets},
 	}
 	for _, pair := range r.Grants {

@@ -42,8 +42,8 @@ var (
 	ErrCustomerKeyNeeded = errors.New("the object is encrypted with a customer's key: send that key")
 	ErrCustomerKeyUnused = errors.New("the object is not encrypted with a customer's key: send none")
 	ErrWrongCustomerKey  = errors.New("the customer's key is not the one that the object was encrypted with")
-	ErrNoMasterKey       = errors.New(`the server lacks its master key, which SSE-S3 needs: run "torpor master-key load FILE"`)
-	ErrWrongMasterKey    = errors.New("the master key is not this pool's")
+	ErrNoMasterKey       = errors.New(`the server lacks its master key, which SSE-S3 and the stored secrets need: run "torpor master-key load FILE"`)
+	ErrWrongMasterKey    = errors.New("it was encrypted under another master key")
 
 	ErrKeyExists        = errors.New("there is already a key with that name or access key")
 	ErrNoSuchAccessKey  = errors.New("there is no such access key")

@@ -154,7 +154,7 @@ type partRecord struct {
 type keyRecord struct {
 	Name      []byte      `cbor:"1,keyasint"`
 	User      []byte      `cbor:"2,keyasint"`
-	Secret    []byte      `cbor:"3,keyasint"`
+	Secret    []byte      `cbor:"3,keyasint,omitempty"` // in the clear, as format 1 has it
 	Created   instant     `cbor:"4,keyasint"`
 	ReadOnly  bool        `cbor:"5,keyasint,omitempty"`
 	NoDelete  bool        `cbor:"6,keyasint,omitempty"`
@@ -162,12 +162,9 @@ type keyRecord struct {
 	Grants    [][2][]byte `cbor:"8,keyasint,omitempty"`
 	Deletable [][]byte    `cbor:"9,keyasint,omitempty"`
 	// A reader that does not know these two gives the key less, never more.
-	Admin      bool `cbor:"10,keyasint,omitempty"`
-	AllBuckets bool `cbor:"11,keyasint,omitempty"`
-}
-
-type masterRecord struct {
-	Fingerprint []byte `cbor:"1,keyasint"`
+	Admin      bool   `cbor:"10,keyasint,omitempty"`
+	AllBuckets bool   `cbor:"11,keyasint,omitempty"`
+	Sealed     sealed `cbor:"12,keyasint,omitempty"`
 }
 
 // instant is nanoseconds since 1970.

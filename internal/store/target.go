@@ -27,10 +27,11 @@ type targetRecord struct {
 	Bucket    []byte  `cbor:"4,keyasint"`
 	Prefix    []byte  `cbor:"5,keyasint,omitempty"`
 	AccessKey []byte  `cbor:"6,keyasint,omitempty"`
-	SecretKey []byte  `cbor:"7,keyasint,omitempty"`
+	SecretKey []byte  `cbor:"7,keyasint,omitempty"` // in the clear, as format 1 has it
 	CA        []byte  `cbor:"8,keyasint,omitempty"`
 	Wake      bool    `cbor:"9,keyasint,omitempty"`
 	Recovery  int64   `cbor:"10,keyasint,omitempty"` // the pool's last, when the target was set or resumed
+	Sealed    sealed  `cbor:"11,keyasint,omitempty"`
 }
 
 // What a bucket's outbox takes. The numbers are stored.
@@ -50,6 +51,7 @@ type Outbox struct {
 	Target   Target
 	// Paused says that the pool was recovered since the target was set or resumed. The
 	// target may then have the only copy of later writes, which the outbox would overwrite.
+	// A target whose secret the master key does not open is paused too.
 	Paused bool
 
 	store *Store
@@ -64,7 +66,7 @@ func (s *Store) SetTarget(bucket string, id BucketID, t Target) (*Outbox, error)
 	}
 	record := targetRecord{
 		Endpoint: []byte(t.Endpoint), Region: []byte(t.Region), Bucket: []byte(t.Bucket), Prefix: []byte(t.Prefix),
-		AccessKey: []byte(t.AccessKey), SecretKey: []byte(t.SecretKey), CA: t.CA, Wake: t.Wake,
+		AccessKey: []byte(t.AccessKey), CA: t.CA, Wake: t.Wake,
 	}
 	err := s.edit(bucket, id, func(e *edit) error {
 		old, err := load[targetRecord](e.tx, targetKey(bucket))
@@ -81,6 +83,9 @@ func (s *Store) SetTarget(bucket string, id BucketID, t Target) (*Outbox, error)
 			return ErrOtherTarget
 		default:
 			record.ID, record.Recovery = old.ID, old.Recovery
+		}
+		if record.Sealed, err = s.seal(e.tx, targetKey(bucket), []byte(t.SecretKey)); err != nil {
+			return err
 		}
 		e.tx.Set(targetKey(bucket), catalogue.Marshal(record))
 		if t.Deletes {
@@ -113,9 +118,10 @@ func (s *Store) Outbox(bucket string) (outbox *Outbox, err error) {
 			return ErrNoTarget
 		}
 		recovery, err := offload.LastRecovery(r)
-		outbox = &Outbox{Bucket: bucket, BucketID: b.ID, Paused: t.Recovery != recovery, store: s, id: t.ID, Target: Target{
+		secret, locked := s.secretOf(targetKey(bucket), t.Sealed, t.SecretKey)
+		outbox = &Outbox{Bucket: bucket, BucketID: b.ID, Paused: t.Recovery != recovery || locked != nil, store: s, id: t.ID, Target: Target{
 			Endpoint: string(t.Endpoint), Region: string(t.Region), Bucket: string(t.Bucket), Prefix: string(t.Prefix),
-			AccessKey: string(t.AccessKey), SecretKey: string(t.SecretKey), CA: t.CA,
+			AccessKey: string(t.AccessKey), SecretKey: secret, CA: t.CA,
 			Deletes: b.Outbox == outboxOfAnything, Wake: t.Wake,
 		}}
 		return err
@@ -155,6 +161,9 @@ func (o *Outbox) Resume() error {
 	return o.edit(func(e *edit) error {
 		t, err := load[targetRecord](e.tx, targetKey(e.name))
 		if err != nil {
+			return err
+		}
+		if _, err := o.store.secretOf(targetKey(e.name), t.Sealed, t.SecretKey); err != nil {
 			return err
 		}
 		t.Recovery, err = offload.LastRecovery(e.tx)

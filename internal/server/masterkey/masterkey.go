@@ -3,12 +3,15 @@
 package masterkey
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/beat"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/internal/server/hotfiles"
@@ -18,9 +21,9 @@ import (
 )
 
 const (
-	keyFile = "master.key"
 	// savedFile has the fingerprint of the key of which the user has a copy.
-	savedFile = "master.saved"
+	savedFile    = "master.saved"
+	sealInterval = 10 * time.Second
 )
 
 // A Keeper is the console's web.MasterKey.
@@ -33,27 +36,20 @@ type Keeper struct {
 	saved atomic.Pointer[string]
 }
 
-// New learns from the hot disks whether the user has a copy of the key.
+// New seals the secrets of an upgraded pool, and learns from the hot disks whether the user has a copy of the key.
 func New(journal *offload.Journal, s *store.Store, hot *hotfiles.Set, log *slog.Logger) *Keeper {
 	m := &Keeper{journal: journal, store: s, hot: hot, log: log}
-	if key := journal.MasterKey(); key != nil {
-		hot.Put(keyFile, key.Text())
+	if err := s.SealSecrets(); err != nil {
+		log.Error("the secrets that format 1 stored are not sealed yet", "reason", err)
 	}
 	for _, dir := range hot.InService() {
 		text, err := disk.ReadFile(dir, savedFile, crypt.MaxKeyText)
-		if fingerprint := m.fingerprint(); err == nil && strings.TrimSpace(string(text)) == fingerprint {
+		if fingerprint := m.journal.KeyFingerprint(); err == nil && strings.TrimSpace(string(text)) == fingerprint {
 			m.noteSaved(fingerprint)
 			break
 		}
 	}
 	return m
-}
-
-func (m *Keeper) fingerprint() string {
-	if key := m.journal.MasterKey(); key != nil {
-		return key.Fingerprint()
-	}
-	return m.journal.NeededKey()
 }
 
 func (m *Keeper) noteSaved(fingerprint string) {
@@ -65,21 +61,47 @@ func (m *Keeper) noteSaved(fingerprint string) {
 func (m *Keeper) State() (admin.MasterKey, error) { return m.state(), nil }
 
 func (m *Keeper) state() admin.MasterKey {
-	state := admin.MasterKey{Fingerprint: m.fingerprint(), InUse: m.journal.NeededKey() != "", Missing: m.journal.MasterKey() == nil}
+	state := admin.MasterKey{Fingerprint: m.journal.KeyFingerprint(), InUse: m.journal.NeededKey() != "", Missing: m.journal.MasterKey() == nil}
+	cold := m.journal.Secrets()
+	state.SharesNeeded, state.Shares, state.Fragile = cold.Need, cold.Disks-len(cold.Lacking), cold.Fragile
+	if state.Missing {
+		state.Shares = 0
+	}
 	saved := m.saved.Load()
 	state.Saved = !state.Missing && saved != nil && *saved == state.Fingerprint
 	return state
 }
 
-// Warnings says if the key is lost, or has no copy away from the pool.
-func (m *Keeper) Warnings() []string {
-	switch state := m.state(); {
-	case state.Missing:
-		return []string{fmt.Sprintf(`the master key %s is lost, so SSE-S3 objects can be neither read nor written: run "torpor master-key load FILE" with your copy, or load it on the console's Keys page`, state.Fingerprint)}
-	case state.InUse && !state.Saved:
-		return []string{`SSE-S3 objects depend on a master key that only the hot disks hold: download it on the console's Keys page or run "torpor master-key save FILE", and keep the file away from this machine`}
+// Run seals the secrets of an upgraded pool, if New could not, as soon as it can.
+func (m *Keeper) Run(ctx context.Context) {
+	for m.store.SealSecrets() != nil {
+		select {
+		case <-ctx.Done():
+			return
+		case <-beat.Next(sealInterval):
+		}
 	}
-	return nil
+}
+
+// Warnings says where the cold disks fall short of keeping the key, or of hiding the secrets.
+// The journal warns of a key that is lost.
+func (m *Keeper) Warnings() (warnings []string) {
+	state, cold := m.state(), m.journal.Secrets()
+	if len(cold.Unsealed) > 0 {
+		remedy := `"torpor flush" rewrites the catalogue on each disk that is there`
+		if state.Missing {
+			remedy = "they can't be sealed without the master key"
+		}
+		warnings = append(warnings, fmt.Sprintf("format 1 may have left the keys' secrets in the clear on %s: %s", strings.Join(cold.Unsealed, ", "), remedy))
+	}
+	if len(cold.Lacking) > 0 {
+		warnings = append(warnings, fmt.Sprintf(`a share of the master key has yet to reach %s: "torpor flush" gives it to each disk that is there`, strings.Join(cold.Lacking, ", ")))
+	}
+	if state.Fragile && state.InUse && !state.Saved && !state.Missing {
+		warnings = append(warnings, `with one data disk, parity can outlast the master key, which takes two cold disks to recover, and on which SSE-S3 objects and the keys depend: `+
+			`download it on the console's Keys page or run "torpor master-key save FILE", and keep the file away from this machine`)
+	}
+	return warnings
 }
 
 // Export gives the key with its text. That alone does not count as saving it.
@@ -104,22 +126,29 @@ func (m *Keeper) Load(text []byte) (admin.MasterKey, error) {
 		return admin.MasterKey{}, err
 	}
 	m.noteSaved(key.Fingerprint())
-	return m.state(), nil
+	return m.state(), m.store.SealSecrets()
 }
 
-// Files returns the key as Restore would put it on the hot disks, by its file's name. It may be nil.
-func Files(key *crypt.MasterKey) map[string][]byte {
-	if key == nil {
-		return nil
+// Reset gives up the lost key that the caller names, and makes a new one.
+func (m *Keeper) Reset(fingerprint string) (admin.MasterKey, error) {
+	if lost := m.journal.KeyFingerprint(); fingerprint != lost {
+		return admin.MasterKey{}, pool.Refuse("the pool's master key is %s, and not %q", lost, fingerprint)
 	}
-	return map[string][]byte{keyFile: key.Text()}
+	if err := m.journal.ResetMasterKey(); err != nil {
+		return admin.MasterKey{}, err
+	}
+	m.log.Warn("a lost master key was given up", "fingerprint", fingerprint)
+	return m.state(), m.store.SealSecrets()
 }
 
-// Restore is for hot disks that have just been recovered. Given no key, it warns if the pool needs one.
-func (m *Keeper) Restore(key *crypt.MasterKey) (warnings []string, err error) {
+// Restore is for hot disks that have just been recovered, with the user's copy of the key or with nil.
+func (m *Keeper) Restore(key *crypt.MasterKey) (warnings []string) {
 	if key != nil {
-		_, err := m.Load(key.Text())
-		return nil, err
+		m.noteSaved(key.Fingerprint())
 	}
-	return m.Warnings(), nil
+	if state := m.state(); state.Missing {
+		warnings = append(warnings, fmt.Sprintf(`too few cold disks have a share of the master key %s, so SSE-S3 objects, keys and replication targets can't be used: `+
+			`mount more of them before you start the server, or run "torpor master-key load FILE" with your copy`, state.Fingerprint))
+	}
+	return append(warnings, m.Warnings()...)
 }
