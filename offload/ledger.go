@@ -144,6 +144,8 @@ func (j *Journal) observe(r record, changes []catalogue.Change) error {
 				b.live = false
 				j.forgetIfUnneeded(b)
 			}
+		case string(c.Key) == urgeKey:
+			err = j.noteUrge(c.Value)
 		case string(c.Key) == storedKey:
 			err = catalogue.Unmarshal(c.Value, &j.stored)
 		}

@@ -25,7 +25,8 @@ const (
 // reclaimState is what decides the next reclaim. Journal.mu guards all that is not atomic.
 type reclaimState struct {
 	// urgent asks for one now, since a copy was lost.
-	urgent bool
+	urgent   bool
+	lastUrge urge
 	// blocked counts the writers that wait for changed to be closed.
 	blocked int
 	changed chan struct{}

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"torpor/internal/beat"
 	"torpor/internal/clock"
 	"torpor/pool"
@@ -42,9 +44,12 @@ func (j *Journal) Run(ctx context.Context) {
 func (j *Journal) reclaimWhenDue(ctx context.Context) {
 	var backoff time.Duration
 	var retry time.Time
-	rechecked := time.Now()
+	rechecked, urges := time.Now(), rate.NewLimiter(rate.Every(urgeInterval), urgeBurst)
+	if err := j.loadUrge(); err != nil {
+		j.cfg.Logger.Error("a change from before the start may reach the cold disks only with the next reclaim", "reason", err)
+	}
 	for ctx.Err() == nil {
-		if detail := j.due(retry); detail != "" {
+		if detail := j.due(retry, urges); detail != "" {
 			if backoff > 0 || time.Since(rechecked) > recheckDiskInterval {
 				rechecked = time.Now()
 				_ = j.pool.Recheck(ctx, reclaimReason(detail))
@@ -71,10 +76,11 @@ func (j *Journal) reclaimWhenDue(ctx context.Context) {
 }
 
 // due says why a reclaim should start now, or is empty.
-func (j *Journal) due(retry time.Time) string {
+func (j *Journal) due(retry time.Time, urges *rate.Limiter) string {
 	j.mu.Lock()
 	_, namespace, oldest := j.backlog()
 	filling, urgent, last, failed := j.filling(), j.urgent, j.lastReclaim, j.reclaimErr != nil
+	urged := j.urged()
 	j.mu.Unlock()
 	age := clock.Age(time.Now(), oldest)
 	switch {
@@ -88,6 +94,8 @@ func (j *Journal) due(retry time.Time) string {
 		return "a copy of the journal is lost"
 	case !j.pool.HasParity() && len(j.mirror.current()) > 1:
 		// Two copies here are safer than one there.
+	case urged != "" && urges.Allow():
+		return urged
 	case age >= 2*j.cfg.MaxAge, age >= j.cfg.MaxAge && j.pool.MayWakeGear():
 		// Quiet hours and the wear budget put it off, but not for ever.
 		return "the journal's oldest write reached max_age"

@@ -10,12 +10,11 @@ import (
 	"torpor/internal/store"
 )
 
-// The names of a bucket's documents are part of the format on disk.
 const (
-	policyDocument    = "policy"              // as the client sent it
-	aclDocument       = "acl"                 // as access.ACL encodes it
-	ownershipDocument = "ownership"           // the setting's name
-	blockDocument     = "public-access-block" // a JSON object of the four switches
+	policyDocument    = store.PolicyDocument
+	aclDocument       = store.ACLDocument
+	ownershipDocument = store.OwnershipDocument
+	blockDocument     = store.BlockDocument
 
 	maxCachedRules = 256
 )

@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	corsDocument = "cors"
+	corsDocument = store.CORSDocument
 	maxCORSRules = 100
 	maxCORSSize  = 64 << 10
 	maxRuleID    = 255

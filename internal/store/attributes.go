@@ -22,7 +22,7 @@ type Tag struct{ Key, Value string }
 type Attributes struct {
 	// Owner, if empty, is the bucket's.
 	Owner string
-	// ACL means nothing to the store.
+	// ACL is as access.ACL encodes it. The store does not enforce it.
 	ACL []byte
 	// Tags come back sorted by key.
 	Tags      []Tag
@@ -46,6 +46,9 @@ func (s *Store) UpdateObject(name ObjectRef, bypassGovernance bool, change func(
 			return err
 		}
 		if err := old.checkLockChange(&v.Attributes, e.now, bypassGovernance); err != nil {
+			return err
+		}
+		if err := e.urgeAttributes(&old, name.Key, v); err != nil {
 			return err
 		}
 		object = v.object(name.Key)

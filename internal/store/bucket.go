@@ -46,6 +46,7 @@ func (s *Store) CreateBucket(name, owner, region string, settings Settings) erro
 		if old != nil {
 			return ErrBucketExists
 		}
+		urgeCreation(tx, &settings)
 		return saveSettings(tx, name, &record, settings)
 	})
 }
@@ -85,6 +86,11 @@ func (s *Store) UpdateBucket(name string, change func(*Bucket) error) error {
 		if err != nil {
 			return err
 		}
+		// It is read twice, since change may alter the rules and the documents in place.
+		old, _, err := describeBucket(e.tx, name, e.bucket)
+		if err != nil {
+			return err
+		}
 		if bucket.Documents == nil {
 			bucket.Documents = map[string][]byte{}
 		}
@@ -94,6 +100,7 @@ func (s *Store) UpdateBucket(name string, change func(*Bucket) error) error {
 		if err := e.countParts(bucket.Quota); err != nil {
 			return err
 		}
+		urgeSettings(e.tx, &old, &bucket.Settings)
 		e.bucket.Revision++
 		return saveSettings(e.tx, name, e.bucket, bucket.Settings)
 	})
@@ -110,13 +117,21 @@ func (s *Store) DeleteBucketIf(name string, check func(Bucket) error) error {
 	for done := false; !done; {
 		err := s.edit(name, id, func(e *edit) (err error) {
 			id = e.bucket.ID
-			if err := e.checkDeletable(check); err != nil {
+			bucket, _, err := describeBucket(e.tx, name, e.bucket)
+			if err == nil && check != nil {
+				err = check(bucket)
+			}
+			if err == nil {
+				err = e.checkEmpty()
+			}
+			if err != nil {
 				return err
 			}
 			if done, err = e.dropSomeUploads(); done && err == nil {
 				done, err = e.dropSomeOutbox()
 			}
 			if done {
+				urgeDeletion(e.tx, &bucket)
 				e.tx.Delete(bucketKey(name))
 				e.tx.Delete(documentsKey(name))
 				e.tx.Delete(usageKey(name))
@@ -132,16 +147,7 @@ func (s *Store) DeleteBucketIf(name string, check func(Bucket) error) error {
 	return nil
 }
 
-func (e *edit) checkDeletable(check func(Bucket) error) error {
-	if check != nil {
-		bucket, _, err := describeBucket(e.tx, e.name, e.bucket)
-		if err != nil {
-			return err
-		}
-		if err := check(bucket); err != nil {
-			return err
-		}
-	}
+func (e *edit) checkEmpty() error {
 	for _, prefix := range [][]byte{objectKey(e.name, ""), versionPrefix(e.name, "")} {
 		first, err := firstKey(e.tx, prefix, prefix)
 		if err != nil {

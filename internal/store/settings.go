@@ -29,7 +29,7 @@ type Settings struct {
 	// Quota, if not 0, bounds Usage.Total.
 	Quota     int64
 	Lifecycle []Rule
-	// Documents mean nothing to the store.
+	// Documents are kept, and not enforced.
 	Documents map[string][]byte
 }
 
