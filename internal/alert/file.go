@@ -17,12 +17,14 @@ const (
 	MaxFile = 32 << 20
 )
 
-// state is what outlasts a restart. It holds the channels' secrets.
+// state is what outlasts a restart.
 type state struct {
 	Version int `json:"version"`
 	// Revision tells the newest of the hot disks' copies.
-	Revision int64               `json:"revision"`
-	Channels []channel           `json:"channels"`
+	Revision int64 `json:"revision"`
+	// Channels are kept by the Roster. A file of format 1 has them, as Unmoved, until the Roster does.
+	Channels []channel           `json:"-"`
+	Unmoved  []channel           `json:"channels,omitempty"`
 	Firing   map[string]*episode `json:"firing"`
 	// Cleared says when each alert of the last day cleared.
 	Cleared map[string]time.Time `json:"cleared"`
@@ -32,7 +34,7 @@ type state struct {
 	Notices []*admin.Notice `json:"notices"`
 }
 
-// Load takes over a saved copy, unless it has a newer one. It precedes Run.
+// Load takes over a saved copy, unless it has a newer one. It precedes Run and OpenRoster.
 func (w *Watcher) Load(content []byte) error {
 	var s state
 	// The decoder's error might quote a secret.
@@ -43,10 +45,11 @@ func (w *Watcher) Load(content []byte) error {
 		return fmt.Errorf("it has format version %d, and this Torpor reads %d", s.Version, fileVersion)
 	}
 	if s.Firing == nil || s.Cleared == nil || slices.Contains(s.Notices, nil) || slices.Contains(slices.Collect(maps.Values(s.Firing)), nil) ||
-		slices.ContainsFunc(s.Channels, func(c channel) bool { return c.check() != nil }) {
+		slices.ContainsFunc(s.Unmoved, func(c channel) bool { return c.check() != nil }) {
 		return errors.New("it is damaged")
 	}
 	if s.Revision > w.state.Revision {
+		s.Channels = s.Unmoved
 		w.state = s
 	}
 	// Saving it again brings it to a hot disk that lacks it, or joins later.

@@ -168,7 +168,7 @@ func TestWrongMailPasswordIsToldAndNotQuoted(t *testing.T) {
 
 func TestRejectedRecipientStopsNoOther(t *testing.T) {
 	s := startMailServer(t, securityNone, "PLAIN")
-	w := New(Config{Logger: slog.New(slog.DiscardHandler), Save: func([]byte) error { return nil }, Status: func(context.Context) (admin.Status, error) {
+	w := New(Config{Roster: &rig{}, Logger: slog.New(slog.DiscardHandler), Save: func([]byte) error { return nil }, Status: func(context.Context) (admin.Status, error) {
 		return admin.Status{Health: "failed"}, nil
 	}})
 	c := mailChannel(s.address, securityNone)

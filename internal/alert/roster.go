@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -14,6 +16,80 @@ import (
 )
 
 const maxChannels = 16
+
+// A Roster keeps the channels, secrets included, where they outlast the hot disks.
+type Roster interface {
+	// AlertChannels is nil until SetAlertChannels has been called.
+	AlertChannels() ([]byte, error)
+	// isNews is false if the channels only move there.
+	SetAlertChannels(content []byte, isNews bool) error
+}
+
+// OpenRoster takes the channels from the Roster, or moves there those of a file
+// of format 1. Run tries again until that has worked.
+func (w *Watcher) OpenRoster() error {
+	// Run must not wait for a change that a failing hot disk holds up.
+	if w.rosterOpen.Load() {
+		return nil
+	}
+	w.enrolling.Lock()
+	defer w.enrolling.Unlock()
+	w.mu.Lock()
+	channels := w.state.Unmoved
+	w.mu.Unlock()
+	content, err := w.cfg.Roster.AlertChannels()
+	switch {
+	case err != nil:
+	case content != nil:
+		// The decoder's error might quote a secret.
+		if channels = nil; json.Unmarshal(content, &channels) != nil {
+			err = errors.New("their record is damaged")
+		}
+	case len(channels) > 0:
+		err = w.enrol(channels, false)
+	}
+	if err != nil {
+		return fmt.Errorf("the alert channels are not available: %w", err)
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.unsaved = w.unsaved || w.state.Unmoved != nil
+	w.state.Channels, w.state.Unmoved = channels, nil
+	w.rosterOpen.Store(true)
+	return nil
+}
+
+func (w *Watcher) enrol(channels []channel, isNews bool) error {
+	content, err := json.Marshal(channels)
+	if err != nil {
+		return err
+	}
+	return w.cfg.Roster.SetAlertChannels(content, isNews)
+}
+
+// changeChannels has the Roster keep what plan makes of the channels, and then calls done. Both run with mu held.
+func (w *Watcher) changeChannels(plan func(channels []channel) ([]channel, error), done func()) error {
+	if err := w.OpenRoster(); err != nil {
+		return err
+	}
+	w.enrolling.Lock()
+	defer w.enrolling.Unlock()
+	w.mu.Lock()
+	channels, err := plan(slices.Clone(w.state.Channels))
+	w.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	if err := w.enrol(channels, true); err != nil {
+		return fmt.Errorf("the channels are not changed: %w", err)
+	}
+	defer w.nudge()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.state.Channels, w.unsaved = channels, true
+	done()
+	return nil
+}
 
 func refuse(code int, format string, args ...any) error {
 	return &admin.Error{Code: code, Message: fmt.Sprintf(format, args...)}
@@ -28,57 +104,40 @@ func (w *Watcher) Add(settings admin.ChannelSettings) (admin.Channel, error) {
 	if len(c.recipients()) > maxRecipients {
 		return admin.Channel{}, refuse(http.StatusBadRequest, "a channel takes at most %d recipients: add another channel, or use a mailing list", maxRecipients)
 	}
-	if err := w.insert(c); err != nil {
+	err := w.changeChannels(func(channels []channel) ([]channel, error) {
+		if _, err := w.find(c.Name); err == nil {
+			return nil, refuse(http.StatusConflict, "there is a channel named %q already: choose another name, or remove that one", c.Name)
+		}
+		if len(channels) >= maxChannels {
+			return nil, refuse(http.StatusConflict, "there are %d channels, which is the limit: remove one first", maxChannels)
+		}
+		return append(channels, c), nil
+	}, func() {
+		current := slices.DeleteFunc(w.firing(), func(a admin.Alert) bool { return !a.Gone.IsZero() })
+		w.tell(admin.EventReminder, current, []channel{c}, time.Now().UTC())
+	})
+	if err != nil {
 		return admin.Channel{}, err
 	}
-	defer w.nudge()
-	if err := w.save(); err != nil {
-		_, _ = w.drop(c.Name) // It fails only if the channel is gone already.
-		return admin.Channel{}, fmt.Errorf("the channel is not added: %w", err)
-	}
 	return c.public(), nil
-}
-
-func (w *Watcher) insert(c channel) error {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if _, err := w.find(c.Name); err == nil {
-		return refuse(http.StatusConflict, "there is a channel named %q already: choose another name, or remove that one", c.Name)
-	}
-	if len(w.state.Channels) >= maxChannels {
-		return refuse(http.StatusConflict, "there are %d channels, which is the limit: remove one first", maxChannels)
-	}
-	w.state.Channels, w.unsaved = append(w.state.Channels, c), true
-	current := slices.DeleteFunc(w.firing(), func(a admin.Alert) bool { return !a.Gone.IsZero() })
-	w.tell(admin.EventReminder, current, []channel{c}, time.Now().UTC())
-	return nil
 }
 
 // Remove forgets a channel, and what it was still owed.
 func (w *Watcher) Remove(name string) (admin.Channel, error) {
-	c, err := w.drop(name)
+	var c channel
+	err := w.changeChannels(func(channels []channel) (_ []channel, err error) {
+		c, err = w.find(name)
+		return slices.DeleteFunc(channels, func(other channel) bool { return other == c }), err
+	}, func() {
+		for _, d := range w.pending(name) {
+			d.State, d.Error = admin.DeliveryFailed, "the channel was removed"
+		}
+		delete(w.retryAt, name)
+	})
 	if err != nil {
 		return admin.Channel{}, err
 	}
-	if err := w.save(); err != nil {
-		return admin.Channel{}, fmt.Errorf("the channel is removed, but may be back after a restart: %w", err)
-	}
 	return c.public(), nil
-}
-
-func (w *Watcher) drop(name string) (channel, error) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	c, err := w.find(name)
-	if err != nil {
-		return c, err
-	}
-	w.state.Channels, w.unsaved = slices.DeleteFunc(w.state.Channels, func(other channel) bool { return other == c }), true
-	for _, d := range w.pending(name) {
-		d.State, d.Error = admin.DeliveryFailed, "the channel was removed"
-	}
-	delete(w.retryAt, name)
-	return c, nil
 }
 
 // Test sends one message with the settings or, if they are only a name, to that channel.

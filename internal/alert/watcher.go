@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"torpor/internal/admin"
@@ -21,6 +22,7 @@ type Config struct {
 	Status func(context.Context) (admin.Status, error)
 	// Save keeps content for Load, where only the server can read it.
 	Save   func(content []byte) error
+	Roster Roster
 	Logger *slog.Logger
 }
 
@@ -29,6 +31,10 @@ type Watcher struct {
 	cfg    Config
 	send   func(context.Context, channel, message) error
 	nudged chan struct{}
+
+	// enrolling is held while the Roster is read or changed, and comes before saving.
+	enrolling  sync.Mutex
+	rosterOpen atomic.Bool
 
 	// saving comes before mu.
 	saving  sync.Mutex
@@ -62,6 +68,7 @@ func (w *Watcher) Run(ctx context.Context) {
 	defer tick.Stop()
 	for due := true; ctx.Err() == nil; {
 		if due {
+			_ = w.OpenRoster() // The start has logged the obstacle.
 			w.look(ctx)
 		}
 		w.dispatch(ctx, &senders)

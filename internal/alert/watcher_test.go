@@ -22,7 +22,8 @@ type rig struct {
 
 	mu            sync.Mutex
 	status        admin.Status
-	file          []byte
+	file, roster  []byte
+	news          int
 	saves         int
 	full          bool
 	down, hanging string
@@ -43,7 +44,7 @@ func simulate(t *testing.T, test func(*rig)) {
 }
 
 func (r *rig) start() {
-	r.Watcher = New(Config{Box: "nas", Logger: slog.New(slog.DiscardHandler), Status: r.read, Save: r.write})
+	r.Watcher = New(Config{Box: "nas", Logger: slog.New(slog.DiscardHandler), Status: r.read, Save: r.write, Roster: r})
 	r.send = r.receive
 	if r.file != nil {
 		must(r.t, r.Load(r.file))
@@ -72,6 +73,24 @@ func (r *rig) write(content []byte) error {
 		return errors.New("full")
 	}
 	r.file, r.saves = content, r.saves+1
+	return nil
+}
+
+func (r *rig) AlertChannels() ([]byte, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.roster, nil
+}
+
+func (r *rig) SetAlertChannels(content []byte, isNews bool) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.full {
+		return errors.New("full")
+	}
+	if r.roster = content; isNews {
+		r.news++
+	}
 	return nil
 }
 
@@ -294,8 +313,10 @@ func TestAddingAChannel(t *testing.T) {
 
 func TestLoadTakesTheNewestSoundCopy(t *testing.T) {
 	simulate(t, func(r *rig) {
+		r.expect(0)
 		old := r.file
-		r.add("second")
+		r.set(missing)
+		r.expect(time.Minute, "Disk /a is missing")
 		w := New(Config{})
 		must(t, w.Load(r.file))
 		must(t, w.Load(old))
@@ -304,8 +325,47 @@ func TestLoadTakesTheNewestSoundCopy(t *testing.T) {
 				t.Errorf("loaded %s", bad)
 			}
 		}
-		if got := w.List().Channels; len(got) != 2 {
+		if got := w.List().Firing; len(got) != 1 {
 			t.Errorf("got %v", got)
+		}
+	})
+}
+
+func TestChannelsOutlastTheHotDisks(t *testing.T) {
+	simulate(t, func(r *rig) {
+		r.stop()
+		r.file = nil
+		r.start()
+		r.set(missing)
+		r.expect(time.Minute, "Disk /a is missing")
+	})
+}
+
+func TestChannelsMoveOutOfAFileOfFormat1(t *testing.T) {
+	const format1 = `{"version":1,"revision":7,"channels":[{"name":"hook","kind":"webhook","url":"http://127.0.0.1/s3cret"}],"firing":{},"cleared":{}}`
+	simulate(t, func(r *rig) {
+		// While the catalogue takes nothing, the file's channels serve, and stay in it.
+		r.stop()
+		r.file, r.roster, r.news, r.full = []byte(format1), nil, 0, true
+		r.start()
+		r.set(missing)
+		r.expect(time.Minute, "Disk /a is missing")
+		r.set(func(*admin.Disk) { r.full = false })
+		r.expect(time.Minute)
+		r.stop()
+		if !strings.Contains(string(r.roster), "s3cret") || strings.Contains(string(r.file), "s3cret") || r.news > 0 {
+			t.Errorf("the roster has %s, after %d wakes, and the file %s", r.roster, r.news, r.file)
+		}
+
+		// A crash, or a hot disk that was away, leaves the old file. It brings back no channel.
+		r.start()
+		_, err := r.Remove("hook")
+		must(t, err)
+		r.stop()
+		r.file = []byte(format1)
+		r.start()
+		if r.stop(); len(r.List().Channels) > 0 || strings.Contains(string(r.file), "s3cret") {
+			t.Errorf("got %v, and the file %s", r.List().Channels, r.file)
 		}
 	})
 }

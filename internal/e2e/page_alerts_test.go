@@ -101,9 +101,8 @@ func TestAlertsOfALostLabelArriveOnceAcrossRestarts(t *testing.T) {
 	output(t, add)
 	b.run("alert", "test", "hook")
 	for _, dir := range b.hot {
-		info, err := os.Stat(filepath.Join(dir, "alerts"))
-		if check(t, err); info.Mode().Perm() != 0o600 {
-			t.Errorf("the channels' file has mode %v", info.Mode())
+		if content, _ := os.ReadFile(filepath.Join(dir, "alerts")); strings.Contains(string(content), alertsSecret) {
+			t.Errorf("%s has the webhook's secret in the clear", dir)
 		}
 	}
 	awaitList := func(want string) {

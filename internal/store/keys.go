@@ -9,6 +9,7 @@ import (
 
 // The first byte of each kind of catalogue key.
 const (
+	channelsKind   = "A"
 	bucketKind     = "B"
 	usageKind      = "C"
 	documentsKind  = "D"
