@@ -87,6 +87,9 @@ func (s *server) decide(r *request) (err error) {
 		}
 	}
 	switch q := r.question(r.op.action); {
+	case r.op.name == "HeadObject" && r.namesItsFolder() && access.Decide(q) == access.OutOfScope:
+		// rclone asks whether its path is a file, and gives up at a refusal. The answer is the same if there is one.
+		err = store.ErrNoSuchKey
 	case q.Action.OnObject():
 		err = s.requireOnObject(r, q)
 	case q.Action == access.AbortUpload, q.Action == access.ListParts:
@@ -101,6 +104,11 @@ func (s *server) decide(r *request) (err error) {
 		err = s.authoriseCreation(r)
 	}
 	return err
+}
+
+// namesItsFolder reports whether the key is, but for the last slash, a folder that the caller is confined to.
+func (r *request) namesItsFolder() bool {
+	return slices.Contains(r.caller.Scope.Areas, access.Area{Bucket: r.bucket, Prefix: r.key + "/"})
 }
 
 func (s *server) authoriseSource(r *request) error {

@@ -143,6 +143,11 @@ func TestAKeyIsConfinedToItsPrefixes(t *testing.T) {
 			key.can(line, "")
 		}
 		key.want("GET /vault/tv/none", "", 404, "NoSuchKey")
+		key.want("HEAD /vault/tv", "", 404, "")
+		ann.can("PUT /vault/tv", "beside the folder")
+		key.want("HEAD /vault/tv", "", 404, "")
+		key.cannot("GET /vault/tv", "")
+		key.cannot("HEAD /vault/t", "")
 		for _, listing := range []string{"", "list-type=2&", "versions&", "uploads&"} {
 			key.can("GET /vault?"+listing+"prefix=tv/", "")
 			key.cannot("GET /vault?"+listing+"prefix=tv", "")
