@@ -68,7 +68,7 @@ func accessRows() map[string]accessRow {
 		"UploadPartCopy":          {needsOwner, "PUT UPLOAD&partNumber=2", "", 200, copying},
 		"ListParts":               {needsReader, "GET UPLOAD", "", 200, nil},
 		"CompleteMultipartUpload": {needsOwner, "POST UPLOAD", "PARTS", 200, nil},
-		"AbortMultipartUpload":    {needsWriter, "DELETE UPLOAD", "", 204, nil},
+		"AbortMultipartUpload":    {needsOwner, "DELETE UPLOAD", "", 204, nil},
 
 		"GetObjectAttributes": {needsReader, "GET /vault/k?attributes", "", 200, []string{"x-amz-object-attributes: ETag"}},
 		"GetObjectAcl":        {needsReader, "GET /vault/k?acl", "", 200, nil},

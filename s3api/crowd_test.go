@@ -124,6 +124,20 @@ func TestWaitersDelayNoReadOfADiskThatSpins(t *testing.T) {
 	})
 }
 
+// The gate sees only the head of each disk's queue, and must still not swap the disks for every few.
+func TestWaitersUnderAPowerCapShareTheirSpinUps(t *testing.T) {
+	runPiped(t, slowDisks, func(p *piped) {
+		for i := range 2 {
+			p.expect(fmt.Sprintf("PUT /photos/%d/k", i), strings.Repeat("x", 100_000), "200")
+			p.putToSleep()
+		}
+		must(0, p.box.Gate.SetCap(p.box.Gate.LeastCap()))
+		before := len(p.box.Gate.Wakes())
+		p.wantAll(p.gather(crowd, 40, func(i int) net.Conn { return p.begin(fmt.Sprintf("GET /photos/%d/k", i%2), "") }), "200")
+		p.equal("wakes", len(p.box.Gate.Wakes())-before, 2)
+	})
+}
+
 func TestPausedDownloadsDelayNoOther(t *testing.T) {
 	runPiped(t, asItIs, func(p *piped) {
 		content := noise(1<<20 + 12345)

@@ -135,7 +135,7 @@ func TestSlowAndIdleConnections(t *testing.T) {
 func TestConnectionLimit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dial := servePipes(t)
-		for range 511 {
+		for range 1023 {
 			_, _ = io.WriteString(dial(), slowRequest)
 		}
 		idle := dial()
