@@ -166,7 +166,7 @@ Its user's buckets stay, and a new key reaches them only if --user names that us
 				return err
 			}
 			return f.report(cmd, removed, func(w io.Writer) {
-				fmt.Fprintf(w, "The key %s no longer works. Run \"torpor flush\" so that \"torpor recover\" can't bring it back.\n", removed.Name)
+				fmt.Fprintf(w, "The key %s no longer works. That is going to the cold disks, so that \"torpor recover\" can't bring it back; \"torpor flush\" waits for it.\n", removed.Name)
 			})
 		}),
 	}

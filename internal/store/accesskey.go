@@ -91,6 +91,7 @@ func (s *Store) RemoveKey(name string) error {
 		}
 		tx.Delete(credentialKey(keys[i].AccessKey))
 		noteRemoval(tx, keys[i])
+		urge(tx, keyRemoved)
 		return nil
 	})
 }

@@ -102,6 +102,7 @@ func (s *Store) SetTarget(bucket string, id BucketID, t Target) (*Outbox, error)
 }
 
 func (e *edit) setOutbox(mode outboxMode) {
+	urge(e.tx, when(mode != e.bucket.Outbox, targetChanged))
 	e.bucket.Outbox = mode
 	e.bucket.Revision++
 	e.tx.Set(bucketKey(e.name), catalogue.Marshal(e.bucket))
