@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/clock"
 )
 
 const (
@@ -41,9 +42,7 @@ type episode struct {
 func (e *episode) critical() bool { return e.Critical && e.Gone.IsZero() }
 
 // lasted counts a stamp in the future as due: the clock was wrong when it was made.
-func lasted(since, now time.Time, d time.Duration) bool {
-	return since.After(now) || now.Sub(since) >= d
-}
+func lasted(since, now time.Time, d time.Duration) bool { return clock.Age(now, since) >= d }
 
 // check brings the episodes up to date with a status, and queues what is to be told.
 func (w *Watcher) check(s admin.Status, now time.Time) {
@@ -73,10 +72,10 @@ func (w *Watcher) Finished(jobs []admin.FinishedJob) {
 // news is what the scrubs have found, and is not told yet. The caller holds mu.
 func (w *Watcher) news(jobs []admin.FinishedJob, now time.Time) (found []admin.Alert) {
 	// A scrub that ended while the clock was ahead must not hide those that follow.
-	if w.state.Scrubbed.After(now) {
+	if clock.InFuture(now, w.state.Scrubbed) {
 		w.state.Scrubbed = now.Add(-checkInterval)
 	}
-	jobs = slices.DeleteFunc(slices.Clone(jobs), func(job admin.FinishedJob) bool { return job.Ended.After(now) })
+	jobs = slices.DeleteFunc(slices.Clone(jobs), func(job admin.FinishedJob) bool { return clock.InFuture(now, job.Ended) })
 	found, w.state.Scrubbed = findings(jobs, w.state.Scrubbed)
 	return found
 }

@@ -21,12 +21,12 @@ func replication(list []admin.Replication, now time.Time) (found []admin.Alert) 
 			found = append(found, a)
 		}
 		pending := fmt.Sprintf("Objects not yet copied: %d, of %s.", r.PendingObjects, humanize.IBytes(uint64(r.PendingBytes)))
-		late := !r.Oldest.IsZero() && now.Sub(r.Oldest) >= maxLag
+		late := !r.Oldest.IsZero() && lasted(r.Oldest, now, maxLag)
 		switch {
 		case r.Paused:
 			add("replication", "The replication of %s is paused, since the pool was recovered", pending,
 				`The target may have writes that were lost here. Fetch them with "torpor import", and then run "torpor replicate resume `+r.Bucket+`".`)
-		case !r.FailingSince.IsZero() && (late || now.Sub(r.FailingSince) >= maxOutage):
+		case !r.FailingSince.IsZero() && (late || lasted(r.FailingSince, now, maxOutage)):
 			add("replication", "The replication of %s is failing", pending+" The last error: "+r.LastError,
 				"Check the target and its key. Replication goes on by itself once they work.")
 		case late && r.WaitingObjects > 0:

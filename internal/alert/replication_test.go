@@ -25,3 +25,11 @@ func TestReplicationAlerts(t *testing.T) {
 		}
 	}
 }
+
+func TestReplicationStampsInTheFutureAreDue(t *testing.T) {
+	now := time.Now()
+	ahead := now.AddDate(5, 0, 0)
+	if found := replication([]admin.Replication{{Bucket: "a", Oldest: ahead}, {Bucket: "b", FailingSince: ahead}}, now); len(found) != 2 {
+		t.Errorf("got %v", found)
+	}
+}
