@@ -25,8 +25,8 @@ type Objects interface {
 
 	AddFolder(context.Context, admin.NewFolder) (admin.ObjectName, error)
 	Delete(admin.ObjectDeletion) (admin.DeletionReport, error)
-	DeleteVersion(admin.ObjectName) (admin.ObjectName, error)
-	Restore(context.Context, admin.ObjectName) (admin.ObjectName, error)
+	DeleteVersion(admin.VersionChange) (admin.ObjectName, error)
+	Restore(context.Context, admin.VersionChange) (admin.ObjectName, error)
 
 	Put(ctx context.Context, u admin.ObjectUpload, body io.Reader, size int64) (admin.ObjectWritten, error)
 	StartUpload(admin.ObjectUpload) (admin.ObjectUpload, error)

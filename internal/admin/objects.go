@@ -103,6 +103,20 @@ type NewFolder struct {
 	Name   string `json:"name"`
 }
 
+// A Safeguard bounds what a change may destroy. The zero value allows anything.
+type Safeguard struct {
+	// KeepVersions allows it to destroy nothing but delete markers.
+	KeepVersions bool `json:"keep_versions,omitempty"`
+	// Modified allows it to destroy only a version of that time.
+	Modified time.Time `json:"modified,omitzero"`
+}
+
+// VersionChange asks to delete or to restore a version.
+type VersionChange struct {
+	ObjectName
+	Safeguard
+}
+
 // ObjectDeletion asks for one batch of a deletion.
 type ObjectDeletion struct {
 	Bucket string   `json:"bucket"`
@@ -113,6 +127,7 @@ type ObjectDeletion struct {
 	AllVersions bool `json:"all_versions"`
 	// After is the last batch's Next.
 	After DeletionMark `json:"after,omitzero"`
+	Safeguard
 }
 
 // DeletionMark is how far a deletion has come.

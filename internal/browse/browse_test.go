@@ -253,7 +253,7 @@ func TestDeletionGoesOnPastLocksAndBatches(t *testing.T) {
 	if all := f.names(true); !slices.Equal(all, []string{"bb", "d", "d/", "d0"}) {
 		t.Errorf("%q are left", all)
 	}
-	_, err = f.DeleteVersion(admin.ObjectName{Bucket: bucket, Key: held.Key, Version: held.VersionID})
+	_, err = f.DeleteVersion(admin.VersionChange{ObjectName: admin.ObjectName{Bucket: bucket, Key: held.Key, Version: held.VersionID}})
 	f.refused(err, http.StatusConflict, "legal hold")
 	_, err = f.Delete(admin.ObjectDeletion{Bucket: bucket, Folders: []string{""}})
 	f.refused(err, http.StatusBadRequest, "ends in a slash")

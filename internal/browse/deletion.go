@@ -31,6 +31,9 @@ func (b *Browser) Delete(d admin.ObjectDeletion) (admin.DeletionReport, error) {
 			break
 		}
 	}
+	for i := range batch {
+		batch[i].CheckRemoval = checkRemoval(d.Safeguard)
+	}
 	results, err := b.Store.DeleteObjects(d.Bucket, store.BucketID{}, batch)
 	for i, result := range results {
 		if result.Err == nil {
@@ -108,11 +111,13 @@ func (b *Browser) gather(d admin.ObjectDeletion, t target, batch []store.Deletio
 }
 
 // DeleteVersion destroys a version or a delete marker.
-func (b *Browser) DeleteVersion(name admin.ObjectName) (admin.ObjectName, error) {
+func (b *Browser) DeleteVersion(change admin.VersionChange) (admin.ObjectName, error) {
+	name := change.ObjectName
 	if name.Version == "" {
 		return name, refuse(http.StatusBadRequest, "name the version to delete")
 	}
-	results, err := b.Store.DeleteObjects(name.Bucket, store.BucketID{}, []store.Deletion{{Key: name.Key, VersionID: name.Version}})
+	deletion := store.Deletion{Key: name.Key, VersionID: name.Version, CheckRemoval: checkRemoval(change.Safeguard)}
+	results, err := b.Store.DeleteObjects(name.Bucket, store.BucketID{}, []store.Deletion{deletion})
 	if err == nil {
 		err = results[0].Err
 	}

@@ -85,11 +85,14 @@ func (b *Browser) versionsOf(after admin.ObjectName, limit int) (versions []stor
 }
 
 // Restore makes a copy of a version the current one, and names the copy.
-func (b *Browser) Restore(ctx context.Context, name admin.ObjectName) (admin.ObjectName, error) {
+func (b *Browser) Restore(ctx context.Context, change admin.VersionChange) (admin.ObjectName, error) {
+	name := change.ObjectName
 	if name.Version == "" {
 		return name, refuse(http.StatusBadRequest, "name the version to restore")
 	}
-	o, err := b.Store.CopyObject(ctx, name.Bucket, name.Key, ref(name), store.CopyOptions{KeepMetadata: true, KeepTags: true})
+	options := store.CopyOptions{KeepMetadata: true, KeepTags: true}
+	options.CheckRemoval = checkRemoval(change.Safeguard)
+	o, err := b.Store.CopyObject(ctx, name.Bucket, name.Key, ref(name), options)
 	name.Version = o.VersionID
 	return name, explain(err)
 }

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -36,7 +37,10 @@ func (p *pages) bucket(r *http.Request) (any, error) {
 	return v, err
 }
 
-func (v bucketSettings) QuotaGiB() string { return fmt.Sprintf("%.6g", float64(v.QuotaBytes)/(1<<30)) }
+// QuotaGiB is exact, so that saving the form as it is changes nothing.
+func (v bucketSettings) QuotaGiB() string {
+	return strconv.FormatFloat(float64(v.QuotaBytes)/(1<<30), 'f', -1, 64)
+}
 
 func (v bucketSettings) RetentionPeriod() string {
 	if v.Retention.Years > 0 {

@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"time"
@@ -17,6 +18,8 @@ type objectView struct {
 	History admin.ObjectVersions
 	// Asked is the version that the address names, and After the one at which History starts.
 	Asked, After string
+	// Doomed is the version that a deletion or a restore would destroy, if there is one.
+	Doomed *admin.ObjectEntry
 }
 
 func (p *pages) object(r *http.Request) (any, error) {
@@ -25,10 +28,26 @@ func (p *pages) object(r *http.Request) (any, error) {
 	v := objectView{folderPath: folderPath{Bucket: name.Bucket}, Asked: name.Version, After: query.Get("after")}
 	v.Prefix, _ = splitKey(name.Key)
 	var err error
-	if v.ObjectFacts, err = p.API.Object(r.Context(), name); err == nil && v.Versioning != "off" {
-		name.Version = v.After
-		v.History, err = p.API.ObjectVersions(r.Context(), name)
+	if v.ObjectFacts, err = p.API.Object(r.Context(), name); err != nil {
+		return nil, err
 	}
+	switch v.Versioning {
+	case "off":
+		v.Doomed = &v.ObjectEntry
+		return v, nil
+	case "suspended":
+		// Whatever is written takes the place of the null version, even if that is not the current one.
+		name.Version = "null"
+		null, err := p.API.Object(r.Context(), name)
+		if failure, ok := errors.AsType[*admin.Error](err); err != nil && (!ok || failure.Code != http.StatusNotFound) {
+			return nil, err
+		}
+		if err == nil && !null.Deleted {
+			v.Doomed = &null.ObjectEntry
+		}
+	}
+	name.Version = v.After
+	v.History, err = p.API.ObjectVersions(r.Context(), name)
 	return v, err
 }
 

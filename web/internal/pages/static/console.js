@@ -1,15 +1,15 @@
 // Gives the attributes in the pages their meaning.
 //
 //   <form data-post="/route">  posts its fields to the admin API as JSON, and then refreshes the page
-//     data-confirm="Question?"   asks first
-//     data-done="Saved"          says so afterwards
+//     data-confirm="Question?"   asks first, as does a .question within the form
+//     data-done="Saved"          says so afterwards, following the value of the field that data-subject names
 //     data-next="/path"          goes there instead
 //     data-keep                  leaves its dialog open. The form gets a "done" event, whose detail is the reply
 //   <button data-open="id">    opens that dialog; data-set-FIELD="text" fills in its form
 //   <button data-close>        closes its dialog
 //   <button data-copy="id">    copies that element's text
 
-import { post } from "./api.js";
+import { LoggedOut, post } from "./api.js";
 import { ask, copy, localise, refresh, toast } from "./page.js";
 
 const liveInterval = 3000;
@@ -52,31 +52,61 @@ function complain(form, text) {
   note.scrollIntoView({ block: "nearest" });
 }
 
+// The request that each form waits for. A dialog that is opened again starts afresh, while its last request may run on.
+const awaited = new WeakMap();
+
 document.addEventListener("submit", async (event) => {
   const form = event.target;
   // A field's name hides the form's property of that name, so attributes are read from the dataset alone.
-  const { post: route, confirm: question, done, next, keep } = form.dataset;
+  const { post: route, confirm, done, next, keep } = form.dataset;
   if (!route) return;
   event.preventDefault();
+  if (awaited.has(form)) return;
   const button = event.submitter ?? form.querySelector("button");
-  if (button.ariaBusy) return;
-  if (question && !(await ask(question, button.textContent, { danger: button.classList.contains("danger") }))) return;
+  const question = confirm ?? form.querySelector(".question")?.textContent.trim().replace(/\s*\n\s*/g, " ");
+  const body = fields(form, button);
+  const isAwaited = () => awaited.get(form) === body;
+  awaited.set(form, body);
+  if (question && !(await ask(question, button.textContent, { danger: button.classList.contains("danger") }))) return release(form);
   form.querySelector(".error")?.remove();
   button.ariaBusy = "true";
   try {
-    const reply = await post(route, fields(form, button));
+    const reply = await post(route, body);
+    // A batch is answered with 200, even if its one item stays.
+    if (route === "/objects/delete" && reply.refused.length > 0) throw new Error(`Not deleted: ${reply.refused[0].reason}`);
     form.dispatchEvent(new CustomEvent("done", { detail: reply, bubbles: true }));
-    if (next) return location.assign(next);
-    if (keep === undefined) form.closest("dialog")?.close();
-    button.ariaBusy = null;
+    if (next) return location.assign(next); // The form stays busy until the page has gone.
+    if (isAwaited()) {
+      if (keep === undefined) form.closest("dialog")?.close();
+      release(form);
+    }
     await refresh();
-    if (done) toast(done);
+    if (done) toast(form.dataset.subject ? `${body[form.dataset.subject]} ${done}` : done);
   } catch (error) {
+    if (error instanceof LoggedOut && route === "/logout") return location.assign(next);
+    if (!isAwaited()) return toast(error.message, { error: true });
     complain(form, error.message);
-  } finally {
-    button.ariaBusy = null;
+    release(form);
   }
 });
+
+function release(form) {
+  awaited.delete(form);
+  for (const button of form.querySelectorAll("[aria-busy]")) button.ariaBusy = null;
+}
+
+// The second half of a double click, or a key that is held, would land on whatever has taken the button's place.
+document.addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.target.closest("button, a[href]")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, { capture: true });
+document.addEventListener("keydown", (event) => {
+  if (event.repeat && event.key === "Enter" && !event.target.matches("textarea")) event.preventDefault();
+});
+
+// A page that the browser has kept for its Back button is out of date.
+addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
 
 document.addEventListener("click", ({ target }) => {
   const button = target.closest("[data-open], [data-close], [data-copy]");
@@ -85,6 +115,7 @@ document.addEventListener("click", ({ target }) => {
   if (!button.dataset.open) return button.closest("dialog").close();
   const dialog = document.getElementById(button.dataset.open);
   const form = dialog.querySelector("form");
+  if (form) release(form);
   form?.reset();
   form?.querySelector(".error")?.remove();
   for (const { name, value } of button.attributes) {

@@ -1,10 +1,13 @@
 // A change of disks is answered only when it is done. Its dialog waits, so that a refusal shows beside the
-// field, and makes way once the job has progress to show.
+// field, and makes way once its own job has progress to show.
 
 const jobs = document.getElementById("jobs");
 new MutationObserver(() => {
   const dialog = document.querySelector("dialog[open][data-until]:has([aria-busy])");
-  if (!dialog || !jobs.querySelector(`[data-begun][data-kind="${dialog.dataset.until}"]`)) return;
+  if (!dialog) return;
+  const disk = dialog.querySelector('[name=new], [name=path], [name="paths[]"]').value.replace(/\/+$/, "");
+  const begun = jobs.querySelectorAll(`[data-begun][data-kind="${dialog.dataset.until}"]`);
+  if (![...begun].some((job) => job.dataset.disk === disk)) return;
   dialog.close();
   jobs.scrollIntoView({ block: "nearest" });
 }).observe(jobs, { childList: true });
@@ -20,11 +23,6 @@ for (const kind of ["scrub", "compact"]) {
     shown = true;
     jobs.scrollIntoView({ block: "nearest" });
   }).observe(jobs, { childList: true });
-}
-
-// A second disk can be replaced while the first is being rebuilt.
-for (const dialog of document.querySelectorAll("dialog[data-until]")) {
-  dialog.addEventListener("close", () => dialog.querySelector("[aria-busy]")?.removeAttribute("aria-busy"));
 }
 
 // A hot disk belongs to no gear.

@@ -6,7 +6,7 @@ import { upload } from "./uploads.js";
 
 const maxRefusalsShown = 50;
 const byId = (id) => document.getElementById(id);
-const { bucket } = byId("folder").dataset;
+const { bucket, versioning } = byId("folder").dataset;
 const prefix = JSON.parse(byId("folder").dataset.prefix);
 
 byId("search").addEventListener("submit", (event) => {
@@ -19,6 +19,7 @@ byId("search").addEventListener("submit", (event) => {
 
 const boxes = () => [...document.querySelectorAll("#listing tbody [type=checkbox]")];
 const picked = (name) => boxes().filter((box) => box.checked && box.name === name).map((box) => JSON.parse(box.value));
+const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
 const several = (n, noun) => `${n.toLocaleString()} ${noun}${n === 1 ? "" : "s"}`;
 
 function showSelection() {
@@ -33,16 +34,20 @@ byId("listing").addEventListener("change", ({ target }) => {
   showSelection();
 });
 new MutationObserver(showSelection).observe(byId("listing"), { childList: true });
-addEventListener("pageshow", showSelection);
 
 byId("delete").addEventListener("click", () => {
   const [dialog, keys, folders] = [byId("delete-dialog"), picked("keys"), picked("folders")];
   const things = [folders.length && several(folders.length, "folder"), keys.length && several(keys.length, "file")];
   byId("delete-title").textContent = `Delete ${things.filter(Boolean).join(" and ")}?`;
+  byId("delete-names").replaceChildren(...boxes().filter((box) => box.checked).map((box) => item(box.dataset.name)));
   byId("delete-folders").hidden = folders.length === 0;
   dialog.querySelector("form").reset();
   dialog.returnValue = "";
-  dialog.onclose = () => dialog.returnValue && remove({ bucket, keys, folders, all_versions: byId("delete-versions")?.checked ?? false });
+  dialog.onclose = () => {
+    const all = byId("delete-versions")?.checked ?? false;
+    // The dialog has promised that the versions stay, and versioning may have been suspended since the page came.
+    if (dialog.returnValue) remove({ bucket, keys, folders, all_versions: all, keep_versions: versioning === "enabled" && !all });
+  };
   dialog.showModal();
 });
 
@@ -62,7 +67,7 @@ async function remove(request) {
       state.textContent = `Deleting… ${several(deleted, noun)} so far`;
       const report = await post("/objects/delete", request);
       for (const { key, reason } of report.refused) {
-        if (kept++ < maxRefusalsShown) list.append(Object.assign(document.createElement("li"), { textContent: `${key} stays: ${reason}` }));
+        if (kept++ < maxRefusalsShown) list.append(item(`${key} stays: ${reason}`));
       }
       deleted += report.deleted;
       request.after = report.next;

@@ -1,5 +1,7 @@
 // What any script may do to the page: refresh it, tell and ask. Text is only ever set as text.
 
+import { adopt } from "./api.js";
+
 export function localise(root) {
   for (const time of root.querySelectorAll("time[datetime]")) {
     const text = new Date(time.dateTime).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
@@ -26,8 +28,13 @@ export async function refresh({ unasked = false } = {}) {
   }
   document.getElementById("offline").hidden = true;
   if (turn !== latest && unasked) return;
-  if (response.redirected || (!response.ok && !unasked)) return location.reload();
   const fresh = new DOMParser().parseFromString(text, "text/html");
+  if (response.redirected || (!response.ok && !unasked)) {
+    if (!hasUnread()) return location.reload();
+    if (response.redirected) adopt(fresh);
+    return;
+  }
+  if (response.ok) adopt(fresh);
   for (const part of document.querySelectorAll(unasked ? "[data-live]" : "[data-part], [data-live]")) {
     const next = fresh.getElementById(part.id);
     if (!next || next.innerHTML === rendered.get(part.id) || (unasked && inUse(part))) continue;
@@ -35,6 +42,9 @@ export async function refresh({ unasked = false } = {}) {
     replace(part, next);
   }
 }
+
+// hasUnread is true while the page shows what a reload would wipe: a dialog, an error, or a panel marked data-report.
+const hasUnread = () => document.querySelector("dialog[open], .toast.bad, .error:not(dialog *), [data-report]:not([hidden])");
 
 function inUse(part) {
   const selection = getSelection();
@@ -49,20 +59,37 @@ document.addEventListener("focusin", ({ target }) => {
 });
 document.addEventListener("close", () => place?.focus({ preventScroll: true }), { capture: true });
 
+// identities maps what each element stands for to the element. Rows come and go, so a position tells only between look-alikes.
+function identities(elements) {
+  const [known, seen] = [new Map(), new Map()];
+  for (const element of elements) {
+    const { path, disk } = element.closest("[data-path], [data-disk]")?.dataset ?? {};
+    const subject = [...(element.form?.querySelectorAll("[type=hidden]") ?? [])].map((field) => field.value);
+    const marks = ["id", "name", "href", "data-open", "data-set-old"].map((name) => element.getAttribute(name));
+    const choice = element.matches("[type=checkbox], [type=radio]") && element.value;
+    const identity = JSON.stringify([element.tagName, path, disk, subject, marks, choice, element.closest("details")?.className]);
+    seen.set(identity, (seen.get(identity) ?? 0) + 1);
+    known.set(identity + seen.get(identity), element);
+  }
+  return known;
+}
+
 // replace keeps the keyboard's place, what is unfolded and what is scrolled.
 function replace(part, next) {
-  const all = (selector) => [...part.querySelectorAll(selector)];
-  const stops = "a[href], button, input, select, summary, [tabindex]";
-  const [stop, focused] = [all(stops).indexOf(place), place === document.activeElement];
-  const open = all("details").map((details) => details.open);
-  const scrolled = all(".scroll").map((box) => box.scrollLeft);
+  const all = () => identities(part.querySelectorAll("a[href], button, input, select, summary, [tabindex], details, .scroll"));
+  const before = [...all()].map(([identity, element]) => ({ identity, element, scrolled: element.matches(".scroll") && element.scrollLeft }));
+  const focused = place === document.activeElement;
   part.replaceChildren(...next.childNodes);
   localise(part);
-  all("details").forEach((details, i) => (details.open = open[i] ?? details.open));
-  all(".scroll").forEach((box, i) => (box.scrollLeft = scrolled[i] ?? 0));
-  if (stop < 0) return;
-  place = all(stops)[stop] ?? document.getElementById("main");
-  if (focused) place.focus({ preventScroll: true });
+  const after = all();
+  for (const { identity, element, scrolled } of before) {
+    const successor = after.get(identity);
+    if (successor && element.matches("details")) successor.open = element.open;
+    if (successor && scrolled) successor.scrollLeft = scrolled;
+    if (element !== place) continue;
+    place = successor ?? document.getElementById("main");
+    if (focused) place.focus({ preventScroll: true });
+  }
 }
 
 // toast tells of a result. An error stays until it is dismissed.
@@ -72,7 +99,7 @@ export function toast(text, { error = false } = {}) {
   note.addEventListener("click", () => note.remove());
   if (!error) setTimeout(() => note.remove(), 5000);
   toasts.append(note);
-  if (toasts.children.length > 3) toasts.firstChild.remove();
+  if (toasts.children.length > 3) (toasts.querySelector(".toast:not(.bad):not(:last-child)") ?? toasts.firstChild).remove();
 }
 
 // ask resolves to true if the visitor picks the action.

@@ -1,6 +1,6 @@
 // Sends one file to the admin API: in one request, or in parts.
 
-import { prefix, token } from "./api.js";
+import { inSession, prefix, token } from "./api.js";
 
 const minPartSize = 8 << 20;
 const maxParts = 10000;
@@ -37,8 +37,8 @@ function request(method, route, body, type, signal, progress) {
       signal.removeEventListener("abort", abort);
       const { status, response } = xhr;
       if (status === 200 && response) return resolve(response);
-      const known = { 0: "the server does not answer, or the file can't be read", 401: "you have been logged out: reload the page" };
-      reject(signal.reason ?? Object.assign(new Error(known[status] ?? response?.error ?? `the server answered ${status}`), { status }));
+      const reason = status === 0 ? "the server does not answer, or the file can't be read" : response?.error;
+      reject(signal.reason ?? Object.assign(new Error(reason ?? `the server answered ${status}`), { status }));
     };
     signal.addEventListener("abort", abort);
     xhr.send(body);
@@ -48,13 +48,13 @@ function request(method, route, body, type, signal, progress) {
 async function retry(attempt) {
   for (const delay of retryDelays) {
     try {
-      return await attempt();
+      return await inSession(attempt);
     } catch (error) {
       if (![0, 408, 500, 502, 503, 504].includes(error.status)) throw error;
     }
     await new Promise((resolve) => setTimeout(resolve, delay));
   }
-  return attempt();
+  return inSession(attempt);
 }
 
 const put = (route, query, blob, signal, progress) =>

@@ -4,7 +4,9 @@ import { refresh } from "./page.js";
 import { transfer } from "./transfer.js";
 
 const filesInFlight = 4;
-const maxFailuresShown = 20;
+const maxFailuresShown = 1000;
+// The next question appears where the last one was, so it takes no answer until a double click is over.
+const questionPause = 500;
 const byId = (id) => document.getElementById(id);
 
 // A batch is all that was chosen since the panel opened.
@@ -78,7 +80,15 @@ function mayReplace(name, signal) {
     byId("overwrite-all").checked = false;
     dialog.returnValue = "";
     dialog.showModal();
+    const answers = [...dialog.querySelectorAll("button")];
+    for (const button of answers) button.disabled = true;
+    const pause = setTimeout(() => {
+      for (const button of answers) button.disabled = false;
+      answers[0].focus();
+    }, questionPause);
     await new Promise((resolve) => (dialog.onclose = resolve));
+    clearTimeout(pause);
+    for (const button of answers) button.disabled = false;
     const replace = dialog.returnValue === "replace";
     if (byId("overwrite-all").checked) batch.replace = replace;
     return replace;
@@ -101,6 +111,7 @@ function draw() {
   byId("upload-retry").hidden = busy() || failed.length === 0;
   byId("upload-failed").replaceChildren(...failed.slice(0, maxFailuresShown).map(({ job, reason }) =>
     Object.assign(document.createElement("li"), { textContent: `${job.name}: ${reason}` })));
+  if (failed.length > maxFailuresShown) byId("upload-failed").append(`…and ${(failed.length - maxFailuresShown).toLocaleString()} more.`);
 }
 
 byId("upload-cancel").addEventListener("click", () => {
