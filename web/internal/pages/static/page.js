@@ -38,6 +38,8 @@ export async function refresh({ unasked = false } = {}) {
   for (const part of document.querySelectorAll(unasked ? "[data-live]" : "[data-part], [data-live]")) {
     const next = fresh.getElementById(part.id);
     if (!next || next.innerHTML === rendered.get(part.id) || (unasked && inUse(part))) continue;
+    // An earlier request may end while a dialog is being filled in.
+    if (part.closest("dialog[open]") || part.querySelector("dialog[open]")) continue;
     rendered.set(part.id, next.innerHTML);
     replace(part, next);
   }
@@ -48,7 +50,7 @@ const hasUnread = () => document.querySelector("dialog[open], .toast.bad, .error
 
 function inUse(part) {
   const selection = getSelection();
-  return part.querySelector("dialog[open], [aria-busy], :is(input, select, textarea):focus") ||
+  return part.querySelector("[aria-busy], :is(input, select, textarea):focus") ||
     (!selection.isCollapsed && part.contains(selection.anchorNode));
 }
 
