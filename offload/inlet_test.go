@@ -52,7 +52,7 @@ func TestAScratchFileThatFailsSpoilsNoBody(t *testing.T) {
 				calls := 0
 				for _, hot := range box.Hot {
 					hot.SetHook(func(op fakedisk.Op, name string) error {
-						if op != c.op || !strings.HasSuffix(name, disk.TempSuffix) || strings.Count(name, ".") > 1 {
+						if op != c.op || !strings.HasPrefix(name, "journal/") || !strings.HasSuffix(name, disk.TempSuffix) || strings.Count(name, ".") > 1 {
 							return nil
 						}
 						if calls++; calls > c.after {

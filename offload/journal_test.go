@@ -181,8 +181,8 @@ func TestConcurrentWritersShareSyncs(t *testing.T) {
 		synctest.Wait()
 		var syncs atomic.Int64
 		proceed := make(chan struct{})
-		box.Hot[0].SetHook(func(op fakedisk.Op, _ string) error {
-			if op == fakedisk.OpSync {
+		box.Hot[0].SetHook(func(op fakedisk.Op, name string) error {
+			if op == fakedisk.OpSync && strings.HasPrefix(name, "journal/") {
 				syncs.Add(1)
 				<-proceed
 			}
