@@ -85,6 +85,7 @@ func (j *Journal) Status() Status {
 	})
 	j.describeKey(&s)
 	j.mirror.describe(&s, s.JournalUsed+j.catalogueSize.Load())
+	j.index.describe(&s)
 	s.Disks = append(s.Disks, cold.Disks...)
 	return s
 }
