@@ -10,7 +10,9 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
+	"torpor/internal/clock"
 	"torpor/internal/config"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
@@ -76,7 +78,7 @@ func Recover(ctx context.Context, cfg *config.Config, force bool, key *crypt.Mas
 			recovery.Warnings = append(recovery.Warnings, dir.Path()+" is on the system's filesystem: is its disk mounted?")
 		}
 	}
-	warnings, err := finishRecovery(ctx, journalConfig, newHotFiles(cfg, log), key)
+	warnings, err := finishRecovery(ctx, journalConfig, newHotFiles(cfg, log), key, recovery.Time)
 	recovery.Warnings = append(recovery.Warnings, warnings...)
 	if err != nil {
 		err = fmt.Errorf("the pool is recovered, but does not open: %w", err)
@@ -85,13 +87,15 @@ func Recover(ctx context.Context, cfg *config.Config, force bool, key *crypt.Mas
 }
 
 // finishRecovery opens hot disks that have just been recovered. Its warnings name the paused replications, and a master key that is lost.
-func finishRecovery(ctx context.Context, journalConfig offload.Config, hot *hotfiles.Set, key *crypt.MasterKey) (warnings []string, err error) {
+func finishRecovery(ctx context.Context, journalConfig offload.Config, hot *hotfiles.Set, key *crypt.MasterKey, written time.Time) (warnings []string, err error) {
 	journal, err := offload.Open(ctx, journalConfig)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, journal.Close()) }()
 	hot.Follow(journal)
+	// The new catalogue is dated by a clock that has proved nothing.
+	saveClock(clock.New(clock.System(), written), hot, journalConfig.Logger)
 	objects := store.New(journal)
 	outboxes, err := objects.Outboxes()
 	if err != nil {
