@@ -61,6 +61,7 @@ func FuzzLabel(f *testing.F) {
 				continue
 			}
 			err = disk.WriteLabel(d, label)
+			label.Format = disk.FormatVersion
 			if again, readErr := disk.ReadLabel(d); err != nil || readErr != nil || again != label {
 				t.Fatalf("%+v came back as %+v: %v, %v", label, again, err, readErr)
 			}
