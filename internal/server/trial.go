@@ -76,6 +76,7 @@ func CreateTrial(ctx context.Context, path string, log *slog.Logger) error {
 	if _, err := Init(ctx, cfg, log); err != nil {
 		return err
 	}
+	log.Info(`there was no config, so this is a new trial pool; if you have a pool whose config is lost, stop the server and run "torpor init DISK..."`)
 	if err := home.Rename(name+unfinishedSuffix, name); err != nil {
 		return err
 	}
