@@ -19,8 +19,6 @@ type tooth struct {
 	// seed is where the search for a run that fails starts. It need be
 	// renewed only for speed, when a change to the core has shifted the runs.
 	seed uint64
-	// excuse, in place of a script, says why no run catches it.
-	excuse string
 }
 
 const (
@@ -44,14 +42,15 @@ func teeth() []tooth {
 		{site: "offload.declare WriteNote SyncDir", script: hotLost, seed: 40},
 		{site: "offload.levelLog WriteBytes Sync", script: writes + ", restart"},
 		{site: "offload.levelLog WriteBytes SyncDir", script: "create bucket, rot hot, scrub", seed: 16},
-		{site: "offload.open SyncDir(.)", script: `put, lose hot, kill before syncdir /fake/hot./\., put, put, put, return hot, power cut`, seed: 32},
+		{site: "offload.open SyncDir(.)", cover: "offload.declare WriteNote SyncDir via endIdleness",
+			script: `put, lose hot, kill before syncdir /fake/hot./\., put, put, put, return hot, power cut`, seed: 32},
 		{site: "offload.open SyncDir", cover: "offload.levelLog WriteBytes SyncDir, offload.create SyncDir via replay",
 			script: `create bucket, kill after remove /fake/hot2/journal/.*\.log, flush, flush and cut`, seed: 24},
 		{site: "offload.truncate SyncDir", script: writes + ", flush and cut"},
 
 		{site: "offload.addHot WriteLabel SyncDir(.)", idle: true, script: "add hot"},
 		{site: "offload.addHot WriteLabel Sync", script: hotReplaced},
-		{site: "offload.addHot WriteLabel SyncDir", cover: "offload.join SyncDir(.), offload.join SyncDir(.) #2", script: "add hot, power cut, heal"},
+		{site: "offload.addHot WriteLabel SyncDir", cover: "offload.join SyncDir(.), offload.join SyncDir(.) #2, offload.writeKeyFile WriteBytes SyncDir via join", script: "add hot, power cut, heal"},
 		{site: "offload.join SyncDir(.)", script: hotReturns + ", kill after removeall /fake/hot./catalogue, check hot, each hot disk is whole or refused"},
 		{site: "offload.join SyncDir(.) #2", script: hotReturns + ", kill after rename /fake/hot2/epoch, check hot, each hot disk is whole or refused", seed: 8},
 		{site: "offload.rewriteSegment WriteFile Sync", script: hotReplaced},
