@@ -10,8 +10,7 @@ import (
 )
 
 const (
-	// indexReserve covers what Badger may map before the next check. It faults,
-	// rather than fails, on a full disk.
+	// indexReserve covers what Badger may write before the next check.
 	indexReserve = 24 << 20
 	// maxLogBacklog is when the log asks for a reclaim. It bounds the ledger's memory and the time of a replay.
 	maxLogBacklog = 16 << 20
