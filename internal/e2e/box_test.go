@@ -27,6 +27,8 @@ type setup struct {
 	hot, power string
 	// cache is the cache's size. It is off unless given, so that a read proves what the cold disks hold.
 	cache string
+	// data and parity count the gear's disks, if it is not 4+2.
+	data, parity int
 }
 
 // box is a machine with two hot disks, a gear of 4+2, and at most one server.
@@ -65,7 +67,7 @@ func newBox(t *testing.T, s setup) *box {
 func (b *box) equip(s setup) *box {
 	t := b.t
 	t.Helper()
-	b.hot, b.data, b.parity = b.mkdirs("hot", 2), b.mkdirs("data", 4), b.mkdirs("parity", 2)
+	b.hot, b.data, b.parity = b.mkdirs("hot", 2), b.mkdirs("data", cmp.Or(s.data, 4)), b.mkdirs("parity", cmp.Or(s.parity, 2))
 	if s.loop {
 		for _, disk := range b.cold() {
 			b.devices[disk] = mountLoop(t, disk, cmp.Or(s.loopSize, "256M"))

@@ -28,6 +28,8 @@ type manifest struct {
 	Reclaimed, Current map[string]description
 	// Upload is the ID of an unfinished upload, and UploadPart the ETag of its one part.
 	Upload, UploadPart string
+	// Key names an access key that may read the bucket, and Encrypted an SSE-S3 object. Format 1's pool has neither.
+	Key, Encrypted string
 }
 
 func fixturePath(version int) string { return fmt.Sprintf("testdata/pool-v%d.tar.gz", version) }
@@ -61,6 +63,19 @@ func TestPoolsOfEveryFormatStillOpen(t *testing.T) {
 				b.settle()
 				b.wantHealth("ok")
 			},
+			"flushed, and then recovered": func(b *box, m manifest) {
+				b.start()
+				key := b.addKey("upgraded", "--bucket", bucket)
+				b.putText("private", s3.PutObjectInput{Key: new("private"), ServerSideEncryption: types.ServerSideEncryptionAes256})
+				b.loseHotDisks()
+				if holders := b.holders("-secret-key-for-tests"); holders != nil {
+					b.t.Errorf("a secret is in %v", holders)
+				}
+				b.wipe(b.data[1], b.parity[1])
+				b.run("recover")
+				b.start()
+				b.wantText("private", nil, "private", key)
+			},
 			"without the first data disks": func(b *box, m manifest) {
 				b.wipe(b.data[:2]...)
 				b.serves(m, m.Current)
@@ -88,6 +103,9 @@ func (b *box) serves(m manifest, want map[string]description) {
 	if got := b.inventory(); len(got) == 0 || !maps.Equal(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
+	if m.Key != "" {
+		b.wantText(m.Encrypted, nil, m.Encrypted, keyOf(m.Key))
+	}
 	_, err := b.s3.CompleteMultipartUpload(t.Context(), &s3.CompleteMultipartUploadInput{
 		Bucket: new(bucket), Key: new(unfinishedKey), UploadId: &m.Upload,
 		MultipartUpload: &types.CompletedMultipartUpload{Parts: []types.CompletedPart{{PartNumber: new(int32(1)), ETag: &m.UploadPart}}},
@@ -112,7 +130,11 @@ func (b *box) salvages(m manifest) {
 	for _, disk := range b.data {
 		var report struct{ Renamed []struct{ Key, File string } }
 		out := t.TempDir()
-		check(t, json.Unmarshal([]byte(b.run("salvage", disk, out, "--json")), &report))
+		args := []string{"salvage", disk, out, "--json"}
+		if m.Encrypted != "" {
+			args = append(args, "--master-key", filepath.Join(b.hot[0], "master.key"))
+		}
+		check(t, json.Unmarshal([]byte(b.run(args...)), &report))
 		keys := map[string]string{}
 		for _, e := range report.Renamed {
 			keys[filepath.Join(out, e.File)] = e.Key

@@ -48,8 +48,11 @@ func TestWriteFixture(t *testing.T) {
 	}
 
 	w := fixtureWriter{b, map[string][]byte{}}
-	var m manifest
+	m := manifest{Key: "reader", Encrypted: "encrypted"}
 	w.writeReclaimed()
+	b.addKey(m.Key, "--read-only", "--bucket", bucket)
+	b.putText(m.Encrypted, s3.PutObjectInput{Key: &m.Encrypted, ServerSideEncryption: types.ServerSideEncryptionAes256})
+	w.written[m.Encrypted] = []byte(m.Encrypted)
 	m.Upload, m.UploadPart = w.beginUpload(unfinishedKey, pattern(9, 3000))
 	b.settle()
 	m.Reclaimed = w.checkedInventory()

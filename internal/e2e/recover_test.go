@@ -18,8 +18,13 @@ import (
 // addKey returns the option that makes a request with the new key.
 func (b *box) addKey(name string, scope ...string) func(*s3.Options) {
 	b.t.Helper()
+	b.run(append([]string{"key", "add", name, "--access-key", name + "-access-key", "--secret-key", name + "-secret-key-for-tests"}, scope...)...)
+	return keyOf(name)
+}
+
+// keyOf signs with a key that addKey made.
+func keyOf(name string) func(*s3.Options) {
 	access, secret := name+"-access-key", name+"-secret-key-for-tests"
-	b.run(append([]string{"key", "add", name, "--access-key", access, "--secret-key", secret}, scope...)...)
 	return func(o *s3.Options) { o.Credentials = credentials.NewStaticCredentialsProvider(access, secret, "") }
 }
 
@@ -125,19 +130,30 @@ func TestRecoverBringsBackVersionsLocksPoliciesAndKeys(t *testing.T) {
 	wantCode(t, "a read with the removed key", err, "InvalidAccessKeyId")
 }
 
-func TestRecoverNeedsTheMasterKey(t *testing.T) {
+func TestOneDataDiskNeedsACopyOfTheMasterKey(t *testing.T) {
 	t.Parallel()
-	b, saved := newBox(t, setup{}), filepath.Join(t.TempDir(), "saved.key")
+	b, saved := newBox(t, setup{data: 1, parity: 1}), filepath.Join(t.TempDir(), "saved.key")
 	b.putText("plain", s3.PutObjectInput{Key: new("plain")})
 	b.putText("secret", s3.PutObjectInput{Key: new("secret"), ServerSideEncryption: types.ServerSideEncryptionAes256})
+	before := b.run("status")
 	b.run("master-key", "save", saved)
+	if after := b.run("status"); !strings.Contains(before, "master-key save") || strings.Contains(after, "master") {
+		t.Errorf("before the copy, the status is\n%s\nand after it\n%s", before, after)
+	}
 
 	b.loseHotDisks()
-	b.run("recover", "--master-key", saved)
+	b.run("recover")
 	b.start()
 	b.wantText("secret", nil, "secret")
 
 	b.loseHotDisks()
+	b.wipe(b.parity...)
+	b.run("recover", "--master-key", saved)
+	b.start()
+	b.wantText("secret", nil, "secret")
+
+	b.kill()
+	b.wipe(b.hot...)
 	b.run("recover")
 	b.start()
 	b.wantText("plain", nil, "plain")

@@ -149,10 +149,7 @@ func TestTheMasterKeysLife(t *testing.T) {
 	wantWarning("")
 	must(t, r.client(t).MakeBucket(t.Context(), "box", minio.MakeBucketOptions{}))
 	must(t, put(t, r.client(t), "k", "private", encrypt.NewSSE()))
-	must(t, r.stop())
-	if r = serve(t, cfg, nil); !strings.Contains(r.greeting, "master-key save") {
-		t.Errorf("got the greeting %s", r.greeting)
-	}
+	wantWarning("")
 
 	client, saved := connect(t, cfg), filepath.Join(t.TempDir(), "saved")
 	must(t, os.Symlink(cfg.Hot.Disks[0], saved+".link"))
@@ -162,7 +159,8 @@ func TestTheMasterKeysLife(t *testing.T) {
 		_, _, err := server.SaveMasterKey(t.Context(), cfg, client, path)
 		wantError(t, err, says)
 	}
-	wantWarning("master-key save")
+	_, err := client.ResetMasterKey(t.Context(), "")
+	wantError(t, err, "the pool's master key is")
 	for range 2 {
 		_, _, err := server.SaveMasterKey(t.Context(), cfg, client, saved)
 		must(t, err)
@@ -187,24 +185,50 @@ func TestTheMasterKeysLife(t *testing.T) {
 	wantWarning("")
 	wantReadable()
 
-	recoverWith := func(key *crypt.MasterKey) error {
+	_, err = connect(t, cfg).ResetMasterKey(t.Context(), key.Fingerprint())
+	wantError(t, err, "only one that is lost")
+
+	recoverWith := func(key *crypt.MasterKey) string {
 		must(t, r.stop())
 		for _, hot := range cfg.Hot.Disks {
 			must(t, os.RemoveAll(hot))
 		}
-		_, err := server.Recover(t.Context(), cfg, false, key, quiet())
+		_, err := server.Recover(t.Context(), cfg, false, new(crypt.NewMasterKey()), quiet())
+		wantError(t, err, "but this pool's is")
+		wantEmpty(t, filepath.Join(cfg.Hot.Disks[0], "*"))
+		recovery, err := server.Recover(t.Context(), cfg, false, key, quiet())
+		must(t, err)
 		r = serve(t, cfg, nil)
-		return err
+		return strings.Join(recovery.Warnings, "\n")
 	}
-	stranger := crypt.NewMasterKey()
-	wantError(t, recoverWith(&stranger), "but this pool's is "+key.Fingerprint())
+	recoverWith(nil)
+	wantWarning("")
+	wantReadable()
+
+	for _, path := range cfg.Cold()[1:] {
+		must(t, os.Remove(filepath.Join(path, "torpor.share")))
+	}
+	if warnings := recoverWith(nil); !strings.Contains(warnings, "too few cold disks") {
+		t.Errorf("got the warnings %q", warnings)
+	}
 	wantWarning("is lost")
-	wantEmpty(t, filepath.Join(cfg.Hot.Disks[0], "master.*"))
 	_, err = connect(t, cfg).LoadMasterKey(t.Context(), key.Text())
 	must(t, err)
 	wantReadable()
 
-	must(t, recoverWith(&key))
+	recoverWith(&key)
+	wantWarning("has yet to reach")
+	wantReadable()
+
+	recoverWith(nil)
+	fresh, err := connect(t, cfg).ResetMasterKey(t.Context(), key.Fingerprint())
+	if err != nil || fresh.Missing || fresh.Saved || fresh.Fingerprint == key.Fingerprint() {
+		t.Errorf("got %+v, %v", fresh, err)
+	}
+	must(t, put(t, r.client(t), "k", "private", encrypt.NewSSE()))
+	_, err = connect(t, cfg).Flush(t.Context())
+	must(t, err)
+	recoverWith(nil)
 	wantWarning("")
 	wantReadable()
 }

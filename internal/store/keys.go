@@ -16,7 +16,6 @@ const (
 	formerUserKind = "F"
 	pinKind        = "H"
 	credentialKind = "K"
-	masterKind     = "M"
 	nullKind       = "N"
 	objectKind     = "O"
 	partKind       = "P"
