@@ -57,7 +57,7 @@ func TestKeysAndQuotas(t *testing.T) {
 		{"quota box 1,5GB", 1, "not a quota"},
 		{"master-key save h1/k", 1, "the pool's disk"},
 		{"master-key save k", 0, "(?s)^Saved.*shares a filesystem"},
-		{"master-key load k --json", 0, `"saved": true\n}`},
+		{"master-key load k --json", 0, `"saved": true,\n  "shares": 2,\n  "shares_needed": 2,\n  "fragile": true\n}`},
 		{"master-key load secret", 1, "secret: "},
 		{"recover --master-key=", 1, "--master-key is empty"},
 		{"salvage d1 out --master-key absent", 1, "can't read the master key"},
