@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"torpor/internal/disk"
 	"torpor/internal/store"
 	"torpor/offload"
 )
@@ -56,14 +57,21 @@ func (s *sim) auditRecovery() {
 	s.must(fmt.Sprintf("recovery without %v", gone), err)
 }
 
+func (b *box) clone() box {
+	c := box{parity: b.parity}
+	for _, d := range b.drives {
+		twin := *d
+		twin.Disk = d.Clone()
+		c.drives = append(c.drives, &twin)
+	}
+	return c
+}
+
 // aftermath clones the box, cuts its power, and mostly takes from each gear as many disks as it must survive.
 func (s *sim) aftermath() (b box, gone []string) {
-	b.parity = s.parity
-	for _, d := range s.drives {
-		clone := *d
-		clone.Disk = d.Clone()
-		clone.Crash(s.rng)
-		b.drives = append(b.drives, &clone)
+	b = s.clone()
+	for _, d := range b.drives {
+		d.Crash(s.rng)
 	}
 	cruel := !s.chance(4)
 	for _, i := range s.rng.Perm(len(b.drives)) {
@@ -83,10 +91,10 @@ func (s *sim) inspect(b box, allowed []state) error {
 	}
 	defer j.Close()
 	db := store.New(j)
-	if err := j.LoadMasterKey(s.masterKey); j.MasterKey() == nil {
+	if err := s.loadKey(j, b); err != nil {
 		return err
 	}
-	seen, err := identify(s.ctx, db, allowed)
+	seen, err := s.identify(db, allowed)
 	if err == nil {
 		err = s.inspectParts(db, seen)
 	}
@@ -96,6 +104,19 @@ func (s *sim) inspect(b box, allowed []state) error {
 		}
 	}
 	return err
+}
+
+// loadKey gives a server the saved master key, but only where the promises allow it to have lost its own:
+// one cold disk alone gives away no secret.
+func (s *sim) loadKey(j *offload.Journal, b box) error {
+	switch sound := b.where(func(d *drive) bool { return d.role != disk.Hot && !d.weak }); {
+	case j.MasterKey() != nil:
+		return nil
+	case len(sound) > 1:
+		return fmt.Errorf("the master key is lost, with %d sound cold disks", len(sound))
+	}
+	s.tally["saved master key"]++
+	return j.LoadMasterKey(s.masterKey)
 }
 
 // inspectParts reads a part of each upload, which takes completing it.

@@ -1,7 +1,9 @@
 package crashsim
 
 import (
+	"cmp"
 	"fmt"
+	"os"
 	"slices"
 
 	"torpor/internal/disk"
@@ -45,7 +47,13 @@ type drive struct {
 	// current says that it was a copy of the journal when that was last seen.
 	current bool
 
+	// rotten says that it has wrong or missing files, which only a scrub need find.
 	unmounted, dead, rotten bool
+	// crowded says that another program has filled it. overflows counts the writes that are known to have found it full.
+	crowded   bool
+	overflows int
+	// image is the disk as it once was.
+	image *fakedisk.Disk
 }
 
 // box is the disks in the config.
@@ -58,6 +66,9 @@ type box struct {
 
 func (s *sim) build() {
 	s.shape = shapes()[s.seed%uint64(len(shapes()))]
+	if !s.shape.largeParts && !s.shape.tight && s.sometimes(5) || slices.Contains(s.script, "small disks") {
+		s.shape.tight, s.shape.diskSize = true, 512<<10
+	}
 	s.note("%+v", s.shape)
 	for range s.shape.hot {
 		s.install(disk.Hot, 0)
@@ -86,8 +97,14 @@ func (s *sim) install(role disk.Role, gear int) *drive {
 		size = 64 << 20
 	}
 	s.made++
-	d := &drive{Disk: fakedisk.New(fmt.Sprintf("/fake/%s%d", role, s.made), size), role: role, gear: gear, place: s.made}
+	d := &drive{Disk: fakedisk.New(fmt.Sprintf("%s/%s%d", cmp.Or(s.indexRoot, "/fake"), role, s.made), size), role: role, gear: gear, place: s.made}
+	if s.shape.tight && role != disk.Hot {
+		d.UseBlocks()
+	}
 	d.SetHook(func(op fakedisk.Op, name string) error { return s.intercept(d, op, name) })
+	if s.indexRoot != "" {
+		s.must("making a place for the index", os.Mkdir(d.Path(), 0o700))
+	}
 	s.drives = append(s.drives, d)
 	return d
 }
@@ -151,7 +168,7 @@ func healthOf(status offload.Status, d *drive) string {
 
 // config describes a box to a server. With a watcher, that run's removed syncs are skipped.
 func (s *sim) config(b box, watcher *sim) offload.Config {
-	cfg := offload.Config{JournalSize: offload.MinJournalSize, IndexInMemory: true, Serial: true, Gears: make([]pool.GearPaths, len(b.parity))}
+	cfg := offload.Config{JournalSize: offload.MinJournalSize, IndexInMemory: watcher == nil || s.indexRoot == "", Serial: true, Gears: make([]pool.GearPaths, len(b.parity))}
 	var cold []disk.FS
 	for _, d := range b.drives {
 		dir := watcher.watch(d)

@@ -7,10 +7,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 var (
 	crashes = flag.Int("crashes", 2000, "how many crash points to simulate")
+	storms  = flag.Int("concurrent-crashes", 20, "how many crash points to simulate with concurrent clients")
+	soak    = flag.Bool("soak", false, "print progress and failures as they come, and never give up")
 	from    = flag.Uint64("from", 1, "the first seed")
 	seed    = flag.Uint64("seed", 0, "run only this seed, and print its diary")
 	script  = flag.String("script", "", "with -seed, run these operations, such as \"put, flush, power cut\"")
@@ -24,49 +27,17 @@ func TestMain(m *testing.M) {
 }
 
 func TestSimulation(t *testing.T) {
-	if *seed != 0 {
-		p := plan{seed: *seed, tracing: *trace}
-		if *script != "" {
-			p.script = strings.Split(*script, ", ")
-		}
-		result := simulate(t, p)
-		t.Log(strings.Join(result.diary, "\n"))
-		if result.failure != nil {
-			t.Fatal(result.failure)
-		}
+	tally := runSeeds(t, simulate, *crashes)
+	if tally == nil {
 		return
-	}
-	const maxFailures = 20
-	var total, failures int
-	tally := map[string]int{}
-	n := *from
-	for ; total < *crashes && failures < maxFailures; n++ {
-		// As a subtest, a seed is named even if it panics.
-		t.Run(fmt.Sprint("seed ", n), func(t *testing.T) {
-			result := simulate(t, plan{seed: n})
-			if result.failure != nil {
-				failures++
-				t.Errorf("%v\nreplay: go test ./internal/crashsim -run Simulation -seed %d", result.failure, n)
-			}
-			total += result.crashes
-			for what, count := range result.tally {
-				tally[what] += count
-			}
-		})
-		if int(n-*from) > *crashes {
-			break // The runs have stopped crashing.
-		}
-	}
-	t.Logf("%d crash points in seeds %d to %d: %v", total, *from, n-1, tally)
-	if total < *crashes {
-		t.Fatalf("only %d of %d crash points were reached", total, *crashes)
 	}
 	expected := []string{
 		string(powerCut), string(kill), "flipped bit", "pool full", "audit of a copy", "audit of recovery",
 		"crash in start", "crash in flush", "crash in compact", "crash in replace cold", "crash in replace hot",
 		"crash in lifecycle", "expired object", "expired version", "expired marker", "expired upload",
 		"lock stops a delete", "lock stops a change", "lock stops lifecycle", "compaction with a locked version",
-		"governance bypassed", "retention ran out",
+		"governance bypassed", "retention ran out", "stop in an upload", "full disk", "old image of a hot disk",
+		"old image of a data disk", "old image of a parity disk", "lock outlasts a jump", "audit of the schedule",
 	}
 	for _, op := range operations() {
 		expected = append(expected, op.name)
@@ -74,11 +45,77 @@ func TestSimulation(t *testing.T) {
 	for _, f := range faultKinds() {
 		expected = append(expected, f.name)
 	}
+	wantEach(t, tally, expected...)
+}
+
+func TestConcurrently(t *testing.T) {
+	if tally := runSeeds(t, simulateConcurrently, *storms); tally != nil {
+		wantEach(t, tally, "crash in storm", "concurrent write")
+	}
+}
+
+func wantEach(t *testing.T, tally map[string]int, expected ...string) {
 	for _, what := range expected {
 		if tally[what] == 0 {
 			t.Errorf("no run had: %s", what)
 		}
 	}
+}
+
+// runSeeds runs one seed after another up to so many crash points, and returns their tally.
+// With -seed it runs that alone, and returns nil.
+func runSeeds(t *testing.T, run func(*testing.T, plan) outcome, goal int) map[string]int {
+	if *seed != 0 {
+		p := plan{seed: *seed, tracing: *trace}
+		if *script != "" {
+			p.script = strings.Split(*script, ", ")
+		}
+		result := run(t, p)
+		t.Log(strings.Join(result.diary, "\n"))
+		if result.failure != nil {
+			t.Error(result.failure)
+		}
+		return nil
+	}
+	var total int
+	var failed []uint64
+	tally, reported, test := map[string]int{}, time.Now(), t.Name()
+	n := *from
+	progress := func() string {
+		return fmt.Sprintf("%s: %d of %d crash points in seeds %d to %d; failed: %v", test, total, goal, *from, n-1, failed)
+	}
+	// The bound on the seeds is for runs that have stopped crashing.
+	for ; total < goal && int(n-*from) <= goal && (*soak || len(failed) < 20); n++ {
+		if *soak && time.Since(reported) > 30*time.Second {
+			reported = time.Now()
+			fmt.Println(progress())
+		}
+		// As a subtest, a seed is named even if it panics.
+		t.Run(fmt.Sprint("seed ", n), func(t *testing.T) {
+			result := run(t, plan{seed: n})
+			if result.failure != nil {
+				failed = append(failed, n)
+				report := fmt.Sprintf("%v\nreplay: go test ./internal/crashsim -run %s -seed %d", result.failure, test, n)
+				if result.tally["storm"] > 0 { // It may not happen again.
+					report = strings.Join(append(result.diary, report), "\n")
+				}
+				if t.Error(report); *soak {
+					fmt.Println(report)
+				}
+			}
+			total += result.crashes
+			for what, count := range result.tally {
+				tally[what] += count
+			}
+		})
+	}
+	if t.Log(progress(), tally); *soak {
+		fmt.Println(progress())
+	}
+	if total < goal {
+		t.Fatalf("only %d of %d crash points were reached", total, goal)
+	}
+	return tally
 }
 
 func TestSeedReplays(t *testing.T) {

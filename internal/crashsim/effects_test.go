@@ -13,6 +13,7 @@ import (
 // scriptOperations are those that no random run chooses.
 func scriptOperations() []operation {
 	return []operation{
+		{name: "take images", run: (*sim).takeImages},
 		{name: "delete the parity directory", run: func(s *sim) {
 			d := s.drives[len(s.drives)-1]
 			s.weaken(d)
@@ -25,6 +26,7 @@ func scriptOperations() []operation {
 // is for, where that is not to keep an acknowledged write.
 func effects() map[string]func(*sim) {
 	return map[string]func(*sim){
+		"small disks":                       func(*sim) {}, // build has seen to it.
 		"mkfs":                              (*sim).mkfs,
 		"nothing is left to write back":     (*sim).checkWriteback,
 		"labelled disks are whole":          (*sim).checkLabelled,

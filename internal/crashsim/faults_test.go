@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 
 	"torpor/internal/disk"
@@ -24,6 +25,12 @@ var errDown = errors.New("the server is not running")
 
 // faults is what is to go wrong in this step, and what has.
 type faults struct {
+	// hooking is held while an operation is intercepted.
+	hooking sync.Mutex
+	// storming says that many goroutines use the disks.
+	storming bool
+	// indexLost says that the power has been cut since the last start.
+	indexLost bool
 	// calm stops random faults.
 	calm bool
 	// fuse counts down the changes to the disks until a crash. It is 0 if none is planned.
@@ -138,6 +145,8 @@ func (s *sim) layTrap(line string) bool {
 
 // intercept sees every operation of the server on a disk.
 func (s *sim) intercept(d *drive, op fakedisk.Op, name string) error {
+	s.hooking.Lock()
+	defer s.hooking.Unlock()
 	if s.down {
 		return errDown
 	}
@@ -184,7 +193,8 @@ func (s *sim) intercept(d *drive, op fakedisk.Op, name string) error {
 }
 
 func (s *sim) anyCrash() crashKind {
-	if s.chance(3) {
+	// In a storm, an operation may be past the hook. The power is cut once all have ended.
+	if s.storming || s.chance(3) {
 		return kill
 	}
 	return powerCut
@@ -195,6 +205,7 @@ func (s *sim) crash(how crashKind) {
 	s.tally[string(how)]++
 	s.tally["crash in "+s.doing]++
 	s.crashes++
+	s.indexLost = s.indexLost || how == powerCut
 	s.down, s.fuse, s.sprung = true, 0, false
 	for _, d := range s.drives {
 		if how == kill {
@@ -226,7 +237,7 @@ func (s *sim) returnHot() {
 	for _, d := range s.hot() {
 		if d.unmounted || d.dead {
 			s.putBack(d)
-			d.current, d.weak = false, d.rotten || s.unfinished != nil
+			d.current, d.weak = false, d.rotten || d.crowded || s.unfinished != nil
 		}
 	}
 }
@@ -235,6 +246,33 @@ func (s *sim) putBack(d *drive) {
 	d.Crash(s.rng)
 	d.Mount()
 	d.dead, d.unmounted = false, false
+}
+
+// takeImages copies the disks, as a snapshot of a virtual machine or dd would.
+func (s *sim) takeImages() {
+	for _, d := range s.where(func(d *drive) bool { return !d.weak && s.unfinished == nil }) {
+		d.image = d.Clone()
+		d.image.Crash(s.rng)
+	}
+}
+
+// restoreImage sets one disk back while the server is stopped. A hot one counts as soon as the server calls it a copy.
+func (s *sim) restoreImage(d *drive) {
+	if d == nil || d.image == nil || d.weak || s.unfinished != nil {
+		return
+	}
+	if s.stop(); s.down {
+		return
+	}
+	s.note("an old image of %s is put back", d.Path())
+	s.tally["old image of a "+string(d.role)+" disk"]++
+	d.Restore(d.image)
+	s.weaken(d)
+	d.current, d.rotten = false, d.role != disk.Hot
+	s.boot()
+	if d.weak = d.rotten || d.dead || !d.current; !d.weak && s.failure == nil {
+		s.auditCopies()
+	}
 }
 
 // rot flips a bit in a few of a disk's files.

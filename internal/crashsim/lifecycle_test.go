@@ -18,7 +18,6 @@ func ripe(since time.Time, days int) bool {
 	return days > 0 && time.Now().After(since.Truncate(day).AddDate(0, 0, days+1))
 }
 
-// lifecycle expects one transaction for each bucket and kind of expiry, each of which sees what the last has left.
 func (s *sim) lifecycle() {
 	if s.chance(2) {
 		if s.passDays(); s.down || s.failure != nil {
@@ -26,6 +25,11 @@ func (s *sim) lifecycle() {
 		}
 		s.arm("lifecycle")
 	}
+	s.applyLifecycle()
+}
+
+// applyLifecycle expects one transaction for each bucket and kind of expiry, each of which sees what the last has left.
+func (s *sim) applyLifecycle() {
 	var stages []state
 	st := s.state
 	for _, b := range st.names(bucketKind) {
@@ -51,7 +55,10 @@ func (s *sim) lifecycle() {
 	_, err := s.store.ApplyLifecycle(s.ctx, time.Now())
 	s.requests(stages, err)
 	if !s.down && err == nil {
+		fuse := s.fuse // Under a power cap, even a read may sync.
+		s.fuse = 0
 		s.settle("after lifecycle")
+		s.fuse = fuse
 	}
 }
 

@@ -13,11 +13,18 @@ import (
 )
 
 // identify reads everything, and returns the last of the allowed states that it is.
-func identify(ctx context.Context, db *store.Store, allowed []state) (state, error) {
-	seen, err := observe(ctx, db)
+func (s *sim) identify(db *store.Store, allowed []state) (state, error) {
+	seen, err := observe(s.ctx, db)
 	if err != nil {
 		return nil, err
 	}
+	if s.indexRoot != "" {
+		return matchEachBucket(seen, allowed)
+	}
+	return match(seen, allowed)
+}
+
+func match(seen state, allowed []state) (state, error) {
 	for _, st := range slices.Backward(allowed) {
 		if st.differences(seen) == nil {
 			return st, nil

@@ -28,6 +28,8 @@ func operations() []operation {
 		{"create bucket", 2, (*sim).createBucket},
 		{"delete bucket", 1, (*sim).deleteBucket},
 		{"put", 24, (*sim).put},
+		{"slow put", 4, (*sim).slowPut},
+		{"large put", 8, (*sim).largePut},
 		{"copy", 4, (*sim).copy},
 		{"delete", 5, (*sim).delete},
 		{"delete many", 1, (*sim).deleteMany},
@@ -64,6 +66,12 @@ func operations() []operation {
 		{"lose cold", 2, func(s *sim) { s.lose(s.expendableCold()) }},
 		{"return hot", 2, (*sim).returnHot},
 		{"power cut", 1, func(s *sim) { s.crash(powerCut) }},
+		{"crowd hot", 1, func(s *sim) { s.crowd(s.expendableHot()) }},
+		{"crowd cold", 1, func(s *sim) { s.crowd(s.expendableCold()) }},
+		{"old hot", 2, func(s *sim) { s.restoreImage(s.expendableHot()) }},
+		{"old cold", 2, func(s *sim) { s.restoreImage(s.expendableCold()) }},
+		{"clock ahead", 1, func(s *sim) { s.jumpClock(1) }},
+		{"clock behind", 1, func(s *sim) { s.jumpClock(-1) }},
 		{"rot hot", 1, func(s *sim) { s.rot(s.expendableHot()) }},
 		{"rot cold", 2, func(s *sim) { s.rot(s.expendableCold()) }},
 		{"replace hot", 1, func(s *sim) { s.replace(s.expendableHot()) }},
@@ -133,17 +141,54 @@ func (work stall) Read([]byte) (int, error) {
 	return 0, io.EOF
 }
 
-func (s *sim) put() {
+func (s *sim) put() { s.putWith(s.content, s.body) }
+
+func (s *sim) putWith(content func() entry, body func(entry) store.Body) {
 	n, ok := s.target()
 	if !ok {
 		s.createBucket()
 		return
 	}
-	data := s.content()
+	data := content()
 	options, e := s.writeOptions(n.bucket)
-	o, err := s.store.PutObject(s.ctx, n.bucket, n.key, options, s.body(data))
+	o, err := s.store.PutObject(s.ctx, n.bucket, n.key, options, body(data))
 	e.id, e.size, e.data = o.VersionID, data.size, data.data
+	s.checkRefusal(e.size, err)
 	s.request(func(st state) { st.push(n, e) }, err)
+}
+
+// slowPut has other work done between the chunks of a body, and the server may stop there or just after.
+func (s *sim) slowPut() {
+	// The first chunks share a pack with this neighbour, whose death makes that worth compacting.
+	if s.putWith(func() entry { return s.sized(pool.ChunkSize / 4) }, s.body); s.down || s.failure != nil {
+		return
+	}
+	s.steps++ // Each write has a tag of its own.
+	s.putWith(func() entry { return s.sized(pool.ChunkSize + s.rng.IntN(2*pool.ChunkSize)) }, func(e entry) store.Body {
+		var parts []io.Reader
+		for piece := range slices.Chunk(e.data, pool.ChunkSize+s.rng.IntN(pool.ChunkSize/4)) {
+			work, _ := pick(s.rng, []stall{s.flush, s.flush, s.flush, s.compact, s.mend, func() {}})
+			if s.sometimes(10) {
+				work = s.stopInUpload
+			}
+			parts = append(parts, bytes.NewReader(piece), stall(func() {
+				if !s.down {
+					work()
+				}
+			}))
+		}
+		return store.Body{Reader: io.MultiReader(parts...), Size: e.size}
+	})
+	if !s.down && s.failure == nil && s.sometimes(2) {
+		s.restart()
+	}
+}
+
+func (s *sim) stopInUpload() {
+	s.note("the server stops")
+	s.tally["stop in an upload"]++
+	s.stop()
+	s.down = true
 }
 
 func (s *sim) copy() {

@@ -28,6 +28,8 @@ type plan struct {
 	removed []aim
 	// tracing keeps every disk operation in the diary.
 	tracing bool
+	// indexRoot, if set, is a real directory for the index, and makes the run a concurrent one.
+	indexRoot string
 }
 
 // outcome is what a run did.
@@ -53,6 +55,10 @@ type sim struct {
 	shape shape
 	steps int
 
+	// atTime runs work with the clock set to another time, while the run's own stands still.
+	atTime func(when time.Time, work func(context.Context))
+
+	// masterKey is the owner's saved copy.
 	masterKey crypt.MasterKey
 
 	journal *offload.Journal
@@ -76,15 +82,33 @@ const stepsPerRun = 60
 // simulate runs a plan, with the clock and the random IDs under its control.
 func simulate(t *testing.T, p plan) (result outcome) {
 	cryptotest.SetGlobalRandom(t, p.seed)
+	atTime, stop := otherClocks(t)
+	defer stop()
 	synctest.Test(t, func(t *testing.T) {
-		s := &sim{plan: p, ctx: t.Context(), rng: rand.New(rand.NewPCG(p.seed, 0)), state: state{}, history: []state{{}}}
-		s.tally, s.doing = map[string]int{}, "init"
-		time.Sleep(30 * time.Minute) // No request then straddles an hour.
+		s := newSim(t, p)
+		s.atTime = atTime
+		time.Sleep(time.Until(beginning()))
 		s.run()
 		s.stop()
 		result = s.outcome
 	})
 	return result
+}
+
+// beginning leaves room for a clock that is years behind. From half past, no request straddles an hour.
+func beginning() time.Time { return time.Date(2030, 1, 1, 0, 30, 0, 0, time.UTC) }
+
+func newSim(t *testing.T, p plan) *sim {
+	s := &sim{plan: p, ctx: t.Context(), rng: rand.New(rand.NewPCG(p.seed, 0)), state: state{}, history: []state{{}}}
+	s.tally, s.doing = map[string]int{}, "init"
+	return s
+}
+
+// wait lets time pass, if the clock is the run's own.
+func (s *sim) wait(d time.Duration) {
+	if s.indexRoot == "" {
+		time.Sleep(d)
+	}
 }
 
 func (s *sim) run() {
@@ -169,12 +193,16 @@ func (s *sim) choose() (chosen []operation) {
 
 func (s *sim) step(op operation) {
 	s.steps, s.past = s.steps+1, append(s.past, s.state)
-	time.Sleep(time.Millisecond) // Long waits are dear while Badger ticks.
+	s.wait(time.Millisecond) // Long waits are dear while Badger ticks.
 	s.note("%d. %s", s.steps, op.name)
 	s.tally[op.name]++
+	if s.script == nil && (s.steps == 1 || s.chance(12)) {
+		s.takeImages()
+	}
 	s.arm(op.name)
 	op.run(s)
 	s.disarm()
+	s.checkRoom()
 	if s.down && s.failure == nil {
 		if s.stop(); s.script != nil {
 			return // Its next line may look at what the crash has left.
@@ -196,7 +224,8 @@ func (s *sim) step(op operation) {
 func (s *sim) boot() {
 	for s.stop(); s.failure == nil && s.journal == nil; {
 		s.down, s.littered = false, s.troubled
-		time.Sleep(time.Hour)
+		s.dropIndex()
+		s.wait(time.Hour)
 		s.arm("start")
 		cfg := s.config(s.box, s)
 		if s.capped {
@@ -217,7 +246,7 @@ func (s *sim) boot() {
 		if key := s.journal.MasterKey(); key != nil {
 			s.masterKey = *key
 		} else {
-			s.must("the master key", s.journal.LoadMasterKey(s.masterKey))
+			s.must("the master key", s.loadKey(s.journal, s.box))
 		}
 		s.settle("after a start")
 		s.doubts = nil
@@ -265,7 +294,7 @@ func (s *sim) allowed() []state { return append([]state{s.state}, s.doubts...) }
 
 // settle reads everything back, and holds the pool to that from now on.
 func (s *sim) settle(when string) {
-	if seen, err := identify(s.ctx, s.store, s.allowed()); s.must(when, err) {
+	if seen, err := s.identify(s.store, s.allowed()); s.must(when, err) {
 		s.state, s.history = seen, append(s.history, seen)
 	}
 }

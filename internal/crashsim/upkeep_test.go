@@ -11,14 +11,18 @@ import (
 )
 
 func (s *sim) flush() {
-	if s.try("flush", s.journal.Flush(s.ctx)) && !s.down {
+	err := s.journal.Flush(s.ctx)
+	if !s.down && !s.troubled {
+		s.must("a flush of what was admitted", err)
+	}
+	if s.try("flush", err) && !s.down {
 		s.history, s.doubts = []state{s.state}, nil
 	}
 }
 
 // flushAndCut checks that a power cut brings back no work, which would wake the cold disks.
 func (s *sim) flushAndCut() {
-	if s.flush(); s.down || s.troubled || s.shape.tight {
+	if s.flush(); s.down || s.troubled {
 		return
 	}
 	s.crash(powerCut)
@@ -40,7 +44,7 @@ func (s *sim) scrub() {
 		return
 	}
 	for _, d := range s.hot() {
-		if d.rotten && d.current && !d.dead && !d.unmounted {
+		if d.rotten && d.current && !d.crowded && !d.dead && !d.unmounted {
 			d.rotten, d.weak = false, false
 		}
 	}
@@ -74,7 +78,7 @@ func (s *sim) passDays() { s.restartAfter(time.Duration(1+s.rng.IntN(2)) * day) 
 
 func (s *sim) restartAfter(pause time.Duration) {
 	s.stop()
-	if time.Sleep(pause); !s.down {
+	if s.wait(pause); !s.down {
 		s.boot()
 	}
 }
@@ -89,7 +93,7 @@ func (s *sim) recover() {
 	}
 	for _, d := range s.hot() {
 		d.Wipe()
-		d.current = false
+		d.current, d.image = false, nil
 	}
 	// An attempt that is interrupted leaves its files to the next.
 	for done := false; !done && s.failure == nil; {
@@ -113,6 +117,9 @@ func (s *sim) heal() {
 	for _, d := range s.where(func(d *drive) bool { return d.dead || d.unmounted }) {
 		s.putBack(d)
 	}
+	for _, d := range s.drives {
+		d.Uncrowd()
+	}
 	// A disk may show its absence only now, and be taken back in a later pass.
 	var err error
 	for range 3 {
@@ -126,12 +133,12 @@ func (s *sim) heal() {
 			break
 		}
 	}
-	if s.shape.tight && errors.Is(err, pool.ErrFull) || !s.must("healing", err) {
+	if !s.must("healing", err) {
 		return
 	}
 	s.troubled = false
 	for _, d := range s.drives {
-		d.weak, d.rotten = false, false
+		d.weak, d.rotten, d.crowded, d.overflows = false, false, false, d.Overflows()
 	}
 	s.history, s.doubts = []state{s.state}, nil
 }
@@ -198,7 +205,7 @@ func (s *sim) replace(old *drive) {
 	next, calm := old, !s.troubled
 	if s.chance(2) {
 		old.Wipe()
-		old.dead, old.unmounted = false, false
+		old.dead, old.unmounted, old.image = false, false, nil
 	} else {
 		next = s.install(old.role, old.gear)
 		next.place = old.place

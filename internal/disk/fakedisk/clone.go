@@ -9,9 +9,15 @@ func (d *Disk) Clone() *Disk {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	twins := twins{}
-	c := &Disk{path: d.path, size: d.size, unmounted: d.unmounted, root: twins.of(d.root), hidden: twins.of(d.hidden)}
+	c := &Disk{path: d.path, size: d.size, foreign: d.foreign, blocks: d.blocks, unmounted: d.unmounted, root: twins.of(d.root), hidden: twins.of(d.hidden)}
 	c.root.recount(&c.used)
 	return c
+}
+
+// Restore puts back an image that Clone took. Open files and locks go dead.
+func (d *Disk) Restore(image *Disk) {
+	c := image.Clone()
+	d.disrupt(func() { d.root, d.hidden, d.unmounted = c.root, c.hidden, c.unmounted })
 }
 
 // twins has the copy of each node, since several names and changes may lead to one.

@@ -28,6 +28,9 @@ type Disk struct {
 	hidden    *node // the bare mount point; while unmounted, the disk's own tree
 	unmounted bool
 	used      int64
+	foreign   int64 // what other programs take
+	overflows int
+	blocks    bool
 	written   int64
 	locked    bool
 	epoch     int // handles and locks of an earlier epoch are dead
@@ -276,7 +279,7 @@ func (d *Disk) Space() (space disk.Space, err error) {
 		if !d.unmounted {
 			_, _ = io.WriteString(id, d.path)
 		}
-		space = disk.Space{Total: d.size, Free: max(d.size-d.used, 0), Device: id.Sum64()}
+		space = disk.Space{Total: d.size, Free: d.room(), Device: id.Sum64()}
 		return nil
 	})
 	return space, err

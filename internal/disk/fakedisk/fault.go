@@ -91,7 +91,7 @@ func (d *Disk) Kill() { d.disrupt(func() {}) }
 func (d *Disk) Wipe() {
 	d.disrupt(func() {
 		d.setUnmounted(false)
-		d.root = newDir()
+		d.root, d.foreign = newDir(), 0
 	})
 }
 
@@ -106,6 +106,51 @@ func (d *Disk) setUnmounted(unmounted bool) {
 	if d.unmounted != unmounted {
 		d.root, d.hidden, d.unmounted = d.hidden, d.root, unmounted
 	}
+}
+
+// Crowd has another program take all the free space but so many bytes, until Uncrowd.
+func (d *Disk) Crowd(leave int64) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.foreign += max(d.room()-leave, 0)
+}
+
+// Uncrowd gives back what Crowd took.
+func (d *Disk) Uncrowd() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.foreign = 0
+}
+
+// UseBlocks has each file take whole blocks, as on a real filesystem. It is for small disks, since it slows writes.
+func (d *Disk) UseBlocks() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.blocks = true
+}
+
+// slack is what is unused of a file's last block.
+func (d *Disk) slack(n *node) int64 {
+	if !d.blocks {
+		return 0
+	}
+	return (page - int64(len(n.data))%page) % page
+}
+
+func (d *Disk) room() int64 {
+	room := d.size - d.used - d.foreign
+	if d.blocks {
+		d.root.walk(func(n *node) { room -= d.slack(n) })
+		room -= room % page
+	}
+	return max(room, 0)
+}
+
+// Overflows counts the writes that have found the disk full.
+func (d *Disk) Overflows() int {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.overflows
 }
 
 // Unsynced reports whether a sync of a file or a directory has anything to write. With "", it asks that of the whole disk.

@@ -62,12 +62,13 @@ func (f *file) Write(p []byte) (n int, err error) {
 		if !f.writable {
 			return syscall.EBADF
 		}
-		n = int(min(int64(len(p)), max(f.disk.size-f.disk.used, 0)))
+		n = int(min(int64(len(p)), f.disk.room()+f.disk.slack(f.node)))
 		f.disk.meter.transfer(f.node, int64(len(f.node.data)), n)
 		f.node.data = append(f.node.data, p[:n]...)
 		f.disk.used += int64(n)
 		f.disk.written += int64(n)
 		if n < len(p) {
+			f.disk.overflows++
 			return syscall.ENOSPC
 		}
 		return nil
