@@ -106,7 +106,9 @@ func TestInitNamesDisksThatAreNotThePools(t *testing.T) {
 func TestCommandsGoOnFromTheirLeftovers(t *testing.T) {
 	workspace(t, "h1", "d1", "p1")
 	interrupt := func() {
-		must(t, os.RemoveAll("h1/index"))
+		for _, later := range []string{"h1/index", "h1/clock"} {
+			must(t, os.RemoveAll(later))
+		}
 		must(t, os.Rename("h1/"+disk.LabelFile, "h1/"+disk.PendingLabelFile))
 	}
 	expect(t, "init --config t.toml", 0, "")
