@@ -31,6 +31,8 @@ func effects() map[string]func(*sim) {
 		"nothing is left to write back":     (*sim).checkWriteback,
 		"labelled disks are whole":          (*sim).checkLabelled,
 		"each hot disk is whole or refused": (*sim).checkHotClaims,
+		"labels of format 1":                (*sim).lowerLabels,
+		"labels and keys are durable":       (*sim).checkKeysDurable,
 		"a disk is failed":                  (*sim).checkFailed,
 	}
 }

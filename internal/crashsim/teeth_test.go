@@ -28,6 +28,11 @@ const (
 	hotReplaced = writes + ", replace hot"
 	rebuilds    = reclaims + ", replace cold"
 	hotReturns  = writes + ", lose hot, put, flush, put, return hot, restart"
+	hotRaised   = "labels of format 1, check hot, labels and keys are durable"
+	lateRaised  = "put, labels of format 1, lose hot, put, return hot, restart, check hot, labels and keys are durable"
+	coldRaised  = "labels of format 1, put, flush, labels and keys are durable"
+	keyCopied   = "add hot, labels and keys are durable"
+	splitAnew   = rebuilds + ", labels and keys are durable"
 	labelled    = "kill after rename /fake/%s/torpor.label, %s, labelled disks are whole"
 	probed      = "put, fail write /fake/data./.*, flush, fail %s, mend, a disk is failed"
 )
@@ -65,6 +70,17 @@ func teeth() []tooth {
 		{site: "offload.seedHot WritePendingLabel Sync", script: "init"},
 		{site: "offload.seedHot WritePendingLabel SyncDir", script: fmt.Sprintf(labelled, "hot3", "init"), seed: 4},
 		{site: "offload.commitHot CommitLabel SyncDir(.)", script: "init"},
+
+		{site: "offload.writeKeyFile WriteBytes Sync", script: keyCopied},
+		{site: "offload.writeKeyFile WriteBytes SyncDir", script: keyCopied},
+		{site: "offload.findMasterKey UpgradeLabel Sync", script: hotRaised},
+		{site: "offload.findMasterKey UpgradeLabel SyncDir", script: hotRaised},
+		{site: "offload.exchangeMasterKey UpgradeLabel Sync", script: lateRaised},
+		{site: "offload.exchangeMasterKey UpgradeLabel SyncDir", cover: "offload.declare WriteNote SyncDir via join", script: lateRaised},
+		{site: "pool.giveCatalogue UpgradeLabel Sync", script: coldRaised},
+		{site: "pool.giveCatalogue UpgradeLabel SyncDir", script: coldRaised},
+		{site: "pool.writeShares WriteNote Sync", script: splitAnew},
+		{site: "pool.writeShares WriteNote SyncDir", script: splitAnew},
 
 		{site: "pool.writeOutputs Sync", script: reclaims},
 		{site: "pool.writeOutputs SyncDir", script: reclaims},
