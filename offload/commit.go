@@ -92,7 +92,7 @@ func (tx *Tx) run(change func(*Tx) error) (err error) {
 }
 
 func (j *Journal) commitChanges(changes []catalogue.Change) error {
-	if err := j.checkLogRoom(); err != nil {
+	if err := j.checkLogRoom(changes); err != nil {
 		return err
 	}
 	r, err := j.appendRecord(changes)

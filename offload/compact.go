@@ -3,6 +3,7 @@ package offload
 import (
 	"context"
 	"errors"
+	"time"
 
 	"torpor/pool"
 )
@@ -65,15 +66,28 @@ func (j *Journal) compactPacks(ctx context.Context, c pool.Compaction) (freed in
 	return freed, err
 }
 
-// compactAfterFlush frees what has died since the last compaction, if that is worth
-// a wake. It does not wait for one that is running, which may take days.
+// compactAfterFlush frees what has died since the last compaction, if that is worth a wake.
 func (j *Journal) compactAfterFlush(ctx context.Context) {
-	died := j.dead()
-	j.locked(func() { died -= j.deadLeft })
-	if died < j.leastGarbage() || !j.compacting.TryAcquire(1) {
+	// A job that is running may take days. Then the work is left to follow it.
+	const patience = time.Minute
+	worthwhile := func() bool {
+		died := j.dead()
+		j.locked(func() { died -= j.deadLeft })
+		return died >= j.leastGarbage()
+	}
+	if !worthwhile() {
+		return
+	}
+	waiting, stop := context.WithTimeout(ctx, patience)
+	defer stop()
+	if j.compacting.Acquire(waiting, 1) != nil {
+		notify(j.tidyWanted)
 		return
 	}
 	defer j.compacting.Release(1)
+	if !worthwhile() {
+		return
+	}
 	// The flush has kept its promise, whatever becomes of this.
 	if _, err := j.compactPacks(ctx, afterFlush); err != nil && ctx.Err() == nil {
 		j.cfg.Logger.Error("a compaction failed", "reason", err)

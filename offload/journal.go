@@ -121,8 +121,7 @@ type Journal struct {
 	// safeCut is the last record at which every live blob was on the cold disks.
 	safeCut uint64
 	reclaimState
-	// squeezed is closed when the compaction of a full pool is over.
-	squeezed      chan struct{}
+	squeezeState
 	scrubRequests int
 
 	catalogueSize atomic.Int64

@@ -36,11 +36,12 @@ type ledger struct {
 	pending, promised int64
 	// stored is the size of all live blobs, hot or cold.
 	stored int64
+	// worthSqueezing says that bytes may have died since a full pool was last compacted.
+	worthSqueezing bool
 	// deadLeft is the dead space that the last compaction left.
 	deadLeft int64
 	// spared has the blobs that died while they were held.
 	spared map[pool.BlobID]bool
-	squeezeState
 }
 
 type pendingBlob struct {
@@ -93,7 +94,7 @@ func newLedger() ledger {
 	return ledger{
 		blobs: map[pool.BlobID]*pendingBlob{}, holds: map[pool.BlobID]int{},
 		segments: map[uint64]*segment{}, lost: map[pool.BlobID]pool.Owner{},
-		spared: map[pool.BlobID]bool{}, squeezeState: squeezeState{worthSqueezing: true},
+		spared: map[pool.BlobID]bool{}, worthSqueezing: true,
 	}
 }
 

@@ -2,6 +2,7 @@ package offload
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"torpor/internal/catalogue"
@@ -99,11 +100,15 @@ func (j *Journal) logSpans() []logSpan {
 	return spans
 }
 
-// checkLogRoom bounds the log.
-func (j *Journal) checkLogRoom() error {
+// checkLogRoom bounds the log. Changes of placement may go on past the namespace's limit,
+// since it takes those to compact a full pool or to add a disk, and so to reclaim again.
+func (j *Journal) checkLogRoom(changes []catalogue.Change) error {
 	var size int64
 	j.locked(func() { size, _, _ = j.backlog() })
-	if size > maxLogSize && !j.isReclaiming.Load() {
+	if size <= maxLogSize || j.isReclaiming.Load() {
+		return nil
+	}
+	if size > 2*maxLogSize || slices.ContainsFunc(changes, func(c catalogue.Change) bool { return catalogue.IsNamespace(c.Key) }) {
 		return fmt.Errorf("%w: it is full, and cannot be reclaimed; see \"torpor status\"", ErrUnavailable)
 	}
 	return nil

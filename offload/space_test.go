@@ -199,6 +199,19 @@ func TestScrubsAloneDoNotFillTheLog(t *testing.T) {
 	})
 }
 
+func TestFullLogStillLetsThePoolGrow(t *testing.T) {
+	box := serialBox(t, testpool.Shape{DiskSize: 8 << 30}) // The log counts against their room.
+	j, _ := box.Start(t)
+	put(t, j, "a", []byte("a"))
+	j.InflateLog()
+	if err := j.Update(func(tx *offload.Tx) error { return drop(tx, "a") }); !errors.Is(err, offload.ErrUnavailable) {
+		t.Fatalf("a full log took a change: %v", err)
+	}
+	must(t, j.AddDisk(t.Context(), fakedisk.New("/fake/new", 8<<30), disk.Data, 1))
+	must(t, j.Flush(t.Context()))
+	remove(t, j, "a")
+}
+
 func TestFlushFreesDeadSpaceAndStatusCountsIt(t *testing.T) {
 	box := serialBox(t, testpool.Shape{DiskSize: 8 << 20})
 	j, stop := box.Start(t)
@@ -250,6 +263,13 @@ func TestWriteWaitsAsLongAsFreeingDeadSpaceTakes(t *testing.T) {
 		}
 		all["new"] = content(1, 4<<20)
 		put(t, j, "new", all["new"])
+		// The compaction is still running, and a flush takes its turn after it.
+		remove(t, j, "new")
+		delete(all, "new")
+		must(t, j.Flush(t.Context()))
+		if dead := j.Status().Dead; dead > 2<<20 {
+			t.Errorf("a flush left %d dead bytes", dead)
+		}
 		all.check(t, j)
 		time.Sleep(time.Hour) // The last spin-up ends.
 	})

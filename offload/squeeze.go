@@ -10,8 +10,8 @@ import (
 
 // squeezeState decides when a full pool is compacted. Journal.mu guards it.
 type squeezeState struct {
-	// worthSqueezing says that bytes may have died since the last squeeze.
-	worthSqueezing bool
+	// squeezed is closed when the squeeze that was asked for is over.
+	squeezed chan struct{}
 	// wanted is the largest write that waits for one, and that it could make room for.
 	wanted int64
 	// Dead space that a squeeze could not free is left alone for squeezeBackoff, since each attempt wakes a gear.

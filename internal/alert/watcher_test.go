@@ -187,7 +187,9 @@ func TestFlappingIsDamped(t *testing.T) {
 func TestSpaceHasHysteresis(t *testing.T) {
 	simulate(t, func(r *rig) {
 		fill := func(percent int64) {
-			r.set(func(*admin.Disk) { r.status.Space = admin.Space{StoredBytes: percent, FreeBytes: 100 - percent} })
+			r.set(func(*admin.Disk) {
+				r.status.Space = admin.Space{StoredBytes: percent, FreeBytes: 1, DeadBytes: 99 - percent}
+			})
 		}
 		fill(91)
 		r.expect(time.Minute)
