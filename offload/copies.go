@@ -59,13 +59,41 @@ func (j *Journal) CheckHot() {
 		degraded := j.degraded()
 		m.mu.Lock()
 		due := (h.problem != nil || degraded) && !time.Now().Before(h.retry)
+		wasFull := errors.Is(h.problem, errNoRoom)
 		m.mu.Unlock()
-		if due {
+		if due && (!wasFull || j.hasJournalRoom(h, rejoinRoom)) {
 			_ = j.admit(h, false) // Status shows its problem.
 		}
 	}
 	j.forgetOutage()
 	j.tendIndex()
+}
+
+// rejoinRoom keeps a disk that is nearly full from coming and going.
+const rejoinRoom = 16 << 20
+
+var errNoRoom = errors.New("it has no space left for the journal: free some, and it is taken back")
+
+func (j *Journal) hasJournalRoom(h *hotDisk, size int64) bool {
+	space, err := h.dir.Space()
+	_, reserve := j.journalNeeds(space.Total)
+	return err != nil || space.Free >= reserve+size
+}
+
+// ejectFull lets writes go on without the copies that something else has filled, if another has room.
+func (j *Journal) ejectFull() {
+	j.fitCache()
+	m := j.mirror
+	copies := m.current()
+	if slices.ContainsFunc(copies, func(h *hotDisk) bool { return j.hasJournalRoom(h, rejoinRoom) }) {
+		_ = m.run(true, func(h *hotDisk) error { // The next write reports a failure to declare it.
+			if j.hasJournalRoom(h, MinJournalSize) {
+				return nil
+			}
+			return errNoRoom
+		})
+	}
+	j.measureJournalRoom()
 }
 
 // forgetOutage ends the failure of a reclaim that had no hot disk to work with,

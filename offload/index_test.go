@@ -38,14 +38,17 @@ func hasIndex(d *testdisk.Ext4) bool {
 
 func TestServingGoesOnWithoutTheIndexsDisk(t *testing.T) {
 	for name, fault := range map[string]func(*testdisk.Ext4){
-		"full":      func(d *testdisk.Ext4) { d.Fill(0) },
-		"shut down": (*testdisk.Ext4).ShutDown,
+		"full":        func(d *testdisk.Ext4) { d.Fill(0) },
+		"nearly full": func(d *testdisk.Ext4) { d.Fill(8 << 20) },
+		"shut down":   (*testdisk.Ext4).ShutDown,
 	} {
 		t.Run(name, func(t *testing.T) {
 			j, hot := onExt4(t)
 			all := objects{}
 			all.add(t, j)
 			fault(hot[0])
+			all.add(t, j)
+			must(t, j.Flush(t.Context())) // It measures the room that is left.
 			all.add(t, j)
 			all.check(t, j)
 			if !hasIndex(hot[1]) {
@@ -75,4 +78,19 @@ func TestIndexInMemoryIsReportedAndMovesBack(t *testing.T) {
 	all.add(t, j)
 	free()
 	want(false)
+}
+
+func TestFullHotDiskIsTakenBackOnceItHasRoom(t *testing.T) {
+	j, hot := onExt4(t)
+	all := objects{}
+	all.add(t, j)
+	free := hot[1].Fill(8 << 20)
+	must(t, j.Flush(t.Context()))
+	all.add(t, j)
+	j.CheckHot()
+	wantHealth(t, j, pool.HealthDegraded)
+	free()
+	j.CheckHot()
+	wantHealth(t, j, pool.HealthOK)
+	all.check(t, j)
 }

@@ -63,10 +63,10 @@ func (m *mirror) judge(copies []*hotDisk, errs []error) (undeclared bool, err er
 }
 
 // fail notes a problem. A disk that keeps failing is tried less and less often;
-// one that is only absent is taken back as soon as it shows.
+// one that is only absent, old or full is taken back as soon as it can be.
 func (h *hotDisk) fail(problem error) {
 	h.problem = problem
-	if !errors.Is(problem, disk.ErrNoLabel) && !errors.Is(problem, errOldImage) {
+	if !errors.Is(problem, disk.ErrNoLabel) && !errors.Is(problem, errOldImage) && !errors.Is(problem, errNoRoom) {
 		h.retry = time.Now().Add(time.Minute << min(h.failures, 10))
 		h.failures++
 	}

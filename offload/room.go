@@ -20,7 +20,7 @@ const (
 
 var errHotFull = fmt.Errorf("%w: a hot disk has no space left for the journal", pool.ErrFull)
 
-// measureRoom shares out the hot disks. It may wait for the cache's I/O, so no request calls it.
+// measureRoom shares out the hot disks. It may wait for the cache's I/O, so only a request that would be refused calls it.
 func (j *Journal) measureRoom() {
 	j.fitCache()
 	j.measureJournalRoom()
@@ -80,6 +80,10 @@ func (j *Journal) filling() bool {
 func (j *Journal) takeRoom(ctx context.Context, size int64) error {
 	for {
 		err := j.takeRoomOrReclaim(ctx, size)
+		if errors.Is(err, errHotFull) {
+			j.ejectFull()
+			err = j.takeRoomOrReclaim(ctx, size)
+		}
 		if !errors.Is(err, pool.ErrFull) || errors.Is(err, errHotFull) {
 			return err
 		}
