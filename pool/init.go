@@ -72,7 +72,8 @@ func Plan(ctx context.Context, cfg Config) (*Blank, error) {
 			return err
 		}
 		space, err := lease.FS().Space()
-		b.pool.locked(func() { b.leases[m], spaces[m], m.device = lease, space, &space.Device })
+		owners, _ := OwnersFile(lease.FS()) // CheckBlank explains a failure.
+		b.pool.locked(func() { b.leases[m], spaces[m], m.device, m.OwnersFiles = lease, space, &space.Device, owners != "" })
 		if blank := CheckBlank(lease.FS()); blank != nil && !IsUnused(lease.FS(), cfg.ID) {
 			return blank
 		}
