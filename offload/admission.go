@@ -8,6 +8,10 @@ import (
 	"torpor/pool"
 )
 
+// hopelessWait is how long a write waits for a compaction although dead space cannot make
+// room for it: merging short packs still may. Clients give up at 30 s.
+const hopelessWait = 20 * time.Second
+
 // admitBytes promises a writer space on the cold disks, or refuses one whose
 // bytes could never be reclaimed.
 func (j *Journal) admitBytes(ctx context.Context, size int64) error {
@@ -27,6 +31,7 @@ func (j *Journal) admitBytes(ctx context.Context, size int64) error {
 	if size > free+j.pool.Packed() {
 		return pool.ErrFull
 	}
+	start := time.Now()
 	for again := true; again; again = j.couldMakeRoom(size) {
 		done := j.askSqueeze(ctx, size)
 		if done == nil {
@@ -43,6 +48,9 @@ func (j *Journal) admitBytes(ctx context.Context, size int64) error {
 			}
 			if admitted, err = j.tryAdmit(size); admitted || err != nil {
 				return err
+			}
+			if time.Since(start) >= hopelessWait && !j.couldMakeRoom(size) {
+				break
 			}
 		}
 	}

@@ -261,6 +261,10 @@ func TestWriteWaitsAsLongAsFreeingDeadSpaceTakes(t *testing.T) {
 			remove(t, j, fmt.Sprint(i))
 			delete(all, fmt.Sprint(i))
 		}
+		start := time.Now()
+		if err := tryPut(t, j, "too large", make([]byte, 20<<20)); !errors.Is(err, pool.ErrFull) || time.Since(start) >= box.Power.SpinUp {
+			t.Fatalf("a write that dead space cannot hold waited %v: %v", time.Since(start), err)
+		}
 		all["new"] = content(1, 4<<20)
 		put(t, j, "new", all["new"])
 		// The compaction is still running, and a flush takes its turn after it.
