@@ -30,8 +30,16 @@ KERNEL_ROOT ?= /
 test-kernel:
 	TORPOR_TEST_KERNEL=$(abspath $(KERNEL_ROOT)) PATH="$$PATH:/usr/sbin:/sbin" go test -count=1 -v ./internal/kerneltest
 
+SOAK_CRASHES ?= 100000
+SOAK_FROM ?= 1
+SOAK_JOBS ?= $(shell nproc)
+
+# A run fixes the process's random numbers, so each core gets a process, and a million seeds of its own.
+# One crash point in 50 is added with concurrent clients. After a failure the others go on.
 soak:
-	go test ./internal/crashsim -run Simulation -timeout 0 -crashes 100000
+	seq 0 $$(($(SOAK_JOBS) - 1)) | xargs -P $(SOAK_JOBS) -I JOB sh -c 'cd internal/crashsim && \
+		go test -run "TestSimulation|TestConcurrently" -timeout 0 -soak -from $$(($(SOAK_FROM) + JOB * 1000000)) \
+		-crashes $$(($(SOAK_CRASHES) / $(SOAK_JOBS))) -concurrent-crashes $$(($(SOAK_CRASHES) / $(SOAK_JOBS) / 50))'
 
 # The disk to measure on, and further flags: see "go run ./internal/bench -h".
 BENCH_DIR ?= /var/tmp

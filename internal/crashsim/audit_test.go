@@ -112,7 +112,7 @@ func (s *sim) loadKey(j *offload.Journal, b box) error {
 	switch sound := b.where(func(d *drive) bool { return d.role != disk.Hot && !d.weak }); {
 	case j.MasterKey() != nil:
 		return nil
-	case len(sound) > 1:
+	case len(sound) > 2, len(sound) > 1 && s.unfinished == nil: // A disk that is being added has no share yet.
 		return fmt.Errorf("the master key is lost, with %d sound cold disks", len(sound))
 	}
 	s.tally["saved master key"]++

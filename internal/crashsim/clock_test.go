@@ -35,8 +35,7 @@ func otherClocks(t *testing.T) (atTime func(time.Time, func(context.Context)), s
 // jumpClock boots once with a clock that is days or years wrong. That must destroy nothing,
 // and must not put off the scheduler's work once the clock is right again.
 func (s *sim) jumpClock(sign time.Duration) {
-	s.applyLifecycle() // Nothing is due from here on.
-	if s.down || s.troubled || s.failure != nil {
+	if !s.applyLifecycle() { // Nothing is due from here on.
 		return
 	}
 	s.disarm()

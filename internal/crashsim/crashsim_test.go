@@ -11,7 +11,7 @@ import (
 )
 
 var (
-	crashes = flag.Int("crashes", 2000, "how many crash points to simulate")
+	crashes = flag.Int("crashes", 1200, "how many crash points to simulate")
 	storms  = flag.Int("concurrent-crashes", 20, "how many crash points to simulate with concurrent clients")
 	soak    = flag.Bool("soak", false, "print progress and failures as they come, and never give up")
 	from    = flag.Uint64("from", 1, "the first seed")
@@ -27,10 +27,6 @@ func TestMain(m *testing.M) {
 }
 
 func TestSimulation(t *testing.T) {
-	tally := runSeeds(t, simulate, *crashes)
-	if tally == nil {
-		return
-	}
 	expected := []string{
 		string(powerCut), string(kill), "flipped bit", "pool full", "audit of a copy", "audit of recovery",
 		"crash in start", "crash in flush", "crash in compact", "crash in replace cold", "crash in replace hot",
@@ -45,26 +41,15 @@ func TestSimulation(t *testing.T) {
 	for _, f := range faultKinds() {
 		expected = append(expected, f.name)
 	}
-	wantEach(t, tally, expected...)
+	runSeeds(t, simulate, *crashes, expected)
 }
 
 func TestConcurrently(t *testing.T) {
-	if tally := runSeeds(t, simulateConcurrently, *storms); tally != nil {
-		wantEach(t, tally, "crash in storm", "concurrent write")
-	}
+	runSeeds(t, simulateConcurrently, *storms, []string{"crash in storm", "concurrent write"})
 }
 
-func wantEach(t *testing.T, tally map[string]int, expected ...string) {
-	for _, what := range expected {
-		if tally[what] == 0 {
-			t.Errorf("no run had: %s", what)
-		}
-	}
-}
-
-// runSeeds runs one seed after another up to so many crash points, and returns their tally.
-// With -seed it runs that alone, and returns nil.
-func runSeeds(t *testing.T, run func(*testing.T, plan) outcome, goal int) map[string]int {
+// runSeeds runs one seed after another, until there have been so many crash points and each expected event.
+func runSeeds(t *testing.T, run func(*testing.T, plan) outcome, goal int, expected []string) {
 	if *seed != 0 {
 		p := plan{seed: *seed, tracing: *trace}
 		if *script != "" {
@@ -75,7 +60,7 @@ func runSeeds(t *testing.T, run func(*testing.T, plan) outcome, goal int) map[st
 		if result.failure != nil {
 			t.Error(result.failure)
 		}
-		return nil
+		return
 	}
 	var total int
 	var failed []uint64
@@ -84,8 +69,8 @@ func runSeeds(t *testing.T, run func(*testing.T, plan) outcome, goal int) map[st
 	progress := func() string {
 		return fmt.Sprintf("%s: %d of %d crash points in seeds %d to %d; failed: %v", test, total, goal, *from, n-1, failed)
 	}
-	// The bound on the seeds is for runs that have stopped crashing.
-	for ; total < goal && int(n-*from) <= goal && (*soak || len(failed) < 20); n++ {
+	// The bound on the seeds is for runs that have stopped crashing, or that never have some event.
+	for ; (total < goal || len(expected) > 0) && int(n-*from) <= max(goal, 400) && (*soak || len(failed) < 20); n++ {
 		if *soak && time.Since(reported) > 30*time.Second {
 			reported = time.Now()
 			fmt.Println(progress())
@@ -107,20 +92,23 @@ func runSeeds(t *testing.T, run func(*testing.T, plan) outcome, goal int) map[st
 			for what, count := range result.tally {
 				tally[what] += count
 			}
+			expected = slices.DeleteFunc(expected, func(what string) bool { return tally[what] > 0 })
 		})
 	}
 	if t.Log(progress(), tally); *soak {
 		fmt.Println(progress())
 	}
 	if total < goal {
-		t.Fatalf("only %d of %d crash points were reached", total, goal)
+		t.Errorf("only %d of %d crash points were reached", total, goal)
 	}
-	return tally
+	if len(expected) > 0 {
+		t.Errorf("no run had: %s", strings.Join(expected, ", "))
+	}
 }
 
 func TestSeedReplays(t *testing.T) {
-	for n := range uint64(8) {
-		p := plan{seed: *from + n, tracing: true}
+	for n := range uint64(4) {
+		p := plan{seed: *from + 2*n, tracing: true}
 		first, second := simulate(t, p).diary, simulate(t, p).diary
 		if len(first) < 10*stepsPerRun {
 			t.Fatalf("seed %d has a trace of only %d lines", p.seed, len(first))

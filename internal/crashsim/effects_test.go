@@ -14,6 +14,11 @@ import (
 func scriptOperations() []operation {
 	return []operation{
 		{name: "take images", run: (*sim).takeImages},
+		{name: "rot the parity label", run: func(s *sim) {
+			d := s.drives[len(s.drives)-1]
+			s.weaken(d)
+			s.must("flipping a bit", d.FlipBit(disk.LabelFile, 100))
+		}},
 		{name: "delete the parity directory", run: func(s *sim) {
 			d := s.drives[len(s.drives)-1]
 			s.weaken(d)

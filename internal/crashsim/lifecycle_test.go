@@ -29,7 +29,7 @@ func (s *sim) lifecycle() {
 }
 
 // applyLifecycle expects one transaction for each bucket and kind of expiry, each of which sees what the last has left.
-func (s *sim) applyLifecycle() {
+func (s *sim) applyLifecycle() (done bool) {
 	var stages []state
 	st := s.state
 	for _, b := range st.names(bucketKind) {
@@ -60,6 +60,7 @@ func (s *sim) applyLifecycle() {
 		s.settle("after lifecycle")
 		s.fuse = fuse
 	}
+	return !s.down && err == nil && s.failure == nil
 }
 
 // expire applies one kind of expiry to an entry, and reports whether it was due.

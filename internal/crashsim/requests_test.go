@@ -172,12 +172,13 @@ func (s *sim) slowPut() {
 				work = s.stopInUpload
 			}
 			parts = append(parts, bytes.NewReader(piece), stall(func() {
-				if !s.down {
+				if s.wait(time.Millisecond); !s.down {
 					work()
 				}
 			}))
 		}
-		return store.Body{Reader: io.MultiReader(parts...), Size: e.size}
+		size, _ := pick(s.rng, []int64{e.size, -1})
+		return store.Body{Reader: io.MultiReader(parts...), Size: size}
 	})
 	if !s.down && s.failure == nil && s.sometimes(2) {
 		s.restart()

@@ -18,6 +18,9 @@ func TestScenarios(t *testing.T) {
 		{"every hot disk failed once", writes + ", flush, fail create /fake/hot./journal/.*, put, heal", []uint64{0, 8}},
 		{"a copy failed, and so did its ejection", writes + ", fail (write /fake/hot1/journal/.*|create /fake/hot2/epoch.tmp), put, heal", []uint64{0, 8}},
 		{"a new disk was not published", reclaims + ", kill before create /fake/(data|parity)./catalogue/.*, add cold, heal", []uint64{0, 8, 16, 24}},
+		{"an old image of a hot disk", "put, take images, put, put, old hot", []uint64{8, 16}},
+		{"and one from when it ran alone", writes + ", lose hot, put, take images, heal, put, put, old hot", []uint64{8, 16, 24, 32}},
+		{"a boot with the clock ahead", reclaims + ", put, clock ahead", []uint64{8, 16}},
 		{"owed parity was encoded but not published", writes + ", lose cold, flush, kill before create /fake/(data|parity)./catalogue/.*, heal, heal", []uint64{2, 10, 18, 26, 34, 42, 50}},
 	} {
 		t.Run(c.name, func(t *testing.T) {

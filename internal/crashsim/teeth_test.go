@@ -33,6 +33,7 @@ const (
 	coldRaised  = "labels of format 1, put, flush, labels and keys are durable"
 	keyCopied   = "add hot, labels and keys are durable"
 	splitAnew   = rebuilds + ", labels and keys are durable"
+	relabelled  = reclaims + ", rot the parity label, scrub, labels and keys are durable"
 	labelled    = "kill after rename /fake/%s/torpor.label, %s, labelled disks are whole"
 	probed      = "put, fail write /fake/data./.*, flush, fail %s, mend, a disk is failed"
 )
@@ -66,9 +67,9 @@ func teeth() []tooth {
 		{site: "offload.seedHot WriteBytes Sync", idle: true, script: "init"},
 		{site: "offload.seedHot WriteBytes SyncDir", script: "init"},
 		{site: "offload.seedHot WriteNote Sync", script: "init"},
-		{site: "offload.seedHot WriteNote SyncDir", script: fmt.Sprintf(labelled, "hot1", "init")},
+		{site: "offload.seedHot WriteNote SyncDir", cover: "offload.writeKeyFile WriteBytes SyncDir", script: fmt.Sprintf(labelled, "hot1", "init")},
 		{site: "offload.seedHot WritePendingLabel Sync", script: "init"},
-		{site: "offload.seedHot WritePendingLabel SyncDir", script: fmt.Sprintf(labelled, "hot3", "init"), seed: 4},
+		{site: "offload.seedHot WritePendingLabel SyncDir", cover: "offload.writeKeyFile WriteBytes SyncDir", script: fmt.Sprintf(labelled, "hot3", "init"), seed: 4},
 		{site: "offload.commitHot CommitLabel SyncDir(.)", script: "init"},
 
 		{site: "offload.writeKeyFile WriteBytes Sync", script: keyCopied},
@@ -91,11 +92,14 @@ func teeth() []tooth {
 		{site: "pool.lacking SyncDir", script: "put, put, flush, kill before syncdir .*/(packs|parity), replace cold, heal", seed: 10},
 		{site: "pool.label WriteLabel SyncDir(.)", script: fmt.Sprintf(labelled, "(data|parity)6", "add cold")},
 		{site: "pool.label WriteLabel Sync", script: rebuilds},
-		{site: "pool.label WriteLabel SyncDir", script: rebuilds},
+		{site: "pool.label WriteLabel SyncDir", cover: "pool.writeShares WriteNote SyncDir", script: rebuilds},
 		{site: "pool.Label WriteLabel SyncDir(.)", script: fmt.Sprintf(labelled, "data3", "init")},
 		{site: "pool.Label WriteLabel Sync", cover: "pool.Label SyncAll", script: "init"},
-		{site: "pool.Label WriteLabel SyncDir", cover: "pool.Label SyncAll", script: "init"},
+		{site: "pool.Label WriteLabel SyncDir", cover: "pool.Label SyncAll, pool.writeShares WriteNote SyncDir", script: "init"},
 		{site: "pool.Label SyncAll", script: "mkfs, init, nothing is left to write back"},
+		{site: "pool.scrubLabel WriteLabel SyncDir(.)", idle: true, script: relabelled},
+		{site: "pool.scrubLabel WriteLabel Sync", script: relabelled},
+		{site: "pool.scrubLabel WriteLabel SyncDir", script: relabelled},
 		{site: "pool.probe SyncDir(.)", script: writes + ", delete the parity directory, flush, heal", seed: 2},
 		{site: "pool.probe WriteBytes Sync", script: fmt.Sprintf(probed, "sync .*/probe.*"), seed: 2},
 		{site: "pool.probe WriteBytes SyncDir", script: fmt.Sprintf(probed, "syncdir .*/packs"), seed: 2},

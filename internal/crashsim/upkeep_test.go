@@ -133,6 +133,9 @@ func (s *sim) heal() {
 			break
 		}
 	}
+	if err != nil {
+		s.note("%+v", s.journal.Status())
+	}
 	if !s.must("healing", err) {
 		return
 	}
