@@ -64,6 +64,8 @@ func (j *Journal) tryAdmit(size int64) (bool, error) {
 	if j.closed.Load() {
 		return false, errClosed
 	}
+	var reclaimed int64
+	j.locked(func() { reclaimed = j.reclaimed })
 	free, err := j.pool.Free()
 	if err != nil {
 		return false, fmt.Errorf("%w: %w", ErrUnavailable, err)
@@ -71,7 +73,8 @@ func (j *Journal) tryAdmit(size int64) (bool, error) {
 	free -= j.pool.Cramped()
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if size > free-j.owed() {
+	// What has left the journal meanwhile may not have been in the packs yet when they were asked.
+	if size > free-j.owed()-(j.reclaimed-reclaimed) {
 		return false, nil
 	}
 	j.promised += size
