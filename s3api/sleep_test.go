@@ -26,6 +26,11 @@ func TestOnlyAnObjectsBytesWakeADisk(t *testing.T) {
 	f.want("PUT /photos/sealed", "abc", 200, "", serverEncrypts)
 	f.want("PUT /photos/secret", "abc", 200, "", customer...)
 	complete, list := f.uploadOnePart("parts", "abc", nil, nil)
+	protect := func() {
+		f.want("PUT /photos/k?retention", retentionOf("GOVERNANCE", 2110), 200, "")
+		f.want("PUT /photos/k?legal-hold", "<LegalHold><Status>ON</Status></LegalHold>", 200, "")
+	}
+	protect()
 	if err := journal.Flush(t.Context()); err != nil {
 		t.Fatal(err)
 	}
@@ -56,8 +61,7 @@ func TestOnlyAnObjectsBytesWakeADisk(t *testing.T) {
 	f.want("GET /photos/k", "", 304, "", "If-None-Match: "+etag)
 	f.want("GET /photos/k?attributes", "", 200, "", "x-amz-object-attributes: Checksum,ObjectParts")
 	f.want("PUT /photos/k?tagging", taggingOf("a", "b"), 200, "")
-	f.want("PUT /photos/k?retention", retentionOf("GOVERNANCE", 2110), 200, "")
-	f.want("PUT /photos/k?legal-hold", "<LegalHold><Status>ON</Status></LegalHold>", 200, "")
+	protect() // The same again is no new protection.
 	f.want("PUT /photos/c", "", 200, "", "x-amz-copy-source: photos/k?versionId="+old, "x-amz-checksum-algorithm: CRC64NVME")
 	f.want("PUT /photos/c", "", 412, "PreconditionFailed", "x-amz-copy-source: photos/k", serverEncrypts, "If-None-Match: *")
 	f.want("PUT /photos/c", "", 200, "", append(customer, "x-amz-copy-source: photos/sealed")...)
@@ -68,7 +72,7 @@ func TestOnlyAnObjectsBytesWakeADisk(t *testing.T) {
 	f.want("DELETE /photos/k", "", 204, "", "If-Match: *")
 	f.want("POST /photos?delete", "<Delete><Object><Key>k</Key><VersionId>"+old+"</VersionId></Object></Delete>", 200, "")
 	f.want("PUT /photos?tagging", taggingOf("a", "b"), 204, "")
-	f.want("PUT /photos?encryption", encryptionBy("AES256"), 200, "")
+	f.want("DELETE /photos?encryption", "", 204, "")
 	f.equal("spin-ups", spinUps()-before, int64(0))
 	f.equal("operations on cold disks", touches.Load(), int64(0))
 

@@ -126,7 +126,7 @@ func TestInitRefusesEveryNameThatAServerUses(t *testing.T) {
 			}
 			if refuses(dir, name, name); isDir {
 				refuses(dir, name, name+"/00000001.jsonl")
-			} else if name != disk.LabelFile {
+			} else if !strings.HasPrefix(name, disk.LabelFile) {
 				refuses(dir, name+disk.TempSuffix, name+disk.TempSuffix)
 			}
 		}

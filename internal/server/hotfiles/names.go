@@ -32,6 +32,10 @@ func useOf(name string) use {
 	switch name {
 	case "catalogue", "journal", "index", "torpor.cache", "audit":
 		return aDirectory
+	case disk.PendingLabelFile + disk.TempSuffix: // A kill may leave it, with nothing to show whose it is.
+		return 0
+	case disk.PendingLabelFile:
+		return aFile
 	case "root.key", "master.key", "torpor-tls.key", "torpor-ca.crt":
 		return aKey
 	case "epoch", "wakes", "wakes-latest", "power", "history", "clock", "alerts", "health", "server.json", "master.saved":
@@ -47,7 +51,7 @@ func useOf(name string) use {
 
 // isSeed knows the names that init and recover write under a pending label.
 func isSeed(name string) bool {
-	return slices.Contains([]string{"catalogue", "journal", "epoch", "epoch" + disk.TempSuffix, "master.key" + disk.TempSuffix}, name)
+	return slices.Contains([]string{disk.PendingLabelFile, "catalogue", "journal", "epoch", "epoch" + disk.TempSuffix, "master.key" + disk.TempSuffix}, name)
 }
 
 // CheckVacant refuses directories in which something would be lost if they became hot disks. coming has the keys
