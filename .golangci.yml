@@ -55,7 +55,7 @@ linters:
         store:
           list-mode: lax
           files: ["**/internal/store/**", "!$test"]
-          allow: [torpor/internal/store, torpor/internal/clock, torpor/internal/crypt, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          allow: [torpor/internal/store, torpor/internal/access, torpor/internal/clock, torpor/internal/crypt, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
           deny: &upwards
             - {pkg: torpor/, desc: imports point down the layers}
         access:

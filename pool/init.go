@@ -34,7 +34,15 @@ func CheckBlank(dir disk.FS, moreDirs ...string) error {
 			return fmt.Errorf("%s has %q, where Torpor would make a directory: move that elsewhere, or use an empty directory", dir.Path(), name)
 		}
 	}
-	return disk.CheckBlank(dir, dirs...)
+	if err := disk.CheckBlank(dir, dirs...); err != nil {
+		return err
+	}
+	for _, name := range []string{shareFile, shareFile + disk.TempSuffix} {
+		if slices.Contains(names, name) {
+			return fmt.Errorf("%s has %q, which may be a share of some pool's master key: move that elsewhere, or use an empty directory", dir.Path(), name)
+		}
+	}
+	return nil
 }
 
 // IsUnused reports whether a directory is a cold disk of the pool that has no more than Label gave it.
