@@ -19,6 +19,7 @@ contents:
   - {src: packaging/systemd/name-wakers.conf, dst: /usr/share/torpor/name-wakers.conf, file_info: {mode: 0o644}}
   - {dst: /usr/share/doc/torpor, type: dir}
   - {src: docs/*.md, dst: /usr/share/doc/torpor/, file_info: {mode: 0o644}}
+  - {src: CHANGELOG.md, dst: /usr/share/doc/torpor/CHANGELOG.md, file_info: {mode: 0o644}}
   - {src: "${WORK}/bash", dst: /usr/share/bash-completion/completions/torpor, expand: true, file_info: {mode: 0o644}}
   - {src: "${WORK}/fish", dst: /usr/share/fish/vendor_completions.d/torpor.fish, expand: true, file_info: {mode: 0o644}}
   - {src: "${WORK}/zsh", dst: /usr/share/zsh/vendor-completions/_torpor, expand: true, file_info: {mode: 0o644}, packager: deb}
