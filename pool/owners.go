@@ -22,3 +22,9 @@ func OwnersFile(dir disk.FS) (string, error) {
 	}
 	return "", err
 }
+
+// OwnersFilesWarning is what to say of a disk that has such files.
+func OwnersFilesWarning(path string) string {
+	return path + ` has files of yours that are not in the pool: they have no parity, and are lost if it dies; ` +
+		`bring them in with "torpor import", and take them off the disk`
+}

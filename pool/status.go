@@ -99,8 +99,7 @@ func (p *Pool) Status() Status {
 				status.Health = HealthDegraded
 			}
 			if d.OwnersFiles {
-				status.Warnings = append(status.Warnings, fmt.Sprintf("%s has files of yours that are not in the pool: they have no parity, "+
-					"and are lost if it dies; bring them in with \"torpor import\", and take them off the disk", d.Path))
+				status.Warnings = append(status.Warnings, OwnersFilesWarning(d.Path))
 			}
 			status.Disks = append(status.Disks, d)
 		}

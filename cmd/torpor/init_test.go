@@ -35,6 +35,12 @@ func TestInitWritesTheConfig(t *testing.T) {
 	must(t, err)
 }
 
+func TestInitNamesTheDisksWithFilesThatGetNoParity(t *testing.T) {
+	dir := workspace(t, "h1", "d1", "d2", "p1")
+	must(t, os.WriteFile("d2/thesis", []byte("mine"), 0o600))
+	expect(t, "init --config n.toml --hot h1 --data d1,d2 --parity p1", 0, "Warning: "+dir+"/d2 has files of yours")
+}
+
 func TestARefusedInitLeavesNothing(t *testing.T) {
 	workspace(t, "h1", "d1", "p1")
 	for flags, want := range map[string]string{

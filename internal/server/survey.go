@@ -13,6 +13,7 @@ import (
 	"torpor/internal/disk"
 	"torpor/internal/topology"
 	"torpor/offload"
+	"torpor/pool"
 )
 
 // NewPool says what a pool that was just made is good for.
@@ -55,6 +56,11 @@ func Survey(ctx context.Context, cfg *config.Config, log *slog.Logger) (_ NewPoo
 	unmounted := slices.DeleteFunc(cfg.Cold(), func(path string) bool { return !onSystemDisk(disk.Dir(path)) })
 	if len(unmounted) > 0 {
 		made.Warnings = append(made.Warnings, "the system's filesystem, which never sleeps, holds "+strings.Join(unmounted, ", ")+": is every disk mounted?")
+	}
+	for _, d := range status.Disks {
+		if d.OwnersFiles {
+			made.Warnings = append(made.Warnings, pool.OwnersFilesWarning(d.Path))
+		}
 	}
 	return made, nil
 }
