@@ -104,6 +104,47 @@ func TestKilledRemovalGoesOnByItself(t *testing.T) {
 	check(t, b.verify())
 }
 
+func TestKilledRemovalOfAHotDiskGoesOnByItself(t *testing.T) {
+	t.Parallel()
+	b := newBox(t, setup{})
+	victim := b.hot[1]
+	check(t, b.put("pending", content{1, 32 * mib}))
+	isListed := func() bool { return strings.Contains(b.run("status"), victim) }
+	for attempt := 1; ; attempt++ {
+		remove := b.verb("disk", "remove", victim)
+		check(t, remove.Start())
+		ended := make(chan error, 1)
+		go func() { ended <- remove.Wait() }()
+		eventually(t, "the removal to begin", time.Millisecond, func() bool {
+			noted, _ := os.ReadFile(filepath.Join(b.hot[0], "torpor.leaving"))
+			return strings.Contains(string(noted), victim) || len(ended) > 0
+		})
+		b.kill()
+		cutShort := <-ended != nil
+		if b.start(); cutShort {
+			break
+		}
+		if attempt == 5 {
+			t.Fatal("the removal was never cut short")
+		}
+		b.run("disk", "add", victim, "--hot")
+	}
+	eventually(t, "the disk to leave", 50*time.Millisecond, func() bool {
+		return strings.TrimSpace(b.read(filepath.Join(b.hot[0], "torpor.leaving"))) == "{}"
+	})
+	if b.restart(); isListed() {
+		t.Errorf("the config still lists %s", victim)
+	}
+	b.wantHealth("ok")
+
+	// The removal is over, and does not catch the disk when it joins again.
+	b.run("disk", "add", victim, "--hot")
+	if b.restart(); !isListed() {
+		t.Errorf("%s was removed again", victim)
+	}
+	check(t, b.verify())
+}
+
 func TestAddingADiskCallsItsRemovalOff(t *testing.T) {
 	t.Parallel()
 	b := newBox(t, setup{})

@@ -26,6 +26,7 @@ type upkeep struct {
 	drives  *driveHealth
 	log     *slog.Logger
 	sharing sharing
+	leavers leavers
 	// editing is held from reading the config file to saving it.
 	editing sync.Mutex
 }

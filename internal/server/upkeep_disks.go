@@ -174,6 +174,15 @@ func (u *upkeep) remove(ctx context.Context, path string) (warnings []string, er
 	}
 	at, member := u.placeOf(path)
 	defer u.keepAwake(at.Role)()
+	if at.Role == disk.Hot {
+		label, _ := disk.ReadLabel(openDisk(u.cfg, path)) // It may be dead.
+		u.leavers.note(u.hot, path, label.Disk)
+		defer func() {
+			if err == nil || u.jobs.ctx.Err() == nil { // A failure has been told, and is not tried again.
+				u.leavers.forget(u.hot, path)
+			}
+		}()
+	}
 	switch {
 	case member || slices.ContainsFunc(u.gate.Status(), func(d spindown.DiskPower) bool { return d.Path == path }):
 		err := u.journal.RemoveListedDisk(ctx, path, func() error {

@@ -2,10 +2,20 @@ package server
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
+	"maps"
+	"sync"
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/disk"
+	"torpor/internal/server/hotfiles"
+)
+
+const (
+	leaversFile    = "torpor.leaving"
+	maxLeaversFile = 64 << 10
 )
 
 // removalBackoff spaces out removals that fail, since each wakes the disks.
@@ -15,6 +25,16 @@ func removalName(path string) string { return fmt.Sprintf("disk remove %q", path
 
 // resumeRemovals carries on with the removals that a stop or a failure has interrupted.
 func (u *upkeep) resumeRemovals(ctx context.Context) {
+	for path, id := range u.leavers.all(u.hot) {
+		at, _ := u.placeOf(path)
+		// Another disk may have been mounted there meanwhile.
+		if at.Role == disk.Hot && u.mayBeHotDisk(path, id) {
+			_, _ = u.RemoveDisk(ctx, admin.Removal{Path: path}) // The job logs and keeps its outcome.
+		}
+		if ctx.Err() == nil {
+			u.leavers.forget(u.hot, path)
+		}
+	}
 	for {
 		for _, d := range u.journal.Status().Disks {
 			if d.Emptying && u.isEmptying(d.Path) { // It may have been called off during the one before.
@@ -30,3 +50,50 @@ func (u *upkeep) resumeRemovals(ctx context.Context) {
 }
 
 func (u *upkeep) isEmptying(path string) bool { return u.statusOf(path).Emptying }
+
+func (u *upkeep) mayBeHotDisk(path string, id disk.ID) bool {
+	label, err := disk.ReadLabel(openDisk(u.cfg, path))
+	return err != nil || label.Disk == id
+}
+
+// leavers are the hot disks whose removal has begun. The pool itself remembers that of a data disk.
+type leavers struct {
+	mu sync.Mutex
+	// ids is by path, and has 0 for a disk that showed no label. It is nil until the file is read.
+	ids map[string]disk.ID
+}
+
+func (l *leavers) all(hot *hotfiles.Set) (ids map[string]disk.ID) {
+	l.edit(hot, func() { ids = maps.Clone(l.ids) })
+	return ids
+}
+
+func (l *leavers) note(hot *hotfiles.Set, path string, id disk.ID) {
+	l.edit(hot, func() { l.ids[path] = id })
+}
+
+func (l *leavers) forget(hot *hotfiles.Set, path string) {
+	l.edit(hot, func() { delete(l.ids, path) })
+}
+
+// edit keeps the file even when it is empty, to overrule the copy of a disk that was away.
+func (l *leavers) edit(hot *hotfiles.Set, change func()) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var stored bool
+	if l.ids == nil {
+		for _, content := range hot.Stored(leaversFile, maxLeaversFile) {
+			if stored = true; l.ids == nil && json.Unmarshal(content, &l.ids) != nil {
+				l.ids = nil
+			}
+		}
+	}
+	if l.ids == nil {
+		l.ids = map[string]disk.ID{}
+	}
+	before := maps.Clone(l.ids)
+	if change(); stored || !maps.Equal(before, l.ids) {
+		content, _ := json.Marshal(l.ids) // Strings always encode.
+		hot.Put(leaversFile, content)
+	}
+}

@@ -38,7 +38,7 @@ func useOf(name string) use {
 		return aFile
 	case "root.key", "master.key", "torpor-tls.key", "torpor-ca.crt":
 		return aKey
-	case "epoch", "wakes", "wakes-latest", "power", "history", "clock", "alerts", "health", "server.json", "master.saved":
+	case "epoch", "wakes", "wakes-latest", "power", "history", "clock", "alerts", "health", "server.json", "master.saved", "torpor.leaving":
 		return aFile
 	}
 	if stem, ok := strings.CutSuffix(name, disk.TempSuffix); ok && !strings.HasSuffix(stem, disk.TempSuffix) {
