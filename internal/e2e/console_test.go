@@ -17,10 +17,24 @@ import (
 // console gets a page of the console's port, as the root user if there is a secret.
 func (b *box) console(path, secret string) (code int, body string) {
 	b.t.Helper()
-	request, err := http.NewRequestWithContext(b.t.Context(), http.MethodGet, b.server.consoleURL+path, nil)
+	return b.ask(http.MethodGet, path, "", b.access, secret)
+}
+
+// post makes a change through the admin API, as the root user.
+func (b *box) post(path, content string) {
+	b.t.Helper()
+	if code, body := b.ask(http.MethodPost, path, content, b.access, b.secret); code != http.StatusOK {
+		b.t.Fatalf("%s answers %d: %s", path, code, body)
+	}
+}
+
+func (b *box) ask(method, path, content, access, secret string) (code int, body string) {
+	b.t.Helper()
+	request, err := http.NewRequestWithContext(b.t.Context(), method, b.server.consoleURL+path, strings.NewReader(content))
 	check(b.t, err)
+	request.Header.Set("Content-Type", "application/json")
 	if request.Close = true; secret != "" {
-		request.SetBasicAuth(b.access, secret)
+		request.SetBasicAuth(access, secret)
 	}
 	response, err := (&http.Client{Timeout: patience}).Do(request)
 	check(b.t, err)
@@ -47,6 +61,26 @@ func (b *box) metrics() map[string]float64 {
 		}
 	}
 	return series
+}
+
+func TestAConsoleDownloadWakesInItsVisitorsName(t *testing.T) {
+	t.Parallel()
+	b := newBox(t, setup{})
+	b.addKey("ann", "--admin")
+	check(t, b.put("one", content{1, mib}))
+	b.settle()
+	if code, body := b.ask(http.MethodGet, "/api/v1/objects/content?key=one&bucket="+bucket, "", "ann-access-key", "ann-secret-key-for-tests"); code != http.StatusOK {
+		t.Fatalf("the download answers %d: %s", code, body)
+	}
+	var names []string
+	for _, w := range report[[]map[string]any](b, "wakes") {
+		if w["key"] == "one" {
+			names = append(names, fmt.Sprint(w["key_name"]))
+		}
+	}
+	if len(names) != 1 || names[0] != "ann" {
+		t.Errorf("its wakes name the keys %q, want ann", names)
+	}
 }
 
 func TestMetricsAndHealth(t *testing.T) {
