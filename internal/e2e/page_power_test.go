@@ -1,6 +1,9 @@
 package e2e
 
-import "testing"
+import (
+	"fmt"
+	"testing"
+)
 
 func TestPowerPage(t *testing.T) {
 	t.Parallel()
@@ -29,4 +32,21 @@ func TestPowerPage(t *testing.T) {
 	w.fill("[name=currency]", `"><b>€`)
 	w.click("#price button")
 	w.until(`document.querySelector("[name=currency]").defaultValue === %q`, `"><b>€`)
+}
+
+func TestAStalePowerPageUndoesNoOtherChange(t *testing.T) {
+	t.Parallel()
+	b := newBox(t, setup{})
+	w := b.browse("/power")
+	for _, card := range []struct{ id, field, value, other, elsewhere string }{
+		{"sleep", "idle_timeout", "20m", "wear_budget", `7`},
+		{"hours", "quiet_hours", "23:00-07:00", "awake_hours", `"18:00-22:00"`},
+		{"price", "price_per_kwh", "0.42", "currency", `"CHF"`},
+	} {
+		b.post("/api/v1/settings/set", fmt.Sprintf(`{%q: %s}`, card.other, card.elsewhere))
+		w.fill("[name="+card.field+"]", card.value)
+		w.click("#" + card.id + " button")
+		w.until(`document.querySelector("[name=%s]").defaultValue === String(%s)`, card.other, card.elsewhere)
+		w.until(`document.querySelector("[name=%s]").defaultValue.startsWith(%q)`, card.field, card.value)
+	}
 }

@@ -4,6 +4,7 @@
 //     data-confirm="Question?"   asks first, as does a .question within the form
 //     data-done="Saved"          says so afterwards, following the value of the field that data-subject names
 //     data-next="/path"          goes there instead
+//     data-changes               posts only the text fields that were changed, since the others may be out of date
 //     data-keep                  leaves its dialog open. The form gets a "done" event, whose detail is the reply
 //   <button data-open="id">    opens that dialog; data-set-FIELD="text" fills in its form
 //   <button data-close>        closes its dialog
@@ -20,6 +21,7 @@ function fields(form, submitter) {
   const body = {};
   for (const field of form.elements) {
     if (!field.name || field.matches(":disabled") || (field.type === "submit" && field !== submitter)) continue;
+    if ("changes" in form.dataset && field.value === field.defaultValue) continue;
     const isList = field.name.endsWith("[]");
     const names = field.name.replace(/\[\]$/, "").split(".");
     const name = names.pop();
