@@ -65,6 +65,14 @@ func (s *session) garbage(m *member) ([]string, error) {
 	return garbage, nil
 }
 
+// noteGarbage has the next publish visit a disk that has garbage. Under a power cap,
+// a disk that nothing writes would otherwise keep what a crash left.
+func (s *session) noteGarbage(m *member) error {
+	garbage, err := s.garbage(m)
+	s.p.locked(func() { m.touched = m.touched || len(garbage) > 0 })
+	return err
+}
+
 func (s *session) discardGarbage(m *member) error {
 	garbage, err := s.garbage(m)
 	for ; err == nil && len(garbage) > 0; garbage = garbage[1:] {

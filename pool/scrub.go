@@ -206,6 +206,9 @@ func (s *session) scrubCatalogue(findings *Findings, everywhere bool) error {
 				findings.Note(p.cfg.Logger, DamagedFile{dir.Path(), shareFile, true})
 			}
 		}
+		if err == nil && i >= hot && everywhere {
+			err = s.noteGarbage(members[i-hot])
+		}
 		switch {
 		case err == nil:
 		case i < hot || errors.Is(err, ErrStopped) || errors.As(err, new(catalogue.SourceError)):

@@ -187,11 +187,11 @@ func (s *sim) config(b box, watcher *sim) offload.Config {
 	return cfg
 }
 
-// limit sets the tightest power cap or the loosest. A script gets the loosest,
+// limit sets the tightest power cap or the loosest. A script gets the loosest unless it asks,
 // since the sync before a standby would stand in for one that was removed.
 func (s *sim) limit(gate *spindown.Gate) {
 	disks, watts := gate.MaxSpinning(), gate.LeastCap()
-	for loose := !s.sometimes(2); loose && gate.SetCap(watts+1) == nil && gate.MaxSpinning() < disks; {
+	for loose := !s.sometimes(2) && !slices.Contains(s.script, "tightest cap"); loose && gate.SetCap(watts+1) == nil && gate.MaxSpinning() < disks; {
 		watts++
 	}
 	s.must("setting the cap", gate.SetCap(watts))

@@ -13,6 +13,10 @@ import (
 // scriptOperations are those that no random run chooses.
 func scriptOperations() []operation {
 	return []operation{
+		{name: "tightest cap", run: func(s *sim) {
+			s.capped = true
+			s.restart()
+		}},
 		{name: "take images", run: (*sim).takeImages},
 		{name: "rot the parity label", run: func(s *sim) {
 			d := s.drives[len(s.drives)-1]
@@ -32,6 +36,8 @@ func scriptOperations() []operation {
 func effects() map[string]func(*sim) {
 	return map[string]func(*sim){
 		"small disks":                       func(*sim) {}, // build has seen to it.
+		"stray packs":                       (*sim).strewPacks,
+		"no stray pack is left":             (*sim).checkStrays,
 		"mkfs":                              (*sim).mkfs,
 		"nothing is left to write back":     (*sim).checkWriteback,
 		"labelled disks are whole":          (*sim).checkLabelled,
@@ -46,6 +52,23 @@ func effects() map[string]func(*sim) {
 func (s *sim) mkfs() {
 	for _, d := range s.where(func(d *drive) bool { return d.role != disk.Hot }) {
 		s.must("mkfs", errors.Join(d.Mkdir("lost+found"), d.Mkdir("lost+found/table")))
+	}
+}
+
+const strayPack = "packs/0000000000000001.pack"
+
+// strewPacks does what a power cut may do to a removal.
+func (s *sim) strewPacks() {
+	for _, d := range s.where(func(d *drive) bool { return d.role == disk.Data }) {
+		s.must("leaving a pack", disk.WriteBytes(d, strayPack, nil))
+	}
+}
+
+func (s *sim) checkStrays() {
+	for _, d := range s.drives {
+		if slices.Contains(files(d, "packs"), strayPack) {
+			s.failf("%s keeps a stray pack", d.Path())
+		}
 	}
 }
 

@@ -21,6 +21,7 @@ func TestScenarios(t *testing.T) {
 		{"an old image of a hot disk", "put, take images, put, put, old hot", []uint64{8, 16}},
 		{"and one from when it ran alone", writes + ", lose hot, put, take images, heal, put, put, old hot", []uint64{8, 16, 24, 32}},
 		{"a boot with the clock ahead", reclaims + ", put, clock ahead", []uint64{8, 16}},
+		{"a scrub under a power cap", reclaims + ", stray packs, tightest cap, scrub, no stray pack is left", []uint64{1, 6}},
 		{"owed parity was encoded but not published", writes + ", lose cold, flush, kill before create /fake/(data|parity)./catalogue/.*, heal, heal", []uint64{2, 10, 18, 26, 34, 42, 50}},
 	} {
 		t.Run(c.name, func(t *testing.T) {

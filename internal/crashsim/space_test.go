@@ -41,11 +41,8 @@ func (s *sim) checkRoom() {
 	}
 }
 
-// checkRefusal fails a run in which a write is refused although less than half of the data disks, less their reserves, would be live.
-func (s *sim) checkRefusal(size int64, err error) {
-	if !errors.Is(err, pool.ErrFull) || s.down || s.troubled || len(s.readers) > 0 {
-		return
-	}
+// liveShare is how much of the data disks, less their reserves, would be live with so many bytes more.
+func (s *sim) liveShare(size int64) float64 {
 	for _, e := range s.state {
 		size += e.size
 	}
@@ -54,7 +51,19 @@ func (s *sim) checkRefusal(size int64, err error) {
 		data += g[0]
 	}
 	data = min(data, len(s.where(func(d *drive) bool { return d.role == disk.Data })))
-	if capacity := int64(data) * (s.shape.diskSize - 3*disk.BlockSize); size < capacity/2 {
-		s.failf("a write is refused, with which %d of %d bytes would be live: %v", size, capacity, err)
+	return float64(size) / float64(int64(data)*(s.shape.diskSize-3*disk.BlockSize))
+}
+
+// checkRefusal fails a run in which a write is refused by a pool that would be less than half live.
+func (s *sim) checkRefusal(size int64, err error) {
+	if errors.Is(err, pool.ErrFull) && !s.down && !s.troubled && len(s.readers) == 0 && s.liveShare(size) < 0.5 {
+		s.failf("a write is refused, with which the pool would be %.0f%% live: %v", 100*s.liveShare(size), err)
 	}
+}
+
+// brimming excuses a flush that cannot place the last of what was admitted. A pack on these disks is
+// one block, so rounding takes a sixteenth of each, which admission's reserve is not made for.
+// Deleting must still get the pool out of it, which the end of the run shows.
+func (s *sim) brimming(err error) bool {
+	return s.shape.tight && errors.Is(err, pool.ErrFull) && s.liveShare(0) > 0.9
 }

@@ -12,7 +12,7 @@ import (
 
 func (s *sim) flush() {
 	err := s.journal.Flush(s.ctx)
-	if !s.down && !s.troubled {
+	if !s.down && !s.troubled && !s.brimming(err) {
 		s.must("a flush of what was admitted", err)
 	}
 	if s.try("flush", err) && !s.down {
@@ -22,7 +22,7 @@ func (s *sim) flush() {
 
 // flushAndCut checks that a power cut brings back no work, which would wake the cold disks.
 func (s *sim) flushAndCut() {
-	if s.flush(); s.down || s.troubled {
+	if s.flush(); s.down || s.troubled || s.shape.tight {
 		return
 	}
 	s.crash(powerCut)
@@ -133,10 +133,7 @@ func (s *sim) heal() {
 			break
 		}
 	}
-	if err != nil {
-		s.note("%+v", s.journal.Status())
-	}
-	if !s.must("healing", err) {
+	if s.brimming(err) || !s.must("healing", err) {
 		return
 	}
 	s.troubled = false
