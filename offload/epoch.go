@@ -22,6 +22,8 @@ type epoch struct {
 	Left map[disk.ID]uint64 `json:"left,omitempty"`
 	// Had has an earlier epoch that each disk is known to have synced. A disk that shows less is an old image of itself.
 	Had map[disk.ID]uint64 `json:"had,omitempty"`
+	// Reached has the log's last record at the start that left out a former member.
+	Reached map[disk.ID]uint64 `json:"reached,omitempty"`
 	// Idle has the former members who were absent at a start, if nothing has been written since.
 	Idle []disk.ID `json:"idle,omitempty"`
 }
@@ -37,6 +39,9 @@ func (e epoch) successor(members []disk.ID, had func(disk.ID) uint64) epoch {
 		next.Left[id] = had(id)
 	}
 	maps.DeleteFunc(next.Left, func(id disk.ID, _ uint64) bool { return next.has(id) })
+	next.Reached = map[disk.ID]uint64{}
+	maps.Copy(next.Reached, e.Reached)
+	maps.DeleteFunc(next.Reached, func(id disk.ID, _ uint64) bool { return next.has(id) })
 	next.Had = map[disk.ID]uint64{}
 	maps.Copy(next.Had, e.Had)
 	for _, id := range members {
@@ -63,10 +68,43 @@ func (h *hotDisk) outdates(other *hotDisk) bool {
 	return slices.Contains(other.epoch.Idle, h.id) && (!slices.Contains(h.epoch.Idle, other.id) || h.id > other.id)
 }
 
-// ranFromImage reports whether h left other behind at an epoch before one that the two have shared.
+// ranFromImage reports whether h left other behind before an epoch or a record that the two have shared.
 func (h *hotDisk) ranFromImage(other *hotDisk) bool {
 	left, ok := h.epoch.Left[other.id]
-	return ok && left < other.epoch.Had[h.id]
+	reached, known := h.epoch.Reached[other.id]
+	// A crash can leave one record on one disk, but none follows it until all have it.
+	return ok && (left < other.epoch.Had[h.id] || known && other.epoch.Number <= left && other.lastRecord > reached+1)
+}
+
+// noteAbsent records how far the log had come, for the members that an epoch made during a start leaves out.
+func (m *mirror) noteAbsent(next *epoch) {
+	next.Idle = slices.DeleteFunc(slices.Concat(m.epoch.Idle, m.epoch.Members), next.has)
+	var reached uint64
+	for _, h := range m.copies {
+		if h.logUnread {
+			return
+		}
+		reached = max(reached, h.lastRecord)
+	}
+	for _, id := range m.epoch.Members {
+		if !next.has(id) {
+			next.Reached[id] = reached
+		}
+	}
+}
+
+// outdateImages ends a run that has written with two epochs, so that an image made during it shows as old.
+func (m *mirror) outdateImages() {
+	if slices.ContainsFunc(m.current(), func(h *hotDisk) bool { return m.checkCurrent(h) != nil }) {
+		return // A disk that leaves with the server has missed nothing.
+	}
+	m.mu.Lock()
+	written := m.written
+	m.undeclared, m.confirming = m.undeclared || written, written
+	m.mu.Unlock()
+	if written {
+		_ = m.declare() // Without it, the stop counts as a crash.
+	}
 }
 
 // errOldImage is the problem of a copy that has gone back to an earlier epoch.

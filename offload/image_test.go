@@ -23,7 +23,14 @@ func (o objects) add(t *testing.T, j *offload.Journal) {
 	}
 }
 
-// whole wants the pool to be called ok, and then to have every object without the other hot disk.
+// kill leaves a hot disk as it was before the server's stop.
+func kill(box *testpool.Box, i int, stop func()) {
+	before := box.Hot[i].Clone()
+	stop()
+	box.Hot[i] = before
+}
+
+// checkWhole wants the pool to be called ok, and then to have every object without the other hot disk.
 func (o objects) checkWhole(t *testing.T, box *testpool.Box, survivor int) {
 	t.Helper()
 	j, stop := box.Start(t)
@@ -47,7 +54,7 @@ func TestOldImageOfAHotDiskIsMadeWhole(t *testing.T) {
 		},
 		"running": func(t *testing.T, box *testpool.Box, all objects, i int) *fakedisk.Disk {
 			j, stop := box.Start(t)
-			defer stop()
+			defer kill(box, 1-i, stop)
 			all.add(t, j)
 			image := box.Hot[i].Clone()
 			all.add(t, j)
@@ -55,7 +62,7 @@ func TestOldImageOfAHotDiskIsMadeWhole(t *testing.T) {
 		},
 		"running, before a reclaim": func(t *testing.T, box *testpool.Box, all objects, i int) *fakedisk.Disk {
 			j, stop := box.Start(t)
-			defer stop()
+			defer kill(box, 1-i, stop)
 			all.add(t, j)
 			image := box.Hot[i].Clone()
 			must(t, j.Flush(t.Context()))
@@ -114,6 +121,45 @@ func TestOldImageThatRanAloneNeverReplacesTheOtherDisk(t *testing.T) {
 	}
 }
 
+func TestImageOfARunningDiskThatRanAloneNeverReplacesTheOther(t *testing.T) {
+	for name, c := range map[string]struct {
+		later           int
+		killed, refused bool
+	}{
+		"one write and a stop":  {later: 1, refused: true},
+		"two writes and a kill": {later: 2, killed: true, refused: true},
+		// This is what a crash in the middle of a commit leaves.
+		"one write and a kill": {later: 1, killed: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			box, all := serialBox(t, testpool.Shape{}), objects{}
+			j, stop := box.Start(t)
+			all.add(t, j)
+			image := box.Hot[0].Clone()
+			for i := range c.later {
+				all[fmt.Sprint("later", i)] = content(i, 10)
+				put(t, j, fmt.Sprint("later", i), content(i, 10))
+			}
+			if c.killed {
+				kill(box, 1, stop)
+			} else {
+				stop()
+			}
+			box.Hot[0] = image
+			box.Hot[1].Unmount()
+			j, stop = box.Start(t)
+			box.Hot[1].Mount()
+			j.CheckHot()
+			if problem := j.Status().Disks[1].Problem; strings.Contains(problem, "diverged") != c.refused {
+				t.Fatalf("the other disk has the problem %q", problem)
+			}
+			if stop(); c.refused {
+				all.checkWhole(t, box, 0)
+			}
+		})
+	}
+}
+
 func TestOldImageIsNoticedWhileTheServerRuns(t *testing.T) {
 	box, all := serialBox(t, testpool.Shape{}), objects{}
 	old, err := disk.ReadFile(box.Hot[0], "epoch", 4096)
@@ -149,9 +195,9 @@ func TestImageThatBringsBackPartOfAReclaimedSegmentLosesNothing(t *testing.T) {
 	if j.Flush(t.Context()) == nil {
 		t.Fatal("the flush succeeded")
 	}
-	stop()
-	box.Hot[0] = image
 	box.Hot[1].SetHook(nil)
+	kill(box, 1, stop)
+	box.Hot[0] = image
 	j, _ = box.Start(t)
 	must(t, j.Flush(t.Context()))
 	wantHealth(t, j, pool.HealthOK)

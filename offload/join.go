@@ -48,6 +48,7 @@ func (j *Journal) recognise(h *hotDisk) error {
 	if err := found.readState(); err != nil {
 		return err
 	}
+	found.findLogEnd(j.id)
 	m := j.mirror
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -57,6 +58,9 @@ func (j *Journal) recognise(h *hotDisk) error {
 	if found.epoch.has(found.id) && !m.copies[0].outdates(found) {
 		return fmt.Errorf("%s was in use while %s was away, so their journals have diverged; it is left alone. "+
 			"To give up the writes that only it has, empty it and run \"torpor disk replace %[1]s\"", h.dir.Path(), m.copies[0].dir.Path())
+	}
+	if reached, ok := m.epoch.Reached[found.id]; ok && found.lastRecord == reached+1 {
+		m.logger.Warn("a hot disk's last record is given up: it was never acknowledged, unless the other disk was restored from an image", "disk", h.dir.Path())
 	}
 	h.id, h.problem = label.Disk, errStale
 	return h.claim()

@@ -205,6 +205,7 @@ func (j *Journal) Close() error {
 	j.closeCache()
 	j.committing.Lock()
 	j.log.close()
+	j.mirror.outdateImages()
 	j.committing.Unlock()
 	err := j.closeIndex()
 	j.open.Close()

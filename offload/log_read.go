@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
+	"slices"
 
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
@@ -47,6 +48,19 @@ func (j *Journal) readLog(first, end uint64) (logContent, error) {
 		result.intact[h] = stored[i] != nil && bytes.HasPrefix(stored[i], content)
 	}
 	return result, nil
+}
+
+// findLogEnd reads the last segment of one disk's own log.
+func (h *hotDisk) findLogEnd(pool disk.ID) {
+	firsts, err := h.list(logExtension)
+	if h.logUnread = true; err != nil || len(firsts) == 0 {
+		return
+	}
+	first := slices.Max(firsts)
+	if stored, err := disk.ReadFile(h.dir, logName(first), logSegmentSize+maxRecordSize); err == nil {
+		records, _, damaged := mergeLog([][]byte{stored}, recordSeed(pool, first), first, openEnd)
+		h.lastRecord, h.logUnread = first+uint64(len(records))-1, damaged
+	}
 }
 
 func errLogDamaged(sequence uint64) error {

@@ -25,6 +25,9 @@ type hotDisk struct {
 	lock  io.Closer
 	epoch epoch
 	space disk.Space
+	// lastRecord is where its log ended when it was found, unless logUnread.
+	lastRecord uint64
+	logUnread  bool
 	// problem is why it is out of service. A disk that is no copy and has no problem is a spare.
 	problem error
 	// A disk that failed is left alone until retry.
@@ -159,6 +162,7 @@ func (m *mirror) readLabels() (id disk.ID, labelled []*hotDisk, err error) {
 		}
 		if h.problem == nil {
 			id, h.id, labelled = label.Pool, label.Disk, append(labelled, h)
+			h.findLogEnd(id)
 		}
 	}
 	if !slices.ContainsFunc(m.disks, func(h *hotDisk) bool { return !errors.Is(h.problem, disk.ErrNoLabel) }) {

@@ -18,17 +18,23 @@ func journalName(number uint64, extension string) string {
 func (m *mirror) list(extension string) ([]uint64, error) {
 	var numbers []uint64
 	err := m.run(true, func(h *hotDisk) error {
-		names, err := h.dir.List(journalDir)
-		for _, name := range names {
-			var n uint64
-			if _, err := fmt.Sscanf(name, "%16x", &n); err == nil && journalName(n, extension) == journalDir+"/"+name {
-				numbers = append(numbers, n)
-			}
-		}
+		own, err := h.list(extension)
+		numbers = append(numbers, own...)
 		return err
 	})
 	slices.Sort(numbers)
 	return slices.Compact(numbers), err
+}
+
+func (h *hotDisk) list(extension string) (numbers []uint64, err error) {
+	names, err := h.dir.List(journalDir)
+	for _, name := range names {
+		var n uint64
+		if _, err := fmt.Sscanf(name, "%16x", &n); err == nil && journalName(n, extension) == journalDir+"/"+name {
+			numbers = append(numbers, n)
+		}
+	}
+	return numbers, err
 }
 
 // mirrorFile is a file that is being appended to on every copy.

@@ -110,7 +110,7 @@ func (m *mirror) declare() error {
 		}
 		next := m.epoch.successor(ids, m.lastEpoch)
 		if !m.serving {
-			next.Idle = slices.DeleteFunc(slices.Concat(m.epoch.Idle, m.epoch.Members), next.has)
+			m.noteAbsent(&next)
 		}
 		m.epoch = next
 		m.mu.Unlock()
