@@ -2,6 +2,8 @@ package offload
 
 import (
 	"errors"
+	"fmt"
+	"io"
 	"sync"
 
 	"torpor/internal/disk"
@@ -26,6 +28,35 @@ func (j *Journal) scratch(size int64) (disk.File, error) {
 	}
 	j.staging.Add(-size)
 	return nil, errors.New("no hot disk has room to stage a file")
+}
+
+// Spool receives a body of at most limit bytes in a scratch file, and brings it into memory once admit has returned.
+func (j *Journal) Spool(body io.Reader, limit int64, admit func(size int64) error) ([]byte, error) {
+	file, err := j.scratch(limit)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
+	}
+	defer file.Close()
+	a := arrival{file: file, whole: true}
+	a.sum.Reset()
+	in := inlet{body: body, piece: pieceBuffers.Get().(*pieceBuffer)}
+	defer pieceBuffers.Put(in.piece)
+	for more := true; more; {
+		piece, err := in.read(in.piece[:])
+		if err != nil {
+			return nil, err
+		}
+		if _, err := io.MultiWriter(file, &a.sum).Write(piece); err != nil {
+			return nil, fmt.Errorf("%w: a hot disk does not take the body: %w", ErrUnavailable, err)
+		}
+		a.spooled, more = a.spooled+int64(len(piece)), len(piece) == len(in.piece)
+	}
+	if err := admit(a.spooled); err != nil {
+		return nil, err
+	}
+	content := make([]byte, a.spooled)
+	_, err = in.complete(&a, content)
+	return content, err
 }
 
 type scratchFile struct {

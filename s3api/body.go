@@ -175,7 +175,8 @@ func (s *server) readDocument(r *request, kind bodyKind) error {
 	return nil
 }
 
-// receiveDocument takes a share only for a body that has proved to be large.
+// receiveDocument takes a share only for a body that has proved to be large. If others have
+// all the shares, it goes by way of a hot disk, since they may have stalled.
 func (s *server) receiveDocument(r *request, b *checkedBody) ([]byte, error) {
 	head, err := io.ReadAll(io.LimitReader(b, freeTransit+1))
 	if err != nil || len(head) <= freeTransit {
@@ -185,8 +186,11 @@ func (s *server) receiveDocument(r *request, b *checkedBody) ([]byte, error) {
 	if size < 0 {
 		size = maxDocument
 	}
-	if err := r.inbound.take(r.context(), s.budgets.transit, size); err != nil {
-		return nil, err
+	if !r.inbound.tryTake(s.budgets.transit, size) {
+		return s.store.Spool(io.MultiReader(bytes.NewReader(head), b), size, func(size int64) error {
+			r.memory.document = size
+			return r.memory.take(r.context(), s.budgets.documents, documentCost(size))
+		})
 	}
 	document := bytes.NewBuffer(append(make([]byte, 0, size+bytes.MinRead), head...))
 	_, err = document.ReadFrom(b)

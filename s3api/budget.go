@@ -38,15 +38,17 @@ func newBudgets() budgets {
 
 // reserve comes after authorisation, so that a stranger can take nothing, and once the body has arrived.
 func (s *server) reserve(r *request, op *operation) error {
-	cost := min(int64(len(r.document))*documentGrowth, maxDocumentCost)
+	cost := documentCost(int64(len(r.document)))
 	if strings.HasPrefix(op.name, "List") {
 		r.memory.elastic, cost = true, max(cost, listingCost)
 	}
-	if cost == 0 {
+	if cost <= r.memory.size {
 		return nil
 	}
 	return r.memory.take(r.context(), s.budgets.documents, cost)
 }
+
+func documentCost(size int64) int64 { return min(size*documentGrowth, maxDocumentCost) }
 
 // reservation is a request's share of one budget.
 type reservation struct {
@@ -54,6 +56,18 @@ type reservation struct {
 	size   int64
 	// elastic is set for a request that changes nothing, and so may still be refused when its reply is ready.
 	elastic bool
+	// document is the size of a body that no other share covers.
+	document int64
+}
+
+// tryTake takes a share, in place of any other, if that needs no wait.
+func (m *reservation) tryTake(budget *semaphore.Weighted, size int64) bool {
+	if !budget.TryAcquire(size) {
+		return false
+	}
+	m.release()
+	m.budget, m.size = budget, size
+	return true
 }
 
 // take waits for a share, in place of any other.
@@ -84,12 +98,10 @@ func (m *reservation) cover(size int64) error {
 
 // shrink trades the share for one of size bytes in transit, unless that has no room.
 func (m *reservation) shrink(transit *semaphore.Weighted, size int64) {
-	switch {
-	case m.budget == nil, size <= freeTransit:
+	if m.budget == nil || size <= freeTransit {
 		m.release()
-	case transit.TryAcquire(size):
-		m.release()
-		m.budget, m.size = transit, size
+	} else {
+		m.tryTake(transit, size+m.document)
 	}
 }
 

@@ -213,20 +213,19 @@ func TestStalledDocumentsDelayNoListing(t *testing.T) {
 	})
 }
 
-func TestLargeDocumentsQueue(t *testing.T) {
+func TestStalledDocumentsDelayNoOther(t *testing.T) {
 	runPiped(t, asItIs, func(p *piped) {
 		large := deleteKept + strings.Repeat("<!--"+strings.Repeat(" ", 1000)+"-->", 7000)
-		stalled := p.gather(3, 24, func(int) net.Conn {
+		stalled := p.gather(10, 32, func(int) net.Conn {
 			conn := p.begin("POST /photos?delete", large)
 			must(io.WriteString(conn, large[:100_000]))
 			return conn
 		})
-		start := time.Now()
-		p.expect("POST /photos?delete", large, "503 SlowDown")
-		p.equal("the wait", time.Since(start), 10*time.Second)
-		p.expect("POST /photos?delete", deleteKept, "200")
-		time.AfterFunc(9*time.Second, func() { stalled[0].Close() })
-		p.expect("POST /photos?delete", large, "200")
+		p.within(0, "a large document", func() { p.expect("POST /photos?delete", large, "200") })
+		p.expect("POST /photos?delete", large, "400 BadDigest", "Content-MD5: 1B2M2Y8AsgTpgAmY7PhCfg==")
+		last := stalled[len(stalled)-1]
+		must(io.WriteString(last, large[100_000:]))
+		p.equal("a document that goes on", outcome(last), "200")
 	})
 }
 

@@ -8,6 +8,7 @@
 package store
 
 import (
+	"io"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -46,4 +47,9 @@ type Store struct {
 func New(j *offload.Journal) *Store {
 	j.SetNamespace(namespace{})
 	return &Store{Logger: slog.New(slog.DiscardHandler), journal: j}
+}
+
+// Spool receives a body on a hot disk, so that it takes no memory until it is whole and admit has returned.
+func (s *Store) Spool(body io.Reader, limit int64, admit func(size int64) error) ([]byte, error) {
+	return s.journal.Spool(body, limit, admit)
 }
