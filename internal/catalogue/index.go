@@ -151,6 +151,9 @@ func (x *Index) View(read func(Reader) error) error {
 		}
 	}()
 	err := read(x.reader(txn))
+	if x.guard.fresh.any.Load() {
+		_ = x.guard.run(func() error { x.guard.fresh.settle(x.db); return nil }) // whole tells of a failure.
+	}
 	return cmp.Or(x.guard.whole(), err)
 }
 

@@ -136,6 +136,27 @@ func TestCompactionThatCannotCreateATableFailsTheIndex(t *testing.T) {
 	}
 }
 
+func TestCompactionThatCannotWriteATableFailsTheIndex(t *testing.T) {
+	under := testdisk.MountExt4(t, "32M")
+	x := loaded(t, filepath.Join(under.MountThin("256M").Dir, IndexDir), span(0, 1000, kilobyte))
+	commit(t, x, span(0, 1000, kilobyte+"new"))
+	noError(t, x.Close())
+	x, err := OpenIndex(x.dir)
+	noError(t, err)
+	defer x.Abandon()
+	free := under.Fill(0)
+	_ = x.db.Flatten(1)
+	free()
+	var keys int
+	err = x.View(func(r Reader) error {
+		keys = len(keysFrom(t, r, nil))
+		return nil
+	})
+	if !errors.Is(err, ErrIndex) {
+		t.Errorf("reading gave %d keys and %v", keys, err)
+	}
+}
+
 // The index syncs nothing itself. At worst, its mark of a clean stop is on the disk whenever the power fails.
 func TestPowerCutLeavesAnEarlierStateOfTheIndex(t *testing.T) {
 	for _, closed := range []bool{false, true} {

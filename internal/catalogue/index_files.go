@@ -174,7 +174,7 @@ func (x *Index) stop() error {
 		x.rest.end()
 		err := x.guard.run(func() error { return indexError(x.db.Close()) })
 		x.guard.leaveMappings()
-		done <- err
+		done <- cmp.Or(err, indexError(x.guard.fresh.close()))
 	}()
 	select {
 	case err := <-done:

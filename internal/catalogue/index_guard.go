@@ -30,6 +30,7 @@ type guard struct {
 	firstTable uint64
 	nextTable  *atomic.Uint64
 	created    atomic.Uint64
+	fresh      freshTables
 
 	once   sync.Once
 	failed chan struct{}
@@ -110,13 +111,16 @@ func (g *guard) countTables(db *badger.DB) {
 }
 
 // whole says whether what has been read so far can be believed. A compaction
-// that cannot create a table goes on without it, and tells nobody.
+// that cannot create or write a table goes on without it, and tells nobody.
 func (g *guard) whole() error {
 	for waited := time.Duration(0); g.err() == nil && g.lacksTable(); waited += time.Millisecond {
 		if waited > tableTimeout {
 			return g.fail(errors.New("a table could not be created"))
 		}
 		time.Sleep(time.Millisecond)
+	}
+	if err := g.fresh.check(g.dir); err != nil {
+		return g.fail(err)
 	}
 	return g.err()
 }

@@ -66,6 +66,9 @@ func (g *guard) mapFile(mmap mmapFunc, name string, fd int, length uintptr) (uin
 			err = populate(fd, addr, length)
 		}
 		if err == nil {
+			err = g.fresh.add(name)
+		}
+		if err == nil {
 			return addr, nil
 		}
 		_, _, _ = unix.Syscall(unix.SYS_MUNMAP, addr, length, 0)

@@ -20,11 +20,18 @@ type Ext4 struct {
 
 // MountExt4 makes a filesystem of a size such as "64M". Outside CI it skips the test if it cannot.
 func MountExt4(tb testing.TB, size string) *Ext4 {
-	return mount(tb, func(image string) *exec.Cmd { return exec.Command("mkfs.ext4", "-q", "-m0", "-b4096", image, size) })
+	return mount(tb, tb.TempDir(), func(image string) *exec.Cmd { return exec.Command("mkfs.ext4", "-q", "-m0", "-b4096", image, size) })
 }
 
-func mount(tb testing.TB, create func(image string) *exec.Cmd) *Ext4 {
-	d := &Ext4{Dir: tb.TempDir(), tb: tb, image: filepath.Join(tb.TempDir(), "image")}
+// MountThin makes a filesystem whose image lies in d. While d is full it fails to write new blocks, and goes on working otherwise.
+func (d *Ext4) MountThin(size string) *Ext4 {
+	return mount(d.tb, d.Dir, func(image string) *exec.Cmd {
+		return exec.Command("mkfs.ext4", "-q", "-b4096", "-O", "^has_journal", image, size)
+	})
+}
+
+func mount(tb testing.TB, imageDir string, create func(image string) *exec.Cmd) *Ext4 {
+	d := &Ext4{Dir: tb.TempDir(), tb: tb, image: filepath.Join(imageDir, "image")}
 	err := create(d.image).Run()
 	if err == nil {
 		err = exec.Command("mount", "-o", "loop", d.image, d.Dir).Run()
@@ -66,7 +73,7 @@ func (d *Ext4) ShutDown() {
 // CutPower shuts the filesystem down, and mounts what is left of it elsewhere.
 func (d *Ext4) CutPower() *Ext4 {
 	d.ShutDown()
-	return mount(d.tb, func(image string) *exec.Cmd { return exec.Command("cp", "--sparse=always", d.image, image) })
+	return mount(d.tb, d.tb.TempDir(), func(image string) *exec.Cmd { return exec.Command("cp", "--sparse=always", d.image, image) })
 }
 
 func (d *Ext4) must(err error) {
