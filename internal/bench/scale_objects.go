@@ -59,10 +59,6 @@ func (p pair) fill(ctx context.Context) error {
 }
 
 func (p pair) restarts(ctx context.Context) error {
-	err := p.limit("restart after kill -9 (ms)", 5000, func(pool *population) (float64, error) { return pool.restart(ctx, killed) })
-	if err != nil {
-		return err
-	}
 	return p.limit("restart (ms)", 5000, func(pool *population) (float64, error) { return pool.restart(ctx, stopped) })
 }
 

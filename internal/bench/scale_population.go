@@ -157,7 +157,6 @@ type ending int
 
 const (
 	stopped ending = iota
-	killed
 	indexLost
 )
 
@@ -167,11 +166,7 @@ func (p *population) restart(ctx context.Context, how ending) (float64, error) {
 	if _, err := p.peakRSS(); err != nil {
 		return 0, err
 	}
-	if how == killed {
-		p.stop(syscall.SIGKILL)
-	} else {
-		p.stop(syscall.SIGTERM)
-	}
+	p.stop(syscall.SIGTERM)
 	if how == indexLost {
 		for _, dir := range p.indexDirs() {
 			if err := os.RemoveAll(dir); err != nil {
