@@ -106,7 +106,7 @@ func TestInitNamesDisksThatAreNotThePools(t *testing.T) {
 func TestCommandsGoOnFromTheirLeftovers(t *testing.T) {
 	workspace(t, "h1", "d1", "p1")
 	interrupt := func() {
-		for _, later := range []string{"h1/index", "h1/clock"} {
+		for _, later := range []string{"h1/index", "h1/torpor.clock"} {
 			must(t, os.RemoveAll(later))
 		}
 		must(t, os.Rename("h1/"+disk.LabelFile, "h1/"+disk.PendingLabelFile))

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	clockFile    = "clock"
+	clockFile    = "torpor.clock"
 	maxClockFile = 4 << 10
 	// saveClockInterval is the most running time that a power cut adds to what must be proved again.
 	saveClockInterval = time.Hour

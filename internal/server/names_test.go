@@ -92,6 +92,19 @@ func namesInUse(t *testing.T) (hot, cold map[string]bool) {
 	return hot, cold
 }
 
+// Nothing is checked at an upgrade, so a new name must be one that no owner has given to a file.
+func TestAnUpgradeTakesNoNameFromTheOwner(t *testing.T) {
+	formatOne := strings.Fields(`catalogue journal index audit packs parity epoch wakes wakes-latest power history alerts health
+		server.json root.key master.key master.saved`)
+	hot, cold := namesInUse(t)
+	maps.Copy(hot, cold)
+	for name := range hot {
+		if !strings.HasPrefix(name, "torpor.") && !slices.Contains(formatOne, name) {
+			t.Errorf("a server writes %q, which format 1 left to the owner", name)
+		}
+	}
+}
+
 func TestInitRefusesEveryNameThatAServerUses(t *testing.T) {
 	hot, cold := namesInUse(t)
 	manual, err := os.ReadFile("../../docs/format.md")

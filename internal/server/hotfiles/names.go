@@ -38,7 +38,10 @@ func useOf(name string) use {
 		return aFile
 	case "root.key", "master.key", "torpor-tls.key", "torpor-ca.crt":
 		return aKey
-	case "epoch", "wakes", "wakes-latest", "power", "history", "clock", "alerts", "health", "server.json", "master.saved", "torpor.leaving":
+	case "epoch", "wakes", "wakes-latest", "power", "history", "alerts", "health", "server.json", "master.saved":
+		return aFile
+	// A name that format 1 lacks begins with "torpor.", since a pool's disks may have the owner's files under any other.
+	case "torpor.clock", "torpor.leaving":
 		return aFile
 	}
 	if stem, ok := strings.CutSuffix(name, disk.TempSuffix); ok && !strings.HasSuffix(stem, disk.TempSuffix) {
