@@ -155,6 +155,7 @@ func TestHotDisksComeAndGoAroundTheUsersFiles(t *testing.T) {
 			plant(t, dir, name, "mine")
 		}
 		must(t, os.Mkdir(filepath.Join(dir, "journal"), 0o700))
+		plant(t, dir, "torpor.unmounted", "")
 	}
 	plant(t, first, "root.key", "TORPOR_ACCESS_KEY=ann\nTORPOR_SECRET_KEY=secret-of-ann\n")
 	_, err := server.Init(ctx, cfg, quiet())

@@ -41,7 +41,7 @@ func useOf(name string) use {
 	case "epoch", "wakes", "wakes-latest", "power", "history", "alerts", "health", "server.json", "master.saved":
 		return aFile
 	// A name that format 1 lacks begins with "torpor.", since a pool's disks may have the owner's files under any other.
-	case "torpor.clock", "torpor.leaving":
+	case "torpor.clock", "torpor.leaving", "torpor.unmounted":
 		return aFile
 	}
 	if stem, ok := strings.CutSuffix(name, disk.TempSuffix); ok && !strings.HasSuffix(stem, disk.TempSuffix) {
@@ -96,7 +96,12 @@ func (h *Set) CheckVacant(dirs []disk.FS) error {
 func isHarmless(dir disk.FS, name string, keys map[string][]byte) bool {
 	switch useOf(name) {
 	case aFile:
-		return false
+		if strings.TrimSuffix(name, disk.TempSuffix) != "torpor.unmounted" {
+			return false
+		}
+		// The mark is empty, and comes before the label, so an interrupted join leaves it.
+		content, err := disk.ReadFile(dir, name, maxKeyFile)
+		return err == nil && len(content) == 0
 	case aDirectory:
 		// A disk that was removed keeps its audit log, which may be the only copy.
 		inside, err := dir.List(name)
