@@ -34,19 +34,20 @@ func otherClocks(t *testing.T) (atTime func(time.Time, func(context.Context)), s
 
 // jumpClock boots once with a clock that is days or years wrong. That must destroy nothing,
 // and must not put off the scheduler's work once the clock is right again.
-func (s *sim) jumpClock(sign time.Duration) {
+func (s *sim) jumpClock(sign int64) {
 	if !s.applyLifecycle() { // Nothing is due from here on.
 		return
 	}
 	s.disarm()
 	locked := slices.DeleteFunc(s.state.names(objectKind), func(n name) bool { return !s.state[n].retained(false) })
 	jump, _ := pick(s.rng, []time.Duration{2 * longestRetention, 5 * 365 * day})
-	s.note("the clock is wrong by %v", sign*jump)
+	jump = time.Duration(sign * int64(jump))
+	s.note("the clock is wrong by %v", jump)
 	s.stop()
 	saved, err := clock.New(fakeclock.New(), time.Now()).Save()
 	s.must("saving the clock", err)
 	ctx, calm := s.ctx, s.calm
-	s.atTime(time.Now().Add(sign*jump), func(ctx context.Context) {
+	s.atTime(time.Now().Add(jump), func(ctx context.Context) {
 		s.ctx, s.calm = ctx, true
 		s.workAtWrongTime(saved, locked)
 		if s.chance(2) {

@@ -22,6 +22,7 @@ func TestFullPoolRefusesAndRecovers(t *testing.T) {
 				if !errors.As(err, &reply) || reply.HTTPStatusCode() != http.StatusInsufficientStorage {
 					t.Fatalf("want 507, got %v", err)
 				}
+				b.run("compact") // The one that the refused write began may outlast it, and would keep disks awake.
 				return i
 			}
 		}

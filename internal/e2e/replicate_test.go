@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -84,7 +85,12 @@ func TestReplicateToMinIOThroughCrashesOfBoth(t *testing.T) {
 	})
 	forward := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: m.address})
 	forward.ErrorHandler = func(http.ResponseWriter, *http.Request, error) { panic(http.ErrAbortHandler) }
+	// Adding a target wakes a gear, and nothing is to be sent before that sleeps again.
+	var asleep atomic.Bool
 	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodPut && !asleep.Load() && (strings.Contains(r.URL.Path, "/old/") || strings.HasSuffix(r.URL.Path, "ü")) {
+			panic(http.ErrAbortHandler)
+		}
 		if r.URL.Query().Get("partNumber") == "2" {
 			hold()
 		}
@@ -104,6 +110,8 @@ func TestReplicateToMinIOThroughCrashesOfBoth(t *testing.T) {
 	check(t, m.client.MakeBucket(ctx, "copy", minio.MakeBucketOptions{}))
 	shown := []string{b.run(add...), b.run(append(add, "--json")...)}
 	b.env = own
+	b.settle()
+	asleep.Store(true)
 
 	b.fill("new")
 	b.awaitReplica("all but the cold objects to be sent", func(r replica) bool { return r.Pending == 7 && r.Waiting == 7 })
