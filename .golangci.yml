@@ -29,7 +29,7 @@ linters:
   settings:
     # Imports point down this list:
     #   cmd > server > s3api > web, admin, config, doctor, health, replication, salvage > store > offload
-    #   > cache > pool > catalogue > spindown > crypt, disk, drive, topology, beat, clock
+    #   > cache > pool > catalogue > spindown > crypt, disk, drive, topology, clock
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
     depguard:
@@ -47,7 +47,7 @@ linters:
             - {pkg: torpor/internal/server, desc: imports point down the layers}
         web:
           list-mode: lax
-          files: ["**/web/**", "**/internal/admin/**", "**/internal/config/**", "**/internal/health/**", "**/internal/history/**", "**/internal/doctor/**", "!$test"]
+          files: ["**/web/**", "**/internal/admin/**", "**/internal/config/**", "**/internal/monitor/health/**", "**/internal/monitor/history/**", "**/internal/tools/doctor/**", "!$test"]
           deny:
             - {pkg: torpor/cmd, desc: imports point down the layers}
             - {pkg: torpor/internal/server, desc: imports point down the layers}
@@ -72,18 +72,18 @@ linters:
           deny: *upwards
         supply:
           list-mode: lax
-          files: ["**/internal/supply/**", "!$test"]
-          allow: [torpor/spindown, torpor/internal/beat, torpor/internal/clock]
+          files: ["**/internal/host/supply/**", "!$test"]
+          allow: [torpor/spindown, torpor/internal/clock]
           deny: *upwards
         salvage:
           list-mode: lax
-          files: ["**/internal/salvage/**", "!$test"]
-          allow: [torpor/internal/salvage, torpor/internal/store, torpor/internal/crypt, torpor/pool, torpor/internal/catalogue, torpor/internal/disk]
+          files: ["**/internal/tools/salvage/**", "!$test"]
+          allow: [torpor/internal/tools/salvage, torpor/internal/store, torpor/internal/crypt, torpor/pool, torpor/internal/catalogue, torpor/internal/disk]
           deny: *upwards
         alert:
           list-mode: lax
-          files: ["**/internal/alert/**", "!$test"]
-          allow: [torpor/internal/alert, torpor/internal/clock, torpor/internal/admin]
+          files: ["**/internal/monitor/alert/**", "!$test"]
+          allow: [torpor/internal/monitor/alert, torpor/internal/clock, torpor/internal/admin]
           deny: *upwards
         browse:
           list-mode: lax
@@ -93,21 +93,21 @@ linters:
         replication:
           list-mode: lax
           files: ["**/internal/replication/**", "!$test"]
-          allow: [torpor/internal/admin, torpor/internal/remote, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/beat, torpor/internal/clock]
+          allow: [torpor/internal/admin, torpor/internal/remote, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/clock]
           deny: *upwards
         simulate:
           list-mode: lax
-          files: ["**/internal/simulate/**", "!$test"]
-          allow: [torpor/internal/simulate, torpor/internal/cache, torpor/pool, torpor/spindown]
+          files: ["**/internal/tools/simulate/**", "!$test"]
+          allow: [torpor/internal/tools/simulate, torpor/internal/cache, torpor/pool, torpor/spindown]
           deny: *upwards
         audit:
           list-mode: lax
-          files: ["**/internal/audit/**", "!$test"]
+          files: ["**/internal/monitor/audit/**", "!$test"]
           allow: [torpor/internal/admin, torpor/internal/disk]
           deny: *upwards
         importer:
           list-mode: lax
-          files: ["**/internal/importer/**", "!$test"]
+          files: ["**/internal/tools/importer/**", "!$test"]
           allow: [torpor/internal/remote, torpor/internal/disk]
           deny: *upwards
         remote:
@@ -122,7 +122,7 @@ linters:
         offload:
           list-mode: lax
           files: ["**/offload/**", "!$test"]
-          allow: [torpor/offload, torpor/internal/crypt, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/beat, torpor/internal/clock]
+          allow: [torpor/offload, torpor/internal/crypt, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/clock]
           deny: *upwards
         cache:
           list-mode: lax
@@ -132,7 +132,7 @@ linters:
         pool:
           list-mode: lax
           files: ["**/pool/**", "!$test"]
-          allow: [torpor/pool, torpor/internal/crypt, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/topology, torpor/internal/beat, torpor/internal/clock]
+          allow: [torpor/pool, torpor/internal/crypt, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/host/topology, torpor/internal/clock]
           deny: *upwards
         catalogue:
           list-mode: lax
@@ -142,7 +142,7 @@ linters:
         spindown:
           list-mode: lax
           files: ["**/spindown/**", "!$test"]
-          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/drive, torpor/internal/topology, torpor/internal/beat, torpor/internal/clock]
+          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/host/drive, torpor/internal/host/topology, torpor/internal/clock]
           deny: *upwards
         disk:
           list-mode: lax
@@ -151,16 +151,16 @@ linters:
           deny: *upwards
         drive:
           list-mode: lax
-          files: ["**/internal/drive/**", "!$test"]
-          allow: [torpor/internal/drive]
+          files: ["**/internal/host/drive/**", "!$test"]
+          allow: [torpor/internal/host/drive]
           deny: *upwards
         topology:
           list-mode: lax
-          files: ["**/internal/topology/**", "!$test"]
+          files: ["**/internal/host/topology/**", "!$test"]
           deny: *upwards
-        beat:
+        clock:
           list-mode: lax
-          files: ["**/internal/beat/**", "**/internal/clock/**", "!$test"]
+          files: ["**/internal/clock/**", "!$test"]
           deny: *upwards
         file-io:
           list-mode: lax
@@ -170,13 +170,13 @@ linters:
             - {pkg: io/ioutil, desc: "file I/O goes through internal/disk"}
         test-support:
           list-mode: lax
-          files: ["$all", "!$test", "!**/internal/testpool/**", "!**/internal/e2e/**", "!**/internal/disk/**"]
+          files: ["$all", "!$test", "!**/internal/test/testpool/**", "!**/internal/test/e2e/**", "!**/internal/disk/**"]
           deny:
-            - {pkg: torpor/internal/testpool, desc: for tests only}
-            - {pkg: torpor/internal/e2e, desc: for tests only}
+            - {pkg: torpor/internal/test/testpool, desc: for tests only}
+            - {pkg: torpor/internal/test/e2e, desc: for tests only}
             - {pkg: torpor/internal/disk/fakedisk, desc: for tests only}
             - {pkg: torpor/internal/clock/fakeclock, desc: for tests only}
-            - {pkg: torpor/internal/drive/fakedrive, desc: for tests only}
+            - {pkg: torpor/internal/host/drive/fakedrive, desc: for tests only}
     errcheck:
       exclude-functions:
         - fmt.Fprint

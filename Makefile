@@ -22,13 +22,13 @@ test-race:
 # As root, on Debian. What it installs is seen only by the test.
 test-install: ARCHS = $(shell go env GOHOSTARCH)
 test-install: dist
-	TORPOR_TEST_DIST=$(CURDIR)/dist PATH="$$PATH:/usr/sbin:/sbin" go test -count=1 -v ./internal/e2e -run '^TestInstall'
+	TORPOR_TEST_DIST=$(CURDIR)/dist PATH="$$PATH:/usr/sbin:/sbin" go test -count=1 -v ./internal/test/e2e -run '^TestInstall'
 
 # A directory with Debian's kernel in boot and lib/modules.
 KERNEL_ROOT ?= /
 
 test-kernel:
-	TORPOR_TEST_KERNEL=$(abspath $(KERNEL_ROOT)) PATH="$$PATH:/usr/sbin:/sbin" go test -count=1 -v ./internal/kerneltest
+	TORPOR_TEST_KERNEL=$(abspath $(KERNEL_ROOT)) PATH="$$PATH:/usr/sbin:/sbin" go test -count=1 -v ./internal/test/kerneltest
 
 SOAK_CRASHES ?= 100000
 SOAK_FROM ?= 1
@@ -37,11 +37,11 @@ SOAK_JOBS ?= $(shell nproc)
 # A run fixes the process's random numbers, so each core gets a process, and a million seeds of its own.
 # One crash point in 50 is added with concurrent clients. After a failure the others go on.
 soak:
-	seq 0 $$(($(SOAK_JOBS) - 1)) | xargs -P $(SOAK_JOBS) -I JOB sh -c 'cd internal/crashsim && \
+	seq 0 $$(($(SOAK_JOBS) - 1)) | xargs -P $(SOAK_JOBS) -I JOB sh -c 'cd internal/test/crashsim && \
 		go test -run "TestSimulation|TestConcurrently" -timeout 0 -soak -from $$(($(SOAK_FROM) + JOB * 1000000)) \
 		-crashes $$(($(SOAK_CRASHES) / $(SOAK_JOBS))) -concurrent-crashes $$(($(SOAK_CRASHES) / $(SOAK_JOBS) / 50))'
 
-# The disk to measure on, and further flags: see "go run ./internal/bench -h".
+# The disk to measure on, and further flags: see "go run ./internal/test/bench -h".
 BENCH_DIR ?= /var/tmp
 BENCH_FLAGS ?=
 PEERS ?= $(HOME)/.cache/torpor-peers
@@ -50,10 +50,10 @@ $(PEERS)/bin/weed:
 	micromamba create -y -q -p $(PEERS) -c conda-forge minio-server seaweedfs
 
 bench: build $(PEERS)/bin/weed
-	PATH="$(PEERS)/bin:$$PATH" go run ./internal/bench -dir $(BENCH_DIR) $(BENCH_FLAGS) compare
+	PATH="$(PEERS)/bin:$$PATH" go run ./internal/test/bench -dir $(BENCH_DIR) $(BENCH_FLAGS) compare
 
 bench-scale: build
-	go run ./internal/bench -dir $(BENCH_DIR) $(BENCH_FLAGS) scale
+	go run ./internal/test/bench -dir $(BENCH_DIR) $(BENCH_FLAGS) scale
 
 lint:
 	golangci-lint run ./...

@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"torpor/internal/beat"
 	"torpor/internal/cache"
 	"torpor/internal/catalogue"
+	"torpor/internal/clock"
 	"torpor/internal/disk"
 	"torpor/pool"
 )
@@ -184,7 +184,7 @@ func (j *Journal) tendCache(ctx context.Context) {
 	wg.Go(func() { j.readAheadWhenAsked(ctx) })
 	wg.Go(func() { j.keepPinsFilled(ctx) })
 	saved := time.Now()
-	for range beat.Every(ctx, checkInterval) {
+	for range clock.Every(ctx, checkInterval) {
 		j.attachCache()
 		if j.dropDead(ctx); time.Since(saved) >= saveCacheInterval {
 			saved = time.Now()

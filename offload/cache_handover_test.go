@@ -15,7 +15,7 @@ import (
 
 	"torpor/internal/cache"
 	"torpor/internal/disk/fakedisk"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 	"torpor/pool"
 )

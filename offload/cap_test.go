@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"torpor/internal/disk/fakedisk"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 )
 
 func TestEverythingFinishesUnderTheLeastCap(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"torpor/internal/beat"
+	"torpor/internal/clock"
 	"torpor/internal/disk"
 	"torpor/pool"
 )
@@ -44,7 +44,7 @@ func (j *Journal) watchHot(ctx context.Context) {
 		j.measureRoom()
 	}
 	check()
-	for range beat.Every(ctx, checkInterval) {
+	for range clock.Every(ctx, checkInterval) {
 		check()
 	}
 }

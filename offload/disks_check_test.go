@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"torpor/internal/disk/fakedisk"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 )
 

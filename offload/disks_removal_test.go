@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"torpor/internal/disk"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 )
 
 func TestRemovalOutlastsItsPlaceInTheConfig(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 	"torpor/pool"
 )

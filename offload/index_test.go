@@ -9,7 +9,7 @@ import (
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
-	"torpor/internal/testdisk"
+	"torpor/internal/test/testdisk"
 	"torpor/offload"
 	"torpor/pool"
 	"torpor/spindown"

@@ -17,7 +17,7 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 	"torpor/pool"
 )

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"torpor/internal/disk/fakedisk"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/pool"
 )
 

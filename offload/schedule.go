@@ -8,7 +8,6 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"torpor/internal/beat"
 	"torpor/internal/clock"
 	"torpor/pool"
 )
@@ -69,7 +68,7 @@ func (j *Journal) reclaimWhenDue(ctx context.Context) {
 		}
 		select {
 		case <-ctx.Done():
-		case <-beat.Next(checkInterval):
+		case <-clock.Next(checkInterval):
 		case <-j.attention:
 		}
 	}

@@ -5,7 +5,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"torpor/internal/disk/fakedisk"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 	"torpor/pool"
 )

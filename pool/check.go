@@ -7,8 +7,8 @@ import (
 	"slices"
 	"sync"
 
-	"torpor/internal/beat"
 	"torpor/internal/catalogue"
+	"torpor/internal/clock"
 	"torpor/internal/disk"
 )
 
@@ -16,7 +16,7 @@ import (
 func (p *Pool) checkSpinning(ctx context.Context) {
 	var checks sync.WaitGroup
 	defer checks.Wait()
-	for range beat.Every(ctx, peekInterval) {
+	for range clock.Every(ctx, peekInterval) {
 		p.rememberDead()
 		for _, s := range p.spinningSlots() {
 			var plain bool

@@ -7,10 +7,10 @@ import (
 	"sync"
 	"time"
 
-	"torpor/internal/beat"
 	"torpor/internal/catalogue"
+	"torpor/internal/clock"
 	"torpor/internal/disk"
-	"torpor/internal/topology"
+	"torpor/internal/host/topology"
 	"torpor/spindown"
 )
 
@@ -49,7 +49,7 @@ func (p *Pool) Run(ctx context.Context) {
 		case <-ctx.Done():
 			p.staged.expire(time.Now())
 			return
-		case now := <-beat.Next(peekInterval):
+		case now := <-clock.Next(peekInterval):
 			// A peek reads the table of mounts for each disk, and some boxes have hundreds.
 			if mounts == nil || mounts.Changed() || p.awaitsDisk() || now.Sub(peeked) >= slowPeekInterval {
 				peeked = now

@@ -13,7 +13,7 @@ import (
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/s3api"
 )
 

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 )
 
 const (

@@ -22,7 +22,7 @@ import (
 	"github.com/aws/smithy-go/logging"
 
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/s3api"
 )
 

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/s3api"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/s3api"
 )
 

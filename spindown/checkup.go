@@ -5,8 +5,8 @@ import (
 	"sync"
 	"time"
 
-	"torpor/internal/beat"
-	"torpor/internal/drive"
+	"torpor/internal/clock"
+	"torpor/internal/host/drive"
 )
 
 const (
@@ -46,7 +46,7 @@ func (g *Gate) tendDrivers() (stop func()) {
 	var wg sync.WaitGroup
 	every := func(interval time.Duration, tend func(*spindle)) {
 		wg.Go(func() {
-			for range beat.Every(ctx, interval) {
+			for range clock.Every(ctx, interval) {
 				for _, s := range g.all() {
 					tend(s)
 				}

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"torpor/internal/disk"
-	"torpor/internal/drive"
+	"torpor/internal/host/drive"
 )
 
 // Config configures a Gate or a Policy.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"torpor/internal/drive"
+	"torpor/internal/host/drive"
 )
 
 const (

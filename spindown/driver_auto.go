@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"torpor/internal/drive"
+	"torpor/internal/host/drive"
 )
 
 // autoDriver hands each call to the best driver for the device that the disk is on now.

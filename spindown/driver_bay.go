@@ -8,8 +8,8 @@ import (
 	"sync"
 
 	"torpor/internal/disk"
-	"torpor/internal/drive"
-	"torpor/internal/topology"
+	"torpor/internal/host/drive"
+	"torpor/internal/host/topology"
 )
 
 // bay leads from a cold disk's directory to its drive. It looks the device up

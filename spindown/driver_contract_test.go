@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"torpor/internal/drive"
-	"torpor/internal/drive/fakedrive"
+	"torpor/internal/host/drive"
+	"torpor/internal/host/drive/fakedrive"
 )
 
 // subject is a gate with one spinning disk.

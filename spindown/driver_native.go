@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"torpor/internal/drive"
+	"torpor/internal/host/drive"
 )
 
 // errNoRung is the answer for a rung that is known not to work, which is no news.

@@ -13,8 +13,8 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
-	"torpor/internal/drive"
-	"torpor/internal/drive/fakedrive"
+	"torpor/internal/host/drive"
+	"torpor/internal/host/drive/fakedrive"
 )
 
 // gateOn returns a gate whose one disk, /a, is on d, unless cfg says otherwise.

@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"torpor/internal/disk"
-	"torpor/internal/topology"
+	"torpor/internal/host/topology"
 )
 
 // ErrUnknownDisk means that a path is not one of the gate's disks.

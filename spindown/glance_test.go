@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"torpor/internal/disk"
-	"torpor/internal/drive"
-	"torpor/internal/drive/fakedrive"
+	"torpor/internal/host/drive"
+	"torpor/internal/host/drive/fakedrive"
 )
 
 func TestGlances(t *testing.T) {

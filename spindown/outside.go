@@ -5,7 +5,7 @@ import (
 	"context"
 	"time"
 
-	"torpor/internal/topology"
+	"torpor/internal/host/topology"
 )
 
 const (

@@ -17,9 +17,9 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
-	"torpor/internal/drive"
-	"torpor/internal/drive/fakedrive"
-	"torpor/internal/topology"
+	"torpor/internal/host/drive"
+	"torpor/internal/host/drive/fakedrive"
+	"torpor/internal/host/topology"
 )
 
 // fakeKernel has /a on sda and /b on sdb. Only sda has traffic.

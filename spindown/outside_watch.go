@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"torpor/internal/beat"
-	"torpor/internal/topology"
+	"torpor/internal/clock"
+	"torpor/internal/host/topology"
 )
 
 // lookInterval leaves time to see a request twice, and log it, within 10 s.
@@ -55,7 +55,7 @@ func (w *watch) run(ctx context.Context) {
 	var ticks <-chan time.Time
 	for {
 		if w.look(ctx) || ticks != nil {
-			ticks = beat.Next(lookInterval)
+			ticks = clock.Next(lookInterval)
 		}
 		select {
 		case <-ctx.Done():

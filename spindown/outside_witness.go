@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"torpor/internal/topology"
+	"torpor/internal/host/topology"
 )
 
 const (

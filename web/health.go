@@ -4,7 +4,7 @@ import (
 	"net/http"
 
 	"torpor/internal/admin"
-	"torpor/internal/health"
+	"torpor/internal/monitor/health"
 )
 
 // Health is what the drives have said about themselves.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
-	"torpor/internal/drive"
-	"torpor/internal/health"
+	"torpor/internal/host/drive"
+	"torpor/internal/monitor/health"
 	"torpor/spindown"
 	"torpor/web"
 )

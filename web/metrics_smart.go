@@ -4,7 +4,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"torpor/internal/admin"
-	"torpor/internal/drive"
+	"torpor/internal/host/drive"
 )
 
 // collectSMART leaves out what a drive does not report, since a zero would read as good news.

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"torpor/internal/admin"
-	"torpor/internal/supply"
+	"torpor/internal/host/supply"
 )
 
 func capCommand(f *flags) *cobra.Command {

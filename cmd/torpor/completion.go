@@ -12,7 +12,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
-	"torpor/internal/simulate"
+	"torpor/internal/tools/simulate"
 )
 
 // completionTimeout keeps a server or a hot disk that hangs from freezing the shell.

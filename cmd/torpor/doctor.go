@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"torpor/internal/admin"
-	"torpor/internal/doctor"
+	"torpor/internal/tools/doctor"
 )
 
 func doctorCommand(f *flags) *cobra.Command {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"torpor/internal/doctor"
+	"torpor/internal/tools/doctor"
 )
 
 const maxHold = 24 * time.Hour

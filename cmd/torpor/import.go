@@ -13,8 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"torpor/internal/admin"
-	"torpor/internal/importer"
 	"torpor/internal/remote"
+	"torpor/internal/tools/importer"
 )
 
 const maxTransfers = 32

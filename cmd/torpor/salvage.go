@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"torpor/internal/salvage"
+	"torpor/internal/tools/salvage"
 )
 
 func salvageCommand(f *flags) *cobra.Command {

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"torpor/internal/salvage"
+	"torpor/internal/tools/salvage"
 )
 
 func TestSalvageNeedsNoConfig(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"torpor/internal/simulate"
+	"torpor/internal/tools/simulate"
 )
 
 func simulateCommand(f *flags) *cobra.Command {

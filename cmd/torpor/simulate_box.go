@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"torpor/internal/config"
-	"torpor/internal/simulate"
+	"torpor/internal/tools/simulate"
 )
 
 // simulatedBox is the flags that describe the box to simulate.

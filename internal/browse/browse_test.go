@@ -15,7 +15,7 @@ import (
 	"torpor/internal/admin"
 	"torpor/internal/browse"
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 	"torpor/s3api"
 )

@@ -9,7 +9,7 @@ import (
 
 	"github.com/dgraph-io/badger/v4/table"
 
-	"torpor/internal/testdisk"
+	"torpor/internal/test/testdisk"
 )
 
 var kilobyte = strings.Repeat("v", 1000)

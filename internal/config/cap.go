@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"time"
 
-	"torpor/internal/supply"
+	"torpor/internal/host/supply"
 	"torpor/spindown"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"torpor/internal/config"
-	"torpor/internal/supply"
+	"torpor/internal/host/supply"
 	"torpor/spindown"
 )
 

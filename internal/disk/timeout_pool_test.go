@@ -11,7 +11,7 @@ import (
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 	"torpor/pool"
 	"torpor/spindown"

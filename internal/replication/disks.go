@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"torpor/internal/beat"
+	"torpor/internal/clock"
 	"torpor/internal/store"
 	"torpor/offload"
 	"torpor/pool"
@@ -157,7 +157,7 @@ func (d *disks) await(ctx context.Context) {
 		}
 		var tick <-chan time.Time
 		if waiting {
-			tick = beat.Next(d.poll)
+			tick = clock.Next(d.poll)
 		}
 		select {
 		case <-ctx.Done():

@@ -16,7 +16,7 @@ import (
 	"torpor/internal/admin"
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 	"torpor/s3api"
 )

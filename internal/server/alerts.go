@@ -7,7 +7,7 @@ import (
 	"os"
 
 	"torpor/internal/admin"
-	"torpor/internal/alert"
+	"torpor/internal/monitor/alert"
 )
 
 const alertsFile = "alerts"

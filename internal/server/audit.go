@@ -3,7 +3,7 @@ package server
 import (
 	"context"
 
-	"torpor/internal/audit"
+	"torpor/internal/monitor/audit"
 )
 
 // auditLog is the console's web.Audit.

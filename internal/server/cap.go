@@ -7,7 +7,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
-	"torpor/internal/supply"
+	"torpor/internal/host/supply"
 	"torpor/pool"
 	"torpor/spindown"
 )

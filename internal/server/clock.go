@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"time"
 
-	"torpor/internal/beat"
 	"torpor/internal/clock"
 	"torpor/internal/server/hotfiles"
 )
@@ -46,7 +45,7 @@ func saveClock(c *clock.Clock, hot *hotfiles.Set, log *slog.Logger) {
 // keepClock saves the clock from time to time, and at the end.
 func keepClock(c *clock.Clock, hot *hotfiles.Set, log *slog.Logger) task {
 	return func(ctx context.Context) {
-		for range beat.Every(ctx, saveClockInterval) {
+		for range clock.Every(ctx, saveClockInterval) {
 			saveClock(c, hot, log)
 		}
 		saveClock(c, hot, log)

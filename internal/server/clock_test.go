@@ -9,7 +9,7 @@ import (
 	"torpor/internal/clock/fakeclock"
 	"torpor/internal/disk"
 	"torpor/internal/server/hotfiles"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 )
 
 func TestTheProvedTimeOutlastsBoots(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 
 	"torpor/internal/config"
 	"torpor/internal/disk"
+	"torpor/internal/host/topology"
 	"torpor/internal/server/hotfiles"
-	"torpor/internal/topology"
 )
 
 // openDisk returns a directory on which an operation fails if it hangs.

@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"torpor/internal/disk"
-	"torpor/internal/drive"
-	"torpor/internal/health"
+	"torpor/internal/host/drive"
+	"torpor/internal/host/topology"
+	"torpor/internal/monitor/health"
 	"torpor/internal/server/hotfiles"
-	"torpor/internal/topology"
 	"torpor/pool"
 )
 

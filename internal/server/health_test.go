@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"torpor/internal/config"
-	"torpor/internal/drive"
+	"torpor/internal/host/drive"
 	"torpor/pool"
 )
 

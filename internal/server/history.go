@@ -3,7 +3,7 @@ package server
 import (
 	"context"
 
-	"torpor/internal/history"
+	"torpor/internal/monitor/history"
 )
 
 const historyFile = "history"

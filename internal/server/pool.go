@@ -16,7 +16,7 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
-	"torpor/internal/drive"
+	"torpor/internal/host/drive"
 	"torpor/internal/server/hotfiles"
 	"torpor/internal/server/masterkey"
 	"torpor/internal/store"

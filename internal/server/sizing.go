@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"torpor/internal/beat"
+	"torpor/internal/clock"
 	"torpor/internal/disk"
 	"torpor/offload"
 	"torpor/spindown"
@@ -14,7 +14,7 @@ const sizingInterval = time.Minute
 
 // followCurve tells the gate how many disks the target hit rate calls for.
 func followCurve(ctx context.Context, journal *offload.Journal, gate *spindown.Gate) {
-	for range beat.Every(ctx, sizingInterval) {
+	for range clock.Every(ctx, sizingInterval) {
 		gate.SetCurveNeed(curveNeed(journal.Status()))
 	}
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/coreos/go-systemd/v22/daemon"
 
-	"torpor/internal/beat"
+	"torpor/internal/clock"
 )
 
 // Supervisor is the service manager that runs the server. The zero value is none.
@@ -39,7 +39,7 @@ func (s Supervisor) reassure(ctx context.Context, health func() string) {
 	if even := interval.Truncate(2 * time.Second); even > 0 {
 		interval = even
 	}
-	for range beat.Every(ctx, interval) {
+	for range clock.Every(ctx, interval) {
 		s.tell(daemon.SdNotifyWatchdog + "\n" + statusLine(health()))
 	}
 }

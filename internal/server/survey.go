@@ -11,7 +11,7 @@ import (
 
 	"torpor/internal/config"
 	"torpor/internal/disk"
-	"torpor/internal/topology"
+	"torpor/internal/host/topology"
 	"torpor/offload"
 	"torpor/pool"
 )

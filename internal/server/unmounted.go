@@ -6,7 +6,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/disk"
-	"torpor/internal/topology"
+	"torpor/internal/host/topology"
 	"torpor/pool"
 )
 

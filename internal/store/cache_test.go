@@ -16,7 +16,7 @@ import (
 	"torpor/internal/crypt"
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 	"torpor/pool"
 )

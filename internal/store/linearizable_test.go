@@ -17,7 +17,7 @@ import (
 
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 )
 
 const historyKeys = 6

@@ -10,7 +10,7 @@ import (
 
 	"torpor/internal/catalogue"
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 )
 

@@ -12,7 +12,7 @@ import (
 	"torpor/internal/access"
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 	"torpor/spindown"
 )

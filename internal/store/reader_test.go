@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 )
 
 func TestReadAcrossDisksWaitsForOneSpinUp(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 )
 

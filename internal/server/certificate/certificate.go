@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
-	"torpor/internal/beat"
+	"torpor/internal/clock"
 	"torpor/internal/config"
 	"torpor/internal/server/hotfiles"
 )
@@ -90,7 +90,7 @@ func (c *Source) Warnings() []string {
 // Run keeps the certificate current. It logs each new obstacle once.
 func (c *Source) Run(ctx context.Context) {
 	var obstacle string
-	for range beat.Every(ctx, c.interval) {
+	for range clock.Every(ctx, c.interval) {
 		current := c.current.Load()
 		next, err := c.next(current)
 		if err != nil {

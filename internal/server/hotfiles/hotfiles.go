@@ -14,7 +14,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"torpor/internal/beat"
+	"torpor/internal/clock"
 	"torpor/internal/disk"
 	"torpor/offload"
 	"torpor/pool"
@@ -215,7 +215,7 @@ func (h *Set) Leave(path string) {
 // Run catches up the disks that return by themselves.
 func (h *Set) Run(ctx context.Context) {
 	var last time.Time
-	for now := range beat.Every(ctx, spreadInterval) {
+	for now := range clock.Every(ctx, spreadInterval) {
 		if h.isBehind() || now.Sub(last) >= labelsInterval {
 			last = now
 			h.Spread()

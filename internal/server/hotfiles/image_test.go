@@ -6,7 +6,7 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/server/hotfiles"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 	"torpor/offload"
 )
 

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"torpor/internal/audit"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
+	"torpor/internal/monitor/audit"
 )
 
 // A use is what Torpor does with a name.

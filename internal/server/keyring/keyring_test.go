@@ -9,7 +9,7 @@ import (
 	"torpor/internal/admin"
 	"torpor/internal/server/keyring"
 	"torpor/internal/store"
-	"torpor/internal/testpool"
+	"torpor/internal/test/testpool"
 )
 
 func newRing(t *testing.T) (*keyring.Ring, *store.Store) {

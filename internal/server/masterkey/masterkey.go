@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
-	"torpor/internal/beat"
+	"torpor/internal/clock"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/internal/server/hotfiles"
@@ -78,7 +78,7 @@ func (m *Keeper) Run(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-beat.Next(sealInterval):
+		case <-clock.Next(sealInterval):
 		}
 	}
 }
