@@ -55,7 +55,7 @@ linters:
         store:
           list-mode: lax
           files: ["**/internal/store/**", "!$test"]
-          allow: [torpor/internal/store, torpor/internal/access, torpor/internal/clock, torpor/internal/crypt, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          allow: [torpor/internal/store, torpor/internal/access, torpor/internal/clock, torpor/internal/crypt, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/fault]
           deny: &upwards
             - {pkg: torpor/, desc: imports point down the layers}
         access:
@@ -78,32 +78,32 @@ linters:
         salvage:
           list-mode: lax
           files: ["**/internal/tools/salvage/**", "!$test"]
-          allow: [torpor/internal/tools/salvage, torpor/internal/store, torpor/internal/crypt, torpor/pool, torpor/internal/catalogue, torpor/internal/disk]
+          allow: [torpor/internal/tools/salvage, torpor/internal/store, torpor/internal/crypt, torpor/pool, torpor/internal/catalogue, torpor/internal/disk, torpor/internal/fault]
           deny: *upwards
         alert:
           list-mode: lax
           files: ["**/internal/monitor/alert/**", "!$test"]
-          allow: [torpor/internal/monitor/alert, torpor/internal/clock, torpor/internal/admin]
+          allow: [torpor/internal/monitor/alert, torpor/internal/clock, torpor/internal/admin, torpor/internal/fault]
           deny: *upwards
         browse:
           list-mode: lax
           files: ["**/internal/browse/**", "!$test"]
-          allow: [torpor/internal/browse, torpor/internal/admin, torpor/internal/sigv4, torpor/internal/store, torpor/offload]
+          allow: [torpor/internal/browse, torpor/internal/admin, torpor/internal/sigv4, torpor/internal/store, torpor/offload, torpor/internal/fault]
           deny: *upwards
         replication:
           list-mode: lax
           files: ["**/internal/replication/**", "!$test"]
-          allow: [torpor/internal/admin, torpor/internal/remote, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/clock]
+          allow: [torpor/internal/admin, torpor/internal/remote, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/clock, torpor/internal/fault]
           deny: *upwards
         simulate:
           list-mode: lax
           files: ["**/internal/tools/simulate/**", "!$test"]
-          allow: [torpor/internal/tools/simulate, torpor/internal/cache, torpor/pool, torpor/spindown]
+          allow: [torpor/internal/tools/simulate, torpor/internal/cache, torpor/pool, torpor/spindown, torpor/internal/fault]
           deny: *upwards
         audit:
           list-mode: lax
           files: ["**/internal/monitor/audit/**", "!$test"]
-          allow: [torpor/internal/admin, torpor/internal/disk]
+          allow: [torpor/internal/admin, torpor/internal/disk, torpor/internal/fault]
           deny: *upwards
         importer:
           list-mode: lax
@@ -122,17 +122,17 @@ linters:
         offload:
           list-mode: lax
           files: ["**/offload/**", "!$test"]
-          allow: [torpor/offload, torpor/internal/crypt, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/clock]
+          allow: [torpor/offload, torpor/internal/crypt, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/clock, torpor/internal/fault]
           deny: *upwards
         cache:
           list-mode: lax
           files: ["**/internal/cache/**", "!$test"]
-          allow: [torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk]
+          allow: [torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/fault]
           deny: *upwards
         pool:
           list-mode: lax
           files: ["**/pool/**", "!$test"]
-          allow: [torpor/pool, torpor/internal/crypt, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/host/topology, torpor/internal/clock]
+          allow: [torpor/pool, torpor/internal/crypt, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/host/topology, torpor/internal/clock, torpor/internal/fault]
           deny: *upwards
         catalogue:
           list-mode: lax
@@ -142,7 +142,7 @@ linters:
         spindown:
           list-mode: lax
           files: ["**/spindown/**", "!$test"]
-          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/host/drive, torpor/internal/host/topology, torpor/internal/clock]
+          allow: [torpor/spindown, torpor/internal/disk, torpor/internal/host/drive, torpor/internal/host/topology, torpor/internal/clock, torpor/internal/fault]
           deny: *upwards
         disk:
           list-mode: lax
@@ -160,7 +160,7 @@ linters:
           deny: *upwards
         clock:
           list-mode: lax
-          files: ["**/internal/clock/**", "!$test"]
+          files: ["**/internal/clock/**", "**/internal/fault/**", "!$test"]
           deny: *upwards
         file-io:
           list-mode: lax

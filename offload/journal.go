@@ -21,6 +21,7 @@ import (
 
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
+	"torpor/internal/fault"
 	"torpor/pool"
 	"torpor/spindown"
 )
@@ -38,7 +39,7 @@ const (
 
 var (
 	// ErrUnavailable means that the journal cannot serve a request for now.
-	ErrUnavailable = errors.New("the journal is unavailable")
+	ErrUnavailable = fault.Unavailable.Errorf("the journal is unavailable")
 	// ErrNoPool means that no hot disk has a label.
 	ErrNoPool = errors.New("no hot disk belongs to a pool")
 	// ErrCacheFull means that the cache cannot hold what is to be pinned.

@@ -8,6 +8,7 @@ import (
 
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
+	"torpor/internal/fault"
 	"torpor/spindown"
 )
 
@@ -16,7 +17,7 @@ var ErrRefused = errors.New("the pool is unchanged")
 
 // Refuse returns an ErrRefused with a reason.
 func Refuse(format string, args ...any) error {
-	return refusal{fmt.Errorf(format, args...)}
+	return fault.Conflict.Wrap(refusal{fmt.Errorf(format, args...)})
 }
 
 type refusal struct{ error }

@@ -20,12 +20,13 @@ import (
 	"torpor/internal/catalogue"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
+	"torpor/internal/fault"
 	"torpor/spindown"
 )
 
 var (
 	// ErrFull means that the cold disks have no room for a write.
-	ErrFull = errors.New("the pool is full: delete objects or add a disk")
+	ErrFull = fault.Full.Errorf("the pool is full: delete objects or add a disk")
 	// ErrUnreadable means that more is lost or damaged than parity covers.
 	ErrUnreadable = errors.New("the data is unreadable: too many disks are missing or damaged")
 	// ErrStopped means that the cold disks cannot be written at all.

@@ -7,13 +7,15 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"torpor/internal/fault"
 )
 
 var (
 	// ErrCapTooLow means that no disk could start under a cap.
 	ErrCapTooLow = errors.New("the power cap is too low for any disk to start")
 	// ErrOverCap means that the disks to be woken cannot spin together under the cap.
-	ErrOverCap = errors.New("the power cap does not let that many disks spin")
+	ErrOverCap = fault.Conflict.Errorf("the power cap does not let that many disks spin")
 )
 
 // When disks compete for power, time is counted in turns.
