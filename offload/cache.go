@@ -11,6 +11,7 @@ import (
 	"torpor/internal/catalogue"
 	"torpor/internal/clock"
 	"torpor/internal/disk"
+	"torpor/offload/rules"
 	"torpor/pool"
 )
 
@@ -43,7 +44,7 @@ type cacheState struct {
 	unchecked atomic.Bool
 
 	// Journal.mu guards these. missed counts the requests that went to a cold disk, by blob.
-	missed map[pool.BlobID]int
+	missed rules.Misses
 	pinErr error
 }
 
@@ -60,7 +61,7 @@ func (j *Journal) openCache() {
 		j.cache.Cache = cache.New(cache.Config{
 			Pool: j.id, JournalDir: journalDir, ReadChunk: j.readKept, KeepOpen: !j.cfg.Serial, Logger: j.cfg.Logger,
 		})
-		j.cache.ahead, j.cache.missed = make(chan miss, maxAheadQueue), map[pool.BlobID]int{}
+		j.cache.ahead, j.cache.missed = make(chan miss, maxAheadQueue), rules.Misses{}
 		j.attachCache()
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"torpor/offload/rules"
 	"torpor/pool"
 )
 
@@ -95,11 +96,13 @@ func (j *Journal) compactAfterFlush(ctx context.Context) {
 }
 
 // hasGarbage reports whether so much of the packs is dead that a compaction is worth its while.
-func (j *Journal) hasGarbage() bool { return j.dead() > max(j.leastGarbage(), j.pool.Packed()/5) }
+func (j *Journal) hasGarbage() bool {
+	return rules.HasGarbage(j.dead(), j.pool.Packed(), j.leastGarbage())
+}
 
 func (j *Journal) leastGarbage() int64 {
 	free, _ := j.pool.Free()
-	return min(16<<20, (j.pool.Packed()+free)/16+1)
+	return rules.LeastGarbage(j.pool.Packed() + free)
 }
 
 // dead is the bytes in the packs that belong to no live blob, and to no upload in progress.

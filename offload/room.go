@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 
+	"torpor/offload/rules"
 	"torpor/pool"
 )
 
@@ -72,7 +73,7 @@ func logBacklog(room int64) int64 { return min(maxLogBacklog, max(room, MinJourn
 func (j *Journal) filling() bool {
 	// Scrubs and compactions fill the log too, and only a reclaim empties it.
 	log, namespace, _ := j.backlog()
-	return j.used > j.room/4*3 || j.blocked > 0 || namespace > logBacklog(j.room) || log > 2*logBacklog(j.room)
+	return rules.Filling(j.used, j.room) || j.blocked > 0 || namespace > logBacklog(j.room) || log > 2*logBacklog(j.room)
 }
 
 // takeRoom counts a chunk into the journal. If it does not fit, it waits for a

@@ -9,17 +9,12 @@ import (
 	"golang.org/x/time/rate"
 
 	"torpor/internal/clock"
+	"torpor/offload/rules"
 	"torpor/pool"
 )
 
 const (
-	checkInterval = 2 * time.Second
-	// degradedMaxAge is how long a write may wait while the journal lacks a copy.
-	degradedMaxAge = 2 * time.Minute
-	// A reclaim that is only convenient lets a burst of writes end, and comes at
-	// most so often, or it would make a tiny pack of every write.
-	settleTime          = 10 * time.Second
-	convenientInterval  = time.Minute
+	checkInterval       = 2 * time.Second
 	maxReclaimBackoff   = 30 * time.Minute
 	recheckDiskInterval = 6 * time.Hour
 )
@@ -78,28 +73,19 @@ func (j *Journal) reclaimWhenDue(ctx context.Context) {
 func (j *Journal) due(retry time.Time, urges *rate.Limiter) string {
 	j.mu.Lock()
 	_, namespace, oldest := j.backlog()
-	filling, urgent, last, failed := j.filling(), j.urgent, j.lastReclaim, j.reclaimErr != nil
-	urged := j.urged()
-	j.mu.Unlock()
-	age := clock.Age(time.Now(), oldest)
-	switch {
-	case failed && time.Now().Before(retry):
-	case filling:
-		return "the journal is filling"
-	case failed && j.pool.HasParity():
-		return "the last reclaim failed"
-	case namespace == 0:
-	case urgent || j.degraded() && age >= degradedMaxAge:
-		return "a copy of the journal is lost"
-	case !j.pool.HasParity() && len(j.mirror.current()) > 1:
-		// Two copies here are safer than one there.
-	case urged != "" && urges.Allow():
-		return urged
-	case age >= 2*j.cfg.MaxAge, age >= j.cfg.MaxAge && j.pool.MayWakeGear():
-		// Quiet hours and the wear budget put it off, but not for ever.
-		return "the journal's oldest write reached max_age"
-	case age >= settleTime && time.Since(last) >= convenientInterval && j.pool.UpAnyway(last):
-		return "the gear is up anyway"
+	now := time.Now()
+	b := rules.Backlog{
+		Waiting: namespace > 0, Age: clock.Age(now, oldest), MaxAge: j.cfg.MaxAge, Filling: j.filling(), Urge: j.urged(),
+		CopyLost: j.urgent, LastReclaim: j.lastReclaim, Failed: j.reclaimErr != nil, Retry: retry,
 	}
-	return ""
+	j.mu.Unlock()
+	b.Degraded, b.Mirrored = j.degraded(), len(j.mirror.current()) > 1
+	if urges.Tokens() < 1 {
+		b.Urge = ""
+	}
+	reason := b.ReclaimDue(now, j.pool)
+	if reason != "" && reason == b.Urge {
+		urges.Allow()
+	}
+	return reason
 }

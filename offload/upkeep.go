@@ -5,13 +5,12 @@ import (
 	"errors"
 	"time"
 
+	"torpor/offload/rules"
 	"torpor/pool"
 )
 
 const (
-	defaultScrubPeriod = 30 * 24 * time.Hour
-	// upkeepInterval is well under any spin-down timeout that is worth having, so that no wake goes unused.
-	upkeepInterval       = time.Minute
+	defaultScrubPeriod   = 30 * 24 * time.Hour
 	journalScrubInterval = 24 * time.Hour
 	// upkeepBackoff spaces out work that failed, since each attempt wakes a gear.
 	upkeepBackoff = 6 * time.Hour
@@ -42,7 +41,7 @@ func (j *Journal) scrubWhenDue(ctx context.Context) {
 		if (report.Repaired+report.Unrepaired > 0 || (len(report.Lost) > 0 || err != nil) && ctx.Err() == nil) && j.cfg.Scrubbed != nil {
 			j.cfg.Scrubbed(j, report, err)
 		}
-		if wait = min(upkeepInterval, j.cfg.ScrubPeriod/10); err != nil && ctx.Err() == nil {
+		if wait = min(rules.UpkeepInterval, j.cfg.ScrubPeriod/10); err != nil && ctx.Err() == nil {
 			j.cfg.Logger.Error("a scrub failed, and will be tried again", "reason", err)
 			wait = upkeepBackoff
 		}

@@ -7,11 +7,6 @@ import (
 )
 
 const (
-	// Neighbours is how many objects after a missed one are offered as Ahead.
-	Neighbours = 8
-	// AheadBytes is the most that is read ahead for one miss, and as Small for one wake.
-	AheadBytes = 64 << 20
-
 	// maxBlocks and maxGhosts bound the policy's memory.
 	maxBlocks = 1 << 20
 	maxGhosts = 1 << 17

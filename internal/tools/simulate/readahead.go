@@ -32,7 +32,7 @@ func (s *server) offer(f *fetch, b *blob, first, end int64, from cache.Source) b
 		if s.cache.Has(block.Key) {
 			continue
 		}
-		if f.bytes >= cache.AheadBytes || transferTime(f.accesses, f.bytes) >= f.deadline {
+		if f.bytes >= (64<<20) || transferTime(f.accesses, f.bytes) >= f.deadline {
 			return false
 		}
 		if _, ok := s.cache.Admit(s.gear.now, block, from); !ok {
@@ -60,10 +60,10 @@ func (s *server) readAhead(b *blob, next int64) (took time.Duration) {
 	}
 	blobs := s.sorted(b.disk).byKey
 	i, _ := slices.BinarySearchFunc(blobs, b.key, func(b *blob, key string) int { return strings.Compare(b.key, key) })
-	for _, neighbour := range blobs[min(i+1, len(blobs)):min(i+1+cache.Neighbours, len(blobs))] {
+	for _, neighbour := range blobs[min(i+1, len(blobs)):min(i+1+8, len(blobs))] {
 		switch {
 		case neighbour.dead:
-		case neighbour.size > cache.AheadBytes-f.bytes:
+		case neighbour.size > (64<<20)-f.bytes:
 			s.offer(&f, neighbour, 0, 1, cache.Ahead)
 		default:
 			s.offer(&f, neighbour, 0, math.MaxInt64, cache.Ahead)
