@@ -144,6 +144,15 @@ linters:
           files: ["**/spindown/**", "!$test"]
           allow: [torpor/spindown, torpor/internal/disk, torpor/internal/host/drive, torpor/internal/host/topology, torpor/internal/clock, torpor/internal/fault]
           deny: *upwards
+        power-driver:
+          list-mode: lax
+          files: ["**/spindown/driver/**", "!$test"]
+          allow: [torpor/spindown/policy, torpor/internal/disk, torpor/internal/host/drive, torpor/internal/host/topology]
+          deny: *upwards
+        power-policy:
+          list-mode: strict # It is pure: no I/O, no goroutines, nothing else of Torpor's.
+          files: ["**/spindown/policy/**", "!$test"]
+          allow: [cmp, encoding/binary, errors, fmt, hash/crc32, math$, net/netip, regexp, slices, strconv, strings, time]
         disk:
           list-mode: lax
           files: ["**/internal/disk/**", "!$test"]

@@ -1,12 +1,15 @@
 package spindown
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
 
 	"torpor/internal/clock"
 	"torpor/internal/host/drive"
+	"torpor/spindown/driver"
+	"torpor/spindown/policy"
 )
 
 const (
@@ -25,7 +28,6 @@ const (
 
 // checkup is the reading of one disk's health. The gate's mu guards it.
 type checkup struct {
-	bay    *bay
 	last   time.Time
 	cancel func()
 	done   chan struct{} // closed when the last reading has ended
@@ -53,14 +55,14 @@ func (g *Gate) tendDrivers() (stop func()) {
 			}
 		})
 	}
-	if g.cfg.Driver == driverAuto {
+	if cmp.Or(g.cfg.Driver, driver.Auto) == driver.Auto {
 		every(reconsiderInterval, (*spindle).reconsider)
 	}
 	if g.cfg.Health != nil {
 		every(tendInterval, func(s *spindle) {
 			g.mu.Lock()
 			defer g.mu.Unlock()
-			if c, r := s.control.checkup, s.rotor; c != nil && r.open() && (r.idle() || time.Since(later(c.last, r.since)) >= busyCheckup) {
+			if c, r := s.checkup, s.power; c != nil && r.Open() && (r.Idle() || time.Since(later(c.last, r.Since)) >= busyCheckup) {
 				s.beginCheckup(ctx, &wg)
 			}
 		})
@@ -71,40 +73,35 @@ func (g *Gate) tendDrivers() (stop func()) {
 	}
 }
 
-// beginCheckup starts a reading if one is due. The caller holds mu.
-func (s *spindle) beginCheckup(ctx context.Context, owner *sync.WaitGroup) {
-	c, r := s.control.checkup, s.rotor
-	if s.removed || !s.control.sleeps || r.settled != Active || r.rung > 0 || time.Since(c.last) < checkupInterval {
+// reconsider has a disk that has moved to another device probed again.
+func (s *spindle) reconsider() {
+	if !s.control.Moved() {
 		return
 	}
-	inUse := r.holders > 0 || time.Since(r.usedAt) < surelyUp
+	g := s.gate
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if !s.removed && s.power.Running == policy.NoAction {
+		s.problem = ""
+		g.policy.Recheck(time.Now(), s.power)
+		g.obey()
+	}
+}
+
+// beginCheckup starts a reading if one is due. The caller holds mu.
+func (s *spindle) beginCheckup(ctx context.Context, owner *sync.WaitGroup) {
+	c, r := s.checkup, s.power
+	if s.removed || !s.control.Sleeps() || r.Settled != policy.Active || r.Rung > 0 || time.Since(c.last) < checkupInterval {
+		return
+	}
+	inUse := r.Holders > 0 || time.Since(r.UsedAt) < surelyUp
 	ctx, cancel := context.WithTimeout(ctx, checkupTimeout)
 	done := make(chan struct{})
 	c.last, c.cancel, c.done = time.Now(), cancel, done
 	owner.Go(func() {
 		defer close(done)
 		defer cancel()
-		c.read(ctx, inUse)
-	})
-}
-
-// read leaves alone a drive that does not say that it spins, unless it is in use.
-// One that takes no commands has no health to read, which is not a power problem.
-func (c *checkup) read(ctx context.Context, inUse bool) {
-	device, err := c.bay.device()
-	if err != nil {
-		return
-	}
-	_ = c.bay.with(ctx, device, func(t drive.Device) error {
-		protocol, err := drive.Probe(ctx, t)
-		if err != nil {
-			return err
-		}
-		state, err := commandsFor(protocol, t).State(ctx)
-		if state == drive.Active || state == drive.Unknown && inUse {
-			c.bay.cfg.Health(ctx, c.bay.path, whileUp{ctx, t})
-		}
-		return err
+		s.control.Bay.Inspect(ctx, inUse, func(t drive.Transport) { s.gate.cfg.Health(ctx, s.path, whileUp{ctx, t}) })
 	})
 }
 
@@ -124,14 +121,14 @@ func (t whileUp) Send(ctx context.Context, r drive.Request) (drive.Reply, error)
 // lastCheckup precedes a step down. It allows time for a reading while nobody
 // waits for the disk or its power, and then ends it, lest it wake the disk again.
 func (s *spindle) lastCheckup(ctx context.Context) {
-	c, g := s.control.checkup, s.gate
+	c, g := s.checkup, s.gate
 	if c == nil {
 		return
 	}
 	hurried := func() bool {
 		g.mu.Lock()
 		defer g.mu.Unlock()
-		return !s.rotor.idle() || s.rotor.yielding || g.policy.cfg.Cap > 0 && g.policy.waiting()
+		return !s.power.Idle() || s.power.Yielding || g.policy.Contended()
 	}
 	var wg sync.WaitGroup
 	defer wg.Wait()
@@ -155,9 +152,9 @@ func (s *spindle) lastCheckup(ctx context.Context) {
 	}
 }
 
-func commandsFor(p drive.Protocol, t drive.Transport) commandSet {
-	if p == drive.ProtocolSCSI {
-		return drive.SCSI{Transport: t}
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
 	}
-	return &drive.ATA{Transport: t}
+	return a
 }

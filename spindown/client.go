@@ -2,17 +2,8 @@ package spindown
 
 import (
 	"context"
-	"net/netip"
 	"strings"
 )
-
-// Client is who asked for a read. Its texts are as they came: they are bounded only if a disk wakes.
-type Client struct {
-	// KeyName is empty for an anonymous client.
-	KeyName   string
-	Address   netip.Addr
-	UserAgent string
-}
 
 // ClientContext has the wakes of its reads logged under a Client. It is a
 // struct so that a request can hold one, and a read allocates nothing for it.
@@ -31,17 +22,17 @@ func (c *ClientContext) Value(key any) any {
 	return c.Context.Value(key)
 }
 
-// from adds the client of ctx to the reason for a read.
-func (why Reason) from(ctx context.Context) Reason {
+// withClient adds the client of ctx to the reason for a read.
+func withClient(ctx context.Context, why Reason) Reason {
 	if client, ok := ctx.Value(clientKey{}).(*Client); ok && why.Cause == CauseRead {
-		why.client = *client
+		why.Client = *client
 	}
 	return why
 }
 
-// program is the name in a User-Agent that its owner would know.
-func (c Client) program() string {
-	products := strings.Fields(c.UserAgent)
+// programName is the name in a User-Agent that its owner would know.
+func programName(userAgent string) string {
+	products := strings.Fields(userAgent)
 	if len(products) == 0 {
 		return ""
 	}

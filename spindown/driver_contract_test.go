@@ -9,6 +9,7 @@ import (
 
 	"torpor/internal/host/drive"
 	"torpor/internal/host/drive/fakedrive"
+	"torpor/spindown/policy"
 )
 
 // subject is a gate with one spinning disk.
@@ -68,25 +69,25 @@ func TestDriverContract(t *testing.T) {
 		sleeps := tt.driver != "none"
 		t.Run(tt.name+"/sleeps and wakes", func(t *testing.T) {
 			s := tt.make(t, false)
-			is := func(want Power) {
+			is := func(want policy.Power) {
 				t.Helper()
 				s.is(want, "")
 				for range 2 { // A check changes nothing.
-					if got, err := s.all()[0].control.check(t.Context()); got != want || (err == nil) != sleeps {
+					if got, err := s.all()[0].control.Check(t.Context()); got != want || (err == nil) != sleeps {
 						t.Fatalf("check = %s, %v; want %s", got, err, want)
 					}
 				}
-				if s.spins != nil && s.spins() != (want == Active) {
+				if s.spins != nil && s.spins() != (want == policy.Active) {
 					t.Fatalf("the disk is not really %s", want)
 				}
 			}
 			for range 2 {
 				ok(t, s.Wake(t.Context()), s.Wake(t.Context()))
-				is(Active)
+				is(policy.Active)
 				if err := errors.Join(s.Sleep(t.Context()), s.Sleep(t.Context())); (err == nil) != sleeps {
 					t.Fatalf("Sleep = %v", err)
 				}
-				is(map[bool]Power{true: Standby, false: Active}[sleeps])
+				is(map[bool]policy.Power{true: policy.Standby, false: policy.Active}[sleeps])
 			}
 			if got := s.Status()[0].Driver; got != tt.driver {
 				t.Errorf("the driver is %s", got)
@@ -100,13 +101,13 @@ func TestDriverContract(t *testing.T) {
 			if err := s.Sleep(t.Context()); !errors.Is(err, errRefused) {
 				t.Errorf("Sleep = %v", err)
 			}
-			s.is(Active, "still spins")
+			s.is(policy.Active, "still spins")
 		})
 		t.Run(tt.name+"/leaves a sleeping disk alone", func(t *testing.T) {
 			s := tt.make(t, false)
 			s.stopByItself()
 			ok(t, s.Sleep(t.Context()))
-			if s.is(Standby, ""); s.spins() || s.syncs.Load() > 0 {
+			if s.is(policy.Standby, ""); s.spins() || s.syncs.Load() > 0 {
 				t.Error("the disk was woken or synced")
 			}
 		})

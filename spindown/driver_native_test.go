@@ -15,6 +15,7 @@ import (
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/host/drive"
 	"torpor/internal/host/drive/fakedrive"
+	"torpor/spindown/policy"
 )
 
 // gateOn returns a gate whose one disk, /a, is on d, unless cfg says otherwise.
@@ -65,8 +66,8 @@ func TestRefusalIsLoggedOnceAndRetriedSeldom(t *testing.T) {
 	var log bytes.Buffer
 	d := &fakedrive.Drive{Quirks: fakedrive.RefusesStandby}
 	onFake(t, Config{Logger: slog.New(slog.NewTextHandler(&log, nil))}, d, func(r *rig) {
-		r.after(24*time.Hour, Active)
-		r.is(Active, "still spins")
+		r.after(24*time.Hour, policy.Active)
+		r.is(policy.Active, "still spins")
 		// The first, eight at doubling intervals, and four more at four hours.
 		if n := countSent(d, 14, 0xE0); n != 13 {
 			t.Errorf("standby was sent %d times in a day", n)
@@ -83,9 +84,9 @@ func TestBridgesThatHideTheState(t *testing.T) {
 		onFake(t, Config{}, d, func(r *rig) {
 			for range 2 {
 				r.lease("/a", CauseRead, "").Release()
-				r.after(24*time.Hour, Standby)
+				r.after(24*time.Hour, policy.Standby)
 			}
-			if r.is(Standby, problem); d.State() != drive.Standby || countSent(d, 14, 0xE0) != 2 {
+			if r.is(policy.Standby, problem); d.State() != drive.Standby || countSent(d, 14, 0xE0) != 2 {
 				t.Errorf("the disk is %s after %X", d.State(), d.Sent())
 			}
 		})
@@ -94,15 +95,15 @@ func TestBridgesThatHideTheState(t *testing.T) {
 
 func TestStoppedDiskNeverFailsIO(t *testing.T) {
 	d := &fakedrive.Drive{Kind: fakedrive.SCSI, Quirks: fakedrive.StopOnly}
-	onFake(t, Config{}, d, func(r *rig) { r.after(2*idleTime, Standby) })
+	onFake(t, Config{}, d, func(r *rig) { r.after(2*idleTime, policy.Standby) })
 	if state := d.State(); state != drive.Stopped || d.Read() != nil {
 		t.Errorf("the disk was left %s, or fails a read", state)
 	}
 
 	d = &fakedrive.Drive{Kind: fakedrive.SCSI, Quirks: fakedrive.StopOnly | fakedrive.NoRestart}
 	onFake(t, Config{}, d, func(r *rig) {
-		r.after(2*idleTime, Active)
-		r.is(Active, "the kernel would not start it again")
+		r.after(2*idleTime, policy.Active)
+		r.is(policy.Active, "the kernel would not start it again")
 		ok(r, d.Read())
 	})
 }
@@ -111,12 +112,12 @@ func TestDiskFoundStoppedIsStartedForARead(t *testing.T) {
 	d := &fakedrive.Drive{Kind: fakedrive.SCSI, Quirks: fakedrive.NoRestart, StartTime: 10 * time.Second}
 	d.Set(drive.Stopped)
 	onFake(t, Config{}, d, func(r *rig) {
-		if r.after(time.Hour, Standby); d.Starts() > 0 {
+		if r.after(time.Hour, policy.Standby); d.Starts() > 0 {
 			t.Error("the probe started the disk")
 		}
 		defer r.lease("/a", CauseRead, "").Release()
 		ok(r, d.Read())
-		r.is(Active, "")
+		r.is(policy.Active, "")
 	})
 }
 
@@ -124,7 +125,7 @@ func TestCheckDoesNotRestartAStoppedDisk(t *testing.T) {
 	d := &fakedrive.Drive{Kind: fakedrive.SCSI, Quirks: fakedrive.SilentStop}
 	d.Set(drive.Stopped)
 	onFake(t, Config{}, d, func(r *rig) {
-		r.is(Standby, "")
+		r.is(policy.Standby, "")
 		_ = r.Sleep(r.Context())
 		if !d.Restarts() || d.Starts() > 0 {
 			t.Errorf("restarts is %v, after %d starts", d.Restarts(), d.Starts())
@@ -139,19 +140,19 @@ func TestDriveThatHangs(t *testing.T) {
 				t.Errorf("%s: Sleep = %v", driver, err)
 			}
 			r.lease("/a", CauseRead, "").Release()
-			r.is(Active, "no answer within 30s")
+			r.is(policy.Active, "no answer within 30s")
 		})
 	}
 }
 
 func TestLadderOnADrive(t *testing.T) {
-	cfg := Config{IdleTimeout: time.Hour, Model: DefaultModel()}
-	cfg.Model.Rungs = [2]Rung{{Watts: 4, Recover: time.Second}, {Watts: 2, Recover: time.Second}}
+	cfg := Config{IdleTimeout: time.Hour, Model: policy.DefaultModel()}
+	cfg.Model.Rungs = [2]policy.Rung{{Watts: 4, Recover: time.Second}, {Watts: 2, Recover: time.Second}}
 	for _, kind := range []fakedrive.Kind{fakedrive.ATA, fakedrive.SCSI} {
 		d := &fakedrive.Drive{Kind: kind}
 		onFake(t, cfg, d, func(r *rig) {
 			for _, want := range []drive.State{drive.Unloaded, drive.LowRPM} {
-				if r.after(61*time.Second, Active); d.State() != want {
+				if r.after(61*time.Second, policy.Active); d.State() != want {
 					t.Errorf("the disk is %s, want %s", d.State(), want)
 				}
 			}
@@ -160,17 +161,17 @@ func TestLadderOnADrive(t *testing.T) {
 				t.Errorf("the disk is %s for a read", d.State())
 			}
 			d.Set(drive.Standby) // by its own timer
-			if r.after(5*time.Minute, Standby); d.Starts() > 0 {
+			if r.after(5*time.Minute, policy.Standby); d.Starts() > 0 {
 				t.Error("the ladder started the disk")
 			}
 		})
 
 		d = &fakedrive.Drive{Kind: kind, Quirks: fakedrive.NoRungs}
 		onFake(t, cfg, d, func(r *rig) {
-			r.after(30*time.Minute, Active)
-			r.is(Active, "does not take the speed ladder")
+			r.after(30*time.Minute, policy.Active)
+			r.is(policy.Active, "does not take the speed ladder")
 			r.lease("/a", CauseRead, "").Release()
-			r.after(2*time.Hour, Standby)
+			r.after(2*time.Hour, policy.Standby)
 			asked := countSent(d, 14, 0xEF) + countSent(d, 4, 0x20)
 			if saved := r.Energy().Disks[0].States["low-power"]; asked != 1 || saved.Seconds > 0 {
 				t.Errorf("a missing rung was asked for %d times, and modelled as %+v", asked, saved)
@@ -201,13 +202,13 @@ func TestAutoFollowsTheDevice(t *testing.T) {
 	onFake(t, cfg, &fakedrive.Drive{}, func(r *rig) {
 		for _, step := range []struct {
 			device, driver string
-			power          Power
+			power          policy.Power
 			problem        string
 		}{
-			{"", "none", Active, "it is not mounted"},
-			{"/dev/fake-virtual", "none", Active, "(it is virtual), and no-such-program is not installed"},
-			{"/dev/fake-ata", "ata", Standby, ""},
-			{"/dev/fake-scsi", "scsi", Standby, ""},
+			{"", "none", policy.Active, "it is not mounted"},
+			{"/dev/fake-virtual", "none", policy.Active, "(it is virtual), and no-such-program is not installed"},
+			{"/dev/fake-ata", "ata", policy.Standby, ""},
+			{"/dev/fake-scsi", "scsi", policy.Standby, ""},
 		} {
 			device.Store(step.device)
 			r.lease("/a", CauseRead, "").Release()
@@ -237,13 +238,13 @@ func TestHealthIsReadOnlyWhileUp(t *testing.T) {
 				t.Errorf("%d readings, want %d", got, want)
 			}
 		}
-		r.after(24*time.Hour, Standby)
+		r.after(24*time.Hour, policy.Standby)
 		read(3)
 		ok(r, r.Wake(r.Context()), r.Sleep(r.Context()), r.Wake(r.Context()), r.Sleep(r.Context()))
 		read(1)
 		ok(r, r.Wake(r.Context()))
 		d.Set(drive.Standby) // by its own timer
-		r.after(time.Hour, Standby)
+		r.after(time.Hour, policy.Standby)
 		read(0)
 	})
 }
@@ -257,7 +258,7 @@ func TestNoReadWaitsForHealth(t *testing.T) {
 	}}
 	onFake(t, cfg, &fakedrive.Drive{}, func(r *rig) {
 		go func() { _ = r.Sleep(r.Context()) }()
-		r.after(time.Second, SpinningDown)
+		r.after(time.Second, policy.SpinningDown)
 		start := time.Now()
 		r.lease("/a", CauseRead, "").Release()
 		if waited := time.Since(start); waited > checkupPoll {

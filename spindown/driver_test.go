@@ -13,6 +13,7 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
+	"torpor/spindown/policy"
 )
 
 // fakeHdparm keeps the drive's state, and a list of its calls, beside itself.
@@ -20,7 +21,7 @@ const fakeHdparm = `#!/bin/sh
 cd "${0%/*}" || exit
 echo "$1 $# $2" >>calls
 case $1 in
--y) if [ -e hang ]; then exec sleep 60; fi; [ -e refuse ] || echo standby >state ;;
+-y) [ -e refuse ] || echo standby >state ;;
 -C) printf '\n%s:\n drive state is:  %s\n' "$2" "$(cat state)" ;;
 esac
 `
@@ -72,7 +73,7 @@ func (d scripted) called(operand, want string) {
 	d.set("calls", "")
 }
 
-func (r *rig) is(want Power, problem string) {
+func (r *rig) is(want policy.Power, problem string) {
 	r.Helper()
 	got := r.Status()[0]
 	if got.Power != string(want) || !strings.Contains(got.Problem, problem) || problem == "" && got.Problem != "" {
@@ -81,14 +82,14 @@ func (r *rig) is(want Power, problem string) {
 }
 
 // eventually is for real processes, which a fake clock cannot hurry.
-func (r *rig) eventually(want Power) {
+func (r *rig) eventually(want policy.Power) {
 	r.Helper()
 	ctx, cancel := context.WithTimeout(r.Context(), 20*time.Second)
 	defer cancel()
 	s := r.all()[0]
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	ok(r, s.await(ctx, func() bool { return s.rotor.settled == want }))
+	ok(r, s.await(ctx, func() bool { return s.power.Settled == want }))
 }
 
 func TestDiskFoundSpinningSleepsAfterTheTimeout(t *testing.T) {
@@ -98,8 +99,8 @@ func TestDiskFoundSpinningSleepsAfterTheTimeout(t *testing.T) {
 	r := d.gate(cfg)
 	d.called(d.path, "")
 	r.run()
-	r.eventually(Standby)
-	r.is(Standby, "")
+	r.eventually(policy.Standby)
+	r.is(policy.Standby, "")
 	d.called(d.path, "-C -C syncall -y -C")
 	r.woke()
 }
@@ -135,7 +136,7 @@ func TestCheckThatCannotTell(t *testing.T) {
 	r := d.gate(d.config("{path}"))
 	r.run()
 	ok(t, r.Sleep(t.Context()), r.Sleep(t.Context()))
-	r.is(Standby, "it should print")
+	r.is(policy.Standby, "it should print")
 	d.called(d.path, "-C -C syncall -y -C -C")
 }
 
@@ -146,19 +147,9 @@ func TestDiskThatRefuses(t *testing.T) {
 	if err := r.Sleep(t.Context()); !errors.Is(err, errRefused) {
 		t.Errorf("Sleep = %v", err)
 	}
-	r.is(Active, "still spins")
+	r.is(policy.Active, "still spins")
 	ok(t, os.Remove(filepath.Join(d.dir, "refuse")), r.Sleep(t.Context()))
-	r.is(Standby, "")
-}
-
-func TestHungCommandTimesOut(t *testing.T) {
-	d := newDrive(t, "active/idle")
-	d.set("hang", "")
-	r := d.gate(d.config("{path}"))
-	r.all()[0].control.driver.(*commandDriver).timeout = time.Second
-	if err := r.Sleep(t.Context()); err == nil || !strings.Contains(err.Error(), "no answer within 1s") {
-		t.Errorf("Sleep = %v", err)
-	}
+	r.is(policy.Standby, "")
 }
 
 func TestFailedWakeReadIsNoError(t *testing.T) {
@@ -166,7 +157,7 @@ func TestFailedWakeReadIsNoError(t *testing.T) {
 	ok(t, os.Remove(filepath.Join(d.path, disk.LabelFile)))
 	r := d.gate(d.config("{path}"))
 	r.lease(d.path, CauseRead, "").Release()
-	r.is(Active, disk.LabelFile)
+	r.is(policy.Active, disk.LabelFile)
 }
 
 func TestPlainDirectoryGetsNoDeviceCommand(t *testing.T) {
@@ -179,7 +170,7 @@ func TestPlainDirectoryGetsNoDeviceCommand(t *testing.T) {
 			t.Errorf("%s: Sleep = %v, status %+v", driver, err, r.Status())
 		}
 		r.lease(d.path, CauseRead, "").Release()
-		r.is(Active, "shares a device")
+		r.is(policy.Active, "shares a device")
 		r.woke()
 		d.called("", "")
 		if _, ok := r.Peek(d.path); !ok {
@@ -216,7 +207,7 @@ func TestDiskWithItsOwnDevice(t *testing.T) {
 	if _, peeked := r.Peek(d.path); peeked || sectorsRead() == before {
 		t.Errorf("Peek = %v, or the wake read no sector", peeked)
 	}
-	r.is(Active, "")
+	r.is(policy.Active, "")
 
 	d.set("calls", "")
 	ok(t, r.Add(fakedisk.New(d.path+"/second", 1)))

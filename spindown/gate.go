@@ -1,16 +1,18 @@
-// Package spindown decides when the cold disks spin. All I/O to them passes its
+// Package spindown is the gate to the cold disks. All I/O to them passes the
 // gate, which wakes a disk, records why, and puts it back in standby when idle.
 //
-// The Policy and its Scheduler decide, and know only the times that they are
-// given. The Gate feeds them events, and has each disk's driver carry out their
+// Package policy decides, and knows only the times that it is given. The Gate
+// feeds it events, and has each disk's driver (package driver) carry out its
 // commands. A Lease is a caller's hold on a spinning disk. The watch notices the
 // I/O that did not pass the gate.
 package spindown
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -18,6 +20,8 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/host/topology"
+	"torpor/spindown/driver"
+	"torpor/spindown/policy"
 )
 
 // ErrUnknownDisk means that a path is not one of the gate's disks.
@@ -52,13 +56,13 @@ type DiskPower struct {
 // no disk waits for another, except for power under a cap.
 type Gate struct {
 	cfg      Config
-	commands templates
+	drivers  *driver.Set
 	wakes    *wakeLog
 	watch    *watch
 	hotDisks atomic.Pointer[[]string]
 
 	mu       sync.Mutex // never held during I/O
-	policy   *Policy
+	policy   *policy.Policy
 	spindles []*spindle    // in the policy's order; replaced, never changed in place
 	changed  chan struct{} // closed and replaced when a command ends or a wait is over
 	grants   int           // the policy's count, at the last broadcast
@@ -70,18 +74,23 @@ type Gate struct {
 // NewGate returns a gate for the given disks. It does no I/O on them, and
 // starts no goroutine.
 func NewGate(cfg Config, cold []disk.FS) (*Gate, error) {
-	if err := cfg.complete(); err != nil {
+	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
+	g := &Gate{cfg: cfg, changed: make(chan struct{})}
+	var err error
+	if g.drivers, err = driver.NewSet(driver.Config{
+		Name: cfg.Driver, SpinUp: cfg.SpinUp, Standby: cfg.Standby, Check: cfg.Check,
+		FindDrive: cfg.FindDrive, OpenDrive: cfg.OpenDrive, ReadDrive: cfg.ReadDrive, Hot: g.hot, Cold: g.paths,
+	}); err != nil {
 		return nil, err
 	}
-	commands, err := parseTemplates(cfg.Standby, cfg.Check)
-	if err != nil {
+	if g.policy, err = policy.NewEmpty(time.Now(), policy.Config{
+		IdleTimeout: cfg.IdleTimeout, Model: cfg.Model, WearBudget: cfg.WearBudget, Cap: cfg.Cap, Gears: cfg.Gears, Schedule: cfg.Schedule,
+	}); err != nil {
 		return nil, err
 	}
-	g := &Gate{cfg: cfg, commands: commands, wakes: openWakeLog(cfg.WakeLog, cfg.Logger), changed: make(chan struct{})}
-	g.watch = newWatch(g)
+	g.policy.Paused = true
+	g.wakes, g.watch = openWakeLog(cfg.WakeLog, cfg.Logger), newWatch(g)
 	g.SetHot(cfg.Hot)
-	g.policy = newPolicy(time.Now(), cfg)
-	g.policy.paused = true
 	paths := make([]string, len(cold))
 	for i, fs := range cold {
 		paths[i] = fs.Path()
@@ -91,7 +100,7 @@ func NewGate(cfg Config, cold []disk.FS) (*Gate, error) {
 			return nil, err
 		}
 	}
-	if err := g.policy.checkCap(cfg.Cap); err != nil {
+	if err := g.policy.CheckCap(cfg.Cap); err != nil {
 		return nil, err
 	}
 	if err := g.restore(time.Now()); err != nil {
@@ -113,16 +122,22 @@ func (g *Gate) Add(fs disk.FS) error {
 }
 
 func (g *Gate) add(fs disk.FS, cold []string) error {
-	c := g.chooseDriver(fs.Path(), cold)
-	s := &spindle{gate: g, path: fs.Path(), fs: fs, control: c, problem: c.problem, leases: map[*Lease]struct{}{}}
+	c := g.drivers.Choose(fs.Path(), cold)
+	s := &spindle{gate: g, path: fs.Path(), fs: fs, control: c, leases: map[*Lease]struct{}{}}
+	if c.Problem != nil {
+		s.problem = c.Problem.Error()
+		g.cfg.Logger.Warn("the disk is never spun down", "disk", s.path, "reason", errors.Unwrap(c.Problem))
+	}
+	if g.cfg.Health != nil && c.Bay != nil {
+		s.checkup = &checkup{}
+	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if slices.ContainsFunc(g.spindles, func(o *spindle) bool { return o.path == s.path }) {
 		return fmt.Errorf("%s is a cold disk already: list each disk once", s.path)
 	}
 	g.spindles = append(slices.Clip(g.spindles), s)
-	_, slows := c.driver.(ladder)
-	s.rotor = g.policy.add(time.Now(), s.path, c.initial, abilities{sleeps: c.sleeps, slows: slows})
+	s.power = g.policy.Add(time.Now(), s.path, c.Initial, s.abilities())
 	return nil
 }
 
@@ -136,7 +151,7 @@ func (g *Gate) Remove(path string) {
 		s.removed = true
 		s.abandon()
 		g.spindles = slices.Concat(g.spindles[:i], g.spindles[i+1:])
-		g.policy.remove(time.Now(), s.rotor)
+		g.policy.Remove(time.Now(), s.power)
 		g.broadcast()
 		g.obey()
 	}
@@ -184,7 +199,7 @@ func (g *Gate) Acquire(ctx context.Context, path string, why Reason) (*Lease, er
 	if err != nil {
 		return nil, err
 	}
-	return s.acquire(ctx, why.from(ctx))
+	return s.acquire(ctx, withClient(ctx, why))
 }
 
 // Peek returns a disk's FS if looking at it can wake nothing, as for a plain
@@ -206,7 +221,7 @@ func (g *Gate) Spinning(path string) bool {
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return !s.removed && g.policy.Spinning(s.rotor.index)
+	return !s.removed && g.policy.Spinning(s.power.Index)
 }
 
 // LastWanted returns when a disk was last used or woken for any cause but
@@ -220,7 +235,7 @@ func (g *Gate) LastWanted(path string) time.Time {
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if s.wanters > 0 || !s.control.sleeps {
+	if s.wanters > 0 || !s.control.Sleeps() {
 		return time.Now()
 	}
 	return s.wanted
@@ -232,13 +247,13 @@ func (g *Gate) Status() []DiskPower {
 	defer g.mu.Unlock()
 	status := make([]DiskPower, len(g.spindles))
 	for i, s := range g.spindles {
-		state, since := s.rotor.state()
+		state, since := s.power.State()
 		status[i] = DiskPower{
-			Path: s.path, Power: string(state), SpinUps: s.rotor.spinUps, Since: since,
-			Timeout: g.policy.Timeout(time.Now(), i), Driver: s.control.name, Problem: s.problem,
-			Device: s.device, OutsideWakes: s.rotor.outsideWakes, Planned: s.rotor.planned, WearBudget: g.policy.cfg.WearBudget,
+			Path: s.path, Power: string(state), SpinUps: s.power.SpinUps, Since: since,
+			Timeout: g.policy.Timeout(time.Now(), i), Driver: s.control.Name, Problem: s.problem,
+			Device: s.device, OutsideWakes: s.power.OutsideWakes, Planned: s.power.Planned, WearBudget: g.policy.Config().WearBudget,
+			DaySpinUps: s.power.DaySpinUps(time.Now()),
 		}
-		status[i].DaySpinUps, _ = s.rotor.history.wear(time.Now())
 	}
 	return status
 }

@@ -12,14 +12,14 @@ import (
 func (g *Gate) Run(ctx context.Context) {
 	defer g.tendDrivers()()
 	g.mu.Lock()
-	g.policy.paused = false
+	g.policy.Paused = false
 	g.tick()
 	g.mu.Unlock()
 	g.watch.run(ctx)
 	<-ctx.Done()
 
 	g.mu.Lock()
-	g.policy.paused = true
+	g.policy.Paused = true
 	g.tick()
 	for _, s := range g.spindles {
 		s.abandon()
@@ -42,11 +42,11 @@ func (g *Gate) tick() {
 // obey does as the policy says. It follows every event.
 func (g *Gate) obey() {
 	for _, s := range g.spindles {
-		if s.announced != s.rotor.settled {
-			s.announced = s.rotor.settled
+		if s.announced != s.power.Settled {
+			s.announced = s.power.Settled
 			g.watch.poke()
 		}
-		if g.policy.overdue(s.rotor) {
+		if g.policy.Overdue(s.power) {
 			for l := range s.leases {
 				l.recall()
 			}
@@ -55,8 +55,8 @@ func (g *Gate) obey() {
 	for _, c := range g.policy.Commands() {
 		g.spindles[c.Disk].start(c)
 	}
-	if g.grants != g.policy.grants {
-		g.grants = g.policy.grants
+	if g.grants != g.policy.Grants {
+		g.grants = g.policy.Grants
 		g.broadcast()
 	}
 	g.report()
@@ -67,7 +67,7 @@ func (g *Gate) obey() {
 // sets one once a timeout rather than once a request.
 func (g *Gate) setAlarm() {
 	due, ok := g.policy.Deadline()
-	if g.timer != nil && (ok && due.Before(g.alarm) || !ok && g.policy.paused) {
+	if g.timer != nil && (ok && due.Before(g.alarm) || !ok && g.policy.Paused) {
 		g.timer.Stop()
 		g.timer = nil
 	}

@@ -6,7 +6,12 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+
+	"torpor/spindown/policy"
 )
+
+// ErrOverCap means that the disks to be woken cannot spin together under the cap.
+var ErrOverCap = errors.New("the power cap does not let that many disks spin")
 
 // Sleep puts disks in standby, each as soon as it has no lease, and returns
 // when that is done. No paths means all disks.
@@ -84,13 +89,13 @@ func each(chosen []*spindle, do func(*spindle) error) error {
 func (g *Gate) checkFit(chosen []*spindle) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	rotors := make([]*rotor, len(chosen))
+	disks := make([]*policy.Disk, len(chosen))
 	for i, s := range chosen {
-		rotors[i] = s.rotor
+		disks[i] = s.power
 	}
-	if g.policy.cfg.Cap == 0 || g.policy.fits(rotors) {
+	if g.policy.Config().Cap == 0 || g.policy.Fits(disks) {
 		return nil
 	}
 	return fmt.Errorf("%w: %g W has room for %d, not %d; name fewer disks, or raise the cap",
-		ErrOverCap, g.policy.cfg.Cap, g.policy.MaxSpinning(), len(chosen))
+		ErrOverCap, g.policy.Config().Cap, g.policy.MaxSpinning(), len(chosen))
 }

@@ -1,5 +1,7 @@
 package spindown
 
+import "torpor/spindown/policy"
+
 // Draw is one disk's modelled state from now on.
 type Draw struct {
 	Path string
@@ -27,18 +29,13 @@ type observer struct {
 
 // report tells the observer what has changed. The caller holds mu.
 func (g *Gate) report() {
-	o, model := g.observer, &g.policy.cfg.Model
+	o := g.observer
 	if o.tell == nil {
 		return
 	}
 	for _, s := range g.spindles {
-		state, watts := s.rotor.draw(model)
-		d := Draw{Path: s.path, State: state.String(), Watts: watts, AlwaysOnWatts: model.IdleWatts}
-		if state == loadActive {
-			d.AlwaysOnWatts = watts
-		} else if state == loadIdle && s.rotor.settled == Unknown {
-			d.State = string(Unknown)
-		}
+		d := Draw{Path: s.path}
+		d.State, d.Watts, d.AlwaysOnWatts = g.policy.Draw(s.power)
 		if d != o.told[s] {
 			o.told[s] = d
 			o.tell(d)
@@ -50,7 +47,7 @@ func (g *Gate) report() {
 	for s := range o.told {
 		if s.removed {
 			delete(o.told, s)
-			o.tell(Draw{Path: s.path, State: string(Unknown), Removed: true})
+			o.tell(Draw{Path: s.path, State: string(policy.Unknown), Removed: true})
 		}
 	}
 }

@@ -21,14 +21,14 @@ func (g *Gate) SetCap(watts float64) error {
 func (g *Gate) Cap() float64 {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.policy.cfg.Cap
+	return g.policy.Config().Cap
 }
 
 // LeastCap returns the lowest cap that SetCap takes.
 func (g *Gate) LeastCap() float64 {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.policy.leastCap()
+	return g.policy.LeastCap()
 }
 
 // MaxSpinning returns how many disks may spin at once for their leases under
@@ -73,9 +73,14 @@ func (g *Gate) SetCurveNeed(disks int) {
 func (g *Gate) Energy() Energy {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	e := g.policy.Energy(time.Now())
-	for i, s := range g.spindles {
-		e.Disks[i].Path = s.path
-	}
-	return e
+	return g.policy.Energy(time.Now())
+}
+
+// Tune takes effect at once: a disk that has idled for longer than its new
+// timeout stops now. What was learnt is kept.
+func (g *Gate) Tune(t Tuning) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	defer g.obey()
+	return g.policy.Tune(time.Now(), t)
 }

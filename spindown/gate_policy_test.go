@@ -12,6 +12,7 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
+	"torpor/spindown/policy"
 )
 
 // The caps that fit one and two of the disks that fourDisks makes.
@@ -26,7 +27,7 @@ func fourDisks(t *testing.T, cfg Config) *rig {
 		d := fakedisk.New(fmt.Sprint("/", i), 1<<20)
 		ok(t, disk.WriteBytes(d, "f", []byte("data")))
 		d.SetHook(func(op fakedisk.Op, _ string) error {
-			if state := r.Status()[i].Power; state != string(Active) && op != fakedisk.OpSyncAll {
+			if state := r.Status()[i].Power; state != string(policy.Active) && op != fakedisk.OpSyncAll {
 				t.Errorf("%s reached disk %d while it was %s", op, i, state)
 			}
 			if watts, limit := r.Energy().Watts, r.Cap(); limit > 0 && watts > limit && op != fakedisk.OpSyncAll {
@@ -56,7 +57,7 @@ func (r *rig) spinAfter(d time.Duration, want ...string) {
 	synctest.Wait()
 	var got []string
 	for _, s := range r.Status() {
-		if s.Power != string(Standby) {
+		if s.Power != string(policy.Standby) {
 			got = append(got, s.Path)
 		}
 	}
@@ -84,7 +85,7 @@ func TestWakeUnderACap(t *testing.T) {
 		ok(t, r.SetCap(capForOne))
 		r.spinAfter(0, "/3")
 		held.Release()
-		if err := r.SetCap(r.LeastCap() - 0.01); !errors.Is(err, ErrCapTooLow) || r.Cap() != capForOne {
+		if err := r.SetCap(r.LeastCap() - 0.01); !errors.Is(err, policy.ErrCapTooLow) || r.Cap() != capForOne {
 			t.Errorf("SetCap = %v, and the cap is %g W", err, r.Cap())
 		}
 	})
@@ -119,9 +120,9 @@ func TestClientsThatHoldEveryDiskFinishUnderACap(t *testing.T) {
 }
 
 func TestScheduleHoldsDisks(t *testing.T) {
-	awake, err := ParseHours("08:00-10:00")
+	awake, err := policy.ParseHours("08:00-10:00")
 	ok(t, err)
-	quiet, err := ParseHours("00:00-07:00")
+	quiet, err := policy.ParseHours("00:00-07:00")
 	ok(t, err)
 	synctest.Test(t, func(t *testing.T) {
 		r := fourDisks(t, Config{Cap: capForTwo, IdleTimeout: idleTime, Schedule: ScheduleConfig{AwakeHours: awake, QuietHours: quiet}})
@@ -146,7 +147,7 @@ func TestMinGearFollowsTheGears(t *testing.T) {
 		r.run()
 		synctest.Wait()
 		today, tomorrow := []string{"/0", "/2"}, []string{"/1", "/3"}
-		if r.Status()[0].Power == string(Standby) {
+		if r.Status()[0].Power == string(policy.Standby) {
 			today, tomorrow = tomorrow, today
 		}
 		r.spinAfter(time.Hour, today...)
@@ -204,8 +205,8 @@ func TestHistorySurvivesARestart(t *testing.T) {
 
 func TestSimulatedDriverHasALadder(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		model := DefaultModel()
-		model.Rungs[0] = Rung{Watts: 3, Recover: time.Second}
+		model := policy.DefaultModel()
+		model.Rungs[0] = policy.Rung{Watts: 3, Recover: time.Second}
 		r := fourDisks(t, Config{Model: model})
 		r.run()
 		ok(t, r.Wake(t.Context(), "/0"))

@@ -19,6 +19,7 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
+	"torpor/spindown/policy"
 )
 
 const (
@@ -76,7 +77,7 @@ func (r *rig) lease(path string, cause Cause, detail string) *Lease {
 }
 
 // after checks the first disk's state once d has passed.
-func (r *rig) after(d time.Duration, want Power) {
+func (r *rig) after(d time.Duration, want policy.Power) {
 	r.Helper()
 	time.Sleep(d)
 	synctest.Wait()
@@ -111,17 +112,17 @@ func block(d *fakedisk.Disk, blocked fakedisk.Op) (unblock func()) {
 func TestTimeoutIsObeyedExactly(t *testing.T) {
 	simulate(t, nil, func(r *rig) {
 		r.run()
-		r.after(time.Hour, Standby)
+		r.after(time.Hour, policy.Standby)
 		l := r.lease("/a", CauseRead, "x")
-		r.after(time.Hour, Active)
+		r.after(time.Hour, policy.Active)
 		l.Release()
-		r.after(idleTime/2, Active)
+		r.after(idleTime/2, policy.Active)
 		r.lease("/a", CauseRead, "y").Release()
 		l.Release()
-		r.after(idleTime-1, Active)
-		r.after(1, Standby)
+		r.after(idleTime-1, policy.Active)
+		r.after(1, policy.Standby)
 		ok(r, r.Sleep(r.Context()))
-		r.after(time.Hour, Standby)
+		r.after(time.Hour, policy.Standby)
 		r.woke("/a read x")
 		if r.syncs.Load() != 1 || r.Status()[0].SpinUps != 1 {
 			r.Errorf("%d syncs, status %+v", r.syncs.Load(), r.Status()[0])
@@ -140,7 +141,7 @@ func TestWaitersShareOneSpinUp(t *testing.T) {
 				r.Errorf("the impatient waiter got %v", err)
 			}
 		})
-		r.after(0, SpinningUp)
+		r.after(0, policy.SpinningUp)
 		for range 50 {
 			wg.Go(func() { r.lease("/a", CauseRead, "later").Release() })
 		}
@@ -162,15 +163,15 @@ func TestAcquireDuringSpinDown(t *testing.T) {
 		r.run()
 		unblock := block(r.a, fakedisk.OpSyncAll)
 		ok(r, r.Wake(r.Context(), "/a"))
-		r.after(idleTime, SpinningDown)
+		r.after(idleTime, policy.SpinningDown)
 		go r.Acquire(r.Context(), "/a", Reason{Cause: CauseScrub, Priority: Background}) //nolint:errcheck // The status shows it.
-		r.after(time.Second, SpinningDown)
+		r.after(time.Second, policy.SpinningDown)
 		go r.lease("/a", CauseRead, "x")
 		r.lease("/b", CauseRead, "y").Release()
-		r.after(time.Hour, SpinningDown)
+		r.after(time.Hour, policy.SpinningDown)
 		unblock()
-		r.after(0, SpinningUp)
-		r.after(spinUpTime, Active)
+		r.after(0, policy.SpinningUp)
+		r.after(spinUpTime, policy.Active)
 		r.woke("/a manual", "/b read y", "/a read x")
 	})
 }
@@ -184,13 +185,13 @@ func TestSleepWaitsForLeases(t *testing.T) {
 			r.Errorf("Sleep = %v", err)
 		}
 		l.Release()
-		r.after(time.Hour, Active)
+		r.after(time.Hour, policy.Active)
 
 		l = r.lease("/a", CauseRead, "")
 		time.AfterFunc(time.Minute, l.Release)
 		r.a.SetHook(func(fakedisk.Op, string) error { return syscall.EIO })
 		ok(r, r.Sleep(r.Context(), "/a"))
-		r.after(0, Standby)
+		r.after(0, policy.Standby)
 		if problem := r.Status()[0].Problem; !strings.Contains(problem, "sync") {
 			r.Errorf("after a failed sync the problem is %q", problem)
 		}
@@ -208,9 +209,9 @@ func TestReleasedLeaseRefusesIO(t *testing.T) {
 		go io.WriteString(f, "slow") //nolint:errcheck // Only its duration matters.
 		synctest.Wait()
 		l.Release()
-		r.after(time.Hour, Active)
+		r.after(time.Hour, policy.Active)
 		unblock()
-		r.after(idleTime, Standby)
+		r.after(idleTime, policy.Standby)
 		if space, _ := r.a.Space(); space.Free != space.Total {
 			r.Error("the file was left open")
 		}
@@ -270,8 +271,8 @@ func TestDisksComeAndGo(t *testing.T) {
 		}
 		synctest.Wait()
 		ok(r, r.Add(fakedisk.New("/c", 1)), r.Wake(r.Context()))
-		r.after(idleTime-1, Active)
-		r.after(1, Standby)
+		r.after(idleTime-1, policy.Active)
+		r.after(1, policy.Standby)
 	})
 }
 
@@ -300,7 +301,7 @@ func TestLeasedDiskSpinsUnderRandomUse(t *testing.T) {
 			})
 		}
 		wg.Wait()
-		r.after(spinUpTime+idleTime, Standby)
+		r.after(spinUpTime+idleTime, policy.Standby)
 		if n := r.Status()[0].SpinUps; n < 10 || n != r.syncs.Load() || int(n) != len(r.Wakes()) {
 			r.Errorf("%d spin-ups, %d syncs, %d wakes", n, r.syncs.Load(), len(r.Wakes()))
 		}
@@ -312,7 +313,7 @@ func TestWakeLog(t *testing.T) {
 	const text = "b/<k> \"x\"\n0 {}"
 	simulate(t, hot, func(r *rig) {
 		stop := r.run()
-		r.after(time.Hour, Standby)
+		r.after(time.Hour, policy.Standby)
 		if names, _ := hot.List("."); len(names) > 0 {
 			r.Errorf("%q written before any wake", names)
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"torpor/internal/disk"
+	"torpor/spindown/policy"
 )
 
 // Glances thin out while a disk idles, since each may load heads that the drive has parked.
@@ -38,19 +39,19 @@ func (g *Gate) Glance(ctx context.Context, path string, urgent bool, look func(d
 	if unknown != nil || urgent && s.await(ctx, func() bool { return s.glance.done == nil }) != nil {
 		return false, nil //nolint:nilerr // The disk has left, or the caller.
 	}
-	used := later(s.rotor.usedAt, s.rotor.since)
-	if s.rotor.holders > 0 {
+	used := later(s.power.UsedAt, s.power.Since)
+	if s.power.Holders > 0 {
 		used = time.Now()
 	}
 	gap := min(max(s.glance.last.Sub(used)/2, leastGlanceGap), mostGlanceGap)
-	due := urgent || s.glance.last.Before(s.rotor.since) || time.Since(s.glance.last) >= gap
-	if !due || s.removed || !s.rotor.open() || s.glance.done != nil {
+	due := urgent || s.glance.last.Before(s.power.Since) || time.Since(s.glance.last) >= gap
+	if !due || s.removed || !s.power.Open() || s.glance.done != nil {
 		return false, nil
 	}
 	idle := time.Since(used)
 	if urgent {
 		idle = 0
-	} else if !s.control.sleeps && s.rotor.holders == 0 && time.Since(s.rotor.usedAt) >= blindGlances {
+	} else if !s.control.Sleeps() && s.power.Holders == 0 && time.Since(s.power.UsedAt) >= blindGlances {
 		return false, nil // Its driver says "active" whatever it does.
 	}
 
@@ -83,8 +84,8 @@ func (s *spindle) stillSpins(ctx context.Context, idle time.Duration, answeredBe
 	if idle < surelyUp {
 		return true, answeredBefore
 	}
-	found, _ := s.control.check(ctx)
-	return found == Active || found == Unknown && (answeredBefore || idle < blindGlances), found != Unknown
+	found, _ := s.control.Check(ctx)
+	return found == policy.Active || found == policy.Unknown && (answeredBefore || idle < blindGlances), found != policy.Unknown
 }
 
 // readPlatter finds the dead drive that a small file would hide: the drive's cache may hold that, and btrfs
@@ -94,7 +95,7 @@ func (g *Gate) readPlatter(ctx context.Context, device string) (err error) {
 		return nil
 	}
 	for range 3 {
-		err = within(ctx, wakeTimeout, func(context.Context) error { return g.cfg.ReadDrive(device) })
+		err = g.drivers.ReadBlock(ctx, device)
 		if !errors.Is(err, syscall.EIO) {
 			return nil
 		}

@@ -10,6 +10,7 @@ import (
 	"torpor/internal/disk"
 	"torpor/internal/host/drive"
 	"torpor/internal/host/drive/fakedrive"
+	"torpor/spindown/policy"
 )
 
 func TestGlances(t *testing.T) {
@@ -43,7 +44,7 @@ func TestGlances(t *testing.T) {
 		if looks, err := glanceFor(timeout); looks < 5 || err != nil {
 			t.Errorf("a spinning disk had %d glances: %v", looks, err)
 		}
-		k.after(time.Second, Standby) // Their sectors passed for no other program's.
+		k.after(time.Second, policy.Standby) // Their sectors passed for no other program's.
 		k.woke("/a read x")
 
 		k.lease("/a", CauseRead, "y").Release()

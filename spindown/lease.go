@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"torpor/internal/disk"
+	"torpor/spindown/policy"
 )
 
 // reportBytes is how much a long lease reads before the scheduler hears of it.
@@ -26,7 +27,7 @@ type Lease struct {
 	why     Reason
 	unread  atomic.Int64 // bytes that the scheduler has not heard of
 
-	use      *Use // nil once it is given back
+	use      *policy.Use // nil once it is given back
 	recalled bool
 	released bool
 	calls    int // in progress; they keep the disk up past Release
@@ -120,8 +121,8 @@ func (l *Lease) recall() {
 
 func (l *Lease) report() {
 	s := l.spindle
-	if n := l.unread.Swap(0); n > 0 && l.why.Cause == CauseRead && l.why.Priority == Foreground && !s.removed {
-		s.gate.policy.Read(time.Now(), s.rotor.index, n)
+	if n := l.unread.Swap(0); n > 0 && l.why.Cause == CauseRead && l.why.Priority == policy.Foreground && !s.removed {
+		s.gate.policy.Read(time.Now(), s.power.Index, n)
 		s.gate.obey()
 	}
 }

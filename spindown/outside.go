@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"torpor/internal/host/topology"
+	"torpor/spindown/policy"
 )
 
 const (
@@ -40,7 +41,7 @@ type lookout struct {
 
 // phase stays the same for as long as Torpor leaves a disk alone.
 type phase struct {
-	settled Power
+	settled policy.Power
 	spinUps int64
 	usedAt  time.Time
 	backOff time.Duration // changes with a spin-down that fails
@@ -52,11 +53,11 @@ type phase struct {
 
 // phase needs the gate's mu.
 func (s *spindle) phase(now time.Time) phase {
-	r := s.rotor
-	readingAhead := r.settled != Standby && now.Sub(later(r.usedAt, s.glance.last)) < readAheadWindow
-	busy := !r.idle() || r.running != noAction && r.running != Check || s.glance.done != nil || readingAhead
-	p := phase{settled: r.settled, spinUps: r.spinUps, usedAt: r.usedAt, backOff: r.backOff, busy: busy, glance: s.glance.last}
-	if c := s.control.checkup; c != nil {
+	r := s.power
+	readingAhead := r.Settled != policy.Standby && now.Sub(later(r.UsedAt, s.glance.last)) < readAheadWindow
+	busy := !r.Idle() || r.Running != policy.NoAction && r.Running != policy.Check || s.glance.done != nil || readingAhead
+	p := phase{settled: r.Settled, spinUps: r.SpinUps, usedAt: r.UsedAt, backOff: r.BackOff, busy: busy, glance: s.glance.last}
+	if c := s.checkup; c != nil {
 		p.checkup, p.busy = c.last, busy || c.running()
 	}
 	return p
@@ -103,7 +104,7 @@ func (l *lookout) judge(ctx context.Context, traffic topology.Traffic) (done boo
 	read, written := traffic.Read != last.Read, traffic.Written != last.Written
 	// A request is counted when it ends, which is after the spin-up.
 	moved := read || written || traffic.InFlight > 0 && last.InFlight > 0
-	asleep := l.phase.settled == Standby
+	asleep := l.phase.settled == policy.Standby
 	if !moved && (!asleep || traffic.Flushes == last.Flushes) {
 		return true
 	}
@@ -129,16 +130,16 @@ func (l *lookout) judge(ctx context.Context, traffic topology.Traffic) (done boo
 	switch now = time.Now(); {
 	case s.removed || s.phase(now) != l.phase:
 		return true
-	case s.rotor.running != noAction:
+	case s.power.Running != policy.NoAction:
 		return false
 	case !moved:
-		g.policy.doubt(now, s.rotor)
+		g.policy.Recheck(now, s.power)
 	case !asleep:
-		g.policy.stir(now, s.rotor)
+		g.policy.UsedOutside(now, s.power)
 	default:
 		why.Cause = cmp.Or(why.Cause, s.lastCause, CauseReclaim)
-		if over := g.policy.rouse(now, s.rotor, why); over {
-			g.cfg.Logger.Warn("a wake that Torpor did not choose has passed the power cap", "disk", s.path, "cap_watts", g.policy.cfg.Cap, "detail", why.Detail)
+		if over := g.policy.WokenOutside(now, s.power, why); over {
+			g.cfg.Logger.Warn("a wake that Torpor did not choose has passed the power cap", "disk", s.path, "cap_watts", g.policy.Config().Cap, "detail", why.Detail)
 		}
 		if l.wokenAt, l.unnamed = now, (Reason{}); !named {
 			l.unnamed = why
@@ -179,19 +180,19 @@ func (l *lookout) attend(ctx context.Context, phase phase) {
 	if l.unnamed != (Reason{}) {
 		s, _ := l.testify(now, false)
 		switch {
-		case phase.settled == Standby && !phase.busy, now.Sub(l.wokenAt) > namingWindow:
+		case phase.settled == policy.Standby && !phase.busy, now.Sub(l.wokenAt) > namingWindow:
 			l.unnamed = Reason{}
-		case !s.at.IsZero() && phase.settled == Active:
+		case !s.at.IsZero() && phase.settled == policy.Active:
 			l.spindle.gate.wakes.amend(l.spindle.path, l.unnamed, s.describe(ctx, l.mountPoint))
 			l.unnamed = Reason{}
 		default:
 			return
 		}
 	}
-	if phase.settled != Standby || phase.spinUps != l.phase.spinUps {
+	if phase.settled != policy.Standby || phase.spinUps != l.phase.spinUps {
 		l.dismiss()
 	}
-	if phase.settled == Standby && !phase.busy && l.witness == nil {
+	if phase.settled == policy.Standby && !phase.busy && l.witness == nil {
 		l.witness = &witness{}
 		l.listen()
 	}

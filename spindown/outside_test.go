@@ -20,6 +20,7 @@ import (
 	"torpor/internal/host/drive"
 	"torpor/internal/host/drive/fakedrive"
 	"torpor/internal/host/topology"
+	"torpor/spindown/policy"
 )
 
 // fakeKernel has /a on sda and /b on sdb. Only sda has traffic.
@@ -87,7 +88,7 @@ func watchedWith(t *testing.T, cfg Config, blind error, test func(k *fakeKernel)
 			return func() {}, nil
 		}
 		k.run()
-		k.after(writebackWindow+time.Second/2, Standby)
+		k.after(writebackWindow+time.Second/2, policy.Standby)
 		test(k)
 	})
 }
@@ -114,18 +115,18 @@ func TestOutsideWakeIsNamed(t *testing.T) {
 		},
 		"a write that waits in the cache": {do: func(k *fakeKernel) {
 			k.visit(writer)
-			k.after(30*time.Second, Standby)
+			k.after(30*time.Second, policy.Standby)
 			k.visit(reader)
 			k.io("sda", writes)
 		}, want: ended + "changed /a/…/log"},
 		"an earlier read that the cache served": {do: func(k *fakeKernel) {
 			k.visit(reader)
-			k.after(time.Minute, Standby)
+			k.after(time.Minute, policy.Standby)
 			k.io("sda", reads)
 		}, want: noFile},
 		"a look-up that waits for the spin-up": {do: func(k *fakeKernel) {
 			k.io("sda", topology.Traffic{InFlight: 1})
-			k.after(9*time.Second, Active)
+			k.after(9*time.Second, policy.Active)
 			k.woke(noFile)
 			k.io("sda", reads)
 			k.visit(reader)
@@ -138,7 +139,7 @@ func TestOutsideWakeIsNamed(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			watched(t, test.blind, func(k *fakeKernel) {
 				test.do(k)
-				k.after(9*time.Second, Active)
+				k.after(9*time.Second, policy.Active)
 				k.woke(test.want)
 				outside := int64(strings.Count(test.want, "/a outside"))
 				if got := k.Status()[0]; got.SpinUps != 1 || got.OutsideWakes != outside || got.Device != "/dev/sda" {
@@ -147,8 +148,8 @@ func TestOutsideWakeIsNamed(t *testing.T) {
 				if got := k.Energy().Disks[0].States["spinning-up"].Seconds; got != spinUpTime.Seconds() {
 					t.Errorf("the meter has %v s of spin-up", got)
 				}
-				k.after(idleTime, Standby)
-				k.after(time.Hour, Standby)
+				k.after(idleTime, policy.Standby)
+				k.after(time.Hour, policy.Standby)
 				k.woke(test.want)
 			})
 		})
@@ -162,10 +163,10 @@ func TestOutsideUseKeepsADiskUp(t *testing.T) {
 			k.lease("/b", CauseRead, "x").Release()
 			for range 20 {
 				k.io("sda", traffic)
-				k.after(idleTime/2, Active)
+				k.after(idleTime/2, policy.Active)
 				k.lease("/b", CauseRead, "y").Release()
 			}
-			k.after(idleTime, Standby)
+			k.after(idleTime, policy.Standby)
 			if got := k.Status()[0]; got.SpinUps != 1 {
 				t.Errorf("%+v: status is %+v, want one spin-up", traffic, got)
 			}
@@ -188,16 +189,16 @@ func TestOwnUseIsNotOutside(t *testing.T) {
 		k.io("sda", topology.Traffic{Read: 8, Written: 8})
 		l.Release()
 		k.io("sda", topology.Traffic{Read: 8}) // read ahead
-		k.after(30*time.Second, Active)
+		k.after(30*time.Second, policy.Active)
 		k.io("sda", topology.Traffic{Written: 8})
-		k.after(idleTime-30*time.Second, Standby)
-		k.after(5*time.Second, Standby)
+		k.after(idleTime-30*time.Second, policy.Standby)
+		k.after(5*time.Second, policy.Standby)
 		k.io("sda", topology.Traffic{Written: 8, Flushes: 1})
-		k.after(5*time.Second, Standby) // That was the sync, and a flush that the drive slept through.
+		k.after(5*time.Second, policy.Standby) // That was the sync, and a flush that the drive slept through.
 		k.woke("/a scrub x")
 
 		k.io("sda", topology.Traffic{Written: 8})
-		k.after(5*time.Second, Active)
+		k.after(5*time.Second, policy.Active)
 		k.woke("/a scrub x", "/a scrub late writeback after Torpor's own use")
 		if got := k.Status()[0]; got.OutsideWakes != 0 {
 			t.Errorf("status is %+v, want no outside wake", got)
@@ -228,7 +229,7 @@ func TestHealthReadingsKeepNoDiskUp(t *testing.T) {
 	}, nil, func(k *fakeKernel) {
 		kernel.Store(k)
 		k.lease("/a", CauseRead, "x").Release()
-		k.after(timeout+time.Minute, Standby)
+		k.after(timeout+time.Minute, policy.Standby)
 		if k.woke("/a read x"); sectors.Load() < 6 {
 			t.Errorf("the readings moved only %d sectors", sectors.Load())
 		}
@@ -239,9 +240,9 @@ func TestDriveIsTracedAgain(t *testing.T) {
 	watched(t, nil, func(k *fakeKernel) {
 		k.plug("8:0", "sdc")
 		k.write("sys/block/sda/stat", "")
-		k.after(2*lookInterval, Standby)
+		k.after(2*lookInterval, policy.Standby)
 		k.io("sdc", topology.Traffic{Read: 8})
-		k.after(9*time.Second, Active)
+		k.after(9*time.Second, policy.Active)
 		if got := k.Status()[0]; got.Device != "/dev/sdc" || got.OutsideWakes != 1 {
 			t.Errorf("status is %+v, want an outside wake of /dev/sdc", got)
 		}

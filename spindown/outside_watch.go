@@ -8,6 +8,7 @@ import (
 
 	"torpor/internal/clock"
 	"torpor/internal/host/topology"
+	"torpor/spindown/driver"
 )
 
 // lookInterval leaves time to see a request twice, and log it, within 10 s.
@@ -114,7 +115,7 @@ func (w *watch) trace() {
 		g.mu.Lock()
 		s.device = drive.Node
 		g.mu.Unlock()
-		if err != nil || g.cfg.Driver == driverNone {
+		if err != nil || g.cfg.Driver == driver.None {
 			continue
 		}
 		volume, err := layout.Describe(s.path)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"torpor/internal/host/topology"
+	"torpor/spindown/driver"
 )
 
 const (
@@ -82,7 +83,7 @@ func (w *witness) testify(now time.Time, onlyWrites bool) (s suspect, own bool) 
 func (s suspect) describe(ctx context.Context, mountPoint string) string {
 	paths := make(chan string, 1)
 	path := s.Name
-	if within(ctx, pathTimeout, func(context.Context) error { paths <- s.Path(mountPoint); return nil }) == nil {
+	if driver.Within(ctx, pathTimeout, func(context.Context) error { paths <- s.Path(mountPoint); return nil }) == nil {
 		path = <-paths
 	}
 	who := fmt.Sprintf("%s (pid %d)", cmp.Or(s.process, endedProcess), s.PID)

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"torpor/internal/disk"
+	"torpor/spindown/driver"
+	"torpor/spindown/policy"
 )
 
 // spindle is one cold disk. The gate's mu guards all that changes in it.
@@ -14,8 +16,9 @@ type spindle struct {
 	gate    *Gate
 	path    string
 	fs      disk.FS
-	control control
-	rotor   *rotor
+	control driver.Control
+	checkup *checkup // nil if nobody reads the disk's health
+	power   *policy.Disk
 	kept    keptFiles
 	glance  glance
 
@@ -30,8 +33,13 @@ type spindle struct {
 	wanted   time.Time
 
 	device    string
-	lastCause Cause // of the latest use
-	announced Power // the state that the watch has been told of
+	lastCause Cause        // of the latest use
+	announced policy.Power // the state that the watch has been told of
+}
+
+func (s *spindle) abilities() policy.Abilities {
+	_, slows := s.control.Driver.(driver.Ladder)
+	return policy.Abilities{Sleeps: s.control.Sleeps(), Slows: slows}
 }
 
 // await lets go of the gate's mu until done reports true.
@@ -49,13 +57,13 @@ func (s *spindle) await(ctx context.Context, done func() bool) error {
 }
 
 // use waits until the disk may be used. The caller holds mu.
-func (s *spindle) use(ctx context.Context, why Reason) (*Use, error) {
+func (s *spindle) use(ctx context.Context, why Reason) (*policy.Use, error) {
 	if s.removed {
 		return nil, unknownDisk(s.path)
 	}
 	g := s.gate
 	s.lastCause = why.Cause
-	u := g.policy.Acquire(time.Now(), s.rotor.index, why)
+	u := g.policy.Acquire(time.Now(), s.power.Index, why)
 	g.obey()
 	if err := s.await(ctx, u.Granted); err != nil {
 		s.end(u)
@@ -65,7 +73,7 @@ func (s *spindle) use(ctx context.Context, why Reason) (*Use, error) {
 }
 
 // end releases a use. The caller holds mu.
-func (s *spindle) end(u *Use) {
+func (s *spindle) end(u *policy.Use) {
 	s.gate.policy.Release(time.Now(), u)
 	s.gate.obey()
 }
@@ -96,12 +104,12 @@ func (s *spindle) sleep(ctx context.Context) error {
 	g := s.gate
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if !s.control.sleeps {
-		return fmt.Errorf("%s cannot sleep: %s", s.path, cmp.Or(s.control.problem, errNoDriver.Error()))
+	if !s.control.Sleeps() {
+		return fmt.Errorf("%s cannot sleep: %w", s.path, cmp.Or(s.control.Problem, driver.ErrNone))
 	}
 	before := s.sleeps
-	s.rotor.askSleep()
-	defer s.rotor.withdrawSleep()
+	s.power.AskSleep()
+	defer s.power.WithdrawSleep()
 	g.tick()
 	if err := s.await(ctx, func() bool { return s.sleeps > before }); err != nil {
 		return err
@@ -111,8 +119,7 @@ func (s *spindle) sleep(ctx context.Context) error {
 
 // abandon ends the command in progress, unless someone waits for it. The caller holds mu.
 func (s *spindle) abandon() {
-	r := s.rotor
-	awaited := !r.idle() || r.sleepers > 0 || s.gate.policy.cfg.Cap > 0 && s.gate.policy.waiting()
+	awaited := s.power.Awaited() || s.gate.policy.Contended()
 	if s.cancel != nil && (s.removed || !awaited) {
 		s.cancel()
 	}

@@ -6,39 +6,6 @@ import (
 	"time"
 )
 
-// Cause is why a disk was woken.
-type Cause string
-
-// The causes of a wake.
-const (
-	CauseRead     Cause = "read"
-	CauseReclaim  Cause = "reclaim"
-	CauseScrub    Cause = "scrub"
-	CauseRebuild  Cause = "rebuild"
-	CauseSchedule Cause = "schedule"
-	CauseManual   Cause = "manual"
-	CauseOutside  Cause = "outside"
-)
-
-// Priority says whether a client is waiting.
-type Priority int
-
-// When several callers wait for one spin-up, the most urgent is its cause.
-const (
-	Foreground Priority = iota
-	Background
-)
-
-// Reason is why a disk is needed.
-type Reason struct {
-	Cause Cause
-	// Detail is shown in the wake log; for a read of an object, it is BUCKET/KEY.
-	Detail   string
-	Priority Priority
-
-	client Client
-}
-
 // Wake is one spin-up. Its texts are users': they are valid UTF-8 of bounded
 // length, but whoever shows them must escape them.
 type Wake struct {
@@ -61,10 +28,10 @@ const (
 func newWake(now time.Time, path string, why Reason) Wake {
 	w := Wake{
 		Time: now.UTC(), Disk: path, Cause: why.Cause, Detail: bound(why.Detail, maxDetail),
-		KeyName: bound(why.client.KeyName, maxName), Agent: bound(why.client.program(), maxAgent),
+		KeyName: bound(why.Client.KeyName, maxName), Agent: bound(programName(why.Client.UserAgent), maxAgent),
 	}
-	if why.client.Address.IsValid() {
-		w.Address = why.client.Address.WithZone("").String()
+	if why.Client.Address.IsValid() {
+		w.Address = why.Client.Address.WithZone("").String()
 	}
 	return w
 }

@@ -23,11 +23,11 @@ func TestWakeNamesItsClient(t *testing.T) {
 		"\xff" + strings.Repeat("x", 5000):   "\uFFFD" + strings.Repeat("x", maxAgent-3) + "…",
 	} {
 		ctx := &ClientContext{t.Context(), Client{"tv", netip.MustParseAddr("fe80::1%eth0"), agent}}
-		w := newWake(time.Now(), "/a", Reason{Cause: CauseRead, Detail: "b/k"}.from(context.WithoutCancel(ctx)))
+		w := newWake(time.Now(), "/a", withClient(context.WithoutCancel(ctx), Reason{Cause: CauseRead, Detail: "b/k"}))
 		if w.Program() != want || w.KeyName != "tv" || w.Address != "fe80::1" {
 			t.Errorf("%.40q gave %+v", agent, w)
 		}
-		if allocations := testing.AllocsPerRun(10, func() { Reason{Cause: CauseRead}.from(ctx) }); allocations > 0 {
+		if allocations := testing.AllocsPerRun(10, func() { withClient(ctx, Reason{Cause: CauseRead}) }); allocations > 0 {
 			t.Errorf("a read that wakes nothing takes %v allocations", allocations)
 		}
 	}

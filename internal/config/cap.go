@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"torpor/internal/host/supply"
-	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
 // Caps are the sources of the power cap. The lowest applies.
@@ -55,7 +55,7 @@ func readCap(v value, c *Config) float64 {
 		v.fail(capNeedsDriver, v.name)
 	case c.Power.Model.StandbyWatts < c.Power.Model.IdleWatts: // Else the model is the mistake.
 		// The policy is the judge, so that one formula says what a disk needs to start.
-		if _, err := spindown.NewPolicy(time.Time{}, spindown.Config{Model: c.Power.Model, Cap: watts}, len(c.Cold())); err != nil {
+		if _, err := policy.New(time.Time{}, policy.Config{Model: c.Power.Model, Cap: watts}, len(c.Cold())); err != nil {
 			v.fail("%s: %v", v.name, err)
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"torpor/offload"
 	"torpor/pool"
 	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
 const file = "/etc/torpor/torpor.toml"
@@ -92,7 +93,7 @@ func TestDefaults(t *testing.T) {
 		Hot:   config.Hot{Disks: []string{"/h"}, MaxAge: 24 * time.Hour, CacheSize: offload.AutoCacheSize},
 		Gears: []pool.GearPaths{{Data: []string{"/d"}, Parity: []string{"/p"}}},
 		Power: config.Power{
-			Driver: "auto", IOTimeout: 2 * time.Minute, SpinUp: 2 * time.Second, Model: spindown.DefaultModel(),
+			Driver: "auto", IOTimeout: 2 * time.Minute, SpinUp: 2 * time.Second, Model: policy.DefaultModel(),
 			WearBudget: 12, PricePerKWh: 0.3,
 		},
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
 const (
@@ -109,7 +110,7 @@ func readDriver(v value) string {
 
 func readModel(table value) spindown.Model {
 	table.checkKeys()
-	m := spindown.DefaultModel()
+	m := policy.DefaultModel()
 	m.ActiveWatts = table.key("active_watts").number(m.ActiveWatts, maxWatts)
 	m.IdleWatts = table.key("idle_watts").number(m.IdleWatts, maxWatts)
 	m.StandbyWatts = table.key("standby_watts").number(m.StandbyWatts, maxWatts)
@@ -129,7 +130,7 @@ func readModel(table value) spindown.Model {
 }
 
 // readRungs reads the speed ladder, which is off unless a rung's watts are given.
-func readRungs(table value, m spindown.Model) (rungs [2]spindown.Rung) {
+func readRungs(table value, m spindown.Model) (rungs [2]policy.Rung) {
 	above, aboveName := m.IdleWatts, "idle_watts"
 	for i, rung := range []struct {
 		name    string
@@ -144,13 +145,13 @@ func readRungs(table value, m spindown.Model) (rungs [2]spindown.Rung) {
 		}
 		draw := watts.number((above+m.StandbyWatts)/2, maxWatts)
 		takes := seconds.number(rung.seconds, maxSpinUpSeconds)
-		if i > 0 && rungs[i-1] == (spindown.Rung{}) {
+		if i > 0 && rungs[i-1] == (policy.Rung{}) {
 			watts.fail("a disk unloads its heads before it slows: add unloaded_watts")
 		} else if draw >= above || draw <= m.StandbyWatts {
 			watts.fail("%s_watts (%g) must be below %s (%g) and above standby_watts (%g): take them from the disk's data sheet",
 				rung.name, draw, aboveName, above, m.StandbyWatts)
 		}
-		rungs[i] = spindown.Rung{Watts: draw, Recover: time.Duration(takes * float64(time.Second))}
+		rungs[i] = policy.Rung{Watts: draw, Recover: time.Duration(takes * float64(time.Second))}
 		above, aboveName = draw, rung.name+"_watts"
 	}
 	return rungs

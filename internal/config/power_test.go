@@ -9,6 +9,7 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/host/supply"
 	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
 const powered = least + `[power]
@@ -34,7 +35,7 @@ cap    = 21
 
 func TestPowerSettingsAreRead(t *testing.T) {
 	hours := func(text string) spindown.Hours {
-		h, err := spindown.ParseHours(text)
+		h, err := policy.ParseHours(text)
 		if err != nil {
 			t.Fatal(err)
 		}

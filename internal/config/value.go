@@ -11,6 +11,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
 // A value is what a document has at one key. Its readers record a mistake and
@@ -213,7 +214,7 @@ func (v value) duration(fallback time.Duration) (time.Duration, bool) {
 
 func (v value) hours() spindown.Hours {
 	text, _ := v.text("23:00-07:00")
-	hours, err := spindown.ParseHours(text)
+	hours, err := policy.ParseHours(text)
 	if err != nil {
 		v.fail("%s: %v", v.name, err)
 	}

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"torpor/internal/host/supply"
-	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
 // watcher receives the caps and the warnings of a Run.
@@ -68,7 +68,7 @@ func expectNothing(t *testing.T, from chan string) {
 
 func TestLowestCapWins(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		hours, err := spindown.ParseHours(time.Now().Add(time.Hour).Format("15:04-") + time.Now().Add(2*time.Hour).Format("15:04"))
+		hours, err := policy.ParseHours(time.Now().Add(time.Hour).Format("15:04-") + time.Now().Add(2*time.Hour).Format("15:04"))
 		must(t, err)
 		override := new(supply.Override)
 		w := watch(t, supply.Config{Cap: 50, Override: override, Schedule: []supply.Period{{Hours: hours, Cap: 30}, {Hours: hours, Cap: 40}}})

@@ -4,11 +4,12 @@ import (
 	"time"
 
 	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
 // transfer is work for one disk, which holds it from when it is asked for until it is done.
 type transfer struct {
-	use   *spindown.Use
+	use   *policy.Use
 	takes time.Duration
 	done  func()
 }
@@ -18,19 +19,19 @@ type spindle struct {
 	Disk
 	queue                 []transfer
 	transferEnd, orderEnd time.Time
-	order                 spindown.Command
+	order                 policy.Command
 	wanted                time.Time // the last use that was not a reclaim's
 }
 
 // gear is the cold disks, under the server's own power policy.
 type gear struct {
-	policy     *spindown.Policy
+	policy     *policy.Policy
 	start, now time.Time
 	disks      []spindle
 	moved      map[string]int64
 }
 
-func (g *gear) up(disk int) bool { return g.policy.State(disk) == spindown.Active }
+func (g *gear) up(disk int) bool { return g.policy.State(disk) == policy.Active }
 
 // submit queues a transfer, which is counted under purpose. done may be nil.
 func (g *gear) submit(disk int, why spindown.Reason, purpose string, accesses int, bytes int64, done func()) {
@@ -49,10 +50,10 @@ func (g *gear) settle() {
 		d := &g.disks[c.Disk]
 		d.order, d.orderEnd = c, g.now.Add(c.Takes)
 		switch at := g.now.Sub(g.start).Seconds(); c.Action {
-		case spindown.SpinUp:
+		case policy.SpinUp:
 			d.SpinUps++
 			d.Spins = append(d.Spins, Spin{From: at, To: -1, Cause: string(c.Why.Cause)})
-		case spindown.SpinDown:
+		case policy.SpinDown:
 			d.endSpin(at)
 		}
 	}

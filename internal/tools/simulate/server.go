@@ -11,6 +11,7 @@ import (
 	"torpor/internal/cache"
 	"torpor/pool"
 	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
 const (
@@ -55,7 +56,7 @@ type server struct {
 func newServer(t *Trace, settings Settings) (*server, error) {
 	disks := settings.Data + settings.Parity
 	settings.Power.Schedule.Location = t.start.Location()
-	policy, err := spindown.NewPolicy(t.start, settings.Power, disks)
+	power, err := policy.New(t.start, settings.Power, disks)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +65,7 @@ func newServer(t *Trace, settings Settings) (*server, error) {
 	}
 	s := &server{
 		Settings: settings, trace: t, cache: cache.NewPolicy(settings.CacheSize), blockSize: pool.ChunkSize, scrubbed: t.start,
-		gear:    gear{policy: policy, start: t.start, now: t.start, disks: make([]spindle, disks), moved: map[string]int64{}},
+		gear:    gear{policy: power, start: t.start, now: t.start, disks: make([]spindle, disks), moved: map[string]int64{}},
 		current: make([]*blob, len(t.objects)), columns: make([]column, settings.Data),
 	}
 	s.concentration.missed = map[*blob]int{}

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
 const (
@@ -47,7 +47,7 @@ type Settings struct {
 	MaxAge, ScrubPeriod time.Duration
 	// HotWatts is what all the hot disks draw.
 	HotWatts float64
-	Power    spindown.Config
+	Power    policy.Config
 	// Policies are those that are on.
 	Policies []string
 }
@@ -56,7 +56,7 @@ type Settings struct {
 func DefaultSettings() Settings {
 	return Settings{
 		Data: 4, Parity: 2, CacheSize: FromTrace, JournalSize: FromTrace, MaxAge: day, ScrubPeriod: 30 * day,
-		HotWatts: 2, Power: spindown.Config{Model: spindown.DefaultModel()},
+		HotWatts: 2, Power: policy.Config{Model: policy.DefaultModel()},
 		Policies: []string{Cache, ReadAhead, SmallObjects, AdaptiveTimeout},
 	}
 }

@@ -1,4 +1,4 @@
-package spindown
+package policy
 
 import (
 	"slices"

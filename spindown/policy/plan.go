@@ -1,4 +1,4 @@
-package spindown
+package policy
 
 import (
 	"slices"
@@ -17,28 +17,15 @@ func (p *Policy) replan() {
 	var gears [][]int
 	for _, paths := range p.cfg.Gears {
 		var gear []int
-		for i, r := range p.rotors {
-			if slices.Contains(paths, r.path) {
+		for i, d := range p.disks {
+			if slices.Contains(paths, d.path) {
 				gear = append(gear, i)
 			}
 		}
 		gears = append(gears, gear)
 	}
-	p.plan.scheduler.SetDisks(len(p.rotors), gears)
+	p.plan.scheduler.SetDisks(len(p.disks), gears)
 	p.plan.stale = true
-}
-
-// restorePlan restores what the scheduler had learnt. A restart is no reason to
-// wake a disk, so one that only its history would hold now is left asleep.
-func (p *Policy) restorePlan(state []byte) error {
-	configured := p.plan.scheduler.Hold(p.now)
-	if err := p.plan.scheduler.UnmarshalBinary(state); err != nil {
-		return err
-	}
-	for i, held := range p.plan.scheduler.Hold(p.now) {
-		p.rotors[i].excused = held && !configured[i]
-	}
-	return nil
 }
 
 // SetCurveNeed says how many disks the cache's hit-rate curve calls for.
@@ -60,8 +47,8 @@ func (p *Policy) Read(now time.Time, disk int, bytes int64) {
 // a quiet hour, and the wear budget has room for each that must be woken.
 func (p *Policy) MayChoose(now time.Time, disks ...int) bool {
 	return !p.plan.scheduler.Quiet(now) && !slices.ContainsFunc(disks, func(disk int) bool {
-		r := p.rotors[disk]
-		return !r.turning() && !p.affords(now, r)
+		d := p.disks[disk]
+		return !d.turning() && !p.affords(now, d)
 	})
 }
 
@@ -76,23 +63,23 @@ func (p *Policy) planDeadline() time.Time {
 }
 
 func (p *Policy) consultPlan() {
-	if at := p.planDeadline(); p.paused || at.IsZero() || p.now.Before(at) {
+	if at := p.planDeadline(); p.Paused || at.IsZero() || p.now.Before(at) {
 		return
 	}
 	hold := p.plan.scheduler.Hold(p.now)
-	for i, r := range p.rotors {
-		r.planned = hold[i]
-		r.excused = r.excused && r.planned
+	for i, d := range p.disks {
+		d.Planned = hold[i]
+		d.excused = d.excused && d.Planned
 	}
 	p.plan.stale, p.plan.next = false, p.plan.scheduler.Next(p.now)
 }
 
 // startPlanned wakes the schedule's disks with the power that nobody waits for.
 func (p *Policy) startPlanned() {
-	for _, r := range p.rotors {
-		wanted := r.planned && !r.excused && r.settled == Standby && r.running == noAction
-		if wanted && !p.paused && (p.cfg.Cap == 0 || !p.waiting()) && p.affords(p.now, r) && p.mayStart(r) {
-			p.issue(r, Command{Action: SpinUp, Why: Reason{Cause: CauseSchedule, Priority: Background}})
+	for _, d := range p.disks {
+		wanted := d.Planned && !d.excused && d.Settled == Standby && d.Running == NoAction
+		if wanted && !p.Paused && !p.Contended() && p.affords(p.now, d) && p.mayStart(d) {
+			p.issue(d, Command{Action: SpinUp, Why: Reason{Cause: CauseSchedule, Priority: Background}})
 		}
 	}
 }

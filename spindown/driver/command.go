@@ -1,10 +1,12 @@
-package spindown
+package driver
 
 import (
 	"context"
 	"fmt"
 	"strings"
 	"time"
+
+	"torpor/spindown/policy"
 )
 
 const (
@@ -17,7 +19,7 @@ const (
 
 // commandDriver runs the user's programs, by default hdparm.
 type commandDriver struct {
-	bay      *bay
+	bay      *Bay
 	commands templates
 	timeout  time.Duration
 	doubt    doubt
@@ -41,32 +43,32 @@ func (d *commandDriver) device() (string, error) {
 	return d.bay.device()
 }
 
-func (d *commandDriver) check(ctx context.Context) (Power, error) {
+func (d *commandDriver) Check(ctx context.Context) (policy.Power, error) {
 	device, err := d.device()
 	if err != nil || bool(d.doubt) {
-		return Active, err
+		return policy.Active, err
 	}
 	output, err := runProgram(ctx, d.timeout, d.commands.check.expand(device, d.bay.path))
 	if err != nil {
-		return Unknown, err
+		return policy.Unknown, err
 	}
 	return parseDriveState(output)
 }
 
 // parseDriveState reads the output of "hdparm -C".
-func parseDriveState(output string) (Power, error) {
+func parseDriveState(output string) (policy.Power, error) {
 	_, rest, _ := strings.Cut(output, "drive state is:")
 	line, _, _ := strings.Cut(rest, "\n")
 	switch state := strings.ToLower(strings.TrimSpace(line)); {
 	case strings.HasPrefix(state, "standby"), state == "sleeping", state == "nvcache_spindown":
-		return Standby, nil
+		return policy.Standby, nil
 	case strings.HasPrefix(state, "active"), strings.HasPrefix(state, "idle"), state == "nvcache_spinup":
-		return Active, nil
+		return policy.Active, nil
 	}
-	return Unknown, fmt.Errorf(`the check command printed %q: it should print "drive state is:  standby" or "drive state is:  active/idle"`, excerpt(output))
+	return policy.Unknown, fmt.Errorf(`the check command printed %q: it should print "drive state is:  standby" or "drive state is:  active/idle"`, excerpt(output))
 }
 
-func (d *commandDriver) standby(ctx context.Context) error {
+func (d *commandDriver) Standby(ctx context.Context) error {
 	d.bay.resolve()
 	device, err := d.device()
 	if err != nil {
@@ -79,7 +81,7 @@ func (d *commandDriver) standby(ctx context.Context) error {
 	return nil
 }
 
-func (d *commandDriver) wake(ctx context.Context) error {
+func (d *commandDriver) Wake(ctx context.Context) error {
 	err := d.bay.read(ctx)
 	d.doubt.review(ctx, d)
 	return err

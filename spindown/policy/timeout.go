@@ -1,4 +1,4 @@
-package spindown
+package policy
 
 import (
 	"math"
@@ -32,13 +32,13 @@ type spinUpRecord struct {
 
 func lastOf[T any](list []T, n int) []T { return list[max(len(list)-n, 0):] }
 
-func (r *rotor) countSpinUp(now time.Time, cause Cause) {
+func (d *Disk) countSpinUp(now time.Time, cause Cause) {
 	chosen := cause == CauseReclaim || cause == CauseScrub || cause == CauseSchedule
-	r.spinUps++
+	d.SpinUps++
 	if cause == CauseOutside {
-		r.outsideWakes++
+		d.OutsideWakes++
 	}
-	r.history.SpinUps = lastOf(append(r.history.SpinUps, spinUpRecord{now, chosen}), maxSpinUps)
+	d.history.SpinUps = lastOf(append(d.history.SpinUps, spinUpRecord{now, chosen}), maxSpinUps)
 }
 
 // wear counts the spin-ups of the last day.
@@ -53,17 +53,23 @@ func (h *history) wear(now time.Time) (all, chosen int) {
 	return all, chosen
 }
 
+// DaySpinUps counts the spin-ups of the last 24 hours.
+func (d *Disk) DaySpinUps(now time.Time) int {
+	all, _ := d.history.wear(now)
+	return all
+}
+
 // affords reports whether the wear budget has room for a chosen spin-up.
-func (p *Policy) affords(now time.Time, r *rotor) bool {
-	all, chosen := r.history.wear(now)
+func (p *Policy) affords(now time.Time, d *Disk) bool {
+	all, chosen := d.history.wear(now)
 	return chosen < p.cfg.WearBudget && all < maxSpinUps
 }
 
 // learn notes an idle gap. One that no timeout could end says nothing about which is best.
-func (p *Policy) learn(r *rotor, gap time.Duration) {
+func (p *Policy) learn(d *Disk, gap time.Duration) {
 	if gap > p.cfg.Model.timeout()/startSteps {
-		r.history.Gaps = lastOf(append(r.history.Gaps, gap), maxGaps)
-		r.learnt = bestTimeout(p.cfg.Model.timeout(), r.history.Gaps)
+		d.history.Gaps = lastOf(append(d.history.Gaps, gap), maxGaps)
+		d.learnt = bestTimeout(p.cfg.Model.timeout(), d.history.Gaps)
 	}
 }
 
@@ -96,41 +102,41 @@ func bestTimeout(start time.Duration, gaps []time.Duration) time.Duration {
 // Timeout returns how long a disk would idle before standby, if its last use
 // ended now. It is zero for a disk that never sleeps.
 func (p *Policy) Timeout(now time.Time, disk int) time.Duration {
-	return p.timeout(now, p.rotors[disk])
+	return p.timeout(now, p.disks[disk])
 }
 
-func (p *Policy) timeout(now time.Time, r *rotor) time.Duration {
+func (p *Policy) timeout(now time.Time, d *Disk) time.Duration {
 	switch {
-	case !r.sleeps:
+	case !d.Sleeps:
 		return 0
 	case p.cfg.IdleTimeout > 0:
 		return p.cfg.IdleTimeout
 	}
-	spinUps, _ := r.history.wear(now)
-	timeout := r.learnt
+	spinUps := d.DaySpinUps(now)
+	timeout := d.learnt
 	if over := spinUps - p.cfg.WearBudget; over > 0 {
 		timeout = time.Duration(float64(timeout) * math.Exp2(float64(over)/doublingSpinUps)).Round(time.Second)
 	}
 	if spinUps >= maxSpinUps {
 		// It may stop only once it may start again.
-		timeout = max(timeout, r.history.SpinUps[0].Time.Add(wearWindow).Sub(now))
+		timeout = max(timeout, d.history.SpinUps[0].Time.Add(wearWindow).Sub(now))
 	}
 	return timeout
 }
 
 // rest restarts a disk's timeout.
-func (p *Policy) rest(r *rotor) {
-	r.idleSince, r.sleepAt = p.now, p.now.Add(p.timeout(p.now, r))
+func (p *Policy) rest(d *Disk) {
+	d.idleSince, d.sleepAt = p.now, p.now.Add(p.timeout(p.now, d))
 }
 
 // descent returns the next step towards standby for a disk that stays idle, and its time.
-func (p *Policy) descent(r *rotor) (Action, time.Time) {
-	if !r.sleeps || r.settled == Standby || r.running != noAction || !r.idle() || r.planned && !r.excused {
-		return noAction, time.Time{}
+func (p *Policy) descent(d *Disk) (Action, time.Time) {
+	if !d.Sleeps || d.Settled == Standby || d.Running != NoAction || !d.Idle() || d.Planned && !d.excused {
+		return NoAction, time.Time{}
 	}
-	sleepAt := later(r.sleepAt, r.retryAt)
-	if wait, ok := p.cfg.Model.rungAfter(r.rung); ok && r.slows && r.settled == Active {
-		if at := r.idleSince.Add(wait); later(at, p.now).Before(sleepAt) {
+	sleepAt := later(d.sleepAt, d.retryAt)
+	if wait, ok := p.cfg.Model.rungAfter(d.Rung); ok && d.Slows && d.Settled == Active {
+		if at := d.idleSince.Add(wait); later(at, p.now).Before(sleepAt) {
 			return Slow, at
 		}
 	}

@@ -1,4 +1,4 @@
-package spindown
+package driver
 
 import (
 	"context"
@@ -35,7 +35,7 @@ func runProgram(ctx context.Context, timeout time.Duration, args []string) (stri
 		return "", err
 	}
 	var output boundedOutput
-	err = within(ctx, timeout, func(ctx context.Context) error {
+	err = Within(ctx, timeout, func(ctx context.Context) error {
 		cmd := exec.CommandContext(ctx, program, args[1:]...)
 		cmd.Stdout, cmd.Stderr = &output, &output
 		// In a group of its own, a script's children end with it.

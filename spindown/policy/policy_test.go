@@ -1,4 +1,4 @@
-package spindown
+package policy
 
 import (
 	"errors"
@@ -29,7 +29,7 @@ type pendingCommand struct {
 func newBench(t *testing.T, cfg Config, disks int) *bench {
 	t.Helper()
 	start := time.Date(2001, 1, 1, 0, 0, 0, 0, time.UTC)
-	p, err := NewPolicy(start, cfg, disks)
+	p, err := New(start, cfg, disks)
 	ok(t, err)
 	return &bench{T: t, Policy: p, clock: start, pending: map[int]pendingCommand{}, watch: func() {}}
 }
@@ -47,7 +47,7 @@ func (b *bench) pass(d time.Duration) {
 		b.watch()
 		next, _ := b.Policy.Deadline()
 		done := -1
-		for i := range b.rotors {
+		for i := range b.disks {
 			if c, busy := b.pending[i]; busy && (next.IsZero() || !c.start.Add(c.Takes).After(next)) {
 				next, done = c.start.Add(c.Takes), i
 			}
@@ -154,11 +154,11 @@ func TestCapHoldsAndNoDiskStarves(t *testing.T) {
 			clients = slices.DeleteFunc(clients, func(c *client) bool {
 				if !c.Granted() {
 					if wait := b.clock.Sub(c.asked); wait > 11*time.Minute {
-						t.Fatalf("seed %d: disk %d has waited for %v", seed, c.rotor.index, wait)
+						t.Fatalf("seed %d: disk %d has waited for %v", seed, c.disk.Index, wait)
 					}
 					return false
 				}
-				if state := b.State(c.rotor.index); state != Active {
+				if state := b.State(c.disk.Index); state != Active {
 					t.Fatalf("seed %d: a disk in use is %s", seed, state)
 				}
 				if c.left--; c.left < 0 {
@@ -185,7 +185,7 @@ func TestCapFigures(t *testing.T) {
 			t.Errorf("a cap of %g W was taken", watts)
 		}
 	}
-	b.add(b.clock, "", Active, abilities{})
+	b.Add(b.clock, "", Active, Abilities{})
 	if err := b.SetCap(b.clock, 29); err == nil || !strings.Contains(err.Error(), "at least 29.5 W") {
 		t.Errorf("with a disk that cannot sleep, got %v", err)
 	}
@@ -293,5 +293,12 @@ func TestLadderAndEnergy(t *testing.T) {
 	}
 	if e.Joules != 3676 || e.AlwaysOnJoules != 1814*5+650 || b.SpinUps(0) != 1 {
 		t.Errorf("%+v after %d spin-ups", e, b.SpinUps(0))
+	}
+}
+
+func ok(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
 	}
 }

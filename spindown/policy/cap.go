@@ -1,4 +1,4 @@
-package spindown
+package policy
 
 import (
 	"cmp"
@@ -7,16 +7,10 @@ import (
 	"math"
 	"slices"
 	"time"
-
-	"torpor/internal/fault"
 )
 
-var (
-	// ErrCapTooLow means that no disk could start under a cap.
-	ErrCapTooLow = errors.New("the power cap is too low for any disk to start")
-	// ErrOverCap means that the disks to be woken cannot spin together under the cap.
-	ErrOverCap = fault.Conflict.Errorf("the power cap does not let that many disks spin")
-)
+// ErrCapTooLow means that no disk could start under a cap.
+var ErrCapTooLow = errors.New("the power cap is too low for any disk to start")
 
 // When disks compete for power, time is counted in turns.
 const (
@@ -35,7 +29,7 @@ func turnFor(spinUp time.Duration) time.Duration {
 
 // SetCap limits the modelled draw of all the disks together. Zero lifts the limit.
 func (p *Policy) SetCap(now time.Time, watts float64) error {
-	if err := p.checkCap(watts); err != nil {
+	if err := p.CheckCap(watts); err != nil {
 		return err
 	}
 	p.advance(now)
@@ -44,7 +38,8 @@ func (p *Policy) SetCap(now time.Time, watts float64) error {
 	return nil
 }
 
-func (p *Policy) checkCap(watts float64) error {
+// CheckCap says why the present disks could not have that cap, if they could not.
+func (p *Policy) CheckCap(watts float64) error {
 	if watts < 0 || math.IsNaN(watts) || math.IsInf(watts, 0) {
 		return fmt.Errorf(`%v is no power cap: give the watts, such as "30W", or turn it off`, watts)
 	}
@@ -55,52 +50,53 @@ func (p *Policy) checkCap(watts float64) error {
 	if n := p.sleepless(); n > 0 {
 		hint = fmt.Sprintf(", because %d of the disks cannot sleep", n)
 	}
-	return fmt.Errorf("%w: it is %g W, and must be at least %g W%s", ErrCapTooLow, watts, p.leastCap(), hint)
+	return fmt.Errorf("%w: it is %g W, and must be at least %g W%s", ErrCapTooLow, watts, p.LeastCap(), hint)
 }
 
-// leastCap is rounded up to a figure that can be typed.
-func (p *Policy) leastCap() float64 { return math.Ceil((p.need(p.sleepless()+1)-slack)*100) / 100 }
+// LeastCap is rounded up to a figure that can be typed.
+func (p *Policy) LeastCap() float64 { return math.Ceil((p.need(p.sleepless()+1)-slack)*100) / 100 }
 
 // MaxSpinning returns how many disks, whichever they are, may be held at once.
 func (p *Policy) MaxSpinning() int {
 	slots := p.slots()
-	if slots == len(p.rotors) {
+	if slots == len(p.disks) {
 		return slots
 	}
 	return slots - p.stuck()
 }
 
-// fits reports whether the given disks can spin together.
-func (p *Policy) fits(rotors []*rotor) bool {
+// Fits reports whether the given disks can spin together.
+func (p *Policy) Fits(disks []*Disk) bool {
 	n := p.stuck()
-	for _, r := range rotors {
-		if !r.stuck(p.now) {
+	for _, d := range disks {
+		if !d.stuck(p.now) {
 			n++
 		}
 	}
 	return n <= p.slots()
 }
 
-func (p *Policy) count(is func(*rotor) bool) (n int) {
-	for _, r := range p.rotors {
-		if is(r) {
+func (p *Policy) count(is func(*Disk) bool) (n int) {
+	for _, d := range p.disks {
+		if is(d) {
 			n++
 		}
 	}
 	return n
 }
 
-func (p *Policy) sleepless() int { return p.count(func(r *rotor) bool { return !r.sleeps }) }
-func (p *Policy) stuck() int     { return p.count(func(r *rotor) bool { return r.stuck(p.now) }) }
+func (p *Policy) sleepless() int { return p.count(func(d *Disk) bool { return !d.Sleeps }) }
+func (p *Policy) stuck() int     { return p.count(func(d *Disk) bool { return d.stuck(p.now) }) }
 
-func (p *Policy) waiting() bool {
-	return slices.ContainsFunc(p.rotors, func(r *rotor) bool { return len(r.waiters) > 0 })
+// Contended reports whether some use may be waiting for power under the cap.
+func (p *Policy) Contended() bool {
+	return p.cfg.Cap > 0 && slices.ContainsFunc(p.disks, func(d *Disk) bool { return len(d.waiters) > 0 })
 }
 
 // need returns the watts that it takes to have k disks spinning: the peak is
 // while the last of them starts.
 func (p *Policy) need(k int) float64 {
-	m, n := &p.cfg.Model, len(p.rotors)
+	m, n := &p.cfg.Model, len(p.disks)
 	if p.sleepless() == n {
 		return float64(n) * m.running()
 	}
@@ -114,7 +110,7 @@ func (p *Policy) limit() float64 { return max(p.cfg.Cap, p.need(p.stuck()+1)) + 
 
 // slots returns how many disks may spin at once.
 func (p *Policy) slots() int {
-	k := len(p.rotors)
+	k := len(p.disks)
 	if p.cfg.Cap == 0 {
 		return k
 	}
@@ -125,15 +121,15 @@ func (p *Policy) slots() int {
 }
 
 // mayStart reports whether r can spin up now, whatever the others do meanwhile.
-func (p *Policy) mayStart(r *rotor) bool {
+func (p *Policy) mayStart(d *Disk) bool {
 	if p.cfg.Cap == 0 {
 		return true
 	}
 	m := &p.cfg.Model
 	var watts float64
-	for _, o := range p.rotors {
+	for _, o := range p.disks {
 		switch {
-		case o == r || o.running == SpinUp:
+		case o == d || o.Running == SpinUp:
 			watts += m.starting()
 		case o.turning():
 			watts += m.running()
@@ -147,11 +143,11 @@ func (p *Policy) mayStart(r *rotor) bool {
 // startWaiting spins disks up in strict order, so that none is passed over for ever.
 func (p *Policy) startWaiting() {
 	for {
-		var first *rotor
-		for _, r := range p.rotors {
-			wanted := len(r.waiters) > 0 && r.settled != Active && r.running == noAction
-			if wanted && (first == nil || r.due().Before(first.due())) {
-				first = r
+		var first *Disk
+		for _, d := range p.disks {
+			wanted := len(d.waiters) > 0 && d.Settled != Active && d.Running == NoAction
+			if wanted && (first == nil || d.due().Before(first.due())) {
+				first = d
 			}
 		}
 		if first == nil || !p.mayStart(first) {
@@ -165,13 +161,13 @@ func (p *Policy) startWaiting() {
 // make room for the waiters that are due, and then for all waiters.
 func (p *Policy) pressure() (over, due, all int) {
 	over = -p.slots()
-	for _, r := range p.rotors {
+	for _, d := range p.disks {
 		switch {
-		case r.turning() && r.running != SpinDown:
+		case d.turning() && d.Running != SpinDown:
 			over++
-		case len(r.waiters) > 0 && r.running != SpinDown:
+		case len(d.waiters) > 0 && d.Running != SpinDown:
 			all++
-			if !p.now.Before(r.due()) {
+			if !p.now.Before(d.due()) {
 				due++
 			}
 		}
@@ -186,43 +182,43 @@ func (p *Policy) chooseYielders() {
 		over, due, all = p.pressure()
 	}
 	if all <= 0 {
-		for _, r := range p.rotors {
-			r.yielding = false
+		for _, d := range p.disks {
+			d.Yielding = false
 		}
 		return
 	}
-	rank := func(r *rotor) int {
+	rank := func(d *Disk) int {
 		switch {
-		case r.idle():
+		case d.Idle():
 			return 0
-		case r.yielding:
+		case d.Yielding:
 			return 1
 		default:
 			return 2
 		}
 	}
 	// Among equals the last disk goes first, since popular data is on the first.
-	order := slices.SortedFunc(slices.Values(p.rotors), func(a, b *rotor) int {
-		return cmp.Or(rank(a)-rank(b), a.turnSince.Compare(b.turnSince), b.index-a.index)
+	order := slices.SortedFunc(slices.Values(p.disks), func(a, b *Disk) int {
+		return cmp.Or(rank(a)-rank(b), a.turnSince.Compare(b.turnSince), b.Index-a.Index)
 	})
 	chosen := 0
-	for _, r := range order {
-		had := func(turns int) bool { return !p.now.Before(r.turnSince.Add(time.Duration(turns) * p.turn)) }
-		able := r.settled != Standby && r.checked && r.running == noAction && !r.stuck(p.now)
-		yields := able && (chosen < over || chosen < due && had(busyTurns) || chosen < all && r.idle() && had(1))
+	for _, d := range order {
+		had := func(turns int) bool { return !p.now.Before(d.turnSince.Add(time.Duration(turns) * p.turn)) }
+		able := d.Settled != Standby && d.checked && d.Running == NoAction && !d.stuck(p.now)
+		yields := able && (chosen < over || chosen < due && had(busyTurns) || chosen < all && d.Idle() && had(1))
 		if yields {
 			chosen++
-			if !r.yielding {
-				r.yieldSince = p.now
+			if !d.Yielding {
+				d.yieldSince = p.now
 			}
 		}
-		r.yielding = yields
+		d.Yielding = yields
 	}
 }
 
-// overdue reports whether a disk's holders have had a turn's notice to leave.
-func (p *Policy) overdue(r *rotor) bool {
-	return r.yielding && !p.now.Before(r.yieldSince.Add(p.turn))
+// Overdue reports whether a disk's holders have had a turn's notice to leave.
+func (p *Policy) Overdue(d *Disk) bool {
+	return d.Yielding && !p.now.Before(d.yieldSince.Add(p.turn))
 }
 
 // capDeadline returns the next time at which the choice of yielders may change,
@@ -237,18 +233,18 @@ func (p *Policy) capDeadline() (next time.Time) {
 		}
 	}
 	_, _, all := p.pressure()
-	for _, r := range p.rotors {
-		consider(r.retryAt)
+	for _, d := range p.disks {
+		consider(d.retryAt)
 		if all <= 0 {
 			continue
 		}
-		consider(r.turnSince.Add(p.turn))
-		consider(r.turnSince.Add(busyTurns * p.turn))
-		if r.yielding {
-			consider(r.yieldSince.Add(p.turn))
+		consider(d.turnSince.Add(p.turn))
+		consider(d.turnSince.Add(busyTurns * p.turn))
+		if d.Yielding {
+			consider(d.yieldSince.Add(p.turn))
 		}
-		if len(r.waiters) > 0 {
-			consider(r.due())
+		if len(d.waiters) > 0 {
+			consider(d.due())
 		}
 	}
 	return next

@@ -1,4 +1,4 @@
-package spindown
+package policy
 
 import "time"
 
@@ -43,21 +43,33 @@ func (l load) String() string {
 }
 
 // draw returns the disk's modelled state and watts. One whose state is unknown counts as idle.
-func (r *rotor) draw(m *Model) (load, float64) {
+func (d *Disk) draw(m *Model) (load, float64) {
 	switch {
-	case r.running == SpinUp:
+	case d.Running == SpinUp:
 		return loadSpinUp, m.SpinUpWatts
-	case r.settled == Standby:
+	case d.Settled == Standby:
 		return loadStandby, m.StandbyWatts
-	case r.running == Resume:
+	case d.Running == Resume:
 		return loadLowPower, m.running()
-	case r.rung > 0:
-		return loadLowPower, m.Rungs[r.rung-1].Watts
-	case r.holders > 0:
+	case d.Rung > 0:
+		return loadLowPower, m.Rungs[d.Rung-1].Watts
+	case d.Holders > 0:
 		return loadActive, m.ActiveWatts
 	default:
 		return loadIdle, m.IdleWatts
 	}
+}
+
+// Draw returns the name of a disk's modelled state, its watts, and those that it would draw if no disk slept.
+func (p *Policy) Draw(d *Disk) (state string, watts, alwaysOn float64) {
+	l, watts := d.draw(&p.cfg.Model)
+	switch {
+	case l == loadActive:
+		return l.String(), watts, watts
+	case l == loadIdle && d.Settled == Unknown:
+		return string(Unknown), watts, watts
+	}
+	return l.String(), watts, p.cfg.Model.IdleWatts
 }
 
 // meter adds up one disk's energy.
@@ -67,8 +79,8 @@ type meter struct {
 	AlwaysOn float64            `json:"always_on_joules"`
 }
 
-func (m *meter) add(r *rotor, model *Model, seconds float64) {
-	state, watts := r.draw(model)
+func (m *meter) add(d *Disk, model *Model, seconds float64) {
+	state, watts := d.draw(model)
 	m.States[state].Seconds += seconds
 	m.States[state].Joules += watts * seconds
 	if state != loadActive {
@@ -80,20 +92,20 @@ func (m *meter) add(r *rotor, model *Model, seconds float64) {
 // Energy returns the modelled energy up to now. A disk is active while a use holds it.
 func (p *Policy) Energy(now time.Time) Energy {
 	var e Energy
-	for _, r := range p.rotors {
-		m := r.meter
-		m.add(r, &p.cfg.Model, max(now.Sub(p.now).Seconds(), 0))
-		d := DiskEnergy{AlwaysOnJoules: m.AlwaysOn, States: map[string]StateEnergy{}}
+	for _, d := range p.disks {
+		m := d.meter
+		m.add(d, &p.cfg.Model, max(now.Sub(p.now).Seconds(), 0))
+		part := DiskEnergy{Path: d.path, AlwaysOnJoules: m.AlwaysOn, States: map[string]StateEnergy{}}
 		for state := range loads {
-			d.States[state.String()] = m.States[state]
-			d.Joules += m.States[state].Joules
+			part.States[state.String()] = m.States[state]
+			part.Joules += m.States[state].Joules
 		}
-		_, watts := r.draw(&p.cfg.Model)
+		_, watts := d.draw(&p.cfg.Model)
 		e.Since = earlier(e.Since, m.Since)
 		e.Watts += watts
-		e.Joules += d.Joules
-		e.AlwaysOnJoules += d.AlwaysOnJoules
-		e.Disks = append(e.Disks, d)
+		e.Joules += part.Joules
+		e.AlwaysOnJoules += part.AlwaysOnJoules
+		e.Disks = append(e.Disks, part)
 	}
 	return e
 }

@@ -1,4 +1,4 @@
-package spindown
+package policy
 
 import (
 	"testing"
@@ -27,13 +27,13 @@ func TestTuningTakesEffectAtOnce(t *testing.T) {
 		{Tuning{IdleTimeout: time.Second, AwakeHours: always, WearBudget: 1}, Standby, false},
 		{Tuning{IdleTimeout: time.Second, AwakeHours: always, WearBudget: 2}, Active, true},
 	} {
-		ok(t, b.tune(b.clock, step.tuning))
+		ok(t, b.Tune(b.clock, step.tuning))
 		b.pass(time.Minute)
 		if got, choose := b.State(0), b.MayChoose(b.clock, 0); got != step.want || choose != step.choose {
 			t.Fatalf("step %d: got %s and %t, want %s and %t", i, got, choose, step.want, step.choose)
 		}
 	}
-	if b.tune(b.clock, Tuning{IdleTimeout: -1}) == nil || b.Timeout(b.clock, 0) != time.Second {
+	if b.Tune(b.clock, Tuning{IdleTimeout: -1}) == nil || b.Timeout(b.clock, 0) != time.Second {
 		t.Error("a negative timeout was taken")
 	}
 }

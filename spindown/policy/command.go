@@ -1,4 +1,4 @@
-package spindown
+package policy
 
 import "time"
 
@@ -7,7 +7,7 @@ type Action int
 
 // The actions. Slow goes one rung down the speed ladder, and Resume back to its top.
 const (
-	noAction Action = iota
+	NoAction Action = iota
 	Check
 	SpinUp
 	SpinDown

@@ -1,4 +1,4 @@
-package spindown_test
+package policy_test
 
 import (
 	"math/rand/v2"
@@ -6,18 +6,18 @@ import (
 	"testing"
 	"time"
 
-	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
-func fourDisks(cfg spindown.ScheduleConfig) *spindown.Scheduler {
+func fourDisks(cfg policy.ScheduleConfig) *policy.Scheduler {
 	if cfg.Location == nil {
 		cfg.Location = time.UTC
 	}
-	return spindown.NewScheduler(cfg, 4, spindown.DefaultModel())
+	return policy.NewScheduler(cfg, 4, policy.DefaultModel())
 }
 
 // wantHeld takes an x for each disk that should be held and a dot for the rest.
-func wantHeld(t *testing.T, s *spindown.Scheduler, at time.Time, want string) {
+func wantHeld(t *testing.T, s *policy.Scheduler, at time.Time, want string) {
 	t.Helper()
 	got := ""
 	for _, held := range s.Hold(at) {
@@ -28,7 +28,7 @@ func wantHeld(t *testing.T, s *spindown.Scheduler, at time.Time, want string) {
 	}
 }
 
-func wantNext(t *testing.T, s *spindown.Scheduler, at, want time.Time) {
+func wantNext(t *testing.T, s *policy.Scheduler, at, want time.Time) {
 	t.Helper()
 	if got := s.Next(at); !got.Equal(want) {
 		t.Errorf("after %v the deadline is %v, want %v", at, got, want)
@@ -52,7 +52,7 @@ func TestSchedulerLearnsHabits(t *testing.T) {
 		{"given up", []int{0, 1, 2, 3}, 9, "...."},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			s := fourDisks(spindown.ScheduleConfig{Predict: true})
+			s := fourDisks(policy.ScheduleConfig{Predict: true})
 			for _, day := range c.read {
 				s.Observe(onDay(day, "2h"), 1, 1000)
 			}
@@ -70,7 +70,7 @@ func TestSchedulerKeepsAHabitAcrossSummerTimeAndRestarts(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	cfg := spindown.ScheduleConfig{Predict: true, Location: york}
+	cfg := policy.ScheduleConfig{Predict: true, Location: york}
 	old, s := fourDisks(cfg), fourDisks(cfg)
 	for day := 6; day < 9; day++ {
 		old.Observe(time.Date(2025, 3, day, 6, 0, 0, 0, york).UTC(), 3, 0)
@@ -95,7 +95,7 @@ func TestSchedulerKeepsAHabitAcrossSummerTimeAndRestarts(t *testing.T) {
 }
 
 func TestSchedulerReactsToSurprises(t *testing.T) {
-	s := fourDisks(spindown.ScheduleConfig{Predict: true})
+	s := fourDisks(policy.ScheduleConfig{Predict: true})
 	for day := range 3 {
 		for minute := 0; minute < 60; minute += 5 {
 			s.Observe(onDay(day, "2h").Add(time.Duration(minute)*time.Minute), 0, 0)
@@ -113,7 +113,7 @@ func TestSchedulerReactsToSurprises(t *testing.T) {
 }
 
 func TestSchedulerSizesByLoadAndCurve(t *testing.T) {
-	s := fourDisks(spindown.ScheduleConfig{Size: true})
+	s := fourDisks(policy.ScheduleConfig{Size: true})
 	now := onDay(0, "9h")
 	s.Observe(now, 3, 1<<20)
 	wantHeld(t, s, now, "....")
@@ -129,7 +129,7 @@ func TestSchedulerSizesByLoadAndCurve(t *testing.T) {
 }
 
 func TestSchedulerHonoursGearsAndHours(t *testing.T) {
-	s := fourDisks(spindown.ScheduleConfig{MinGear: 1, QuietHours: mustHours(t, "23-7"), AwakeHours: mustHours(t, "20-24")})
+	s := fourDisks(policy.ScheduleConfig{MinGear: 1, QuietHours: mustHours(t, "23-7"), AwakeHours: mustHours(t, "20-24")})
 	s.SetDisks(5, [][]int{{2, 3, 4}, {0, 1}})
 	wantHeld(t, s, onDay(0, "11h"), "xx...")
 	wantHeld(t, s, onDay(0, "12h"), "..xxx")
@@ -154,7 +154,7 @@ func TestSchedulerPicksAGoodTime(t *testing.T) {
 		{"23-7", "21-24", true, []int{21, 22}},
 		{"", "Sun 9-17", true, []int{2}},
 	} {
-		s := fourDisks(spindown.ScheduleConfig{QuietHours: mustHours(t, c.quiet), AwakeHours: mustHours(t, c.awake)})
+		s := fourDisks(policy.ScheduleConfig{QuietHours: mustHours(t, c.quiet), AwakeHours: mustHours(t, c.awake)})
 		if c.reads {
 			s.Observe(onDay(0, "2h"), 0, 0)
 			s.Observe(onDay(0, "2h40m"), 1, 0)
@@ -175,7 +175,7 @@ func TestSchedulerPicksAGoodTime(t *testing.T) {
 // A caller that sleeps until the deadline must miss no change.
 func TestSchedulerHoldsChangeOnlyAtDeadlines(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	s := fourDisks(spindown.ScheduleConfig{Predict: true, Size: true, QuietHours: mustHours(t, "1:02-5:33"), AwakeHours: mustHours(t, "Wed 9-10")})
+	s := fourDisks(policy.ScheduleConfig{Predict: true, Size: true, QuietHours: mustHours(t, "1:02-5:33"), AwakeHours: mustHours(t, "Wed 9-10")})
 	now, changes := onDay(0, "0h"), 0
 	held, next := s.Hold(now), s.Next(now)
 	for ; now.Before(onDay(12, "0h")); now = now.Add(10 * time.Second) {
@@ -202,13 +202,13 @@ func TestSchedulerHoldsChangeOnlyAtDeadlines(t *testing.T) {
 }
 
 func TestSchedulerWithNothingToDoHasNoDeadline(t *testing.T) {
-	s := fourDisks(spindown.ScheduleConfig{Predict: true, Size: true, QuietHours: mustHours(t, "23-7")})
+	s := fourDisks(policy.ScheduleConfig{Predict: true, Size: true, QuietHours: mustHours(t, "23-7")})
 	s.Observe(onDay(0, "9h"), 0, 1000)
 	wantNext(t, s, onDay(0, "9h"), time.Time{})
 }
 
 func BenchmarkSchedulerRequest(b *testing.B) {
-	s, now := fourDisks(spindown.ScheduleConfig{Predict: true, Size: true}), onDay(0, "0h")
+	s, now := fourDisks(policy.ScheduleConfig{Predict: true, Size: true}), onDay(0, "0h")
 	for i := 0; b.Loop(); i++ {
 		now = now.Add(6 * time.Second)
 		s.Observe(now, i%2, 1000)

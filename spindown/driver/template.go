@@ -1,4 +1,4 @@
-package spindown
+package driver
 
 import (
 	"cmp"

@@ -1,4 +1,4 @@
-package spindown
+package driver
 
 import (
 	"cmp"
@@ -8,10 +8,11 @@ import (
 	"time"
 
 	"torpor/internal/host/drive"
+	"torpor/spindown/policy"
 )
 
-// errNoRung is the answer for a rung that is known not to work, which is no news.
-var errNoRung = errors.New("the disk has no such rung")
+// ErrNoRung is the answer for a rung that is known not to work, which is no news.
+var ErrNoRung = errors.New("the disk has no such rung")
 
 // commandSet is what ATA and SCSI have in common.
 type commandSet interface {
@@ -21,14 +22,14 @@ type commandSet interface {
 
 // nativeDriver sends ATA or SCSI commands itself.
 type nativeDriver struct {
-	bay      *bay
+	bay      *Bay
 	protocol drive.Protocol
 	doubt    doubt
 
 	// What follows was learnt from device, and is forgotten when that changes.
 	device  string
 	ata     drive.ATA
-	refused [len(Model{}.Rungs)]bool
+	refused [len(policy.Model{}.Rungs)]bool
 }
 
 // talk opens the disk for the length of a call.
@@ -53,9 +54,9 @@ func (d *nativeDriver) talk(ctx context.Context, call func(commandSet, drive.Dev
 	})
 }
 
-func (d *nativeDriver) check(ctx context.Context) (Power, error) {
+func (d *nativeDriver) Check(ctx context.Context) (policy.Power, error) {
 	if _, err := d.bay.device(); err != nil || bool(d.doubt) {
-		return Active, err
+		return policy.Active, err
 	}
 	var state drive.State
 	err := d.talk(ctx, func(c commandSet, t drive.Device) (err error) {
@@ -66,16 +67,16 @@ func (d *nativeDriver) check(ctx context.Context) (Power, error) {
 	})
 	switch {
 	case err != nil:
-		return Unknown, err
+		return policy.Unknown, err
 	case state == drive.Standby, state == drive.Stopped:
-		return Standby, nil
+		return policy.Standby, nil
 	case state == drive.Starting:
-		return Unknown, errors.New("the disk is still starting")
+		return policy.Unknown, errors.New("the disk is still starting")
 	}
-	return Active, nil
+	return policy.Active, nil
 }
 
-func (d *nativeDriver) standby(ctx context.Context) error {
+func (d *nativeDriver) Standby(ctx context.Context) error {
 	d.bay.resolve()
 	err := d.talk(ctx, func(c commandSet, t drive.Device) error {
 		err := c.Enter(ctx, drive.Standby)
@@ -102,7 +103,7 @@ func allowRestart(d drive.Device) error {
 	return errors.ErrUnsupported
 }
 
-func (d *nativeDriver) wake(ctx context.Context) error {
+func (d *nativeDriver) Wake(ctx context.Context) error {
 	var startErr error
 	if d.protocol == drive.ProtocolSCSI {
 		// Some disks fail the reads that wake them, even from standby.
@@ -116,18 +117,18 @@ func (d *nativeDriver) wake(ctx context.Context) error {
 	return cmp.Or(startErr, err)
 }
 
-func (d *nativeDriver) slow(ctx context.Context, rung int) (Power, error) {
+func (d *nativeDriver) Slow(ctx context.Context, rung int) (policy.Power, error) {
 	// These commands would start a disk that its own timer has stopped.
-	switch found, err := d.check(ctx); {
-	case found == Standby:
-		return Standby, nil
+	switch found, err := d.Check(ctx); {
+	case found == policy.Standby:
+		return policy.Standby, nil
 	case d.refused[rung] || bool(d.doubt):
-		return Active, errNoRung
+		return policy.Active, ErrNoRung
 	case err != nil:
-		return Active, err
+		return policy.Active, err
 	}
 	want := [...]drive.State{drive.Unloaded, drive.LowRPM}[rung]
-	return Active, d.talk(ctx, func(c commandSet, _ drive.Device) error {
+	return policy.Active, d.talk(ctx, func(c commandSet, _ drive.Device) error {
 		var state drive.State
 		err := c.Enter(ctx, want)
 		if err == nil {
@@ -141,4 +142,4 @@ func (d *nativeDriver) slow(ctx context.Context, rung int) (Power, error) {
 	})
 }
 
-func (d *nativeDriver) resume(ctx context.Context, _ time.Duration) error { return d.wake(ctx) }
+func (d *nativeDriver) Resume(ctx context.Context, _ time.Duration) error { return d.Wake(ctx) }

@@ -1,4 +1,4 @@
-package spindown
+package driver
 
 import (
 	"context"
@@ -8,53 +8,46 @@ import (
 	"time"
 
 	"torpor/internal/host/drive"
+	"torpor/spindown/policy"
 )
 
 // autoDriver hands each call to the best driver for the device that the disk is on now.
 type autoDriver struct {
-	bay     *bay
+	bay     *Bay
 	command *commandDriver
 	chosen  atomic.Pointer[choice] // nil until a probe has had an answer
 }
 
 // choice is the outcome of probing a device.
 type choice struct {
-	driver
+	Driver
 	name, device string
 }
 
 func never(device string, why error) *choice {
-	return &choice{noDriver{fmt.Errorf("the disk is never spun down, because %w", why)}, driverNone, device}
-}
-
-// problem says why the choice is none, if it is.
-func (c *choice) problem() string {
-	if none, ok := c.driver.(noDriver); ok {
-		return none.why.Error()
-	}
-	return ""
+	return &choice{noDriver{fmt.Errorf("the disk is never spun down, because %w", why)}, None, device}
 }
 
 // current probes the device if it is not the one that was probed last.
-func (d *autoDriver) current(ctx context.Context) (driver, error) {
+func (d *autoDriver) current(ctx context.Context) (Driver, error) {
 	c := d.chosen.Load()
 	device, err := d.bay.device()
 	switch {
 	case err != nil && c == nil:
 		return noDriver{err}, nil
 	case err != nil, c != nil && c.device == device:
-		return c.driver, nil
+		return c.Driver, nil
 	}
 	if c, err = d.probe(ctx, device); err != nil {
 		return nil, err
 	}
 	d.chosen.Store(c)
-	return c.driver, nil
+	return c.Driver, nil
 }
 
 // probe wakes nothing. It fails only if it got no answer, from which nothing follows.
 func (d *autoDriver) probe(ctx context.Context, device string) (*choice, error) {
-	command := &choice{d.command, driverCommand, device}
+	command := &choice{d.command, Command, device}
 	if d.command.commands.custom() && d.command.installed() == nil {
 		return command, nil
 	}
@@ -71,7 +64,7 @@ func (d *autoDriver) probe(ctx context.Context, device string) (*choice, error) 
 	}
 	commandErr := d.command.installed()
 	if commandErr == nil {
-		_, commandErr = d.command.check(ctx)
+		_, commandErr = d.command.Check(ctx)
 	}
 	switch {
 	case ctx.Err() != nil:
@@ -82,80 +75,68 @@ func (d *autoDriver) probe(ctx context.Context, device string) (*choice, error) 
 	return never(device, fmt.Errorf("it takes no command from Torpor (%w), and %w", err, commandErr)), nil
 }
 
-func (d *autoDriver) check(ctx context.Context) (Power, error) {
+func (d *autoDriver) Check(ctx context.Context) (policy.Power, error) {
 	c, err := d.current(ctx)
 	if err != nil {
-		return Unknown, err
+		return policy.Unknown, err
 	}
-	found, err := c.check(ctx)
+	found, err := c.Check(ctx)
 	if last := d.chosen.Load(); last != nil && errors.Is(err, drive.ErrRejected) {
 		// Another kind of drive may have taken the name.
-		d.chosen.Store(&choice{driver: last.driver, name: last.name})
+		d.chosen.Store(&choice{Driver: last.Driver, name: last.name})
 	}
 	return found, err
 }
 
-func (d *autoDriver) standby(ctx context.Context) error {
+func (d *autoDriver) Standby(ctx context.Context) error {
 	c, err := d.current(ctx)
 	if err != nil {
 		return err
 	}
-	return c.standby(ctx)
+	return c.Standby(ctx)
 }
 
-func (d *autoDriver) wake(ctx context.Context) error {
+func (d *autoDriver) Wake(ctx context.Context) error {
 	c, err := d.current(ctx)
 	if err != nil {
 		return d.bay.read(ctx)
 	}
-	return c.wake(ctx)
+	return c.Wake(ctx)
 }
 
-func (d *autoDriver) slow(ctx context.Context, rung int) (Power, error) {
+func (d *autoDriver) Slow(ctx context.Context, rung int) (policy.Power, error) {
 	c, err := d.current(ctx)
 	if err != nil {
-		return Active, err
+		return policy.Active, err
 	}
-	if rungs, ok := c.(ladder); ok {
-		return rungs.slow(ctx, rung)
+	if rungs, ok := c.(Ladder); ok {
+		return rungs.Slow(ctx, rung)
 	}
-	return Active, errNoRung
+	return policy.Active, ErrNoRung
 }
 
-func (d *autoDriver) resume(ctx context.Context, _ time.Duration) error { return d.wake(ctx) }
+func (d *autoDriver) Resume(ctx context.Context, _ time.Duration) error { return d.Wake(ctx) }
 
-// adopt takes over what the auto driver has chosen. The caller holds mu.
-func (s *spindle) adopt() {
-	auto, ok := s.control.driver.(*autoDriver)
-	if !ok {
-		return
-	}
-	if c := auto.chosen.Load(); c != nil {
-		s.control.name, s.control.problem = c.name, c.problem()
-		s.control.sleeps = c.name != driverNone
-		s.rotor.sleeps = s.control.sleeps
+// Refresh takes over what the auto driver has chosen.
+func (c *Control) Refresh() {
+	if auto, ok := c.Driver.(*autoDriver); ok {
+		if chosen := auto.chosen.Load(); chosen != nil {
+			none, _ := chosen.Driver.(noDriver)
+			c.Name, c.Problem = chosen.name, none.why
+		}
 	}
 }
 
-// reconsider has a disk that auto gave up on probed again, if it is on another
-// device now. No command would ever find that out.
-func (s *spindle) reconsider() {
-	auto, ok := s.control.driver.(*autoDriver)
+// Moved reports whether a disk that auto gave up on is on another device. No command would ever find that out.
+func (c *Control) Moved() bool {
+	auto, ok := c.Driver.(*autoDriver)
 	if !ok {
-		return
+		return false
 	}
-	c := auto.chosen.Load()
-	if c == nil || c.name != driverNone {
-		return
+	chosen := auto.chosen.Load()
+	if chosen == nil || chosen.name != None {
+		return false
 	}
-	if device, err := auto.bay.device(); err != nil || device == c.device {
-		return
-	}
-	g := s.gate
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if !s.removed && s.rotor.running == noAction {
-		s.problem, s.rotor.checked = "", false
-		g.tick()
-	}
+	device, err := auto.bay.device()
+	return err == nil && device != chosen.device
 }

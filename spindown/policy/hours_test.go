@@ -1,4 +1,4 @@
-package spindown_test
+package policy_test
 
 import (
 	"strings"
@@ -6,7 +6,7 @@ import (
 	"time"
 	_ "time/tzdata"
 
-	"torpor/spindown"
+	"torpor/spindown/policy"
 )
 
 // onDay returns a time of day, counting days from a Monday.
@@ -18,9 +18,9 @@ func onDay(day int, clock string) time.Time {
 	return time.Date(2025, time.June, 2+day, 0, 0, 0, 0, time.UTC).Add(offset)
 }
 
-func mustHours(t *testing.T, text string) spindown.Hours {
+func mustHours(t *testing.T, text string) policy.Hours {
 	t.Helper()
-	hours, err := spindown.ParseHours(text)
+	hours, err := policy.ParseHours(text)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -75,7 +75,7 @@ func TestParseHoursNamesTheMistake(t *testing.T) {
 		"9-10;;11-12":             "is empty",
 		strings.Repeat("1", 2000): "at most 1000",
 	} {
-		if _, err := spindown.ParseHours(text); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := policy.ParseHours(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.20q: got %v, want %q", text, err, want)
 		}
 	}
