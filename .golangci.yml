@@ -47,7 +47,7 @@ linters:
             - {pkg: torpor/internal/server, desc: imports point down the layers}
         web:
           list-mode: lax
-          files: ["**/web/**", "**/internal/admin/**", "**/internal/config/**", "**/internal/monitor/health/**", "**/internal/monitor/history/**", "**/internal/tools/doctor/**", "!$test"]
+          files: ["**/web/**", "**/internal/ops/**", "**/internal/admin/**", "**/internal/config/**", "**/internal/monitor/health/**", "**/internal/monitor/history/**", "**/internal/tools/doctor/**", "!$test"]
           deny:
             - {pkg: torpor/cmd, desc: imports point down the layers}
             - {pkg: torpor/internal/server, desc: imports point down the layers}

@@ -3,8 +3,8 @@ package web
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -13,6 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"torpor/internal/admin"
+	"torpor/internal/fault"
 )
 
 const (
@@ -26,33 +27,20 @@ const (
 	uploadInterval = time.Minute
 )
 
-// Audit is the record of changes and logins.
-type Audit interface {
-	// Record sets the entry's ID and time.
-	Record(entry admin.AuditEntry)
-	// Entries returns up to limit entries, newest first, with IDs below before unless that is 0.
-	Entries(before int64, limit int) []admin.AuditEntry
-}
-
-type noAudit struct{}
-
-func (noAudit) Record(admin.AuditEntry)               {}
-func (noAudit) Entries(int64, int) []admin.AuditEntry { return []admin.AuditEntry{} }
-
-// A ration limits the entries of a kind that comes in floods.
-type ration struct {
+// An auditLimit bounds the entries of a kind that comes in floods.
+type auditLimit struct {
 	allowance *rate.Limiter
 	// detail is the name under which an entry counts those left out before it.
 	detail   string
 	unlisted atomic.Int64
 }
 
-func newRation(detail string, burst int, interval time.Duration) *ration {
-	return &ration{allowance: rate.NewLimiter(rate.Every(interval), burst), detail: detail}
+func newAuditLimit(detail string, burst int, interval time.Duration) *auditLimit {
+	return &auditLimit{allowance: rate.NewLimiter(rate.Every(interval), burst), detail: detail}
 }
 
 // admit reports whether the entry is to be recorded.
-func (r *ration) admit(entry *admin.AuditEntry) bool {
+func (r *auditLimit) admit(entry *admin.AuditEntry) bool {
 	if !r.allowance.Allow() {
 		r.unlisted.Add(1)
 		return false
@@ -63,19 +51,16 @@ func (r *ration) admit(entry *admin.AuditEntry) bool {
 	return true
 }
 
-func (c *Console) auditRoutes(api *router) { api.get("/audit", c.serveAudit) }
-
-func (c *Console) serveAudit(w http.ResponseWriter, r *http.Request) {
-	before, beforeErr := strconv.ParseInt(cmp.Or(r.URL.Query().Get("before"), "0"), 10, 64)
-	limit, limitErr := strconv.Atoi(cmp.Or(r.URL.Query().Get("limit"), "100"))
+func (c *Console) audit(query url.Values) ([]admin.AuditEntry, error) {
+	before, beforeErr := strconv.ParseInt(cmp.Or(query.Get("before"), "0"), 10, 64)
+	limit, limitErr := strconv.Atoi(cmp.Or(query.Get("limit"), "100"))
 	switch {
 	case beforeErr != nil || before < 0:
-		fail(w, http.StatusBadRequest, "before must be the id of an entry")
+		return nil, fault.Invalid.Errorf("before must be the id of an entry")
 	case limitErr != nil || limit < 1 || limit > admin.MaxAuditEntries:
-		fail(w, http.StatusBadRequest, fmt.Sprintf("limit must be a number from 1 to %d", admin.MaxAuditEntries))
-	default:
-		reply(w, http.StatusOK, c.cfg.Audit.Entries(before, limit))
+		return nil, fault.Invalid.Errorf("limit must be a number from 1 to %d", admin.MaxAuditEntries)
 	}
+	return c.box.Audit.Entries(before, limit), nil
 }
 
 func (c *Console) entry(r *http.Request, who actor, action string) admin.AuditEntry {
@@ -88,7 +73,7 @@ func (c *Console) entry(r *http.Request, who actor, action string) admin.AuditEn
 
 func (c *Console) record(entry admin.AuditEntry, outcome string, status int) {
 	entry.Outcome, entry.Status = outcome, status
-	c.cfg.Audit.Record(entry)
+	c.box.Audit.Record(entry)
 }
 
 func (c *Console) recordFailedLogin(entry admin.AuditEntry) {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"log/slog"
 	"net/http/httptest"
 	"slices"
 	"strings"
@@ -16,33 +15,25 @@ import (
 	"torpor/web"
 )
 
-// auditTrail keeps each entry as a line.
-type auditTrail struct {
-	web.Audit
-	lines []string
-}
-
-func (a *auditTrail) Record(e admin.AuditEntry) {
-	a.lines = append(a.lines, fmt.Sprint(e.Who, "/", e.Via, " ", e.Address, " ", e.Action, " ", e.Details, " ", e.Outcome))
+// auditLines returns the entries since it was last called.
+func (d door) auditLines() (lines []string) {
+	for _, e := range slices.Backward(d.box.Audit.Entries(0, admin.MaxAuditEntries)) {
+		if e.ID > *d.audited {
+			lines, *d.audited = append(lines, fmt.Sprint(e.Who, "/", e.Via, " ", e.Address, " ", e.Action, " ", e.Details, " ", e.Outcome)), e.ID
+		}
+	}
+	return lines
 }
 
 func (d door) wantAudit(want ...string) {
 	d.t.Helper()
-	if !slices.Equal(d.audit.lines, want) {
-		d.t.Errorf("got\n%s\nwant\n%s", strings.Join(d.audit.lines, "\n"), strings.Join(want, "\n"))
+	if got := d.auditLines(); !slices.Equal(got, want) {
+		d.t.Errorf("got\n%s\nwant\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
 	}
-	d.audit.lines = nil
-}
-
-type endlessScrub struct{ web.Upkeep }
-
-func (endlessScrub) Scrub(ctx context.Context) (admin.ScrubReport, error) {
-	<-ctx.Done()
-	return admin.ScrubReport{}, ctx.Err()
 }
 
 func TestAuditSaysWhoDidWhat(t *testing.T) {
-	d := newDoor(t)
+	d := newDoor(t, openBox(t))
 	verb := caller{authorization: bearer}
 	d.want(401, caller{}, loginRoute, loginBody("secret", "root"))
 	d.want(401, caller{authorization: basicAs("boss", "guess")}, readRoute, "")
@@ -65,44 +56,46 @@ func TestAuditSaysWhoDidWhat(t *testing.T) {
 }
 
 func TestEveryChangeIsAuditedWithoutSecrets(t *testing.T) {
+	cfg := openBox(t)
 	const body = `{"secret_key": "HUSH", "text": "HUSH", "password": "HUSH", "key": "HUSH", "smtp": {"name": "HUSH"},
 		"name": {"token": "HUSH"}, "paths": [{"url": "HUSH"}], "new": "https://hooks.test/HUSH"}`
-	d := newDoor(t)
+	d := newDoor(t, cfg)
 	for _, route := range d.routes() {
 		if strings.HasPrefix(route, "GET ") {
 			continue
 		}
-		d.audit.lines = nil
 		func() {
 			defer func() { _ = recover() }() // A route may reach a service that this console lacks, and is recorded even so.
 			d.send(caller{authorization: bearer}, route+"?token=HUSH", body)
 		}()
-		if lines := d.audit.lines; len(lines) == 1 == strings.HasSuffix(route, "/part") || strings.Contains(fmt.Sprint(lines), "HUSH") {
+		if lines := d.auditLines(); len(lines) == 1 == strings.HasSuffix(route, "/part") || strings.Contains(fmt.Sprint(lines), "HUSH") {
 			t.Errorf("%s is recorded as %q", route, lines)
 		}
 	}
 }
 
 func TestALongJobIsAuditedThoughItsClientLeaves(t *testing.T) {
+	cfg := openBox(t)
 	synctest.Test(t, func(t *testing.T) {
-		d := newDoor(t)
+		d := newDoor(t, cfg)
+		d.journal.flushTakes = 2 * time.Hour
 		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 		defer cancel()
-		d.ServeHTTP(httptest.NewRecorder(), caller{authorization: bearer}.request("POST /api/v1/scrub", "").WithContext(ctx))
-		d.wantAudit("/verb 192.0.2.1 scrub [] started", "/verb 192.0.2.1 scrub [] unknown")
+		d.ServeHTTP(httptest.NewRecorder(), caller{authorization: bearer}.request("POST /api/v1/flush", "").WithContext(ctx))
+		d.wantAudit("/verb 192.0.2.1 flush [] started", "/verb 192.0.2.1 flush [] unknown")
 	})
 }
 
 func TestFailedLoginsCannotFloodTheAudit(t *testing.T) {
+	cfg := openBox(t)
 	synctest.Test(t, func(t *testing.T) {
-		d := newDoor(t)
+		d := newDoor(t, cfg)
 		for i := range 200 {
 			d.want(401, caller{address: fmt.Sprint("198.51.100.", i)}, loginRoute, "{}")
 		}
-		if len(d.audit.lines) != 20 {
-			t.Errorf("%d are recorded", len(d.audit.lines))
+		if lines := d.auditLines(); len(lines) != 20 {
+			t.Errorf("%d are recorded", len(lines))
 		}
-		d.audit.lines = nil
 		time.Sleep(11 * time.Minute)
 		d.want(401, caller{}, loginRoute, "{}")
 		d.wantAudit("/browser 192.0.2.1 login [{unlisted_failures 180}] refused")
@@ -124,18 +117,17 @@ func (*countedPuts) Delete(admin.ObjectDeletion) (admin.DeletionReport, error) {
 }
 
 func TestUploadsCannotFloodTheAudit(t *testing.T) {
+	cfg := openBox(t)
 	synctest.Test(t, func(t *testing.T) {
-		objects, audit, verb := &countedPuts{}, &auditTrail{}, caller{authorization: bearer}
-		d := door{web.New(web.Config{
-			Gate: agedGate{}, Objects: objects, Audit: audit, Token: "token", Logger: slog.New(slog.DiscardHandler),
-		}), t, audit}
+		objects, verb := &countedPuts{}, caller{authorization: bearer}
+		cfg.Objects = objects
+		d := newDoor(t, cfg)
 		for range 300 {
 			d.want(200, verb, "PUT /api/v1/objects/put?bucket=b&key=k&overwrite=false", "x")
 		}
-		if objects.puts != 300 || len(audit.lines) != 50 || strings.Contains(audit.lines[0], "overwrite") {
-			t.Errorf("%d are stored, and %d recorded, the first as %s", objects.puts, len(audit.lines), audit.lines[0])
+		if lines := d.auditLines(); objects.puts != 300 || len(lines) != 50 || strings.Contains(lines[0], "overwrite") {
+			t.Errorf("%d are stored, and %d recorded, the first as %s", objects.puts, len(lines), lines[0])
 		}
-		audit.lines = nil
 		d.want(200, verb, "POST /api/v1/objects/delete", `{"bucket": "b", "keys": ["k"]}`)
 		time.Sleep(61 * time.Second)
 		d.want(200, verb, "PUT /api/v1/objects/put?bucket=b&key=k&overwrite=true", "x")

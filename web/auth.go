@@ -16,7 +16,7 @@ type actor struct{ name, via string }
 
 type actorKey struct{}
 
-// adminKeyName names the key that an admitted request came with. It is empty for the root key, and for a verb.
+// adminKeyName names the key that an admitted request came with. It is empty for the root key, and for the torpor command.
 func adminKeyName(r *http.Request) string {
 	if who, _ := r.Context().Value(actorKey{}).(actor); who.name != rootName {
 		return who.name
@@ -24,7 +24,7 @@ func adminKeyName(r *http.Request) string {
 	return ""
 }
 
-// guard lets sessions, the verbs and admin keys through to the API, and monitoring keys to monitor unless that is nil.
+// guard lets sessions, the torpor command and admin keys through to the API, and monitoring keys to monitor unless that is nil.
 // Sessions and the token can't be guessed, so the throttle never holds them up.
 func (c *Console) guard(monitor http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
@@ -43,7 +43,7 @@ func (c *Console) guard(monitor http.HandlerFunc) http.HandlerFunc {
 
 func (c *Console) guardMetrics(metrics http.Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		if !c.cfg.PublicMetrics {
+		if !c.box.Config.Metrics.Public {
 			if _, ok := c.basic(w, r, true); !ok {
 				return
 			}

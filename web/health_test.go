@@ -1,7 +1,6 @@
 package web_test
 
 import (
-	"log/slog"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -9,7 +8,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"torpor/internal/host/drive"
-	"torpor/internal/monitor/health"
 	"torpor/spindown"
 	"torpor/web"
 )
@@ -22,22 +20,21 @@ func (disturbedGate) Status() []spindown.DiskPower {
 }
 
 // The clock is a fake, so that the readings fall on one day.
-func TestDrivesHealthIsShown(t *testing.T) { synctest.Test(t, testDrivesHealthIsShown) }
+func TestDrivesHealthIsShown(t *testing.T) {
+	cfg := openBox(t)
+	synctest.Test(t, func(t *testing.T) { testDrivesHealthIsShown(t, cfg) })
+}
 
-func testDrivesHealthIsShown(t *testing.T) {
+func testDrivesHealthIsShown(t *testing.T, cfg web.Config) {
 	n := func(value int64) *int64 { return &value }
-	f, log := newFixture(t), slog.New(slog.DiscardHandler)
-	monitor := health.NewMonitor(log)
+	f := newFixture(t, cfg)
+	f.box.Gate = disturbedGate{agedGate{f.gate}}
 	for _, celsius := range []int64{30, 44, 38} {
-		monitor.Record("/d1", drive.Health{
+		f.box.Drives.Record("/d1", drive.Health{
 			Model: `3.5" disk`, Serial: "Z1", Assessment: "passed", Celsius: &celsius, PowerOnHours: n(2), Reallocated: n(8), Pending: n(0),
 			StartStops: n(12), LoadCycles: n(34), Attributes: []drive.Attribute{{ID: 5, Value: 99, Raw: 8}},
 		})
 	}
-	f.Console = web.New(web.Config{
-		Journal: f.journal, Gate: disturbedGate{agedGate{f.gate}}, Cap: fakeCap{}, Health: monitor, Keys: fakeKeys{},
-		Warnings: func() []string { return nil }, AccessKey: "root", SecretKey: "secret", Token: "token", Logger: log,
-	})
 	const labels = `{disk="/d1",role="data"} `
 	for route, wants := range map[string][]string{
 		"GET /api/v1/status": {
@@ -45,7 +42,7 @@ func testDrivesHealthIsShown(t *testing.T) {
 			`"celsius":38,"reallocated":8,"pending":0,"start_stops":12,"load_cycles":34,"power_on_hours":2,"warnings":[{"kind":"reallocated","critical":false,`,
 		},
 		"GET /api/v1/health": {
-			`{"path":"/h1","role":"hot","attributes":[],"history":[]}`, `"attributes":[{"id":5,"prefail":false,"value":99,`, `"celsius":30,`, `"celsius":44,`,
+			`{"path":"/h1","role":"hot","problem":"not read with driver`, `"attributes":[{"id":5,"prefail":false,"value":99,`, `"celsius":30,`, `"celsius":44,`,
 		},
 		"GET /metrics": {
 			"torpor_disk_outside_wakes_total" + labels + "4\n", "torpor_disk_temperature_celsius" + labels + "38\n",

@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"encoding/base64"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -20,18 +19,13 @@ import (
 
 // door is a console with what a login needs.
 type door struct {
-	*web.Console
-	t     *testing.T
-	audit *auditTrail
+	fixture
+	t *testing.T
+	// audited is the ID of the last entry that auditLines has returned.
+	audited *int64
 }
 
-func newDoor(t *testing.T) door {
-	audit := &auditTrail{}
-	return door{web.New(web.Config{
-		Journal: &fakeJournal{}, Gate: agedGate{}, Keys: fakeKeys{}, Upkeep: endlessScrub{}, Audit: audit,
-		AccessKey: "root", SecretKey: "secret", Token: "token", Logger: slog.New(slog.DiscardHandler),
-	}), t, audit}
-}
+func newDoor(t *testing.T, cfg web.Config) door { return door{newFixture(t, cfg), t, new(int64)} }
 
 // caller is a client. The zero caller is a stranger.
 type caller struct {
@@ -104,7 +98,7 @@ func (d door) routes() (routes []string) {
 }
 
 func TestEveryRouteNeedsALoginAndEveryChangeTheToken(t *testing.T) {
-	d := newDoor(t)
+	d := newDoor(t, openBox(t))
 	owner, other := d.login(caller{}, "root", "secret"), d.login(caller{}, "boss", "rule")
 	for i, route := range append(d.routes(), "POST /api/v1/logout") {
 		refused := []caller{
@@ -130,12 +124,13 @@ func TestEveryRouteNeedsALoginAndEveryChangeTheToken(t *testing.T) {
 }
 
 func TestEveryPageNeedsALogin(t *testing.T) {
+	cfg := openBox(t)
 	source, err := os.ReadFile("internal/pages/pages.go")
 	patterns := regexp.MustCompile(`\.Handle(?:Func)?\("(?:GET )?([^"]*)"`).FindAllStringSubmatch(string(source), -1)
 	if err != nil || len(patterns) < 12 {
 		t.Fatalf("found the pages %q, %v", patterns, err)
 	}
-	d := newDoor(t)
+	d := newDoor(t, cfg)
 	for _, pattern := range patterns {
 		path := strings.NewReplacer("{$}", "", "{name}", "console.css", "{", "", "}", "").Replace(pattern[1])
 		w := d.send(caller{authorization: monitor}, "GET "+path, "")
@@ -150,7 +145,7 @@ func TestEveryPageNeedsALogin(t *testing.T) {
 }
 
 func TestCookie(t *testing.T) {
-	d := newDoor(t)
+	d := newDoor(t, openBox(t))
 	for name, c := range map[string]caller{
 		"torpor_session_9001":        {},
 		"torpor_session_9003":        {host: "[::1]:9003"},
@@ -165,7 +160,7 @@ func TestCookie(t *testing.T) {
 }
 
 func TestOnlyAdminsLogIn(t *testing.T) {
-	d := newDoor(t)
+	d := newDoor(t, openBox(t))
 	for _, key := range [][2]string{{"mon", "watch"}, {"tv", "films"}, {"boss", "secret"}, {"root", "rule"}, {"root", "token"}, {"nobody", ""}, {"", ""}} {
 		if w := d.want(401, caller{}, loginRoute, loginBody(key[0], key[1])); len(w.Result().Cookies()) > 0 {
 			t.Errorf("%q got a cookie", key)
@@ -175,8 +170,9 @@ func TestOnlyAdminsLogIn(t *testing.T) {
 }
 
 func TestSessionsEnd(t *testing.T) {
+	cfg := openBox(t)
 	synctest.Test(t, func(t *testing.T) {
-		d := newDoor(t)
+		d := newDoor(t, cfg)
 		root, ann, leaver := d.login(caller{}, "root", "secret"), d.login(caller{}, "boss", "rule"), d.login(caller{}, "root", "secret")
 		again := d.login(leaver, "root", "secret")
 		d.want(401, leaver, readRoute, "")
@@ -196,7 +192,7 @@ func TestSessionsEnd(t *testing.T) {
 }
 
 func TestLoginLeadsToNoOtherSite(t *testing.T) {
-	d := newDoor(t)
+	d := newDoor(t, openBox(t))
 	owner := d.login(caller{}, "root", "secret")
 	for next, want := range map[string]string{
 		"/keys%3Fa=b": "/keys?a=b", "//other.test": "/", "https://other.test": "/", "/%5Cother.test": "/", "/%09/other.test": "/", "javascript:x": "/", "": "/",
@@ -211,12 +207,13 @@ func TestLoginLeadsToNoOtherSite(t *testing.T) {
 }
 
 func TestGuessesAreThrottled(t *testing.T) {
+	cfg := openBox(t)
 	for _, tt := range []struct{ guesser, same, other string }{
 		{"192.0.2.7", "[::ffff:192.0.2.7]", "192.0.2.8"},
 		{"[2001:db8::1]", "[2001:db8::ffff:2]", "[2001:db8:0:1::1]"},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			d := newDoor(t)
+			d := newDoor(t, cfg)
 			session := d.login(caller{address: tt.guesser}, "root", "secret")
 			for range 5 {
 				d.want(401, caller{address: tt.guesser}, loginRoute, loginBody("root", "guess"))

@@ -3,7 +3,6 @@ package web
 import (
 	"log/slog"
 	"net/http"
-	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -13,14 +12,14 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"torpor/internal/admin"
-	"torpor/spindown"
+	"torpor/internal/ops"
 )
 
 func (c *Console) metricsHandler() http.Handler {
 	registry := prometheus.NewRegistry()
 	prometheus.WrapRegistererWithPrefix("torpor_", registry).MustRegister(
 		c.requests.count, c.requests.duration, c.requests.received, c.requests.sent,
-		poolCollector{c.cfg},
+		poolCollector{c.box},
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{
@@ -98,7 +97,7 @@ func (c *Console) Observe(operation string, status int, received, sent int64, to
 type emitter func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels)
 
 // poolCollector reads the pool's state at each scrape, from memory.
-type poolCollector struct{ cfg Config }
+type poolCollector struct{ *ops.Box }
 
 // Describe names nothing, which lets the series come and go with the disks.
 func (poolCollector) Describe(chan<- *prometheus.Desc) {}
@@ -113,11 +112,7 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 		out <- metric
 	}
 	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
-	raw := p.cfg.Journal.Status()
-	cold := p.cfg.Gate.Status()
-	s := describe(raw, cold)
-	p.cfg.addSMART(&s)
-	p.cfg.addReplication(&s)
+	s, raw := p.Status(), p.Journal.Status()
 	collectReplication(emit, s.Replication)
 
 	for _, state := range []string{"ok", "degraded", "failed"} {
@@ -133,7 +128,7 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	emit(gauge, "journal_pending_bytes", "Bytes that are not yet on the cold disks.", float64(s.Journal.PendingBytes), nil)
 	emit(gauge, "journal_pending_age_seconds", "Age of the oldest write that is not yet on the cold disks.", age.Seconds(), nil)
-	emit(gauge, "journal_max_age_seconds", "The age at which a write is due on the cold disks.", p.cfg.JournalMaxAge.Seconds(), nil)
+	emit(gauge, "journal_max_age_seconds", "The age at which a write is due on the cold disks.", p.Config.Hot.MaxAge.Seconds(), nil)
 	emit(gauge, "journal_used_bytes", "Bytes that each journal copy takes up.", float64(s.Journal.UsedBytes), nil)
 	emit(gauge, "journal_size_bytes", "Bytes that each journal copy may take up.", float64(s.Journal.SizeBytes), nil)
 	emit(gauge, "journal_copies", "Hot disks that hold the journal.", float64(s.Journal.Copies), nil)
@@ -150,7 +145,7 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 		unverified = max(0, time.Since(s.Verified))
 	}
 	emit(gauge, "pool_verified_age_seconds", "Time since the data that has gone longest without a scrub was known to be intact.", unverified.Seconds(), nil)
-	emit(gauge, "scrub_period_seconds", "The time in which all data is to be verified once.", p.cfg.ScrubPeriod.Seconds(), nil)
+	emit(gauge, "scrub_period_seconds", "The time in which all data is to be verified once.", p.Config.ScrubPeriod.Seconds(), nil)
 	emit(gauge, "pool_damaged_stripes", "Stripes with damage beyond repair.", float64(raw.DamagedStripes), nil)
 	emit(gauge, "pool_damaged_files", "Damaged files that are not repaired yet.", float64(raw.DamagedFiles), nil)
 	for _, kind := range []string{"scrub", "rebuild", "compact", "remove"} {
@@ -166,15 +161,14 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 		emit(gauge, "jobs_size_bytes", "Bytes that the running jobs cover in all.", float64(total), labels)
 	}
 
-	if limit := p.cfg.Cap.Get(); limit.Watts > 0 {
+	if limit := s.Cap; limit.Watts > 0 {
 		emit(gauge, "power_cap_watts", "The most that the cold disks may draw, by the disk model.", limit.Watts, prometheus.Labels{"source": limit.Source})
 	}
-	energy := p.cfg.Gate.Energy()
+	energy := p.Gate.Energy()
 	saved := energy.AlwaysOnJoules - energy.Joules
 	emit(gauge, "modelled_power_watts", "Modelled draw of the cold disks.", energy.Watts, nil)
 	emit(gauge, "modelled_saved_joules", "Modelled energy saved against always-on.", saved, nil)
-	price, _ := p.cfg.price()
-	emit(gauge, "modelled_saved_money", "Modelled money saved against always-on, at price_per_kwh.", saved/joulesPerKWh*price, nil)
+	emit(gauge, "modelled_saved_money", "Modelled money saved against always-on, at price_per_kwh.", s.Energy.SavedMoney, nil)
 	for _, d := range energy.Disks {
 		emit(counter, "disk_modelled_always_on_joules_total", "Modelled energy of the cold disk if it never slept.", d.AlwaysOnJoules, prometheus.Labels{"disk": d.Path})
 		for name, state := range d.States {
@@ -184,15 +178,13 @@ func (p poolCollector) Collect(out chan<- prometheus.Metric) {
 		}
 	}
 
-	if p.cfg.WakeCounts != nil {
-		for cause, count := range p.cfg.WakeCounts() {
-			emit(counter, "wakes_total", "Spin-ups of all cold disks, by cause.", float64(count), prometheus.Labels{"cause": string(cause)})
-		}
+	for cause, count := range p.Gate.WakeCounts() {
+		emit(counter, "wakes_total", "Spin-ups of all cold disks, by cause.", float64(count), prometheus.Labels{"cause": string(cause)})
 	}
-	collectDisks(emit, s.Disks, cold)
+	collectDisks(emit, s.Disks)
 }
 
-func collectDisks(emit emitter, disks []admin.Disk, cold []spindown.DiskPower) {
+func collectDisks(emit emitter, disks []admin.Disk) {
 	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
 	for _, d := range disks {
 		disk := prometheus.Labels{"disk": d.Path, "role": d.Role}
@@ -205,8 +197,7 @@ func collectDisks(emit emitter, disks []admin.Disk, cold []spindown.DiskPower) {
 		emit(gauge, "disk_used_bytes", "Bytes in use on the disk.", float64(d.UsedBytes), disk)
 		if d.Role != "hot" {
 			emit(gauge, "disk_standby", "1 if the cold disk is in standby.", oneIf(d.Power == "standby"), disk)
-			troubled := slices.ContainsFunc(cold, func(p spindown.DiskPower) bool { return p.Path == d.Path && p.Problem != "" })
-			emit(gauge, "disk_power_problem", "1 if something is wrong with the cold disk's power control.", oneIf(troubled), disk)
+			emit(gauge, "disk_power_problem", "1 if something is wrong with the cold disk's power control.", oneIf(d.PowerProblem != ""), disk)
 			emit(counter, "disk_spin_ups_total", "Spin-ups of the cold disk.", float64(d.SpinUps), disk)
 			emit(counter, "disk_outside_wakes_total", "Spin-ups of the cold disk that something other than Torpor caused.", float64(d.OutsideWakes), disk)
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/fault"
 )
 
 const (
@@ -61,7 +62,7 @@ func (b uploadBody) Read(p []byte) (int, error) {
 	_ = b.control.SetReadDeadline(time.Now().Add(uploadStall)) // A call within the process has no connection.
 	n, err := b.Reader.Read(p)
 	if err != nil && !errors.Is(err, io.EOF) {
-		return n, &admin.Error{Code: http.StatusRequestTimeout, Message: "the upload broke off: " + err.Error()}
+		return n, fault.Timeout.Errorf("the upload broke off: %v", err)
 	}
 	_ = b.control.SetReadDeadline(time.Time{})
 	return n, err

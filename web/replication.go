@@ -15,25 +15,9 @@ const (
 	exampleReplication = `{"bucket": "photos", "endpoint": "https://s3.example.com", "access_key": "...", "secret_key": "..."}`
 )
 
-// Replication keeps buckets copied to other stores.
-type Replication interface {
-	List() ([]admin.Replication, error)
-	Add(ctx context.Context, wish admin.NewReplication) (admin.Replication, error)
-	Remove(ctx context.Context, bucket string) (admin.Replication, error)
-	Resume(bucket string) (admin.Replication, error)
-	Retry(bucket string) (admin.Replication, error)
-	Wake(bucket string) (admin.Replication, error)
-}
-
 func (c *Console) replicationRoutes(api *router) {
-	replication := c.cfg.Replication
-	if replication == nil {
-		return
-	}
-	api.get("/replication", func(w http.ResponseWriter, r *http.Request) {
-		list, err := replication.List()
-		c.answer(w, r, list, err)
-	})
+	replication := c.box.Replication
+	api.get("/replication", serveList(c, replication.List))
 	api.post("/replication/add", serveWork(c, exampleReplication, func(ctx context.Context, wish admin.NewReplication) (admin.Replication, error) {
 		if wish.Bucket == "" {
 			return admin.Replication{}, errNoBucket
@@ -56,16 +40,6 @@ func (c *Console) serveReplicated(change func(context.Context, string) (admin.Re
 		}
 		return change(ctx, name.Bucket)
 	})
-}
-
-func (cfg *Config) addReplication(s *admin.Status) {
-	if cfg.Replication == nil {
-		return
-	}
-	var err error
-	if s.Replication, err = cfg.Replication.List(); err != nil {
-		s.Warnings = append(s.Warnings, "the state of replication can't be read: "+err.Error())
-	}
 }
 
 // collectReplication sums the buckets up, or takes the worst, since no metric names one.

@@ -15,65 +15,34 @@ import (
 // maxAdded is more disks than a gear holds.
 const maxAdded = 256
 
-// Upkeep does the long jobs. Each goes on when its ctx ends, and is joined by a
-// second call. Paths are clean and absolute.
-type Upkeep interface {
-	Scrub(ctx context.Context) (admin.ScrubReport, error)
-	Compact(ctx context.Context) (admin.Compaction, error)
-	AddDisks(ctx context.Context, request admin.Addition) (warnings []string, err error)
-	ReplaceDisk(ctx context.Context, request admin.Replacement) (warnings []string, err error)
-	RemoveDisk(ctx context.Context, request admin.Removal) (warnings []string, err error)
-	// Jobs answers from memory.
-	Jobs() (requested []admin.Job, finished []admin.FinishedJob)
-}
-
-func (cfg Config) addJobs(status *admin.Status) {
-	status.Requested, status.Finished = []admin.Job{}, []admin.FinishedJob{}
-	if cfg.Upkeep != nil {
-		requested, finished := cfg.Upkeep.Jobs()
-		status.Requested, status.Finished = append(status.Requested, requested...), append(status.Finished, finished...)
-	}
-}
-
 func (c *Console) upkeepRoutes(api *router) {
-	api.post("/scrub", c.serveScrub)
-	api.post("/compact", c.serveCompact)
-	api.post("/disks/add", serveDisks(c, `{"paths": ["/mnt/d5"], "role": "data", "gear": 1}`, checkAddition, Upkeep.AddDisks))
-	api.post("/disks/replace", serveDisks(c, `{"old": "/mnt/d1", "new": "/mnt/d5"}`, checkReplacement, Upkeep.ReplaceDisk))
-	api.post("/disks/remove", serveDisks(c, `{"path": "/mnt/d1"}`, checkRemoval, Upkeep.RemoveDisk))
+	upkeep := c.box.Upkeep
+	api.post("/flush", serveJob(c, func(ctx context.Context) (admin.Status, error) {
+		err := c.box.Flush(ctx)
+		return c.box.Status(), err
+	}))
+	api.post("/scrub", serveJob(c, upkeep.Scrub))
+	api.post("/compact", serveJob(c, upkeep.Compact))
+	api.post("/disks/add", serveDisks(c, `{"paths": ["/mnt/d5"], "role": "data", "gear": 1}`, checkAddition, upkeep.AddDisks))
+	api.post("/disks/replace", serveDisks(c, `{"old": "/mnt/d1", "new": "/mnt/d5"}`, checkReplacement, upkeep.ReplaceDisk))
+	api.post("/disks/remove", serveDisks(c, `{"path": "/mnt/d1"}`, checkRemoval, upkeep.RemoveDisk))
 }
 
-func (c *Console) serveScrub(w http.ResponseWriter, r *http.Request) {
-	if hasNoBody(w, r) {
-		report, err := c.cfg.Upkeep.Scrub(r.Context())
-		c.answer(w, r, report, err)
-	}
-}
-
-func (c *Console) serveCompact(w http.ResponseWriter, r *http.Request) {
-	if hasNoBody(w, r) {
-		compaction, err := c.cfg.Upkeep.Compact(r.Context())
-		c.answer(w, r, compaction, err)
-	}
+func serveJob[Reply any](c *Console, job func(context.Context) (Reply, error)) http.HandlerFunc {
+	return serveWork(c, "no body", func(ctx context.Context, _ struct{}) (Reply, error) { return job(ctx) })
 }
 
 // serveDisks answers a change of disks with the status, to whose warnings it adds those of the change.
-func serveDisks[Request any](c *Console, example string, check func(*Request) error, change func(Upkeep, context.Context, Request) ([]string, error)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		var request Request
-		err := decode(w, r, &request)
-		if err == nil {
-			err = check(&request)
+func serveDisks[Request any](c *Console, example string, check func(*Request) error, change func(context.Context, Request) ([]string, error)) http.HandlerFunc {
+	return serveWork(c, example, func(ctx context.Context, request Request) (admin.Status, error) {
+		if err := check(&request); err != nil {
+			return admin.Status{}, fmt.Errorf("%w: %w", errMalformed, err)
 		}
-		if err != nil {
-			fail(w, http.StatusBadRequest, fmt.Sprintf("bad request: %v; send, for example, %s", err, example))
-			return
-		}
-		warnings, err := change(c.cfg.Upkeep, r.Context(), request)
-		status := c.status()
+		warnings, err := change(ctx, request)
+		status := c.box.Status()
 		status.Warnings = append(status.Warnings, warnings...)
-		c.answer(w, r, status, err)
-	}
+		return status, err
+	})
 }
 
 func checkAddition(a *admin.Addition) error {

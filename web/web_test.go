@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -17,8 +18,11 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"torpor/internal/admin"
+	"torpor/internal/config"
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
+	"torpor/internal/monitor/audit"
+	"torpor/internal/ops"
 	"torpor/offload"
 	"torpor/pool"
 	"torpor/spindown"
@@ -26,16 +30,24 @@ import (
 )
 
 type fakeJournal struct {
-	status   offload.Status
-	flushErr error
-	flushes  int
+	status     offload.Status
+	flushErr   error
+	flushes    int
+	flushTakes time.Duration
 }
+
+func (*fakeJournal) CheckWoken(context.Context, ...string) {}
 
 func (j *fakeJournal) Status() offload.Status { return j.status }
 
-func (j *fakeJournal) Flush(context.Context) error {
+func (j *fakeJournal) Flush(ctx context.Context) error {
 	j.flushes++
-	return j.flushErr
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(j.flushTakes):
+		return j.flushErr
+	}
 }
 
 // fakeKeys has a monitoring key, an admin key and a plain one.
@@ -53,10 +65,6 @@ func (fakeKeys) Lookup(accessKey string) admin.Key {
 	}[accessKey]
 }
 
-type fakeCap struct{ web.Cap }
-
-func (fakeCap) Get() admin.Cap { return admin.Cap{Watts: 30, Source: "ups", MaxSpinning: 2} }
-
 // agedGate has a disk that has slept long enough to save 2 kWh.
 type agedGate struct{ *spindown.Gate }
 
@@ -68,12 +76,33 @@ func (agedGate) Energy() spindown.Energy {
 
 type fixture struct {
 	*web.Console
+	box     *ops.Box
 	journal *fakeJournal
 	gate    *spindown.Gate
 }
 
-// newFixture starts with both cold disks asleep.
-func newFixture(t *testing.T) fixture {
+// openBox opens a trial pool, and runs none of its tasks. Call it outside a synctest bubble.
+func openBox(t *testing.T) web.Config {
+	log, path := slog.New(slog.DiscardHandler), filepath.Join(t.TempDir(), config.LocalPath)
+	must(t, ops.CreateTrial(t.Context(), path, log))
+	cfg, err := config.Load(path)
+	must(t, err)
+	cfg.Power.PricePerKWh, cfg.Power.Currency, cfg.Power.Caps.Watts = 0.25, "EUR", 300
+	box, err := ops.Open(t.Context(), cfg, log)
+	must(t, err)
+	t.Cleanup(func() { must(t, box.Close()) })
+	return web.Config{Box: box, Keys: fakeKeys{}, AccessKey: "root", SecretKey: "secret", Token: "token", Logger: log}
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// newFixture gives a box a fake journal, an empty audit log, and two cold disks that are asleep.
+func newFixture(t *testing.T, cfg web.Config) fixture {
 	log := slog.New(slog.DiscardHandler)
 	gate, err := spindown.NewGate(spindown.Config{Driver: "simulated", Logger: log},
 		[]disk.FS{fakedisk.New("/d1", 1<<30), fakedisk.New("/p1", 1<<30)})
@@ -95,11 +124,10 @@ func newFixture(t *testing.T) fixture {
 			{Path: "/p1", Role: "parity", Health: "missing", Gear: 1, Problem: "no label"},
 		},
 	}}
-	return fixture{web.New(web.Config{
-		Journal: journal, Gate: agedGate{gate}, Cap: fakeCap{}, PricePerKWh: 0.25, Currency: "EUR",
-		Keys: fakeKeys{}, Warnings: func() []string { return nil },
-		AccessKey: "root", SecretKey: "secret", Token: "token", Logger: log,
-	}), journal, gate}
+	box, hot := *cfg.Box, []disk.FS{fakedisk.New("/h1", 1<<30)}
+	box.Journal, box.Gate, box.Audit = journal, agedGate{gate}, audit.New(func() []disk.FS { return hot }, log)
+	cfg.Box = &box
+	return fixture{web.New(cfg), &box, journal, gate}
 }
 
 type header = map[string]string
@@ -125,6 +153,7 @@ func (f fixture) do(route, body string, changes header) *httptest.ResponseRecord
 }
 
 func TestWhoMayAskWhat(t *testing.T) {
+	cfg := openBox(t)
 	strangers := []string{"", "Bearer ", "Bearer secret", "Basic Og==", "Basic cm9vdDp0b2tlbg==", "Basic eDpzZWNyZXQ=", "Basic bW9uOg==", "Basic eDo="}
 	everyone := append([]string{bearer, rootKey, monitor}, strangers...)
 	for route, allowed := range map[string][]string{
@@ -144,7 +173,7 @@ func TestWhoMayAskWhat(t *testing.T) {
 			if slices.Contains(allowed, who) {
 				want = http.StatusOK
 			}
-			if w := newFixture(t).do(route, "", header{"Authorization": who}); w.Code != want {
+			if w := newFixture(t, cfg).do(route, "", header{"Authorization": who}); w.Code != want {
 				t.Errorf("%s as %q: got %d, want %d", route, who, w.Code, want)
 			}
 		}
@@ -152,6 +181,7 @@ func TestWhoMayAskWhat(t *testing.T) {
 }
 
 func TestRefusedRequestsChangeNothing(t *testing.T) {
+	cfg := openBox(t)
 	for _, tt := range []struct {
 		route, body string
 		header      header
@@ -192,7 +222,7 @@ func TestRefusedRequestsChangeNothing(t *testing.T) {
 		{"POST /api/v1/wake", `{"paths": ["/d1", "/h1"]}`, nil, 400},
 		{"POST /api/v1/wake", `{"paths": [` + strings.Repeat(`"/d1",`, 1<<18) + `"/d1"]}`, nil, 400},
 	} {
-		f := newFixture(t)
+		f := newFixture(t, cfg)
 		w := f.do(tt.route, tt.body, tt.header)
 		var failure admin.Failure
 		if err := json.Unmarshal(w.Body.Bytes(), &failure); err != nil || failure.Message == "" || w.Code != tt.want {
@@ -205,7 +235,7 @@ func TestRefusedRequestsChangeNothing(t *testing.T) {
 }
 
 func TestWakeShowsInStatusAndWakes(t *testing.T) {
-	f := newFixture(t)
+	f := newFixture(t, openBox(t))
 	if got := f.do("GET /api/v1/wakes", "", nil).Body.String(); got != "[]\n" {
 		t.Errorf("no wakes: got %q", got)
 	}
@@ -213,14 +243,15 @@ func TestWakeShowsInStatusAndWakes(t *testing.T) {
 	if err := json.Unmarshal(f.do("POST /api/v1/wake", `{"paths": ["/d1/"]}`, nil).Body.Bytes(), &got); err != nil {
 		t.Fatal(err)
 	}
+	got.Warnings, got.SharedDrives = got.Warnings[:0], nil // These depend on the machine's mounts.
 	for i := range got.Disks {
-		got.Disks[i].PowerSince, got.Disks[i].IdleTimeoutSeconds = time.Time{}, 0
+		got.Disks[i].PowerSince, got.Disks[i].IdleTimeoutSeconds, got.Disks[i].Unmounted = time.Time{}, 0, false
 	}
 	want := admin.Status{
 		Health: "degraded", PoolID: "pool", Warnings: []string{}, Requested: []admin.Job{}, Finished: []admin.FinishedJob{},
 		Space:   admin.Space{StoredBytes: 5, FreeBytes: 6, DeadBytes: 13},
 		Journal: admin.Journal{PendingBytes: 1, UsedBytes: 2, SizeBytes: 3, Copies: 4},
-		Cap:     admin.Cap{Watts: 30, Source: "ups", MaxSpinning: 2},
+		Cap:     admin.Cap{Watts: 300, Source: "config", MaxSpinning: got.Cap.MaxSpinning},
 		Energy: admin.Energy{
 			Modelled: true, Watts: 1.5, KWh: 1, AlwaysOnKWh: 3, SavedKWh: 2, SavedMoney: 0.5, PricePerKWh: 0.25, Currency: "EUR",
 			Disks: []admin.DiskEnergy{{Path: "/d1", KWh: 1, AlwaysOnKWh: 3, States: map[string]admin.StateEnergy{"standby": {Seconds: 60, KWh: 1}}}},
@@ -245,8 +276,9 @@ func TestWakeShowsInStatusAndWakes(t *testing.T) {
 }
 
 func TestFailedFlushIsAnError(t *testing.T) {
+	cfg := openBox(t)
 	for cause, want := range map[error]int{pool.ErrFull: 507, offload.ErrUnavailable: 503, errors.New("bad sector"): 500} {
-		f := newFixture(t)
+		f := newFixture(t, cfg)
 		f.journal.flushErr = fmt.Errorf("gear 1: %w", cause)
 		if w := f.do("POST /api/v1/flush", "", nil); w.Code != want || !strings.Contains(w.Body.String(), "gear 1") {
 			t.Errorf("%v: got %d %s, want %d", cause, w.Code, w.Body, want)
@@ -255,8 +287,9 @@ func TestFailedFlushIsAnError(t *testing.T) {
 }
 
 func TestHealthzTellsOnlyTheHealth(t *testing.T) {
+	cfg := openBox(t)
 	for health, want := range map[string]int{"ok": 200, "degraded": 200, "failed": 503} {
-		f := newFixture(t)
+		f := newFixture(t, cfg)
 		f.journal.status.Health = health
 		if w := f.do("GET /healthz", "", nil); w.Code != want || w.Body.String() != health+"\n" {
 			t.Errorf("%s: got %d %q", health, w.Code, w.Body)
@@ -265,7 +298,7 @@ func TestHealthzTellsOnlyTheHealth(t *testing.T) {
 }
 
 func TestMetrics(t *testing.T) {
-	f := newFixture(t)
+	f := newFixture(t, openBox(t))
 	f.Observe("PutObject", 200, 100, 7, time.Second)
 	f.Observe("PutObject", 200, 23, 0, time.Second)
 	page := f.do("GET /metrics", "", header{"Authorization": rootKey}).Body.String()
@@ -276,7 +309,7 @@ func TestMetrics(t *testing.T) {
 		`torpor_pool_health{state="degraded"} 1`,
 		`torpor_pool_health{state="ok"} 0`,
 		`torpor_journal_copies 4`,
-		`torpor_power_cap_watts{source="ups"} 30`,
+		`torpor_power_cap_watts{source="config"} 300`,
 		`torpor_modelled_saved_money 0.5`,
 		`torpor_disk_modelled_joules_total{disk="/d1",state="standby"} 3.6e+06`,
 		`torpor_cache_used_bytes 12`,

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"torpor/internal/config"
-	"torpor/internal/server"
+	"torpor/internal/ops"
 )
 
 var layoutFlags = []string{"hot", "data", "parity", "listen", "console", "https"}
@@ -46,7 +46,7 @@ and the empty directories are given to the user torpor.`,
 			if err := refuseEmpty(cmd, "listen", "console"); err != nil {
 				return err
 			}
-			switch found, err := server.Adopt(cmp.Or(f.config, config.FindNew()), layout, args, force); {
+			switch found, err := ops.Adopt(cmp.Or(f.config, config.FindNew()), layout, args, force); {
 			case err != nil:
 				return err
 			case found != nil:
@@ -60,17 +60,17 @@ and the empty directories are given to the user torpor.`,
 				return err
 			}
 			var warnings []string
-			err = server.AsService(cfg, slices.Concat(cfg.Hot.Disks, cfg.Cold()), func() (err error) {
-				warnings, err = server.Init(cmd.Context(), cfg, logger(cmd))
+			err = ops.AsService(cfg, slices.Concat(cfg.Hot.Disks, cfg.Cold()), func() (err error) {
+				warnings, err = ops.Init(cmd.Context(), cfg, logger(cmd))
 				return err
 			})
 			if err != nil {
 				undo()
 				return err
 			}
-			var made server.NewPool
-			err = server.AsService(cfg, nil, func() (err error) {
-				made, err = server.Survey(cmd.Context(), cfg, logger(cmd))
+			var made ops.NewPool
+			err = ops.AsService(cfg, nil, func() (err error) {
+				made, err = ops.Survey(cmd.Context(), cfg, logger(cmd))
 				return err
 			})
 			if err != nil {
@@ -115,20 +115,20 @@ func (f *flags) configToInit(cmd *cobra.Command, layout config.Layout) (cfg *con
 	return draft.Config, undo, err
 }
 
-func printNewPool(w io.Writer, cfg *config.Config, made server.NewPool) {
+func printNewPool(w io.Writer, cfg *config.Config, made ops.NewPool) {
 	fmt.Fprintf(w, "Made a pool of %d hot and %d cold disks. Start it with \"%s\".\n\n",
-		len(cfg.Hot.Disks), len(cfg.Cold()), server.StartLine(cfg))
+		len(cfg.Hot.Disks), len(cfg.Cold()), ops.StartLine(cfg))
 	row(w, "Config", made.Config)
-	if file, ok := server.ServiceKeyFile(cfg); ok {
+	if file, ok := ops.ServiceKeyFile(cfg); ok {
 		row(w, "Root key", file+", from the first start on")
 	}
 	row(w, "Usable space", size(made.UsableBytes))
 	row(w, "Stored data", survival(made.SurvivesCold, "cold"))
 	row(w, "Recent writes", survival(made.SurvivesHot, "hot")+", until they reach the cold disks")
-	fmt.Fprintf(w, "\n\"%s\" finds what would keep the disks awake.\n", server.CommandLine("doctor", cfg))
+	fmt.Fprintf(w, "\n\"%s\" finds what would keep the disks awake.\n", ops.CommandLine("doctor", cfg))
 }
 
-func printAdoption(w io.Writer, found *server.Adoption) {
+func printAdoption(w io.Writer, found *ops.Adoption) {
 	fmt.Fprintf(w, "These disks are pool %s. Its config is written, and no disk was changed.\n\n", found.PoolID)
 	row(w, "Config", found.Path)
 	row(w, "Hot disks", strings.Join(found.Config.Hot.Disks, ", "))
@@ -140,9 +140,9 @@ func printAdoption(w io.Writer, found *server.Adoption) {
 	printWarnings(w, found.Warnings)
 	fmt.Fprintln(w, "All other settings are the defaults. If the root key was lost with the config, a new one is made.")
 	if found.NeedsRecovery {
-		fmt.Fprintf(w, "No hot disk has the pool's journal. Mount one that has, or else run \"%s\".\n", server.CommandLine("recover", found.Config))
+		fmt.Fprintf(w, "No hot disk has the pool's journal. Mount one that has, or else run \"%s\".\n", ops.CommandLine("recover", found.Config))
 	} else {
-		fmt.Fprintf(w, "Start it with \"%s\".\n", server.StartLine(found.Config))
+		fmt.Fprintf(w, "Start it with \"%s\".\n", ops.StartLine(found.Config))
 	}
 }
 

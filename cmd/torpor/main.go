@@ -16,7 +16,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
-	"torpor/internal/server"
+	"torpor/internal/ops"
 )
 
 func main() {
@@ -135,7 +135,7 @@ func (f *flags) withServer(verb func(*cobra.Command, *admin.Client, []string) er
 		}
 		client, err := admin.Connect(cmd.Context(), cfg.Hot.Disks)
 		if errors.Is(err, admin.ErrNotRunning) {
-			return fmt.Errorf(`%w for %s: start it with "%s"`, err, cfg.Path, server.StartLine(cfg))
+			return fmt.Errorf(`%w for %s: start it with "%s"`, err, cfg.Path, ops.StartLine(cfg))
 		} else if err != nil {
 			return err
 		}

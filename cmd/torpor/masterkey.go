@@ -8,7 +8,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/crypt"
-	"torpor/internal/server"
+	"torpor/internal/ops"
 )
 
 func masterKeyCommand(f *flags) *cobra.Command {
@@ -35,7 +35,7 @@ func masterKeySaveCommand(f *flags) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			key, warnings, err := server.SaveMasterKey(cmd.Context(), cfg, client, args[0])
+			key, warnings, err := ops.SaveMasterKey(cmd.Context(), cfg, client, args[0])
 			if err != nil {
 				return err
 			}
@@ -55,7 +55,7 @@ func masterKeyLoadCommand(f *flags) *cobra.Command {
 		Example: "  torpor master-key load /media/usb/torpor-master.key",
 		Args:    cobra.ExactArgs(1),
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-			saved, err := server.ReadMasterKey(args[0])
+			saved, err := ops.ReadMasterKey(args[0])
 			if err != nil {
 				return err
 			}
@@ -98,7 +98,7 @@ func masterKeyFlag(cmd *cobra.Command) (read func() (*crypt.MasterKey, error)) {
 		if *path == "" {
 			return nil, refuseEmpty(cmd, "master-key")
 		}
-		key, err := server.ReadMasterKey(*path)
+		key, err := ops.ReadMasterKey(*path)
 		return &key, err
 	}
 }

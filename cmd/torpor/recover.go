@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"torpor/internal/server"
+	"torpor/internal/ops"
 	"torpor/offload"
 )
 
@@ -47,8 +47,8 @@ SSE-S3 objects, keys and replication targets need --master-key.`,
 		}
 		_, stop := startProgress(cmd, "Recovering from the cold disks")
 		var found offload.Recovery
-		err = server.AsService(cfg, cfg.Hot.Disks, func() (err error) {
-			found, err = server.Recover(cmd.Context(), cfg, force, key, logger(cmd))
+		err = ops.AsService(cfg, cfg.Hot.Disks, func() (err error) {
+			found, err = ops.Recover(cmd.Context(), cfg, force, key, logger(cmd))
 			return err
 		})
 		stop()
@@ -64,7 +64,7 @@ SSE-S3 objects, keys and replication targets need --master-key.`,
 			fmt.Fprintf(w, "Recovered pool %s from its catalogue of %s.\n", found.PoolID, written)
 			fmt.Fprintln(w, "Writes and deletions that had not reached the cold disks by then are lost.")
 			printWarnings(w, found.Warnings)
-			fmt.Fprintf(w, "\nStart it with \"%s\". If the root key was kept on the hot disks, a new one is made and shown.\n", server.StartLine(cfg))
+			fmt.Fprintf(w, "\nStart it with \"%s\". If the root key was kept on the hot disks, a new one is made and shown.\n", ops.StartLine(cfg))
 			fmt.Fprintln(w, `Then replace any disk that "torpor status" shows as missing, and run "torpor scrub".`)
 		})
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"torpor/internal/config"
+	"torpor/internal/ops"
 	"torpor/internal/server"
 )
 
@@ -42,7 +43,7 @@ and does not show the root key's secret.`,
 				return err
 			}
 			if f.config == "" && config.Find() == config.LocalPath {
-				if err := server.CreateTrial(cmd.Context(), config.LocalPath, log); err != nil {
+				if err := ops.CreateTrial(cmd.Context(), config.LocalPath, log); err != nil {
 					return err
 				}
 			}

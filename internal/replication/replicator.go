@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/fault"
 	"torpor/internal/store"
-	"torpor/pool"
 	"torpor/spindown"
 )
 
@@ -102,7 +102,7 @@ func (r *Replicator) Add(ctx context.Context, wish admin.NewReplication) (admin.
 		err = checkTarget(ctx, settings, bucket.ID)
 	}
 	if err != nil {
-		return admin.Replication{}, pool.Refuse("%w", err)
+		return admin.Replication{}, fault.Conflict.Wrap(err)
 	}
 	r.changing.Lock()
 	defer r.changing.Unlock()
@@ -171,7 +171,7 @@ func (r *Replicator) ask(bucket string, request func(*sender)) (admin.Replicatio
 		return status, err
 	}
 	if status.Paused {
-		return status, pool.Refuse(`the replication of %q has been paused since the pool was recovered: see "torpor replicate resume --help"`, bucket)
+		return status, fault.Conflict.Errorf(`the replication of %q has been paused since the pool was recovered: see "torpor replicate resume --help"`, bucket)
 	}
 	request(s)
 	return s.status()
@@ -203,11 +203,11 @@ func (r *Replicator) find(bucket string) (*sender, admin.Replication, error) {
 func explain(bucket string, err error) error {
 	switch {
 	case errors.Is(err, store.ErrNoSuchBucket):
-		return pool.Refuse("there is no bucket named %q: create it first, in the console or with an S3 client", bucket)
+		return fault.Conflict.Errorf("there is no bucket named %q: create it first, in the console or with an S3 client", bucket)
 	case errors.Is(err, store.ErrNoTarget):
-		return pool.Refuse(`%q is not replicated: "torpor replicate status" lists the buckets that are`, bucket)
+		return fault.Conflict.Errorf(`%q is not replicated: "torpor replicate status" lists the buckets that are`, bucket)
 	case errors.Is(err, store.ErrOtherTarget):
-		return pool.Refuse(`%q is replicated to another target, and may have only one: run "torpor replicate remove %s" first`, bucket, bucket)
+		return fault.Conflict.Errorf(`%q is replicated to another target, and may have only one: run "torpor replicate remove %s" first`, bucket, bucket)
 	}
 	return err
 }

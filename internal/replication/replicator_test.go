@@ -17,9 +17,9 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/crypt"
+	"torpor/internal/fault"
 	"torpor/internal/store"
 	"torpor/offload"
-	"torpor/pool"
 	"torpor/s3api"
 	"torpor/spindown"
 )
@@ -378,7 +378,7 @@ func TestAddChecksTheTarget(t *testing.T) {
 	} {
 		wish := source.wish(target, admin.NewReplication{})
 		spoil(&wish)
-		if _, err := source.Add(t.Context(), wish); !errors.Is(err, pool.ErrRefused) || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secretKey) {
+		if _, err := source.Add(t.Context(), wish); !errors.Is(err, fault.Conflict) || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), secretKey) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
@@ -404,7 +404,7 @@ func TestARecoveredPoolDoesNotOverwriteItsTargetUnasked(t *testing.T) {
 	_, err := offload.Recover(t.Context(), source.box.Wire(t), false)
 	must(t, err)
 	source.start()
-	if _, err := source.Wake(bucket); !errors.Is(err, pool.ErrRefused) {
+	if _, err := source.Wake(bucket); !errors.Is(err, fault.Conflict) {
 		t.Fatal("a paused replication was started:", err)
 	}
 	source.replicate(target, admin.NewReplication{Wake: true})

@@ -17,7 +17,7 @@ import (
 	"torpor/internal/admin"
 	"torpor/internal/config"
 	"torpor/internal/crypt"
-	"torpor/internal/server"
+	"torpor/internal/ops"
 )
 
 func connect(t *testing.T, cfg *config.Config) *admin.Client {
@@ -156,17 +156,17 @@ func TestTheMasterKeysLife(t *testing.T) {
 	for path, says := range map[string]string{
 		cfg.Gears[0].Data[0] + "/k": "the pool's disk", saved + ".link/k": "the pool's disk", cfg.Path: "exists", saved + "/absent/k": "can't save",
 	} {
-		_, _, err := server.SaveMasterKey(t.Context(), cfg, client, path)
+		_, _, err := ops.SaveMasterKey(t.Context(), cfg, client, path)
 		wantError(t, err, says)
 	}
 	_, err := client.ResetMasterKey(t.Context(), "")
 	wantError(t, err, "the pool's master key is")
 	for range 2 {
-		_, _, err := server.SaveMasterKey(t.Context(), cfg, client, saved)
+		_, _, err := ops.SaveMasterKey(t.Context(), cfg, client, saved)
 		must(t, err)
 	}
 	wantPrivate(t, saved)
-	key, err := server.ReadMasterKey(saved)
+	key, err := ops.ReadMasterKey(saved)
 	must(t, err)
 
 	// Both hot disks are replaced in turn.
@@ -193,10 +193,10 @@ func TestTheMasterKeysLife(t *testing.T) {
 		for _, hot := range cfg.Hot.Disks {
 			must(t, os.RemoveAll(hot))
 		}
-		_, err := server.Recover(t.Context(), cfg, false, new(crypt.NewMasterKey()), quiet())
+		_, err := ops.Recover(t.Context(), cfg, false, new(crypt.NewMasterKey()), quiet())
 		wantError(t, err, "but this pool's is")
 		wantEmpty(t, filepath.Join(cfg.Hot.Disks[0], "*"))
-		recovery, err := server.Recover(t.Context(), cfg, false, key, quiet())
+		recovery, err := ops.Recover(t.Context(), cfg, false, key, quiet())
 		must(t, err)
 		r = serve(t, cfg, nil)
 		return strings.Join(recovery.Warnings, "\n")

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"torpor/internal/admin"
+	"torpor/internal/fault"
 	"torpor/internal/store"
-	"torpor/pool"
 	"torpor/s3api"
 )
 
@@ -18,8 +18,6 @@ const maxPinnedCounted = 50_000
 
 // buckets is the console's web.Buckets. The store is the judge of every setting.
 type buckets struct{ store *store.Store }
-
-func newBuckets(p *parts) buckets { return buckets{p.store} }
 
 func versioningNames() []string {
 	return []string{store.Unversioned: "off", store.VersioningEnabled: "enabled", store.VersioningSuspended: "suspended"}
@@ -140,9 +138,9 @@ func explainSettings(bucket string, err error) error {
 	case is(store.ErrInvalidBucketName):
 		return invalidSetting("%q can't be a bucket's name: %v", bucket, err)
 	case is(store.ErrBucketExists):
-		return pool.Refuse("there is already a bucket named %q: choose another name", bucket)
+		return fault.Conflict.Errorf("there is already a bucket named %q: choose another name", bucket)
 	case is(store.ErrBucketNotEmpty, store.ErrBucketState, store.ErrNoObjectLock):
-		return pool.Refuse("%w", err)
+		return fault.Conflict.Wrap(err)
 	case is(store.ErrInvalidSettings, store.ErrInvalidLifecycle, store.ErrInvalidRetention, store.ErrRetentionPeriod):
 		return invalidSetting("%v", err)
 	}

@@ -2,14 +2,13 @@ package server
 
 import (
 	"encoding/json"
-	"net"
 
 	"torpor/internal/admin"
+	"torpor/internal/ops/hotfiles"
 	"torpor/internal/server/certificate"
-	"torpor/internal/server/hotfiles"
 )
 
-// publishContact tells the verbs how to reach the server, until withdraw is
+// publishContact tells the commands how to reach the server, until withdraw is
 // called. The pool's lock must be held throughout, or a second server could
 // replace or remove the first one's contact.
 func publishContact(hot *hotfiles.Set, console, token string, certs *certificate.Source) (withdraw func()) {
@@ -20,10 +19,4 @@ func publishContact(hot *hotfiles.Set, console, token string, certs *certificate
 	content, _ := json.Marshal(contact) // Strings always marshal.
 	hot.Put(admin.ContactFile, append(content, '\n'))
 	return func() { hot.Remove(admin.ContactFile) }
-}
-
-// endpoint is what the console tells the holder of a new key.
-func (p *parts) endpoint() admin.Endpoint {
-	host, _, _ := net.SplitHostPort(p.cfg.Listen) // The port is open, so it parses.
-	return admin.Endpoint{S3URL: p.s3URL, AnyAddress: host == "" || net.ParseIP(host).IsUnspecified(), OwnAuthority: p.cfg.TLS.Generate}
 }

@@ -15,7 +15,7 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
-	"torpor/internal/server"
+	"torpor/internal/ops"
 )
 
 // blankPool has the config in its first hot disk, and a directory "new" that it does not list.
@@ -53,7 +53,7 @@ func wantContent(t *testing.T, path, want string) {
 // namesInUse runs a server through all that makes it write, and returns whether each name on its disks is a directory's.
 func namesInUse(t *testing.T) (hot, cold map[string]bool) {
 	cfg, _ := blankPool(t)
-	_, err := server.Init(t.Context(), cfg, quiet())
+	_, err := ops.Init(t.Context(), cfg, quiet())
 	must(t, err)
 	hot, cold = map[string]bool{}, map[string]bool{}
 	look := func() {
@@ -122,7 +122,7 @@ func TestInitRefusesEveryNameThatAServerUses(t *testing.T) {
 	refuses := func(dir, name, file string) {
 		t.Helper()
 		path := plant(t, dir, file, "mine")
-		_, err := server.Init(t.Context(), cfg, quiet())
+		_, err := ops.Init(t.Context(), cfg, quiet())
 		if err == nil || !strings.Contains(err.Error(), name) || !strings.Contains(err.Error(), "use an empty directory") {
 			t.Fatalf("with %s: got %v, want a refusal that names it", path, err)
 		}
@@ -158,7 +158,7 @@ func TestHotDisksComeAndGoAroundTheUsersFiles(t *testing.T) {
 		plant(t, dir, "torpor.unmounted", "")
 	}
 	plant(t, first, "root.key", "TORPOR_ACCESS_KEY=ann\nTORPOR_SECRET_KEY=secret-of-ann\n")
-	_, err := server.Init(ctx, cfg, quiet())
+	_, err := ops.Init(ctx, cfg, quiet())
 	must(t, err)
 	must(t, serve(t, cfg, nil).stop()) // The next server starts with files that it has not written.
 	r := serve(t, cfg, nil)
@@ -204,16 +204,16 @@ func TestHotDisksComeAndGoAroundTheUsersFiles(t *testing.T) {
 		}
 	}
 	epoch := plant(t, second, "epoch", "mine")
-	_, err = server.Recover(ctx, cfg, false, &key, quiet())
+	_, err = ops.Recover(ctx, cfg, false, &key, quiet())
 	wantError(t, err, `has "epoch"`)
 	must(t, os.Remove(epoch))
-	_, err = server.Recover(ctx, cfg, false, new(crypt.NewMasterKey()), quiet())
+	_, err = ops.Recover(ctx, cfg, false, new(crypt.NewMasterKey()), quiet())
 	wantError(t, err, "but this pool's is "+key.Fingerprint())
 	foreign := plant(t, second, "master.key", anotherPools)
-	_, err = server.Recover(ctx, cfg, false, nil, quiet())
+	_, err = ops.Recover(ctx, cfg, false, nil, quiet())
 	wantError(t, err, `has "master.key"`)
 	must(t, os.Remove(foreign))
-	_, err = server.Recover(ctx, cfg, false, &key, quiet())
+	_, err = ops.Recover(ctx, cfg, false, &key, quiet())
 	must(t, err)
 	wantContent(t, filepath.Join(first, "history.txt"), "mine")
 	wantContent(t, filepath.Join(spare, "notes.tmp"), "mine")

@@ -4,8 +4,8 @@ import (
 	"errors"
 
 	"torpor/internal/admin"
+	"torpor/internal/fault"
 	"torpor/internal/store"
-	"torpor/pool"
 )
 
 // quotas is the console's web.Quotas.
@@ -33,7 +33,7 @@ func (q quotas) Set(name string, bytes int64) (admin.Quota, error) {
 
 func explainBucket(name string, err error) error {
 	if errors.Is(err, store.ErrNoSuchBucket) || errors.Is(err, store.ErrInvalidBucketName) {
-		return pool.Refuse("there is no bucket named %q: create it first, in the console or with an S3 client", name)
+		return fault.Conflict.Errorf("there is no bucket named %q: create it first, in the console or with an S3 client", name)
 	}
 	return err
 }

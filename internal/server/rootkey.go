@@ -13,13 +13,14 @@ import (
 
 	"torpor/internal/config"
 	"torpor/internal/disk"
+	"torpor/internal/ops"
 )
 
 const (
 	accessKeyVariable = "TORPOR_ACCESS_KEY"
 	secretKeyVariable = "TORPOR_SECRET_KEY"
 	// keyFile sets those two variables, a line each.
-	keyFile = "root.key"
+	keyFile = ops.RootKeyFile
 )
 
 type rootKey struct {

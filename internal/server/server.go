@@ -10,22 +10,21 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"net/http"
 	"path/filepath"
 	"slices"
 	"sync"
 	"time"
 
 	"torpor/internal/admin"
-	"torpor/internal/clock"
+	"torpor/internal/browse"
 	"torpor/internal/config"
-	"torpor/internal/replication"
+	"torpor/internal/ops"
 	"torpor/internal/server/certificate"
-	"torpor/internal/server/masterkey"
+	"torpor/internal/server/keyring"
 	"torpor/internal/server/port"
-	"torpor/internal/store"
-	"torpor/offload"
-	"torpor/pool"
 	"torpor/s3api"
+	"torpor/web"
 )
 
 // drainTime leaves room to close within the 90 s that systemd allows by default.
@@ -48,7 +47,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		log.Warn(notice)
 	}
 	if opts.Supervisor.Notify == nil {
-		if err := refuseRoot(cfg); err != nil {
+		if err := ops.RefuseRoot(cfg); err != nil {
 			return err
 		}
 	}
@@ -56,33 +55,22 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := checkOwnFiles(cfg); err != nil {
-		return err
-	}
 	if opts.Getenv("GOMEMLIMIT") == "" {
 		defer start(limitMemory)()
 	}
 
-	hot := newHotFiles(cfg, log)
-	drives := newDriveHealth(cfg.Power.Driver, hot, log)
-	journalConfig, err := assemble(cfg, hot.WakeStore(), drives.Examine, log)
-	if err != nil {
+	box, err := ops.Open(ctx, cfg, log)
+	if errors.Is(err, context.Canceled) {
+		return nil
+	} else if err != nil {
 		return err
 	}
-	gate, outcomes := journalConfig.Gate, &outcomes{}
-	journalConfig.Scrubbed = outcomes.scrubbed
-	limit := &powerCap{power: cfg.Power, gate: gate, log: log}
-	defer limit.follow()()
-	journal, err := offload.Open(ctx, journalConfig)
-	if err != nil {
-		return explainOpen(cfg, err)
-	}
-	defer func() { err = errors.Join(err, journal.Close()) }()
+	defer func() { err = errors.Join(err, box.Close()) }()
 	// Every request needs the locks that these two take, and no cold disk is waited for under them.
 	defer start(func(ctx context.Context) {
 		opts.Supervisor.reassure(ctx, func() string {
-			gate.Status()
-			return journal.Status().Health
+			box.Gate.Status()
+			return box.Journal.Status().Health
 		})
 	})()
 
@@ -97,11 +85,11 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 	defer consolePort.Close()
 
-	hot.Follow(journal)
-	certs, err := certificate.New(cfg, hot, log)
+	certs, err := certificate.New(cfg, box.Hot, log)
 	if err != nil {
 		return err
 	}
+	box.Warners = append(box.Warners, certs.Warnings)
 	var authorityFile string
 	if certs != nil {
 		authorityFile = certs.AuthorityFile
@@ -117,70 +105,48 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 	// A new key is shown only once, so it is made only when little can still fail.
 	if !key.isSet() {
-		if key, err = keyFromFile(cfg, hot.InService(), log); err != nil {
+		if key, err = keyFromFile(cfg, box.Hot.InService(), log); err != nil {
 			return err
 		}
 		if slices.Contains(cfg.Hot.Disks, filepath.Dir(key.file)) {
-			hot.Put(keyFile, key.content())
+			box.Hot.Put(keyFile, key.content())
 		}
 	}
 
-	objects := store.New(journal)
-	objects.Logger, objects.Clock = log, loadClock(clock.System(), hot, journal.CatalogueTime(), log)
-	saveClock(objects.Clock, hot, log)
-	defer start(keepClock(objects.Clock, hot, log))()
-	master := masterkey.New(journal, objects, hot, log)
-	warnings := func() []string { return slices.Concat(master.Warnings(), certs.Warnings(), objects.Clock.Warnings()) }
-
-	replicator, err := replication.Start(objects, gate, log)
-	if err != nil {
-		return fmt.Errorf("reading the buckets' targets: %w", err)
-	}
-
 	token := rand.Text()
-	jobs := newJobs(log)
-	p := &parts{
-		cfg: cfg, log: log, hot: hot, gate: gate, limit: limit, journal: journal, store: objects, root: key, master: master, replicator: replicator, s3URL: s3Port.URL(),
-		upkeep: &upkeep{outcomes: outcomes, cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: jobs, drives: drives, log: log},
-	}
-	console, tasks := p.console(token, warnings)
-	s3 := s3api.New(s3api.Config{
-		Store: objects, AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,
+	host, _, _ := net.SplitHostPort(cfg.Listen) // The port is open, so it parses.
+	var s3 http.Handler
+	console := web.New(web.Config{
+		Box: box, Keys: keyring.New(box.Store, key.access, key.secret, log), Quotas: quotas{box.Store}, Buckets: buckets{box.Store},
+		Objects: &browse.Browser{
+			Store: box.Store, S3URL: s3Port.URL(), Listen: cfg.Listen, AccessKey: key.access, SecretKey: key.secret,
+			S3: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s3.ServeHTTP(w, r) }),
+		},
+		Endpoint: admin.Endpoint{S3URL: s3Port.URL(), AnyAddress: host == "" || net.ParseIP(host).IsUnspecified(), OwnAuthority: cfg.TLS.Generate},
+		Peer:     s3api.Peer(cfg.S3.TrustedProxies), AccessKey: key.access, SecretKey: key.secret, Token: token, Logger: log,
+	})
+	s3 = s3api.New(s3api.Config{
+		Store: box.Store, AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,
 		VerbPrefix: admin.VerbKey, VerbSecret: token,
 		SignatureV2: cfg.S3.SignatureV2, Domains: cfg.S3.Domains, TrustedProxies: cfg.S3.TrustedProxies, AccessLog: accessLog,
 	})
-	p.s3 = s3
 
 	// What is deferred from here on runs in the reverse order: S3 drains while
 	// the console still answers, and reclaim outlives both, since a draining
 	// upload may be waiting for room in the journal.
-	defer start(drives.keep(hot))()
-	defer start(func(ctx context.Context) {
-		drives.watchHot(ctx, func() []pool.DiskStatus { return journal.Status().Disks })
-	})()
-	defer start(gate.Run)()
-	defer start(journal.Run)()
-	if cfg.Power.Schedule.Size {
-		defer start(func(ctx context.Context) { followCurve(ctx, journal, gate) })()
-	}
-	defer start(hot.Run)()
-	defer start(master.Run)()
-	defer start(objects.Run)()
-	defer replicator.Stop()
-	for _, task := range tasks {
+	for _, task := range box.Tasks {
 		defer start(task)()
 	}
-	defer jobs.stop()
 	failed := make(chan error, 2)
 	defer consolePort.Serve(console, 0, failed, log)()
-	defer publishContact(hot, consolePort.Address(), token, certs)()
+	defer publishContact(box.Hot, consolePort.Address(), token, certs)()
 	if pending, ok := s3.(io.Closer); ok { // The access log's last lines.
 		defer pending.Close()
 	}
 	defer s3Port.Serve(port.GatherWrites(s3), drainTime, failed, log)()
 
-	status := journal.Status()
-	status.Warnings = slices.Concat(status.Warnings, warnings())
+	status := box.Journal.Status()
+	status.Warnings = slices.Concat(status.Warnings, box.Warnings())
 	// A service's output is logged, and more users can read the log than the key's file.
 	key.withheld = opts.Supervisor.Notify != nil
 	greet(opts.Out, cfg, status, s3Port.URL(), consolePort.URL(), key, authorityFile)
@@ -195,11 +161,8 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 }
 
-// A task returns when its context ends.
-type task func(context.Context)
-
 // start runs task until stop is called, which waits for it to return.
-func start(task task) (stop func()) {
+func start(task func(context.Context)) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { task(ctx) })
@@ -207,17 +170,6 @@ func start(task task) (stop func()) {
 		cancel()
 		running.Wait()
 	}
-}
-
-func explainOpen(cfg *config.Config, err error) error {
-	switch {
-	case errors.Is(err, offload.ErrNoPool):
-		return fmt.Errorf(`no hot disk in %s has a Torpor label: are they mounted? If they are lost, put empty ones in their place and run "%s". If this is a new pool, run "%s" first`,
-			cfg.Path, CommandLine("recover", cfg), CommandLine("init", cfg))
-	case errors.Is(err, context.Canceled):
-		return nil
-	}
-	return err
 }
 
 func listen(cfg *config.Config, key, address string) (port.Port, error) {

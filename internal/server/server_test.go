@@ -21,6 +21,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
+	"torpor/internal/ops"
 	"torpor/internal/server"
 )
 
@@ -49,7 +50,7 @@ func trialPath(t *testing.T) string {
 
 func trial(t *testing.T, path string) *config.Config {
 	t.Helper()
-	must(t, server.CreateTrial(t.Context(), path, quiet()))
+	must(t, ops.CreateTrial(t.Context(), path, quiet()))
 	cfg, err := config.Load(path)
 	must(t, err)
 	cfg.Listen, cfg.Console, cfg.Power.SpinUp = "127.0.0.1:0", "127.0.0.1:0", 0

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"torpor/internal/disk"
-	"torpor/internal/server"
+	"torpor/internal/ops"
 )
 
 func TestInterruptedFirstStartIsRedone(t *testing.T) {
@@ -39,7 +39,7 @@ func TestTrialPoolOutlivesItsConfig(t *testing.T) {
 	must(t, err)
 	trial(t, path)
 	must(t, os.Remove(path))
-	wantError(t, server.CreateTrial(t.Context(), path, quiet()), "restore the config")
+	wantError(t, ops.CreateTrial(t.Context(), path, quiet()), "restore the config")
 	if after, err := os.ReadFile(label); string(after) != string(before) {
 		t.Errorf("the label changed from %s to %s, %v", before, after, err)
 	}

@@ -168,8 +168,8 @@ func TestWrongMailPasswordIsToldAndNotQuoted(t *testing.T) {
 
 func TestRejectedRecipientStopsNoOther(t *testing.T) {
 	s := startMailServer(t, securityNone, "PLAIN")
-	w := New(Config{Roster: &rig{}, Logger: slog.New(slog.DiscardHandler), Save: func([]byte) error { return nil }, Status: func(context.Context) (admin.Status, error) {
-		return admin.Status{Health: "failed"}, nil
+	w := New(Config{Roster: &rig{}, Logger: slog.New(slog.DiscardHandler), Save: func([]byte) error { return nil }, Status: func() admin.Status {
+		return admin.Status{Health: "failed"}
 	}})
 	c := mailChannel(s.address, securityNone)
 	c.To = "ann@d.invalid, gone@d.invalid, Bob <bob@d.invalid>"

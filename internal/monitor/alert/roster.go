@@ -7,12 +7,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/fault"
 )
 
 const maxChannels = 16
@@ -91,25 +91,21 @@ func (w *Watcher) changeChannels(plan func(channels []channel) ([]channel, error
 	return nil
 }
 
-func refuse(code int, format string, args ...any) error {
-	return &admin.Error{Code: code, Message: fmt.Sprintf(format, args...)}
-}
-
 // Add stores a channel, and tells it what is firing already.
 func (w *Watcher) Add(settings admin.ChannelSettings) (admin.Channel, error) {
 	c := channel(settings)
 	if err := c.check(); err != nil {
-		return admin.Channel{}, refuse(http.StatusBadRequest, "%v", err)
+		return admin.Channel{}, fault.Invalid.Errorf("%v", err)
 	}
 	if len(c.recipients()) > maxRecipients {
-		return admin.Channel{}, refuse(http.StatusBadRequest, "a channel takes at most %d recipients: add another channel, or use a mailing list", maxRecipients)
+		return admin.Channel{}, fault.Invalid.Errorf("a channel takes at most %d recipients: add another channel, or use a mailing list", maxRecipients)
 	}
 	err := w.changeChannels(func(channels []channel) ([]channel, error) {
 		if _, err := w.find(c.Name); err == nil {
-			return nil, refuse(http.StatusConflict, "there is a channel named %q already: choose another name, or remove that one", c.Name)
+			return nil, fault.Conflict.Errorf("there is a channel named %q already: choose another name, or remove that one", c.Name)
 		}
 		if len(channels) >= maxChannels {
-			return nil, refuse(http.StatusConflict, "there are %d channels, which is the limit: remove one first", maxChannels)
+			return nil, fault.Conflict.Errorf("there are %d channels, which is the limit: remove one first", maxChannels)
 		}
 		return append(channels, c), nil
 	}, func() {
@@ -149,7 +145,7 @@ func (w *Watcher) Test(ctx context.Context, settings admin.ChannelSettings) (adm
 		c, err = w.find(c.Name)
 		w.mu.Unlock()
 	} else if err = c.check(); err != nil {
-		err = refuse(http.StatusBadRequest, "%v", err)
+		err = fault.Invalid.Errorf("%v", err)
 	}
 	if err != nil {
 		return admin.Channel{}, err
@@ -166,9 +162,9 @@ func (w *Watcher) Test(ctx context.Context, settings admin.ChannelSettings) (adm
 	case 0:
 		return c.public(), nil
 	case len(c.recipients()):
-		return admin.Channel{}, refuse(http.StatusBadGateway, "the test was not delivered: %v", cause)
+		return admin.Channel{}, fault.Remote.Errorf("the test was not delivered: %v", cause)
 	}
-	return admin.Channel{}, refuse(http.StatusBadGateway, "the test was delivered to all but %s: %v", strings.Join(missed, ", "), cause)
+	return admin.Channel{}, fault.Remote.Errorf("the test was delivered to all but %s: %v", strings.Join(missed, ", "), cause)
 }
 
 // find needs mu.
@@ -178,5 +174,5 @@ func (w *Watcher) find(name string) (channel, error) {
 			return c, nil
 		}
 	}
-	return channel{}, refuse(http.StatusNotFound, "there is no channel named %q", clip(name, 4*maxName))
+	return channel{}, fault.NotFound.Errorf("there is no channel named %q", clip(name, 4*maxName))
 }

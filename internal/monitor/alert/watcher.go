@@ -19,7 +19,7 @@ const checkInterval = 30 * time.Second
 type Config struct {
 	// Box names this machine in messages.
 	Box    string
-	Status func(context.Context) (admin.Status, error)
+	Status func() admin.Status
 	// Save keeps content for Load, where only the server can read it.
 	Save   func(content []byte) error
 	Roster Roster
@@ -69,7 +69,7 @@ func (w *Watcher) Run(ctx context.Context) {
 	for due := true; ctx.Err() == nil; {
 		if due {
 			_ = w.OpenRoster() // The start has logged the obstacle.
-			w.look(ctx)
+			w.check(w.cfg.Status(), time.Now().UTC())
 		}
 		w.dispatch(ctx, &senders)
 		_ = w.save() // It is logged, and alerts matter most when the hot disks fail.
@@ -83,15 +83,6 @@ func (w *Watcher) Run(ctx context.Context) {
 	}
 	senders.Wait()
 	_ = w.save() // It is logged.
-}
-
-func (w *Watcher) look(ctx context.Context) {
-	status, err := w.cfg.Status(ctx)
-	if err == nil {
-		w.check(status, time.Now().UTC())
-	} else if ctx.Err() == nil {
-		w.cfg.Logger.Error("alerts can't be checked", "error", err)
-	}
 }
 
 func (w *Watcher) nudge() {

@@ -58,12 +58,12 @@ func (r *rig) start() {
 
 func (r *rig) restart() { r.stop(); r.start() }
 
-func (r *rig) read(context.Context) (admin.Status, error) {
+func (r *rig) read() admin.Status {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	s := r.status
 	s.Disks = slices.Clone(s.Disks)
-	return s, nil
+	return s
 }
 
 func (r *rig) write(content []byte) error {

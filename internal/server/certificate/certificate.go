@@ -16,7 +16,7 @@ import (
 	"torpor/internal/admin"
 	"torpor/internal/clock"
 	"torpor/internal/config"
-	"torpor/internal/server/hotfiles"
+	"torpor/internal/ops/hotfiles"
 )
 
 const (

@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"torpor/internal/config"
-	"torpor/internal/server/hotfiles"
+	"torpor/internal/ops/hotfiles"
 )
 
 func check(t *testing.T, err error) {

@@ -22,7 +22,7 @@ import (
 
 	"torpor/internal/config"
 	"torpor/internal/disk"
-	"torpor/internal/server/hotfiles"
+	"torpor/internal/ops/hotfiles"
 )
 
 const (

@@ -13,12 +13,9 @@ import (
 	"strings"
 	"testing"
 
-	"torpor/internal/admin"
+	"torpor/internal/config"
 	"torpor/internal/host/drive"
-	"torpor/internal/monitor/health"
-	"torpor/offload"
-	"torpor/pool"
-	"torpor/spindown"
+	"torpor/internal/ops"
 	"torpor/web"
 )
 
@@ -61,7 +58,7 @@ func TestMetricsOfABusyServer(t *testing.T) {
 		t.Errorf("the wakes by cause or the config's periods are wrong in\n%s", page)
 	}
 
-	pages := []string{page, metricsOfAWornDrive()}
+	pages := []string{page, metricsOfAWornDrive(t)}
 	for _, page := range pages {
 		lint := command(nil, "promtool", "check", "metrics")
 		lint.Stdin = strings.NewReader(page)
@@ -97,31 +94,25 @@ func TestMetricsOfABusyServer(t *testing.T) {
 }
 
 // metricsOfAWornDrive has the SMART series, which simulated disks lack.
-func metricsOfAWornDrive() string {
+func metricsOfAWornDrive(t *testing.T) string {
 	log, n := slog.New(slog.DiscardHandler), new(int64(8))
-	monitor := health.NewMonitor(log)
-	monitor.Record("/d1", drive.Health{
+	path := filepath.Join(t.TempDir(), config.LocalPath)
+	check(t, ops.CreateTrial(t.Context(), path, log))
+	cfg, err := config.Load(path)
+	check(t, err)
+	cfg.Metrics.Public = true
+	box, err := ops.Open(t.Context(), cfg, log)
+	check(t, err)
+	defer box.Close()
+	box.Drives.Record(cfg.Cold()[0], drive.Health{
 		Model: "M", Serial: "S", Assessment: drive.AssessmentPassed,
 		Celsius: n, PowerOnHours: n, Reallocated: n, Pending: n, Uncorrectable: n, StartStops: n, LoadCycles: n,
 	})
 	page := httptest.NewRecorder()
-	web.New(web.Config{Journal: metricsJournal{}, Gate: metricsGate{}, Cap: metricsCap{}, Health: monitor, PublicMetrics: true, Logger: log}).
+	web.New(web.Config{Box: box, Logger: log}).
 		ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	return page.Body.String()
 }
-
-type (
-	metricsJournal struct{ web.Journal }
-	metricsGate    struct{ web.Gate }
-	metricsCap     struct{ web.Cap }
-)
-
-func (metricsJournal) Status() offload.Status {
-	return offload.Status{Disks: []pool.DiskStatus{{Path: "/d1", Role: "data"}}}
-}
-func (metricsGate) Status() []spindown.DiskPower { return nil }
-func (metricsGate) Energy() spindown.Energy      { return spindown.Energy{} }
-func (metricsCap) Get() admin.Cap                { return admin.Cap{} }
 
 func TestMetricsAlertRules(t *testing.T) {
 	t.Parallel()
