@@ -63,22 +63,25 @@ func (p *Pool) Concentrate(ctx context.Context, popular []Piece) (moved int64, e
 	return moved, errors.Join(err, p.publishTouched(ctx, spindown.CauseReclaim))
 }
 
-// concentrationTarget returns the first data disk that is under nine tenths full,
-// if it can be written without a wake, and what it may take.
+// ConcentrationTarget returns the index of the first target that is under nine
+// tenths full, and what it may take: nothing, unless it can be written without a wake.
+func ConcentrationTarget(targets []*Target) (index int, room int64) {
+	i := slices.IndexFunc(targets, func(t *Target) bool { return t.Free > t.Room/10 })
+	if i < 0 || !targets[i].Whole || !targets[i].ParityUp || !targets[i].Spinning {
+		return i, 0
+	}
+	return i, targets[i].Free - targets[i].Room/10
+}
+
 func (p *Pool) concentrationTarget() (*member, int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	var targets []*Target
 	for _, g := range p.gears {
-		for _, m := range g.targets() {
-			room := p.budget(g, admissionReserve).column(m) - m.Room/10
-			if room <= 0 {
-				continue
-			}
-			if !all(g.members, (*member).writable) || !all(append(g.withRole(disk.Parity), m), p.spinning) {
-				return nil, 0
-			}
-			return m, room
-		}
+		targets = append(targets, p.describeTargets(p.budget(g, admissionReserve))...)
+	}
+	if i, room := ConcentrationTarget(targets); room > 0 {
+		return targets[i].member, room
 	}
 	return nil, 0
 }

@@ -33,121 +33,135 @@ func (g group) folder() uint32 {
 	return uint32(disk.Sum(0, []byte(owner.Bucket+"/"+path.Dir(owner.Key))))
 }
 
-// assignment is the pieces that each data disk is to take, in order.
-type assignment struct {
-	queues map[*member][]Piece
-	free   map[*member]int64
-	// ranked has the disks that take packs, best first.
-	ranked []*member
+// Target is a data disk that takes packs, as the rules of placement and concentration see it.
+type Target struct {
+	Gear int
+	// Free is what it may take, and Lead how much more it holds than the emptiest of its gear.
+	Room, Free, Lead, PackSize int64
+	// Whole says that all of its gear can be written, and ParityUp that the gear's parity disks spin.
+	Whole, ParityUp, Spinning bool
+	// Placement adds to Folders, which has the hashes of those last written here, and to Queue.
+	Folders []uint32
+	Queue   []Piece
+
+	member *member
 }
 
-// assign deals groups, which are in name order, to data disks. A small backlog
+// describeTargets lists a gear's targets in the fixed order.
+func (p *Pool) describeTargets(b budget) (targets []*Target) {
+	g := b.gear
+	for _, m := range g.targets() {
+		t := &Target{
+			Gear: g.number, Room: m.Room, Free: b.column(m), PackSize: g.packSize(), Folders: m.Folders, member: m,
+			Whole: all(g.members, (*member).writable), ParityUp: all(g.withRole(disk.Parity), p.spinning), Spinning: p.spinning(m),
+		}
+		for _, o := range g.targets() {
+			t.Lead = max(t.Lead, g.totals[m.shard].used-g.totals[o.shard].used)
+		}
+		targets = append(targets, t)
+	}
+	return targets
+}
+
+// assign returns the pieces that each data disk is to take, in order.
+func (p *Pool) assign(groups []group, roomy bool) map[*member][]Piece {
+	var targets []*Target
+	for _, g := range filter(p.gears, p.canSwap) {
+		targets = append(targets, p.describeTargets(p.placing(g, roomy))...)
+	}
+	deal(targets, groups)
+	queues := map[*member][]Piece{}
+	for _, t := range targets {
+		queues[t.member], t.member.Folders = t.Queue, t.Folders
+	}
+	return queues
+}
+
+// Assign queues new pieces on targets as Write would. It does no I/O.
+func Assign(targets []*Target, pieces []Piece) { deal(targets, byFamily(pieces)) }
+
+// deal queues groups, which are in name order, on targets. A small backlog
 // goes to one disk, which wakes 1+m. A large one is spread over a gear, which
 // wakes it all but moves fewer bytes. What does not fit is left out.
-func (p *Pool) assign(groups []group, roomy bool) map[*member][]Piece {
-	a := assignment{queues: map[*member][]Piece{}, free: map[*member]int64{}}
-	var backlog int64
+func deal(targets []*Target, groups []group) {
+	ranked := rank(filter(targets, func(t *Target) bool { return t.Free >= fileBlock }), groups)
+	if len(ranked) == 0 {
+		return
+	}
+	var backlog, dealt int64
 	for _, g := range groups {
 		size, _ := g.size()
 		backlog += size
 	}
-	for _, g := range filter(p.gears, p.canSwap) {
-		for _, m := range g.targets() {
-			if free := p.placing(g, roomy).column(m); free >= fileBlock {
-				a.free[m], a.ranked = free, append(a.ranked, m)
-			}
-		}
-	}
-	if len(a.ranked) == 0 {
-		return nil
-	}
-	p.rank(a.ranked, groups)
-
-	gear := p.gears[a.ranked[0].Gear-1]
-	spread := filter(a.ranked, func(m *member) bool { return m.Gear == gear.number })
-	worthWaking := gear.packSize()
-	if all(spread, p.spinning) {
+	spread := filter(ranked, func(t *Target) bool { return t.Gear == ranked[0].Gear })
+	worthWaking := ranked[0].PackSize
+	if all(spread, func(t *Target) bool { return t.Spinning }) {
 		worthWaking /= 16
 	}
 	if backlog < worthWaking*int64(len(spread)) {
 		spread = spread[:1]
 	}
-	var dealt int64
 	for _, g := range groups {
 		size, expected := g.size()
-		target := g.home
-		if a.free[target] == 0 {
-			target = a.fitting(spread[(dealt+size/2)*int64(len(spread))/(backlog+1)], expected)
+		if home := slices.IndexFunc(ranked, func(t *Target) bool { return g.home != nil && t.member == g.home && t.Free > 0 }); home >= 0 {
+			ranked.add(ranked[home], g)
+		} else {
+			ranked.add(ranked.fitting(spread[(dealt+size/2)*int64(len(spread))/(backlog+1)], expected), g)
 		}
 		dealt += size
-		a.add(target, g)
 	}
-	return a.queues
 }
 
-// rank orders data disks: whole gears before degraded ones, then by what they
+// ranking is targets, best first.
+type ranking []*Target
+
+// rank orders targets: whole gears before degraded ones, then by what they
 // would wake, then in the gears' fixed order. Within a gear the emptiest comes
 // first, since even columns need the least parity; but one that spins, or that has
 // the groups' neighbours, may get a little ahead.
-func (p *Pool) rank(disks []*member, groups []group) {
+func rank(targets []*Target, groups []group) ranking {
 	folders := map[uint32]bool{}
 	for _, g := range groups {
 		folders[g.folder()] = true
 	}
-	type merit struct {
-		whole, geared, spinning, neighbours bool
-		used                                int64
+	mayLead := func(t *Target) bool { return t.Lead <= max(4*t.PackSize, t.Room/50) }
+	neighbours := func(t *Target) bool {
+		return mayLead(t) && slices.ContainsFunc(t.Folders, func(f uint32) bool { return folders[f] })
 	}
-	merits := map[*member]merit{}
-	for _, m := range disks {
-		g := p.gears[m.Gear-1]
-		used := g.totals[m.shard].used
-		tooFarAhead := slices.ContainsFunc(g.targets(), func(o *member) bool {
-			return used-g.totals[o.shard].used > max(4*g.packSize(), m.Room/50)
-		})
-		merits[m] = merit{
-			whole:      all(g.members, (*member).writable),
-			geared:     all(g.withRole(disk.Parity), p.spinning),
-			spinning:   !tooFarAhead && p.spinning(m),
-			neighbours: !tooFarAhead && slices.ContainsFunc(m.Folders, func(f uint32) bool { return folders[f] }),
-			used:       used,
-		}
-	}
-	slices.SortStableFunc(disks, func(x, y *member) int {
-		a, b := merits[x], merits[y]
-		return cmp.Or(before(a.whole, b.whole), before(a.geared, b.geared), cmp.Compare(x.Gear, y.Gear),
-			before(a.spinning, b.spinning), before(a.neighbours, b.neighbours), cmp.Compare(a.used, b.used))
+	slices.SortStableFunc(targets, func(a, b *Target) int {
+		return cmp.Or(before(a.Whole, b.Whole), before(a.ParityUp, b.ParityUp), cmp.Compare(a.Gear, b.Gear),
+			before(a.Spinning && mayLead(a), b.Spinning && mayLead(b)), before(neighbours(a), neighbours(b)), cmp.Compare(a.Lead, b.Lead))
 	})
+	return targets
 }
 
 // fitting returns the preferred disk if size fits there, or else the best one
 // where it does, or else the one with the most room.
-func (a *assignment) fitting(preferred *member, size int64) *member {
-	for _, m := range append([]*member{preferred}, a.ranked...) {
-		if a.free[m] >= size {
-			return m
+func (r ranking) fitting(preferred *Target, size int64) *Target {
+	for _, t := range append([]*Target{preferred}, r...) {
+		if t.Free >= size {
+			return t
 		}
 	}
-	return slices.MaxFunc(a.ranked, func(x, y *member) int { return cmp.Compare(a.free[x], a.free[y]) })
+	return slices.MaxFunc(r, func(a, b *Target) int { return cmp.Compare(a.Free, b.Free) })
 }
 
 // add queues a group on a disk, and spills to others only when that one is full.
-func (a *assignment) add(m *member, g group) {
+func (r ranking) add(t *Target, g group) {
 	for _, piece := range g.pieces {
 		for piece.Length > 0 {
 			overhead := piece.Owner.Overhead()
-			if a.free[m] <= overhead {
-				if m = a.fitting(m, piece.Length+overhead); a.free[m] <= overhead {
+			if t.Free <= overhead {
+				if t = r.fitting(t, piece.Length+overhead); t.Free <= overhead {
 					return
 				}
 			}
 			var head Piece
-			head, piece = piece.split(min(piece.Length, a.free[m]-overhead))
-			a.queues[m] = append(a.queues[m], head)
-			a.free[m] -= head.Length + overhead
+			head, piece = piece.split(min(piece.Length, t.Free-overhead))
+			t.Queue, t.Free = append(t.Queue, head), t.Free-head.Length-overhead
 		}
 	}
-	if folder := g.folder(); !slices.Contains(m.Folders, folder) {
-		m.Folders = append(m.Folders[max(0, len(m.Folders)+1-rememberedFolders):], folder)
+	if folder := g.folder(); !slices.Contains(t.Folders, folder) {
+		t.Folders = append(t.Folders[max(0, len(t.Folders)+1-rememberedFolders):], folder)
 	}
 }

@@ -65,33 +65,44 @@ func (p *Pool) verifiedNow() int64 {
 	return max(now.Unix(), believed(now, p.scrubSince))
 }
 
-// dueStripes lists what is to be scrubbed now, oldest first. A stripe is due if
-// a user asked; if a third of the period has passed and its disks spin anyway; or
-// if half has, and some stripe's time is so nearly up that the disks must wake.
-func (p *Pool) dueStripes(period time.Duration, requested bool) []*stripe {
+// ScrubRule says when a stripe is scrubbed. MayWake and GoodTime are the power policy's answers.
+type ScrubRule struct {
+	Period            time.Duration
+	MayWake, GoodTime bool
+}
+
+// Due takes the time since a stripe was verified, and the longest such time in its gear. The
+// stripe is due if a third of the period has passed and its disks spin anyway; or if
+// half has, and the oldest stripe's time is so nearly up that the disks must wake.
+func (r ScrubRule) Due(age, oldest time.Duration, spinning bool) bool {
 	// The scheduler's hour is taken if it comes in time, and quiet hours yield only at the last.
 	deadline := 0.95
-	if p.MayWakeGear() {
-		if deadline = 0.85; p.cfg.Gate.GoodTime() {
+	if r.MayWake {
+		if deadline = 0.85; r.GoodTime {
 			deadline = 0.8
 		}
 	}
+	return spinning && age >= r.Period/3 || age >= r.Period/2 && oldest.Seconds() >= deadline*r.Period.Seconds()
+}
+
+// dueStripes lists what a user or the ScrubRule wants scrubbed now, oldest first.
+func (p *Pool) dueStripes(period time.Duration, requested bool) (due []*stripe) {
+	rule := ScrubRule{period, p.MayWakeGear(), p.cfg.Gate.GoodTime()}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	now := time.Now()
-	past := func(st *stripe, share float64) bool {
-		return float64(now.Unix()-believed(now, st.Verified)) >= share*period.Seconds()
+	age := func(st *stripe) time.Duration {
+		return time.Duration(now.Unix()-believed(now, st.Verified)) * time.Second
 	}
-	var due []*stripe
 	for _, g := range p.gears {
-		overdue := slices.ContainsFunc(g.stripes, func(st *stripe) bool { return past(st, deadline) })
-		up := map[shard]bool{}
-		for _, m := range g.members {
-			up[m.shard] = p.spinning(m) || !m.readable()
-		}
+		var oldest time.Duration
 		for _, st := range g.stripes {
-			if st.Verified < believed(now, p.scrubSince) || requested && st.Damaged || overdue && past(st, 0.5) ||
-				past(st, 1.0/3) && all(st.shards(), func(sh shard) bool { return up[sh] }) {
+			oldest = max(oldest, age(st))
+		}
+		asleep := filter(g.members, func(m *member) bool { return m.readable() && !p.spinning(m) })
+		for _, st := range g.stripes {
+			spinning := all(asleep, func(m *member) bool { return !st.has(m.shard) })
+			if st.Verified < believed(now, p.scrubSince) || requested && st.Damaged || rule.Due(age(st), oldest, spinning) {
 				due = append(due, st)
 			}
 		}

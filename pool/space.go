@@ -35,10 +35,12 @@ func parityFootprint(length int64) int64 {
 	return footprint(disk.RawSize(length + usualTrailer))
 }
 
-// packSize is the largest pack that a disk is to take, and so what a swap needs of it.
-func (m *member) packSize() int64 {
-	return max(min(maxPackSize, m.Size/32)/disk.BlockSize, 1) * disk.BlockSize
+// PackSize is the largest pack that a disk of some size is to take, and so what a swap needs of it.
+func PackSize(size int64) int64 {
+	return max(min(maxPackSize, size/32)/disk.BlockSize, 1) * disk.BlockSize
 }
+
+func (m *member) packSize() int64 { return PackSize(m.Size) }
 
 func (g *gear) packSize() int64 {
 	size := int64(maxPackSize)
