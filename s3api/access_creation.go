@@ -15,7 +15,7 @@ func (s *server) authoriseCreation(r *request) error {
 	handsOver := wish.canned == "bucket-owner-full-control"
 	r.newOwner = cmp.Or(r.user, r.rules.Owner)
 	// The administrator's keys write on the owner's behalf: otherwise the owner could not read the backup.
-	if r.caller.Root || r.caller.Scope.Grants() || handsOver && r.rules.Ownership == access.BucketOwnerPreferred {
+	if r.caller.Scope.Admin || r.caller.Scope.Grants() || handsOver && r.rules.Ownership == access.BucketOwnerPreferred {
 		r.newOwner = r.rules.Owner
 	}
 	r.newOwner = r.rules.OwnerOf(r.newOwner)

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"torpor/internal/access"
 	"torpor/internal/store"
 )
 
@@ -32,7 +33,7 @@ func TestARequestIsJudgedAgainWhenItsBodyEnds(t *testing.T) {
 	writes["POST /vault?delete"], writes["PUT /vault?policy"] = deletionOf("pack"), denial
 	before := f.everything()
 	for line, body := range writes {
-		r := f.addKey("stolen", "ann", store.Scope{}).request(line, body)
+		r := f.addKey("stolen", "ann", access.Scope{}).request(line, body)
 		f.send(meanwhile(r, func() { f.equal("removing the key", f.config.Store.RemoveKey("stolen"), nil) }), 403, "InvalidAccessKeyId")
 	}
 	f.equal("the store", f.everything(), before)
@@ -65,7 +66,7 @@ func TestAVersionIDHasOneSpelling(t *testing.T) {
 
 func TestANoDeleteKeyContinuesOnlyItsOwnUploads(t *testing.T) {
 	f, ann, _ := startWithUsers(t)
-	key := f.addKey("backup", "ann", store.Scope{NoDelete: true})
+	key := f.addKey("backup", "ann", access.Scope{NoDelete: true})
 	ann.can("PUT /vault/pack", "backup")
 	target, list := ann.upload("/vault/big")
 	key.cannot("PUT "+target+"&partNumber=1", "junk")
@@ -78,7 +79,7 @@ func TestANoDeleteKeyContinuesOnlyItsOwnUploads(t *testing.T) {
 
 func TestANoDeleteKeyPushesOutNoVersionBehindAMarker(t *testing.T) {
 	f, ann, _ := startWithUsers(t)
-	key := f.addKey("backup", "ann", store.Scope{NoDelete: true})
+	key := f.addKey("backup", "ann", access.Scope{NoDelete: true})
 	expire := func(more string) {
 		ann.can("PUT /vault?lifecycle", "<LifecycleConfiguration><Rule><Filter/><Status>Enabled</Status><NoncurrentVersionExpiration>"+
 			"<NoncurrentDays>1</NoncurrentDays>"+more+"</NoncurrentVersionExpiration></Rule></LifecycleConfiguration>")

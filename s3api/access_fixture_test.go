@@ -10,6 +10,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 
+	"torpor/internal/access"
 	"torpor/internal/store"
 )
 
@@ -22,7 +23,7 @@ type caller struct {
 func (f *fixture) anonymous() caller { return caller{f: f} }
 func (f *fixture) root() caller      { return caller{f, accessKey, secretKey} }
 
-func (f *fixture) addKey(name, user string, scope store.Scope) caller {
+func (f *fixture) addKey(name, user string, scope access.Scope) caller {
 	key := must(f.config.Store.AddKey(store.Key{Name: name, User: user, Scope: scope}))
 	return caller{f, key.AccessKey, key.Secret}
 }
@@ -30,7 +31,7 @@ func (f *fixture) addKey(name, user string, scope store.Scope) caller {
 // startWithUsers returns ann, who owns the bucket "vault", and bob, who owns nothing.
 func startWithUsers(t *testing.T, bucketHeaders ...string) (f *fixture, ann, bob caller) {
 	f = start(t)
-	ann, bob = f.addKey("ann", "", store.Scope{}), f.addKey("bob", "", store.Scope{})
+	ann, bob = f.addKey("ann", "", access.Scope{}), f.addKey("bob", "", access.Scope{})
 	ann.can("PUT /vault", "", bucketHeaders...)
 	return f, ann, bob
 }

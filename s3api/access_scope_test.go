@@ -10,7 +10,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/credentials"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 
-	"torpor/internal/store"
+	"torpor/internal/access"
 )
 
 func TestAKeyThatCannotDeleteDestroysNothing(t *testing.T) {
@@ -37,8 +37,8 @@ func TestAKeyThatCannotDeleteDestroysNothing(t *testing.T) {
 			ann.can("PUT /vault/pack", "backup")
 			prepare(ann)
 			for _, key := range []caller{
-				f.addKey("own", "ann", store.Scope{NoDelete: true, Deletable: []string{"locks/"}}),
-				f.addKey("guest", "", store.Scope{NoDelete: true, Deletable: []string{"locks/"}, Grants: []store.Grant{{Bucket: "vault"}}}),
+				f.addKey("own", "ann", access.Scope{NoDelete: true, Deletable: []string{"locks/"}}),
+				f.addKey("guest", "", access.Scope{NoDelete: true, Deletable: []string{"locks/"}, Areas: []access.Area{{Bucket: "vault"}}}),
 			} {
 				key.can("PUT /vault/locks/a", "junk")
 				target, list := key.upload("/vault/pack")
@@ -76,7 +76,7 @@ func TestAKeyThatCannotDeleteDestroysNothing(t *testing.T) {
 
 func TestAKeyThatCannotDeleteOnlyStrengthensLocks(t *testing.T) {
 	f, ann, _ := startWithUsers(t, "x-amz-bucket-object-lock-enabled: true")
-	key := f.addKey("backup", "ann", store.Scope{NoDelete: true})
+	key := f.addKey("backup", "ann", access.Scope{NoDelete: true})
 	version := key.can("PUT /vault/pack", "backup", "x-amz-tagging: a=b", "x-amz-object-lock-legal-hold: ON",
 		"x-amz-object-lock-mode: GOVERNANCE", "x-amz-object-lock-retain-until-date: 2120-01-01T00:00:00Z").version()
 	const bypass = "x-amz-bypass-governance-retention: true"
@@ -93,8 +93,8 @@ func TestAKeyThatCannotDeleteOnlyStrengthensLocks(t *testing.T) {
 func TestAKeyThatCannotDeleteAbortsOnlyItsOwnUploads(t *testing.T) {
 	f, ann, _ := startWithUsers(t)
 	for _, key := range []caller{
-		f.addKey("own", "ann", store.Scope{NoDelete: true, Deletable: []string{"locks/"}}),
-		f.addKey("guest", "", store.Scope{NoDelete: true, Deletable: []string{"locks/"}, Grants: []store.Grant{{Bucket: "vault"}}}),
+		f.addKey("own", "ann", access.Scope{NoDelete: true, Deletable: []string{"locks/"}}),
+		f.addKey("guest", "", access.Scope{NoDelete: true, Deletable: []string{"locks/"}, Areas: []access.Area{{Bucket: "vault"}}}),
 	} {
 		target, list := ann.upload("/vault/pack")
 		key.cannot("DELETE "+target, "")
@@ -111,7 +111,7 @@ func TestAKeyThatCannotDeleteAbortsOnlyItsOwnUploads(t *testing.T) {
 func TestASlowUploadReplacesNothingThatArrivedMeanwhile(t *testing.T) {
 	f, ann, _ := startWithUsers(t)
 	ann.can("PUT /vault?versioning", versioningIs("Enabled"))
-	r := f.addKey("backup", "ann", store.Scope{NoDelete: true}).request("PUT /vault/pack", "junk")
+	r := f.addKey("backup", "ann", access.Scope{NoDelete: true}).request("PUT /vault/pack", "junk")
 	r.Header.Set("Expect", "100-continue")
 	// The client reads its body only once the server has authorised the request and asked for it.
 	r.Body = io.NopCloser(io.MultiReader(pause(func() {
@@ -135,7 +135,7 @@ func TestAKeyIsConfinedToItsPrefixes(t *testing.T) {
 		f, ann, _ := startWithUsers(t)
 		ann.can("PUT /spare", "")
 		ann.can("PUT /vault/secret", "secret")
-		key := f.addKey("tv", user, store.Scope{Grants: []store.Grant{{Bucket: "vault", Prefix: "tv/"}}})
+		key := f.addKey("tv", user, access.Scope{Areas: []access.Area{{Bucket: "vault", Prefix: "tv/"}}})
 
 		key.can("PUT /vault/tv/a", "film", "x-amz-acl: private")
 		f.equal("what the owner reads", ann.can("GET /vault/tv/a", "").body, "film")
@@ -164,7 +164,7 @@ func TestAKeyIsConfinedToItsPrefixes(t *testing.T) {
 
 func TestNamingABucketGrantsItsSettingsOnlyToItsOwner(t *testing.T) {
 	f, _, _ := startWithUsers(t)
-	scope := store.Scope{Grants: []store.Grant{{Bucket: "vault"}}}
+	scope := access.Scope{Areas: []access.Area{{Bucket: "vault"}}}
 	guest := f.addKey("guest", "", scope)
 	guest.cannot("PUT /vault?versioning", versioningIs("Enabled"))
 	guest.cannot("PUT /vault/k", "", "x-amz-acl: public-read")

@@ -14,7 +14,7 @@ import (
 
 	"github.com/minio/minio-go/v7/pkg/signer"
 
-	"torpor/internal/store"
+	"torpor/internal/access"
 	"torpor/s3api"
 )
 
@@ -131,14 +131,14 @@ func TestEveryOperationAsEveryCaller(t *testing.T) {
 			s := furnish(t, name, row)
 			s.try("a wrong secret", caller{s.f, s.ann.accessKey, "wrong"}, false)
 			s.try("anonymous", s.f.anonymous(), row.need == needsNothing)
-			s.try("a monitoring key", s.f.addKey("m", "ann", store.Scope{Monitor: true}), row.need == needsNothing)
-			s.try("a key for another bucket", s.f.addKey("o", "ann", store.Scope{Grants: []store.Grant{{Bucket: "other"}}}), row.need <= needsAnyReader)
-			s.try("a read-only key", s.f.addKey("r", "ann", store.Scope{ReadOnly: true}), row.need <= needsAnyReader || row.need == needsReader)
+			s.try("a monitoring key", s.f.addKey("m", "ann", access.Scope{Monitor: true}), row.need == needsNothing)
+			s.try("a key for another bucket", s.f.addKey("o", "ann", access.Scope{Areas: []access.Area{{Bucket: "other"}}}), row.need <= needsAnyReader)
+			s.try("a read-only key", s.f.addKey("r", "ann", access.Scope{ReadOnly: true}), row.need <= needsAnyReader || row.need == needsReader)
 			s.try("another user", s.bob, row.need <= needsAnyWriter)
 			if s.spent {
 				s = furnish(t, name, row)
 			}
-			s.try("a key that cannot delete", s.f.addKey("w", "ann", store.Scope{NoDelete: true}), row.need <= needsWriter)
+			s.try("a key that cannot delete", s.f.addKey("w", "ann", access.Scope{NoDelete: true}), row.need <= needsWriter)
 			if s.spent {
 				s = furnish(t, name, row)
 			}

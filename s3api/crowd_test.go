@@ -15,7 +15,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"torpor/internal/store"
+	"torpor/internal/access"
 	"torpor/internal/test/testpool"
 )
 
@@ -231,7 +231,7 @@ func TestStalledDocumentsDelayNoOther(t *testing.T) {
 
 func TestAWakeNamesTheKeyAndNotItsUser(t *testing.T) {
 	runPiped(t, asItIs, func(p *piped) {
-		tv := p.addKey("tv", "ann", store.Scope{AllBuckets: true})
+		tv := p.addKey("tv", "ann", access.Scope{AllBuckets: true})
 		p.expect("PUT /photos/k", "film", "200")
 		p.putToSleep()
 		client, server := net.Pipe()

@@ -93,9 +93,9 @@ func (s *server) recognise(r *request, accessKey string) error {
 	case accessKey == "":
 		r.caller, r.keyName = access.Caller{}, ""
 	case s.root.is(accessKey):
-		r.caller, r.keyName = access.Caller{User: RootUser, Root: true}, RootUser
+		r.caller, r.keyName = access.Caller{User: RootUser, Scope: access.Scope{Admin: true}}, RootUser
 	case s.verbs.has(accessKey):
-		r.caller, r.keyName = access.Caller{User: RootUser, Root: true}, s.verbs.prefix
+		r.caller, r.keyName = access.Caller{User: RootUser, Scope: access.Scope{Admin: true}}, s.verbs.prefix
 	default:
 		key, err := s.store.LookupKey(accessKey)
 		if errors.Is(err, store.ErrNoSuchAccessKey) {
@@ -104,19 +104,11 @@ func (s *server) recognise(r *request, accessKey string) error {
 		if err != nil {
 			return err
 		}
-		r.caller, r.keyName = access.Caller{User: key.User, Scope: scopeOf(key.Scope)}, key.Name
+		r.caller, r.keyName = access.Caller{User: key.User, Scope: key.Scope}, key.Name
 		if key.Scope.Admin {
-			r.caller = access.Caller{User: RootUser, Root: true}
+			r.caller = access.Caller{User: RootUser, Scope: access.Scope{Admin: true}}
 		}
 	}
 	r.user = r.caller.User
 	return nil
-}
-
-func scopeOf(stored store.Scope) access.Scope {
-	scope := access.Scope{ReadOnly: stored.ReadOnly, NoDelete: stored.NoDelete, Monitor: stored.Monitor, Deletable: stored.Deletable, AllBuckets: stored.AllBuckets}
-	for _, grant := range stored.Grants {
-		scope.Areas = append(scope.Areas, access.Area{Bucket: grant.Bucket, Prefix: grant.Prefix})
-	}
-	return scope
 }

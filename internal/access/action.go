@@ -7,7 +7,10 @@ type Action string
 const (
 	ListAllMyBuckets    Action = "s3:ListAllMyBuckets"
 	CreateBucket        Action = "s3:CreateBucket"
+	DeleteBucket        Action = "s3:DeleteBucket"
 	ListBucket          Action = "s3:ListBucket"
+	ListVersions        Action = "s3:ListBucketVersions"
+	ListUploads         Action = "s3:ListBucketMultipartUploads"
 	PutBucketACL        Action = "s3:PutBucketAcl"
 	GetObject           Action = "s3:GetObject"
 	GetObjectAttributes Action = "s3:GetObjectAttributes"
@@ -17,6 +20,7 @@ const (
 	PutObject           Action = "s3:PutObject"
 	PutObjectACL        Action = "s3:PutObjectAcl"
 	PutObjectTagging    Action = "s3:PutObjectTagging"
+	DeleteObjectTagging Action = "s3:DeleteObjectTagging"
 	PutObjectRetention  Action = "s3:PutObjectRetention"
 	PutObjectLegalHold  Action = "s3:PutObjectLegalHold"
 	DeleteObject        Action = "s3:DeleteObject"
@@ -63,12 +67,12 @@ var actions = map[Action]traits{
 	ListAllMyBuckets: {effect: reads, on: onService},
 	CreateBucket:     {effect: adds, on: onService},
 
-	ListBucket:                      {effect: reads, on: onBucket, acl: Read},
-	"s3:ListBucketVersions":         {effect: reads, on: onBucket, acl: Read},
-	"s3:ListBucketMultipartUploads": {effect: reads, on: onBucket, acl: Read},
-	"s3:GetBucketLocation":          {effect: reads, on: onBucket},
-	"s3:GetBucketPolicyStatus":      {effect: reads, on: onBucket},
-	"s3:DeleteBucket":               {effect: governs, on: onBucket},
+	ListBucket:                 {effect: reads, on: onBucket, acl: Read},
+	ListVersions:               {effect: reads, on: onBucket, acl: Read},
+	ListUploads:                {effect: reads, on: onBucket, acl: Read},
+	"s3:GetBucketLocation":     {effect: reads, on: onBucket},
+	"s3:GetBucketPolicyStatus": {effect: reads, on: onBucket},
+	DeleteBucket:               {effect: governs, on: onBucket},
 
 	"s3:GetBucketAcl":       {effect: reads, on: onBucket, acl: ReadACP},
 	PutBucketACL:            {effect: governs, on: onBucket, acl: WriteACP},
@@ -127,7 +131,7 @@ var actions = map[Action]traits{
 	"s3:GetObjectVersionTagging":    {effect: reads, on: onObject},
 	PutObjectTagging:                {effect: edits, on: onObject, versioned: "s3:PutObjectVersionTagging"},
 	"s3:PutObjectVersionTagging":    {effect: edits, on: onObject},
-	"s3:DeleteObjectTagging":        {effect: edits, on: onObject, versioned: "s3:DeleteObjectVersionTagging"},
+	DeleteObjectTagging:             {effect: edits, on: onObject, versioned: "s3:DeleteObjectVersionTagging"},
 	"s3:DeleteObjectVersionTagging": {effect: edits, on: onObject},
 	GetObjectRetention:              {effect: reads, on: onObject},
 	PutObjectRetention:              {effect: adds, on: onObject}, // shortening it takes BypassGovernance too

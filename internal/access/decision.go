@@ -46,14 +46,14 @@ func Decide(r Request) Verdict {
 		return OutOfScope
 	case t.on == onService:
 		return allowedIf(c.User != "")
-	case t.rescue && (c.Root || c.is(b.Owner)):
+	case t.rescue && (c.Scope.Admin || c.is(b.Owner)):
 		return Allowed
 	}
 	stated := b.Policy.decide(&r, t)
 	if stated == Denied {
 		return Denied
 	}
-	if c.Root || c.Scope.Grants() && t.effect != governs {
+	if c.Scope.Admin || c.Scope.Grants() && t.effect != governs {
 		return Allowed
 	}
 

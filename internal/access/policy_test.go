@@ -200,7 +200,7 @@ func TestWhichPoliciesArePublic(t *testing.T) {
 }
 
 func TestAnUnknownActionIsDeniedEvenToRoot(t *testing.T) {
-	r := access.Request{Caller: access.Caller{User: "root", Root: true}, Action: "s3:Invented", Bucket: bucketWith(t, policyOf(allowAll))}
+	r := access.Request{Caller: access.Caller{User: "root", Scope: access.Scope{Admin: true}}, Action: "s3:Invented", Bucket: bucketWith(t, policyOf(allowAll))}
 	if got := access.Decide(r); got != access.Denied {
 		t.Errorf("got %d", got)
 	}

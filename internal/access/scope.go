@@ -8,13 +8,14 @@ import (
 // Caller is who makes a request. The zero Caller is anonymous.
 type Caller struct {
 	User  string
-	Root  bool
 	Scope Scope
 }
 
 // Scope narrows what one key of a user may do. The zero Scope narrows nothing.
 type Scope struct {
 	ReadOnly, NoDelete, Monitor bool
+	// Admin makes the key root's equal.
+	Admin bool
 	// Areas, if there are any, are all that the key reaches, and it reaches them whoever owns them.
 	Areas []Area
 	// AllBuckets stands for an area that is the whole of each bucket.
@@ -39,12 +40,17 @@ func (s *Scope) Protects(key string) bool {
 	return s.NoDelete && !slices.ContainsFunc(s.Deletable, func(prefix string) bool { return strings.HasPrefix(key, prefix) })
 }
 
+// IsFolder reports whether key lies outside the scope only for lack of a last slash.
+func (s *Scope) IsFolder(bucket, key string) bool {
+	return !s.covers(bucket, key) && s.covers(bucket, key+"/")
+}
+
 // Sees reports whether a bucket belongs in the caller's list of buckets.
 func (c *Caller) Sees(bucket, owner string) bool {
 	if len(c.Scope.Areas) > 0 {
 		return c.Scope.names(bucket)
 	}
-	return c.Root || c.Scope.AllBuckets || c.is(owner)
+	return c.Scope.Admin || c.Scope.AllBuckets || c.is(owner)
 }
 
 func (c *Caller) is(user string) bool { return c.User != "" && c.User == user }

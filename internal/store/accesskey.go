@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"torpor/internal/access"
 	"torpor/internal/catalogue"
 	"torpor/offload"
 )
@@ -18,25 +19,12 @@ const (
 	maxKeyField   = 128
 )
 
-// Key is a credential.
+// Key is a credential. The store keeps its scope, and does not enforce it.
 type Key struct {
 	Name, User, AccessKey, Secret string
-	Scope                         Scope
+	Scope                         access.Scope
 	Created                       time.Time
 }
-
-// Scope limits a key. The store keeps it, and does not enforce it.
-type Scope struct {
-	ReadOnly, NoDelete, Monitor bool
-	Grants                      []Grant
-	// Deletable has the prefixes in which a NoDelete key may delete.
-	Deletable []string
-	// Admin makes the key root's equal. AllBuckets is a grant of every bucket.
-	Admin, AllBuckets bool
-}
-
-// Grant names a bucket, or the part of it under a prefix.
-type Grant struct{ Bucket, Prefix string }
 
 // AddKey stores a key, and returns it with what was empty filled in: its user
 // is its name, and its access key and secret are random.
@@ -142,11 +130,11 @@ func (k *Key) check() error {
 		return fmt.Errorf("%w: a name, user or access key has 1 to 128 letters, digits and any of . _ - + $", ErrInvalidAccessKey)
 	case len(k.Secret) < 8 || len(k.Secret) > maxKeyField:
 		return fmt.Errorf("%w: a secret has 8 to 128 bytes", ErrInvalidAccessKey)
-	case len(k.Scope.Grants) > maxGrants || len(k.Scope.Deletable) > maxGrants:
+	case len(k.Scope.Areas) > maxGrants || len(k.Scope.Deletable) > maxGrants:
 		return fmt.Errorf("%w: a scope names at most %d buckets or prefixes", ErrInvalidAccessKey, maxGrants)
 	}
 	prefixes := slices.Clone(k.Scope.Deletable)
-	for _, grant := range k.Scope.Grants {
+	for _, grant := range k.Scope.Areas {
 		if !validBucketName(grant.Bucket) {
 			return fmt.Errorf("%w: %q: %w", ErrInvalidAccessKey, grant.Bucket, ErrInvalidBucketName)
 		}
@@ -169,7 +157,7 @@ func (k *Key) record(now instant) *keyRecord {
 		Name: []byte(k.Name), User: []byte(k.User), Created: now,
 		ReadOnly: k.Scope.ReadOnly, NoDelete: k.Scope.NoDelete, Monitor: k.Scope.Monitor, Admin: k.Scope.Admin, AllBuckets: k.Scope.AllBuckets,
 	}
-	for _, grant := range k.Scope.Grants {
+	for _, grant := range k.Scope.Areas {
 		record.Grants = append(record.Grants, [2][]byte{[]byte(grant.Bucket), []byte(grant.Prefix)})
 	}
 	for _, prefix := range k.Scope.Deletable {
@@ -181,10 +169,10 @@ func (k *Key) record(now instant) *keyRecord {
 func (r *keyRecord) key(accessKey string) Key {
 	key := Key{
 		Name: string(r.Name), User: string(r.User), AccessKey: accessKey, Created: r.Created.time(),
-		Scope: Scope{ReadOnly: r.ReadOnly, NoDelete: r.NoDelete, Monitor: r.Monitor, Admin: r.Admin, AllBuckets: r.AllBuckets},
+		Scope: access.Scope{ReadOnly: r.ReadOnly, NoDelete: r.NoDelete, Monitor: r.Monitor, Admin: r.Admin, AllBuckets: r.AllBuckets},
 	}
 	for _, pair := range r.Grants {
-		key.Scope.Grants = append(key.Scope.Grants, Grant{string(pair[0]), string(pair[1])})
+		key.Scope.Areas = append(key.Scope.Areas, access.Area{Bucket: string(pair[0]), Prefix: string(pair[1])})
 	}
 	for _, prefix := range r.Deletable {
 		key.Scope.Deletable = append(key.Scope.Deletable, string(prefix))

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"torpor/internal/access"
 	"torpor/internal/catalogue"
 	"torpor/internal/crypt"
 	"torpor/internal/store"
@@ -85,8 +86,8 @@ func TestStoredFormatOfVersionsAndSettings(t *testing.T) {
 	upload.CustomerKey = &crypt.CustomerKey{1}
 	version := f.versions(store.Query{Max: 9})[1].VersionID
 	f.ok(second(f.CopyPart(upload, 1, store.ObjectRef{Bucket: bucket, Key: "a", VersionID: version}, &store.Range{Offset: 1, Length: 2})))
-	f.ok(second(f.AddKey(store.Key{Name: "n", User: "u", AccessKey: "A", Secret: "88888888", Scope: store.Scope{
-		ReadOnly: true, NoDelete: true, Monitor: true, Grants: []store.Grant{{Bucket: bucket, Prefix: "p"}}, Deletable: []string{"l"},
+	f.ok(second(f.AddKey(store.Key{Name: "n", User: "u", AccessKey: "A", Secret: "88888888", Scope: access.Scope{
+		ReadOnly: true, NoDelete: true, Monitor: true, Areas: []access.Area{{Bucket: bucket, Prefix: "p"}}, Deletable: []string{"l"},
 	}})))
 	f.wantRecords(map[string]string{
 		"42 NAME": "aa 01 48.{16} 02 TIME 03 44726f6f74 04 44686f6d65 05 01 06 01 07 f5 08 a2 01 01 02 03 09 f5 0a 1864",

@@ -129,3 +129,10 @@ func (a *attributesRecord) checkLockChange(next *attributesRecord, now moment, b
 	}
 	return a.checkUnretained(now, bypassGovernance)
 }
+
+func (h LegalHold) String() string {
+	if h == HoldOn {
+		return "ON"
+	}
+	return "OFF"
+}

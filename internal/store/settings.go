@@ -18,6 +18,10 @@ const (
 	VersioningSuspended Versioning = 2
 )
 
+func (v Versioning) String() string {
+	return [...]string{"off", "enabled", "suspended", "unknown"}[min(v, 3)]
+}
+
 // Settings is what can be changed about a bucket.
 type Settings struct {
 	Versioning Versioning

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"torpor/internal/access"
 	"torpor/internal/store"
 )
 
@@ -174,14 +175,14 @@ func TestTags(t *testing.T) {
 
 func TestAccessKeys(t *testing.T) {
 	f := open(t)
-	key, err := f.AddKey(store.Key{Name: "restic", Scope: store.Scope{NoDelete: true, Grants: []store.Grant{{Bucket: bucket}}}})
+	key, err := f.AddKey(store.Key{Name: "restic", Scope: access.Scope{NoDelete: true, Areas: []access.Area{{Bucket: bucket}}}})
 	f.ok(err)
 	if got, err := f.LookupKey(key.AccessKey); err != nil || !reflect.DeepEqual(got, key) || got.User != "restic" || len(got.Secret) != 40 {
 		t.Errorf("found %+v, %v; want %+v", got, err, key)
 	}
 	wantError(t, "the same name", second(f.AddKey(store.Key{Name: "restic"})), store.ErrKeyExists)
 	wantError(t, "the same access key", second(f.AddKey(store.Key{Name: "b", AccessKey: key.AccessKey})), store.ErrKeyExists)
-	for _, bad := range []store.Key{{}, {Name: "a/b"}, {Name: "a", Secret: "short"}, {Name: "a", Scope: store.Scope{Grants: []store.Grant{{}}}}} {
+	for _, bad := range []store.Key{{}, {Name: "a/b"}, {Name: "a", Secret: "short"}, {Name: "a", Scope: access.Scope{Areas: []access.Area{{}}}}} {
 		wantError(t, "a bad key", second(f.AddKey(bad)), store.ErrInvalidAccessKey)
 	}
 	f.ok(f.RemoveKey("restic"))

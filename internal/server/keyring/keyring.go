@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"torpor/internal/access"
 	"torpor/internal/admin"
 	"torpor/internal/store"
 	"torpor/pool"
@@ -71,7 +72,7 @@ func (k *Ring) Add(request admin.Key) (admin.Key, error) {
 }
 
 // checkInheritance refuses a key that would, by its name alone, get what an earlier user of that name had.
-func (k *Ring) checkInheritance(name string, scope store.Scope) error {
+func (k *Ring) checkInheritance(name string, scope access.Scope) error {
 	const remedy = `To give it to the new key, name the user too: --user %[1]s, or "User" in the console. Otherwise choose another name`
 	if scope.Admin || scope.Monitor {
 		return nil
@@ -88,7 +89,7 @@ func (k *Ring) checkInheritance(name string, scope store.Scope) error {
 		return nil // The store refuses the name itself.
 	case owned >= 0:
 		return pool.Refuse("there is a user %[1]q already, who owns the bucket %[2]s. "+remedy, name, buckets[owned].Name)
-	case revoked && !scope.AllBuckets && len(scope.Grants) == 0:
+	case revoked && !scope.AllBuckets && len(scope.Areas) == 0:
 		// Objects, ACLs and policies name the user. They add nothing to the reach of a key that names its buckets.
 		return pool.Refuse("a revoked key had the user %[1]q, who keeps all that was shared with that name. "+remedy, name)
 	}
@@ -139,12 +140,12 @@ func describeKey(key store.Key) admin.Key {
 	if key.Scope.AllBuckets {
 		described.Buckets = []string{admin.AllBuckets}
 	}
-	for _, grant := range key.Scope.Grants {
+	for _, grant := range key.Scope.Areas {
 		described.Buckets = append(described.Buckets, placeName(grant))
 	}
 	for _, prefix := range key.Scope.Deletable {
-		if prefix = prefixName(prefix); len(key.Scope.Grants) > 0 {
-			prefix = key.Scope.Grants[0].Bucket + "/" + prefix
+		if prefix = prefixName(prefix); len(key.Scope.Areas) > 0 {
+			prefix = key.Scope.Areas[0].Bucket + "/" + prefix
 		}
 		described.AllowDelete = append(described.AllowDelete, prefix)
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"torpor/internal/access"
 	"torpor/internal/admin"
 	"torpor/internal/server/keyring"
 	"torpor/internal/store"
@@ -44,8 +45,8 @@ func TestAScopeNamesAFolderUnlessItEndsInAStar(t *testing.T) {
 			must(t, err)
 			key, err := s.LookupKey(added.AccessKey)
 			must(t, err)
-			if key.Scope.Grants[0].Prefix != c.prefix || added.Buckets[0] != c.shown {
-				t.Errorf("%s is stored as %q and shown as %s, want %q and %s", place, key.Scope.Grants[0].Prefix, added.Buckets[0], c.prefix, c.shown)
+			if key.Scope.Areas[0].Prefix != c.prefix || added.Buckets[0] != c.shown {
+				t.Errorf("%s is stored as %q and shown as %s, want %q and %s", place, key.Scope.Areas[0].Prefix, added.Buckets[0], c.prefix, c.shown)
 			}
 			if c.prefix != "" && (key.Scope.Deletable[0] != c.prefix || added.AllowDelete[0] != c.shown) {
 				t.Errorf("deleting in %s is stored as %q and shown as %s", place, key.Scope.Deletable, added.AllowDelete)
@@ -57,8 +58,8 @@ func TestAScopeNamesAFolderUnlessItEndsInAStar(t *testing.T) {
 
 func TestAStoredPrefixIsShownWithAStar(t *testing.T) {
 	ring, s := newRing(t)
-	_, err := s.AddKey(store.Key{Name: "ann", Scope: store.Scope{
-		NoDelete: true, Grants: []store.Grant{{Bucket: "home", Prefix: "ann"}}, Deletable: []string{"ann/lock"},
+	_, err := s.AddKey(store.Key{Name: "ann", Scope: access.Scope{
+		NoDelete: true, Areas: []access.Area{{Bucket: "home", Prefix: "ann"}}, Deletable: []string{"ann/lock"},
 	}})
 	must(t, err)
 	keys, err := ring.List()

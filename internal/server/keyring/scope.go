@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"torpor/internal/access"
 	"torpor/internal/admin"
-	"torpor/internal/store"
 	"torpor/pool"
 )
 
@@ -18,8 +18,8 @@ const (
 
 var bucketSyntax = regexp.MustCompile(`^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$`)
 
-func parseScope(key admin.Key) (scope store.Scope, err error) {
-	scope = store.Scope{ReadOnly: key.Scope == admin.ReadOnly, NoDelete: key.Scope == admin.NoDelete, Monitor: key.Scope == admin.Monitor, Admin: key.Scope == admin.Admin}
+func parseScope(key admin.Key) (scope access.Scope, err error) {
+	scope = access.Scope{ReadOnly: key.Scope == admin.ReadOnly, NoDelete: key.Scope == admin.NoDelete, Monitor: key.Scope == admin.Monitor, Admin: key.Scope == admin.Admin}
 	scope.AllBuckets = slices.Contains(key.Buckets, admin.AllBuckets)
 	switch {
 	case scopeName(scope) != cmp.Or(key.Scope, admin.Full):
@@ -42,19 +42,19 @@ func parseScope(key admin.Key) (scope store.Scope, err error) {
 		if err != nil {
 			return scope, err
 		}
-		scope.Grants = append(scope.Grants, grant)
+		scope.Areas = append(scope.Areas, grant)
 	}
 	for _, place := range key.AllowDelete {
 		at, err := parsePlace(place)
-		covers := func(g store.Grant) bool { return g.Bucket == at.Bucket && strings.HasPrefix(at.Prefix, g.Prefix) }
+		covers := func(g access.Area) bool { return g.Bucket == at.Bucket && strings.HasPrefix(at.Prefix, g.Prefix) }
 		switch {
 		case err != nil:
 			return scope, err
 		case at.Prefix == "":
 			return scope, pool.Refuse("--allow-delete %q names a bucket and no folder in it: write BUCKET/FOLDER, such as backups/locks/", place)
-		case !slices.ContainsFunc(scope.Grants, covers):
+		case !slices.ContainsFunc(scope.Areas, covers):
 			return scope, pool.Refuse("--allow-delete %q is outside what --bucket names: add --bucket %s, or write BUCKET/FOLDER within it", place, at.Bucket)
-		case slices.ContainsFunc(scope.Grants, func(g store.Grant) bool { return g.Bucket != at.Bucket }):
+		case slices.ContainsFunc(scope.Areas, func(g access.Area) bool { return g.Bucket != at.Bucket }):
 			// A scope keeps the prefix alone, which would hold in the other buckets too.
 			return scope, pool.Refuse("a key with --allow-delete is confined to one bucket: make a key for each")
 		}
@@ -64,21 +64,21 @@ func parseScope(key admin.Key) (scope store.Scope, err error) {
 }
 
 // parsePlace takes what follows the bucket for a folder, or for the start of a name if it ends in *.
-func parsePlace(place string) (store.Grant, error) {
+func parsePlace(place string) (access.Area, error) {
 	bucket, path, _ := strings.Cut(place, "/")
 	prefix, starred := strings.CutSuffix(path, "*")
 	if !starred && !isFolder(prefix) {
 		prefix += "/"
 	}
 	if !bucketSyntax.MatchString(bucket) || len(prefix) > maxPrefixLength {
-		return store.Grant{}, pool.Refuse("%q is not BUCKET, BUCKET/FOLDER or BUCKET/PREFIX*: write it as photos or photos/2020, with no s3://", place)
+		return access.Area{}, pool.Refuse("%q is not BUCKET, BUCKET/FOLDER or BUCKET/PREFIX*: write it as photos or photos/2020, with no s3://", place)
 	}
-	return store.Grant{Bucket: bucket, Prefix: prefix}, nil
+	return access.Area{Bucket: bucket, Prefix: prefix}, nil
 }
 
 func isFolder(prefix string) bool { return prefix == "" || strings.HasSuffix(prefix, "/") }
 
-func scopeName(scope store.Scope) string {
+func scopeName(scope access.Scope) string {
 	switch {
 	case scope.Admin:
 		return admin.Admin
@@ -93,7 +93,7 @@ func scopeName(scope store.Scope) string {
 }
 
 // placeName is the inverse of parsePlace.
-func placeName(at store.Grant) string {
+func placeName(at access.Area) string {
 	if at.Prefix == "" {
 		return at.Bucket
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"torpor/internal/access"
 	"torpor/internal/store"
 )
 
@@ -113,7 +114,7 @@ func (s *sim) toggleKey() {
 	}
 	k := store.Key{Name: keyName, User: "user", AccessKey: keyName, Secret: "the-secret-of-" + s.tag()}
 	if s.chance(2) {
-		k.Scope = store.Scope{NoDelete: true, Grants: []store.Grant{{Bucket: "bucket0", Prefix: "dir0/"}}, Deletable: []string{"locks/"}}
+		k.Scope = access.Scope{NoDelete: true, Areas: []access.Area{{Bucket: "bucket0", Prefix: "dir0/"}}, Deletable: []string{"locks/"}}
 	}
 	_, err := s.store.AddKey(k)
 	s.request(func(st state) { st[n] = keyEntry(k) }, err)
