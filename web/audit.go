@@ -60,7 +60,7 @@ func (c *Console) audit(query url.Values) ([]admin.AuditEntry, error) {
 	case limitErr != nil || limit < 1 || limit > admin.MaxAuditEntries:
 		return nil, fault.Invalid.Errorf("limit must be a number from 1 to %d", admin.MaxAuditEntries)
 	}
-	return c.box.Audit.Entries(before, limit), nil
+	return c.box.Audit.Search(admin.AuditFilterOf(query), before, limit)
 }
 
 func (c *Console) entry(r *http.Request, who actor, action string) admin.AuditEntry {

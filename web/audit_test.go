@@ -3,8 +3,10 @@ package web_test
 import (
 	"context"
 	"fmt"
+	"html"
 	"io"
 	"net/http/httptest"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -17,7 +19,9 @@ import (
 
 // auditLines returns the entries since it was last called.
 func (d door) auditLines() (lines []string) {
-	for _, e := range slices.Backward(d.box.Audit.Entries(0, admin.MaxAuditEntries)) {
+	entries, err := d.box.Audit.Search(admin.AuditFilter{}, 0, admin.MaxAuditEntries)
+	must(d.t, err)
+	for _, e := range slices.Backward(entries) {
 		if e.ID > *d.audited {
 			lines, *d.audited = append(lines, fmt.Sprint(e.Who, "/", e.Via, " ", e.Address, " ", e.Action, " ", e.Details, " ", e.Outcome)), e.ID
 		}
@@ -136,4 +140,22 @@ func TestUploadsCannotFloodTheAudit(t *testing.T) {
 			"/verb 192.0.2.1 objects/put [{bucket b} {key k} {overwrite true} {unlisted_uploads 250}] done",
 		)
 	})
+}
+
+func TestTheAuditPageKeepsItsFilter(t *testing.T) {
+	d := newDoor(t, openBox(t))
+	for range 51 {
+		d.box.Audit.Record(admin.AuditEntry{Who: `a&"b`, Action: "scrub"})
+	}
+	d.box.Audit.Record(admin.AuditEntry{Who: "other", Action: "scrub"})
+	root := d.login(caller{}, "root", "secret")
+	page := d.want(200, root, "GET /audit?who=a%26%22b", "").Body.String()
+	older := regexp.MustCompile(`href="([^"]*)">Older`).FindStringSubmatch(page)
+	if older == nil || strings.Contains(page, ">other<") || !strings.Contains(page, `value="a&amp;&#34;b"`) {
+		t.Fatalf("the first page is %s", page)
+	}
+	if page = d.want(200, root, "GET "+html.UnescapeString(older[1]), "").Body.String(); strings.Count(page, `class="who"`) != 1 || !strings.Contains(page, `value="a&amp;&#34;b"`) {
+		t.Errorf("the second page is %s", page)
+	}
+	d.want(400, root, "GET /audit?since=yesterday", "")
 }

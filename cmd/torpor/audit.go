@@ -15,11 +15,12 @@ import (
 
 func auditCommand(f *flags) *cobra.Command {
 	var limit int
+	var filter admin.AuditFilter
 	cmd := &cobra.Command{
 		Use:     "audit",
 		Short:   "Show who changed what, and who logged in",
-		Long:    "Show the latest changes made through the console, the verbs and the admin API,\nand logins, oldest first. S3 requests are not among them.",
-		Example: "  torpor audit\n  torpor audit --limit 5000 --json | jq '.[] | select(.outcome != \"done\")'",
+		Long:    "Show the latest changes and logins, oldest first. Of S3 requests, only changes of\na bucket or its settings are among them.",
+		Example: "  torpor audit\n  torpor audit --bucket photos --since 2026-03-01\n  torpor audit --limit 5000 --json | jq '.[] | select(.outcome != \"done\")'",
 		Args:    cobra.NoArgs,
 		PreRunE: func(*cobra.Command, []string) error {
 			if limit < 1 {
@@ -30,7 +31,7 @@ func auditCommand(f *flags) *cobra.Command {
 		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
 			entries := []admin.AuditEntry{}
 			for before := int64(0); len(entries) < limit; before = entries[len(entries)-1].ID {
-				older, err := client.Audit(cmd.Context(), before, min(limit-len(entries), admin.MaxAuditEntries))
+				older, err := client.Audit(cmd.Context(), filter, before, min(limit-len(entries), admin.MaxAuditEntries))
 				if err != nil {
 					return err
 				}
@@ -44,12 +45,17 @@ func auditCommand(f *flags) *cobra.Command {
 		}),
 	}
 	cmd.Flags().IntVar(&limit, "limit", 50, "show the latest `N` entries")
+	cmd.Flags().StringVar(&filter.Who, "who", "", "only what the key with this `NAME` did")
+	cmd.Flags().StringVar(&filter.Action, "action", "", "only this `ACTION`, such as keys/add, or a group, such as keys")
+	cmd.Flags().StringVar(&filter.Bucket, "bucket", "", "only what was done to or in this `BUCKET`")
+	cmd.Flags().StringVar(&filter.Since, "since", "", "only from this date or `TIME` on")
+	cmd.Flags().StringVar(&filter.Until, "until", "", "only up to and including this date or `TIME`")
 	return cmd
 }
 
 func printAudit(w io.Writer, entries []admin.AuditEntry) {
 	if len(entries) == 0 {
-		fmt.Fprintln(w, "Nothing has been changed yet, and nobody has logged in.")
+		fmt.Fprintln(w, "The audit log has no such entries.")
 		return
 	}
 	row(w, "TIME", "WHO", "VIA", "ADDRESS", "ACTION", "OUTCOME", "DETAILS")

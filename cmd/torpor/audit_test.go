@@ -16,6 +16,11 @@ func TestAudit(t *testing.T) {
 		{"key remove nobody", 1, "no key is named"},
 		{"audit", 0, `verb +127.0.0.1 +keys/add +done +name=me; scope=admin\n.* keys/remove +refused +name=nobody\n$`},
 		{"audit --limit 1", 0, `^TIME.*\n.*keys/remove.*\n$`},
+		{"audit --action keys/add --since 2000-01-01", 0, `^TIME.*\n.*keys/add.*\n$`},
+		{"audit --who me", 0, "no such entries"},
+		{"audit --bucket me", 0, "no such entries"},
+		{"audit --until 2000-01-01", 0, "no such entries"},
+		{"audit --since monday", 1, "no date or time"},
 		{"audit --limit 0", 1, "1 entry or more"},
 	} {
 		expect(t, tt.line+" --config t.toml", tt.code, tt.says)

@@ -3,6 +3,9 @@ package admin
 import (
 	"context"
 	"fmt"
+	"maps"
+	"net/url"
+	"strings"
 	"time"
 )
 
@@ -50,7 +53,28 @@ type AuditDetail struct {
 	Value string `json:"value"`
 }
 
+// AuditFilter chooses the entries that match all of its fields that are set.
+type AuditFilter struct {
+	// Action is a whole action, or its start up to a slash.
+	Who, Action, Bucket string
+	// Since and Until are both included. Each is a date or a time, in RFC 3339 or in the server's zone.
+	Since, Until string
+}
+
+// AuditFilterOf reads a URL's query.
+func AuditFilterOf(query url.Values) AuditFilter {
+	get := func(name string) string { return strings.TrimSpace(query.Get(name)) }
+	return AuditFilter{get("who"), get("action"), get("bucket"), get("since"), get("until")}
+}
+
+// Query is the reverse of AuditFilterOf.
+func (f AuditFilter) Query() url.Values {
+	query := url.Values{"who": {f.Who}, "action": {f.Action}, "bucket": {f.Bucket}, "since": {f.Since}, "until": {f.Until}}
+	maps.DeleteFunc(query, func(_ string, values []string) bool { return values[0] == "" })
+	return query
+}
+
 // Audit returns up to limit entries, newest first, with IDs below before unless that is 0.
-func (c *Client) Audit(ctx context.Context, before int64, limit int) ([]AuditEntry, error) {
-	return get[[]AuditEntry](ctx, c, fmt.Sprintf("/audit?before=%d&limit=%d", before, limit))
+func (c *Client) Audit(ctx context.Context, filter AuditFilter, before int64, limit int) ([]AuditEntry, error) {
+	return get[[]AuditEntry](ctx, c, fmt.Sprintf("/audit?before=%d&limit=%d&%s", before, limit, filter.Query().Encode()))
 }

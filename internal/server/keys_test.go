@@ -82,7 +82,7 @@ func TestALoginThroughAProxyIsAuditedAcrossARestart(t *testing.T) {
 	must(t, r.stop())
 
 	serve(t, cfg, nil)
-	entries, err := connect(t, cfg).Audit(t.Context(), 0, 10)
+	entries, err := connect(t, cfg).Audit(t.Context(), admin.AuditFilter{}, 0, 10)
 	must(t, err)
 	if len(entries) != 2 || entries[0].Who != "ann" || entries[0].Address != "192.0.2.9" || fmt.Sprint(entries[1].Details) != "[{name ann} {scope admin}]" {
 		t.Errorf("got %+v", entries)

@@ -114,13 +114,12 @@ func (l *Log) catchUp(d disk.FS, disks []disk.FS) (disk.File, error) {
 	return startSegment(d, l.number, l.content)
 }
 
-// Entries returns up to limit entries, newest first, with IDs below before unless that is 0.
-func (l *Log) Entries(before int64, limit int) []admin.AuditEntry {
+func (l *Log) entries(before int64, limit int, matches func(admin.AuditEntry) bool) []admin.AuditEntry {
 	disks := l.disks()
 	entries := []admin.AuditEntry{}
 	for _, number := range slices.Backward(segments(disks)) {
 		for _, line := range slices.Backward(readSegment(disks, number)) {
-			if line.Version != formatVersion || before != 0 && line.ID >= before {
+			if line.Version != formatVersion || before != 0 && line.ID >= before || !matches(line.AuditEntry) {
 				continue
 			}
 			if entries = append(entries, line.AuditEntry); len(entries) >= limit {

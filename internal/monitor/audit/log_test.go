@@ -1,16 +1,20 @@
 package audit
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"strconv"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"torpor/internal/admin"
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
+	"torpor/internal/fault"
 )
 
 func logOn(disks ...disk.FS) *Log {
@@ -26,7 +30,7 @@ func record(l *Log, actions string) {
 func wantActions(t *testing.T, l *Log, want string) {
 	t.Helper()
 	var got []string
-	for _, entry := range l.Entries(0, 100) {
+	for _, entry := range entries(l, 0, 100) {
 		got = append(got, entry.Action)
 	}
 	if strings.Join(got, " ") != want {
@@ -89,7 +93,7 @@ func TestRotationKeepsTheNewest(t *testing.T) {
 		}
 	}
 	next, l := total, logOn(fresh)
-	for page := l.Entries(0, 30); len(page) > 0; page = l.Entries(page[len(page)-1].ID, 30) {
+	for page := entries(l, 0, 30); len(page) > 0; page = entries(l, page[len(page)-1].ID, 30) {
 		for _, entry := range page {
 			if entry.Action != fmt.Sprint(next) {
 				t.Fatalf("got entry %s, want %d", entry.Action, next)
@@ -100,4 +104,54 @@ func TestRotationKeepsTheNewest(t *testing.T) {
 	if kept := total - next; kept != 4*keptSegments+1 {
 		t.Errorf("%d entries are kept", kept)
 	}
+}
+
+func entries(l *Log, before int64, limit int) []admin.AuditEntry {
+	all, _ := l.Search(admin.AuditFilter{}, before, limit) // Only a filter can be wrong.
+	return all
+}
+
+func TestSearch(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		hot := []disk.FS{fakedisk.New("/h1", 1<<30)}
+		l := New(func() []disk.FS { return hot }, slog.New(slog.DiscardHandler))
+		defer l.Close()
+		time.Sleep(time.Until(time.Date(2000, 2, 1, 23, 59, 59, 5e8, time.Local)))
+		first := time.Now()
+		for _, e := range [][4]string{
+			{"ann", "buckets/add", "bucket", "photos"}, {"bob", "buckets/remove", "bucket", "photos2"},
+			{"ann", "keys/add", "name", "photos"}, {"anna", "objects/upload/start", "bucket", "photos"},
+		} {
+			l.Record(admin.AuditEntry{Who: e[0], Action: e[1], Details: []admin.AuditDetail{{Name: e[2], Value: e[3]}}})
+			time.Sleep(24 * time.Hour)
+		}
+		for filter, want := range map[admin.AuditFilter]string{
+			{}:                             "objects/upload/start keys/add buckets/remove buckets/add",
+			{Who: "ann"}:                   "keys/add buckets/add",
+			{Action: "buckets"}:            "buckets/remove buckets/add",
+			{Action: "objects/upload/"}:    "objects/upload/start",
+			{Action: "bucket"}:             "",
+			{Bucket: "photos"}:             "objects/upload/start buckets/add",
+			{Who: "ann", Bucket: "photos"}: "buckets/add",
+			{Since: "2000-02-02", Until: "2000-02-03"}: "keys/add buckets/remove",
+			{Until: "2000-02-01 23:59:59"}:             "buckets/add",
+			{Until: "2000-02-01 23:59:58"}:             "",
+			{Until: first.UTC().Format(time.RFC3339)}:  "buckets/add",
+		} {
+			found, err := l.Search(filter, 0, 10)
+			var actions []string
+			for _, e := range found {
+				actions = append(actions, e.Action)
+			}
+			if got := strings.Join(actions, " "); got != want || err != nil {
+				t.Errorf("%+v gives %q, %v; want %q", filter, got, err, want)
+			}
+		}
+		if found, _ := l.Search(admin.AuditFilter{Who: "bob"}, 0, 1); len(found) != 1 {
+			t.Error("the limit counts entries that do not match")
+		}
+		if _, err := l.Search(admin.AuditFilter{Since: "2000-02-30"}, 0, 1); !errors.Is(err, fault.Invalid) {
+			t.Errorf("a day that never was gives %v", err)
+		}
+	})
 }

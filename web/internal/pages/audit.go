@@ -13,9 +13,10 @@ const auditPageSize = 50
 
 type auditView struct {
 	Entries []auditRow
-	// Older is the ID before which the next page lies, or 0 if there is none.
-	Older    int64
-	IsNewest bool
+	Filter  admin.AuditFilter
+	Actions map[string]string
+	// Newest and Older are the URLs of other pages, or empty.
+	Newest, Older string
 }
 
 type auditRow struct{ admin.AuditEntry }
@@ -25,11 +26,16 @@ func (p *pages) audit(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, &admin.Error{Code: http.StatusBadRequest, Message: "The audit log has no such page."}
 	}
-	entries, err := p.API.Audit(r.Context(), before, auditPageSize+1)
-	v := auditView{IsNewest: before == 0}
+	v := auditView{Filter: admin.AuditFilterOf(r.URL.Query()), Actions: auditActions}
+	entries, err := p.API.Audit(r.Context(), v.Filter, before, auditPageSize+1)
+	query := v.Filter.Query()
+	if before != 0 {
+		v.Newest = "/audit?" + query.Encode()
+	}
 	if len(entries) > auditPageSize {
 		entries = entries[:auditPageSize]
-		v.Older = entries[auditPageSize-1].ID
+		query.Set("before", strconv.FormatInt(entries[auditPageSize-1].ID, 10))
+		v.Older = "/audit?" + query.Encode()
 	}
 	for _, entry := range entries {
 		v.Entries = append(v.Entries, auditRow{entry})
