@@ -42,6 +42,8 @@ func TestOwnDevice(t *testing.T) {
 		}
 	}
 	files := map[string]string{"proc/self/mountinfo": `20 1 8:1 / / rw shared:1 - ext4 /dev/sda1 rw
+90 20 0:90 / /windows rw - 9p drvfs rw,path=C:\Program Files
+91 20 0:91 / /layers rw - overlay overlay rw,lowerdir=` + strings.Repeat("/layer:", 10_000) + `
 21 20 8:2 / /x/beside-root rw - ext4 /dev/sda2 rw
 22 20 8:16 / /x/a\040-\040b rw - xfs /dev/sdb rw
 23 20 8:33 / /x/c1 rw - ext4 /dev/sdc1 rw
@@ -56,6 +58,8 @@ func TestOwnDevice(t *testing.T) {
 32 20 0:44 / /x/auto rw - autofs systemd-1 rw
 33 32 8:64 / /x/auto rw - ext4 /dev/sde rw
 34 20 8:1 /srv /x/bound rw - ext4 /dev/sda1 rw
+90 20 0:90 / /windows rw - 9p drvfs rw,path=C:\Program Files
+91 20 0:91 / /layers rw - overlay overlay rw,lowerdir=` + strings.Repeat("/layer:", 10_000) + `
 35 20 8:161 / /boot rw - ext4 /dev/sdk1 rw
 36 20 8:162 / /x/beside-boot rw - ext4 /dev/sdk2 rw
 37 20 8:177 / /x/beside-swap rw - ext4 /dev/sdl1 rw

@@ -5,9 +5,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/moby/sys/mountinfo"
 	"golang.org/x/sys/unix"
 )
 
@@ -16,7 +16,7 @@ const maxSymlinks = 40
 
 // mount is one line of mountinfo; see proc_pid_mountinfo(5).
 type mount struct {
-	id, parent string
+	id, parent int    // from 1: the zero mount stands for whatever lies outside this process's view
 	device     string // "major:minor"; equal for all mounts of one filesystem
 	point      string
 	source     string
@@ -44,42 +44,28 @@ func AlwaysOn(path string, hot []string) bool {
 }
 
 func (m Machine) mounts() (mountTable, error) {
-	text, err := os.ReadFile(m.path("proc/self/mountinfo"))
+	f, err := os.Open(m.path("proc/self/mountinfo"))
 	if err != nil {
 		return nil, err
 	}
-	return parseMounts(string(text))
-}
-
-// unescaper restores the characters that the kernel writes in octal.
-func unescaper() *strings.Replacer {
-	return strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`, `\043`, "#")
-}
-
-func parseMounts(text string) (mountTable, error) {
-	unescape := unescaper()
-	var table mountTable
-	ids := map[string]bool{}
-	for line := range strings.Lines(text) {
-		before, after, _ := strings.Cut(line, " - ")
-		head, tail := strings.Split(before, " "), strings.Split(after, " ")
-		if len(head) < 6 || len(tail) < 3 {
-			return nil, fmt.Errorf("/proc/self/mountinfo has a malformed line: %s", strconv.Quote(line))
-		}
-		ids[head[0]] = true
-		table = append(table, mount{
-			id: head[0], parent: head[1], device: head[2],
-			point: unescape.Replace(head[4]), source: unescape.Replace(tail[1]),
-			fsType: tail[0], options: head[5] + "," + strings.TrimSpace(tail[2]),
-		})
+	defer f.Close()
+	// prometheus/procfs would refuse the whole table for one mount with very long options, or a space in them.
+	infos, err := mountinfo.GetMountsFromReader(f, nil)
+	ids := map[int]bool{}
+	for _, i := range infos {
+		ids[i.ID] = true
 	}
-	// The zero mount stands for whatever lies outside this process's view.
-	for i, m := range table {
-		if m.parent == m.id || !ids[m.parent] {
-			table[i].parent = ""
+	table := make(mountTable, len(infos))
+	for n, i := range infos {
+		table[n] = mount{
+			id: i.ID + 1, device: fmt.Sprintf("%d:%d", i.Major, i.Minor),
+			point: i.Mountpoint, source: i.Source, fsType: i.FSType, options: i.Options + "," + i.VFSOptions,
+		}
+		if i.Parent != i.ID && ids[i.Parent] {
+			table[n].parent = i.Parent + 1
 		}
 	}
-	return table, nil
+	return table, err
 }
 
 // enter returns the mount that shows at path, which is reached through m.

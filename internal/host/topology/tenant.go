@@ -62,12 +62,13 @@ func (l *Layout) tenants(v Volume, path string) []Tenant {
 
 // swaps reads /proc/swaps, which a kernel without swapping lacks.
 func (l *Layout) swaps(v Volume) (tenants []Tenant) {
+	unescape := strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`)
 	for line := range strings.Lines(attribute(l.machine.path("proc"), "swaps")) {
 		fields := strings.Fields(line)
 		if len(fields) < 2 {
 			continue
 		}
-		name, shared := unescaper().Replace(fields[0]), false
+		name, shared := unescape.Replace(fields[0]), false
 		switch fields[1] {
 		case "partition":
 			shared = v.hasAny(drivesOf(l.machine.sys().members(name)))
