@@ -62,34 +62,13 @@ func (c *cursor) head(kind byte) uint64 {
 
 func (c *cursor) int64() int64 { return int64(c.head(cborNumber)) }
 
-// upTo reads a number for a narrow field.
-func (c *cursor) upTo(most uint64) uint64 {
-	n := c.head(cborNumber)
-	c.require(n <= most)
-	return n
-}
-
 // flag reads true, since false is never stored.
 func (c *cursor) flag() bool {
 	c.require(c.take(1) == cborTrue)
 	return true
 }
 
-func (c *cursor) array(into []byte) {
-	b := c.bytes()
-	c.require(len(b) == len(into))
-	copy(into, b)
-}
-
 func (c *cursor) bytes() []byte { return c.slice(c.head(cborBytes)) }
-
-// items reads an array that is not empty. read must read one item.
-func (c *cursor) items(read func()) {
-	n := c.head(cborArray)
-	for c.require(n > 0); n > 0 && !c.failed; n-- {
-		read()
-	}
-}
 
 // fields reads a map whose keys are rising numbers. read must read each one's value.
 func (c *cursor) fields(read func(number uint64)) {
@@ -112,7 +91,9 @@ func (c *cursor) skip(depth int) {
 	case cborBytes:
 		c.bytes()
 	case cborArray:
-		c.items(func() { c.skip(depth - 1) })
+		for n := c.head(cborArray); n > 0 && !c.failed; n-- {
+			c.skip(depth - 1)
+		}
 	case cborMap:
 		c.fields(func(uint64) { c.skip(depth - 1) })
 	default:

@@ -20,9 +20,6 @@ func load[T any](r catalogue.Reader, key []byte) (*T, error) {
 }
 
 func decode(key, value []byte, record any) error {
-	if v, ok := record.(*objectRecord); ok && v.parseWhole(value) {
-		return nil
-	}
 	if err := catalogue.Unmarshal(value, record); err != nil {
 		return fmt.Errorf("catalogue record %q: %w", key, err)
 	}

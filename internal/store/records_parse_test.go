@@ -54,16 +54,10 @@ func storedObjects() (full, usual [][]byte) {
 	return full, append(usual, catalogue.Marshal(objectRecord{}))
 }
 
-func TestUsualRecordsNeedNoReflection(t *testing.T) {
-	full, usual := storedObjects()
-	for _, value := range full {
-		if !new(objectRecord).parse(value, true) {
+func TestListingsNeedNoReflection(t *testing.T) {
+	for _, value := range slices.Concat(storedObjects()) {
+		if !new(objectRecord).parseEntry(value) {
 			t.Errorf("a listing leaves %x to the library", value)
-		}
-	}
-	for _, value := range usual {
-		if !new(objectRecord).parseWhole(value) {
-			t.Errorf("a read leaves %x to the library", value)
 		}
 	}
 }
@@ -108,16 +102,13 @@ type owned struct {
 }
 
 func agree(t *testing.T, value []byte) {
-	var v, want objectRecord
-	lent := bytes.Clone(value)
-	err, wantErr := decode(nil, lent, &v), catalogue.Unmarshal(value, &want)
-	clear(lent) // A scan uses its buffer again.
-	if (err == nil) != (wantErr == nil) || !reflect.DeepEqual(v, want) {
-		t.Fatalf("%x: got %+v, %v, and the library %+v, %v", value, v, err, want, wantErr)
-	}
-
-	v.Size, v.Marker = 1, true // A listing uses one record for all its keys.
-	if !v.parse(value, true) {
+	v := objectRecord{Size: 1, Marker: true} // A listing uses one record for all its keys.
+	if !v.parseEntry(value) {
+		var want objectRecord
+		err, wantErr := v.decodeEntry(nil, value), catalogue.Unmarshal(value, &want)
+		if (err == nil) != (wantErr == nil) || !reflect.DeepEqual(v, want) {
+			t.Fatalf("%x: got %+v, %v, and the library %+v, %v", value, v, err, want, wantErr)
+		}
 		return
 	}
 	var entry shown
