@@ -4,7 +4,8 @@ import "bytes"
 
 // expectFilter blanks, as a request's headers go by, an Expect header that asks
 // for something other than 100-continue. Amazon ignores such a header, but
-// net/http answers 417 before any handler runs.
+// net/http answers 417 before any handler runs, and has no hook. The two
+// *_create_bad_expect_mismatch tests of ceph/s3-tests send "Expect: 200" and want success.
 type expectFilter struct {
 	state expectState
 	// column counts the bytes of the line so far, without carriage returns, until the line is passed.
