@@ -2,9 +2,11 @@ package offload
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
+	"torpor/offload/internal/journal"
 	"torpor/pool"
 )
 
@@ -14,26 +16,26 @@ const hopelessWait = 20 * time.Second
 
 // admitBytes promises a writer space on the cold disks, or refuses one whose
 // bytes could never be reclaimed.
-func (j *Journal) admitBytes(ctx context.Context, size int64) error {
-	admitted, err := j.tryAdmit(size)
-	if !admitted && err == nil && j.isReclaiming.Load() {
+func (wr *writer) admitBytes(ctx context.Context, size int64) error {
+	admitted, err := wr.tryAdmit(size)
+	if !admitted && err == nil && wr.ledger.Reclaiming.Load() {
 		// Bytes on their way to the cold disks are counted at both ends.
-		if err = j.reclaiming.Acquire(ctx, 1); err == nil {
-			j.reclaiming.Release(1)
-			admitted, err = j.tryAdmit(size)
+		if err = wr.reclaimer.running.Acquire(ctx, 1); err == nil {
+			wr.reclaimer.running.Release(1)
+			admitted, err = wr.tryAdmit(size)
 		}
 	}
 	if admitted || err != nil {
 		return err
 	}
 	// Deleted data may be taking the room, unless the write is larger than all of it.
-	free, _ := j.pool.Free()
-	if size > free+j.pool.Packed() {
+	free, _ := wr.pool.Free()
+	if size > free+wr.pool.Packed() {
 		return pool.ErrFull
 	}
 	start := time.Now()
-	for again := true; again; again = j.couldMakeRoom(size) {
-		done := j.askSqueeze(ctx, size)
+	for again := true; again; again = wr.compactor.couldMakeRoom(size) {
+		done := wr.compactor.askSqueeze(ctx, size)
 		if done == nil {
 			break
 		}
@@ -46,57 +48,70 @@ func (j *Journal) admitBytes(ctx context.Context, size int64) error {
 				done = nil
 			case <-time.After(time.Second):
 			}
-			if admitted, err = j.tryAdmit(size); admitted || err != nil {
+			if admitted, err = wr.tryAdmit(size); admitted || err != nil {
 				return err
 			}
-			if time.Since(start) >= hopelessWait && !j.couldMakeRoom(size) {
+			if time.Since(start) >= hopelessWait && !wr.compactor.couldMakeRoom(size) {
 				break
 			}
 		}
 	}
-	if admitted, err = j.tryAdmit(size); admitted || err != nil {
+	if admitted, err = wr.tryAdmit(size); admitted || err != nil {
 		return err
 	}
 	return pool.ErrFull
 }
 
-func (j *Journal) tryAdmit(size int64) (bool, error) {
-	if j.closed.Load() {
-		return false, errClosed
+func (wr *writer) tryAdmit(size int64) (bool, error) {
+	if wr.journal.Closed() {
+		return false, journal.ErrClosed
 	}
-	var reclaimed int64
-	j.locked(func() { reclaimed = j.reclaimed })
-	free, err := j.pool.Free()
+	reclaimed := wr.ledger.State().Reclaimed
+	free, err := wr.pool.Free()
 	if err != nil {
 		return false, fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
-	free -= j.pool.Cramped()
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	// What has left the journal meanwhile may not have been in the packs yet when they were asked.
-	if size > free-j.owed()-(j.reclaimed-reclaimed) {
-		return false, nil
-	}
-	j.promised += size
-	return true, nil
+	return wr.ledger.Promise(size, free-wr.pool.Cramped(), reclaimed), nil
 }
 
 // shortfall is the room that a write lacks. It is not positive for one that fits.
-func (j *Journal) shortfall(size int64) int64 {
-	free, _ := j.pool.Free()
-	j.locked(func() { free -= j.owed() })
-	return size - free + j.pool.Cramped()
+func (cp *compactor) shortfall(size int64) int64 {
+	free, _ := cp.pool.Free()
+	return size - free + cp.ledger.State().Owed + cp.pool.Cramped()
 }
 
 // couldMakeRoom reports whether a write would fit once all that a compaction can free were free.
-func (j *Journal) couldMakeRoom(size int64) bool {
-	gain := j.dead() + j.pool.Cramped()
-	return gain > 0 && gain >= j.shortfall(size)
+func (cp *compactor) couldMakeRoom(size int64) bool {
+	gain := cp.dead() + cp.pool.Cramped()
+	return gain > 0 && gain >= cp.shortfall(size)
 }
 
-// owed is the space that the cold disks must keep for the journal. The log's size
-// stands in for the packs' trailers, which hold the same names.
-func (j *Journal) owed() int64 {
-	log, _, _ := j.backlog()
-	return j.pending + j.promised + log
+// takeRoom counts a chunk into the journal. If it does not fit, it waits for a
+// reclaim, and for the compaction that the reclaim needs.
+func (wr *writer) takeRoom(ctx context.Context, size int64) error {
+	full := func() {
+		if wr.cfg.Serial {
+			_ = wr.reclaimer.reclaim(ctx, "the journal is full") // The ledger keeps the error.
+		}
+	}
+	for {
+		err := wr.ledger.TakeRoom(ctx, size, full)
+		if errors.Is(err, journal.ErrHotFull) {
+			wr.reader.Cache.Fit()
+			wr.journal.Copies.EjectFull()
+			err = wr.ledger.TakeRoom(ctx, size, full)
+		}
+		if !errors.Is(err, pool.ErrFull) || errors.Is(err, journal.ErrHotFull) {
+			return err
+		}
+		done := wr.compactor.askSqueeze(ctx, 0)
+		if done == nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-done:
+		}
+	}
 }

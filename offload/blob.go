@@ -4,88 +4,79 @@ import (
 	"cmp"
 	"context"
 	"io"
-	"time"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
+	"torpor/offload/internal/journal"
 	"torpor/pool"
 )
 
-// Blob is a body in the journal. It is invisible, and need not be durable, until a Tx adopts it.
-type Blob struct {
-	journal *Journal
-	pending *pendingBlob
+const (
+	// maxHotReads bounds the reads from the hot disks, each of which passes through up to 576 KiB of buffers.
+	maxHotReads = 32
+	// maxReceiving bounds the chunks that fill at a client's pace.
+	maxReceiving = 64
+	// maxUnspooling bounds the chunks that have arrived whole in a scratch file, and are being stored.
+	maxUnspooling = 8
+	// maxWritesBehind bounds the chunks that are stored while their writers read on.
+	maxWritesBehind = 8
+)
+
+// writer finds buffers and room for bodies, in the journal and on the cold disks.
+type writer struct {
+	*parts
+	reclaimer                                *reclaimer
+	compactor                                *compactor
+	hot, receiving, unspooling, writesBehind *semaphore.Weighted
 }
 
-// ID names the blob.
-func (b *Blob) ID() pool.BlobID { return b.pending.id }
-
-// Size is the blob's length.
-func (b *Blob) Size() int64 { return b.pending.size }
-
-// Close ends the writer's hold on the blob, which dies unless it was adopted.
-func (b *Blob) Close() {
-	if b.journal != nil {
-		b.journal.release(b.ID())
-		b.journal = nil
-	}
-}
-
-// WriteBlob streams body into a new blob. It waits while the
-// journal is full. size is the length to expect, or -1.
+// WriteBlob streams body into a new blob. It waits while the journal is full. size is the length to expect, or -1.
 func (j *Journal) WriteBlob(ctx context.Context, family pool.Family, owner pool.Owner, size int64, body io.Reader) (*Blob, error) {
 	j.pacer.noteRequest()
-	b := &pendingBlob{id: family.NewBlob(), owner: owner, expected: max(size, 0), time: time.Now().UnixNano()}
-	j.locked(func() { j.blobs[b.id], j.holds[b.id] = b, 1 })
-	blob := &Blob{j, b}
-	if err := j.writeChunks(ctx, b, body); err != nil {
-		// It keeps the size that was expected, so that no pack's trailer takes the stump for the whole.
+	blob := j.journal.Segments.NewBlob(family.NewBlob(), owner, max(size, 0))
+	err := j.writer.writeChunks(ctx, blob, size, body)
+	if err == nil {
+		err = blob.Finish()
+	}
+	if err != nil {
 		blob.Close()
 		return nil, err
-	}
-	var ends []chunkPlace
-	j.locked(func() { b.expected, ends = b.size, b.segmentEnds() })
-	// A small blob is left to share its commit's sync. A large one would keep that waiting.
-	if blob.Size() > maxSmallChunk {
-		if err := j.syncChunks(ends); err != nil {
-			blob.Close()
-			return nil, err
-		}
 	}
 	return blob, nil
 }
 
 // blobWriter stores a blob's chunks, one at a time and in order.
 type blobWriter struct {
-	journal *Journal
-	blob    *pendingBlob
+	*writer
+	blob *Blob
 	// promised is the space on the cold disks that it was admitted for, and has not used.
 	promised int64
 	// behind is storing the last chunk, while the next is received and hashed.
 	behind errgroup.Group
 }
 
-func (j *Journal) writeChunks(ctx context.Context, b *pendingBlob, body io.Reader) error {
-	w := &blobWriter{journal: j, blob: b}
-	defer j.locked(func() { j.promised -= w.promised })
-	if err := w.admit(ctx, b.expected); err != nil {
+func (wr *writer) writeChunks(ctx context.Context, b *Blob, size int64, body io.Reader) error {
+	w := &blobWriter{writer: wr, blob: b}
+	defer func() { wr.ledger.Unpromise(w.promised) }()
+	if err := w.admit(ctx, size); err != nil {
 		return err
 	}
-	in := inlet{journal: j, body: body, piece: pieceBuffers.Get().(*pieceBuffer)}
+	in := inlet{writer: wr, body: body, piece: pieceBuffers.Get().(*pieceBuffer)}
 	defer pieceBuffers.Put(in.piece)
 	for start := int64(0); ; start += pool.ChunkSize {
 		stored, release, err := in.next(ctx)
 		if err != nil {
 			return cmp.Or(w.behind.Wait(), err)
 		}
-		n := len(stored) - chunkHeaderSize
+		n := len(stored) - journal.ChunkHeaderSize
 		if err := w.behind.Wait(); err != nil || n == 0 {
 			release()
 			return err
 		}
-		if n == pool.ChunkSize && !j.cfg.Serial && j.turns.writesBehind.TryAcquire(1) {
+		if n == pool.ChunkSize && !wr.cfg.Serial && wr.writesBehind.TryAcquire(1) {
 			w.behind.Go(func() error {
-				defer j.turns.writesBehind.Release(1)
+				defer wr.writesBehind.Release(1)
 				defer release()
 				return w.store(ctx, stored, start)
 			})
@@ -102,30 +93,26 @@ func (w *blobWriter) admit(ctx context.Context, size int64) error {
 	if size <= w.promised {
 		return nil
 	}
-	err := w.journal.admitBytes(ctx, size-w.promised)
+	err := w.admitBytes(ctx, size-w.promised)
 	if err == nil {
 		w.promised = size
 	}
 	return err
 }
 
-// store appends a chunk, whose header it fills in.
+// store appends a chunk, once there is room for it.
 func (w *blobWriter) store(ctx context.Context, stored []byte, start int64) error {
-	j, n := w.journal, int64(len(stored)-chunkHeaderSize)
-	sealChunk(stored, j.id, w.blob.id, start)
-	if err := w.admit(ctx, n); err != nil {
-		return err
-	}
-	err := j.takeRoom(ctx, int64(len(stored)))
-	switch c := (&newChunk{blob: w.blob, stored: stored}); {
-	case err != nil:
-	case n <= maxSmallChunk:
-		err = j.appendSmall(c)
-	default:
-		err = j.appendChunks(stored, c)
+	n := int64(len(stored) - journal.ChunkHeaderSize)
+	err := w.admit(ctx, n)
+	if err == nil {
+		err = w.takeRoom(ctx, int64(len(stored)))
 	}
 	if err == nil {
-		j.locked(func() { j.promised, w.promised = j.promised-n, w.promised-n })
+		err = w.blob.Append(stored, start)
+	}
+	if err == nil {
+		w.ledger.Unpromise(n)
+		w.promised -= n
 	}
 	return err
 }

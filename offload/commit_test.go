@@ -73,23 +73,21 @@ type afterCut struct {
 	run func()
 }
 
-func (a afterCut) Pinned(catalogue.Reader, func(pool.Piece)) error {
+func (a *afterCut) Pinned(catalogue.Reader, func(pool.Piece)) error {
 	a.run()
 	return nil
 }
 
 func startForCut(t *testing.T) (*testpool.Box, *offload.Journal) {
 	box := serialBox(t, testpool.Shape{Hot: 1, Gears: [][2]int{{1, 1}}})
-	box.Config.CacheSize = 8 << 20
+	box.Config.CacheSize, box.Config.Namespace = 8<<20, &afterCut{run: func() {}} // The start asks for the pins too.
 	j, _ := box.Start(t)
 	put(t, j, "old", []byte("old"))
 	return box, j
 }
 
-func flushWith(t *testing.T, j *offload.Journal, meanwhile func()) {
-	run := func() {} // SetNamespace asks for the pins too.
-	j.SetNamespace(afterCut{run: func() { run() }})
-	run = sync.OnceFunc(meanwhile)
+func flushWith(t *testing.T, box *testpool.Box, j *offload.Journal, meanwhile func()) {
+	box.Config.Namespace.(*afterCut).run = sync.OnceFunc(meanwhile)
 	must(t, j.Flush(t.Context()))
 }
 
@@ -97,7 +95,7 @@ func TestReclaimSyncsWhatACommitMayStillName(t *testing.T) {
 	box, j := startForCut(t)
 	body, end := upload(t, j, 3)
 	var synced bool
-	flushWith(t, j, func() {
+	flushWith(t, box, j, func() {
 		_, err := io.WriteString(body, "new")
 		must(t, err)
 		b, err := end(nil)
@@ -117,7 +115,7 @@ func TestTrailerDoesNotTakeAFailedUploadForWhole(t *testing.T) {
 	box, j := startForCut(t)
 	const announced = 3 * pool.ChunkSize
 	body, end := upload(t, j, announced)
-	flushWith(t, j, func() {
+	flushWith(t, box, j, func() {
 		_, err := body.Write(content(1, pool.ChunkSize+1))
 		must(t, err)
 		if _, err := end(io.ErrUnexpectedEOF); err == nil {

@@ -3,8 +3,12 @@ package offload
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
+	"torpor/internal/clock"
 	"torpor/offload/rules"
 	"torpor/pool"
 )
@@ -19,105 +23,118 @@ var (
 	quiet      = pool.Compaction{Dead: 0.33, Short: 0.25, Quiet: true}
 )
 
+// compactor rewrites packs. running is held for a whole job, and mu guards what decides when a full pool is compacted.
+type compactor struct {
+	*parts
+	reclaimer *reclaimer
+	running   *semaphore.Weighted
+	// These ask for a compaction: of a full pool, and of disks that are up.
+	squeezeWanted, tidyWanted chan struct{}
+
+	mu sync.Mutex
+	// squeezed is closed when the squeeze that was asked for is over.
+	squeezed chan struct{}
+	// wanted is the largest write that waits for one, and that it could make room for.
+	wanted int64
+	// Dead space that a squeeze could not free is left alone for squeezeBackoff, since each attempt wakes a gear.
+	squeezedInVain time.Time
+	squeezeBackoff time.Duration
+}
+
 // Compact flushes the journal, and frees the space of all that is deleted. It returns the bytes freed on data disks.
 func (j *Journal) Compact(ctx context.Context) (freed int64, err error) {
 	if err := j.pool.Recheck(ctx, reclaimReason("compaction")); err != nil {
 		return 0, err
 	}
-	return j.compact(ctx, thorough)
+	return j.compactor.compact(ctx, thorough)
 }
 
-func (j *Journal) compact(ctx context.Context, c pool.Compaction) (freed int64, err error) {
-	if err := j.compacting.Acquire(ctx, 1); err != nil {
+func (cp *compactor) compact(ctx context.Context, c pool.Compaction) (freed int64, err error) {
+	if err := cp.running.Acquire(ctx, 1); err != nil {
 		return 0, err
 	}
-	defer j.compacting.Release(1)
+	defer cp.running.Release(1)
 	// A deletion frees nothing until the cold catalogue has it. If the pool is too
 	// full for that, the space of uploads that failed can still be had.
 	var flushErr error
 	if !c.Quiet {
-		if flushErr = j.reclaim(ctx, "compaction"); flushErr != nil && !errors.Is(flushErr, pool.ErrFull) {
+		if flushErr = cp.reclaimer.reclaim(ctx, "compaction"); flushErr != nil && !errors.Is(flushErr, pool.ErrFull) {
 			return 0, flushErr
 		}
 	}
-	freed, err = j.compactPacks(ctx, c)
+	freed, err = cp.compactPacks(ctx, c)
 	if flushErr != nil {
-		err = errors.Join(err, j.reclaim(ctx, "compaction"))
+		err = errors.Join(err, cp.reclaimer.reclaim(ctx, "compaction"))
 	}
 	return freed, err
 }
 
-// compactPacks is called with compacting held.
-func (j *Journal) compactPacks(ctx context.Context, c pool.Compaction) (freed int64, err error) {
-	deadBefore := j.dead()
-	census, err := j.census(ctx, reclaimReason("compaction"))
+// compactPacks is called with running held.
+func (cp *compactor) compactPacks(ctx context.Context, c pool.Compaction) (freed int64, err error) {
+	deadBefore := cp.dead()
+	live, err := cp.reclaimer.liveSet(ctx, reclaimReason("compaction"))
 	if err != nil {
 		return 0, err
 	}
-	defer census.Contents.Close()
-	before := j.pool.Packed()
-	err = j.pool.Compact(ctx, census, c)
-	freed = max(0, before-j.pool.Packed())
-	left := min(j.dead(), max(0, deadBefore-freed)) // What died meanwhile has not been looked at.
-	j.locked(func() {
-		if err == nil && !c.Quiet || left < j.deadLeft {
-			j.deadLeft = left
-		}
-	})
+	defer live.Contents.Close()
+	before := cp.pool.Packed()
+	err = cp.pool.Compact(ctx, live, c)
+	freed = max(0, before-cp.pool.Packed())
+	left := min(cp.dead(), max(0, deadBefore-freed)) // What died meanwhile has not been looked at.
+	cp.ledger.NoteDeadLeft(left, err == nil && !c.Quiet)
 	return freed, err
 }
 
 // compactAfterFlush frees what has died since the last compaction, if that is worth a wake.
-func (j *Journal) compactAfterFlush(ctx context.Context) {
+func (cp *compactor) compactAfterFlush(ctx context.Context) {
 	// A job that is running may take days. Then the work is left to follow it.
 	const patience = time.Minute
-	worthwhile := func() bool {
-		died := j.dead()
-		j.locked(func() { died -= j.deadLeft })
-		return died >= j.leastGarbage()
-	}
+	worthwhile := func() bool { return cp.dead()-cp.ledger.State().DeadLeft >= cp.leastGarbage() }
 	if !worthwhile() {
 		return
 	}
 	waiting, stop := context.WithTimeout(ctx, patience)
 	defer stop()
-	if j.compacting.Acquire(waiting, 1) != nil {
-		notify(j.tidyWanted)
+	if cp.running.Acquire(waiting, 1) != nil {
+		notify(cp.tidyWanted)
 		return
 	}
-	defer j.compacting.Release(1)
+	defer cp.running.Release(1)
 	if !worthwhile() {
 		return
 	}
 	// The flush has kept its promise, whatever becomes of this.
-	if _, err := j.compactPacks(ctx, afterFlush); err != nil && ctx.Err() == nil {
-		j.cfg.Logger.Error("a compaction failed", "reason", err)
+	if _, err := cp.compactPacks(ctx, afterFlush); err != nil && ctx.Err() == nil {
+		cp.cfg.Logger.Error("a compaction failed", "reason", err)
 	}
 }
 
 // hasGarbage reports whether so much of the packs is dead that a compaction is worth its while.
-func (j *Journal) hasGarbage() bool {
-	return rules.HasGarbage(j.dead(), j.pool.Packed(), j.leastGarbage())
+func (cp *compactor) hasGarbage() bool {
+	return rules.HasGarbage(cp.dead(), cp.pool.Packed(), cp.leastGarbage())
 }
 
-func (j *Journal) leastGarbage() int64 {
-	free, _ := j.pool.Free()
-	return rules.LeastGarbage(j.pool.Packed() + free)
+func (cp *compactor) leastGarbage() int64 {
+	free, _ := cp.pool.Free()
+	return rules.LeastGarbage(cp.pool.Packed() + free)
 }
 
 // dead is the bytes in the packs that belong to no live blob, and to no upload in progress.
-func (j *Journal) dead() int64 {
-	packed := j.pool.BlobBytes()
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	live := j.stored - j.pending
-	for id := range j.holds {
-		if b := j.blobs[id]; b != nil && !b.live {
-			live += b.size
+func (cp *compactor) dead() int64 { return cp.ledger.Dead(cp.pool.BlobBytes()) }
+
+// concentrateWhenUp moves data that is popular, but that the cache does not keep, during wakes that happen anyway.
+func (cp *compactor) concentrateWhenUp(ctx context.Context) {
+	for wait := rules.UpkeepInterval; cp.cfg.Concentrate && clock.Sleep(ctx, wait); {
+		if wait = rules.UpkeepInterval; !cp.pool.CanConcentrate() || !cp.running.TryAcquire(1) {
+			continue
+		}
+		moved, err := cp.pool.Concentrate(pool.WithoutWakes(ctx), cp.reader.Popular())
+		cp.running.Release(1)
+		if err != nil && ctx.Err() == nil && !errors.Is(err, pool.ErrAsleep) {
+			cp.cfg.Logger.Error("concentrating popular data failed", "reason", err)
+		}
+		if moved > 0 || err != nil {
+			wait = rules.ConcentrationInterval
 		}
 	}
-	if before := j.beforeBatch; before != nil {
-		return max(before.dead, min(packed, before.packed)-live)
-	}
-	return max(0, packed-live)
 }

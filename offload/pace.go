@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"torpor/internal/clock"
 )
 
 const (
@@ -49,11 +51,10 @@ func (p *pacer) delay(now time.Time, bytes int) time.Duration {
 
 // pace is the pool's Pace. Nothing gives way when the journal is nearly full, since clients then wait for reclaim.
 func (j *Journal) pace(ctx context.Context, bytes int) {
-	var pressed bool
-	if j.locked(func() { pressed = j.blocked > 0 || j.used > j.room/8*7 }); pressed {
+	if s := j.ledger.State(); s.Blocked || s.Used > s.Room/8*7 {
 		return
 	}
 	if wait := j.pacer.delay(time.Now(), bytes); wait > 0 {
-		sleep(ctx, wait)
+		clock.Sleep(ctx, wait)
 	}
 }

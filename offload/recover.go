@@ -12,6 +12,7 @@ import (
 	"torpor/internal/catalogue"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
+	"torpor/offload/internal/journal"
 	"torpor/pool"
 )
 
@@ -47,28 +48,28 @@ func Recover(ctx context.Context, cfg Config, force bool) (Recovery, error) {
 
 // RecoverWithKey is Recover with the user's copy of the master key, in case too few shares are left. It may be nil.
 func RecoverWithKey(ctx context.Context, cfg Config, force bool, given *crypt.MasterKey) (Recovery, error) {
-	hot, err := claimHot(cfg.Hot)
+	hot, err := journal.ClaimHot(cfg.Hot)
 	if err != nil {
 		return Recovery{}, err
 	}
-	defer hot.unlock()
+	defer hot.Unlock()
 	found, err := pool.Find(ctx, pool.Config{Gears: cfg.Gears, Gate: cfg.Gate, Serial: cfg.Serial})
 	if err != nil {
-		return Recovery{}, cmp.Or(hot.refusal, err)
+		return Recovery{}, cmp.Or(hot.Refusal, err)
 	}
 	defer found.Close()
 	head := found.Chain.Head()
 	report := Recovery{PoolID: found.ID.String(), Time: time.Unix(0, head.Time), Warnings: found.Warnings}
-	if hot.refusal != nil {
-		if !isRecoveryOf(found, hot.seeded, cfg.Hot) {
-			return Recovery{}, hot.refusal
+	if hot.Refusal != nil {
+		if !isRecoveryOf(found, hot.Seeded, cfg.Hot) {
+			return Recovery{}, hot.Refusal
 		}
-		return report, commitHot(cfg.Hot)
+		return report, journal.CommitHot(cfg.Hot)
 	}
 	if found.Doubtful && !force {
 		return report, ErrDoubtful
 	}
-	key, keyErr := recoverKey(cfg.Hot, found, given)
+	key, keyErr := journal.RecoverKey(cfg.Hot, found, given)
 	holdings, err := found.Holdings()
 	if err = cmp.Or(keyErr, err); err != nil {
 		return report, err
@@ -76,7 +77,7 @@ func RecoverWithKey(ctx context.Context, cfg Config, force bool, given *crypt.Ma
 	// The records between the cut and the sequence are gone, so the new journal starts after both.
 	changes := append(found.Changes(), holdings, catalogue.Change{Key: []byte(recoveredKey), Value: catalogue.Marshal(time.Now().UnixNano())})
 	next := found.Chain.Extend(changes, head.Sequence, head.Sequence).After(found.Highest)
-	err = seedHot(cfg, found.ID, func(dir disk.FS) (catalogue.Chain, error) {
+	err = journal.SeedHot(cfg.Hot, firstCopies(cfg), found.ID, func(dir disk.FS) (catalogue.Chain, error) {
 		chain, err := next.Write(dir, found.Sources)
 		if err == nil {
 			err = chain.CopyTo(dir, found.Sources)
@@ -84,10 +85,10 @@ func RecoverWithKey(ctx context.Context, cfg Config, force bool, given *crypt.Ma
 		return chain, err
 	})
 	if err == nil {
-		err = commitWithKey(cfg.Hot, key)
+		err = journal.CommitWithKey(cfg.Hot, key)
 	}
 	if err != nil {
-		unseedHot(cfg.Hot...)
+		journal.UnseedHot(cfg.Hot...)
 		return report, fmt.Errorf("%w; nothing was changed", err)
 	}
 	return report, nil

@@ -19,8 +19,12 @@ const (
 	recheckDiskInterval = 6 * time.Hour
 )
 
-// pokeReclaim has the reclaim loop look now whether one is due.
-func (j *Journal) pokeReclaim() { notify(j.attention) }
+// The first reclaims of a burst of urges start at once. A long run of them, as
+// when a tool extends every object's retention, then gets one in each interval.
+const (
+	urgeBurst    = 5
+	urgeInterval = 10 * time.Second
+)
 
 // Run reclaims the journal when that is due, and looks after the disks, until ctx ends.
 func (j *Journal) Run(ctx context.Context) {
@@ -28,10 +32,10 @@ func (j *Journal) Run(ctx context.Context) {
 	defer wg.Wait()
 	wg.Go(func() { j.pool.Run(ctx) })
 	wg.Go(func() { j.watchHot(ctx) })
-	wg.Go(func() { j.tendCache(ctx) })
-	wg.Go(func() { j.scrubWhenDue(ctx) })
-	wg.Go(func() { j.compactWhenAsked(ctx) })
-	wg.Go(func() { j.concentrateWhenUp(ctx) })
+	wg.Go(func() { j.reader.Tend(ctx, checkInterval) })
+	wg.Go(func() { j.scrubber.scrubWhenDue(ctx, j) })
+	wg.Go(func() { j.compactor.compactWhenAsked(ctx) })
+	wg.Go(func() { j.compactor.concentrateWhenUp(ctx) })
 	j.reclaimWhenDue(ctx)
 }
 
@@ -39,7 +43,7 @@ func (j *Journal) reclaimWhenDue(ctx context.Context) {
 	var backoff time.Duration
 	var retry time.Time
 	rechecked, urges := time.Now(), rate.NewLimiter(rate.Every(urgeInterval), urgeBurst)
-	if err := j.loadUrge(); err != nil {
+	if err := j.journal.LoadUrge(); err != nil {
 		j.cfg.Logger.Error("a change from before the start may reach the cold disks only with the next reclaim", "reason", err)
 	}
 	for ctx.Err() == nil {
@@ -48,13 +52,13 @@ func (j *Journal) reclaimWhenDue(ctx context.Context) {
 				rechecked = time.Now()
 				_ = j.pool.Recheck(ctx, reclaimReason(detail))
 			}
-			if err := j.reclaim(ctx, detail); err == nil {
-				if backoff = 0; j.hasGarbage() {
-					notify(j.tidyWanted)
+			if err := j.reclaimer.reclaim(ctx, detail); err == nil {
+				if backoff = 0; j.compactor.hasGarbage() {
+					notify(j.compactor.tidyWanted)
 				}
 			} else if ctx.Err() == nil {
 				if errors.Is(err, pool.ErrFull) {
-					j.askSqueeze(ctx, 0)
+					j.compactor.askSqueeze(ctx, 0)
 				}
 				backoff = min(max(2*backoff, checkInterval), maxReclaimBackoff)
 				retry = time.Now().Add(backoff)
@@ -64,22 +68,19 @@ func (j *Journal) reclaimWhenDue(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 		case <-clock.Next(checkInterval):
-		case <-j.attention:
+		case <-j.ledger.Attention:
 		}
 	}
 }
 
 // due says why a reclaim should start now, or is empty.
 func (j *Journal) due(retry time.Time, urges *rate.Limiter) string {
-	j.mu.Lock()
-	_, namespace, oldest := j.backlog()
-	now := time.Now()
+	s, now := j.ledger.State(), time.Now()
 	b := rules.Backlog{
-		Waiting: namespace > 0, Age: clock.Age(now, oldest), MaxAge: j.cfg.MaxAge, Filling: j.filling(), Urge: j.urged(),
-		CopyLost: j.urgent, LastReclaim: j.lastReclaim, Failed: j.reclaimErr != nil, Retry: retry,
+		Waiting: s.Namespace > 0, Age: clock.Age(now, s.Oldest), MaxAge: j.cfg.MaxAge, Filling: s.Filling, Urge: s.Urge,
+		CopyLost: s.Urgent, LastReclaim: s.LastReclaim, Failed: s.ReclaimErr != nil, Retry: retry,
 	}
-	j.mu.Unlock()
-	b.Degraded, b.Mirrored = j.degraded(), len(j.mirror.current()) > 1
+	b.Degraded, b.Mirrored = j.journal.Copies.Degraded(), len(j.mirror.Current()) > 1
 	if urges.Tokens() < 1 {
 		b.Urge = ""
 	}

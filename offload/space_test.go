@@ -199,19 +199,6 @@ func TestScrubsAloneDoNotFillTheLog(t *testing.T) {
 	})
 }
 
-func TestFullLogStillLetsThePoolGrow(t *testing.T) {
-	box := serialBox(t, testpool.Shape{DiskSize: 8 << 30}) // The log counts against their room.
-	j, _ := box.Start(t)
-	put(t, j, "a", []byte("a"))
-	j.InflateLog()
-	if err := j.Update(func(tx *offload.Tx) error { return drop(tx, "a") }); !errors.Is(err, offload.ErrUnavailable) {
-		t.Fatalf("a full log took a change: %v", err)
-	}
-	must(t, j.AddDisk(t.Context(), fakedisk.New("/fake/new", 8<<30), disk.Data, 1))
-	must(t, j.Flush(t.Context()))
-	remove(t, j, "a")
-}
-
 func TestFlushFreesDeadSpaceAndStatusCountsIt(t *testing.T) {
 	box := serialBox(t, testpool.Shape{DiskSize: 8 << 20})
 	j, stop := box.Start(t)

@@ -1,13 +1,10 @@
 package offload
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"time"
 
-	"torpor/internal/cache"
-	"torpor/internal/disk"
 	"torpor/pool"
 )
 
@@ -44,57 +41,49 @@ type Status struct {
 	Cache CacheStatus
 }
 
-// CacheStatus describes the popular data on the hot disks.
-type CacheStatus struct {
-	Size, Used, Pinned int64
-	// Hits and Misses count the blocks read since the start.
-	Hits, Misses int64
-	// Advice is what other sizes would achieve, smallest first.
-	Advice []CacheAdvice
-	// SizeForTarget would reach Config.TargetHitRate. It is 0 if no size would.
-	SizeForTarget int64
-}
-
-// CacheAdvice is the modelled share of reads that a cache of some size would serve.
-type CacheAdvice struct {
-	Size    int64
-	HitRate float64
-}
-
 // Status touches no disk.
 func (j *Journal) Status() Status {
-	cold := j.pool.Status()
+	cold, state := j.pool.Status(), j.ledger.State()
 	free, _ := j.pool.Free()
-	s := Status{PoolID: j.id.String(), Health: cold.Health, Warnings: cold.Warnings, Reclaiming: j.isReclaiming.Load()}
-	s.Jobs, s.Verified, s.Cache = cold.Jobs, cold.Verified, j.cacheStatus()
-	s.DamagedStripes, s.DamagedFiles, s.Dead = cold.DamagedStripes, cold.DamagedFiles, j.dead()
-	j.locked(func() {
-		var namespace int64
-		_, namespace, s.Oldest = j.backlog()
-		s.PendingBytes, s.JournalUsed, s.JournalSize = j.pending+namespace, j.used, j.room
-		s.Stored, s.Free, s.ReclaimedBytes = j.stored, max(0, free-j.owed()), j.reclaimed
-		if j.reclaimErr != nil {
-			s.warn(pool.HealthDegraded, "the last reclaim failed: %v", j.reclaimErr)
-		}
-		if j.cache.pinErr != nil {
-			s.warn(pool.HealthOK, "some pinned data is not hot: %v", j.cache.pinErr)
-		}
-		if err := j.losses(); err != nil {
-			s.warn(pool.HealthDegraded, "%v", err)
-		}
-	})
-	j.describeKey(&s)
-	j.mirror.describe(&s, s.JournalUsed+j.catalogueSize.Load())
-	j.index.describe(&s)
-	s.Disks = append(s.Disks, cold.Disks...)
+	s := Status{
+		PoolID: j.journal.ID.String(), Health: cold.Health, Warnings: cold.Warnings, Jobs: cold.Jobs, Verified: cold.Verified, Cache: j.reader.Cache.Status(),
+		DamagedStripes: cold.DamagedStripes, DamagedFiles: cold.DamagedFiles, Dead: j.compactor.dead(), Stored: state.Stored, Free: max(0, free-state.Owed),
+		PendingBytes: state.Pending + state.Namespace, Oldest: state.Oldest, JournalUsed: state.Used, JournalSize: state.Room,
+		Reclaiming: j.ledger.Reclaiming.Load(), ReclaimedBytes: state.Reclaimed,
+	}
+	if state.ReclaimErr != nil {
+		s.warn(pool.HealthDegraded, "the last reclaim failed: %v", state.ReclaimErr)
+	}
+	if err := j.reader.Pins.Err(); err != nil {
+		s.warn(pool.HealthOK, "some pinned data is not hot: %v", err)
+	}
+	if err := j.ledger.Losses(); err != nil {
+		s.warn(pool.HealthDegraded, "%v", err)
+	}
+	if j.MasterKey() == nil {
+		s.warn(pool.HealthDegraded, `the master key %s is lost, so SSE-S3 objects, keys and replication targets can't be used: restart with more of the cold disks mounted, `+
+			`or run "torpor master-key load FILE" with your copy; "torpor master-key reset" gives them up`, j.NeededKey())
+	}
+	hot, copies, failure := j.mirror.Status(s.JournalUsed + j.ledger.CatalogueSize.Load())
+	if failure != nil {
+		s.warn(pool.HealthFailed, "%v", failure)
+	} else if s.Copies = len(copies); s.Copies == 1 {
+		s.warn(pool.HealthOK, "the journal has one copy: writes that are not reclaimed yet depend on %s alone", copies[0].Dir.Path())
+	}
+	if slices.ContainsFunc(hot, func(d pool.DiskStatus) bool { return d.Health != pool.HealthOK }) {
+		s.lower(pool.HealthDegraded)
+	}
+	if why := j.journal.Index.InMemory.Load(); why != nil {
+		s.warn(pool.HealthOK, "the index is in memory, where it grows with every object: %v", *why)
+	}
+	s.Disks = append(hot, cold.Disks...)
 	return s
 }
 
 // HealthyHot lists the hot disks that Status would call healthy, at a fraction of its cost.
 func (j *Journal) HealthyHot() (paths []string) {
-	var s Status
-	j.mirror.describe(&s, 0)
-	for _, d := range s.Disks {
+	disks, _, _ := j.mirror.Status(0)
+	for _, d := range disks {
 		if d.Health == pool.HealthOK {
 			paths = append(paths, d.Path)
 		}
@@ -112,60 +101,4 @@ func (s *Status) lower(health string) {
 	if s.Health == pool.HealthOK || health == pool.HealthFailed {
 		s.Health = health
 	}
-}
-
-func (m *mirror) describe(s *Status, used int64) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	s.Copies = len(m.copies)
-	failure := m.gone
-	if failure == nil {
-		failure = m.trouble
-	}
-	switch {
-	case failure != nil:
-		s.Copies = 0
-		s.warn(pool.HealthFailed, "%v", failure)
-	case s.Copies == 1:
-		s.warn(pool.HealthOK, "the journal has one copy: writes that are not reclaimed yet depend on %s alone", m.copies[0].dir.Path())
-	}
-	for _, h := range m.disks {
-		d := pool.DiskStatus{Path: h.dir.Path(), Role: string(disk.Hot), Health: pool.HealthOK, Capacity: h.space.Total}
-		problem := h.problem
-		if slices.Contains(m.copies, h) {
-			problem, d.Used = failure, used
-		}
-		switch {
-		case problem == nil:
-		case errors.Is(problem, errStale):
-			d.Health = pool.HealthRebuilding
-		case errors.Is(problem, disk.ErrNoLabel):
-			d.Health = pool.HealthMissing
-		default:
-			d.Health = pool.HealthFailed
-		}
-		if problem != nil {
-			d.Problem = problem.Error()
-			s.lower(pool.HealthDegraded)
-		}
-		s.Disks = append(s.Disks, d)
-	}
-}
-
-func (j *Journal) cacheStatus() (s CacheStatus) {
-	if j.cache.Cache == nil {
-		return s
-	}
-	j.cache.Inspect(func(p *cache.Policy, hits, misses int64) {
-		s = CacheStatus{Size: p.Capacity(), Used: p.Used(), Pinned: p.PinnedBytes(), Hits: hits, Misses: misses}
-		if j.cfg.TargetHitRate > 0 {
-			s.SizeForTarget, _ = p.SizeFor(j.cfg.TargetHitRate)
-		}
-		for _, times := range []int64{1, 2, 4, 8} {
-			if size := times * s.Size; size > 0 && hits+misses > 0 {
-				s.Advice = append(s.Advice, CacheAdvice{size, p.HitRate(size)})
-			}
-		}
-	})
-	return s
 }

@@ -23,20 +23,20 @@ type Compaction struct {
 // disk, and gather in the oldest stripes, so that the youngest empty and their
 // parity is freed too. It needs no more room than one swap, so it works in a
 // full pool. One Compact or Remove may run at a time.
-func (p *Pool) Compact(ctx context.Context, census Census, c Compaction) error {
-	victims, err := census.packs()
+func (p *Pool) Compact(ctx context.Context, liveSet LiveSet, c Compaction) error {
+	victims, err := liveSet.packs()
 	if err != nil {
 		return err
 	}
 	var errs failures
 	why := background(spindown.CauseReclaim, "compaction")
 	if !c.Quiet {
-		victims = p.spreadCramped(ctx, why, census, victims, &errs)
+		victims = p.spreadCramped(ctx, why, liveSet, victims, &errs)
 	}
 	p.locked(func() { victims = filter(victims, func(v *victim) bool { return p.worthCompacting(v, c) }) })
 	advance, end := p.track(Job{Kind: "compact", Total: totalSize(victims)})
 	defer end()
-	errs.add(census.inBatches(victims, func(batch []*victim) error {
+	errs.add(liveSet.inBatches(victims, func(batch []*victim) error {
 		mv := p.newMove(ctx, why, batch)
 		batch = mv.dropEmpty(batch, advance, &errs)
 		for len(batch) > 0 {

@@ -15,7 +15,7 @@ import (
 // Remove moves a data disk's contents to the others, calls emptied, and takes the
 // disk out of the pool. It may be missing. owed is the space that the journal needs.
 // One Compact or Remove may run at a time.
-func (p *Pool) Remove(ctx context.Context, path string, owed int64, takeCensus func() (Census, error), emptied func() error) error {
+func (p *Pool) Remove(ctx context.Context, path string, owed int64, takeLiveSet func() (LiveSet, error), emptied func() error) error {
 	var m *member
 	err := p.changeDisks(ctx, "disk remove", func(*session) (err error) {
 		if m, err = p.removable(path); m != nil {
@@ -26,14 +26,14 @@ func (p *Pool) Remove(ctx context.Context, path string, owed int64, takeCensus f
 	if m == nil || err != nil {
 		return err
 	}
-	// The census comes after the disk has taken its last pack.
-	census, err := takeCensus()
+	// The live set comes after the disk has taken its last pack.
+	liveSet, err := takeLiveSet()
 	if err != nil {
 		return err
 	}
-	defer census.Contents.Close()
+	defer liveSet.Contents.Close()
 	why := background(spindown.CauseRebuild, "emptying "+path)
-	if err := p.empty(ctx, m, census, owed, why); errors.Is(err, ErrRefused) {
+	if err := p.empty(ctx, m, liveSet, owed, why); errors.Is(err, ErrRefused) {
 		return errors.Join(err, p.change(ctx, why, func(*session) error { return p.setEmptying(m, false) }))
 	} else if err != nil {
 		return err
@@ -72,8 +72,8 @@ func (p *Pool) setEmptying(m *member, emptying bool) error {
 	return p.cfg.Log.Commit([]catalogue.Change{change})
 }
 
-func (p *Pool) empty(ctx context.Context, m *member, census Census, owed int64, why spindown.Reason) error {
-	victims, err := census.packs()
+func (p *Pool) empty(ctx context.Context, m *member, liveSet LiveSet, owed int64, why spindown.Reason) error {
+	victims, err := liveSet.packs()
 	if err != nil {
 		return err
 	}
@@ -91,7 +91,7 @@ func (p *Pool) empty(ctx context.Context, m *member, census Census, owed int64, 
 	}
 	advance, end := p.track(Job{Kind: "remove", Disk: path, Total: totalSize(victims)})
 	defer end()
-	return census.inBatches(victims, func(batch []*victim) error {
+	return liveSet.inBatches(victims, func(batch []*victim) error {
 		mv := p.newMove(ctx, why, batch)
 		// A few packs at a time, since their places in the stripes are not free until they are dropped.
 		for some := range slices.Chunk(batch, 16) {

@@ -233,9 +233,9 @@ func (s *session) scrubCatalogue(findings *Findings, everywhere bool) error {
 
 // Losses returns the pieces of live blobs that cannot be read: those in blocks
 // that a scrub found beyond repair, and those that no pack holds.
-func (f Findings) Losses(census Census) ([]Piece, error) {
+func (f Findings) Losses(liveSet LiveSet) ([]Piece, error) {
 	var lost []Piece
-	live, covered := census.Live, int64(0)
+	live, covered := liveSet.Live, int64(0)
 	gap := func(end int64) {
 		if end = min(end, live[0].Size); end > covered {
 			lost = append(lost, Piece{Blob: live[0].ID, Offset: covered, Length: end - covered})
@@ -246,7 +246,7 @@ func (f Findings) Losses(census Census) ([]Piece, error) {
 			gap(live[0].Size)
 		}
 	}
-	err := eachLocation(census.Contents, func(l location) {
+	err := eachLocation(liveSet.Contents, func(l location) {
 		if skipTo(&l.blob); len(live) == 0 || live[0].ID != l.blob {
 			return
 		}

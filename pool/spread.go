@@ -11,7 +11,7 @@ import (
 // spreadCramped makes room on parity disks that have too little for a swap, since the catalogue
 // or other files have grown there. It rewrites the emptiest stripes as shorter ones of
 // more columns, which needs less than a swap. It returns the packs that it left alone.
-func (p *Pool) spreadCramped(ctx context.Context, why spindown.Reason, census Census, packs []*victim, errs *failures) []*victim {
+func (p *Pool) spreadCramped(ctx context.Context, why spindown.Reason, liveSet LiveSet, packs []*victim, errs *failures) []*victim {
 	// Each stripe gives back a quarter of its parity or more, and costs a pass over the catalogue.
 	const maxStripes = 64
 	var gears []*gear
@@ -24,7 +24,7 @@ func (p *Pool) spreadCramped(ctx context.Context, why spindown.Reason, census Ce
 			if relieved || ctx.Err() != nil {
 				break
 			}
-			errs.add(census.withLocations(victims, func(victims []*victim) (err error) {
+			errs.add(liveSet.withLocations(victims, func(victims []*victim) (err error) {
 				mv := p.newMove(ctx, why, victims)
 				if moved, err = mv.spread(g, victims); moved && err == nil {
 					mv.dropEmpty(victims, func(int64) {}, errs)

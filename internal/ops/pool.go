@@ -144,7 +144,7 @@ func assemble(cfg *config.Config, wakeLog disk.FS, examine func(context.Context,
 	return offload.Config{
 		Hot: openDisks(cfg, cfg.Hot.Disks), Gears: cfg.Gears, Gate: gate, JournalSize: cfg.Hot.JournalSize, MaxAge: cfg.Hot.MaxAge,
 		CacheSize: cfg.Hot.CacheSize, TargetHitRate: cfg.Hot.TargetHitRate, Concentrate: cfg.Power.Concentrate,
-		ScrubPeriod: cfg.ScrubPeriod, Lost: logLosses(log), Logger: log,
+		Namespace: store.Namespace{}, ScrubPeriod: cfg.ScrubPeriod, Lost: logLosses(log), Logger: log,
 		OpenDisk: func(path string) disk.FS { return openDisk(cfg, path) },
 	}, nil
 }

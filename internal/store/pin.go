@@ -42,7 +42,7 @@ func (s *Store) addPin(pin Pin) error {
 		if _, err := loadBucket(r, pin.Bucket, BucketID{}); err != nil {
 			return err
 		}
-		if err := (namespace{}).Pinned(r, visit); err != nil {
+		if err := (Namespace{}).Pinned(r, visit); err != nil {
 			return err
 		}
 		return pin.eachPiece(r, visit)
@@ -122,10 +122,10 @@ func (v *objectRecord) pieces() []pool.Piece {
 	return pieces
 }
 
-// namespace tells the cache what only the objects' names can.
-type namespace struct{}
+// Namespace tells the cache what only the objects' names can. It belongs in the offload.Config of a store's journal.
+type Namespace struct{}
 
-func (namespace) Pinned(r catalogue.Reader, visit func(pool.Piece)) error {
+func (Namespace) Pinned(r catalogue.Reader, visit func(pool.Piece)) error {
 	pins, err := loadPins(r, []byte(pinKind))
 	for i := 0; i < len(pins) && err == nil; i++ {
 		err = pins[i].eachPiece(r, visit)
@@ -133,7 +133,7 @@ func (namespace) Pinned(r catalogue.Reader, visit func(pool.Piece)) error {
 	return err
 }
 
-func (namespace) Following(r catalogue.Reader, name string, n int) (objects [][]pool.Piece, err error) {
+func (Namespace) Following(r catalogue.Reader, name string, n int) (objects [][]pool.Piece, err error) {
 	bucket, key, _ := strings.Cut(name, "/")
 	from := objectKey(bucket, key)
 	err = r.Scan(objectKey(bucket, ""), from, func(k, value []byte) (catalogue.Step, error) {

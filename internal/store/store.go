@@ -45,7 +45,6 @@ type Store struct {
 
 // New returns the store that lives in j.
 func New(j *offload.Journal) *Store {
-	j.SetNamespace(namespace{})
 	return &Store{Logger: slog.New(slog.DiscardHandler), journal: j}
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
+	"torpor/internal/store"
 	"torpor/offload"
 	"torpor/pool"
 	"torpor/spindown"
@@ -168,7 +169,7 @@ func healthOf(status offload.Status, d *drive) string {
 
 // config describes a box to a server. With a watcher, that run's removed syncs are skipped.
 func (s *sim) config(b box, watcher *sim) offload.Config {
-	cfg := offload.Config{JournalSize: offload.MinJournalSize, IndexInMemory: watcher == nil || s.indexRoot == "", Serial: true, Gears: make([]pool.GearPaths, len(b.parity))}
+	cfg := offload.Config{Namespace: store.Namespace{}, JournalSize: offload.MinJournalSize, IndexInMemory: watcher == nil || s.indexRoot == "", Serial: true, Gears: make([]pool.GearPaths, len(b.parity))}
 	var cold []disk.FS
 	for _, d := range b.drives {
 		dir := watcher.watch(d)

@@ -101,7 +101,7 @@ func findSites(t *testing.T) map[string]site {
 		}
 		sites[s.name] = s
 	}
-	for _, dir := range []string{"internal/store", "offload", "pool", "internal/catalogue"} {
+	for _, dir := range []string{"internal/store", "offload", "offload/internal/journal", "offload/internal/mirror", "offload/internal/reader", "pool", "internal/catalogue"} {
 		for _, c := range findCalls(t, dir) {
 			name := filepath.Base(dir) + "." + c.caller + " " + c.shortName()
 			if isSync(c.callee) {

@@ -9,6 +9,7 @@ import (
 
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
+	"torpor/internal/store"
 	"torpor/offload"
 	"torpor/pool"
 	"torpor/spindown"
@@ -44,7 +45,7 @@ func New(tb testing.TB, shape Shape) *Box {
 	if shape.DiskSize == 0 {
 		shape.DiskSize = 2 << 30
 	}
-	b := &Box{Config: offload.Config{JournalSize: shape.JournalSize, IndexInMemory: true}, Power: spindown.Config{Driver: "simulated"}}
+	b := &Box{Config: offload.Config{JournalSize: shape.JournalSize, IndexInMemory: true, Namespace: store.Namespace{}}, Power: spindown.Config{Driver: "simulated"}}
 	for i := range shape.Hot {
 		b.Hot = append(b.Hot, fakedisk.New(fmt.Sprintf("/fake/h%d", i+1), 2<<30))
 	}

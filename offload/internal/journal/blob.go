@@ -1,0 +1,55 @@
+package journal
+
+import (
+	"time"
+
+	"torpor/pool"
+)
+
+// Blob is a body in the journal. It is invisible, and need not be durable, until a Tx adopts it.
+type Blob struct {
+	segments *Segments
+	pending  *pendingBlob
+}
+
+// NewBlob starts a blob of the expected length, which is 0 if that is unknown. The caller holds it until Close.
+func (ss *Segments) NewBlob(id pool.BlobID, owner pool.Owner, expected int64) *Blob {
+	b := &pendingBlob{id: id, owner: owner, expected: expected, time: time.Now().UnixNano()}
+	ss.ledger.locked(func() { ss.ledger.blobs[id], ss.ledger.holds[id] = b, 1 })
+	return &Blob{ss, b}
+}
+
+// ID names the blob.
+func (b *Blob) ID() pool.BlobID { return b.pending.id }
+
+// Size is the blob's length.
+func (b *Blob) Size() int64 { return b.pending.size }
+
+// Append stores the chunk from start on, whose header it fills in. The caller has taken room for it.
+func (b *Blob) Append(stored []byte, start int64) error {
+	sealChunk(stored, b.segments.ID, b.ID(), start)
+	c := &newChunk{blob: b.pending, stored: stored}
+	if len(stored)-ChunkHeaderSize <= MaxSmallChunk {
+		return b.segments.appendSmall(c)
+	}
+	return b.segments.appendChunks(stored, c)
+}
+
+// Finish follows the last Append. A blob that fails before it keeps the size that was
+// expected, so that no pack's trailer takes the stump for the whole.
+func (b *Blob) Finish() error {
+	var ends []chunkPlace
+	b.segments.ledger.locked(func() { b.pending.expected, ends = b.pending.size, b.pending.segmentEnds() })
+	if b.Size() <= MaxSmallChunk {
+		return nil // A small blob is left to share its commit's sync. A large one would keep that waiting.
+	}
+	return b.segments.syncChunks(ends)
+}
+
+// Close ends the writer's hold on the blob, which dies unless it was adopted.
+func (b *Blob) Close() {
+	if b.segments != nil {
+		b.segments.Release(b.ID())
+		b.segments = nil
+	}
+}

@@ -1,0 +1,149 @@
+package journal
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"runtime/debug"
+
+	"torpor/internal/catalogue"
+	"torpor/offload/internal/mirror"
+	"torpor/pool"
+)
+
+// maxGroupSize bounds a group of transactions, which is one record and one sync.
+const maxGroupSize = 4 << 20
+
+type request struct {
+	change func(*Tx) error
+	err    error
+}
+
+// Update runs change alone against the newest state, and returns once its writes
+// are durable and visible. If change fails, nothing is written.
+//
+// change runs at most once, on any goroutine. It must be quick, and must not call the Journal.
+func (j *Journal) Update(change func(*Tx) error) error {
+	mine := &request{change: change}
+	if j.commits.join(mine, j.commit) {
+		j.Segments.DeleteRetired()
+	}
+	return mine.err
+}
+
+// commit runs the first of the requests, and as many more as fit in a record, and returns how many it settled.
+func (j *Journal) commit(group []*request) int {
+	err := j.Index.withIndex(func() error {
+		j.Log.mu.Lock()
+		defer j.Log.mu.Unlock()
+		j.Index.checkIndexRoom()
+		var changes []catalogue.Change
+		err := j.Index.view(func(base catalogue.Reader) error {
+			group, changes = j.runGroup(base, group)
+			return nil
+		})
+		if err != nil || len(changes) == 0 {
+			return err
+		}
+		return j.commitChanges(changes)
+	})
+	for _, r := range group {
+		// Even a refusal falls with the group: it may rest on another's write.
+		r.err = cmp.Or(err, j.Index.indexFailed(r.err))
+	}
+	return len(group)
+}
+
+func (j *Journal) runGroup(base catalogue.Reader, group []*request) (ran []*request, changes []catalogue.Change) {
+	overlay := catalogue.NewOverlay(base)
+	var size int
+	var stored int64
+	for i, r := range group {
+		if size >= maxGroupSize {
+			group = group[:i]
+			break
+		}
+		tx := &Tx{Reader: overlay, journal: j, overlay: overlay}
+		mark := overlay.Len()
+		if r.err = tx.run(r.change); r.err == nil {
+			// A record must not reach a disk before the chunks that it names. The first sync serves the whole group.
+			r.err = j.Segments.syncChunks(tx.named)
+		}
+		if r.err != nil {
+			overlay.Undo(mark)
+			continue
+		}
+		size, stored = size+tx.size, stored+tx.stored
+	}
+	if stored != 0 {
+		j.Ledger.locked(func() { stored += j.Ledger.stored })
+		overlay.Add(catalogue.Change{Key: []byte(storedKey), Value: catalogue.Marshal(stored)})
+	}
+	return group, overlay.Changes()
+}
+
+// run keeps a panic from leaving the queue without a leader.
+func (tx *Tx) run(change func(*Tx) error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("a transaction panicked: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	err = change(tx)
+	return cmp.Or(err, tx.err)
+}
+
+func (j *Journal) commitChanges(changes []catalogue.Change) error {
+	if err := j.Ledger.checkLogRoom(changes); err != nil {
+		return err
+	}
+	r, err := j.Log.appendRecord(changes)
+	if err != nil {
+		return err
+	}
+	// The record is durable, so it has happened, whatever becomes of the index.
+	applied := !j.Index.broken.Load() && j.Index.indexFailed(j.Index.db.Apply(r.sequence, changes)) == nil
+	j.visible.Lock()
+	defer j.visible.Unlock()
+	if applied {
+		j.Index.db.Publish(r.sequence)
+	}
+	j.Ledger.mu.Lock()
+	defer j.Ledger.mu.Unlock()
+	if err := j.Ledger.observe(r, changes); err != nil {
+		return errors.Join(mirror.ErrUnavailable, err)
+	}
+	if j.Ledger.filling() {
+		j.Ledger.poke()
+	}
+	return nil
+}
+
+// Hold is View, and also keeps the blobs that read returns readable until
+// release is called, even if they are deleted meanwhile.
+func (j *Journal) Hold(read func(catalogue.Reader) ([]pool.BlobID, error)) (release func(), err error) {
+	var ids []pool.BlobID
+	err = j.Index.withIndex(func() error {
+		j.visible.RLock()
+		defer j.visible.RUnlock()
+		err := j.Index.view(func(r catalogue.Reader) (err error) {
+			ids, err = read(r)
+			return err
+		})
+		if err == nil {
+			j.Ledger.locked(func() {
+				for _, id := range ids {
+					j.Ledger.holds[id]++
+				}
+			})
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return func() {
+		j.Segments.Release(ids...)
+		ids = nil
+	}, nil
+}

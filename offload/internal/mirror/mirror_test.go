@@ -1,0 +1,113 @@
+package mirror_test
+
+import (
+	"errors"
+	"log/slog"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/disk"
+	"torpor/internal/disk/fakedisk"
+	"torpor/offload/internal/mirror"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// pair returns two current copies of an empty journal, at /a and /b.
+func pair(t *testing.T) (a, b *fakedisk.Disk) {
+	a, b = fakedisk.New("/a", 1<<30), fakedisk.New("/b", 1<<30)
+	first := mirror.FirstEpoch([]disk.ID{1, 2})
+	for i, d := range []*fakedisk.Disk{a, b} {
+		must(t, errors.Join(d.Mkdir(mirror.Dir), d.Mkdir(catalogue.Dir), disk.WriteNote(d, mirror.EpochFile, first)))
+		must(t, disk.WriteLabel(d, disk.Label{Pool: 7, Disk: first.Members[i], Role: disk.Hot}))
+	}
+	return a, b
+}
+
+func open(hot ...disk.FS) (*mirror.Mirror, error) {
+	m, _, err := mirror.Open(mirror.Config{
+		Hot: hot, Serial: true, Logger: slog.New(slog.DiscardHandler), Lost: func(*mirror.Disk) {},
+		LogEnd: func(*mirror.Disk, disk.ID) (uint64, bool) { return 0, false },
+	})
+	return m, err
+}
+
+func start(t *testing.T, hot ...disk.FS) *mirror.Mirror {
+	t.Helper()
+	m, err := open(hot...)
+	must(t, err)
+	m.Started()
+	return m
+}
+
+// failOn does work on every copy, which fails on some.
+func failOn(m *mirror.Mirror, failing ...disk.FS) error {
+	return m.Each(func(h *mirror.Disk) error {
+		if slices.Contains(failing, h.Dir) {
+			return syscall.EIO
+		}
+		return nil
+	})
+}
+
+func wantCopies(t *testing.T, m *mirror.Mirror, want ...disk.FS) {
+	t.Helper()
+	if !slices.Equal(m.Dirs(), want) {
+		disks, _, _ := m.Status(0)
+		t.Fatalf("the disks are %+v", disks)
+	}
+}
+
+func TestCopyThatMissedAWriteNeverPassesForCurrent(t *testing.T) {
+	a, b := pair(t)
+	m := start(t, a, b)
+	must(t, failOn(m, a))
+	wantCopies(t, m, b)
+	m.Close()
+	wantCopies(t, start(t, a, b), b)
+}
+
+func TestFailureOnEveryCopyEjectsNone(t *testing.T) {
+	a, b := pair(t)
+	m := start(t, a, b)
+	if err := failOn(m, a, b); !errors.Is(err, mirror.ErrUnavailable) || m.OutageEnded() {
+		t.Fatalf("the failure is %v", err)
+	}
+	wantCopies(t, m, a, b)
+	if must(t, failOn(m)); !m.OutageEnded() {
+		t.Error("a success did not end the outage")
+	}
+}
+
+func TestCopiesThatEachWroteAloneAreRefused(t *testing.T) {
+	a, b := pair(t)
+	for _, alone := range []disk.FS{a, b} {
+		m := start(t, alone)
+		must(t, m.EndIdleness())
+		m.Close()
+	}
+	if _, err := open(a, b); err == nil || !strings.Contains(err.Error(), "diverged") {
+		t.Errorf("the start gave %v", err)
+	}
+}
+
+func TestCopyThatWasAwayComesBack(t *testing.T) {
+	a, b := pair(t)
+	m := start(t, a, b)
+	b.Unmount()
+	m.EjectAbsent()
+	wantCopies(t, m, a)
+	b.Mount()
+	must(t, m.Recognise(m.At("/b"), 7))
+	must(t, m.MakeCopy(m.At("/b")))
+	m.Close()
+	wantCopies(t, start(t, a, b), a, b)
+}

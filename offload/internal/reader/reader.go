@@ -1,0 +1,182 @@
+// Package reader reads blobs from wherever they lie: the journal, the cache or a cold disk.
+// It feeds the cache with what is missed, read ahead, pinned or reclaimed.
+package reader
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"log/slog"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/semaphore"
+
+	"torpor/internal/cache"
+	"torpor/offload/internal/journal"
+	"torpor/offload/internal/mirror"
+	"torpor/offload/rules"
+	"torpor/pool"
+	"torpor/spindown"
+)
+
+// Config describes a Reader. See offload.Config.
+type Config struct {
+	Gate          *spindown.Gate
+	Namespace     Namespace
+	CacheSize     int64
+	TargetHitRate float64
+	// HotTurns bounds the reads from the hot disks.
+	HotTurns *semaphore.Weighted
+	Serial   bool
+	Logger   *slog.Logger
+}
+
+// env is what the parts of a Reader share. It never changes.
+type env struct {
+	cfg     Config
+	journal *journal.Journal
+	ledger  *journal.Ledger
+	mirror  *mirror.Mirror
+	pool    *pool.Pool
+	// store is nil if the cache is off.
+	store *cache.Cache
+}
+
+// Reader is safe for concurrent use. Its lock guards the counts of misses.
+type Reader struct {
+	*env
+	Cache *Cache
+	Pins  *Pins
+	turns *turns
+	ahead chan miss
+
+	mu     sync.Mutex
+	missed rules.Misses
+}
+
+// New opens the cache, and shares out the hot disks between it and the journal.
+func New(cfg Config, j *journal.Journal, cold *pool.Pool) *Reader {
+	e := &env{cfg: cfg, journal: j, ledger: j.Ledger, mirror: j.Mirror, pool: cold}
+	c := &Cache{env: e}
+	if cfg.CacheSize != 0 {
+		e.store = cache.New(cache.Config{Pool: j.ID, JournalDir: mirror.Dir, ReadChunk: j.Segments.ReadKept, KeepOpen: !cfg.Serial, Logger: cfg.Logger})
+		c.attach()
+	}
+	c.ShareRoom()
+	return &Reader{
+		env: e, Cache: c, Pins: &Pins{env: e, cache: c}, ahead: make(chan miss, maxAheadQueue), missed: rules.Misses{},
+		turns: &turns{hot: cfg.HotTurns, cold: map[string]*semaphore.Weighted{}},
+	}
+}
+
+// Request is one client's read, which may take many calls of Read. It is for one goroutine.
+type Request struct {
+	// Name is the object's, for the wake log and the Namespace.
+	Name string
+	// Length is all that will be read.
+	Length int64
+
+	done   int64
+	missed bool
+	glance bool
+	// aside is the reason of a read that is no client's.
+	aside *spindown.Reason
+	// counted is the last chunk that the cache was told of, so that a request counts for each once.
+	counted cache.Chunk
+	// turn is the queue in which it has its turn, or nil.
+	turn *semaphore.Weighted
+}
+
+// ReadBlob is a Request that takes one Read.
+func (rd *Reader) ReadBlob(ctx context.Context, id pool.BlobID, p []byte, off int64, detail string) error {
+	return rd.Read(ctx, &Request{Name: detail, Length: int64(len(p))}, id, p, off)
+}
+
+// Read fills p from a held blob, whether it is in the journal, in the cache or on a cold disk.
+func (rd *Reader) Read(ctx context.Context, req *Request, id pool.BlobID, p []byte, off int64) error {
+	size := rd.Cache.cacheableSize(id)
+	req.aside = asideReason(ctx)
+	req.glance = isGlance(ctx) || req.aside != nil
+	for len(p) > 0 {
+		c, n := rd.ledger.Stretch(id, off, int64(len(p)))
+		var err error
+		switch {
+		case c.Pending():
+			if err = rd.journal.Segments.Read(c, p[:n], off); err != nil {
+				if again, _ := rd.ledger.Stretch(id, off, n); !again.Pending() {
+					continue // It was reclaimed just now.
+				}
+				rd.cfg.Logger.Error("a chunk is unreadable on every hot disk", "object", req.Name, "reason", err)
+				err = errors.Join(pool.ErrUnreadable, err)
+			} else if off < size {
+				rd.Cache.count(req, cache.ChunkAt(id, size, off), true)
+			}
+		case off+n <= size:
+			n, err = rd.readThrough(ctx, req, cache.ChunkAt(id, size, off), p[:n], off)
+		default:
+			err = rd.readCold(ctx, req, id, p[:n], off)
+		}
+		if err != nil {
+			return err
+		}
+		p, off, req.done = p[n:], off+n, req.done+n
+	}
+	return nil
+}
+
+func (req *Request) reason() spindown.Reason {
+	if req.aside != nil {
+		return *req.aside
+	}
+	return spindown.Reason{Cause: spindown.CauseRead, Detail: req.Name}
+}
+
+// coldParts yields the stretches of a piece that only a cold disk has.
+func (rd *Reader) coldParts(p pool.Piece) iter.Seq[pool.Piece] {
+	return func(yield func(pool.Piece) bool) {
+		for off, end := p.Offset, p.Offset+p.Length; off < end; {
+			c, n := rd.ledger.Stretch(p.Blob, off, end-off)
+			hot := c.Pending()
+			if !hot && rd.store != nil {
+				hot, n = rd.store.Stretch(p.Blob, off, n)
+			}
+			if !hot && !yield(pool.Piece{Blob: p.Blob, Offset: off, Length: n}) {
+				return
+			}
+			off += n
+		}
+	}
+}
+
+// HotLength is how many bytes from a piece's start can be read without a cold disk.
+func (rd *Reader) HotLength(p pool.Piece) int64 {
+	for cold := range rd.coldParts(p) {
+		return cold.Offset - p.Offset
+	}
+	return p.Length
+}
+
+// HotBytes is how many bytes anywhere in a piece can be read without a cold disk.
+func (rd *Reader) HotBytes(p pool.Piece) int64 {
+	hot := p.Length
+	for cold := range rd.coldParts(p) {
+		hot -= cold.Length
+	}
+	return hot
+}
+
+// Prepare starts waking, together, the disks that a read of these ranges of held
+// blobs will need, so that it waits for one spin-up. They stay up until release is called.
+func (rd *Reader) Prepare(ctx context.Context, ranges []pool.Piece, detail string) (release func()) {
+	var cold []pool.Piece
+	for _, r := range ranges {
+		cold = slices.AppendSeq(cold, rd.coldParts(r))
+	}
+	if len(cold) == 0 {
+		return func() {}
+	}
+	hotHead := cold[0].Blob != ranges[0].Blob || cold[0].Offset != ranges[0].Offset
+	req := Request{Name: detail, aside: asideReason(ctx)}
+	return rd.pool.Prepare(ctx, cold, hotHead, req.reason())
+}

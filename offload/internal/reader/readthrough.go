@@ -1,0 +1,108 @@
+package reader
+
+import (
+	"context"
+	"iter"
+	"time"
+
+	"torpor/internal/cache"
+	"torpor/offload/internal/journal"
+	"torpor/pool"
+	"torpor/spindown"
+)
+
+// cacheableSize is a blob's size, or 0 if it is dead or the cache is off.
+func (rc *Cache) cacheableSize(id pool.BlobID) (size int64) {
+	if rc.store == nil {
+		return 0
+	}
+	if size = rc.ledger.LiveSize(id); size == 0 {
+		size = rc.store.Size(id)
+	}
+	if size == 0 {
+		size, _ = rc.journal.BlobSize(id) // The read reports a broken index.
+	}
+	return size
+}
+
+func (rc *Cache) count(req *Request, c cache.Chunk, hit bool) {
+	if req.counted != c && !req.glance {
+		req.counted = c
+		rc.store.Count(c, req.Length, hit)
+	}
+}
+
+// readThrough reads the start of p, which lies in first: that chunk if it is
+// cached, and otherwise as far as the next that is.
+func (rd *Reader) readThrough(ctx context.Context, req *Request, first cache.Chunk, p []byte, off int64) (int64, error) {
+	cached, n := rd.store.Stretch(first.Blob, off, int64(len(p)))
+	if cached {
+		if n = min(n, first.Start()+first.Length()-off); rd.Cache.readCached(first, p[:n], off) {
+			rd.Cache.count(req, first, true)
+			return n, nil
+		}
+	}
+	if req.aside != nil {
+		return n, rd.pool.Read(ctx, first.Blob, p[:n], off, req.reason())
+	}
+	var home string
+	var up bool
+	if !req.missed {
+		home, up = rd.pool.Home(first.Blob, off)
+	}
+	if err := rd.readCold(ctx, req, first.Blob, p[:n], off); err != nil {
+		return 0, err
+	}
+	for c := range chunksOf(pool.Piece{Blob: first.Blob, Offset: off, Length: n}, first.BlobSize) {
+		rd.Cache.count(req, c, false)
+		_ = rd.Cache.offer(c, req.Length, cache.Missed, func(buf []byte) error {
+			if at := c.Start() - off; at >= 0 && at+c.Length() <= n {
+				copy(buf, p[at:])
+				return nil
+			}
+			return rd.readRestOfChunk(ctx, req, c, buf)
+		})
+	}
+	if !req.missed {
+		req.missed = true
+		rd.noteMiss(first.Blob)
+		if home != "" && !rd.cfg.Serial {
+			select {
+			case rd.ahead <- miss{req.Name, pool.Piece{Blob: first.Blob, Offset: off, Length: req.Length - req.done}, home, !up, time.Now()}:
+			default:
+			}
+		}
+	}
+	return n, nil
+}
+
+// readRestOfChunk rounds a range out to a chunk, if that wakes nothing more.
+func (rd *Reader) readRestOfChunk(ctx context.Context, req *Request, c cache.Chunk, buf []byte) error {
+	why := req.reason()
+	why.Priority = spindown.Background
+	ctx, cancel := context.WithTimeout(ctx, time.Second) // Under a power cap the disk's turn may have ended.
+	defer cancel()
+	return rd.pool.ReadAwake(ctx, c.Blob, buf, c.Start(), why)
+}
+
+func (rc *Cache) readCached(c cache.Chunk, p []byte, off int64) bool {
+	if int64(len(p)) == c.Length() {
+		return rc.store.Get(c, p)
+	}
+	buf := journal.GetChunkBuffer()
+	defer journal.PutChunkBuffer(buf)
+	ok := rc.store.Get(c, buf[:c.Length()])
+	if ok {
+		copy(p, buf[off-c.Start():])
+	}
+	return ok
+}
+
+// chunksOf yields the chunks that a piece touches, in a blob of size bytes.
+func chunksOf(p pool.Piece, size int64) iter.Seq[cache.Chunk] {
+	return func(yield func(cache.Chunk) bool) {
+		for c := cache.ChunkAt(p.Blob, size, p.Offset); c.Start() < min(size, p.Offset+p.Length) && yield(c); {
+			c.Block++
+		}
+	}
+}
