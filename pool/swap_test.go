@@ -1,0 +1,93 @@
+package pool_test
+
+import (
+	"errors"
+	"testing"
+
+	"torpor/internal/disk/fakedisk"
+	"torpor/pool"
+)
+
+func TestSwapsKeepParityTrue(t *testing.T) {
+	eachSeed(t, func(f *fixture) {
+		f.churn(9)
+		f.survivesAnyLoss()
+	})
+}
+
+func TestSmallWriteWakesOneDataDiskAndTheParity(t *testing.T) {
+	eachSeed(t, func(f *fixture) {
+		f.churn(5)
+		f.restart()
+		f.ok(f.write(map[pool.BlobID][]byte{{0xff}: []byte("small")}))
+		var spinUps int64
+		for _, d := range f.cfg.Gate.Status() {
+			spinUps += d.SpinUps
+		}
+		if spinUps != int64(1+f.parity) {
+			f.Errorf("%d spin-ups", spinUps)
+		}
+	})
+}
+
+func TestSwapCutShortLeavesNoWriteHole(t *testing.T) {
+	eachSeed(t, func(f *fixture) {
+		f.churn(4)
+		for cuts := 0; cuts < 4; {
+			left := f.rng.IntN(40 * (1 + f.parity))
+			for _, d := range f.disks {
+				d.SetHook(func(fakedisk.Op, string) error {
+					if left--; left < 0 {
+						return errors.New("no power")
+					}
+					return nil
+				})
+			}
+			blobs := f.newBlobs()
+			if err := errors.Join(f.write(blobs), f.compact()); left < 0 {
+				cuts++
+			} else {
+				f.ok(err)
+			}
+			for _, d := range f.disks {
+				d.Crash(f.rng)
+				d.SetHook(nil)
+			}
+			f.without(f.rng.Perm(len(f.disks))[:f.parity], func() {
+				if lost := f.unreadable(); lost != nil {
+					f.Fatalf("after cut %d, %v cannot be read", cuts, lost)
+				}
+			})
+		}
+		f.churn(1)
+		f.survivesAnyLoss()
+	})
+}
+
+func TestDiskThatMissedSwapsCatchesUp(t *testing.T) {
+	eachSeed(t, func(f *fixture) {
+		f.churn(4)
+		f.without([]int{f.data + f.rng.IntN(f.parity)}, func() {
+			if f.parity > 1 {
+				f.churn(4)
+			} else if f.write(f.newBlobs()) == nil {
+				f.Error("a write was taken with no parity disk")
+			}
+		})
+		f.ok(f.pool.Mend(f.Context()))
+		f.survivesAnyLoss()
+	})
+}
+
+func TestCompactingEverythingFreesPacksAndParity(t *testing.T) {
+	eachSeed(t, func(f *fixture) {
+		f.churn(6)
+		clear(f.blobs)
+		f.ok(f.compact())
+		for i := range f.disks {
+			if n := len(f.files(i)); n > 0 {
+				f.Errorf("disk %d keeps %d files", i, n)
+			}
+		}
+	})
+}
