@@ -34,7 +34,7 @@ func TestARequestIsJudgedAgainWhenItsBodyEnds(t *testing.T) {
 	before := f.everything()
 	for line, body := range writes {
 		r := f.addKey("stolen", "ann", access.Scope{}).request(line, body)
-		f.send(meanwhile(r, func() { f.equal("removing the key", f.config.Store.RemoveKey("stolen"), nil) }), 403, "InvalidAccessKeyId")
+		f.send(meanwhile(r, func() { f.equal("removing the key", f.store.RemoveKey("stolen"), nil) }), 403, "InvalidAccessKeyId")
 	}
 	f.equal("the store", f.everything(), before)
 
@@ -105,7 +105,7 @@ func TestACustomersKeyGetsNoUnaskedChecksum(t *testing.T) {
 	f.send(f.browserPost("secret", signFreeForm("key=form", ofTarget+"algorithm=AES256",
 		ofTarget+"key="+formCustomerKey, ofTarget+"key-md5="+formCustomerMD5)...), 204, "")
 	for _, name := range []string{"put", "rewritten", "shared", "form"} {
-		f.equal(name, len(must(f.config.Store.Stat(store.ObjectRef{Bucket: "photos", Key: name})).Checksum.Value), 0)
+		f.equal(name, len(must(f.store.Stat(store.ObjectRef{Bucket: "photos", Key: name})).Checksum.Value), 0)
 	}
 }
 

@@ -24,7 +24,7 @@ func (f *fixture) anonymous() caller { return caller{f: f} }
 func (f *fixture) root() caller      { return caller{f, accessKey, secretKey} }
 
 func (f *fixture) addKey(name, user string, scope access.Scope) caller {
-	key := must(f.config.Store.AddKey(store.Key{Name: name, User: user, Scope: scope}))
+	key := must(f.store.AddKey(store.Key{Name: name, User: user, Scope: scope}))
 	return caller{f, key.AccessKey, key.Secret}
 }
 
@@ -85,7 +85,7 @@ func (c caller) upload(path string, headers ...string) (target, list string) {
 // everything describes all that the store holds.
 func (f *fixture) everything() string {
 	var all strings.Builder
-	s, query := f.config.Store, store.Query{Max: store.MaxPage}
+	s, query := f.store, store.Query{Max: store.MaxPage}
 	for _, b := range must(s.Buckets()) {
 		fmt.Fprintf(&all, "%+v\n", b)
 		for _, v := range must(s.ListVersions(b.Name, query, "")).Versions {

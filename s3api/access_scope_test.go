@@ -215,7 +215,7 @@ func TestARemovedKeyStopsAtOnce(t *testing.T) {
 	presigned := "GET " + strings.TrimPrefix(url, f.server.URL)
 	f.anonymous().can(presigned, "")
 
-	f.equal("removing the key", f.config.Store.RemoveKey("ann"), nil)
+	f.equal("removing the key", f.store.RemoveKey("ann"), nil)
 	ann.want("GET /vault/k", "", 403, "InvalidAccessKeyId")
 	f.anonymous().want(presigned, "", 403, "InvalidAccessKeyId")
 	f.send(ann.form("vault", "k", ""), 403, "InvalidAccessKeyId")

@@ -13,7 +13,7 @@ import (
 	"sync"
 	"time"
 
-	"torpor/internal/store"
+	"torpor/internal/objects"
 )
 
 const (
@@ -50,8 +50,8 @@ func (s *server) logAccess(r *request, err error) {
 		return
 	}
 	e := accessEntry{
-		Time: r.start.UTC(), RequestID: r.id, Client: r.client, KeyName: r.keyName, Operation: r.operation,
-		Bucket: clip(r.bucket, maxLoggedText), Key: clip(r.key, store.MaxKeyLength),
+		Time: r.start.UTC(), RequestID: r.id, Client: r.client, KeyName: r.session.Key.Name, Operation: r.operation,
+		Bucket: clip(r.bucket, maxLoggedText), Key: clip(r.key, objects.MaxKeyLength),
 		Version: clip(cmp.Or(r.reply.header.Get(versionHeader), r.query.Get(versionParameter)), maxLoggedText),
 		Status:  r.reply.status, BytesIn: r.wire.received, BytesOut: r.reply.sent,
 		Seconds:   float64(time.Since(r.start).Microseconds()) / 1e6,
@@ -64,7 +64,7 @@ func (s *server) logAccess(r *request, err error) {
 		e.Error = translate(err).Code
 	}
 	if e.Status == http.StatusOK || e.Status == http.StatusPartialContent || err == nil && r.operation == "PostObject" {
-		e.Range, e.Size = s.extentOf(r)
+		e.Range, e.Size = r.extent()
 	}
 	line, _ := json.Marshal(&e) // no field of e can fail
 	s.accessLog.add(append(line, '\n'))
@@ -72,8 +72,8 @@ func (s *server) logAccess(r *request, err error) {
 
 func clip(text string, size int) string { return text[:min(len(text), size)] }
 
-// extentOf returns the range that a request read, and the size of the object that it read or made.
-func (s *server) extentOf(r *request) (span string, size *int64) {
+// extent returns the range that a request read, and the size of the object that it read or made.
+func (r *request) extent() (span string, size *int64) {
 	switch r.operation {
 	case "GetObject", "HeadObject":
 		span, total, _ := strings.Cut(strings.TrimPrefix(r.reply.header.Get("Content-Range"), "bytes "), "/")
@@ -81,10 +81,7 @@ func (s *server) extentOf(r *request) (span string, size *int64) {
 			return span, &n
 		}
 	case "PutObject", "PostObject", "CopyObject", "CompleteMultipartUpload":
-		ref := store.ObjectRef{Bucket: r.bucket, Key: r.key, VersionID: r.reply.header.Get(versionHeader)}
-		if object, err := s.store.Stat(ref); err == nil {
-			return "", &object.Size
-		}
+		return "", &r.size
 	}
 	return "", nil
 }

@@ -41,7 +41,7 @@ func TestAccessLog(t *testing.T) {
 	expect(f.send(f.unsigned("GET "+strings.TrimPrefix(link.URL, f.server.URL), ""), 200, ""), "root GetObject photos a\nb <nil> 10 200 <nil> 0")
 	expect(f.send(f.unsigned("GET /photos/copy?x-token=hush", "", "x-amz-server-side-encryption-customer-key: "+formCustomerKey), 403, "AccessDenied"),
 		"<nil> GetObject photos copy <nil> <nil> 403 AccessDenied 0")
-	must(f.config.Store.AddKey(store.Key{Name: "laptop", User: "ann", AccessKey: "laptop-access", Secret: "laptop-secret-0123456789"}))
+	must(f.store.AddKey(store.Key{Name: "laptop", User: "ann", AccessKey: "laptop-access", Secret: "laptop-secret-0123456789"}))
 	expect(f.send(signer.SignV4(*f.unsigned("GET /", "", "x-amz-content-sha256: UNSIGNED-PAYLOAD"), "laptop-access", "laptop-secret-0123456789", "", "here"), 200, ""),
 		"laptop ListBuckets <nil> <nil> <nil> <nil> 200 <nil> 0")
 	f.server.Close()

@@ -6,46 +6,22 @@ import (
 	"slices"
 
 	"torpor/internal/access"
-	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
-// checkACL refuses an ACL that a bucket's other rules forbid.
-func checkACL(rules *access.Bucket, acl access.ACL) error {
-	switch {
-	case rules.Ownership == access.BucketOwnerEnforced:
-		return s3err.AccessControlListNotSupported
-	case rules.Block.BlockPublicAcls && acl.Public():
-		return s3err.AccessDenied.With("The bucket's public access block forbids public ACLs.")
-	}
-	return nil
+func (s *server) getBucketACL(r *request) error {
+	return r.replyACL(r.target.Rules.Owner, r.target.Rules.ACL)
 }
-
-// replacing returns the ACL that w asks for, on something that owner owns.
-func (w aclWish) replacing(rules *access.Bucket, owner string) (access.ACL, error) {
-	if w.owner != "" && w.owner != owner {
-		return nil, s3err.AccessDenied.With("An ACL cannot change the owner, who is %s.", owner)
-	}
-	acl := w.resolve(owner, rules.Owner)
-	return acl, checkACL(rules, acl)
-}
-
-func (s *server) getBucketACL(r *request) error { return r.replyACL(r.rules.Owner, r.rules.ACL) }
 
 func (s *server) putBucketACL(r *request) error {
 	wish, err := s.requestedACL(r)
 	if err != nil {
 		return err
 	}
-	acl, err := wish.replacing(r.rules, r.rules.Owner)
-	if err != nil {
-		return err
-	}
-	return s.setRule(r, aclDocument, acl.Encode(), http.StatusOK, func(now *access.Bucket) error { return checkACL(now, acl) })
+	return r.reply.emptyUnless(http.StatusOK, r.session.SetBucketACL(r.bucket, wish))
 }
 
 func (s *server) getObjectACL(r *request) error {
-	o, err := s.store.Stat(r.objectRef())
+	o, err := r.session.Stat(r.op.action, r.objectRef())
 	if err != nil {
 		return err
 	}
@@ -54,7 +30,7 @@ func (s *server) getObjectACL(r *request) error {
 		return err
 	}
 	r.setVersion(o.VersionID)
-	return r.replyACL(r.ownerOf(o.Owner), acl)
+	return r.replyACL(r.target.Rules.OwnerOf(o.Owner), acl)
 }
 
 func (s *server) putObjectACL(r *request) error {
@@ -62,11 +38,7 @@ func (s *server) putObjectACL(r *request) error {
 	if err != nil {
 		return err
 	}
-	o, err := s.store.UpdateObject(r.objectRef(), false, func(a *store.Attributes) error {
-		acl, err := wish.replacing(r.rules, r.ownerOf(a.Owner))
-		a.ACL = acl.Encode()
-		return err
-	})
+	o, err := r.session.SetACL(r.objectRef(), wish)
 	if err != nil {
 		return err
 	}
@@ -75,7 +47,7 @@ func (s *server) putObjectACL(r *request) error {
 }
 
 func (r *request) replyACL(owner string, acl access.ACL) error {
-	if r.rules.Ownership == access.BucketOwnerEnforced {
+	if r.target.Rules.Ownership == access.BucketOwnerEnforced {
 		acl = nil
 	}
 	x := newXML("AccessControlPolicy")

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"torpor/internal/access"
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
 )
 
@@ -13,26 +14,10 @@ func grantHeaders() []string {
 	return []string{"x-amz-acl", "x-amz-grant-read", "x-amz-grant-write", "x-amz-grant-read-acp", "x-amz-grant-write-acp", "x-amz-grant-full-control"}
 }
 
-// aclWish is an ACL as a request gives it: by a name, by its grants, or not at all.
-type aclWish struct {
-	canned string
-	grants access.ACL
-	owner  string // as a document states it
-}
-
-func (w aclWish) given() bool { return w.canned != "" || w.grants != nil }
-
-func (w aclWish) resolve(owner, bucketOwner string) access.ACL {
-	if acl, ok := access.Canned(w.canned, owner, bucketOwner); ok {
-		return acl
-	}
-	return w.grants
-}
-
-func (s *server) headerACL(header http.Header) (w aclWish, err error) {
-	w.canned = header.Get("X-Amz-Acl")
-	if _, known := access.Canned(w.canned, "", ""); !known && w.canned != "" {
-		return w, s3err.InvalidArgument.With("%.80q is not a canned ACL, such as private or public-read.", w.canned)
+func (s *server) headerACL(header http.Header) (w objects.ACLRequest, err error) {
+	w.Canned = header.Get("X-Amz-Acl")
+	if _, known := access.Canned(w.Canned, "", ""); !known && w.Canned != "" {
+		return w, s3err.InvalidArgument.With("%.80q is not a canned ACL, such as private or public-read.", w.Canned)
 	}
 	for _, name := range grantHeaders()[1:] {
 		grantees := strings.Join(header.Values(name), ",")
@@ -48,21 +33,21 @@ func (s *server) headerACL(header http.Header) (w aclWish, err error) {
 			}
 		}
 	}
-	if w.canned != "" && w.grants != nil {
+	if w.Canned != "" && w.Grants != nil {
 		return w, s3err.InvalidRequest.With("Send x-amz-acl or x-amz-grant- headers, not both.")
 	}
 	return w, nil
 }
 
 // requestedACL reads the ACL of a request that does nothing but set one.
-func (s *server) requestedACL(r *request) (aclWish, error) {
+func (s *server) requestedACL(r *request) (objects.ACLRequest, error) {
 	w, err := s.headerACL(r.header)
 	switch {
 	case err != nil:
 		return w, err
-	case w.given() && len(r.document) > 0:
+	case w.Given() && len(r.document) > 0:
 		return w, s3err.InvalidRequest.With("Send the ACL in headers or in the body, not both.")
-	case w.given():
+	case w.Given():
 		return w, nil
 	case len(r.document) == 0:
 		return w, s3err.MissingSecurityHeader
@@ -82,7 +67,7 @@ func (s *server) requestedACL(r *request) (aclWish, error) {
 	if r.decode(&document) != nil || len(document.Other)+len(document.AccessControlList.Other) > 0 {
 		return w, s3err.MalformedACL
 	}
-	w.owner, w.grants = document.Owner.ID, access.ACL{}
+	w.Owner, w.Grants = document.Owner.ID, access.ACL{}
 	for _, g := range document.AccessControlList.Grant {
 		kind, value := "id", g.Grantee.ID
 		switch {
@@ -102,8 +87,8 @@ func (s *server) requestedACL(r *request) (aclWish, error) {
 	return w, nil
 }
 
-func (s *server) addGrant(w *aclWish, kind, value string, permission access.Permission) (err error) {
-	if len(w.grants) == access.MaxGrants {
+func (s *server) addGrant(w *objects.ACLRequest, kind, value string, permission access.Permission) (err error) {
+	if len(w.Grants) == access.MaxGrants {
 		return s3err.MalformedACL.With("An ACL holds at most %d grants.", access.MaxGrants)
 	}
 	grant := access.Grant{Permission: permission}
@@ -121,12 +106,12 @@ func (s *server) addGrant(w *aclWish, kind, value string, permission access.Perm
 	default:
 		err = s3err.InvalidArgument.With("A grantee is id=USER, emailAddress=USER@DOMAIN or uri=GROUP.")
 	}
-	w.grants = append(w.grants, grant)
+	w.Grants = append(w.Grants, grant)
 	return err
 }
 
 func (s *server) checkUser(user string, refusal error) error {
-	if known, err := s.store.HasUser(user); err != nil || known || user == RootUser {
+	if known, err := s.objects.Keys.HasUser(user); err != nil || known {
 		return err
 	}
 	return refusal

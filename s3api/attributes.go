@@ -7,8 +7,9 @@ import (
 	"strconv"
 	"strings"
 
+	"torpor/internal/access"
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const (
@@ -17,13 +18,9 @@ const (
 	partMarkerHeader = "X-Amz-Part-Number-Marker"
 )
 
-// changeAttributes changes a version in place, and replies with status.
-func (s *server) changeAttributes(r *request, ref store.ObjectRef, status int, change func(*store.Attributes)) error {
-	ref.Via = r.via
-	object, err := s.store.UpdateObject(ref, r.mayBypassGovernance(r.key), func(a *store.Attributes) error {
-		change(a)
-		return nil
-	})
+// setAttribute changes a version in place, and replies with status.
+func (r *request) setAttribute(ref objects.ObjectRef, status int, value objects.Attributes) error {
+	object, err := r.session.SetAttribute(r.op.action, ref, value, r.bypassesGovernance())
 	if err != nil {
 		return err
 	}
@@ -32,13 +29,13 @@ func (s *server) changeAttributes(r *request, ref store.ObjectRef, status int, c
 }
 
 func (s *server) getObjectAttributes(r *request) error {
-	limit, limitErr := countHeader(r.header, maxPartsHeader, store.MaxPage)
+	limit, limitErr := countHeader(r.header, maxPartsHeader, objects.MaxPage)
 	after, afterErr := countHeader(r.header, partMarkerHeader, 0)
 	ref, err := r.readRef()
 	if err := cmp.Or(limitErr, afterErr, err); err != nil {
 		return err
 	}
-	object, err := s.store.HeadObject(ref)
+	object, err := r.session.Head(access.GetObjectAttributes, ref)
 	if err != nil {
 		return err
 	}
@@ -54,7 +51,7 @@ func (s *server) getObjectAttributes(r *request) error {
 				x.close("Checksum")
 			}
 		case "ObjectParts":
-			x.objectParts(object.Parts, after, min(limit, store.MaxPage))
+			x.objectParts(object.Parts, after, min(limit, objects.MaxPage))
 		case "StorageClass":
 			x.text("StorageClass", storageClass)
 		case "ObjectSize":
@@ -89,11 +86,11 @@ func countHeader(header http.Header, name string, fallback int) (int, error) {
 	return int(n), nil
 }
 
-func (x *xmlWriter) objectParts(parts []store.ObjectPart, after, limit int) {
+func (x *xmlWriter) objectParts(parts []objects.ObjectPart, after, limit int) {
 	if len(parts) == 0 {
 		return
 	}
-	first, _ := slices.BinarySearchFunc(parts, after, func(p store.ObjectPart, after int) int { return cmp.Compare(p.Number-1, after) })
+	first, _ := slices.BinarySearchFunc(parts, after, func(p objects.ObjectPart, after int) int { return cmp.Compare(p.Number-1, after) })
 	rest := parts[first:]
 	page := rest[:min(limit, len(rest))]
 	x.open("ObjectParts")

@@ -61,7 +61,7 @@ func TestACopyMayChangeItsChecksumAlgorithm(t *testing.T) {
 }
 
 func (f *fixture) configureBucket(change func(*store.Bucket)) {
-	if err := f.config.Store.UpdateBucket(*bucket, func(b *store.Bucket) error { change(b); return nil }); err != nil {
+	if err := f.store.UpdateBucket(*bucket, func(b *store.Bucket) error { change(b); return nil }); err != nil {
 		f.Fatal(err)
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 
+	"torpor/internal/account"
 	"torpor/internal/store"
 	"torpor/internal/test/testpool"
 	"torpor/s3api"
@@ -31,9 +32,9 @@ func (s *sink) SetWriteDeadline(time.Time) error { return nil }
 
 // BenchmarkRequest is the handler alone, on fake disks, for a key that is not root's.
 func BenchmarkRequest(b *testing.B) {
-	objects := store.New(testpool.Open(b))
-	key := must(objects.AddKey(store.Key{Name: "alice"}))
-	handler := s3api.New(s3api.Config{Store: objects})
+	s := store.New(testpool.Open(b))
+	key := must(s.AddKey(store.Key{Name: "alice"}))
+	handler := s3api.New(configOf(s, account.Credential{}))
 	prepare := func(method, target string, body []byte) (send func(*testing.B)) {
 		r := httptest.NewRequest(method, "http://127.0.0.1:9000"+target, bytes.NewReader(body))
 		r.Header.Set("X-Amz-Content-Sha256", "UNSIGNED-PAYLOAD")

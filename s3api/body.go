@@ -11,9 +11,9 @@ import (
 	"net/http"
 	"strings"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
 	"torpor/internal/sigv4"
-	"torpor/internal/store"
 )
 
 const maxContent = 5 << 30
@@ -27,7 +27,7 @@ type checkedBody struct {
 	tooLarge s3err.Error
 	size     int64
 
-	algorithm store.Algorithm
+	algorithm objects.Algorithm
 	hash      hash.Hash // nil without an algorithm
 	declared  []byte    // nil if it is in the trailer, or if the client sent none
 
@@ -48,7 +48,7 @@ func (r *request) openBody(limit int64, tooLarge s3err.Error) (*checkedBody, err
 	}
 	if signed.TrailerName != "" {
 		name, ok := strings.CutPrefix(signed.TrailerName, "x-amz-checksum-")
-		if b.algorithm, _ = store.ParseAlgorithm(name); !ok || b.algorithm == 0 {
+		if b.algorithm, _ = objects.ParseAlgorithm(name); !ok || b.algorithm == 0 {
 			return nil, lacks("the trailer " + signed.TrailerName)
 		}
 		b.hash = b.algorithm.New()
@@ -71,7 +71,7 @@ func declaredMD5(header http.Header) ([]byte, error) {
 
 // expectChecksum takes the body's checksum from header. If the client sent
 // none, one is still computed: with the algorithm that it names, or else with fallback.
-func (b *checkedBody) expectChecksum(header http.Header, fallback store.Algorithm) error {
+func (b *checkedBody) expectChecksum(header http.Header, fallback objects.Algorithm) error {
 	algorithm, text, err := checksumHeader(header)
 	switch {
 	case err != nil:
@@ -81,7 +81,7 @@ func (b *checkedBody) expectChecksum(header http.Header, fallback store.Algorith
 	case b.algorithm != 0:
 		return nil
 	case algorithm != 0:
-		var declared store.Checksum
+		var declared objects.Checksum
 		declared, err = parseChecksum(algorithm, text)
 		b.declared = declared.Value
 	default:
@@ -126,26 +126,26 @@ func (b *checkedBody) verify() error {
 	return nil
 }
 
-func (b *checkedBody) checksum() store.Checksum {
+func (b *checkedBody) checksum() objects.Checksum {
 	if b.hash == nil {
-		return store.Checksum{}
+		return objects.Checksum{}
 	}
-	return store.Checksum{Algorithm: b.algorithm, Value: b.hash.Sum(nil)}
+	return objects.Checksum{Algorithm: b.algorithm, Value: b.hash.Sum(nil)}
 }
 
 // content returns the bytes of an object or a part, unread, so that a refusal comes before "100 Continue".
-func (r *request) content(fallback store.Algorithm) (store.Body, error) {
+func (r *request) content(fallback objects.Algorithm) (objects.Body, error) {
 	if r.raw.ContentLength == 0 && r.header["Content-Length"] == nil {
-		return store.Body{}, s3err.MissingContentLength
+		return objects.Body{}, s3err.MissingContentLength
 	}
 	b, err := r.openBody(maxContent, s3err.EntityTooLarge)
 	if err != nil {
-		return store.Body{}, err
+		return objects.Body{}, err
 	}
 	if err := b.expectChecksum(r.header, fallback); err != nil {
-		return store.Body{}, err
+		return objects.Body{}, err
 	}
-	return store.Body{Reader: b, Size: b.signed.Size, MD5: b.md5, Checksum: b.checksum}, nil
+	return objects.Body{Reader: b, Size: b.signed.Size, MD5: b.md5, Checksum: b.checksum}, nil
 }
 
 // readDocument fills r.document.
@@ -187,7 +187,7 @@ func (s *server) receiveDocument(r *request, b *checkedBody) ([]byte, error) {
 		size = maxDocument
 	}
 	if !r.inbound.tryTake(s.budgets.transit, size) {
-		return s.store.Spool(io.MultiReader(bytes.NewReader(head), b), size, func(size int64) error {
+		return s.objects.Spool(io.MultiReader(bytes.NewReader(head), b), size, func(size int64) error {
 			r.memory.document = size
 			return r.memory.take(r.context(), s.budgets.documents, documentCost(size))
 		})

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"torpor/internal/store"
+	"torpor/internal/objects"
 )
 
 const (
@@ -17,11 +17,11 @@ const (
 )
 
 func (s *server) headBucket(r *request) error {
-	r.reply.header.Set("X-Amz-Bucket-Region", regionOf(r.target))
+	r.reply.header.Set("X-Amz-Bucket-Region", regionOf(r.target.Bucket))
 	return r.reply.empty(http.StatusOK)
 }
 
-func regionOf(b store.Bucket) string { return cmp.Or(b.Region, defaultRegion) }
+func regionOf(b objects.Bucket) string { return cmp.Or(b.Region, defaultRegion) }
 
 func (s *server) getBucketLocation(r *request) error {
 	x := newXML("LocationConstraint")
@@ -30,10 +30,7 @@ func (s *server) getBucketLocation(r *request) error {
 }
 
 func (s *server) deleteBucket(r *request) error {
-	if err := s.store.DeleteBucketIf(r.bucket, r.checkBucket); err != nil {
-		return err
-	}
-	return r.reply.empty(http.StatusNoContent)
+	return r.reply.emptyUnless(http.StatusNoContent, r.session.DeleteBucket(r.bucket))
 }
 
 func (s *server) listBuckets(r *request) error {
@@ -45,18 +42,17 @@ func (s *server) listBuckets(r *request) error {
 	if err != nil {
 		return err
 	}
-	buckets, err := s.store.Buckets()
+	buckets, err := r.session.Buckets()
 	if err != nil {
 		return err
 	}
 	prefix, region := r.query.Get("prefix"), r.query.Get("bucket-region")
-	buckets = slices.DeleteFunc(buckets, func(b store.Bucket) bool {
-		return !r.caller.Sees(b.Name, b.Owner) ||
-			b.Name <= after || !strings.HasPrefix(b.Name, prefix) || region != "" && region != regionOf(b)
+	buckets = slices.DeleteFunc(buckets, func(b objects.Bucket) bool {
+		return b.Name <= after || !strings.HasPrefix(b.Name, prefix) || region != "" && region != regionOf(b)
 	})
 
 	x := newXML("ListAllMyBucketsResult")
-	x.user("Owner", r.user)
+	x.user("Owner", r.user())
 	x.open("Buckets")
 	for _, b := range buckets[:min(limit, len(buckets))] {
 		x.open("Bucket")
@@ -73,23 +69,15 @@ func (s *server) listBuckets(r *request) error {
 	return r.reply.xml(http.StatusOK, x)
 }
 
-// changeSettings changes the bucket that was authorised, and not a later one of its name. It replies with status.
-func (s *server) changeSettings(r *request, status int, change func(*store.Settings) error) error {
-	err := s.store.UpdateBucket(r.bucket, func(b *store.Bucket) error {
-		if err := r.checkBucket(*b); err != nil {
-			return err
-		}
-		return change(&b.Settings)
-	})
-	if err != nil {
-		return err
-	}
-	return r.reply.empty(status)
+// changeSettings changes the setting that the operation names, and replies with status.
+func (r *request) changeSettings(status int, change func(*objects.Settings)) error {
+	return r.reply.emptyUnless(status, r.session.UpdateBucket(r.bucket, r.op.action, func(b *objects.Bucket) error {
+		change(&b.Settings)
+		return nil
+	}))
 }
 
 // setDocument stores one of a bucket's documents, or removes it if text is empty.
-func setDocument(b *store.Settings, name string, text []byte) {
-	if delete(b.Documents, name); len(text) > 0 {
-		b.Documents[name] = text
-	}
+func (r *request) setDocument(status int, name string, text []byte) error {
+	return r.changeSettings(status, func(b *objects.Settings) { b.Documents[name] = text })
 }

@@ -8,8 +8,9 @@ import (
 	"strings"
 
 	"torpor/internal/access"
+	"torpor/internal/fault"
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const (
@@ -28,9 +29,9 @@ func (s *server) createBucket(r *request) error {
 	if err != nil {
 		return err
 	}
-	err = s.store.CreateBucket(r.bucket, r.newOwner, region, settings)
-	if errors.Is(err, store.ErrBucketExists) {
-		err = s.recreateBucket(r, region, settings)
+	err = r.session.CreateBucket(r.bucket, region, settings, r.acl)
+	if errors.Is(err, objects.ErrBucketExists) {
+		err = r.recreateBucket(region, settings)
 	}
 	if err != nil {
 		return err
@@ -39,43 +40,36 @@ func (s *server) createBucket(r *request) error {
 	return r.reply.empty(http.StatusOK)
 }
 
-func (r *request) initialSettings() (settings store.Settings, err error) {
+func (r *request) initialSettings() (settings objects.Settings, err error) {
 	if text := r.header.Get(lockEnabledHeader); text != "" {
 		if settings.ObjectLock, err = strconv.ParseBool(text); err != nil {
 			return settings, s3err.InvalidArgument.With("x-amz-bucket-object-lock-enabled must be true or false.")
 		}
 	}
 	settings.Documents = map[string][]byte{}
-	if r.newACL != nil {
-		settings.Documents[aclDocument] = r.newACL
-	}
 	if ownership := r.header.Get(ownershipHeader); ownership != "" {
 		if !access.Ownership(ownership).Valid() {
 			return settings, s3err.InvalidArgument.With("x-amz-object-ownership must be %s.", ownershipChoices)
 		}
-		settings.Documents[ownershipDocument] = []byte(ownership)
+		settings.Documents[objects.OwnershipDocument] = []byte(ownership)
 	}
-	rules, err := parseRules(&store.Bucket{Name: r.bucket, Owner: r.newOwner, Settings: settings})
-	if err != nil {
-		return settings, err
-	}
-	return settings, checkOwnership(rules)
+	return settings, nil
 }
 
 // recreateBucket follows Amazon, where an owner may create a bucket again in the default region, and only there.
 // It never changes the bucket, so it succeeds only if the bucket is already as the request describes it.
-func (s *server) recreateBucket(r *request, region string, want store.Settings) error {
-	existing, err := s.store.Bucket(r.bucket)
-	if err != nil {
-		return err
-	}
+func (r *request) recreateBucket(region string, want objects.Settings) error {
+	existing, err := r.session.Bucket(r.bucket)
+	want.Documents[objects.ACLDocument] = r.acl.Resolve(r.user(), r.user()).Encode()
 	same := func(document string) bool { return bytes.Equal(want.Documents[document], existing.Documents[document]) }
 	switch {
-	case !r.caller.Sees(existing.Name, existing.Owner):
+	case errors.Is(err, fault.Denied):
 		return s3err.BucketAlreadyExists
+	case err != nil:
+		return err
 	case regionOf(existing) != defaultRegion || region != "" && region != defaultRegion:
 		return s3err.BucketAlreadyOwnedByYou
-	case !same(aclDocument), want.Documents[ownershipDocument] != nil && !same(ownershipDocument), want.ObjectLock && !existing.ObjectLock:
+	case !same(objects.ACLDocument), want.Documents[objects.OwnershipDocument] != nil && !same(objects.OwnershipDocument), want.ObjectLock && !existing.ObjectLock:
 		return s3err.BucketAlreadyOwnedByYou.With("You already have a bucket of this name, with other settings. They are unchanged.")
 	}
 	return nil

@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const (
@@ -22,30 +22,30 @@ const (
 var errTwoChecksums = s3err.InvalidRequest.With("Send one checksum, not several.")
 
 // parseAlgorithm returns 0 for an empty name.
-func parseAlgorithm(name string) (store.Algorithm, error) {
-	algorithm, ok := store.ParseAlgorithm(name)
+func parseAlgorithm(name string) (objects.Algorithm, error) {
+	algorithm, ok := objects.ParseAlgorithm(name)
 	if !ok && name != "" {
 		return 0, lacks("the checksum algorithm " + name)
 	}
 	return algorithm, nil
 }
 
-func parseChecksum(algorithm store.Algorithm, text string) (store.Checksum, error) {
+func parseChecksum(algorithm objects.Algorithm, text string) (objects.Checksum, error) {
 	value, err := base64.StdEncoding.DecodeString(text)
 	if size := algorithm.New().Size(); err != nil || len(value) != size {
-		return store.Checksum{}, s3err.BadDigest.With("A %v must be %d bytes in base64.", algorithm, size)
+		return objects.Checksum{}, s3err.BadDigest.With("A %v must be %d bytes in base64.", algorithm, size)
 	}
-	return store.Checksum{Algorithm: algorithm, Value: value}, nil
+	return objects.Checksum{Algorithm: algorithm, Value: value}, nil
 }
 
 // checksumHeader finds the one x-amz-checksum- header that holds a value. The algorithm is 0 if there is none.
-func checksumHeader(header http.Header) (algorithm store.Algorithm, text string, err error) {
+func checksumHeader(header http.Header) (algorithm objects.Algorithm, text string, err error) {
 	for name, values := range header {
 		name, ok := strings.CutPrefix(name, checksumPrefix)
 		if !ok {
 			continue
 		}
-		if found, ok := store.ParseAlgorithm(name); ok {
+		if found, ok := objects.ParseAlgorithm(name); ok {
 			if algorithm != 0 || len(values) != 1 {
 				return 0, "", errTwoChecksums
 			}
@@ -56,10 +56,10 @@ func checksumHeader(header http.Header) (algorithm store.Algorithm, text string,
 }
 
 // isComposite reads x-amz-checksum-type, whose default depends on the algorithm.
-func isComposite(header http.Header, algorithm store.Algorithm) (bool, error) {
+func isComposite(header http.Header, algorithm objects.Algorithm) (bool, error) {
 	switch strings.ToUpper(header.Get(typeHeader)) {
 	case "":
-		return algorithm != store.CRC64NVME, nil
+		return algorithm != objects.CRC64NVME, nil
 	case composite:
 		return true, nil
 	case fullObject:
@@ -76,7 +76,7 @@ func checksumType(isComposite bool) string {
 }
 
 // formatChecksum ends a composite checksum with the number of its parts, which tells SDKs not to compare it with the bytes.
-func formatChecksum(c store.Checksum, parts int) string {
+func formatChecksum(c objects.Checksum, parts int) string {
 	text := base64.StdEncoding.EncodeToString(c.Value)
 	if c.Composite {
 		text += "-" + strconv.Itoa(parts)
@@ -84,33 +84,33 @@ func formatChecksum(c store.Checksum, parts int) string {
 	return text
 }
 
-func (r *reply) setPartChecksum(c store.Checksum) {
+func (r *reply) setPartChecksum(c objects.Checksum) {
 	if len(c.Value) > 0 {
 		r.header.Set(checksumPrefix+c.Algorithm.String(), formatChecksum(c, 0))
 	}
 }
 
-func (r *reply) setObjectChecksum(o *store.Object) {
+func (r *reply) setObjectChecksum(o *objects.Object) {
 	if c := o.Checksum; len(c.Value) > 0 {
 		r.header.Set(checksumPrefix+c.Algorithm.String(), formatChecksum(c, len(o.Parts)))
 		r.header.Set(typeHeader, checksumType(c.Composite))
 	}
 }
 
-func (x *xmlWriter) partChecksum(c store.Checksum) {
+func (x *xmlWriter) partChecksum(c objects.Checksum) {
 	if len(c.Value) > 0 {
 		x.text("Checksum"+c.Algorithm.String(), formatChecksum(c, 0))
 	}
 }
 
-func (x *xmlWriter) objectChecksum(o *store.Object) {
+func (x *xmlWriter) objectChecksum(o *objects.Object) {
 	if c := o.Checksum; len(c.Value) > 0 {
 		x.text("Checksum"+c.Algorithm.String(), formatChecksum(c, len(o.Parts)))
 		x.text("ChecksumType", checksumType(c.Composite))
 	}
 }
 
-func (x *xmlWriter) uploadChecksum(u *store.Upload) {
+func (x *xmlWriter) uploadChecksum(u *objects.Upload) {
 	if u.Algorithm != 0 {
 		x.text("ChecksumAlgorithm", u.Algorithm.String())
 		x.text("ChecksumType", checksumType(u.Composite))

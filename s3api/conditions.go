@@ -5,8 +5,8 @@ import (
 	"strings"
 	"time"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 type verdict int
@@ -36,26 +36,22 @@ func judge(header http.Header, prefix, etag string, modified time.Time) verdict 
 	return proceed
 }
 
-// writeGuard has a write authorised and its conditions judged in its transaction, so that a race has one winner.
-func (r *request) writeGuard() store.Guard {
+// writeGuard has a write's conditions judged in its transaction, so that a race has one winner.
+func (r *request) writeGuard() (guard objects.Guard) {
 	ifMatch, ifNoneMatch := r.header["If-Match"], r.header["If-None-Match"]
-	guard := store.Guard{BucketID: r.target.ID, Via: r.via, CheckRemoval: r.checkRemoval}
 	if ifMatch != nil || ifNoneMatch != nil {
-		guard.Precondition = func(current *store.Object) error {
+		guard.Precondition = func(current *objects.Object) error {
 			if ifNoneMatch != nil && current != nil && listsETag(ifNoneMatch, current.ETag, true) {
 				return s3err.PreconditionFailed
 			}
 			return checkIfMatch(ifMatch, current)
 		}
 	}
-	if r.caller.Scope.Protects(r.key) {
-		guard.CheckReplace = r.checkReplace
-	}
 	return guard
 }
 
 // checkIfMatch judges the If-Match of a write or a delete. The target is nil if there is none.
-func checkIfMatch(tags []string, target *store.Object) error {
+func checkIfMatch(tags []string, target *objects.Object) error {
 	switch {
 	case tags == nil:
 		return nil

@@ -7,8 +7,8 @@ import (
 	"net/url"
 	"strings"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const copyRangeHeader = "X-Amz-Copy-Source-Range"
@@ -34,18 +34,15 @@ func parseCopySource(text string) (copySource, error) {
 
 // copying is the source's side of a copy.
 type copying struct {
-	ref       store.ObjectRef
+	ref       objects.ObjectRef
 	versionID string // of the version that was copied
 }
 
-// beginCopy has the source checked in the copy's transaction, so that the
-// permission and the conditions hold for the very version that is copied.
+// beginCopy has the source checked in the copy's transaction, so that
+// the conditions hold for the very version that is copied.
 func (r *request) beginCopy() (_ *copying, err error) {
-	c := &copying{ref: store.ObjectRef{Bucket: r.source.bucket, BucketID: r.sourceBucket, Key: r.source.key, VersionID: r.source.versionID}}
-	c.ref.Check = func(o store.Object) error {
-		if err := r.checkCopySource(o); err != nil {
-			return err
-		}
+	c := &copying{ref: objects.ObjectRef{Bucket: r.source.bucket, Key: r.source.key, VersionID: r.source.versionID}}
+	c.ref.Check = func(o objects.Object) error {
 		if judge(r.header, "X-Amz-Copy-Source-", o.ETag, o.Modified) != proceed {
 			return s3err.PreconditionFailed
 		}
@@ -59,13 +56,13 @@ func (r *request) beginCopy() (_ *copying, err error) {
 // end turns the store's outcome into the client's. A delete marker of the
 // source goes undescribed, since the headers would seem to be about the target.
 func (c *copying) end(r *reply, err error) error {
-	if marker, ok := errors.AsType[*store.MarkerError](err); ok {
+	if marker, ok := errors.AsType[*objects.MarkerError](err); ok {
 		if marker.Named {
-			return errors.Join(s3err.InvalidRequest.With("The source's version is a delete marker, which cannot be copied."), store.ErrDeleteMarker)
+			return errors.Join(s3err.InvalidRequest.With("The source's version is a delete marker, which cannot be copied."), objects.ErrDeleteMarker)
 		}
-		return store.ErrNoSuchKey
+		return objects.ErrNoSuchKey
 	}
-	if err == nil && (c.versionID != store.NullVersion || c.ref.VersionID != "") {
+	if err == nil && (c.versionID != objects.NullVersion || c.ref.VersionID != "") {
 		r.header.Set("X-Amz-Copy-Source-Version-Id", c.versionID)
 	}
 	return err
@@ -82,7 +79,7 @@ func keeps(header http.Header, directive string) (bool, error) {
 	return false, s3err.InvalidArgument.With("%s must be COPY or REPLACE.", strings.ToLower(directive))
 }
 
-func (r *request) copyOptions() (o store.CopyOptions, err error) {
+func (r *request) copyOptions() (o objects.CopyOptions, err error) {
 	if r.header[copyRangeHeader] != nil {
 		return o, s3err.InvalidArgument.With("Only UploadPartCopy takes x-amz-copy-source-range.")
 	}
@@ -106,8 +103,8 @@ func (r *request) copyOptions() (o store.CopyOptions, err error) {
 }
 
 // mayRewrite reports whether a copy may differ from its source in its checksum or its encryption.
-func (r *request) mayRewrite(o *store.CopyOptions) bool {
-	return o.Algorithm != 0 || o.Encryption != store.Unencrypted || r.target.Encrypt || r.header[sourceCustomerPrefix+"Key"] != nil
+func (r *request) mayRewrite(o *objects.CopyOptions) bool {
+	return o.Algorithm != 0 || o.Encryption != objects.Unencrypted || r.target.Encrypt || r.header[sourceCustomerPrefix+"Key"] != nil
 }
 
 func (s *server) copyObject(r *request) error {
@@ -119,7 +116,7 @@ func (s *server) copyObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	object, err := s.store.CopyObject(r.reading(), r.bucket, r.key, source.ref, options)
+	object, err := r.session.Copy(r.context(), r.bucket, r.key, source.ref, options, r.acl)
 	if err := source.end(&r.reply, err); err != nil {
 		return err
 	}
@@ -132,7 +129,7 @@ func (s *server) copyObject(r *request) error {
 }
 
 // copyRange returns nil for the whole source.
-func copyRange(header http.Header) (*store.Range, error) {
+func copyRange(header http.Header) (*objects.Range, error) {
 	if header[copyRangeHeader] == nil {
 		return nil, nil
 	}
@@ -140,11 +137,11 @@ func copyRange(header http.Header) (*store.Range, error) {
 	if !ok || first < 0 || last < 0 {
 		return nil, s3err.InvalidArgument.With("x-amz-copy-source-range must be bytes=FIRST-LAST.")
 	}
-	return &store.Range{Offset: first, Length: last - first + 1}, nil
+	return &objects.Range{Offset: first, Length: last - first + 1}, nil
 }
 
 func (s *server) uploadPartCopy(r *request) error {
-	number, numberErr := r.number("partNumber", 1, store.MaxParts, 0)
+	number, numberErr := r.number("partNumber", 1, objects.MaxParts, 0)
 	chosen, rangeErr := copyRange(r.header)
 	upload, err := r.upload()
 	if err := cmp.Or(numberErr, rangeErr, err); err != nil {
@@ -154,7 +151,7 @@ func (s *server) uploadPartCopy(r *request) error {
 	if err != nil {
 		return err
 	}
-	part, err := s.store.CopyObjectPart(r.reading(), upload, number, source.ref, chosen)
+	part, err := r.session.CopyPart(r.context(), upload, number, source.ref, chosen)
 	if err := source.end(&r.reply, err); err != nil {
 		return err
 	}
@@ -164,8 +161,4 @@ func (s *server) uploadPartCopy(r *request) error {
 	x.etag(part.ETag)
 	x.partChecksum(part.Checksum)
 	return r.reply.xml(http.StatusOK, x)
-}
-
-func (r *request) copiesTags() bool {
-	return r.op.route.copies && r.op.creates && r.header.Get(tagsDirectiveHeader) != "REPLACE"
 }

@@ -11,12 +11,11 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const (
-	corsDocument = store.CORSDocument
 	maxCORSRules = 100
 	maxCORSSize  = 64 << 10
 	maxRuleID    = 255
@@ -56,14 +55,7 @@ func (s *server) putBucketCORS(r *request) error {
 			return err
 		}
 	}
-	return s.setCORS(r, http.StatusOK, r.document)
-}
-
-func (s *server) setCORS(r *request, status int, document []byte) error {
-	return s.changeSettings(r, status, func(b *store.Settings) error {
-		setDocument(b, corsDocument, document)
-		return nil
-	})
+	return r.setDocument(http.StatusOK, objects.CORSDocument, r.document)
 }
 
 func (rule *corsRule) check() error {
@@ -97,20 +89,20 @@ func isCORSMethod(method string) bool {
 	return slices.Contains([]string{"GET", "PUT", "HEAD", "POST", "DELETE"}, method)
 }
 
-func corsRules(b *store.Bucket) ([]corsRule, error) {
-	document := b.Documents[corsDocument]
+func (s *server) corsRules(bucket string) ([]corsRule, error) {
+	document, err := s.objects.CORS(bucket)
 	if document == nil {
-		return nil, nil
+		return nil, err
 	}
 	var c corsConfiguration
 	if err := xml.Unmarshal(document, &c); err != nil {
-		return nil, fmt.Errorf("the CORS rules of bucket %s: %w", b.Name, err)
+		return nil, fmt.Errorf("the CORS rules of bucket %s: %w", bucket, err)
 	}
 	return c.Rules, nil
 }
 
 func (s *server) getBucketCORS(r *request) error {
-	rules, err := corsRules(&r.target)
+	rules, err := s.corsRules(r.bucket)
 	if len(rules) == 0 {
 		return cmp.Or[error](err, s3err.NoSuchCORSConfiguration)
 	}
@@ -130,10 +122,6 @@ func (s *server) getBucketCORS(r *request) error {
 	return r.reply.xml(http.StatusOK, x)
 }
 
-func (s *server) deleteBucketCORS(r *request) error {
-	return s.setCORS(r, http.StatusNoContent, nil)
-}
-
 // preflight tells a browser whether a page may send the request that it describes.
 func (s *server) preflight(r *request) error {
 	origin, method := r.header.Get("Origin"), r.header.Get(requestMethodHeader)
@@ -145,7 +133,7 @@ func (s *server) preflight(r *request) error {
 	if len(headers) > maxParameters {
 		return s3err.BadRequest.With("A preflight asks about at most %d headers.", maxParameters)
 	}
-	rules, err := corsRules(&r.target)
+	rules, err := s.corsRules(r.bucket)
 	if err != nil {
 		return err
 	}
@@ -162,11 +150,7 @@ func (s *server) allowCrossOrigin(r *request) {
 		return
 	}
 	// The request itself reports a bucket that cannot be read.
-	bucket, err := s.store.Bucket(r.bucket)
-	if err != nil {
-		return
-	}
-	if rules, _ := corsRules(&bucket); len(rules) > 0 {
+	if rules, _ := s.corsRules(r.bucket); len(rules) > 0 {
 		r.reply.allowOrigin(rules, origin, cmp.Or(r.header.Get(requestMethodHeader), r.raw.Method), nil)
 	}
 }

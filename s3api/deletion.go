@@ -1,26 +1,24 @@
 package s3api
 
 import (
-	"cmp"
 	"net/http"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 // deletion is unconditional if ifMatch is nil.
-func (r *request) deletion(key, versionID string, ifMatch []string) store.Deletion {
-	d := store.Deletion{Key: key, VersionID: versionID, BypassGovernance: r.mayBypassGovernance(key), Owner: r.user, CheckRemoval: r.checkRemoval}
+func (r *request) deletion(key, versionID string, ifMatch []string) objects.Deletion {
+	d := objects.Deletion{Key: key, VersionID: versionID, BypassGovernance: r.bypassesGovernance()}
 	if ifMatch != nil {
-		d.Precondition = func(target *store.Object) error { return checkIfMatch(ifMatch, target) }
+		d.Precondition = func(target *objects.Object) error { return checkIfMatch(ifMatch, target) }
 	}
 	return d
 }
 
 func (s *server) deleteObject(r *request) error {
 	deletion := r.deletion(r.key, r.query.Get(versionParameter), r.header["If-Match"])
-	deletion.Via = r.via
-	results, err := s.store.DeleteObjects(r.bucket, r.target.ID, []store.Deletion{deletion})
+	results, err := r.session.Delete(r.bucket, []objects.Deletion{deletion})
 	if err != nil {
 		return err
 	}
@@ -42,7 +40,7 @@ type listedKey struct {
 	ETag    []string
 	Other   otherElements `xml:",any"`
 
-	result store.Deleted
+	result objects.Deleted
 }
 
 func (k *listedKey) versionID() string {
@@ -58,7 +56,7 @@ func (k *listedKey) check() error {
 		return errEmptyVersion
 	case k.Key == "":
 		return s3err.InvalidArgument.With("The key is empty.")
-	case len(k.Key) > store.MaxKeyLength:
+	case len(k.Key) > objects.MaxKeyLength:
 		return s3err.KeyTooLong
 	}
 	return k.Other.refuse()
@@ -72,15 +70,15 @@ type deleteList struct {
 }
 
 func (l *deleteList) check() error {
-	if len(l.Keys) == 0 || len(l.Keys) > store.MaxPage {
-		return s3err.MalformedXML.With("List from 1 to %d objects.", store.MaxPage)
+	if len(l.Keys) == 0 || len(l.Keys) > objects.MaxPage {
+		return s3err.MalformedXML.With("List from 1 to %d objects.", objects.MaxPage)
 	}
 	var echoed int
 	for _, k := range l.Keys {
 		echoed += len(k.Key) + len(k.versionID())
 	}
 	// The reply repeats even the keys that are too long.
-	if echoed > 2*store.MaxPage*store.MaxKeyLength {
+	if echoed > 2*objects.MaxPage*objects.MaxKeyLength {
 		return s3err.KeyTooLong
 	}
 	return l.Other.refuse()
@@ -95,22 +93,19 @@ func (s *server) deleteObjects(r *request) error {
 		return err
 	}
 	var admitted []*listedKey
-	var deletions []store.Deletion
+	var deletions []objects.Deletion
 	for i := range list.Keys {
 		k := &list.Keys[i]
-		if k.result.Err = cmp.Or(k.check(), r.authoriseDelete(k.Key, k.versionID())); k.result.Err == nil {
+		if k.result.Err = k.check(); k.result.Err == nil {
 			admitted, deletions = append(admitted, k), append(deletions, r.deletion(k.Key, k.versionID(), k.ETag))
 		}
 	}
-	// A caller who may delete nothing must not cost a commit.
-	if len(deletions) > 0 {
-		results, err := s.store.DeleteObjects(r.bucket, r.target.ID, deletions)
-		if err != nil {
-			return err
-		}
-		for i, k := range admitted {
-			k.result = results[i]
-		}
+	results, err := r.session.Delete(r.bucket, deletions)
+	if err != nil {
+		return err
+	}
+	for i, k := range admitted {
+		k.result = results[i]
 	}
 	x := newXML("DeleteResult")
 	for _, k := range list.Keys {

@@ -5,16 +5,17 @@ import (
 	"strconv"
 	"strings"
 
+	"torpor/internal/access"
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 // download is the answer to a GET or a HEAD, decided from the object's record alone.
 type download struct {
-	object *store.Object
+	object *objects.Object
 	status int
 	span   span
-	part   *store.ObjectPart // if partNumber chose one of a multipart object
+	part   *objects.ObjectPart // if partNumber chose one of a multipart object
 }
 
 func (s *server) headObject(r *request) error {
@@ -22,7 +23,7 @@ func (s *server) headObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	object, err := s.store.HeadObject(ref)
+	object, err := r.session.Head(access.GetObject, ref)
 	if err != nil {
 		return err
 	}
@@ -39,7 +40,7 @@ func (s *server) getObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	reader, err := s.store.OpenObject(ref)
+	reader, err := r.session.Open(ref)
 	if err != nil {
 		return err
 	}
@@ -53,7 +54,7 @@ func (s *server) getObject(r *request) error {
 		return nil
 	}
 	// The first bytes are read before the status is sent, while a failure can still be an S3 error.
-	if err := reader.Start(r.reading(), d.span.offset, d.span.length); err != nil {
+	if err := reader.Start(r.context(), d.span.offset, d.span.length); err != nil {
 		return err
 	}
 	d.begin(r)
@@ -61,7 +62,7 @@ func (s *server) getObject(r *request) error {
 	return err
 }
 
-func planDownload(r *request, o *store.Object) (*download, error) {
+func planDownload(r *request, o *objects.Object) (*download, error) {
 	if err := r.overrideMetadata(&o.Metadata); err != nil {
 		return nil, err
 	}
@@ -99,7 +100,7 @@ func (d *download) chooseRange(r *request, ranges string) error {
 
 // choosePart counts parts from 1, whatever numbers they were uploaded with, since clients ask for 1 to x-amz-mp-parts-count.
 func (d *download) choosePart(r *request) error {
-	number, err := r.number("partNumber", 1, store.MaxParts, 0)
+	number, err := r.number("partNumber", 1, objects.MaxParts, 0)
 	if err != nil {
 		return err
 	}
@@ -147,13 +148,14 @@ func (d *download) describe(r *reply) {
 }
 
 // setAttributes leaves out what takes a permission that the caller lacks.
-func (r *request) setAttributes(o *store.Object) {
+func (r *request) setAttributes(o *objects.Object) {
 	r.setEncryption(o.Encryption)
 	r.setExpiration(o)
-	if len(o.Tags) > 0 && r.mayReadTags(*o) {
+	allows := func(action access.Action) bool { return r.session.Allows(action, r.objectRef(), *o) }
+	if len(o.Tags) > 0 && allows(access.GetObjectTagging) {
 		r.reply.header.Set("X-Amz-Tagging-Count", strconv.Itoa(len(o.Tags)))
 	}
-	if (o.Retention.Mode != 0 || o.LegalHold != 0) && r.mayReadLock(*o) {
+	if (o.Retention.Mode != 0 || o.LegalHold != 0) && allows(access.GetObjectRetention) && allows(access.GetObjectLegalHold) {
 		r.reply.setLock(o)
 	}
 }

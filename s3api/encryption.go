@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"torpor/internal/crypt"
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const (
@@ -32,19 +32,19 @@ func checkCipher(name string, refusal s3err.Error) error {
 }
 
 // requestedEncryption returns Unencrypted if the request leaves the choice to the bucket.
-func (r *request) requestedEncryption() (store.Encryption, *crypt.CustomerKey, error) {
+func (r *request) requestedEncryption() (objects.Encryption, *crypt.CustomerKey, error) {
 	key, err := r.customerKey(customerPrefix)
 	switch name := r.header.Get(encryptionHeader); {
 	case err != nil:
-		return store.Unencrypted, nil, err
+		return objects.Unencrypted, nil, err
 	case key != nil && name != "":
-		return store.Unencrypted, nil, s3err.InvalidArgument.With("Send x-amz-server-side-encryption or a customer key, not both.")
+		return objects.Unencrypted, nil, s3err.InvalidArgument.With("Send x-amz-server-side-encryption or a customer key, not both.")
 	case key != nil:
-		return store.SSEC, key, nil
+		return objects.SSEC, key, nil
 	case name != "":
-		return store.SSES3, nil, checkCipher(name, s3err.InvalidArgument)
+		return objects.SSES3, nil, checkCipher(name, s3err.InvalidArgument)
 	}
-	return store.Unencrypted, nil, nil
+	return objects.Unencrypted, nil, nil
 }
 
 // customerKey reads the three headers whose names start with prefix. It returns nil if there are none.
@@ -84,7 +84,7 @@ func hasFamily(header http.Header, prefix string) bool {
 }
 
 // readRef is objectRef with the customer key that the version may need.
-func (r *request) readRef() (ref store.ObjectRef, err error) {
+func (r *request) readRef() (ref objects.ObjectRef, err error) {
 	if r.header.Get(encryptionHeader) != "" {
 		return ref, s3err.InvalidArgument.With("x-amz-server-side-encryption is for writes. An object is decrypted without it.")
 	}
@@ -93,14 +93,14 @@ func (r *request) readRef() (ref store.ObjectRef, err error) {
 	return ref, err
 }
 
-func (r *request) setEncryption(e store.Encryption) {
+func (r *request) setEncryption(e objects.Encryption) {
 	switch e {
-	case store.SSES3:
+	case objects.SSES3:
 		r.reply.header.Set(encryptionHeader, cipherName)
-	case store.SSEC:
+	case objects.SSEC:
 		r.reply.header.Set(customerPrefix+"Algorithm", cipherName)
 		r.reply.setOptional(customerPrefix+"Key-Md5", r.header.Get(customerPrefix+"Key-Md5"))
-	case store.Unencrypted:
+	case objects.Unencrypted:
 	}
 }
 
@@ -150,16 +150,9 @@ func (s *server) putBucketEncryption(r *request) error {
 	if err := cmp.Or(configuration.Other.refuse(), configuration.Rules[0].check()); err != nil {
 		return err
 	}
-	return s.encryptByDefault(r, true, http.StatusOK)
+	return r.changeSettings(http.StatusOK, func(b *objects.Settings) { b.Encrypt = true })
 }
 
 func (s *server) deleteBucketEncryption(r *request) error {
-	return s.encryptByDefault(r, false, http.StatusNoContent)
-}
-
-func (s *server) encryptByDefault(r *request, on bool, status int) error {
-	return s.changeSettings(r, status, func(settings *store.Settings) error {
-		settings.Encrypt = on
-		return nil
-	})
+	return r.changeSettings(http.StatusNoContent, func(b *objects.Settings) { b.Encrypt = false })
 }

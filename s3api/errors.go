@@ -5,10 +5,10 @@ import (
 	"errors"
 	"net/http"
 
+	"torpor/internal/account"
+	"torpor/internal/fault"
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
-	"torpor/offload"
-	"torpor/pool"
 )
 
 // fail tells the client about err, if the reply has not begun, and the log, if the fault is the server's.
@@ -50,7 +50,7 @@ func (s *server) fail(r *request, err error) {
 	}
 }
 
-// translate finds S3's name for err. Only the store's own messages reach the client; others may name the server's disks.
+// translate finds S3's name for err. Only the messages of the store and the session reach the client; others may name the server's disks.
 func translate(err error) s3err.Error {
 	if refusal, ok := errors.AsType[s3err.Error](err); ok {
 		return refusal
@@ -60,17 +60,20 @@ func translate(err error) s3err.Error {
 		refusal s3err.Error
 	}
 	for _, p := range []pair{
-		{store.ErrNoSuchKey, s3err.NoSuchKey},
-		{store.ErrNoSuchVersion, s3err.NoSuchVersion},
-		{store.ErrDeleteMarker, s3err.MethodNotAllowed.With("This version is a delete marker, which can only be deleted.")},
-		{store.ErrNoSuchBucket, s3err.NoSuchBucket},
-		{store.ErrNoSuchUpload, s3err.NoSuchUpload},
-		{store.ErrBucketNotEmpty, s3err.BucketNotEmpty},
-		{store.ErrBodySize, s3err.IncompleteBody},
-		{store.ErrBadDigest, s3err.BadDigest},
-		{pool.ErrFull, s3err.InsufficientStorage},
-		{pool.ErrUnreadable, s3err.InternalError.With(`Too many disks are lost or damaged to read this object. Run "torpor status" on the server.`)},
-		{offload.ErrUnavailable, s3err.ServiceUnavailable},
+		{objects.ErrNoSuchKey, s3err.NoSuchKey},
+		{objects.ErrNoSuchVersion, s3err.NoSuchVersion},
+		{objects.ErrDeleteMarker, s3err.MethodNotAllowed.With("This version is a delete marker, which can only be deleted.")},
+		{objects.ErrNoSuchBucket, s3err.NoSuchBucket},
+		{objects.ErrNoSuchUpload, s3err.NoSuchUpload},
+		{objects.ErrBucketNotEmpty, s3err.BucketNotEmpty},
+		{objects.ErrBodySize, s3err.IncompleteBody},
+		{objects.ErrBadDigest, s3err.BadDigest},
+		{fault.Full, s3err.InsufficientStorage},
+		{objects.ErrUnreadable, s3err.InternalError.With(`Too many disks are lost or damaged to read this object. Run "torpor status" on the server.`)},
+		{objects.ErrReplicationLoop, s3err.ReplicationLoop},
+		{objects.ErrACLsOff, s3err.AccessControlListNotSupported},
+		{objects.ErrACLInUse, s3err.InvalidBucketACLWithObjectOwnership},
+		{account.ErrNoSuchKey, s3err.InvalidAccessKeyID},
 		{context.Canceled, s3err.RequestTimeout.With("The request was cancelled. Send it again.")},
 	} {
 		if errors.Is(err, p.cause) {
@@ -78,40 +81,40 @@ func translate(err error) s3err.Error {
 		}
 	}
 	for _, p := range []pair{
-		{store.ErrInvalidBucketName, s3err.InvalidBucketName},
-		{store.ErrInvalidKey, s3err.InvalidURI},
-		{store.ErrKeyTooLong, s3err.KeyTooLong},
-		{store.ErrMetadataTooLarge, s3err.MetadataTooLarge},
-		{store.ErrInvalidRange, s3err.InvalidRange},
-		{store.ErrTooFragmented, s3err.InvalidRequest},
-		{store.ErrBadChecksum, s3err.BadDigest},
-		{store.ErrInvalidChecksum, s3err.InvalidRequest},
-		{store.ErrInvalidPartNumber, s3err.InvalidArgument},
-		{store.ErrNoParts, s3err.MalformedXML},
-		{store.ErrInvalidPart, s3err.InvalidPart},
-		{store.ErrInvalidPartOrder, s3err.InvalidPartOrder},
-		{store.ErrPartTooSmall, s3err.EntityTooSmall},
-		{store.ErrObjectSize, s3err.InvalidRequest},
-		{store.ErrInvalidVersion, s3err.InvalidArgument},
-		{store.ErrLocked, s3err.AccessDenied},
-		{store.ErrNoObjectLock, s3err.InvalidRequest},
-		{store.ErrInvalidRetention, s3err.InvalidArgument},
-		{store.ErrRetentionPeriod, s3err.InvalidRetentionPeriod},
-		{store.ErrClockInDoubt, s3err.ServiceUnavailable},
-		{store.ErrBucketState, s3err.InvalidBucketState},
-		{store.ErrInvalidSettings, s3err.InvalidArgument},
-		{store.ErrInvalidLifecycle, s3err.InvalidArgument},
-		{store.ErrInvalidTag, s3err.InvalidTag},
-		{store.ErrQuota, s3err.QuotaExceeded},
-		{store.ErrCustomerKeyNeeded, s3err.InvalidRequest},
-		{store.ErrCustomerKeyUnused, s3err.InvalidRequest},
-		{store.ErrWrongCustomerKey, s3err.InvalidArgument},
-		{store.ErrNoMasterKey, s3err.ServiceUnavailable},
-		{store.ErrWrongMasterKey, s3err.ServiceUnavailable},
+		{objects.ErrInvalidBucketName, s3err.InvalidBucketName},
+		{objects.ErrInvalidKey, s3err.InvalidURI},
+		{objects.ErrKeyTooLong, s3err.KeyTooLong},
+		{objects.ErrMetadataTooLarge, s3err.MetadataTooLarge},
+		{objects.ErrInvalidRange, s3err.InvalidRange},
+		{objects.ErrTooFragmented, s3err.InvalidRequest},
+		{objects.ErrBadChecksum, s3err.BadDigest},
+		{objects.ErrInvalidChecksum, s3err.InvalidRequest},
+		{objects.ErrNoParts, s3err.MalformedXML},
+		{objects.ErrInvalidPart, s3err.InvalidPart},
+		{objects.ErrInvalidPartOrder, s3err.InvalidPartOrder},
+		{objects.ErrPartTooSmall, s3err.EntityTooSmall},
+		{objects.ErrObjectSize, s3err.InvalidRequest},
+		{objects.ErrLocked, s3err.AccessDenied},
+		{objects.ErrNoObjectLock, s3err.InvalidRequest},
+		{objects.ErrRetentionPeriod, s3err.InvalidRetentionPeriod},
+		{objects.ErrClockInDoubt, s3err.ServiceUnavailable},
+		{objects.ErrBucketState, s3err.InvalidBucketState},
+		{objects.ErrInvalidTag, s3err.InvalidTag},
+		{objects.ErrQuota, s3err.QuotaExceeded},
+		{objects.ErrCustomerKeyNeeded, s3err.InvalidRequest},
+		{objects.ErrCustomerKeyUnused, s3err.InvalidRequest},
+		{objects.ErrNoMasterKey, s3err.ServiceUnavailable},
+		{objects.ErrWrongMasterKey, s3err.ServiceUnavailable},
+		{objects.ErrMalformedPolicy, s3err.MalformedPolicy},
+		{fault.Denied, s3err.AccessDenied},
+		{fault.Invalid, s3err.InvalidArgument},
 	} {
 		if errors.Is(err, p.cause) {
 			return p.refusal.With("%v", err)
 		}
+	}
+	if errors.Is(err, fault.Unavailable) {
+		return s3err.ServiceUnavailable
 	}
 	return s3err.InternalError
 }

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const amzPrefix = "X-Amz-"
@@ -78,7 +78,7 @@ func understandsHeader(name, value string, writes bool) bool {
 		return value == "COPY" || value == "EXCLUDE"
 	}
 	if algorithm, ok := strings.CutPrefix(name, "Checksum-"); ok {
-		_, known := store.ParseAlgorithm(algorithm)
+		_, known := objects.ParseAlgorithm(algorithm)
 		return known
 	}
 	return strings.HasPrefix(name, "Meta-") || !namesAFeature(name)

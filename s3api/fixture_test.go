@@ -7,6 +7,7 @@ import (
 	"encoding/xml"
 	"errors"
 	"io"
+	"log/slog"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -21,6 +22,8 @@ import (
 	"github.com/aws/smithy-go"
 	"github.com/aws/smithy-go/logging"
 
+	"torpor/internal/account"
+	"torpor/internal/objects"
 	"torpor/internal/store"
 	"torpor/internal/test/testpool"
 	"torpor/s3api"
@@ -37,15 +40,26 @@ var bucket = aws.String("photos")
 // fixture is a server with one empty bucket.
 type fixture struct {
 	*testing.T
+	store  *store.Store
 	config s3api.Config
 	server *httptest.Server
 	sdk    *s3.Client
 }
 
+func newFixture(t *testing.T, s *store.Store) *fixture {
+	return &fixture{T: t, store: s, config: configOf(s, account.Credential{})}
+}
+
+func configOf(s *store.Store, commands account.Credential) s3api.Config {
+	log := slog.New(slog.DiscardHandler)
+	keys := account.New(s, account.Credential{Access: accessKey, Secret: secretKey}, commands, log)
+	return s3api.Config{Objects: objects.New(s, keys, nil, log)}
+}
+
 func start(t *testing.T) *fixture { return startWith(t, httptest.NewServer) }
 
 func startWith(t *testing.T, listen func(http.Handler) *httptest.Server) *fixture {
-	f := &fixture{T: t, config: s3api.Config{Store: store.New(testpool.Open(t)), AccessKey: accessKey, SecretKey: secretKey}}
+	f := newFixture(t, store.New(testpool.Open(t)))
 	f.serve(listen(s3api.New(f.config)))
 	f.want("PUT /photos", "", 200, "")
 	return f

@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const (
@@ -145,8 +145,8 @@ func headerOfField(field string) string {
 
 func tagsAsQuery(document string) (string, error) {
 	var tagging struct {
-		XMLName struct{}    `xml:"Tagging"`
-		Tags    []store.Tag `xml:"TagSet>Tag"`
+		XMLName struct{}      `xml:"Tagging"`
+		Tags    []objects.Tag `xml:"TagSet>Tag"`
 	}
 	if document == "" {
 		return "", nil

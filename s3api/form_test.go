@@ -193,7 +193,7 @@ func FuzzForm(f *testing.F) {
 		if reply.Code == http.StatusInternalServerError {
 			t.Fatalf("got %s", reply.Body)
 		}
-		stored := must(s.config.Store.Usage(*bucket)).Objects
+		stored := must(s.store.Usage(*bucket)).Objects
 		s.equal("an object is stored just if the form succeeds", stored == 1, reply.Code < 400)
 	})
 }

@@ -7,13 +7,16 @@ import (
 	"net/url"
 	"strings"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
 	"torpor/internal/sigv4"
-	"torpor/internal/store"
 )
 
 // postObject takes a browser's upload. The form alone names the caller, and the rest is as for a PUT of its key.
 func (s *server) postObject(r *request) error {
+	if err := s.admit(r, ""); err != nil {
+		return err
+	}
 	f, err := r.readForm()
 	if err != nil {
 		return err
@@ -31,18 +34,15 @@ func (s *server) postObject(r *request) error {
 		return err
 	}
 	r.wire.patience = maxStall
-	object, err := s.store.PutObject(r.context(), r.bucket, r.key, options, s.authoriseAtEnd(r, body))
+	etag, err := r.put(options, body)
 	if err != nil {
 		return err
 	}
-	r.announce(&object)
-	r.reply.setETag(object.ETag)
-	r.reply.setObjectChecksum(&object)
-	return r.answerForm(f.fields, object.ETag)
+	return r.answerForm(f.fields, etag)
 }
 
 // content returns the file, unread. Its size is known only at its end, so the policy's range is enforced as it streams.
-func (f *form) content(header http.Header, policy *formPolicy, fallback store.Algorithm) (store.Body, error) {
+func (f *form) content(header http.Header, policy *formPolicy, fallback objects.Algorithm) (objects.Body, error) {
 	f.body.N = math.MaxInt64
 	b := &checkedBody{
 		signed: &sigv4.Body{Reader: &formFile{f, policy.minSize}, Size: -1},
@@ -50,9 +50,9 @@ func (f *form) content(header http.Header, policy *formPolicy, fallback store.Al
 	}
 	var err error
 	if b.md5, err = declaredMD5(header); err != nil {
-		return store.Body{}, err
+		return objects.Body{}, err
 	}
-	return store.Body{Reader: b, Size: -1, MD5: b.md5, Checksum: b.checksum}, b.expectChecksum(header, fallback)
+	return objects.Body{Reader: b, Size: -1, MD5: b.md5, Checksum: b.checksum}, b.expectChecksum(header, fallback)
 }
 
 // admitForm makes r the PUT that the form stands for, and authorises it.
@@ -60,7 +60,7 @@ func (s *server) admitForm(r *request, f *form) (*formPolicy, error) {
 	switch r.key = f.fields["key"]; {
 	case r.key == "":
 		return nil, s3err.InvalidArgument.With("The form needs a field named key, before its file.")
-	case len(r.key) > store.MaxKeyLength:
+	case len(r.key) > objects.MaxKeyLength:
 		return nil, s3err.KeyTooLong
 	}
 	accessKey, err := s.verifyForm(f.fields)
@@ -89,11 +89,11 @@ func (s *server) admitForm(r *request, f *form) (*formPolicy, error) {
 	if header.Get("X-Amz-Security-Token") != "" {
 		return nil, s3err.InvalidToken
 	}
-	if owner := header.Get("X-Amz-Expected-Bucket-Owner"); owner != "" && owner != r.target.Owner {
-		return nil, s3err.AccessDenied
-	}
 	r.header = header
-	if err := s.authoriseForm(r, accessKey); err != nil {
+	if err := s.recognise(r, accessKey); err != nil {
+		return nil, err
+	}
+	if err := s.admit(r, r.op.action); err != nil {
 		return nil, err
 	}
 	return policy, checkFeatures(r, s.operations[route{on: onObject, method: http.MethodPut}])

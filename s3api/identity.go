@@ -1,21 +1,15 @@
 package s3api
 
 import (
-	"crypto/subtle"
 	"errors"
-	"strings"
 
-	"torpor/internal/access"
+	"torpor/internal/account"
 	"torpor/internal/s3err"
 	"torpor/internal/sigv2"
 	"torpor/internal/sigv4"
-	"torpor/internal/store"
 )
 
-// RootUser owns the buckets that the root key creates.
-const RootUser = "root"
-
-// identify sets r.user, which stays empty for an anonymous caller.
+// identify gives the session its key, which stays empty for an anonymous caller.
 func (s *server) identify(r *request) (err error) {
 	if r.signature, err = s.verify(r); err != nil {
 		return err
@@ -59,56 +53,18 @@ func (s *server) verifierV2() sigv2.Verifier {
 	return sigv2.Verifier{SecretOf: s.secretOf, IsSubresource: isSubresource}
 }
 
-type rootKey struct{ access, secret string }
-
-func (k rootKey) is(accessKey string) bool {
-	return subtle.ConstantTimeCompare([]byte(accessKey), []byte(k.access)) == 1 && k.access != "" && k.secret != ""
-}
-
-// verbKeys are the access keys that start with prefix. They act as root.
-type verbKeys struct{ prefix, secret string }
-
-func (k verbKeys) has(accessKey string) bool {
-	return k.prefix != "" && k.secret != "" && strings.HasPrefix(accessKey, k.prefix)
-}
-
-// secretOf asks the store every time, so that a removed key and its presigned URLs stop at once.
 func (s *server) secretOf(accessKey string) (string, bool) {
-	if s.root.is(accessKey) {
-		return s.root.secret, true
-	}
-	if s.verbs.has(accessKey) {
-		return s.verbs.secret, true
-	}
-	key, err := s.store.LookupKey(accessKey)
-	if err != nil && !errors.Is(err, store.ErrNoSuchAccessKey) {
+	key, err := s.objects.Keys.Find(accessKey)
+	if err != nil && !errors.Is(err, account.ErrNoSuchKey) {
 		s.log.Error("An access key could not be looked up, so its request is refused", "error", err)
 	}
 	return key.Secret, err == nil
 }
 
 // recognise sets the caller from the access key of a verified signature, which is empty for an anonymous one.
-func (s *server) recognise(r *request, accessKey string) error {
-	switch {
-	case accessKey == "":
-		r.caller, r.keyName = access.Caller{}, ""
-	case s.root.is(accessKey):
-		r.caller, r.keyName = access.Caller{User: RootUser, Scope: access.Scope{Admin: true}}, RootUser
-	case s.verbs.has(accessKey):
-		r.caller, r.keyName = access.Caller{User: RootUser, Scope: access.Scope{Admin: true}}, s.verbs.prefix
-	default:
-		key, err := s.store.LookupKey(accessKey)
-		if errors.Is(err, store.ErrNoSuchAccessKey) {
-			return s3err.InvalidAccessKeyID
-		}
-		if err != nil {
-			return err
-		}
-		r.caller, r.keyName = access.Caller{User: key.User, Scope: key.Scope}, key.Name
-		if key.Scope.Admin {
-			r.caller = access.Caller{User: RootUser, Scope: access.Scope{Admin: true}}
-		}
+func (s *server) recognise(r *request, accessKey string) (err error) {
+	if r.session.Key = (account.Key{}); accessKey != "" {
+		r.session.Key, err = s.objects.Keys.Find(accessKey)
 	}
-	r.user = r.caller.User
-	return nil
+	return err
 }

@@ -4,6 +4,7 @@ import (
 	"net/http/httptest"
 	"testing"
 
+	"torpor/internal/account"
 	"torpor/internal/remote"
 	"torpor/s3api"
 )
@@ -20,7 +21,7 @@ func TestAVerbsKeyNeedsTheVerbsSecret(t *testing.T) {
 		{"verb:", "token", "other", "token", false},
 		{"", "token", "other", "token", false},
 	} {
-		f.config.VerbPrefix, f.config.VerbSecret = c.prefix, c.serversSecret
+		f.config = configOf(f.store, account.Credential{Access: c.prefix, Secret: c.serversSecret})
 		f.serve(httptest.NewServer(s3api.New(f.config)))
 		conn := must(remote.Store{Endpoint: f.server.URL, Region: "us-east-1", AccessKey: c.access, SecretKey: c.secret}.Connect())
 		if _, err := conn.BucketExists(t.Context(), *bucket); (err == nil) != c.admitted {

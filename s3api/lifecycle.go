@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"time"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 // barePrefixes marks a bucket whose rules came in the older form, with a Prefix in place of a Filter.
@@ -34,14 +34,11 @@ func (s *server) deleteBucketLifecycle(r *request) error {
 	return s.setLifecycle(r, http.StatusNoContent, nil, false)
 }
 
-func (s *server) setLifecycle(r *request, status int, rules []store.Rule, bare bool) error {
-	return s.changeSettings(r, status, func(b *store.Settings) error {
-		b.Lifecycle = rules
-		delete(b.Documents, barePrefixes)
-		if bare {
+func (s *server) setLifecycle(r *request, status int, rules []objects.Rule, bare bool) error {
+	return r.changeSettings(status, func(b *objects.Settings) {
+		if b.Lifecycle, b.Documents[barePrefixes] = rules, nil; bare {
 			b.Documents[barePrefixes] = []byte("true")
 		}
-		return nil
 	})
 }
 
@@ -65,7 +62,7 @@ func (s *server) getBucketLifecycle(r *request) error {
 	return r.reply.xml(http.StatusOK, x)
 }
 
-func (x *xmlWriter) lifecycleFilter(rule *store.Rule, bare bool) {
+func (x *xmlWriter) lifecycleFilter(rule *objects.Rule, bare bool) {
 	others := len(rule.Tags) + countTrue(rule.LargerThan != nil, rule.SmallerThan != nil)
 	if bare && others == 0 {
 		x.text("Prefix", rule.Prefix)
@@ -92,7 +89,7 @@ func (x *xmlWriter) lifecycleFilter(rule *store.Rule, bare bool) {
 	}
 }
 
-func (x *xmlWriter) lifecycleActions(rule *store.Rule) {
+func (x *xmlWriter) lifecycleActions(rule *objects.Rule) {
 	if rule.Days > 0 || !rule.Date.IsZero() || rule.ExpiredMarkers {
 		x.open("Expiration")
 		switch {

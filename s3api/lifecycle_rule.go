@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const maxLifecycleRules = 1000
@@ -34,9 +34,9 @@ type lifecycleRule struct {
 
 type lifecycleFilter struct {
 	Prefix  []string
-	Tags    []store.Tag `xml:"Tag"`
-	Larger  []int64     `xml:"ObjectSizeGreaterThan"`
-	Smaller []int64     `xml:"ObjectSizeLessThan"`
+	Tags    []objects.Tag `xml:"Tag"`
+	Larger  []int64       `xml:"ObjectSizeGreaterThan"`
+	Smaller []int64       `xml:"ObjectSizeLessThan"`
 	And     []lifecycleFilter
 	Other   otherElements `xml:",any"`
 }
@@ -60,11 +60,11 @@ type uploadExpiration struct {
 }
 
 // parse checks the document's shape. The store checks what the rules mean.
-func (c *lifecycleConfiguration) parse() (rules []store.Rule, bare bool, err error) {
+func (c *lifecycleConfiguration) parse() (rules []objects.Rule, bare bool, err error) {
 	if len(c.Rules) == 0 || len(c.Rules) > maxLifecycleRules || len(c.Other) > 0 {
 		return nil, false, s3err.MalformedXML.With("List from 1 to %d Rule elements, and nothing else.", maxLifecycleRules)
 	}
-	rules, bare = make([]store.Rule, len(c.Rules)), c.Rules[0].Prefix != nil
+	rules, bare = make([]objects.Rule, len(c.Rules)), c.Rules[0].Prefix != nil
 	for i, in := range c.Rules {
 		if err := in.parse(&rules[i]); err != nil {
 			return nil, false, err
@@ -79,7 +79,7 @@ func (c *lifecycleConfiguration) parse() (rules []store.Rule, bare bool, err err
 	return rules, bare, nil
 }
 
-func (in *lifecycleRule) parse(rule *store.Rule) (err error) {
+func (in *lifecycleRule) parse(rule *objects.Rule) (err error) {
 	switch {
 	case len(in.Other) > 0:
 		return s3err.MalformedXML.With("A Rule has no element %s.", in.Other[0].XMLName.Local)
@@ -116,7 +116,7 @@ func (in *lifecycleRule) parse(rule *store.Rule) (err error) {
 	return err
 }
 
-func (f lifecycleFilter) parse(rule *store.Rule) error {
+func (f lifecycleFilter) parse(rule *objects.Rule) error {
 	if len(f.Prefix)+len(f.Tags)+len(f.Larger)+len(f.Smaller)+len(f.And)+len(f.Other) > 1 {
 		return s3err.MalformedXML.With("A Filter holds one condition. Put several inside And.")
 	}
@@ -139,7 +139,7 @@ func (f lifecycleFilter) parse(rule *store.Rule) error {
 	return nil
 }
 
-func (e *lifecycleExpiration) parse(rule *store.Rule) error {
+func (e *lifecycleExpiration) parse(rule *objects.Rule) error {
 	if len(e.Days)+len(e.Date)+countTrue(e.Markers) > 1 || len(e.Other) > 0 {
 		return s3err.MalformedXML.With("An Expiration holds one of Days, Date and ExpiredObjectDeleteMarker.")
 	}
@@ -151,14 +151,14 @@ func (e *lifecycleExpiration) parse(rule *store.Rule) error {
 	return takePositive(&rule.Days, "Days", e.Days)
 }
 
-func (e *noncurrentExpiration) parse(rule *store.Rule) error {
+func (e *noncurrentExpiration) parse(rule *objects.Rule) error {
 	if len(e.Days) != 1 || len(e.Newer) > 1 || len(e.Other) > 0 {
 		return s3err.MalformedXML.With("A NoncurrentVersionExpiration holds NoncurrentDays, and may hold NewerNoncurrentVersions.")
 	}
 	return cmp.Or(takePositive(&rule.NoncurrentDays, "NoncurrentDays", e.Days), takePositive(&rule.NewerVersions, "NewerNoncurrentVersions", e.Newer))
 }
 
-func (e *uploadExpiration) parse(rule *store.Rule) error {
+func (e *uploadExpiration) parse(rule *objects.Rule) error {
 	if len(e.Days) != 1 || len(e.Other) > 0 {
 		return s3err.MalformedXML.With("An AbortIncompleteMultipartUpload holds one DaysAfterInitiation.")
 	}

@@ -65,7 +65,7 @@ func TestSizeLimits(t *testing.T) {
 
 func TestFullPoolAnswers507(t *testing.T) {
 	journal, _ := testpool.New(t, testpool.Shape{Gears: [][2]int{{2, 1}}, DiskSize: 16 << 20}).Start(t)
-	f := &fixture{T: t, config: s3api.Config{Store: store.New(journal), AccessKey: accessKey, SecretKey: secretKey}}
+	f := newFixture(t, store.New(journal))
 	f.serve(httptest.NewServer(s3api.New(f.config)))
 	f.want("PUT /photos", "", 200, "")
 	piece, stored := noise(1<<20), 0

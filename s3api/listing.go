@@ -8,9 +8,9 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
 	"torpor/internal/sigv4"
-	"torpor/internal/store"
 )
 
 // entrySize is about what a listed object takes in XML, beside its key.
@@ -19,13 +19,13 @@ const entrySize = 256
 // listing writes a page of keys, of objects or of uploads.
 type listing struct {
 	*xmlWriter
-	query   store.Query
+	query   objects.Query
 	encoded bool
 }
 
 // newListing reads the parameters that all listings of keys share, and writes the elements that echo them.
 func newListing(r *request, root, maxParameter string) (*listing, error) {
-	limit, err := r.number(maxParameter, 0, math.MaxInt32, store.MaxPage)
+	limit, err := r.number(maxParameter, 0, math.MaxInt32, objects.MaxPage)
 	if err != nil {
 		return nil, err
 	}
@@ -35,7 +35,7 @@ func newListing(r *request, root, maxParameter string) (*listing, error) {
 	}
 	l := &listing{
 		xmlWriter: newXML(root),
-		query:     store.Query{Prefix: r.query.Get("prefix"), Delimiter: r.query.Get("delimiter"), Max: limit},
+		query:     objects.Query{Prefix: r.query.Get("prefix"), Delimiter: r.query.Get("delimiter"), Max: limit},
 		encoded:   encoding != "",
 	}
 	l.key("Prefix", l.query.Prefix)
@@ -65,7 +65,7 @@ func (l *listing) prefixes(prefixes []string) {
 	}
 }
 
-func (l *listing) objects(r *request, page *store.Listing, withOwners bool) {
+func (l *listing) objects(r *request, page *objects.Listing, withOwners bool) {
 	l.text("Name", r.bucket)
 	l.number("MaxKeys", int64(l.query.Max))
 	l.bool("IsTruncated", page.Truncated)
@@ -77,7 +77,7 @@ func (l *listing) objects(r *request, page *store.Listing, withOwners bool) {
 		l.etag(o.ETag)
 		l.number("Size", o.Size)
 		if withOwners {
-			l.user("Owner", r.ownerOf(o.Owner))
+			l.user("Owner", r.target.Rules.OwnerOf(o.Owner))
 		}
 		l.text("StorageClass", storageClass)
 		l.close("Contents")
@@ -91,7 +91,7 @@ func (s *server) listObjects(r *request) error {
 		return err
 	}
 	l.query.After = r.query.Get("marker")
-	page, err := s.store.List(r.bucket, l.query)
+	page, err := r.session.List(r.bucket, l.query)
 	if err != nil {
 		return err
 	}
@@ -117,7 +117,7 @@ func (s *server) listObjectsV2(r *request) error {
 		return err
 	}
 	l.query.After = cmp.Or(after, startAfter)
-	page, err := s.store.List(r.bucket, l.query)
+	page, err := r.session.List(r.bucket, l.query)
 	if err != nil {
 		return err
 	}
@@ -140,7 +140,7 @@ func (s *server) listUploads(r *request) error {
 	}
 	l.query.After = r.query.Get("key-marker")
 	afterID := r.query.Get("upload-id-marker")
-	page, err := s.store.ListUploads(r.bucket, l.query, afterID)
+	page, err := r.session.ListUploads(r.bucket, l.query, afterID)
 	if err != nil {
 		return err
 	}
@@ -154,7 +154,7 @@ func (s *server) listUploads(r *request) error {
 	for _, u := range page.Uploads {
 		l.open("Upload")
 		l.key("Key", u.Key)
-		l.upload(&u, r.ownerOf(u.Owner))
+		l.upload(&u, r.target.Rules.OwnerOf(u.Owner))
 		l.time("Initiated", u.Created)
 		l.close("Upload")
 	}

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"time"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const (
@@ -17,8 +17,8 @@ const (
 
 // The parsers below take the error to refuse with, since a header's differs from a document's.
 
-func parseLockMode(text string, refusal s3err.Error) (store.LockMode, error) {
-	for _, mode := range []store.LockMode{store.Governance, store.Compliance} {
+func parseLockMode(text string, refusal s3err.Error) (objects.LockMode, error) {
+	for _, mode := range []objects.LockMode{objects.Governance, objects.Compliance} {
 		if text == mode.String() {
 			return mode, nil
 		}
@@ -27,7 +27,7 @@ func parseLockMode(text string, refusal s3err.Error) (store.LockMode, error) {
 }
 
 // parseRetention returns no retention if mode and until are both empty.
-func parseRetention(mode, until string, refusal s3err.Error) (retention store.Retention, err error) {
+func parseRetention(mode, until string, refusal s3err.Error) (retention objects.Retention, err error) {
 	if mode == "" && until == "" {
 		return retention, nil
 	}
@@ -40,17 +40,17 @@ func parseRetention(mode, until string, refusal s3err.Error) (retention store.Re
 	return retention, nil
 }
 
-func parseLegalHold(text string, refusal s3err.Error) (store.LegalHold, error) {
+func parseLegalHold(text string, refusal s3err.Error) (objects.LegalHold, error) {
 	switch text {
 	case "ON":
-		return store.HoldOn, nil
+		return objects.HoldOn, nil
 	case "OFF":
-		return store.HoldOff, nil
+		return objects.HoldOff, nil
 	}
 	return 0, refusal.With("A legal hold must be ON or OFF.")
 }
 
-func parseLockHeaders(header http.Header) (retention store.Retention, hold store.LegalHold, err error) {
+func parseLockHeaders(header http.Header) (retention objects.Retention, hold objects.LegalHold, err error) {
 	retention, err = parseRetention(header.Get(lockModeHeader), header.Get(retainUntilHeader), s3err.InvalidArgument)
 	if text := header.Get(legalHoldHeader); err == nil && text != "" {
 		hold, err = parseLegalHold(text, s3err.InvalidArgument)
@@ -61,20 +61,13 @@ func parseLockHeaders(header http.Header) (retention store.Retention, hold store
 // formatRetainUntil keeps fractions of a second: a client that sent a rounded date back would be shortening the retention.
 func formatRetainUntil(until time.Time) string { return until.UTC().Format(time.RFC3339Nano) }
 
-func formatLegalHold(hold store.LegalHold) string {
-	if hold == store.HoldOn {
-		return "ON"
-	}
-	return "OFF"
-}
-
-func (r *reply) setLock(o *store.Object) {
+func (r *reply) setLock(o *objects.Object) {
 	if o.Retention.Mode != 0 {
 		r.header.Set(lockModeHeader, o.Retention.Mode.String())
 		r.header.Set(retainUntilHeader, formatRetainUntil(o.Retention.Until))
 	}
 	if o.LegalHold != 0 {
-		r.header.Set(legalHoldHeader, formatLegalHold(o.LegalHold))
+		r.header.Set(legalHoldHeader, o.LegalHold.String())
 	}
 }
 
@@ -108,7 +101,7 @@ type lockRule struct {
 	Other otherElements `xml:",any"`
 }
 
-func (rule *lockRule) retention() (retention store.DefaultRetention, err error) {
+func (rule *lockRule) retention() (retention objects.DefaultRetention, err error) {
 	given := &rule.DefaultRetention
 	if err := cmp.Or(rule.Other.refuse(), given.Other.refuse()); err != nil {
 		return retention, err
@@ -141,32 +134,26 @@ func (s *server) putLockConfiguration(r *request) (err error) {
 	if configuration.ObjectLockEnabled != "Enabled" {
 		return s3err.MalformedXML.With("ObjectLockEnabled must be Enabled: Object Lock cannot be turned off.")
 	}
-	var retention store.DefaultRetention
+	var retention objects.DefaultRetention
 	if configuration.Rule != nil {
 		if retention, err = configuration.Rule.retention(); err != nil {
 			return err
 		}
 	}
-	return s.changeSettings(r, http.StatusOK, func(settings *store.Settings) error {
-		settings.ObjectLock, settings.DefaultRetention = true, retention
-		return nil
-	})
+	return r.changeSettings(http.StatusOK, func(settings *objects.Settings) { settings.ObjectLock, settings.DefaultRetention = true, retention })
 }
 
 // lockableRef refuses a version whose bucket has no Object Lock, but only to a caller who may know that.
-func (r *request) lockableRef() store.ObjectRef {
+func (r *request) lockableRef() objects.ObjectRef {
 	ref := r.objectRef()
-	ref.Check = func(o store.Object) error {
-		if err := r.checkObject(o); err != nil || r.target.ObjectLock {
-			return err
-		}
-		return store.ErrNoObjectLock
+	if !r.target.ObjectLock {
+		ref.Check = func(objects.Object) error { return objects.ErrNoObjectLock }
 	}
 	return ref
 }
 
 func (s *server) getRetention(r *request) error {
-	object, err := s.store.Stat(r.lockableRef())
+	object, err := r.session.Stat(r.op.action, r.lockableRef())
 	if err != nil {
 		return err
 	}
@@ -192,11 +179,11 @@ func (s *server) putRetention(r *request) error {
 	if err := cmp.Or(given.Other.refuse(), err); err != nil {
 		return err
 	}
-	return s.changeAttributes(r, r.lockableRef(), http.StatusOK, func(a *store.Attributes) { a.Retention = retention })
+	return r.setAttribute(r.lockableRef(), http.StatusOK, objects.Attributes{Retention: retention})
 }
 
 func (s *server) getLegalHold(r *request) error {
-	object, err := s.store.Stat(r.lockableRef())
+	object, err := r.session.Stat(r.op.action, r.lockableRef())
 	if err != nil {
 		return err
 	}
@@ -204,7 +191,7 @@ func (s *server) getLegalHold(r *request) error {
 		return s3err.NoSuchObjectLockConfiguration
 	}
 	x := newXML("LegalHold")
-	x.text("Status", formatLegalHold(object.LegalHold))
+	x.text("Status", object.LegalHold.String())
 	return r.reply.xml(http.StatusOK, x)
 }
 
@@ -220,5 +207,5 @@ func (s *server) putLegalHold(r *request) error {
 	if err := cmp.Or(given.Other.refuse(), err); err != nil {
 		return err
 	}
-	return s.changeAttributes(r, r.lockableRef(), http.StatusOK, func(a *store.Attributes) { a.LegalHold = hold })
+	return r.setAttribute(r.lockableRef(), http.StatusOK, objects.Attributes{LegalHold: hold})
 }

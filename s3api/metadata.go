@@ -8,15 +8,15 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const storageClass = "STANDARD"
 
-func parseMetadata(header http.Header) store.Metadata {
+func parseMetadata(header http.Header) objects.Metadata {
 	get := func(name string) string { return strings.Join(header[name], ",") }
-	m := store.Metadata{
+	m := objects.Metadata{
 		ContentType:        get("Content-Type"),
 		ContentEncoding:    withoutChunking(get("Content-Encoding")),
 		ContentDisposition: get("Content-Disposition"),
@@ -46,7 +46,7 @@ func withoutChunking(encodings string) string {
 }
 
 // overrideMetadata applies the response- parameters.
-func (r *request) overrideMetadata(m *store.Metadata) error {
+func (r *request) overrideMetadata(m *objects.Metadata) error {
 	for _, field := range []struct {
 		parameter string
 		value     *string
@@ -60,7 +60,7 @@ func (r *request) overrideMetadata(m *store.Metadata) error {
 	} {
 		override := r.query.Get(field.parameter)
 		// Otherwise a stranger's link could make a browser run any public object as a page.
-		if override != "" && r.user == "" {
+		if override != "" && r.user() == "" {
 			return s3err.InvalidRequest.With("Only a signed request may have %s.", field.parameter)
 		}
 		if !httpguts.ValidHeaderFieldValue(override) {
@@ -72,14 +72,14 @@ func (r *request) overrideMetadata(m *store.Metadata) error {
 }
 
 // setValidators sets the headers that a 304 carries too.
-func (r *reply) setValidators(o *store.Object) {
+func (r *reply) setValidators(o *objects.Object) {
 	r.setETag(o.ETag)
 	r.header.Set("Last-Modified", o.Modified.UTC().Format(http.TimeFormat))
 	r.setOptional("Cache-Control", o.Metadata.CacheControl)
 	r.setOptional("Expires", o.Metadata.Expires)
 }
 
-func (r *reply) setMetadata(m *store.Metadata) {
+func (r *reply) setMetadata(m *objects.Metadata) {
 	r.header.Set("Content-Type", cmp.Or(m.ContentType, "binary/octet-stream"))
 	r.setOptional("Content-Encoding", m.ContentEncoding)
 	r.setOptional("Content-Disposition", m.ContentDisposition)

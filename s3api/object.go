@@ -1,11 +1,12 @@
 package s3api
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"net/url"
 
-	"torpor/internal/store"
+	"torpor/internal/objects"
 )
 
 func (s *server) putObject(r *request) error {
@@ -17,56 +18,62 @@ func (s *server) putObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	object, err := s.store.PutObject(r.context(), r.bucket, r.key, options, s.authoriseAtEnd(r, body))
-	if err != nil {
+	if _, err := r.put(options, body); err != nil {
 		return err
 	}
-	r.announce(&object)
-	r.reply.setETag(object.ETag)
-	r.reply.setObjectChecksum(&object)
 	return r.reply.empty(http.StatusOK)
+}
+
+// put stores the object of a PUT or of a form, and sets the headers that describe it.
+func (r *request) put(options objects.WriteOptions, body objects.Body) (etag string, err error) {
+	object, err := r.session.Put(r.context(), r.bucket, r.key, options, r.acl, body)
+	if err == nil {
+		r.announce(&object)
+		r.reply.setETag(object.ETag)
+		r.reply.setObjectChecksum(&object)
+	}
+	return object.ETag, err
 }
 
 // defaultChecksum is for an object that comes without one. Checksums are stored
 // in the clear, where they would confirm a guess at what a customer's key hides.
-func defaultChecksum(o *store.WriteOptions) store.Algorithm {
+func defaultChecksum(o *objects.WriteOptions) objects.Algorithm {
 	if o.CustomerKey != nil {
 		return 0
 	}
-	return store.CRC64NVME
+	return objects.CRC64NVME
 }
 
 // objectOptions reads all that the headers say about a new object.
-func (r *request) objectOptions() (o store.WriteOptions, err error) {
-	o.Metadata, o.Guard = parseMetadata(r.header), r.writeGuard()
-	o.Owner, o.ACL = r.newOwner, r.newACL
-	if o.Tags, err = parseTagsHeader(r.header); err != nil {
-		return o, err
-	}
-	if o.Retention, o.LegalHold, err = parseLockHeaders(r.header); err != nil {
-		return o, err
-	}
+func (r *request) objectOptions() (o objects.WriteOptions, err error) {
+	o.Metadata, o.Attributes, o.Guard = parseMetadata(r.header), r.attributes, r.writeGuard()
 	o.Encryption, o.CustomerKey, err = r.requestedEncryption()
-	return o, err
+	return o, cmp.Or(r.attributesErr, err)
 }
 
-// objectRef names the version that r is about, and has it authorised at the moment of its use.
-func (r *request) objectRef() store.ObjectRef {
-	return store.ObjectRef{
-		Bucket: r.bucket, BucketID: r.target.ID, Key: r.key, VersionID: r.query.Get(versionParameter), Check: r.checkObject,
+func parseAttributes(header http.Header) (a objects.Attributes, err error) {
+	if a.Tags, err = parseTagsHeader(header); err == nil {
+		a.Retention, a.LegalHold, err = parseLockHeaders(header)
 	}
+	return a, err
+}
+
+// objectRef names the version that r is about.
+func (r *request) objectRef() objects.ObjectRef {
+	return objects.ObjectRef{Bucket: r.bucket, Key: r.key, VersionID: r.query.Get(versionParameter)}
 }
 
 // announce sets the headers that every way of making an object answers with.
-func (r *request) announce(o *store.Object) {
-	if o.VersionID != store.NullVersion {
+func (r *request) announce(o *objects.Object) {
+	if o.VersionID != objects.NullVersion {
 		r.reply.header.Set(versionHeader, o.VersionID)
 	}
+	r.size = o.Size
 	r.setEncryption(o.Encryption)
 	r.setExpiration(o)
 }
 
-func (r *request) setExpiration(o *store.Object) {
+func (r *request) setExpiration(o *objects.Object) {
 	if at, rule, ok := r.target.Expiration(*o); ok {
 		r.reply.header.Set("X-Amz-Expiration", fmt.Sprintf("expiry-date=%q, rule-id=%q", at.UTC().Format(http.TimeFormat), url.PathEscape(rule)))
 	}

@@ -39,8 +39,7 @@ type guard int
 
 const (
 	beforeDispatch guard = iota
-	eachKey              // the body names the keys, and the handler asks about each
-	afterForm            // the body names the caller and the key, and the handler calls authoriseForm
+	afterForm            // the body names the caller and the key, and the handler calls admit
 	unguarded            // a CORS preflight, which carries no credentials and reveals only the CORS rules
 )
 

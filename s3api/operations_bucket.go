@@ -3,6 +3,7 @@ package s3api
 import (
 	"net/http"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
 )
 
@@ -27,7 +28,7 @@ func settingOperations() []operation {
 			serve: (*server).putLockConfiguration},
 		{name: "GetBucketTagging", action: "s3:GetBucketTagging", route: route{onBucket, "GET", "tagging", false}, serve: (*server).getBucketTagging},
 		{name: "PutBucketTagging", action: "s3:PutBucketTagging", route: route{onBucket, "PUT", "tagging", false}, serve: (*server).putBucketTagging},
-		{name: "DeleteBucketTagging", action: "s3:PutBucketTagging", route: route{onBucket, "DELETE", "tagging", false}, serve: (*server).deleteBucketTagging},
+		{name: "DeleteBucketTagging", action: "s3:PutBucketTagging", route: route{onBucket, "DELETE", "tagging", false}, serve: deletes(tagsDocument)},
 		{name: "GetBucketEncryption", action: "s3:GetEncryptionConfiguration", route: route{onBucket, "GET", "encryption", false},
 			serve: (*server).getBucketEncryption},
 		{name: "PutBucketEncryption", action: "s3:PutEncryptionConfiguration", route: route{onBucket, "PUT", "encryption", false},
@@ -50,27 +51,32 @@ func accessOperations() []operation {
 		{name: "GetBucketPolicy", action: "s3:GetBucketPolicy", route: route{onBucket, "GET", "policy", false}, serve: (*server).getBucketPolicy},
 		{name: "PutBucketPolicy", action: "s3:PutBucketPolicy", route: route{onBucket, "PUT", "policy", false}, serve: (*server).putBucketPolicy,
 			headers: []string{"x-amz-confirm-remove-self-bucket-access"}},
-		{name: "DeleteBucketPolicy", action: "s3:DeleteBucketPolicy", route: route{onBucket, "DELETE", "policy", false}, serve: (*server).deleteBucketPolicy},
+		{name: "DeleteBucketPolicy", action: "s3:DeleteBucketPolicy", route: route{onBucket, "DELETE", "policy", false}, serve: deletes(objects.PolicyDocument)},
 		{name: "GetBucketPolicyStatus", action: "s3:GetBucketPolicyStatus", route: route{onBucket, "GET", "policyStatus", false}, serve: (*server).getPolicyStatus},
 
 		{name: "GetPublicAccessBlock", action: "s3:GetBucketPublicAccessBlock", route: route{onBucket, "GET", "publicAccessBlock", false}, serve: (*server).getPublicAccessBlock},
 		{name: "PutPublicAccessBlock", action: "s3:PutBucketPublicAccessBlock", route: route{onBucket, "PUT", "publicAccessBlock", false}, serve: (*server).putPublicAccessBlock},
-		{name: "DeletePublicAccessBlock", action: "s3:PutBucketPublicAccessBlock", route: route{onBucket, "DELETE", "publicAccessBlock", false}, serve: (*server).deletePublicAccessBlock},
+		{name: "DeletePublicAccessBlock", action: "s3:PutBucketPublicAccessBlock", route: route{onBucket, "DELETE", "publicAccessBlock", false}, serve: deletes(objects.BlockDocument)},
 
 		{name: "GetBucketOwnershipControls", action: "s3:GetBucketOwnershipControls", route: route{onBucket, "GET", "ownershipControls", false}, serve: (*server).getOwnershipControls},
 		{name: "PutBucketOwnershipControls", action: "s3:PutBucketOwnershipControls", route: route{onBucket, "PUT", "ownershipControls", false}, serve: (*server).putOwnershipControls},
-		{name: "DeleteBucketOwnershipControls", action: "s3:PutBucketOwnershipControls", route: route{onBucket, "DELETE", "ownershipControls", false}, serve: (*server).deleteOwnershipControls},
+		{name: "DeleteBucketOwnershipControls", action: "s3:PutBucketOwnershipControls", route: route{onBucket, "DELETE", "ownershipControls", false}, serve: deletes(objects.OwnershipDocument)},
 
 		{name: "GetBucketAcl", action: "s3:GetBucketAcl", route: route{onBucket, "GET", "acl", false}, serve: (*server).getBucketACL},
 		{name: "PutBucketAcl", action: "s3:PutBucketAcl", route: route{onBucket, "PUT", "acl", false}, serve: (*server).putBucketACL, headers: grantHeaders()},
 	}
 }
 
+// deletes serves the deletion of one of a bucket's documents.
+func deletes(document string) func(*server, *request) error {
+	return func(_ *server, r *request) error { return r.setDocument(http.StatusNoContent, document, nil) }
+}
+
 func corsOperations() []operation {
 	return []operation{
 		{name: "GetBucketCors", action: "s3:GetBucketCORS", route: route{onBucket, "GET", "cors", false}, serve: (*server).getBucketCORS},
 		{name: "PutBucketCors", action: "s3:PutBucketCORS", route: route{onBucket, "PUT", "cors", false}, serve: (*server).putBucketCORS},
-		{name: "DeleteBucketCors", action: "s3:PutBucketCORS", route: route{onBucket, "DELETE", "cors", false}, serve: (*server).deleteBucketCORS},
+		{name: "DeleteBucketCors", action: "s3:PutBucketCORS", route: route{onBucket, "DELETE", "cors", false}, serve: deletes(objects.CORSDocument)},
 		{name: "OptionsBucket", route: route{onBucket, "OPTIONS", "", false}, serve: (*server).preflight, guard: unguarded},
 		{name: "OptionsObject", route: route{onObject, "OPTIONS", "", false}, serve: (*server).preflight, guard: unguarded},
 	}

@@ -39,7 +39,7 @@ func keyOperations() []operation {
 		{name: "DeleteObject", action: "s3:DeleteObject", route: route{onObject, "DELETE", "", false}, serve: (*server).deleteObject,
 			headers: []string{"If-Match", "X-Amz-Bypass-Governance-Retention"}, parameters: version},
 		{name: "DeleteObjects", action: "s3:DeleteObject", route: route{onBucket, "POST", "delete", false}, serve: (*server).deleteObjects,
-			guard: eachKey, headers: []string{"X-Amz-Bypass-Governance-Retention"}},
+			headers: []string{"X-Amz-Bypass-Governance-Retention"}},
 	}
 }
 

@@ -6,11 +6,12 @@ import (
 	"strconv"
 
 	"torpor/internal/access"
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
 )
 
 func (s *server) getBucketPolicy(r *request) error {
-	text := r.target.Documents[policyDocument]
+	text := r.target.Documents[objects.PolicyDocument]
 	if text == nil {
 		return s3err.NoSuchBucketPolicy
 	}
@@ -22,37 +23,24 @@ func (s *server) getBucketPolicy(r *request) error {
 }
 
 func (s *server) putBucketPolicy(r *request) error {
-	policy, err := access.ParsePolicy(r.bucket, r.document)
-	if err != nil {
-		return s3err.MalformedPolicy.With("The policy is refused: %v.", err)
-	}
-	return s.setRule(r, policyDocument, r.document, http.StatusNoContent, func(now *access.Bucket) error {
-		if now.Block.BlockPublicPolicy && policy.Public() {
-			return s3err.AccessDenied.With("The bucket's public access block forbids a public policy.")
-		}
-		return nil
-	})
-}
-
-func (s *server) deleteBucketPolicy(r *request) error {
-	return s.setRule(r, policyDocument, nil, http.StatusNoContent, nil)
+	return r.reply.emptyUnless(http.StatusNoContent, r.session.SetPolicy(r.bucket, r.document))
 }
 
 func (s *server) getPolicyStatus(r *request) error {
 	x := newXML("PolicyStatus")
-	x.bool("IsPublic", r.rules.Public())
+	x.bool("IsPublic", r.target.Rules.Public())
 	return r.reply.xml(http.StatusOK, x)
 }
 
 func (s *server) getPublicAccessBlock(r *request) error {
-	if r.target.Documents[blockDocument] == nil {
+	if r.target.Documents[objects.BlockDocument] == nil {
 		return s3err.NoSuchPublicAccessBlock
 	}
 	x := newXML("PublicAccessBlockConfiguration")
-	x.bool("BlockPublicAcls", r.rules.Block.BlockPublicAcls)
-	x.bool("IgnorePublicAcls", r.rules.Block.IgnorePublicAcls)
-	x.bool("BlockPublicPolicy", r.rules.Block.BlockPublicPolicy)
-	x.bool("RestrictPublicBuckets", r.rules.Block.RestrictPublicBuckets)
+	x.bool("BlockPublicAcls", r.target.Rules.Block.BlockPublicAcls)
+	x.bool("IgnorePublicAcls", r.target.Rules.Block.IgnorePublicAcls)
+	x.bool("BlockPublicPolicy", r.target.Rules.Block.BlockPublicPolicy)
+	x.bool("RestrictPublicBuckets", r.target.Rules.Block.RestrictPublicBuckets)
 	return r.reply.xml(http.StatusOK, x)
 }
 
@@ -72,9 +60,5 @@ func (s *server) putPublicAccessBlock(r *request) error {
 	if err != nil {
 		return err
 	}
-	return s.setRule(r, blockDocument, text, http.StatusOK, nil)
-}
-
-func (s *server) deletePublicAccessBlock(r *request) error {
-	return s.setRule(r, blockDocument, nil, http.StatusNoContent, nil)
+	return r.setDocument(http.StatusOK, objects.BlockDocument, text)
 }

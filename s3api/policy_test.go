@@ -27,7 +27,7 @@ func TestADenialBindsAllButLocksNobodyOut(t *testing.T) {
 		func() {
 			ann.can("PUT /vault?policy", policyOf(rule("Allow", "*", "*", ""), rule("Deny", "*", "*", "")))
 		},
-		func() { f.equal("storing a policy", f.config.Store.UpdateBucket("vault", unreadable), nil) },
+		func() { f.equal("storing a policy", f.store.UpdateBucket("vault", unreadable), nil) },
 	} {
 		for _, c := range []caller{ann, f.root()} {
 			deny()

@@ -40,13 +40,21 @@ func (r *reply) Write(p []byte) (int, error) {
 	return n, nil
 }
 
-// Flush lets a store.Reader send an object's head before it waits for a disk. The next Write reports a failure.
+// Flush lets a objects.Reader send an object's head before it waits for a disk. The next Write reports a failure.
 func (r *reply) Flush() { _ = r.control.Flush() }
 
 // empty sends a reply without a body.
 func (r *reply) empty(status int) error {
 	r.begin(status)
 	return nil
+}
+
+// emptyUnless is empty, for a change that may have failed.
+func (r *reply) emptyUnless(status int, err error) error {
+	if err == nil {
+		r.begin(status)
+	}
+	return err
 }
 
 func (r *reply) xml(status int, x *xmlWriter) error {

@@ -14,10 +14,9 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
 	"torpor/internal/sigv4"
-	"torpor/internal/store"
-	"torpor/spindown"
 )
 
 // maxParameters leaves room for a presigned URL that carries its headers.
@@ -43,19 +42,19 @@ type request struct {
 	https  bool       // the caller uses HTTPS
 	secure bool       // the caller uses HTTPS, or is on this machine
 
-	clearance
-	target   store.Bucket // the bucket, as it was when the request was authorised
-	via      store.Via    // the buckets that a replicated change has passed
-	newOwner string       // of what the operation creates
-	newACL   []byte
+	op      *operation
+	session objects.Session
+	target  *objects.OpenBucket // as it was when the request was admitted
+
+	// These describe what the operation creates.
+	acl           objects.ACLRequest
+	attributes    objects.Attributes
+	attributesErr error
+	size          int64
 
 	signature sigv4.Signature
-	user      string
-	keyName   string // empty for an anonymous caller
 	operation string
 	document  []byte // the verified body, unless it is an object's content
-
-	reader spindown.ClientContext
 }
 
 func newRequest(w http.ResponseWriter, raw *http.Request) *request {
@@ -76,14 +75,8 @@ func newRequest(w http.ResponseWriter, raw *http.Request) *request {
 
 func (r *request) context() context.Context { return r.raw.Context() }
 
-// reading is the context for the one read of an object's content, which tells the wake log who asked.
-func (r *request) reading() context.Context {
-	r.reader = spindown.ClientContext{
-		Context: r.context(),
-		Client:  spindown.Client{KeyName: r.keyName, Address: r.client, UserAgent: r.raw.UserAgent()},
-	}
-	return &r.reader
-}
+// user is empty for an anonymous caller.
+func (r *request) user() string { return r.session.Key.User }
 
 func splitPath(path string) (bucket, key string) {
 	bucket, key, _ = strings.Cut(strings.TrimPrefix(path, "/"), "/")
@@ -117,7 +110,7 @@ func (r *request) parseNames(op *operation) (err error) {
 	if !utf8.ValidString(r.raw.URL.Path) {
 		return s3err.InvalidURI
 	}
-	if len(r.key) > store.MaxKeyLength {
+	if len(r.key) > objects.MaxKeyLength {
 		return s3err.KeyTooLong
 	}
 	if err := r.checkVersionParameter(); err != nil {

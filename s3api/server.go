@@ -1,5 +1,5 @@
 // Package s3api speaks the S3 protocol. For each request it identifies the caller,
-// names the operation, authorises it, dispatches it to the store and encodes the reply.
+// names the operation, passes it to the caller's session and encodes the reply.
 package s3api
 
 import (
@@ -12,18 +12,13 @@ import (
 
 	"github.com/gorilla/mux"
 
+	"torpor/internal/objects"
 	"torpor/internal/sigv4"
-	"torpor/internal/store"
 )
 
 // Config is what the handler needs.
 type Config struct {
-	Store *store.Store
-	// AccessKey and SecretKey are the root key. If either is empty, there is none.
-	AccessKey, SecretKey string
-	// An access key that starts with VerbPrefix acts as root too, and its secret is VerbSecret. An upload
-	// shows such a key as its initiator, so that a verb can tell its own from clients'.
-	VerbPrefix, VerbSecret string
+	Objects *objects.Service
 	// SignatureV2 lets in clients that sign with Signature Version 2.
 	SignatureV2 bool
 	// Domains are the names under which BUCKET.DOMAIN names a bucket. localhost always is one.
@@ -39,13 +34,10 @@ type Config struct {
 }
 
 type server struct {
-	store      *store.Store
-	root       rootKey
-	verbs      verbKeys
+	objects    *objects.Service
 	verifier   *sigv4.Verifier
 	operations map[route]*operation
 	budgets    budgets
-	rulebook   rulebook
 	hosts      hosts
 	allowsV2   bool
 	accessLog  *accessLog
@@ -58,9 +50,7 @@ type server struct {
 // The handler is also an io.Closer, which waits for the access log's last lines.
 func New(c Config) http.Handler {
 	s := &server{
-		store:      c.Store,
-		root:       rootKey{c.AccessKey, c.SecretKey},
-		verbs:      verbKeys{c.VerbPrefix, c.VerbSecret},
+		objects:    c.Objects,
 		operations: operationsByRoute(),
 		budgets:    newBudgets(),
 		log:        cmp.Or(c.Logger, slog.New(slog.DiscardHandler)),
@@ -98,6 +88,8 @@ func (s *server) handler(on resource) http.HandlerFunc {
 		r := newRequest(w, raw)
 		r.reply.transit = s.budgets.transit
 		s.hosts.describe(r)
+		r.session = *s.objects.As(objects.Principal{Address: r.client, Agent: raw.UserAgent(), Door: "s3", TLS: r.https})
+		r.session.Facts, r.session.Via = r, objects.ParseVia(r.header.Get(objects.ViaHeader))
 		err := s.serve(r, on)
 		begun := r.reply.status != 0
 		if err != nil {
@@ -128,7 +120,7 @@ func (s *server) serve(r *request, on resource) error {
 	// The name is looked up first so that refusals are counted under it, but a bad signature is the first thing to report.
 	op, unknown := s.operationOf(r, on)
 	if unknown == nil {
-		r.operation = op.name
+		r.op, r.operation = op, op.name
 	}
 	if err := cmp.Or(s.identify(r), unknown); err != nil {
 		return err
@@ -136,8 +128,10 @@ func (s *server) serve(r *request, on resource) error {
 	if err := r.parseNames(op); err != nil {
 		return err
 	}
-	if err := s.authorise(r, op); err != nil {
-		return err
+	if op.guard == beforeDispatch {
+		if err := s.admit(r, op.action); err != nil {
+			return err
+		}
 	}
 	if err := checkFeatures(r, op); err != nil {
 		return err
@@ -150,13 +144,10 @@ func (s *server) serve(r *request, on resource) error {
 			return err
 		}
 		if r.raw.ContentLength != 0 {
-			if err := s.authoriseAgain(r); err != nil {
+			if err := r.session.Renew(); err != nil {
 				return err
 			}
 		}
 	}
-	if err := s.authoriseDocument(r); err != nil {
-		return err
-	}
-	return r.conceal(op.serve(s, r))
+	return op.serve(s, r)
 }

@@ -16,7 +16,7 @@ import (
 func TestOnlyAnObjectsBytesWakeADisk(t *testing.T) {
 	box := testpool.New(t, testpool.Shape{})
 	journal, _ := box.Start(t)
-	f := &fixture{T: t, config: s3api.Config{Store: store.New(journal), AccessKey: accessKey, SecretKey: secretKey}}
+	f := newFixture(t, store.New(journal))
 	f.serve(httptest.NewServer(s3api.New(f.config)))
 	f.want("PUT /photos", "", 200, "")
 	f.enableLock()

@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"torpor/internal/account"
 	"torpor/internal/store"
 	"torpor/internal/test/testpool"
 	"torpor/offload"
@@ -44,7 +45,8 @@ func runPiped(t *testing.T, prepare func(*testpool.Box), test func(p *piped)) {
 		prepare(p.box)
 		p.journal = must(offload.Open(t.Context(), p.box.Wire(t)))
 		p.fixture = &fixture{T: t, server: &httptest.Server{URL: "http://torpor.test"}}
-		p.config = s3api.Config{Store: store.New(p.journal), AccessKey: accessKey, SecretKey: secretKey}
+		p.store = store.New(p.journal)
+		p.config = configOf(p.store, account.Credential{})
 		server := &http.Server{Handler: s3api.New(p.config)}
 		go func() { _ = server.Serve(p) }()
 		defer func() {

@@ -10,8 +10,8 @@ import (
 	"unicode"
 	"unicode/utf16"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const (
@@ -27,7 +27,7 @@ const (
 	maxTagValue   = 256
 )
 
-func checkTags(tags []store.Tag, limit int) error {
+func checkTags(tags []objects.Tag, limit int) error {
 	if len(tags) > limit {
 		return s3err.InvalidTag.With("Send at most %d tags.", limit)
 	}
@@ -37,7 +37,7 @@ func checkTags(tags []store.Tag, limit int) error {
 			return s3err.InvalidTag
 		case strings.HasPrefix(tag.Key, "aws:"):
 			return s3err.InvalidTag.With(`The keys that start with "aws:" are reserved.`)
-		case slices.ContainsFunc(tags[:i], func(earlier store.Tag) bool { return earlier.Key == tag.Key }):
+		case slices.ContainsFunc(tags[:i], func(earlier objects.Tag) bool { return earlier.Key == tag.Key }):
 			return s3err.InvalidTag.With("Two tags have the key %q.", tag.Key)
 		}
 	}
@@ -55,27 +55,27 @@ func isTagText(text string, limit int) bool {
 	return limit >= 0
 }
 
-func parseTags(text string, limit int) (tags []store.Tag, err error) {
+func parseTags(text string, limit int) (tags []objects.Tag, err error) {
 	values, err := url.ParseQuery(text)
 	if err != nil {
 		return nil, s3err.InvalidArgument.With("x-amz-tagging must be KEY=VALUE&KEY=VALUE, percent-encoded.")
 	}
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		for _, value := range values[key] {
-			tags = append(tags, store.Tag{Key: key, Value: value})
+			tags = append(tags, objects.Tag{Key: key, Value: value})
 		}
 	}
 	return tags, checkTags(tags, limit)
 }
 
-func parseTagsHeader(header http.Header) ([]store.Tag, error) {
+func parseTagsHeader(header http.Header) ([]objects.Tag, error) {
 	if text := header.Get(tagsHeader); text != "" {
 		return parseTags(text, maxObjectTags)
 	}
 	return nil, nil
 }
 
-func formatTags(tags []store.Tag) string {
+func formatTags(tags []objects.Tag) string {
 	values := url.Values{}
 	for _, tag := range tags {
 		values.Add(tag.Key, tag.Value)
@@ -84,11 +84,11 @@ func formatTags(tags []store.Tag) string {
 }
 
 // decodeTags leaves the tags themselves unchecked.
-func (r *request) decodeTags() ([]store.Tag, error) {
+func (r *request) decodeTags() ([]objects.Tag, error) {
 	var tagging struct {
 		XMLName struct{} `xml:"Tagging"`
 		TagSet  *struct {
-			Tags  []store.Tag   `xml:"Tag"`
+			Tags  []objects.Tag `xml:"Tag"`
 			Other otherElements `xml:",any"`
 		}
 		Other otherElements `xml:",any"`
@@ -102,7 +102,7 @@ func (r *request) decodeTags() ([]store.Tag, error) {
 	return tagging.TagSet.Tags, cmp.Or(tagging.Other.refuse(), tagging.TagSet.Other.refuse())
 }
 
-func (r *reply) tags(tags []store.Tag) error {
+func (r *reply) tags(tags []objects.Tag) error {
 	x := newXML("Tagging")
 	x.open("TagSet")
 	for _, tag := range tags {
@@ -116,7 +116,7 @@ func (r *reply) tags(tags []store.Tag) error {
 }
 
 func (s *server) getObjectTagging(r *request) error {
-	object, err := s.store.Stat(r.objectRef())
+	object, err := r.session.Stat(r.op.action, r.objectRef())
 	if err != nil {
 		return err
 	}
@@ -129,11 +129,11 @@ func (s *server) putObjectTagging(r *request) error {
 	if err := cmp.Or(err, checkTags(tags, maxObjectTags)); err != nil {
 		return err
 	}
-	return s.changeAttributes(r, r.objectRef(), http.StatusOK, func(a *store.Attributes) { a.Tags = tags })
+	return r.setAttribute(r.objectRef(), http.StatusOK, objects.Attributes{Tags: tags})
 }
 
 func (s *server) deleteObjectTagging(r *request) error {
-	return s.changeAttributes(r, r.objectRef(), http.StatusNoContent, func(a *store.Attributes) { a.Tags = nil })
+	return r.setAttribute(r.objectRef(), http.StatusNoContent, objects.Attributes{})
 }
 
 func (s *server) getBucketTagging(r *request) error {
@@ -152,22 +152,5 @@ func (s *server) putBucketTagging(r *request) error {
 	if err := cmp.Or(err, checkTags(tags, maxBucketTags)); err != nil {
 		return err
 	}
-	return s.setBucketTags(r, tags)
-}
-
-func (s *server) deleteBucketTagging(r *request) error { return s.setBucketTags(r, nil) }
-
-func (s *server) setBucketTags(r *request, tags []store.Tag) error {
-	return s.changeSettings(r, http.StatusNoContent, func(settings *store.Settings) error {
-		setDocument(settings, tagsDocument, []byte(formatTags(tags)))
-		return nil
-	})
-}
-
-func tagsByKey(tags []store.Tag) map[string]string {
-	byKey := make(map[string]string, len(tags))
-	for _, tag := range tags {
-		byKey[tag.Key] = tag.Value
-	}
-	return byKey
+	return r.setDocument(http.StatusNoContent, tagsDocument, []byte(formatTags(tags)))
 }

@@ -1,29 +1,28 @@
 package s3api
 
 import (
-	"cmp"
 	"math"
 	"net/http"
 	"net/url"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 // upload names the upload that r is about. A request may repeat how that is encrypted, but not change it.
-func (r *request) upload() (store.UploadRef, error) {
+func (r *request) upload() (objects.UploadRef, error) {
 	encryption, key, err := r.requestedEncryption()
-	ref := store.UploadRef{Bucket: r.bucket, Key: r.key, ID: r.query.Get("uploadId"), CustomerKey: key}
-	ref.Check = func(u store.Upload) error {
-		if encryption == store.SSES3 && u.Encryption != store.SSES3 {
+	ref := objects.UploadRef{Bucket: r.bucket, Key: r.key, ID: r.query.Get("uploadId"), CustomerKey: key}
+	ref.Check = func(u objects.Upload) error {
+		if encryption == objects.SSES3 && u.Encryption != objects.SSES3 {
 			return s3err.InvalidArgument.With("The upload was created without x-amz-server-side-encryption, and cannot take it now.")
 		}
-		return r.checkUpload(u)
+		return nil
 	}
 	return ref, err
 }
 
-func (r *request) setAbortDate(u *store.Upload) {
+func (r *request) setAbortDate(u *objects.Upload) {
 	if at, rule, ok := r.target.AbortDate(*u); ok {
 		r.reply.header.Set("X-Amz-Abort-Date", at.UTC().Format(http.TimeFormat))
 		r.reply.header.Set("X-Amz-Abort-Rule-Id", url.PathEscape(rule))
@@ -35,12 +34,8 @@ func (s *server) createUpload(r *request) error {
 	if err != nil {
 		return err
 	}
-	options := store.UploadOptions{
-		BucketID: r.target.ID, Initiator: cmp.Or(r.user, r.newOwner), Metadata: object.Metadata, Attributes: object.Attributes,
-		Encryption: object.Encryption, CustomerKey: object.CustomerKey, AccessKey: r.signature.AccessKey,
-	}
-	if s.verbs.has(options.AccessKey) {
-		options.Initiator = options.AccessKey
+	options := objects.UploadOptions{
+		Metadata: object.Metadata, Attributes: object.Attributes, Encryption: object.Encryption, CustomerKey: object.CustomerKey,
 	}
 	if options.Algorithm, err = parseAlgorithm(r.header.Get(algorithmHeader)); err != nil {
 		return err
@@ -51,7 +46,7 @@ func (s *server) createUpload(r *request) error {
 	if options.Composite, err = isComposite(r.header, options.Algorithm); err != nil {
 		return err
 	}
-	upload, err := s.store.CreateUpload(r.bucket, r.key, options)
+	upload, err := r.session.CreateUpload(r.bucket, r.key, options, r.acl)
 	if err != nil {
 		return err
 	}
@@ -69,7 +64,7 @@ func (s *server) createUpload(r *request) error {
 }
 
 func (s *server) uploadPart(r *request) error {
-	number, err := r.number("partNumber", 1, store.MaxParts, 0)
+	number, err := r.number("partNumber", 1, objects.MaxParts, 0)
 	if err != nil {
 		return err
 	}
@@ -81,7 +76,7 @@ func (s *server) uploadPart(r *request) error {
 	if err != nil {
 		return err
 	}
-	part, err := s.store.PutPart(r.context(), upload, number, s.authoriseAtEnd(r, body))
+	part, err := r.session.PutPart(r.context(), upload, number, body)
 	if err != nil {
 		return err
 	}
@@ -96,14 +91,11 @@ func (s *server) abortUpload(r *request) error {
 	if err != nil {
 		return err
 	}
-	if err := s.store.Abort(upload); err != nil {
-		return err
-	}
-	return r.reply.empty(http.StatusNoContent)
+	return r.reply.emptyUnless(http.StatusNoContent, r.session.Abort(upload))
 }
 
 func (s *server) listParts(r *request) error {
-	limit, err := r.number("max-parts", 0, math.MaxInt32, store.MaxPage)
+	limit, err := r.number("max-parts", 0, math.MaxInt32, objects.MaxPage)
 	if err != nil {
 		return err
 	}
@@ -115,7 +107,7 @@ func (s *server) listParts(r *request) error {
 	if err != nil {
 		return err
 	}
-	page, err := s.store.ListParts(upload, after, limit)
+	page, err := r.session.ListParts(upload, after, limit)
 	if err != nil {
 		return err
 	}
@@ -123,7 +115,7 @@ func (s *server) listParts(r *request) error {
 	x := newXML("ListPartsResult")
 	x.text("Bucket", r.bucket)
 	x.echoKey(r.key)
-	x.upload(&page.Upload, r.ownerOf(page.Upload.Owner))
+	x.upload(&page.Upload, r.target.Rules.OwnerOf(page.Upload.Owner))
 	x.number("PartNumberMarker", int64(after))
 	if n := len(page.Parts); n > 0 {
 		x.number("NextPartNumberMarker", int64(page.Parts[n-1].Number))
@@ -143,7 +135,7 @@ func (s *server) listParts(r *request) error {
 }
 
 // upload writes what ListParts and ListMultipartUploads both say of an upload.
-func (x *xmlWriter) upload(u *store.Upload, owner string) {
+func (x *xmlWriter) upload(u *objects.Upload, owner string) {
 	x.text("UploadId", u.ID)
 	x.user("Initiator", u.Initiator)
 	x.user("Owner", owner)

@@ -2,13 +2,12 @@ package s3api
 
 import (
 	"encoding/xml"
-	"errors"
 	"net/http"
 	"strconv"
 	"strings"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 func (s *server) completeUpload(r *request) error {
@@ -16,7 +15,7 @@ func (s *server) completeUpload(r *request) error {
 	if err != nil {
 		return err
 	}
-	completion := store.Completion{Guard: r.writeGuard()}
+	completion := objects.Completion{Guard: r.writeGuard()}
 	if completion.Parts, err = r.listedParts(); err != nil {
 		return err
 	}
@@ -30,10 +29,10 @@ func (s *server) completeUpload(r *request) error {
 		}
 		completion.Size = &size
 	}
-	if err := s.checkChecksumType(r, upload); err != nil {
+	if err := r.checkChecksumType(&upload); err != nil {
 		return err
 	}
-	object, err := s.store.Complete(upload, completion)
+	object, err := r.session.Complete(upload, completion)
 	if err != nil {
 		return err
 	}
@@ -56,7 +55,7 @@ type listedPart struct {
 	} `xml:",any"`
 }
 
-func (r *request) listedParts() ([]store.CompletedPart, error) {
+func (r *request) listedParts() ([]objects.CompletedPart, error) {
 	// The root's name goes unchecked, because clients spell it in several ways.
 	var list struct {
 		Parts []listedPart `xml:"Part"`
@@ -64,18 +63,18 @@ func (r *request) listedParts() ([]store.CompletedPart, error) {
 	if err := r.decode(&list); err != nil {
 		return nil, err
 	}
-	parts := make([]store.CompletedPart, len(list.Parts))
+	parts := make([]objects.CompletedPart, len(list.Parts))
 	for i, listed := range list.Parts {
 		checksum, err := listed.checksum()
 		if err != nil {
 			return nil, err
 		}
-		parts[i] = store.CompletedPart{Number: listed.PartNumber, ETag: listed.ETag, Checksum: checksum}
+		parts[i] = objects.CompletedPart{Number: listed.PartNumber, ETag: listed.ETag, Checksum: checksum}
 	}
 	return parts, nil
 }
 
-func (p *listedPart) checksum() (found store.Checksum, err error) {
+func (p *listedPart) checksum() (found objects.Checksum, err error) {
 	for _, element := range p.Checksums {
 		name, ok := strings.CutPrefix(element.XMLName.Local, "Checksum")
 		if !ok || name == "" || element.Value == "" {
@@ -96,34 +95,30 @@ func (p *listedPart) checksum() (found store.Checksum, err error) {
 }
 
 // declaredChecksum is the whole object's. A composite one may end with the number of its parts.
-func (r *request) declaredChecksum(parts int) (store.Checksum, error) {
+func (r *request) declaredChecksum(parts int) (objects.Checksum, error) {
 	algorithm, text, err := checksumHeader(r.header)
 	if algorithm == 0 {
-		return store.Checksum{}, err
+		return objects.Checksum{}, err
 	}
 	text, count, counted := strings.Cut(text, "-")
 	if counted && count != strconv.Itoa(parts) {
-		return store.Checksum{}, s3err.BadDigest.With("The checksum is not one of %d parts.", parts)
+		return objects.Checksum{}, s3err.BadDigest.With("The checksum is not one of %d parts.", parts)
 	}
 	return parseChecksum(algorithm, text)
 }
 
-// checkChecksumType needs no transaction, since an upload's type never changes.
-func (s *server) checkChecksumType(r *request, upload store.UploadRef) error {
+// checkChecksumType has the upload held to the type that the request declares.
+func (r *request) checkChecksumType(upload *objects.UploadRef) error {
 	if r.header.Get(typeHeader) == "" {
 		return nil
 	}
 	declared, err := isComposite(r.header, 0)
-	if err != nil {
-		return err
+	check := upload.Check
+	upload.Check = func(u objects.Upload) error {
+		if u.Algorithm != 0 && u.Composite != declared {
+			return s3err.BadDigest.With("The upload was created with the checksum type %s.", checksumType(u.Composite))
+		}
+		return check(u)
 	}
-	switch page, err := s.store.ListParts(upload, 0, 0); {
-	case errors.Is(err, store.ErrNoSuchUpload):
-		return nil // the completion may be a repeat
-	case err != nil:
-		return err
-	case page.Upload.Algorithm != 0 && page.Upload.Composite != declared:
-		return s3err.BadDigest.With("The upload was created with the checksum type %s.", checksumType(page.Upload.Composite))
-	}
-	return nil
+	return err
 }

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"net/http"
 
+	"torpor/internal/objects"
 	"torpor/internal/s3err"
-	"torpor/internal/store"
 )
 
 const (
@@ -27,14 +27,14 @@ func (r *request) checkVersionParameter() error {
 
 // setVersion names the version that was used, unless the bucket has never had any.
 func (r *request) setVersion(id string) {
-	if id != store.NullVersion || r.target.Versioning != store.Unversioned {
+	if id != objects.NullVersion || r.target.Versioning != objects.Unversioned {
 		r.reply.header.Set(versionHeader, id)
 	}
 }
 
 // setMarker describes the delete marker that caused err, if one did.
 func (r *reply) setMarker(err error) {
-	marker, ok := errors.AsType[*store.MarkerError](err)
+	marker, ok := errors.AsType[*objects.MarkerError](err)
 	if !ok {
 		return
 	}
@@ -49,11 +49,11 @@ func (r *reply) setMarker(err error) {
 func (s *server) getVersioning(r *request) error {
 	x := newXML("VersioningConfiguration")
 	switch r.target.Versioning {
-	case store.VersioningEnabled:
+	case objects.VersioningEnabled:
 		x.text("Status", "Enabled")
-	case store.VersioningSuspended:
+	case objects.VersioningSuspended:
 		x.text("Status", "Suspended")
-	case store.Unversioned:
+	case objects.Unversioned:
 	}
 	return r.reply.xml(http.StatusOK, x)
 }
@@ -73,19 +73,16 @@ func (s *server) putVersioning(r *request) error {
 	if cmp.Or(configuration.MfaDelete, "Disabled") != "Disabled" {
 		return lacks("MFA delete")
 	}
-	var state store.Versioning
+	var state objects.Versioning
 	switch configuration.Status {
 	case "Enabled":
-		state = store.VersioningEnabled
+		state = objects.VersioningEnabled
 	case "Suspended":
-		state = store.VersioningSuspended
+		state = objects.VersioningSuspended
 	default:
 		return s3err.MalformedXML.With("Status must be Enabled or Suspended.")
 	}
-	return s.changeSettings(r, http.StatusOK, func(settings *store.Settings) error {
-		settings.Versioning = state
-		return nil
-	})
+	return r.changeSettings(http.StatusOK, func(settings *objects.Settings) { settings.Versioning = state })
 }
 
 func (s *server) listVersions(r *request) error {
@@ -98,7 +95,7 @@ func (s *server) listVersions(r *request) error {
 	if afterID != "" && l.query.After == "" {
 		return s3err.InvalidArgument.With("version-id-marker needs key-marker.")
 	}
-	page, err := s.store.ListVersions(r.bucket, l.query, afterID)
+	page, err := r.session.ListVersions(r.bucket, l.query, afterID)
 	if err != nil {
 		return err
 	}
@@ -113,13 +110,13 @@ func (s *server) listVersions(r *request) error {
 	l.bool("IsTruncated", page.Truncated)
 	l.grow(len(page.Versions) * entrySize)
 	for _, v := range page.Versions {
-		l.version(&v, r.ownerOf(v.Owner))
+		l.version(&v, r.target.Rules.OwnerOf(v.Owner))
 	}
 	l.prefixes(page.Prefixes)
 	return r.reply.xml(http.StatusOK, l.xmlWriter)
 }
 
-func (l *listing) version(v *store.Version, owner string) {
+func (l *listing) version(v *objects.Version, owner string) {
 	element := "Version"
 	if v.DeleteMarker {
 		element = "DeleteMarker"

@@ -66,7 +66,7 @@ func (r *request) discardBody() {
 		return
 	}
 	end := time.Now().Add(discardTime)
-	if r.user == "" {
+	if r.user() == "" {
 		end = time.Now().Add(anonymousDiscardTime)
 	}
 	buf := make([]byte, 16<<10)

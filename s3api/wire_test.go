@@ -101,7 +101,7 @@ func (w watchedWriter) WriteHeader(status int) {
 func TestFailedReads(t *testing.T) {
 	box := testpool.New(t, testpool.Shape{})
 	journal, _ := box.Start(t)
-	f := &fixture{T: t, config: s3api.Config{Store: store.New(journal), AccessKey: accessKey, SecretKey: secretKey}}
+	f := newFixture(t, store.New(journal))
 	var broken atomic.Bool
 	for _, d := range box.Disks() {
 		d.SetHook(func(op fakedisk.Op, _ string) error {

@@ -16,7 +16,8 @@ type ACLRequest struct {
 // Given reports whether the caller asks for any ACL.
 func (r ACLRequest) Given() bool { return r.Canned != "" || r.Grants != nil }
 
-func (r ACLRequest) resolve(owner, bucketOwner string) access.ACL {
+// Resolve spells out the ACL, for something that owner owns.
+func (r ACLRequest) Resolve(owner, bucketOwner string) access.ACL {
 	if acl, ok := access.Canned(r.Canned, owner, bucketOwner); ok {
 		return acl
 	}
@@ -28,7 +29,7 @@ func (r ACLRequest) replacing(rules *access.Bucket, owner string) ([]byte, error
 	if r.Owner != "" && r.Owner != owner {
 		return nil, fault.Denied.Errorf("An ACL cannot change the owner, who is %s.", owner)
 	}
-	acl := r.resolve(owner, rules.Owner)
+	acl := r.Resolve(owner, rules.Owner)
 	return acl.Encode(), checkACL(rules, acl)
 }
 

@@ -41,7 +41,7 @@ func (s *Session) create(r Request, a *Attributes, request ACLRequest) (*OpenBuc
 	if scope.Admin || scope.Grants() || handsOver && rules.Ownership == access.BucketOwnerPreferred {
 		a.Owner = rules.Owner
 	}
-	acl := request.resolve(a.Owner, rules.Owner)
+	acl := request.Resolve(a.Owner, rules.Owner)
 	a.ACL = acl.Encode()
 	shares := !acl.OnlyFor(a.Owner, rules.Owner)
 	if r.Action == access.CreateBucket {

@@ -20,7 +20,6 @@ import (
 	"torpor/internal/fault"
 	"torpor/internal/store"
 	"torpor/offload"
-	"torpor/s3api"
 	"torpor/spindown"
 )
 
@@ -453,7 +452,7 @@ func TestProbesThatCannotBeAbortedDoNotPileUp(t *testing.T) {
 func TestATargetWithItsOwnAuthority(t *testing.T) {
 	t.Parallel()
 	target, source := newSite(t), newSite(t)
-	server := httptest.NewTLSServer(s3api.New(s3api.Config{Store: target.store, AccessKey: accessKey, SecretKey: secretKey}))
+	server := httptest.NewTLSServer(newAPI(target.store))
 	defer server.Close()
 	target.url = server.URL
 	source.replicate(target, admin.NewReplication{CA: string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))})

@@ -13,8 +13,10 @@ import (
 	"testing"
 	"time"
 
+	"torpor/internal/account"
 	"torpor/internal/admin"
 	"torpor/internal/disk/fakedisk"
+	"torpor/internal/objects"
 	"torpor/internal/store"
 	"torpor/internal/test/testpool"
 	"torpor/offload"
@@ -67,14 +69,14 @@ func newSite(t *testing.T) *site {
 		})
 	}
 	s.start()
-	must(t, s.store.CreateBucket(bucket, s3api.RootUser, "", store.Settings{}))
+	must(t, s.store.CreateBucket(bucket, account.RootUser, "", store.Settings{}))
 	return s
 }
 
 // newTargetSite also serves S3.
 func newTargetSite(t *testing.T) *site {
 	s := newSite(t)
-	api := s3api.New(s3api.Config{Store: s.store, AccessKey: accessKey, SecretKey: secretKey})
+	api := newAPI(s.store)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if fault := s.fault.Load(); fault == nil || !(*fault)(w, r) {
 			api.ServeHTTP(w, r)
@@ -262,4 +264,9 @@ func (s *site) wantCopied(target *site, keys ...string) {
 			s.t.Fatalf("%q: the target has %+v, %v; want %+v", key, got, err, want)
 		}
 	}
+}
+
+func newAPI(s *store.Store) http.Handler {
+	keys := account.New(s, account.Credential{Access: accessKey, Secret: secretKey}, account.Credential{}, slog.Default())
+	return s3api.New(s3api.Config{Objects: objects.New(s, keys, nil, slog.Default())})
 }

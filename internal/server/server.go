@@ -16,12 +16,13 @@ import (
 	"sync"
 	"time"
 
+	"torpor/internal/account"
 	"torpor/internal/admin"
 	"torpor/internal/browse"
 	"torpor/internal/config"
+	"torpor/internal/objects"
 	"torpor/internal/ops"
 	"torpor/internal/server/certificate"
-	"torpor/internal/server/keyring"
 	"torpor/internal/server/port"
 	"torpor/s3api"
 	"torpor/web"
@@ -114,10 +115,12 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 
 	token := rand.Text()
+	keys := account.New(box.Store, account.Credential{Access: key.access, Secret: key.secret}, account.Credential{Access: admin.VerbKey, Secret: token}, log)
+	service := objects.New(box.Store, keys, box.Audit.Record, log)
 	host, _, _ := net.SplitHostPort(cfg.Listen) // The port is open, so it parses.
 	var s3 http.Handler
 	console := web.New(web.Config{
-		Box: box, Keys: keyring.New(box.Store, key.access, key.secret, log), Quotas: quotas{box.Store}, Buckets: buckets{box.Store},
+		Box: box, Keys: keys, Quotas: quotas{box.Store}, Buckets: buckets{box.Store},
 		Objects: &browse.Browser{
 			Store: box.Store, S3URL: s3Port.URL(), Listen: cfg.Listen, AccessKey: key.access, SecretKey: key.secret,
 			S3: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s3.ServeHTTP(w, r) }),
@@ -126,8 +129,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		Peer:     s3api.Peer(cfg.S3.TrustedProxies), AccessKey: key.access, SecretKey: key.secret, Token: token, Logger: log,
 	})
 	s3 = s3api.New(s3api.Config{
-		Store: box.Store, AccessKey: key.access, SecretKey: key.secret, Logger: log, Observe: console.Observe,
-		VerbPrefix: admin.VerbKey, VerbSecret: token,
+		Objects: service, Logger: log, Observe: console.Observe,
 		SignatureV2: cfg.S3.SignatureV2, Domains: cfg.S3.Domains, TrustedProxies: cfg.S3.TrustedProxies, AccessLog: accessLog,
 	})
 

@@ -110,12 +110,6 @@ func (s *Store) openKey(accessKey string, record *keyRecord) (key Key, err error
 	return key, err
 }
 
-// HasUser says whether any key belongs to user.
-func (s *Store) HasUser(user string) (bool, error) {
-	keys, err := s.Keys()
-	return slices.ContainsFunc(keys, func(k Key) bool { return k.User == user }), err
-}
-
 func (s *Store) loadKeys(r catalogue.Reader) (keys []Key, err error) {
 	err = eachRecord(r, []byte(credentialKind), func(k []byte, record *keyRecord) {
 		key, _ := s.openKey(string(k[len(credentialKind):]), record) // It must still be listed, to be removed.

@@ -3,6 +3,7 @@ package importer_test
 import (
 	"bytes"
 	"io"
+	"log/slog"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -14,6 +15,8 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
+	"torpor/internal/account"
+	"torpor/internal/objects"
 	"torpor/internal/remote"
 	"torpor/internal/store"
 	"torpor/internal/test/testpool"
@@ -55,9 +58,9 @@ type side struct {
 }
 
 func newSide(t *testing.T) *side {
-	server := s3api.New(s3api.Config{
-		Store: store.New(testpool.Open(t)), AccessKey: "root", SecretKey: "root-secret", VerbPrefix: "verb:", VerbSecret: "verb-secret",
-	})
+	stored := store.New(testpool.Open(t))
+	keys := account.New(stored, account.Credential{Access: "root", Secret: "root-secret"}, account.Credential{Access: "verb:", Secret: "verb-secret"}, slog.Default())
+	server := s3api.New(s3api.Config{Objects: objects.New(stored, keys, nil, slog.Default())})
 	s := &side{t: t}
 	front, back := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s.mu.Lock()

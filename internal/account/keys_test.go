@@ -1,4 +1,4 @@
-package keyring_test
+package account_test
 
 import (
 	"log/slog"
@@ -7,15 +7,15 @@ import (
 	"testing"
 
 	"torpor/internal/access"
+	"torpor/internal/account"
 	"torpor/internal/admin"
-	"torpor/internal/server/keyring"
 	"torpor/internal/store"
 	"torpor/internal/test/testpool"
 )
 
-func newRing(t *testing.T) (*keyring.Ring, *store.Store) {
+func newRing(t *testing.T) (*account.Keys, *store.Store) {
 	s := store.New(testpool.Open(t))
-	return keyring.New(s, "root-access", "root-secret", slog.New(slog.DiscardHandler)), s
+	return account.New(s, account.Credential{Access: "root-access", Secret: "root-secret"}, account.Credential{}, slog.New(slog.DiscardHandler)), s
 }
 
 func must(t *testing.T, err error) {

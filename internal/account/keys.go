@@ -1,23 +1,18 @@
-// Package keyring adds, lists and removes the access keys besides root's, and
-// refuses names, secrets and scopes that would not do what their author meant.
-package keyring
+package account
 
 import (
 	"cmp"
 	"errors"
-	"log/slog"
 	"regexp"
 	"slices"
 	"strings"
 
-	"torpor/internal/access"
 	"torpor/internal/admin"
+	"torpor/internal/fault"
 	"torpor/internal/store"
-	"torpor/pool"
 )
 
 const (
-	rootUser = "root"
 	// A signature lets whoever sees it try secrets offline.
 	minSecretLength     = 12
 	minSecretCharacters = 6
@@ -29,20 +24,9 @@ var (
 	accessKeySyntax = regexp.MustCompile(`^[A-Za-z0-9._-]{3,128}$`)
 )
 
-// A Ring is the console's web.Keys.
-type Ring struct {
-	store                  *store.Store
-	rootAccess, rootSecret string
-	log                    *slog.Logger
-}
-
-// New takes the root key only to keep other keys from repeating it.
-func New(s *store.Store, rootAccess, rootSecret string, log *slog.Logger) *Ring {
-	return &Ring{store: s, rootAccess: rootAccess, rootSecret: rootSecret, log: log}
-}
-
-// Add returns the new key, with its secret only if that was made here.
-func (k *Ring) Add(request admin.Key) (admin.Key, error) {
+// Add returns the new key, with its secret only if that was made here. It refuses
+// names, secrets and scopes that would not do what their author meant.
+func (k *Keys) Add(request admin.Key) (admin.Key, error) {
 	userNamed := request.User != ""
 	request.User = cmp.Or(request.User, request.Name)
 	scope, err := parseScope(request)
@@ -54,12 +38,10 @@ func (k *Ring) Add(request admin.Key) (admin.Key, error) {
 			return admin.Key{}, err
 		}
 	}
-	key, err := k.store.AddKey(store.Key{Name: request.Name, User: request.User, AccessKey: request.AccessKey, Secret: request.SecretKey, Scope: scope})
+	key, err := k.store.AddKey(Key{Name: request.Name, User: request.User, AccessKey: request.AccessKey, Secret: request.SecretKey, Scope: scope})
 	switch {
 	case errors.Is(err, store.ErrKeyExists):
-		return admin.Key{}, pool.Refuse(`%w: choose another name or access key, or remove the old key first`, err)
-	case errors.Is(err, store.ErrInvalidAccessKey):
-		return admin.Key{}, pool.Refuse("%w", err)
+		return admin.Key{}, fault.Conflict.Errorf(`%w: choose another name or access key, or remove the old key first`, err)
 	case err != nil:
 		return admin.Key{}, err
 	}
@@ -72,7 +54,7 @@ func (k *Ring) Add(request admin.Key) (admin.Key, error) {
 }
 
 // checkInheritance refuses a key that would, by its name alone, get what an earlier user of that name had.
-func (k *Ring) checkInheritance(name string, scope access.Scope) error {
+func (k *Keys) checkInheritance(name string, scope Scope) error {
 	const remedy = `To give it to the new key, name the user too: --user %[1]s, or "User" in the console. Otherwise choose another name`
 	if scope.Admin || scope.Monitor {
 		return nil
@@ -85,13 +67,13 @@ func (k *Ring) checkInheritance(name string, scope access.Scope) error {
 	}
 	owned := slices.IndexFunc(buckets, func(b store.Bucket) bool { return b.Owner == name })
 	switch {
-	case slices.ContainsFunc(keys, func(key store.Key) bool { return key.Name == name }):
+	case slices.ContainsFunc(keys, func(key Key) bool { return key.Name == name }):
 		return nil // The store refuses the name itself.
 	case owned >= 0:
-		return pool.Refuse("there is a user %[1]q already, who owns the bucket %[2]s. "+remedy, name, buckets[owned].Name)
+		return fault.Conflict.Errorf("there is a user %[1]q already, who owns the bucket %[2]s. "+remedy, name, buckets[owned].Name)
 	case revoked && !scope.AllBuckets && len(scope.Areas) == 0:
 		// Objects, ACLs and policies name the user. They add nothing to the reach of a key that names its buckets.
-		return pool.Refuse("a revoked key had the user %[1]q, who keeps all that was shared with that name. "+remedy, name)
+		return fault.Conflict.Errorf("a revoked key had the user %[1]q, who keeps all that was shared with that name. "+remedy, name)
 	}
 	return nil
 }
@@ -99,43 +81,43 @@ func (k *Ring) checkInheritance(name string, scope access.Scope) error {
 func checkName(kind, name string) error {
 	switch {
 	case !nameSyntax.MatchString(name):
-		return pool.Refuse("%q can't be a key's %s: use up to 64 ASCII letters, digits, dots, dashes and underscores, and start with a letter or a digit", name, kind)
-	case strings.EqualFold(name, rootUser):
-		return pool.Refuse("the %s %q belongs to the root key: choose another. To reach root's buckets, name them with --bucket", kind, name)
+		return fault.Conflict.Errorf("%q can't be a key's %s: use up to 64 ASCII letters, digits, dots, dashes and underscores, and start with a letter or a digit", name, kind)
+	case strings.EqualFold(name, RootUser):
+		return fault.Conflict.Errorf("the %s %q belongs to the root key: choose another. To reach root's buckets, name them with --bucket", kind, name)
 	}
 	return nil
 }
 
 // checkCredentials never quotes the secret.
-func (k *Ring) checkCredentials(key admin.Key) error {
+func (k *Keys) checkCredentials(key admin.Key) error {
 	const remedy = "or leave both keys out to have random ones made"
 	secret := key.SecretKey
 	switch distinct := len(slices.Compact(slices.Sorted(slices.Values([]byte(secret))))); {
 	case key.AccessKey == "" && secret == "":
 		return nil
 	case key.AccessKey == "" || secret == "":
-		return pool.Refuse("give the access key and the secret key together, %s", remedy)
+		return fault.Conflict.Errorf("give the access key and the secret key together, %s", remedy)
 	case !accessKeySyntax.MatchString(key.AccessKey):
-		return pool.Refuse("an access key is 3 to 128 ASCII letters, digits, dots, dashes and underscores: change it, %s", remedy)
-	case key.AccessKey == k.rootAccess || secret == k.rootSecret:
-		return pool.Refuse("the root key has that access key or that secret: choose another, %s", remedy)
+		return fault.Conflict.Errorf("an access key is 3 to 128 ASCII letters, digits, dots, dashes and underscores: change it, %s", remedy)
+	case key.AccessKey == k.root.Access || secret == k.root.Secret:
+		return fault.Conflict.Errorf("the root key has that access key or that secret: choose another, %s", remedy)
 	case len(secret) > maxSecretLength || strings.ContainsFunc(secret, func(r rune) bool { return r <= ' ' || r > '~' }):
-		return pool.Refuse("a secret key is at most %d ASCII characters, with no spaces: change it, %s", maxSecretLength, remedy)
+		return fault.Conflict.Errorf("a secret key is at most %d ASCII characters, with no spaces: change it, %s", maxSecretLength, remedy)
 	case len(secret) < minSecretLength || distinct < minSecretCharacters || secret == key.AccessKey || secret == key.Name || secret == key.User:
-		return pool.Refuse("the secret key is easy to guess: use at least %d characters, %d of them different, and not the key's name or access key, %s",
+		return fault.Conflict.Errorf("the secret key is easy to guess: use at least %d characters, %d of them different, and not the key's name or access key, %s",
 			minSecretLength, minSecretCharacters, remedy)
 	}
 	return nil
 }
 
 // describeKey leaves out the secret.
-func describeKey(key store.Key) admin.Key {
+func describeKey(key Key) admin.Key {
 	described := admin.Key{
 		Name: key.Name, User: key.User, AccessKey: key.AccessKey, Scope: scopeName(key.Scope), Created: key.Created.UTC(),
 		Buckets: []string{}, AllowDelete: []string{},
 	}
 	if key.Scope.Admin {
-		described.User = rootUser
+		described.User = RootUser
 	}
 	if key.Scope.AllBuckets {
 		described.Buckets = []string{admin.AllBuckets}
@@ -153,7 +135,7 @@ func describeKey(key store.Key) admin.Key {
 }
 
 // List leaves out the secrets.
-func (k *Ring) List() ([]admin.Key, error) {
+func (k *Keys) List() ([]admin.Key, error) {
 	keys, err := k.store.Keys()
 	described := []admin.Key{}
 	for _, key := range keys {
@@ -163,10 +145,10 @@ func (k *Ring) List() ([]admin.Key, error) {
 }
 
 // Remove binds the very next request.
-func (k *Ring) Remove(name string) error {
+func (k *Keys) Remove(name string) error {
 	err := k.store.RemoveKey(name)
 	if errors.Is(err, store.ErrNoSuchAccessKey) {
-		return pool.Refuse(`no key is named %q: "torpor key list" shows the names`, name)
+		return fault.Conflict.Errorf(`no key is named %q: "torpor key list" shows the names`, name)
 	} else if err == nil {
 		k.log.Info("a key was removed", "name", name)
 	}
@@ -174,7 +156,7 @@ func (k *Ring) Remove(name string) error {
 }
 
 // Lookup returns what a login needs of a key, its secret included, or the zero key.
-func (k *Ring) Lookup(accessKey string) admin.Key {
+func (k *Keys) Lookup(accessKey string) admin.Key {
 	key, err := k.store.LookupKey(accessKey)
 	if err != nil {
 		return admin.Key{}

@@ -1,0 +1,62 @@
+package s3api
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+
+	"torpor/internal/access"
+)
+
+func (r *request) authType() string {
+	switch {
+	case r.user() == "":
+		return ""
+	case r.op.guard == afterForm:
+		return "POST"
+	case r.raw.Header.Get("Authorization") != "":
+		return "REST-HEADER"
+	}
+	return "REST-QUERY-STRING"
+}
+
+// Fact answers the condition keys of a policy that are S3's own. Each value is the one that the handler will act on,
+// and not the request's spelling of it, or a caller could spell its way around a denial.
+func (r *request) Fact(key string) []string {
+	switch name := strings.TrimPrefix(key, "s3:"); {
+	case key == "aws:referer":
+		return present(r.raw.Referer())
+	case name == "authtype":
+		return present(r.authType())
+	case name == "x-amz-content-sha256":
+		return present(r.raw.Header.Get(name))
+	case name == "prefix", name == "delimiter", name == "max-keys":
+		if r.op.lists() && r.query.Has(name) {
+			return []string{r.query.Get(name)}
+		}
+	case name == "x-amz-copy-source":
+		if r.op.route.copies {
+			return []string{r.source.bucket + "/" + r.source.key}
+		}
+	case name == "objectcreationoperation":
+		makesNothingYet := r.op.route.subresource == "uploads" || r.op.route.subresource == "uploadId" && r.op.route.method == http.MethodPut
+		return []string{strconv.FormatBool(r.op.action == access.PutObject && !makesNothingYet)}
+	case name == "if-none-match" && r.op.action == access.PutObject:
+		// Any other value lets the write replace an object.
+		if r.header.Get(name) == "*" {
+			return []string{"*"}
+		}
+	case strings.HasPrefix(name, "x-amz-grant-"), strings.HasPrefix(name, "if-"):
+		return present(strings.Join(r.header.Values(name), ","))
+	case strings.HasPrefix(name, "x-amz-"):
+		return present(r.header.Get(name))
+	}
+	return nil
+}
+
+func present(value string) []string {
+	if value == "" {
+		return nil
+	}
+	return []string{value}
+}
