@@ -168,16 +168,16 @@ func (f *fixture) write(blobs map[pool.BlobID][]byte) error {
 func (f *fixture) compact() error {
 	chain, hot, err := f.log.Checkpoint()
 	f.ok(err)
-	census := pool.Census{Contents: chain.Open(hot)}
-	defer census.Contents.Close()
+	live := pool.LiveSet{Contents: chain.Open(hot)}
+	defer live.Contents.Close()
 	for _, id := range sortedIDs(f.blobs) {
 		if f.rng.IntN(3) == 0 {
 			delete(f.blobs, id)
 		} else {
-			census.Live = append(census.Live, pool.Blob{ID: id, Size: int64(len(f.blobs[id]))})
+			live.Live = append(live.Live, pool.Blob{ID: id, Size: int64(len(f.blobs[id]))})
 		}
 	}
-	return f.pool.Compact(f.Context(), census, pool.Compaction{Short: 0.5})
+	return f.pool.Compact(f.Context(), live, pool.Compaction{Short: 0.5})
 }
 
 // churn swaps packs in, over and out. The disks sleep between its steps, so that each data disk gets a turn.

@@ -68,10 +68,11 @@ func TestDiskThatMissedSwapsCatchesUp(t *testing.T) {
 	eachSeed(t, func(f *fixture) {
 		f.churn(4)
 		f.without([]int{f.data + f.rng.IntN(f.parity)}, func() {
-			if f.parity > 1 {
+			for range 3 {
+				f.ok(f.write(f.newBlobs()))
+			}
+			if f.parity > 1 { // The last row is never given up, so with one no old stripe could change.
 				f.churn(4)
-			} else if f.write(f.newBlobs()) == nil {
-				f.Error("a write was taken with no parity disk")
 			}
 		})
 		f.ok(f.pool.Mend(f.Context()))
