@@ -47,8 +47,19 @@ linters:
             - {pkg: torpor/internal/server, desc: imports point down the layers}
         web:
           list-mode: lax
-          files: ["**/web/**", "**/internal/ops/**", "**/internal/admin/**", "**/internal/config/**", "**/internal/monitor/health/**", "**/internal/monitor/history/**", "**/internal/tools/doctor/**", "!$test"]
+          files: ["**/web/**", "!$test"]
           deny:
+            - {pkg: torpor/cmd, desc: imports point down the layers}
+            - {pkg: torpor/internal/server, desc: imports point down the layers}
+            - {pkg: torpor/s3api, desc: a door imports no other door}
+            - {pkg: torpor/internal/store, desc: a door goes through internal/objects or internal/ops}
+            - {pkg: torpor/offload, desc: a door goes through internal/objects or internal/ops}
+            - {pkg: torpor/pool, desc: a door goes through internal/objects or internal/ops}
+        ops:
+          list-mode: lax
+          files: ["**/internal/ops/**", "**/internal/admin/**", "**/internal/config/**", "**/internal/monitor/health/**", "**/internal/monitor/history/**", "**/internal/tools/doctor/**", "!$test"]
+          deny:
+            - {pkg: torpor/web, desc: imports point down the layers}
             - {pkg: torpor/cmd, desc: imports point down the layers}
             - {pkg: torpor/internal/server, desc: imports point down the layers}
             - {pkg: torpor/s3api, desc: imports point down the layers}
@@ -84,11 +95,6 @@ linters:
           list-mode: lax
           files: ["**/internal/monitor/alert/**", "!$test"]
           allow: [torpor/internal/monitor/alert, torpor/internal/clock, torpor/internal/admin, torpor/internal/fault]
-          deny: *upwards
-        browse:
-          list-mode: lax
-          files: ["**/internal/browse/**", "!$test"]
-          allow: [torpor/internal/browse, torpor/internal/admin, torpor/internal/sigv4, torpor/internal/store, torpor/offload, torpor/internal/fault]
           deny: *upwards
         replication:
           list-mode: lax

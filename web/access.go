@@ -1,34 +1,14 @@
 package web
 
 import (
-	"fmt"
-	"net/url"
-
 	"torpor/internal/admin"
 )
 
-// Keys are the access keys besides root's.
-type Keys interface {
-	Add(key admin.Key) (admin.Key, error)
-	List() ([]admin.Key, error)
-	Remove(name string) error
-	// Lookup returns a key with its secret, or the zero key.
-	Lookup(accessKey string) admin.Key
-}
-
-// Quotas are the buckets' limits.
-type Quotas interface {
-	Get(bucket string) (admin.Quota, error)
-	Set(bucket string, bytes int64) (admin.Quota, error)
-}
-
 func (c *Console) accessRoutes(api *router) {
-	api.get("/keys", serveList(c, c.cfg.Keys.List))
-	api.post("/keys/add", serveChange(c, `{"name": "tv", "scope": "read-only", "buckets": ["media"]}`, c.cfg.Keys.Add))
+	api.get("/keys", serveList(c, c.keys.List))
+	api.post("/keys/add", serveChange(c, `{"name": "tv", "scope": "read-only", "buckets": ["media"]}`, c.keys.Add))
 	api.post("/keys/remove", serveChange(c, `{"name": "tv"}`, c.removeKey))
 	api.get("/endpoint", serveState(func() admin.Endpoint { return c.cfg.Endpoint }))
-	api.get("/quota", serveQuery(c, func(query url.Values) (admin.Quota, error) { return c.cfg.Quotas.Get(query.Get("bucket")) }))
-	api.post("/quota/set", serveChange(c, `{"bucket": "media", "quota_bytes": 1000000000}`, c.setQuota))
 	api.get("/master-key", serveState(c.box.MasterKey.State))
 	api.post("/master-key/export", serveChange(c, `{}`, c.exportMasterKey))
 	api.post("/master-key/load", serveChange(c, `{"text": "what the file holds"}`, c.loadMasterKey))
@@ -36,18 +16,11 @@ func (c *Console) accessRoutes(api *router) {
 }
 
 func (c *Console) removeKey(key admin.KeyName) (admin.KeyName, error) {
-	err := c.cfg.Keys.Remove(key.Name)
+	err := c.keys.Remove(key.Name)
 	if err == nil {
 		c.sessions.revoke(key.Name)
 	}
 	return key, err
-}
-
-func (c *Console) setQuota(change admin.QuotaChange) (admin.Quota, error) {
-	if change.QuotaBytes == nil || *change.QuotaBytes < 0 {
-		return admin.Quota{}, fmt.Errorf("%w: quota_bytes must be a size, or 0 for no limit", errMalformed)
-	}
-	return c.cfg.Quotas.Set(change.Bucket, *change.QuotaBytes)
 }
 
 func (c *Console) exportMasterKey(struct{}) (admin.MasterKey, error) { return c.box.MasterKey.Export() }

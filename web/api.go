@@ -58,20 +58,18 @@ var statuses = map[fault.Kind]int{
 	fault.Timeout:      http.StatusRequestTimeout,
 	fault.Conflict:     http.StatusConflict,
 	fault.Precondition: http.StatusPreconditionFailed,
+	fault.OutOfRange:   http.StatusRequestedRangeNotSatisfiable,
 	fault.Remote:       http.StatusBadGateway,
 	fault.Unavailable:  http.StatusServiceUnavailable,
 	fault.Full:         http.StatusInsufficientStorage,
 }
 
 func (c *Console) answer(w http.ResponseWriter, r *http.Request, result any, err error) {
-	refusal, isRefusal := errors.AsType[*admin.Error](err)
 	switch status := statuses[fault.KindOf(err)]; {
 	case err == nil:
 		reply(w, http.StatusOK, result)
 	case r.Context().Err() != nil:
 		fail(w, http.StatusServiceUnavailable, "the server stopped before it was done: try again once it is back")
-	case isRefusal:
-		fail(w, refusal.Code, err.Error())
 	case status != 0:
 		fail(w, status, err.Error())
 	default:

@@ -2,7 +2,6 @@ package web
 
 import (
 	"cmp"
-	"context"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -64,7 +63,10 @@ func (c *Console) audit(query url.Values) ([]admin.AuditEntry, error) {
 }
 
 func (c *Console) entry(r *http.Request, who actor, action string) admin.AuditEntry {
-	entry := admin.AuditEntry{Who: who.name, Via: who.via, Action: action}
+	entry := admin.AuditEntry{Via: who.via, Action: action}
+	if who.via != admin.ViaVerb {
+		entry.Who = who.key.Name
+	}
 	if client, _ := c.cfg.Peer(r); client.IsValid() {
 		entry.Address = client.String()
 	}
@@ -90,7 +92,7 @@ func isUpload(action string) bool {
 // only the status, since an error may quote a secret.
 func (c *Console) serveAudited(w http.ResponseWriter, r *http.Request, who actor) {
 	// This is a copy. The server looks at the body of its own request, which must stay as it is.
-	r = r.WithContext(context.WithValue(r.Context(), actorKey{}, who))
+	r = c.as(who, r)
 	_, pattern := c.api.Handler(r)
 	action, isRoute := strings.CutPrefix(pattern, r.Method+" "+admin.Prefix+"/")
 	if onlyReads(r) || !isRoute || strings.HasSuffix(action, "/part") {

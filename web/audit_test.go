@@ -2,9 +2,9 @@ package web_test
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"html"
-	"io"
 	"net/http/httptest"
 	"regexp"
 	"slices"
@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"torpor/internal/admin"
-	"torpor/web"
 )
 
 // auditLines returns the entries since it was last called.
@@ -41,7 +40,7 @@ func TestAuditSaysWhoDidWhat(t *testing.T) {
 	verb := caller{authorization: bearer}
 	d.want(401, caller{}, loginRoute, loginBody("secret", "root"))
 	d.want(401, caller{authorization: basicAs("boss", "guess")}, readRoute, "")
-	ann := d.login(caller{}, "boss", "rule")
+	ann := d.login(caller{}, "boss", "governing")
 	d.want(200, ann, readRoute, "")
 	d.want(200, ann, "POST /api/v1/keys/remove?name=decoy", `{"name": "decoy", "NAME": "tv"}`)
 	d.want(400, caller{authorization: rootKey}, "POST /api/v1/cap", `{"watts": -1}`)
@@ -68,10 +67,7 @@ func TestEveryChangeIsAuditedWithoutSecrets(t *testing.T) {
 		if strings.HasPrefix(route, "GET ") {
 			continue
 		}
-		func() {
-			defer func() { _ = recover() }() // A route may reach a service that this console lacks, and is recorded even so.
-			d.send(caller{authorization: bearer}, route+"?token=HUSH", body)
-		}()
+		d.send(caller{authorization: bearer}, route+"?token=HUSH", body)
 		if lines := d.auditLines(); len(lines) == 1 == strings.HasSuffix(route, "/part") || strings.Contains(fmt.Sprint(lines), "HUSH") {
 			t.Errorf("%s is recorded as %q", route, lines)
 		}
@@ -79,9 +75,8 @@ func TestEveryChangeIsAuditedWithoutSecrets(t *testing.T) {
 }
 
 func TestALongJobIsAuditedThoughItsClientLeaves(t *testing.T) {
-	cfg := openBox(t)
 	synctest.Test(t, func(t *testing.T) {
-		d := newDoor(t, cfg)
+		d := newDoor(t, openBox(t))
 		d.journal.flushTakes = 2 * time.Hour
 		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 		defer cancel()
@@ -91,9 +86,8 @@ func TestALongJobIsAuditedThoughItsClientLeaves(t *testing.T) {
 }
 
 func TestFailedLoginsCannotFloodTheAudit(t *testing.T) {
-	cfg := openBox(t)
 	synctest.Test(t, func(t *testing.T) {
-		d := newDoor(t, cfg)
+		d := newDoor(t, openBox(t))
 		for i := range 200 {
 			d.want(401, caller{address: fmt.Sprint("198.51.100.", i)}, loginRoute, "{}")
 		}
@@ -106,38 +100,25 @@ func TestFailedLoginsCannotFloodTheAudit(t *testing.T) {
 	})
 }
 
-type countedPuts struct {
-	web.Objects
-	puts int
-}
-
-func (o *countedPuts) Put(context.Context, admin.ObjectUpload, io.Reader, int64) (admin.ObjectWritten, error) {
-	o.puts++
-	return admin.ObjectWritten{}, nil
-}
-
-func (*countedPuts) Delete(admin.ObjectDeletion) (admin.DeletionReport, error) {
-	return admin.DeletionReport{}, nil
-}
-
 func TestUploadsCannotFloodTheAudit(t *testing.T) {
-	cfg := openBox(t)
 	synctest.Test(t, func(t *testing.T) {
-		objects, verb := &countedPuts{}, caller{authorization: bearer}
-		cfg.Objects = objects
-		d := newDoor(t, cfg)
-		for range 300 {
-			d.want(200, verb, "PUT /api/v1/objects/put?bucket=b&key=k&overwrite=false", "x")
+		d, verb := newDoor(t, openBox(t)), caller{authorization: bearer}
+		d.want(200, verb, "POST /api/v1/buckets/add", `{"bucket": "bbb"}`)
+		d.wantAudit("/verb 192.0.2.1 buckets/add [{bucket bbb}] done")
+		for range 80 {
+			d.want(200, verb, "PUT /api/v1/objects/put?bucket=bbb&overwrite=false&key="+rand.Text(), "x")
 		}
-		if lines := d.auditLines(); objects.puts != 300 || len(lines) != 50 || strings.Contains(lines[0], "overwrite") {
-			t.Errorf("%d are stored, and %d recorded, the first as %s", objects.puts, len(lines), lines[0])
+		stored, err := d.box.Bucket("bbb")
+		must(t, err)
+		if lines := d.auditLines(); stored.Objects != 80 || len(lines) != 50 || strings.Contains(lines[0], "overwrite") {
+			t.Errorf("%d are stored, and %d recorded, the first as %s", stored.Objects, len(lines), lines[0])
 		}
-		d.want(200, verb, "POST /api/v1/objects/delete", `{"bucket": "b", "keys": ["k"]}`)
+		d.want(200, verb, "POST /api/v1/objects/delete", `{"bucket": "bbb", "keys": ["k"]}`)
 		time.Sleep(61 * time.Second)
-		d.want(200, verb, "PUT /api/v1/objects/put?bucket=b&key=k&overwrite=true", "x")
+		d.want(200, verb, "PUT /api/v1/objects/put?bucket=bbb&key=k&overwrite=true", "x")
 		d.wantAudit(
-			"/verb 192.0.2.1 objects/delete [{bucket b} {keys k}] done",
-			"/verb 192.0.2.1 objects/put [{bucket b} {key k} {overwrite true} {unlisted_uploads 250}] done",
+			"/verb 192.0.2.1 objects/delete [{bucket bbb} {keys k}] done",
+			"/verb 192.0.2.1 objects/put [{bucket bbb} {key k} {overwrite true} {unlisted_uploads 30}] done",
 		)
 	})
 }

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"mime"
@@ -8,20 +9,24 @@ import (
 	"net/netip"
 	"strings"
 
+	"torpor/internal/account"
 	"torpor/internal/admin"
+	"torpor/internal/objects"
 )
 
-// An actor is who makes a request: the name of their key, if they have one, and how they came.
-type actor struct{ name, via string }
+// An actor is who makes a request, and how they came.
+type actor struct {
+	key account.Key
+	via string
+}
 
-type actorKey struct{}
+type principalKey struct{}
 
-// adminKeyName names the key that an admitted request came with. It is empty for the root key, and for the torpor command.
-func adminKeyName(r *http.Request) string {
-	if who, _ := r.Context().Value(actorKey{}).(actor); who.name != rootName {
-		return who.name
-	}
-	return ""
+// as returns a copy of r that acts for who. So do the calls to the API by which a page answers it.
+func (c *Console) as(who actor, r *http.Request) *http.Request {
+	address, https := c.cfg.Peer(r)
+	p := objects.Principal{Key: who.key, Address: address, Agent: r.UserAgent(), Door: who.via, TLS: https}
+	return r.WithContext(context.WithValue(r.Context(), principalKey{}, p))
 }
 
 // guard lets sessions, the torpor command and admin keys through to the API, and monitoring keys to monitor unless that is nil.
@@ -32,11 +37,11 @@ func (c *Console) guard(monitor http.HandlerFunc) http.HandlerFunc {
 		if who, ok := c.browser(r); ok {
 			c.serveAudited(w, r, who)
 		} else if strings.EqualFold(scheme, "Bearer") && matches(token, c.cfg.Token) {
-			c.serveAudited(w, r, actor{via: admin.ViaVerb})
-		} else if key, ok := c.basic(w, r, monitor != nil); ok && key.Scope == admin.Monitor {
+			c.serveAudited(w, r, actor{c.lookUp(c.cfg.RootAccessKey), admin.ViaVerb})
+		} else if key, ok := c.basic(w, r, monitor != nil); ok && key.Scope.Monitor {
 			monitor(w, r)
 		} else if ok {
-			c.serveAudited(w, r, actor{key.Name, admin.ViaBasic})
+			c.serveAudited(w, r, actor{key, admin.ViaBasic})
 		}
 	}
 }
@@ -53,16 +58,16 @@ func (c *Console) guardMetrics(metrics http.Handler) http.HandlerFunc {
 }
 
 // basic admits an admin key, and a monitoring key if monitors is set. Otherwise it answers the request itself.
-func (c *Console) basic(w http.ResponseWriter, r *http.Request, monitors bool) (admin.Key, bool) {
+func (c *Console) basic(w http.ResponseWriter, r *http.Request, monitors bool) (account.Key, bool) {
 	user, password, ok := r.BasicAuth()
 	if !ok {
 		challenge(w, r)
-		return admin.Key{}, false
+		return account.Key{}, false
 	}
 	key, ok := c.verify(w, r, admin.Login{AccessKey: user, SecretKey: password}, admin.ViaBasic)
-	if ok && key.Scope != admin.Admin && !monitors {
+	if ok && !key.Scope.Admin && !monitors {
 		challenge(w, r)
-		return admin.Key{}, false
+		return account.Key{}, false
 	}
 	return key, ok
 }

@@ -1,39 +1,28 @@
 package web
 
 import (
-	"net/http"
+	"fmt"
+	"net/url"
 
 	"torpor/internal/admin"
+	"torpor/web/internal/browse"
 )
 
-// Buckets are the buckets and their settings. A change returns the bucket as it left it.
-type Buckets interface {
-	List() ([]admin.Bucket, error)
-	Get(name string) (admin.Bucket, error)
-	Add(admin.NewBucket) (admin.Bucket, error)
-	Set(admin.BucketChange) (admin.Bucket, error)
-	// Remove refuses a bucket that is not empty.
-	Remove(admin.BucketName) (admin.BucketName, error)
-	AddRule(admin.NewRule) (admin.Bucket, error)
-	RemoveRule(admin.RuleName) (admin.Bucket, error)
+func (c *Console) bucketRoutes(api *router) {
+	api.get("/buckets", serveList(c, c.box.Buckets))
+	api.get("/bucket", browseQuery(c, func(b *browse.Browser, query url.Values) (admin.Bucket, error) { return b.Bucket(query.Get("bucket")) }))
+	api.post("/buckets/add", browseChange(c, `{"bucket": "photos", "versioning": true}`, (*browse.Browser).AddBucket))
+	api.post("/buckets/set", browseChange(c, `{"bucket": "photos", "versioning": "enabled"}`, (*browse.Browser).SetBucket))
+	api.post("/buckets/remove", browseChange(c, `{"bucket": "photos"}`, (*browse.Browser).RemoveBucket))
+	api.post("/rules/add", browseChange(c, `{"bucket": "logs", "prefix": "old/", "days": 30}`, (*browse.Browser).AddRule))
+	api.post("/rules/remove", browseChange(c, `{"bucket": "logs", "id": "tidy"}`, (*browse.Browser).RemoveRule))
+	api.get("/quota", serveQuery(c, func(query url.Values) (admin.Quota, error) { return c.box.Quota(query.Get("bucket")) }))
+	api.post("/quota/set", browseChange(c, `{"bucket": "media", "quota_bytes": 1000000000}`, setQuota))
 }
 
-func (c *Console) bucketRoutes(api *router) {
-	buckets := c.cfg.Buckets
-	if buckets == nil {
-		return
+func setQuota(b *browse.Browser, change admin.QuotaChange) (admin.Quota, error) {
+	if change.QuotaBytes == nil || *change.QuotaBytes < 0 {
+		return admin.Quota{}, fmt.Errorf("%w: quota_bytes must be a size, or 0 for no limit", errMalformed)
 	}
-	api.get("/buckets", func(w http.ResponseWriter, r *http.Request) {
-		list, err := buckets.List()
-		c.answer(w, r, list, err)
-	})
-	api.get("/bucket", func(w http.ResponseWriter, r *http.Request) {
-		bucket, err := buckets.Get(r.URL.Query().Get("bucket"))
-		c.answer(w, r, bucket, err)
-	})
-	api.post("/buckets/add", serveChange(c, `{"bucket": "photos", "versioning": true}`, buckets.Add))
-	api.post("/buckets/set", serveChange(c, `{"bucket": "photos", "versioning": "enabled"}`, buckets.Set))
-	api.post("/buckets/remove", serveChange(c, `{"bucket": "photos"}`, buckets.Remove))
-	api.post("/rules/add", serveChange(c, `{"bucket": "logs", "prefix": "old/", "days": 30}`, buckets.AddRule))
-	api.post("/rules/remove", serveChange(c, `{"bucket": "logs", "id": "tidy"}`, buckets.RemoveRule))
+	return b.SetQuota(change.Bucket, *change.QuotaBytes)
 }

@@ -7,46 +7,47 @@ import (
 	"strconv"
 	"time"
 
+	"torpor/internal/account"
 	"torpor/internal/admin"
 )
 
 const (
-	rootName      = "root"
 	maxLoginBody  = 4096
 	loginPatience = 30 * time.Second
 )
 
 // lookUp returns the key, with its secret, or the zero key. The root key needs no
 // index, so its owner gets in while the pool is down.
-func (c *Console) lookUp(accessKey string) admin.Key {
-	if matches(accessKey, c.cfg.AccessKey) {
-		return admin.Key{Name: rootName, Scope: admin.Admin, SecretKey: c.cfg.SecretKey}
+func (c *Console) lookUp(accessKey string) account.Key {
+	key, err := c.keys.Find(accessKey)
+	if err != nil || c.keys.IsCommand(accessKey) {
+		return account.Key{}
 	}
-	return c.cfg.Keys.Lookup(accessKey)
+	return key
 }
 
 // verify returns the key of a login, if that is a key for this port. Otherwise it answers the request itself.
-func (c *Console) verify(w http.ResponseWriter, r *http.Request, login admin.Login, via string) (admin.Key, bool) {
+func (c *Console) verify(w http.ResponseWriter, r *http.Request, login admin.Login, via string) (account.Key, bool) {
 	key := c.lookUp(login.AccessKey)
-	right := matches(login.SecretKey, key.SecretKey) && (key.Scope == admin.Admin || key.Scope == admin.Monitor && via == admin.ViaBasic)
+	right := matches(login.SecretKey, key.Secret) && (key.Scope.Admin || key.Scope.Monitor && via == admin.ViaBasic)
 	client, _ := c.cfg.Peer(r)
 	if wait := c.throttle.judge(client, right); wait > 0 {
 		seconds := int(math.Ceil(wait.Seconds()))
 		w.Header().Set("Retry-After", strconv.Itoa(seconds))
 		fail(w, http.StatusTooManyRequests, fmt.Sprintf("too many failed logins from this address: try again in %d s", seconds))
-		return admin.Key{}, false
+		return account.Key{}, false
 	}
 	if right {
 		return key, true
 	}
 	// What was typed is not recorded: it may be a secret in the wrong field.
-	c.recordFailedLogin(c.entry(r, actor{key.Name, via}, "login"))
+	c.recordFailedLogin(c.entry(r, actor{key, via}, "login"))
 	if via == admin.ViaBasic {
 		challenge(w, r)
 	} else {
 		fail(w, http.StatusUnauthorized, "that is not the root key or an admin key")
 	}
-	return admin.Key{}, false
+	return account.Key{}, false
 }
 
 func (c *Console) serveLogin(w http.ResponseWriter, r *http.Request) {
@@ -63,12 +64,12 @@ func (c *Console) serveLogin(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	c.sessions.end(c.cookies(r))
-	cookie := c.sessions.start(key.Name)
+	cookie := c.sessions.start(key)
 	// A removal of the key since the check has missed this session.
-	if !matches(login.SecretKey, c.lookUp(login.AccessKey).SecretKey) {
+	if !matches(login.SecretKey, c.lookUp(login.AccessKey).Secret) {
 		c.sessions.end([]string{cookie})
 	}
-	c.record(c.entry(r, actor{key.Name, admin.ViaBrowser}, "login"), admin.AuditDone, http.StatusOK)
+	c.record(c.entry(r, actor{key, admin.ViaBrowser}, "login"), admin.AuditDone, http.StatusOK)
 	c.setCookie(w, r, cookie, int(sessionLife.Seconds()))
 	reply(w, http.StatusOK, struct{}{})
 }

@@ -99,11 +99,11 @@ func (d door) routes() (routes []string) {
 
 func TestEveryRouteNeedsALoginAndEveryChangeTheToken(t *testing.T) {
 	d := newDoor(t, openBox(t))
-	owner, other := d.login(caller{}, "root", "secret"), d.login(caller{}, "boss", "rule")
+	owner, other := d.login(caller{}, "root", "secret"), d.login(caller{}, "boss", "governing")
 	for i, route := range append(d.routes(), "POST /api/v1/logout") {
 		refused := []caller{
 			{}, {authorization: "Bearer "}, {token: owner.token},
-			{authorization: basicAs("tv", "films"), address: fmt.Sprint("198.51.100.", i)},
+			{authorization: basicAs("telly", "old-films"), address: fmt.Sprint("198.51.100.", i)},
 			{cookie: &http.Cookie{Name: owner.cookie.Name, Value: owner.token}, token: owner.token},
 			{cookie: owner.cookie, token: owner.token, site: "same-site"},
 			{cookie: owner.cookie, token: owner.token, site: "cross-site"},
@@ -161,19 +161,18 @@ func TestCookie(t *testing.T) {
 
 func TestOnlyAdminsLogIn(t *testing.T) {
 	d := newDoor(t, openBox(t))
-	for _, key := range [][2]string{{"mon", "watch"}, {"tv", "films"}, {"boss", "secret"}, {"root", "rule"}, {"root", "token"}, {"nobody", ""}, {"", ""}} {
+	for _, key := range [][2]string{{"mon", "watching"}, {"telly", "old-films"}, {"boss", "secret"}, {"root", "governing"}, {"root", "token"}, {"command", "token"}, {"nobody", ""}, {"", ""}} {
 		if w := d.want(401, caller{}, loginRoute, loginBody(key[0], key[1])); len(w.Result().Cookies()) > 0 {
 			t.Errorf("%q got a cookie", key)
 		}
 	}
-	d.want(200, caller{authorization: basicAs("boss", "rule")}, readRoute, "")
+	d.want(200, caller{authorization: basicAs("boss", "governing")}, readRoute, "")
 }
 
 func TestSessionsEnd(t *testing.T) {
-	cfg := openBox(t)
 	synctest.Test(t, func(t *testing.T) {
-		d := newDoor(t, cfg)
-		root, ann, leaver := d.login(caller{}, "root", "secret"), d.login(caller{}, "boss", "rule"), d.login(caller{}, "root", "secret")
+		d := newDoor(t, openBox(t))
+		root, ann, leaver := d.login(caller{}, "root", "secret"), d.login(caller{}, "boss", "governing"), d.login(caller{}, "root", "secret")
 		again := d.login(leaver, "root", "secret")
 		d.want(401, leaver, readRoute, "")
 		d.want(200, again, "POST /api/v1/logout", "")

@@ -44,12 +44,12 @@ func (c *Console) serveBytes(write func(*http.Request, admin.ObjectUpload, io.Re
 }
 
 func (c *Console) putObject(r *http.Request, u admin.ObjectUpload, body io.Reader) (admin.ObjectWritten, error) {
-	return c.cfg.Objects.Put(r.Context(), u, body, r.ContentLength)
+	return c.browse(r).Put(r.Context(), u, body, r.ContentLength)
 }
 
 func (c *Console) putPart(r *http.Request, u admin.ObjectUpload, body io.Reader) (admin.ObjectWritten, error) {
 	number, _ := strconv.Atoi(r.URL.Query().Get("number")) // What is no number is refused as out of range.
-	return c.cfg.Objects.PutPart(r.Context(), u, number, body, r.ContentLength)
+	return c.browse(r).PutPart(r.Context(), u, number, body, r.ContentLength)
 }
 
 // uploadBody gives up on a sender that has stalled, since it holds room in the journal.

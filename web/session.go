@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"torpor/internal/account"
 	"torpor/internal/admin"
 	"torpor/web/internal/pages"
 )
@@ -23,7 +24,9 @@ const (
 
 // A session is one browser's login. It ends with the server.
 type session struct {
-	visitor pages.Visitor
+	key account.Key
+	// token must accompany each change.
+	token   string
 	expires time.Time
 }
 
@@ -38,7 +41,7 @@ type sessions struct {
 }
 
 // start ends the oldest session if there are too many.
-func (s *sessions) start(name string) (cookie string) {
+func (s *sessions) start(key account.Key) (cookie string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.open) >= maxSessions {
@@ -47,19 +50,19 @@ func (s *sessions) start(name string) (cookie string) {
 		}))
 	}
 	cookie = rand.Text()
-	s.open[idOf(cookie)] = session{pages.Visitor{Name: name, Token: rand.Text()}, time.Now().Add(sessionLife)}
+	s.open[idOf(cookie)] = session{key, rand.Text(), time.Now().Add(sessionLife)}
 	return cookie
 }
 
-func (s *sessions) find(cookies []string) (pages.Visitor, bool) {
+func (s *sessions) find(cookies []string) (session, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, cookie := range cookies {
 		if found := s.open[idOf(cookie)]; time.Now().Before(found.expires) {
-			return found.visitor, true
+			return found, true
 		}
 	}
-	return pages.Visitor{}, false
+	return session{}, false
 }
 
 func (s *sessions) end(cookies []string) {
@@ -74,22 +77,23 @@ func (s *sessions) end(cookies []string) {
 func (s *sessions) revoke(name string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	maps.DeleteFunc(s.open, func(_ sessionID, other session) bool { return other.visitor.Name == name })
+	maps.DeleteFunc(s.open, func(_ sessionID, other session) bool { return other.key.Name == name })
 }
 
-func (c *Console) visitor(r *http.Request) (pages.Visitor, bool) {
-	return c.sessions.find(c.cookies(r))
+func (c *Console) visitor(r *http.Request) (pages.Visitor, *http.Request, bool) {
+	s, ok := c.sessions.find(c.cookies(r))
+	return pages.Visitor{Name: s.key.Name, Token: s.token}, c.as(actor{s.key, admin.ViaBrowser}, r), ok
 }
 
 // browser admits a session to the API. Cookies know no ports, so a page that
 // the S3 port serves can make the browser send ours. Such a page is of another
 // origin, and can't learn the token.
 func (c *Console) browser(r *http.Request) (actor, bool) {
-	visitor, ok := c.visitor(r)
+	s, ok := c.sessions.find(c.cookies(r))
 	if site := r.Header.Get("Sec-Fetch-Site"); !ok || site == "same-site" || site == "cross-site" {
 		return actor{}, false
 	}
-	return actor{visitor.Name, admin.ViaBrowser}, onlyReads(r) || matches(r.Header.Get(tokenHeader), visitor.Token)
+	return actor{s.key, admin.ViaBrowser}, onlyReads(r) || matches(r.Header.Get(tokenHeader), s.token)
 }
 
 func onlyReads(r *http.Request) bool {

@@ -10,7 +10,9 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"torpor/internal/account"
 	"torpor/internal/admin"
+	"torpor/internal/objects"
 	"torpor/internal/ops"
 	"torpor/web/internal/pages"
 )
@@ -18,16 +20,13 @@ import (
 // Config is what a Console shows, and to whom.
 type Config struct {
 	Box     *ops.Box
-	Keys    Keys
-	Quotas  Quotas
-	Buckets Buckets
-	Objects Objects
+	Objects *objects.Service
 	// Endpoint is where S3 is served.
 	Endpoint admin.Endpoint
 	// Peer tells a request's client, and whether that speaks HTTPS. If it is nil, no proxy is believed.
 	Peer func(*http.Request) (client netip.Addr, https bool)
-	// AccessKey and SecretKey are the root key.
-	AccessKey, SecretKey string
+	// RootAccessKey names the key that the torpor command acts with.
+	RootAccessKey string
 	// Token opens the admin API to the torpor command.
 	Token  string
 	Logger *slog.Logger
@@ -36,6 +35,7 @@ type Config struct {
 // Console is the handler of the console's port.
 type Console struct {
 	cfg      Config
+	keys     *account.Keys
 	box      *ops.Box
 	routes   *http.ServeMux
 	api      *router
@@ -51,7 +51,7 @@ func New(cfg Config) *Console {
 	if cfg.Peer == nil {
 		cfg.Peer = directPeer
 	}
-	c := &Console{cfg: cfg, box: cfg.Box, routes: http.NewServeMux(), requests: newRequestMetrics()}
+	c := &Console{cfg: cfg, box: cfg.Box, keys: cfg.Objects.Keys, routes: http.NewServeMux(), requests: newRequestMetrics()}
 	c.sessions.open, c.throttle.guessers = map[sessionID]session{}, map[netip.Prefix]*rate.Limiter{}
 	c.failures = newAuditLimit("unlisted_failures", failureBurst, failureInterval)
 	c.uploads = newAuditLimit("unlisted_uploads", uploadBurst, uploadInterval)

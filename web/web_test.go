@@ -17,11 +17,13 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
+	"torpor/internal/account"
 	"torpor/internal/admin"
 	"torpor/internal/config"
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
 	"torpor/internal/monitor/audit"
+	"torpor/internal/objects"
 	"torpor/internal/ops"
 	"torpor/offload"
 	"torpor/pool"
@@ -50,21 +52,6 @@ func (j *fakeJournal) Flush(ctx context.Context) error {
 	}
 }
 
-// fakeKeys has a monitoring key, an admin key and a plain one.
-type fakeKeys struct{ web.Keys }
-
-func (fakeKeys) List() ([]admin.Key, error) { return nil, nil }
-
-func (fakeKeys) Remove(string) error { return nil }
-
-func (fakeKeys) Lookup(accessKey string) admin.Key {
-	return map[string]admin.Key{
-		"mon":  {Name: "prometheus", Scope: admin.Monitor, SecretKey: "watch"},
-		"boss": {Name: "ann", Scope: admin.Admin, SecretKey: "rule"},
-		"tv":   {Name: "tv", Scope: admin.Full, SecretKey: "films"},
-	}[accessKey]
-}
-
 // agedGate has a disk that has slept long enough to save 2 kWh.
 type agedGate struct{ *spindown.Gate }
 
@@ -81,7 +68,7 @@ type fixture struct {
 	gate    *spindown.Gate
 }
 
-// openBox opens a trial pool, and runs none of its tasks. Call it outside a synctest bubble.
+// openBox opens a trial pool, and runs none of its tasks. It has a monitoring key, an admin key and a plain one.
 func openBox(t *testing.T) web.Config {
 	log, path := slog.New(slog.DiscardHandler), filepath.Join(t.TempDir(), config.LocalPath)
 	must(t, ops.CreateTrial(t.Context(), path, log))
@@ -91,7 +78,17 @@ func openBox(t *testing.T) web.Config {
 	box, err := ops.Open(t.Context(), cfg, log)
 	must(t, err)
 	t.Cleanup(func() { must(t, box.Close()) })
-	return web.Config{Box: box, Keys: fakeKeys{}, AccessKey: "root", SecretKey: "secret", Token: "token", Logger: log}
+	for _, key := range []account.Key{
+		{Name: "prometheus", AccessKey: "mon", Secret: "watching", Scope: account.Scope{Monitor: true}},
+		{Name: "ann", AccessKey: "boss", Secret: "governing", Scope: account.Scope{Admin: true}},
+		{Name: "tv", AccessKey: "telly", Secret: "old-films"},
+	} {
+		_, err := box.Store.AddKey(key)
+		must(t, err)
+	}
+	keys := account.New(box.Store, account.Credential{Access: "root", Secret: "secret"}, account.Credential{Access: "command", Secret: "token"}, log)
+	service := objects.New(box.Store, keys, func(e admin.AuditEntry) { t.Errorf("a request is recorded twice: %+v", e) }, log)
+	return web.Config{Box: box, Objects: service, RootAccessKey: "root", Token: "token", Logger: log}
 }
 
 func must(t *testing.T, err error) {
@@ -135,7 +132,7 @@ type header = map[string]string
 const (
 	bearer  = "Bearer token"
 	rootKey = "Basic cm9vdDpzZWNyZXQ=" // root:secret
-	monitor = "Basic bW9uOndhdGNo"     // mon:watch
+	monitor = "Basic bW9uOndhdGNoaW5n" // mon:watching
 )
 
 // do sends a request as a verb would, with the headers in changes replaced.

@@ -154,12 +154,3 @@ func (k *Keys) Remove(name string) error {
 	}
 	return err
 }
-
-// Lookup returns what a login needs of a key, its secret included, or the zero key.
-func (k *Keys) Lookup(accessKey string) admin.Key {
-	key, err := k.store.LookupKey(accessKey)
-	if err != nil {
-		return admin.Key{}
-	}
-	return admin.Key{Name: key.Name, Scope: scopeName(key.Scope), SecretKey: key.Secret}
-}

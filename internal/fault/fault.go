@@ -19,8 +19,10 @@ const (
 	Conflict Kind = "conflict"
 	// Precondition is a condition of the caller's own that does not hold.
 	Precondition Kind = "precondition failed"
-	Denied       Kind = "denied"
-	Full         Kind = "full"
+	// OutOfRange is a range of bytes that an object lacks.
+	OutOfRange Kind = "out of range"
+	Denied     Kind = "denied"
+	Full       Kind = "full"
 	// Unavailable is a request that may succeed later.
 	Unavailable Kind = "unavailable"
 	// Timeout is a client that stopped sending.

@@ -41,6 +41,8 @@ type (
 	UploadRef        = store.UploadRef
 	Version          = store.Version
 	Versioning       = store.Versioning
+	VersionListing   = store.VersionListing
+	Whereabouts      = store.Whereabouts
 	Via              = store.Via
 	WriteOptions     = store.WriteOptions
 )

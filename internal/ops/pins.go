@@ -53,8 +53,6 @@ func explainPin(pin admin.Pin, err error) error {
 		return fault.Conflict.Errorf("no key can have that prefix: write up to 1024 bytes of UTF-8")
 	case errors.Is(err, offload.ErrCacheFull):
 		return fault.Conflict.Errorf("%q is not pinned: %w", pin, err)
-	case errors.Is(err, store.ErrNoSuchBucket), errors.Is(err, store.ErrInvalidBucketName):
-		return fault.Conflict.Errorf("there is no bucket named %q: create it first, in the console or with an S3 client", pin.Bucket)
 	}
-	return err
+	return NeedsBucket(pin.Bucket, err)
 }

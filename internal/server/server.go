@@ -10,7 +10,6 @@ import (
 	"io"
 	"log/slog"
 	"net"
-	"net/http"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -18,7 +17,6 @@ import (
 
 	"torpor/internal/account"
 	"torpor/internal/admin"
-	"torpor/internal/browse"
 	"torpor/internal/config"
 	"torpor/internal/objects"
 	"torpor/internal/ops"
@@ -118,17 +116,12 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	keys := account.New(box.Store, account.Credential{Access: key.access, Secret: key.secret}, account.Credential{Access: admin.VerbKey, Secret: token}, log)
 	service := objects.New(box.Store, keys, box.Audit.Record, log)
 	host, _, _ := net.SplitHostPort(cfg.Listen) // The port is open, so it parses.
-	var s3 http.Handler
 	console := web.New(web.Config{
-		Box: box, Keys: keys, Quotas: quotas{box.Store}, Buckets: buckets{box.Store},
-		Objects: &browse.Browser{
-			Store: box.Store, S3URL: s3Port.URL(), Listen: cfg.Listen, AccessKey: key.access, SecretKey: key.secret,
-			S3: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s3.ServeHTTP(w, r) }),
-		},
+		Box: box, Objects: service,
 		Endpoint: admin.Endpoint{S3URL: s3Port.URL(), AnyAddress: host == "" || net.ParseIP(host).IsUnspecified(), OwnAuthority: cfg.TLS.Generate},
-		Peer:     s3api.Peer(cfg.S3.TrustedProxies), AccessKey: key.access, SecretKey: key.secret, Token: token, Logger: log,
+		Peer:     s3api.Peer(cfg.S3.TrustedProxies), RootAccessKey: key.access, Token: token, Logger: log,
 	})
-	s3 = s3api.New(s3api.Config{
+	s3 := s3api.New(s3api.Config{
 		Objects: service, Logger: log, Observe: console.Observe,
 		SignatureV2: cfg.S3.SignatureV2, Domains: cfg.S3.Domains, TrustedProxies: cfg.S3.TrustedProxies, AccessLog: accessLog,
 	})

@@ -90,6 +90,6 @@ func (e auditRow) Actor() string {
 
 // Origin says how and from where.
 func (e auditRow) Origin() string {
-	how := map[string]string{admin.ViaBrowser: "browser", admin.ViaBasic: "API"}[e.Via]
+	how := map[string]string{admin.ViaBrowser: "browser", admin.ViaBasic: "API", "s3": "S3"}[e.Via]
 	return strings.Trim(how+", "+e.Address, ", ")
 }

@@ -18,7 +18,7 @@ func (p *pages) login() http.HandlerFunc {
 	page := parse("login")
 	return func(w http.ResponseWriter, r *http.Request) {
 		next := ownPath(r.URL.Query().Get("next"))
-		if _, ok := p.Visitor(r); ok {
+		if _, _, ok := p.Visitor(r); ok {
 			http.Redirect(w, r, next, http.StatusSeeOther)
 			return
 		}

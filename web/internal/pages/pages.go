@@ -29,8 +29,8 @@ type Visitor struct {
 // Config is where the pages get their facts.
 type Config struct {
 	API *admin.Client
-	// Visitor returns false unless the request is of a session.
-	Visitor func(*http.Request) (Visitor, bool)
+	// Visitor returns false unless the request is of a session. With the context of the request that it returns, API acts for the visitor.
+	Visitor func(*http.Request) (Visitor, *http.Request, bool)
 	Logger  *slog.Logger
 }
 
@@ -79,7 +79,7 @@ type view struct {
 func (p *pages) page(name string, load loader) http.HandlerFunc {
 	page, problem := parse(name), parse("problem")
 	return func(w http.ResponseWriter, r *http.Request) {
-		visitor, ok := p.Visitor(r)
+		visitor, r, ok := p.Visitor(r)
 		if !ok {
 			sendToLogin(w, r)
 			return

@@ -3,29 +3,30 @@ package browse
 import (
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 	"time"
 
+	"torpor/internal/access"
 	"torpor/internal/admin"
-	"torpor/internal/store"
+	"torpor/internal/fault"
+	"torpor/internal/objects"
 )
 
-// Delete carries out the next batch of a deletion, of at most store.MaxPage keys or versions. It never bypasses a lock.
+// Delete carries out the next batch of a deletion, of at most objects.MaxPage keys or versions. It never bypasses a lock.
 func (b *Browser) Delete(d admin.ObjectDeletion) (admin.DeletionReport, error) {
 	report := admin.DeletionReport{Refused: []admin.DeletionRefusal{}}
 	targets, err := targetsOf(d)
 	if err != nil {
 		return report, err
 	}
-	var batch []store.Deletion
+	var batch []objects.Deletion
 	for _, t := range targets {
 		var more bool
 		if batch, more, err = b.gather(d, t, batch); err != nil {
-			return report, explain(err)
+			return report, err
 		}
-		if more || len(batch) == store.MaxPage {
+		if more || len(batch) == objects.MaxPage {
 			last := batch[len(batch)-1]
 			report.Next = admin.DeletionMark{Key: last.Key, Version: last.VersionID}
 			break
@@ -34,7 +35,7 @@ func (b *Browser) Delete(d admin.ObjectDeletion) (admin.DeletionReport, error) {
 	for i := range batch {
 		batch[i].CheckRemoval = checkRemoval(d.Safeguard)
 	}
-	results, err := b.Store.DeleteObjects(d.Bucket, store.BucketID{}, batch)
+	results, err := b.Session.Delete(d.Bucket, batch)
 	for i, result := range results {
 		if result.Err == nil {
 			report.Deleted++
@@ -45,7 +46,7 @@ func (b *Browser) Delete(d admin.ObjectDeletion) (admin.DeletionReport, error) {
 			DeletionMark: admin.DeletionMark{Key: name.Key, Version: name.Version}, Reason: b.whyKept(name, result.Err),
 		})
 	}
-	return report, explain(err)
+	return report, err
 }
 
 type target struct {
@@ -55,13 +56,13 @@ type target struct {
 
 // targetsOf sorts the targets and drops those within others, so that one mark tells how far a deletion has come.
 func targetsOf(d admin.ObjectDeletion) ([]target, error) {
-	if n := len(d.Keys) + len(d.Folders); n == 0 || n > store.MaxPage {
-		return nil, refuse(http.StatusBadRequest, "name from 1 to %d keys and folders to delete", store.MaxPage)
+	if n := len(d.Keys) + len(d.Folders); n == 0 || n > objects.MaxPage {
+		return nil, fault.Invalid.Errorf("name from 1 to %d keys and folders to delete", objects.MaxPage)
 	}
 	var all, targets []target
 	for _, folder := range d.Folders {
 		if !strings.HasSuffix(folder, "/") {
-			return nil, refuse(http.StatusBadRequest, "%q is no folder: a folder's name ends in a slash", folder)
+			return nil, fault.Invalid.Errorf("%q is no folder: a folder's name ends in a slash", folder)
 		}
 		all = append(all, target{folder, true})
 	}
@@ -79,20 +80,20 @@ func targetsOf(d admin.ObjectDeletion) ([]target, error) {
 }
 
 // gather adds to batch what is left of a target, and says whether that was not all.
-func (b *Browser) gather(d admin.ObjectDeletion, t target, batch []store.Deletion) (_ []store.Deletion, more bool, err error) {
-	q := store.Query{Prefix: t.name, After: d.After.Key, Max: store.MaxPage - len(batch)}
-	var versions []store.Version
+func (b *Browser) gather(d admin.ObjectDeletion, t target, batch []objects.Deletion) (_ []objects.Deletion, more bool, err error) {
+	q := objects.Query{Prefix: t.name, After: d.After.Key, Max: objects.MaxPage - len(batch)}
+	var versions []objects.Version
 	switch {
 	case t.name < d.After.Key && !(t.folder && strings.HasPrefix(d.After.Key, t.name)):
 	case t.folder && d.AllVersions:
-		var listing store.VersionListing
-		listing, err = b.Store.ListVersions(d.Bucket, q, d.After.Version)
+		var listing objects.VersionListing
+		listing, err = b.Session.ListVersions(d.Bucket, q, d.After.Version)
 		versions, more = listing.Versions, listing.Truncated
 	case t.folder:
-		var listing store.Listing
-		listing, err = b.Store.List(d.Bucket, q)
+		var listing objects.Listing
+		listing, err = b.Session.List(d.Bucket, q)
 		for _, o := range listing.Objects {
-			batch = append(batch, store.Deletion{Key: o.Key})
+			batch = append(batch, objects.Deletion{Key: o.Key})
 		}
 		more = listing.Truncated
 	case d.AllVersions:
@@ -102,10 +103,10 @@ func (b *Browser) gather(d admin.ObjectDeletion, t target, batch []store.Deletio
 		}
 		versions, more, err = b.versionsOf(after, min(q.Max, versionsPerPage))
 	case t.name != d.After.Key:
-		batch = append(batch, store.Deletion{Key: t.name})
+		batch = append(batch, objects.Deletion{Key: t.name})
 	}
 	for _, v := range versions {
-		batch = append(batch, store.Deletion{Key: v.Key, VersionID: v.VersionID})
+		batch = append(batch, objects.Deletion{Key: v.Key, VersionID: v.VersionID})
 	}
 	return batch, more, err
 }
@@ -114,25 +115,25 @@ func (b *Browser) gather(d admin.ObjectDeletion, t target, batch []store.Deletio
 func (b *Browser) DeleteVersion(change admin.VersionChange) (admin.ObjectName, error) {
 	name := change.ObjectName
 	if name.Version == "" {
-		return name, refuse(http.StatusBadRequest, "name the version to delete")
+		return name, fault.Invalid.Errorf("name the version to delete")
 	}
-	deletion := store.Deletion{Key: name.Key, VersionID: name.Version, CheckRemoval: checkRemoval(change.Safeguard)}
-	results, err := b.Store.DeleteObjects(name.Bucket, store.BucketID{}, []store.Deletion{deletion})
+	deletion := objects.Deletion{Key: name.Key, VersionID: name.Version, CheckRemoval: checkRemoval(change.Safeguard)}
+	results, err := b.Session.Delete(name.Bucket, []objects.Deletion{deletion})
 	if err == nil {
 		err = results[0].Err
 	}
-	if errors.Is(err, store.ErrLocked) {
-		return name, refuse(http.StatusConflict, "this version can't be deleted: %s", b.whyKept(name, err))
+	if errors.Is(err, objects.ErrLocked) {
+		return name, fault.Conflict.Errorf("this version can't be deleted: %s", b.whyKept(name, err))
 	}
-	return name, explain(err)
+	return name, err
 }
 
 func (b *Browser) whyKept(name admin.ObjectName, refusal error) string {
-	o, err := b.Store.Stat(ref(name))
+	o, err := b.Session.Stat(access.GetObject, ref(name))
 	switch {
-	case err != nil || !errors.Is(refusal, store.ErrLocked):
+	case err != nil || !errors.Is(refusal, objects.ErrLocked):
 		return refusal.Error()
-	case o.LegalHold == store.HoldOn:
+	case o.LegalHold == objects.HoldOn:
 		return "it is under a legal hold"
 	}
 	return fmt.Sprintf("it is locked until %s UTC (%s mode)", o.Retention.Until.UTC().Format(time.DateTime), strings.ToLower(o.Retention.Mode.String()))

@@ -4,7 +4,7 @@ import (
 	"errors"
 
 	"torpor/internal/admin"
-	"torpor/internal/store"
+	"torpor/internal/objects"
 )
 
 const (
@@ -15,34 +15,34 @@ const (
 
 // Folder lists a page of what lies directly under a prefix.
 func (b *Browser) Folder(q admin.FolderQuery) (admin.FolderListing, error) {
-	bucket, err := b.Store.Bucket(q.Bucket)
+	bucket, err := b.Session.Bucket(q.Bucket)
 	if err != nil {
-		return admin.FolderListing{}, explain(err)
+		return admin.FolderListing{}, err
 	}
-	page := admin.FolderListing{Versioning: versioning(bucket), Folders: []string{}, Objects: []admin.ObjectEntry{}}
+	page := admin.FolderListing{Versioning: bucket.Versioning.String(), Folders: []string{}, Objects: []admin.ObjectEntry{}}
 	list := b.listCurrent
 	if q.Deleted {
 		list = b.listLatest
 	}
-	if err := list(q.Bucket, store.Query{Prefix: q.Prefix, Delimiter: "/", After: q.After, Max: pageSize}, &page); err != nil {
-		return page, explain(err)
+	if err := list(q.Bucket, objects.Query{Prefix: q.Prefix, Delimiter: "/", After: q.After, Max: pageSize}, &page); err != nil {
+		return page, err
 	}
 	return page, b.locate(q.Bucket, page.Objects)
 }
 
-func (b *Browser) listCurrent(bucket string, q store.Query, page *admin.FolderListing) error {
-	listing, err := b.Store.List(bucket, q)
+func (b *Browser) listCurrent(bucket string, q objects.Query, page *admin.FolderListing) error {
+	listing, err := b.Session.List(bucket, q)
 	page.Folders, page.Next = append(page.Folders, listing.Prefixes...), listing.Next
 	for _, o := range listing.Objects {
-		page.Objects = append(page.Objects, entry(store.Version{Entry: o, Latest: true}))
+		page.Objects = append(page.Objects, entry(objects.Version{Entry: o, Latest: true}))
 	}
 	return err
 }
 
 // listLatest includes delete markers. A key's latest version is listed first, so each round may skip the rest of the last key's.
-func (b *Browser) listLatest(bucket string, q store.Query, page *admin.FolderListing) error {
+func (b *Browser) listLatest(bucket string, q objects.Query, page *admin.FolderListing) error {
 	for range maxRounds {
-		listing, err := b.Store.ListVersions(bucket, q, "")
+		listing, err := b.Session.ListVersions(bucket, q, "")
 		if err != nil {
 			return err
 		}
@@ -59,25 +59,25 @@ func (b *Browser) listLatest(bucket string, q store.Query, page *admin.FolderLis
 	return nil
 }
 
-func entry(v store.Version) admin.ObjectEntry {
+func entry(v objects.Version) admin.ObjectEntry {
 	return admin.ObjectEntry{Key: v.Key, Version: v.VersionID, Size: v.Size, Modified: v.Modified, Latest: v.Latest, Deleted: v.DeleteMarker}
 }
 
 // locate gives the entries their places. One that has been deleted since it was listed gets none.
 func (b *Browser) locate(bucket string, entries []admin.ObjectEntry) error {
 	for i, e := range entries {
-		w, err := b.Store.Locate(store.ObjectRef{Bucket: bucket, Key: e.Key, VersionID: e.Version})
+		w, err := b.Session.Locate(objects.ObjectRef{Bucket: bucket, Key: e.Key, VersionID: e.Version})
 		switch {
 		case err == nil:
 			entries[i].Place = place(w)
-		case !errors.Is(err, store.ErrNoSuchKey) && !errors.Is(err, store.ErrNoSuchVersion) && !errors.Is(err, store.ErrDeleteMarker):
-			return explain(err)
+		case !errors.Is(err, objects.ErrNoSuchKey) && !errors.Is(err, objects.ErrNoSuchVersion) && !errors.Is(err, objects.ErrDeleteMarker):
+			return err
 		}
 	}
 	return nil
 }
 
-func place(w store.Whereabouts) *admin.ObjectPlace {
+func place(w objects.Whereabouts) *admin.ObjectPlace {
 	p := &admin.ObjectPlace{
 		JournalBytes: w.Journal, CachedBytes: w.Cached, ColdBytes: w.Cold, Pinned: w.Pinned, Wakes: []string{}, Disks: []admin.ObjectDisk{},
 	}

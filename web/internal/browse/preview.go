@@ -5,13 +5,13 @@ import (
 	"path"
 	"strings"
 
-	"torpor/internal/store"
+	"torpor/internal/objects"
 )
 
 // preview says how a page can show an object, and as which type its bytes are
 // safe to serve inline. No such type can hold script: markup is shown as plain text.
-func preview(o store.Object) (kind, safeType string) {
-	if o.Size == 0 || o.Encryption == store.SSEC || o.Metadata.ContentEncoding != "" {
+func preview(o objects.Object) (kind, safeType string) {
+	if o.Size == 0 || o.Encryption == objects.SSEC || o.Metadata.ContentEncoding != "" {
 		return "", ""
 	}
 	declared, _, _ := mime.ParseMediaType(o.Metadata.ContentType)

@@ -1,7 +1,6 @@
 package browse_test
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -12,29 +11,41 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"torpor/internal/account"
 	"torpor/internal/admin"
-	"torpor/internal/browse"
+	"torpor/internal/fault"
+	"torpor/internal/objects"
 	"torpor/internal/store"
 	"torpor/internal/test/testpool"
 	"torpor/offload"
 	"torpor/s3api"
+	"torpor/web/internal/browse"
 )
 
 const bucket = "photos"
+
+var anywhere = admin.Endpoint{S3URL: "http://127.0.0.1:9000", AnyAddress: true}
 
 type fixture struct {
 	*browse.Browser
 	t       testing.TB
 	box     *testpool.Box
 	journal *offload.Journal
+	Store   *store.Store
+	S3      http.Handler
 }
 
 func open(t testing.TB, settings store.Settings, cacheSize int64) *fixture {
 	f := &fixture{t: t, box: testpool.New(t, testpool.Shape{})}
 	f.box.Config.CacheSize = cacheSize
 	f.journal, _ = f.box.Start(t)
-	f.Browser = &browse.Browser{Store: store.New(f.journal), S3URL: "http://127.0.0.1:9000", Listen: ":9000", AccessKey: "root", SecretKey: "root-secret"}
-	f.S3 = s3api.New(s3api.Config{Store: f.Store, AccessKey: f.AccessKey, SecretKey: f.SecretKey, Logger: slog.New(slog.DiscardHandler)})
+	log := slog.New(slog.DiscardHandler)
+	f.Store = store.New(f.journal)
+	service := objects.New(f.Store, account.New(f.Store, account.Credential{Access: "root", Secret: "root-secret"}, account.Credential{}, log), nil, log)
+	root, err := service.Keys.Find("root")
+	f.ok(err)
+	f.Browser = &browse.Browser{Session: service.As(objects.Principal{Key: root}), Logger: log}
+	f.S3 = s3api.New(s3api.Config{Objects: service, Logger: log})
 	f.ok(f.Store.CreateBucket(bucket, "root", "", settings))
 	return f
 }
@@ -46,10 +57,10 @@ func (f *fixture) ok(err error) {
 	}
 }
 
-func (f *fixture) refused(err error, code int, text string) {
+func (f *fixture) refused(err error, kind fault.Kind, text string) {
 	f.t.Helper()
-	if e, ok := errors.AsType[*admin.Error](err); !ok || e.Code != code || !strings.Contains(e.Message, text) {
-		f.t.Errorf("got %v, want a %d that says %q", err, code, text)
+	if fault.KindOf(err) != kind || !strings.Contains(err.Error(), text) {
+		f.t.Errorf("got %v, want the kind %q and the words %q", err, kind, text)
 	}
 }
 
@@ -62,7 +73,10 @@ func (f *fixture) fill(n int, key func(int) string) {
 	var writers errgroup.Group
 	writers.SetLimit(64)
 	for i := range n {
-		writers.Go(func() error { return f.put(key(i), "x") })
+		writers.Go(func() error {
+			_, err := f.Store.PutObject(f.t.Context(), bucket, key(i), store.WriteOptions{}, store.Body{Reader: strings.NewReader("x"), Size: 1})
+			return err
+		})
 	}
 	f.ok(writers.Wait())
 }
@@ -96,7 +110,7 @@ func (f *fixture) deleteAll(d admin.ObjectDeletion) (deleted int, refused []admi
 func (f *fixture) download(key, ranges string, glance bool) (*httptest.ResponseRecorder, error) {
 	w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil)
 	r.Header.Set("Range", ranges)
-	return w, f.Download(w, r, named(key), "", false, glance)
+	return w, f.Download(w, r, named(key), false, glance)
 }
 
 func (f *fixture) place(key string) *admin.ObjectPlace {
@@ -120,11 +134,11 @@ func TestOddKeysAreDownloadedAndShared(t *testing.T) {
 		if d := h.Get("Content-Disposition"); !strings.HasPrefix(d, "attachment") || strings.ContainsAny(d, "\r\n\x00") || !strings.HasPrefix(h.Get("Content-Security-Policy"), "sandbox;") {
 			t.Errorf("%q: the download's headers are %q", key, h)
 		}
-		link, err := f.Share(admin.ShareRequest{ObjectName: named(key), Seconds: 60}, "", "nas:9001")
+		link, err := f.Share(admin.ShareRequest{ObjectName: named(key), Seconds: 60}, anywhere, "nas:9001")
 		f.ok(err)
 		w = httptest.NewRecorder()
 		f.S3.ServeHTTP(w, httptest.NewRequest(http.MethodGet, link.URL, nil))
-		if w.Body.String() != "-"+key || strings.Contains(link.URL, "/../") || strings.Contains(link.URL, f.SecretKey) {
+		if w.Body.String() != "-"+key || strings.Contains(link.URL, "/../") || strings.Contains(link.URL, f.Session.Key.Secret) {
 			t.Errorf("%s gives %q", link.URL, w.Body)
 		}
 	}
@@ -133,29 +147,52 @@ func TestOddKeysAreDownloadedAndShared(t *testing.T) {
 		t.Errorf("the key .. gives %q, %v", w.Body, err)
 	}
 	_, err := f.download("..", "bytes=9-", false)
-	f.refused(err, http.StatusRequestedRangeNotSatisfiable, "4 bytes")
-	_, err = f.Share(admin.ShareRequest{ObjectName: named(".."), Seconds: 60}, "", "nas")
-	f.refused(err, http.StatusConflict, "no link")
-	_, err = f.Share(admin.ShareRequest{ObjectName: named("f/"), Seconds: 60}, "gone", "nas")
-	f.refused(err, http.StatusForbidden, "has been removed")
-	f.refused(f.put(strings.Repeat("k", 1025), ""), http.StatusBadRequest, "1,024 bytes")
+	f.refused(err, fault.OutOfRange, "4 bytes")
+	_, err = f.Share(admin.ShareRequest{ObjectName: named(".."), Seconds: 60}, anywhere, "nas")
+	f.refused(err, fault.Conflict, "no link")
+	f.refused(f.put(strings.Repeat("k", 1025), ""), fault.Invalid, "1,024 bytes")
+}
+
+func TestRanges(t *testing.T) {
+	f := open(t, store.Settings{}, 0)
+	f.ok(f.put("a", "0123456789"))
+	f.ok(f.put("empty", ""))
+	whole, err := f.download("a", "", false)
+	f.ok(err)
+	for _, c := range []struct{ method, key, ranges, ifRange, want string }{
+		{"GET", "a", "bytes=2-4", "", "206 3 234"},
+		{"GET", "a", "bytes=-2", "", "206 2 89"},
+		{"GET", "a", "bytes=8-99", whole.Header().Get("ETag"), "206 2 89"},
+		{"GET", "a", "bytes=8-", `"another"`, "200 10 0123456789"},
+		{"GET", "a", "bytes=0-1,4-5", "", "200 10 0123456789"},
+		{"HEAD", "a", "bytes=2-4", "", "206 3 "},
+		{"GET", "empty", "", "", "200 0 "},
+	} {
+		w, r := httptest.NewRecorder(), httptest.NewRequest(c.method, "/", nil)
+		r.Header.Set("Range", c.ranges)
+		r.Header.Set("If-Range", c.ifRange)
+		f.ok(f.Download(w, r, named(c.key), false, false))
+		if got := fmt.Sprint(w.Code, " ", w.Header().Get("Content-Length"), " ", w.Body); got != c.want {
+			t.Errorf("%+v: got %q", c, got)
+		}
+	}
 }
 
 func TestLinksNameTheVisitorsHost(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
 	f.ok(f.put("a", "x"))
 	for _, c := range []struct {
-		listen, s3, console, want string
-		warns                     bool
+		any               bool
+		s3, console, want string
+		warns             bool
 	}{
-		{":9000", "http://127.0.0.1:9000", "NAS.local:9001", "http://nas.local:9000/", false},
-		{"[::]:443", "https://127.0.0.1:443", "[fd00::1]:9001", "https://[fd00::1]/", false},
-		{":9000", "http://127.0.0.1:9000", "localhost:9001", "http://localhost:9000/", true},
-		{"127.0.0.1:9000", "http://127.0.0.1:9000", "nas:9001", "http://127.0.0.1:9000/", true},
-		{"192.0.2.1:9000", "http://192.0.2.1:9000", "127.0.0.1:9001", "http://192.0.2.1:9000/", false},
+		{true, "http://127.0.0.1:9000", "NAS.local:9001", "http://nas.local:9000/", false},
+		{true, "https://127.0.0.1:443", "[fd00::1]:9001", "https://[fd00::1]/", false},
+		{true, "http://127.0.0.1:9000", "localhost:9001", "http://localhost:9000/", true},
+		{false, "http://127.0.0.1:9000", "nas:9001", "http://127.0.0.1:9000/", true},
+		{false, "http://192.0.2.1:9000", "127.0.0.1:9001", "http://192.0.2.1:9000/", false},
 	} {
-		f.Listen, f.S3URL = c.listen, c.s3
-		link, err := f.Share(admin.ShareRequest{ObjectName: named("a"), Seconds: 60}, "", c.console)
+		link, err := f.Share(admin.ShareRequest{ObjectName: named("a"), Seconds: 60}, admin.Endpoint{S3URL: c.s3, AnyAddress: c.any}, c.console)
 		if err != nil || !strings.HasPrefix(link.URL, c.want) || (link.Warning != "") != c.warns {
 			t.Errorf("%+v: got %+v, %v", c, link, err)
 		}
@@ -215,11 +252,11 @@ func TestNothingIsOverwrittenUnasked(t *testing.T) {
 	f.ok(err)
 	u.ETags = []string{part.ETag}
 	f.ok(f.put("a", "old"))
-	f.refused(f.put("a", "new"), http.StatusPreconditionFailed, "exists already")
+	f.refused(f.put("a", "new"), fault.Precondition, "exists already")
 	_, err = f.StartUpload(u)
-	f.refused(err, http.StatusPreconditionFailed, "exists already")
+	f.refused(err, fault.Precondition, "exists already")
 	_, err = f.CompleteUpload(u)
-	f.refused(err, http.StatusPreconditionFailed, "exists already")
+	f.refused(err, fault.Precondition, "exists already")
 	u.Overwrite = true
 	_, err = f.CompleteUpload(u)
 	f.ok(err)
@@ -254,9 +291,9 @@ func TestDeletionGoesOnPastLocksAndBatches(t *testing.T) {
 		t.Errorf("%q are left", all)
 	}
 	_, err = f.DeleteVersion(admin.VersionChange{ObjectName: admin.ObjectName{Bucket: bucket, Key: held.Key, Version: held.VersionID}})
-	f.refused(err, http.StatusConflict, "legal hold")
+	f.refused(err, fault.Conflict, "legal hold")
 	_, err = f.Delete(admin.ObjectDeletion{Bucket: bucket, Folders: []string{""}})
-	f.refused(err, http.StatusBadRequest, "ends in a slash")
+	f.refused(err, fault.Invalid, "ends in a slash")
 }
 
 func BenchmarkFolderOf100000(b *testing.B) {

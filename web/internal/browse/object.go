@@ -4,44 +4,48 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"net/http"
 
+	"torpor/internal/access"
 	"torpor/internal/admin"
-	"torpor/internal/store"
+	"torpor/internal/fault"
+	"torpor/internal/objects"
 )
 
 const versionsPerPage = 50
 
 // Facts describes a version, which may be a delete marker.
 func (b *Browser) Facts(name admin.ObjectName) (admin.ObjectFacts, error) {
-	bucket, err := b.Store.Bucket(name.Bucket)
+	bucket, err := b.Session.Bucket(name.Bucket)
 	if err != nil {
-		return admin.ObjectFacts{}, explain(err)
+		return admin.ObjectFacts{}, err
 	}
-	facts := admin.ObjectFacts{Versioning: versioning(bucket)}
-	o, err := b.Store.Stat(ref(name))
-	if marker, ok := errors.AsType[*store.MarkerError](err); ok {
+	facts := admin.ObjectFacts{Versioning: bucket.Versioning.String()}
+	o, err := b.Session.Stat(access.GetObject, ref(name))
+	if marker, ok := errors.AsType[*objects.MarkerError](err); ok {
 		facts.ObjectEntry = admin.ObjectEntry{Key: name.Key, Version: marker.VersionID, Modified: marker.Modified, Latest: !marker.Named, Deleted: true}
 		return facts, nil
 	}
 	if err != nil {
-		return facts, explain(err)
+		return facts, err
+	}
+	if !b.Session.Allows(access.GetObjectTagging, ref(name), o) {
+		o.Tags = nil
 	}
 	name.Version = o.VersionID
-	w, err := b.Store.Locate(ref(name))
+	w, err := b.Session.Locate(ref(name))
 	facts.ObjectEntry = admin.ObjectEntry{Key: o.Key, Version: o.VersionID, Size: o.Size, Modified: o.Modified, Latest: o.Latest, Place: place(w)}
 	facts.ContentType, facts.ETag, facts.Metadata = o.Metadata.ContentType, o.ETag, headers(o.Metadata)
-	facts.Encryption = [...]string{store.SSES3: "SSE-S3", store.SSEC: "SSE-C"}[o.Encryption]
+	facts.Encryption = [...]string{objects.SSES3: "SSE-S3", objects.SSEC: "SSE-C"}[o.Encryption]
 	facts.Preview, _ = preview(o)
-	facts.RetentionMode, facts.RetainUntil, facts.LegalHold = o.Retention.Mode.String(), o.Retention.Until, o.LegalHold == store.HoldOn
+	facts.RetentionMode, facts.RetainUntil, facts.LegalHold = o.Retention.Mode.String(), o.Retention.Until, o.LegalHold == objects.HoldOn
 	facts.Tags = map[string]string{}
 	for _, tag := range o.Tags {
 		facts.Tags[tag.Key] = tag.Value
 	}
-	return facts, explain(err)
+	return facts, err
 }
 
-func headers(m store.Metadata) map[string]string {
+func headers(m objects.Metadata) map[string]string {
 	all := map[string]string{
 		"Content-Encoding": m.ContentEncoding, "Content-Disposition": m.ContentDisposition,
 		"Content-Language": m.ContentLanguage, "Cache-Control": m.CacheControl, "Expires": m.Expires,
@@ -58,7 +62,7 @@ func (b *Browser) Versions(after admin.ObjectName) (admin.ObjectVersions, error)
 	page := admin.ObjectVersions{Versions: []admin.ObjectEntry{}}
 	versions, more, err := b.versionsOf(after, versionsPerPage)
 	if err != nil {
-		return page, explain(err)
+		return page, err
 	}
 	for _, v := range versions {
 		page.Versions = append(page.Versions, entry(v))
@@ -69,13 +73,13 @@ func (b *Browser) Versions(after admin.ObjectName) (admin.ObjectVersions, error)
 	return page, b.locate(after.Bucket, page.Versions)
 }
 
-// versionsOf takes a limit below store.MaxPage. A key sorts before all others that it starts.
-func (b *Browser) versionsOf(after admin.ObjectName, limit int) (versions []store.Version, more bool, err error) {
-	q := store.Query{Prefix: after.Key, Max: limit + 1}
+// versionsOf takes a limit below objects.MaxPage. A key sorts before all others that it starts.
+func (b *Browser) versionsOf(after admin.ObjectName, limit int) (versions []objects.Version, more bool, err error) {
+	q := objects.Query{Prefix: after.Key, Max: limit + 1}
 	if after.Version != "" {
 		q.After = after.Key
 	}
-	listing, err := b.Store.ListVersions(after.Bucket, q, after.Version)
+	listing, err := b.Session.ListVersions(after.Bucket, q, after.Version)
 	for _, v := range listing.Versions {
 		if v.Key == after.Key {
 			versions = append(versions, v)
@@ -88,11 +92,11 @@ func (b *Browser) versionsOf(after admin.ObjectName, limit int) (versions []stor
 func (b *Browser) Restore(ctx context.Context, change admin.VersionChange) (admin.ObjectName, error) {
 	name := change.ObjectName
 	if name.Version == "" {
-		return name, refuse(http.StatusBadRequest, "name the version to restore")
+		return name, fault.Invalid.Errorf("name the version to restore")
 	}
-	options := store.CopyOptions{KeepMetadata: true, KeepTags: true}
+	options := objects.CopyOptions{KeepMetadata: true, KeepTags: true}
 	options.CheckRemoval = checkRemoval(change.Safeguard)
-	o, err := b.Store.CopyObject(ctx, name.Bucket, name.Key, ref(name), options)
+	o, err := b.Session.Copy(ctx, name.Bucket, name.Key, ref(name), options, objects.ACLRequest{})
 	name.Version = o.VersionID
-	return name, explain(err)
+	return name, err
 }

@@ -1,11 +1,11 @@
 package browse_test
 
 import (
-	"net/http"
 	"testing"
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/fault"
 	"torpor/internal/store"
 )
 
@@ -37,9 +37,9 @@ func TestSafeguardsSpareWhatWasNotAgreedTo(t *testing.T) {
 			}
 		}
 		_, err = f.Restore(t.Context(), change(second.Version, s))
-		f.refused(err, http.StatusPreconditionFailed, words)
+		f.refused(err, fault.Precondition, words)
 		_, err = f.DeleteVersion(change(store.NullVersion, s))
-		f.refused(err, http.StatusPreconditionFailed, words)
+		f.refused(err, fault.Precondition, words)
 	}
 	_, err = f.DeleteVersion(change(store.NullVersion, admin.Safeguard{Modified: first.Modified}))
 	f.ok(err)
