@@ -32,7 +32,7 @@ const (
 	defaultMaxAge = 24 * time.Hour
 )
 
-// These are documented where they are declared.
+// These types, errors and functions are the parts' own, and are documented there.
 type (
 	Tx          = journal.Tx
 	Blob        = journal.Blob
@@ -45,10 +45,15 @@ type (
 )
 
 var (
-	ErrUnavailable, ErrNoPool, ErrCacheFull = mirror.ErrUnavailable, mirror.ErrNoPool, reader.ErrCacheFull
-	EpochOf, AbsentCopies                   = mirror.EpochOf, mirror.AbsentCopies
-	Glance, Aside                           = reader.Glance, reader.Aside
+	ErrUnavailable = mirror.ErrUnavailable
+	ErrNoPool      = mirror.ErrNoPool
+	ErrCacheFull   = reader.ErrCacheFull
 )
+
+func EpochOf(dir disk.FS) uint64                                     { return mirror.EpochOf(dir) }
+func AbsentCopies(hot []disk.FS) int                                 { return mirror.AbsentCopies(hot) }
+func Glance(ctx context.Context) context.Context                     { return reader.Glance(ctx) }
+func Aside(ctx context.Context, why spindown.Reason) context.Context { return reader.Aside(ctx, why) }
 
 // Config describes a pool and its journal.
 type Config struct {

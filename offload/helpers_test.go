@@ -2,6 +2,7 @@ package offload_test
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -83,6 +84,11 @@ func hold(j *offload.Journal, name string) (e entry, release func(), err error) 
 	return e, release, err
 }
 
+// readBlob is a request that takes one read.
+func readBlob(ctx context.Context, j *offload.Journal, id pool.BlobID, p []byte, off int64, name string) error {
+	return j.Read(ctx, &offload.Request{Name: name, Length: int64(len(p))}, id, p, off)
+}
+
 func get(t *testing.T, j *offload.Journal, name string) ([]byte, error) {
 	e, release, err := hold(j, name)
 	if err != nil {
@@ -90,7 +96,7 @@ func get(t *testing.T, j *offload.Journal, name string) ([]byte, error) {
 	}
 	defer release()
 	data := make([]byte, e.Size)
-	return data, j.ReadBlob(t.Context(), e.Blob, data, 0, name)
+	return data, readBlob(t.Context(), j, e.Blob, data, 0, name)
 }
 
 type objects map[string][]byte

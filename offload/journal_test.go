@@ -276,7 +276,7 @@ func TestHeldBlobOutlivesItsDeletion(t *testing.T) {
 	remove(t, j, "a")
 	for range 2 {
 		got := make([]byte, 400_000)
-		must(t, j.ReadBlob(t.Context(), e.Blob, got, 123, "a"))
+		must(t, readBlob(t.Context(), j, e.Blob, got, 123, "a"))
 		if !bytes.Equal(got, want[123:400_123]) {
 			t.Fatal("wrong bytes")
 		}

@@ -25,10 +25,7 @@ const recoveredKey = "G"
 // LastRecovery returns a number that changes with each Recover, which may have
 // set the namespace back. It is 0 before the first.
 func LastRecovery(r catalogue.Reader) (nanoseconds int64, err error) {
-	value, err := r.Get([]byte(recoveredKey))
-	if value != nil {
-		err = catalogue.Unmarshal(value, &nanoseconds)
-	}
+	err = catalogue.Load(r, []byte(recoveredKey), &nanoseconds)
 	return nanoseconds, err
 }
 

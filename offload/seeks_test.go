@@ -91,7 +91,7 @@ func (s *seekBench) smallGet() func() error {
 	s.put(40, 4<<10)
 	s.must(s.j.Flush(s.Context()))
 	s.must(s.box.Gate.Sleep(s.Context()))
-	return func() error { return s.j.ReadBlob(s.Context(), id, make([]byte, 4<<10), 0, "") }
+	return func() error { return readBlob(s.Context(), s.j, id, make([]byte, 4<<10), 0, "") }
 }
 
 func TestColdReadOfSmallObjectSeeksTwice(t *testing.T) {

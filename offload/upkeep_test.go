@@ -82,7 +82,7 @@ func TestCompactionFreesAllThatIsDeadAndNothingThatIsHeld(t *testing.T) {
 	_, err = j.Compact(t.Context())
 	must(t, err)
 	got := make([]byte, e.Size)
-	if err := j.ReadBlob(t.Context(), e.Blob, got, 0, ""); err != nil || !slices.Equal(got, want) {
+	if err := readBlob(t.Context(), j, e.Blob, got, 0, ""); err != nil || !slices.Equal(got, want) {
 		t.Fatalf("the held blob is gone: %v", err)
 	}
 	release()

@@ -131,10 +131,7 @@ func (p *Pool) load(r catalogue.Reader) error {
 	if err := p.loadHoldings(r); err != nil {
 		return err
 	}
-	since, err := r.Get([]byte(scrubKey))
-	if since != nil {
-		err = catalogue.Unmarshal(since, &p.scrubSince)
-	}
+	err = catalogue.Load(r, []byte(scrubKey), &p.scrubSince)
 	if err != nil {
 		return err
 	}

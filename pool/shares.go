@@ -37,10 +37,7 @@ func (h holdings) change() catalogue.Change {
 }
 
 func (p *Pool) loadHoldings(r catalogue.Reader) error {
-	value, err := r.Get([]byte(holdingsKey))
-	if value != nil {
-		err = catalogue.Unmarshal(value, &p.holdings)
-	}
+	err := catalogue.Load(r, []byte(holdingsKey), &p.holdings)
 	return err
 }
 

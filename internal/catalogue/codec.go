@@ -35,3 +35,12 @@ func must[T any](value T, err error) T {
 	}
 	return value
 }
+
+// Load decodes the value of a key into record, which it leaves alone if there is none.
+func Load(r Reader, key []byte, record any) error {
+	value, err := r.Get(key)
+	if value == nil {
+		return err
+	}
+	return Unmarshal(value, record)
+}

@@ -15,7 +15,7 @@ type Blob struct {
 // NewBlob starts a blob of the expected length, which is 0 if that is unknown. The caller holds it until Close.
 func (ss *Segments) NewBlob(id pool.BlobID, owner pool.Owner, expected int64) *Blob {
 	b := &pendingBlob{id: id, owner: owner, expected: expected, time: time.Now().UnixNano()}
-	ss.ledger.locked(func() { ss.ledger.blobs[id], ss.ledger.holds[id] = b, 1 })
+	ss.Ledger.locked(func() { ss.Ledger.blobs[id], ss.Ledger.holds[id] = b, 1 })
 	return &Blob{ss, b}
 }
 
@@ -39,7 +39,7 @@ func (b *Blob) Append(stored []byte, start int64) error {
 // expected, so that no pack's trailer takes the stump for the whole.
 func (b *Blob) Finish() error {
 	var ends []chunkPlace
-	b.segments.ledger.locked(func() { b.pending.expected, ends = b.pending.size, b.pending.segmentEnds() })
+	b.segments.Ledger.locked(func() { b.pending.expected, ends = b.pending.size, b.pending.segmentEnds() })
 	if b.Size() <= MaxSmallChunk {
 		return nil // A small blob is left to share its commit's sync. A large one would keep that waiting.
 	}

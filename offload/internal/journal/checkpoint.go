@@ -15,8 +15,7 @@ import (
 // Checkpoints is the hot catalogue. Its lock keeps the catalogue's files and the log's segments in place.
 type Checkpoints struct {
 	*env
-	ledger *Ledger
-	log    *Log
+	log *Log
 	// SafeCut is the last record at which every live blob was on the cold disks.
 	SafeCut atomic.Uint64
 
@@ -66,15 +65,15 @@ func (cp *Checkpoints) extend(next *catalogue.Extension) error {
 	err := cp.Mirror.Each(func(h *mirror.Disk) error {
 		written, err := next.Write(h.Dir, sources)
 		if err == nil {
-			cp.ledger.locked(func() { chain = written })
+			cp.Ledger.locked(func() { chain = written })
 		}
 		return err
 	})
 	if err == nil {
 		cp.chain.Store(&chain)
-		cp.ledger.locked(func() {
-			cp.ledger.chainSize = chain.Size()
-			cp.ledger.noteCatalogueSize()
+		cp.Ledger.locked(func() {
+			cp.Ledger.chainSize = chain.Size()
+			cp.Ledger.noteCatalogueSize()
 		})
 	}
 	return err
@@ -104,15 +103,15 @@ func (cp *Checkpoints) Truncate(cut uint64) error {
 	cp.mu.Lock()
 	defer cp.mu.Unlock()
 	var spent []logSegment
-	cp.ledger.locked(func() {
-		n := slices.IndexFunc(cp.ledger.logSegments, func(s logSegment) bool { return s.first > cut })
-		spent, cp.ledger.logSegments = cp.ledger.logSegments[:n], slices.Clone(cp.ledger.logSegments[n:])
-		for id, b := range cp.ledger.blobs {
+	cp.Ledger.locked(func() {
+		n := slices.IndexFunc(cp.Ledger.logSegments, func(s logSegment) bool { return s.first > cut })
+		spent, cp.Ledger.logSegments = cp.Ledger.logSegments[:n], slices.Clone(cp.Ledger.logSegments[n:])
+		for id, b := range cp.Ledger.blobs {
 			if b.committed != 0 && b.committed <= cut {
-				delete(cp.ledger.blobs, id)
+				delete(cp.Ledger.blobs, id)
 			}
 		}
-		cp.ledger.noteCatalogueSize()
+		cp.Ledger.noteCatalogueSize()
 	})
 	// Segments that came back would cost a wake, to publish what is published already.
 	return cp.Mirror.Each(func(h *mirror.Disk) error {
@@ -140,11 +139,11 @@ func (cp *Checkpoints) OpenLiveSet() pool.LiveSet {
 	cp.mu.Lock()
 	defer cp.mu.Unlock()
 	live := pool.LiveSet{Contents: cp.Chain().Open(cp.Mirror.Dirs())}
-	cp.ledger.locked(func() {
-		for id := range cp.ledger.blobs {
+	cp.Ledger.locked(func() {
+		for id := range cp.Ledger.blobs {
 			live.Live = append(live.Live, pool.Blob{ID: id})
 		}
-		for id := range cp.ledger.holds {
+		for id := range cp.Ledger.holds {
 			live.Live = append(live.Live, pool.Blob{ID: id})
 		}
 	})

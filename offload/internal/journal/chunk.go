@@ -14,7 +14,7 @@ import (
 
 const (
 	ChunkHeaderSize = cache.ChunkHeaderSize
-	// maxSmallChunk is the length up to which copying a chunk costs less than a system call for it.
+	// MaxSmallChunk is the length up to which copying a chunk costs less than a system call for it.
 	MaxSmallChunk = 32 << 10
 )
 
@@ -47,12 +47,17 @@ func isChunk(stored []byte, pool disk.ID, blob pool.BlobID, start int64) bool {
 
 // Read fills p, which lies within a chunk, from off in its blob.
 func (ss *Segments) Read(c Chunk, p []byte, off int64) error {
+	return ss.fromAnyCopy(c, func(f disk.File) error { return ss.readPart(f, c, p, off) })
+}
+
+func (ss *Segments) readPart(f disk.File, c Chunk, p []byte, off int64) error {
 	if int64(len(p)) == c.length && c.length > MaxSmallChunk {
-		return ss.fromAnyCopy(c, func(f disk.File) error { return ss.readContent(f, c, p) })
+		return ss.readContent(f, c, p)
 	}
 	buf := GetChunkBuffer()
 	defer PutChunkBuffer(buf)
-	stored, err := ss.readChunk(c, buf)
+	stored := buf[:ChunkHeaderSize+c.length]
+	err := ss.readStored(f, c, stored)
 	if err == nil {
 		copy(p, stored[ChunkHeaderSize+off-c.start():])
 	}
@@ -62,10 +67,7 @@ func (ss *Segments) Read(c Chunk, p []byte, off int64) error {
 // readChunk returns a chunk as it is stored.
 func (ss *Segments) readChunk(c Chunk, buf *ChunkBuffer) ([]byte, error) {
 	stored := buf[:ChunkHeaderSize+c.length]
-	if err := ss.fromAnyCopy(c, func(f disk.File) error { return ss.readStored(f, c, stored) }); err != nil {
-		return nil, err
-	}
-	return stored, nil
+	return stored, ss.fromAnyCopy(c, func(f disk.File) error { return ss.readStored(f, c, stored) })
 }
 
 // fromAnyCopy reads a chunk from the first disk that has it intact. Its checksum
@@ -121,13 +123,5 @@ func (ss *Segments) readContent(f disk.File, c Chunk, content []byte) error {
 // ReadKept reads a whole chunk from a segment that the cache has taken over.
 func (ss *Segments) ReadKept(f disk.File, kept cache.Placed, p []byte) error {
 	c := Chunk{chunkPlace{offset: kept.Offset}, &pendingBlob{id: kept.Blob}, int(kept.Block), kept.Length()}
-	if c.length > MaxSmallChunk {
-		return ss.readContent(f, c, p)
-	}
-	buf := GetChunkBuffer()
-	defer PutChunkBuffer(buf)
-	stored := buf[:ChunkHeaderSize+c.length]
-	err := ss.readStored(f, c, stored)
-	copy(p, stored[ChunkHeaderSize:])
-	return err
+	return ss.readPart(f, c, p, c.start())
 }

@@ -18,7 +18,6 @@ import (
 // Index is the index and where it lives. Its lock, or the log's, is held to use the index, and both to replace it.
 type Index struct {
 	*env
-	ledger      *Ledger
 	log         *Log
 	checkpoints *Checkpoints
 
@@ -180,7 +179,7 @@ func (x *Index) catchUp(index *catalogue.Index) error {
 	return index.View(func(r catalogue.Reader) error {
 		value, err := r.Get([]byte(storedKey))
 		if value != nil {
-			x.ledger.locked(func() { err = catalogue.Unmarshal(value, &x.ledger.stored) })
+			x.Ledger.locked(func() { err = catalogue.Unmarshal(value, &x.Ledger.stored) })
 		}
 		return err
 	})
@@ -228,7 +227,7 @@ func (x *Index) closeIndex() error {
 }
 
 // indexSize is above what a new index takes.
-func (x *Index) indexSize() int64 { return 2 * x.ledger.CatalogueSize.Load() }
+func (x *Index) indexSize() int64 { return 2 * x.Ledger.CatalogueSize.Load() }
 
 // indexNeeds is the room for which the index leaves memory: enough more than it takes that it does not come straight back.
 func (x *Index) indexNeeds() int64 { return x.indexSize() + indexReserve/2 }

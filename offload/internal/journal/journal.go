@@ -50,13 +50,14 @@ type env struct {
 	cfg    Config
 	ID     disk.ID
 	Mirror *mirror.Mirror
+	Ledger *Ledger
 	pool   Cold
 	closed atomic.Bool
 }
 
 // Journal commits transactions. It is safe for concurrent use.
 //
-// Each part has one lock. The locks are taken in the order in which the parts are listed.
+// Each part has one lock. The locks are taken in the order in which the parts are listed, and the Ledger's last.
 type Journal struct {
 	*env
 	Copies      *Copies
@@ -69,21 +70,20 @@ type Journal struct {
 	// for Hold, so that a reader cannot find a blob and then lose it.
 	visible sync.RWMutex
 	Index   *Index
-	Ledger  *Ledger
 }
 
 // Open locks the hot disks and replays the log. Start and Serve follow, once the pool is open.
 func Open(cfg Config) (_ *Journal, err error) {
 	e := &env{cfg: cfg}
-	ledger := &Ledger{
+	e.Ledger = &Ledger{
 		env: e, blobs: map[pool.BlobID]*pendingBlob{}, holds: map[pool.BlobID]int{}, segments: map[uint64]*segment{},
 		lost: map[pool.BlobID]pool.Owner{}, spared: map[pool.BlobID]bool{}, worthSqueezing: true, Attention: make(chan struct{}, 1),
 	}
-	j := &Journal{env: e, Ledger: ledger, Log: &Log{env: e, ledger: ledger}, Segments: &Segments{env: e, ledger: ledger}}
-	j.Checkpoints = &Checkpoints{env: e, ledger: ledger, log: j.Log}
-	j.Index = &Index{env: e, ledger: ledger, log: j.Log, checkpoints: j.Checkpoints}
+	j := &Journal{env: e, Log: &Log{env: e}, Segments: &Segments{env: e}}
+	j.Checkpoints = &Checkpoints{env: e, log: j.Log}
+	j.Index = &Index{env: e, log: j.Log, checkpoints: j.Checkpoints}
 	j.Key = &Key{env: e, journal: j}
-	j.Copies = &Copies{env: e, ledger: ledger, log: j.Log, segments: j.Segments, checkpoints: j.Checkpoints, index: j.Index, key: j.Key}
+	j.Copies = &Copies{env: e, log: j.Log, segments: j.Segments, checkpoints: j.Checkpoints, index: j.Index, key: j.Key}
 	if !cfg.Serial {
 		j.Segments.open, j.commits.patient = new(disk.OpenFiles), true
 	}

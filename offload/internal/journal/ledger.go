@@ -249,23 +249,23 @@ func (l *Ledger) forgetIfUnneeded(b *pendingBlob) {
 
 // Release ends holds on blobs, and frees what only they kept.
 func (ss *Segments) Release(ids ...pool.BlobID) {
-	ss.ledger.mu.Lock()
+	ss.Ledger.mu.Lock()
 	for _, id := range ids {
-		if ss.ledger.holds[id]--; ss.ledger.holds[id] > 0 {
+		if ss.Ledger.holds[id]--; ss.Ledger.holds[id] > 0 {
 			continue
 		}
-		delete(ss.ledger.holds, id)
-		if ss.ledger.spared[id] {
-			delete(ss.ledger.spared, id)
-			ss.ledger.worthSqueezing, ss.ledger.deadLeft = true, 0
+		delete(ss.Ledger.holds, id)
+		if ss.Ledger.spared[id] {
+			delete(ss.Ledger.spared, id)
+			ss.Ledger.worthSqueezing, ss.Ledger.deadLeft = true, 0
 		}
-		if b := ss.ledger.blobs[id]; b != nil {
-			ss.ledger.settleCached(b)
-			ss.ledger.forgetIfUnneeded(b)
+		if b := ss.Ledger.blobs[id]; b != nil {
+			ss.Ledger.settleCached(b)
+			ss.Ledger.forgetIfUnneeded(b)
 		}
 	}
-	retired := len(ss.ledger.retired) > 0
-	ss.ledger.mu.Unlock()
+	retired := len(ss.Ledger.retired) > 0
+	ss.Ledger.mu.Unlock()
 	if retired {
 		ss.DeleteRetired()
 	}

@@ -23,7 +23,6 @@ func LogName(first uint64) string { return mirror.FileName(first, logExtension) 
 // Log is the records of the commits. Its lock guards its end, and is held for a whole commit.
 type Log struct {
 	*env
-	ledger *Ledger
 
 	mu sync.Mutex
 	// file is nil when the next record must start a segment.
@@ -68,7 +67,7 @@ func (l *Log) appendRecord(changes []catalogue.Change) (record, error) {
 		// The record may be on a disk or not, and syncing again would prove
 		// nothing. A new segment with its number disowns it.
 		l.close()
-		l.ledger.locked(func() { l.ledger.inDoubt = true })
+		l.Ledger.locked(func() { l.Ledger.inDoubt = true })
 		_ = l.rollLog() // Tried again before anything relies on it.
 		return record{}, err
 	}
@@ -91,9 +90,9 @@ func (l *Log) rollLog() error {
 		return err
 	}
 	l.file, l.first, l.size = file, l.last+1, 0
-	l.ledger.locked(func() {
-		l.ledger.inDoubt = false
-		l.ledger.beginLogSegment(l.first)
+	l.Ledger.locked(func() {
+		l.Ledger.inDoubt = false
+		l.Ledger.beginLogSegment(l.first)
 	})
 	return nil
 }
@@ -103,12 +102,12 @@ type logSpan struct{ first, end uint64 }
 
 // logSpans lists the log's segments. The caller holds the log's lock.
 func (l *Log) logSpans() []logSpan {
-	l.ledger.mu.Lock()
-	defer l.ledger.mu.Unlock()
-	spans := make([]logSpan, len(l.ledger.logSegments))
+	l.Ledger.mu.Lock()
+	defer l.Ledger.mu.Unlock()
+	spans := make([]logSpan, len(l.Ledger.logSegments))
 	end := l.last + 1
 	for i := len(spans) - 1; i >= 0; i-- {
-		spans[i] = logSpan{l.ledger.logSegments[i].first, end}
+		spans[i] = logSpan{l.Ledger.logSegments[i].first, end}
 		end = spans[i].first
 	}
 	return spans
@@ -136,15 +135,15 @@ func (l *Log) TakeCut() (cut uint64, blobs []pool.BlobID, idle bool, err error) 
 	if err := l.rollLog(); err != nil {
 		return 0, nil, false, err
 	}
-	l.ledger.mu.Lock()
-	defer l.ledger.mu.Unlock()
-	blobs = slices.AppendSeq([]pool.BlobID{}, maps.Keys(l.ledger.blobs))
+	l.Ledger.mu.Lock()
+	defer l.Ledger.mu.Unlock()
+	blobs = slices.AppendSeq([]pool.BlobID{}, maps.Keys(l.Ledger.blobs))
 	slices.SortFunc(blobs, func(a, b pool.BlobID) int { return bytes.Compare(a[:], b[:]) })
 	for _, id := range blobs {
-		l.ledger.holds[id]++
+		l.Ledger.holds[id]++
 	}
-	log, namespace, _ := l.ledger.backlog()
-	return l.last, blobs, l.ledger.pending == 0 && namespace == 0 && log < logBacklog(l.ledger.room), nil
+	log, namespace, _ := l.Ledger.backlog()
+	return l.last, blobs, l.Ledger.pending == 0 && namespace == 0 && log < logBacklog(l.Ledger.room), nil
 }
 
 // settledLog describes the log once no failed record can come back.

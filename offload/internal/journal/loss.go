@@ -42,7 +42,7 @@ func isGone(err error, orBadSector bool) bool {
 // readForReclaim is the pool.Source of a batch. It calls a chunk lost only if
 // that is the chunk's own fault, on disks that are there.
 func (ss *Segments) readForReclaim(id pool.BlobID, p []byte, off int64) error {
-	c, _ := ss.ledger.Stretch(id, off, int64(len(p)))
+	c, _ := ss.Ledger.Stretch(id, off, int64(len(p)))
 	err := ss.Read(c, p, off)
 	if err == nil {
 		return nil
@@ -50,7 +50,7 @@ func (ss *Segments) readForReclaim(id pool.BlobID, p []byte, off int64) error {
 	present := !slices.ContainsFunc(ss.Mirror.Current(), func(h *mirror.Disk) bool { return h.Verify() != nil })
 	if present && isGone(err, true) {
 		var strikes int
-		ss.ledger.locked(func() {
+		ss.Ledger.locked(func() {
 			c.blob.strikes++
 			strikes = c.blob.strikes
 		})

@@ -62,10 +62,7 @@ func (tx *Tx) DependOnMasterKey() error {
 
 func neededKey(r catalogue.Reader) (string, error) {
 	var record fingerprintRecord
-	value, err := r.Get([]byte(fingerprintKey))
-	if value != nil {
-		err = catalogue.Unmarshal(value, &record)
-	}
+	err := catalogue.Load(r, []byte(fingerprintKey), &record)
 	return string(record.Fingerprint), err
 }
 

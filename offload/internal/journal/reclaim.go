@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"torpor/internal/cache"
+	"torpor/internal/catalogue"
 	"torpor/pool"
 )
 
@@ -128,10 +129,10 @@ func (ss *Segments) handOver(batch []Chunk, to *Handover) {
 		if to != nil {
 			ss.keepFresh(rest[0].segment, rest[:n], to)
 		}
-		ss.ledger.locked(func() {
+		ss.Ledger.locked(func() {
 			for _, c := range rest[:n] {
-				ss.ledger.releaseChunk(c.blob, c.index)
-				ss.ledger.reclaimed += c.length
+				ss.Ledger.releaseChunk(c.blob, c.index)
+				ss.Ledger.reclaimed += c.length
 			}
 		})
 		if ss.DeleteRetired(); to != nil {
@@ -145,7 +146,7 @@ func (ss *Segments) handOver(batch []Chunk, to *Handover) {
 func (ss *Segments) keepFresh(s *segment, chunks []Chunk, to *Handover) {
 	fresh := make([]cache.Fresh, 0, len(chunks))
 	var finished bool
-	ss.ledger.locked(func() {
+	ss.Ledger.locked(func() {
 		finished = s.sealed.Load() && s.pending == len(chunks) && !s.damaged
 		for _, c := range chunks {
 			if whole := cache.ChunkAt(c.blob.id, c.blob.finalSize(), c.start()); whole.Length() == c.length {
@@ -156,7 +157,7 @@ func (ss *Segments) keepFresh(s *segment, chunks []Chunk, to *Handover) {
 	})
 	to.Keep(s.name(), finished, fresh)
 	// A blob may have died before it had anything in the cache to forget.
-	ss.ledger.locked(func() {
+	ss.Ledger.locked(func() {
 		for _, c := range chunks {
 			if !c.blob.live && c.blob.committed != 0 {
 				ss.cfg.Forget(c.blob.id)
@@ -183,4 +184,50 @@ func (l *Ledger) settleCached(b *pendingBlob) {
 		l.cfg.Forget(b.id)
 	}
 	b.cachedAs = 0
+}
+
+// urgeKey holds the last urge.
+const urgeKey = "E"
+
+// urge asks for a reclaim. It stands while the log holds its record, which is
+// until the cold disks have it, so a crash at any point of the reclaim loses none.
+type urge struct {
+	Sequence uint64 `cbor:"1,keyasint"`
+	Reason   string `cbor:"2,keyasint"`
+}
+
+// Urge starts a reclaim once the transaction is committed, since a recovery must
+// not undo it. reason becomes the detail of the wakes.
+func (tx *Tx) Urge(reason string) {
+	tx.Set([]byte(urgeKey), catalogue.Marshal(urge{Sequence: tx.journal.Log.last + 1, Reason: reason}))
+}
+
+// noteUrge is called with mu held.
+func (l *Ledger) noteUrge(value []byte) error {
+	var u urge
+	err := catalogue.Unmarshal(value, &u)
+	if u.Sequence > l.lastUrge.Sequence {
+		l.lastUrge = u
+		l.poke()
+	}
+	return err
+}
+
+// LoadUrge finds an urge that a replay does not: one that is in the hot catalogue, but may not be in the cold one.
+func (j *Journal) LoadUrge() error {
+	return j.View(func(r catalogue.Reader) error {
+		value, err := r.Get([]byte(urgeKey))
+		if value != nil {
+			j.Ledger.locked(func() { err = j.Ledger.noteUrge(value) })
+		}
+		return err
+	})
+}
+
+// urged gives the reason of an urge that stands, or "". It is called with mu held.
+func (l *Ledger) urged() string {
+	if l.lastUrge.Sequence < l.logSegments[0].first {
+		return ""
+	}
+	return l.lastUrge.Reason
 }

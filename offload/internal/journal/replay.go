@@ -70,11 +70,11 @@ func (l *Log) replaySegment(first, end uint64) error {
 	if err := l.levelLog(first, read, end == openEnd); err != nil {
 		return err
 	}
-	l.ledger.beginLogSegment(first)
+	l.Ledger.beginLogSegment(first)
 	for _, r := range read.records {
 		changes, err := catalogue.ParseChanges(r.payload)
 		if err == nil {
-			err = l.ledger.observe(r, changes)
+			err = l.Ledger.observe(r, changes)
 		}
 		if err != nil {
 			return fmt.Errorf("journal record %d: %w", r.sequence, err)
@@ -89,9 +89,9 @@ func (l *Log) replaySegment(first, end uint64) error {
 func (cs *Copies) levelSegments() error {
 	buf := GetChunkBuffer()
 	defer PutChunkBuffer(buf)
-	chunks := cs.ledger.chunksBySegment(nil)
+	chunks := cs.Ledger.chunksBySegment(nil)
 	var report ScrubReport
-	for _, s := range cs.ledger.sortedSegments() {
+	for _, s := range cs.Ledger.sortedSegments() {
 		last := slices.MaxFunc(chunks[s], func(a, b Chunk) int { return cmp.Compare(a.offset, b.offset) })
 		lacks := func(h *mirror.Disk) bool {
 			return cs.segments.readChunkFrom(h, last, buf[:ChunkHeaderSize+last.length]) != nil
@@ -113,7 +113,7 @@ func (cs *Copies) releaseReclaimed(unreadable []pool.Piece) error {
 			return err
 		}
 		if len(missing) == 0 {
-			cs.ledger.locked(func() { cs.ledger.releaseChunk(cs.ledger.blobs[piece.Blob], int(piece.Offset/pool.ChunkSize)) })
+			cs.Ledger.locked(func() { cs.Ledger.releaseChunk(cs.Ledger.blobs[piece.Blob], int(piece.Offset/pool.ChunkSize)) })
 		}
 	}
 	cs.segments.DeleteRetired()
@@ -132,7 +132,7 @@ func (ss *Segments) findSegments() error {
 				_ = f.Close()
 			}
 		}
-		ss.ledger.segments[number], ss.ledger.lastSegment, ss.ledger.used = s, number, ss.ledger.used+s.size
+		ss.Ledger.segments[number], ss.Ledger.lastSegment, ss.Ledger.used = s, number, ss.Ledger.used+s.size
 	}
 	return err
 }

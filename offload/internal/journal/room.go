@@ -53,11 +53,11 @@ var ErrHotFull = fmt.Errorf("%w: a hot disk has no space left for the journal", 
 func (ss *Segments) MeasureRoom() {
 	total, free := ss.Mirror.Space()
 	size, reserve := ss.Needs(total)
-	ss.ledger.locked(func() {
-		room := max(0, min(size, ss.ledger.used+min(free, size+reserve)-reserve))
-		if room != ss.ledger.room {
-			ss.ledger.room = room
-			ss.ledger.wakeWriters()
+	ss.Ledger.locked(func() {
+		room := max(0, min(size, ss.Ledger.used+min(free, size+reserve)-reserve))
+		if room != ss.Ledger.room {
+			ss.Ledger.room = room
+			ss.Ledger.wakeWriters()
 		}
 	})
 }
@@ -68,7 +68,7 @@ func (ss *Segments) Needs(total int64) (size, reserve int64) {
 	if size == 0 {
 		size = max(MinJournalSize, min(maxDefaultSize, total/4))
 	}
-	reserve = 2*ss.ledger.CatalogueSize.Load() + 4*logBacklog(size)
+	reserve = 2*ss.Ledger.CatalogueSize.Load() + 4*logBacklog(size)
 	if !ss.cfg.IndexInMemory {
 		reserve += 2 * indexReserve
 	}
@@ -162,7 +162,7 @@ func (l *Ledger) owed() int64 {
 	return l.pending + l.promised + log
 }
 
-// Dead is those of the bytes in the packs that belong to no live blob, and to no upload in progress.
+// Dead is the part of the packed bytes that belongs to no live blob, and to no upload in progress.
 func (l *Ledger) Dead(packed int64) int64 {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -196,8 +196,8 @@ func (l *Ledger) NoteDeadLeft(left int64, complete bool) {
 // Scratch returns a nameless file on a hot disk, which is gone once it is closed.
 // It takes no space that the journal or the index may need.
 func (ss *Segments) Scratch(size int64) (disk.File, error) {
-	var journal int64
-	ss.ledger.locked(func() { journal = min(max(0, ss.ledger.room-ss.ledger.used), 2*maxSegmentSize) })
+	s := ss.Ledger.State()
+	journal := min(max(0, s.Room-s.Used), 2*maxSegmentSize)
 	// Files are asked for before any is written, so their space counts from now.
 	promised := ss.staging.Add(size)
 	for _, h := range ss.Mirror.Current() {

@@ -32,15 +32,15 @@ func (cs *Copies) Scrub(ctx context.Context, report *ScrubReport) error {
 		}
 	}
 	cs.segments.SealActive()
-	segments := slices.DeleteFunc(cs.ledger.sortedSegments(), func(s *segment) bool { return !s.sealed.Load() })
-	chunks := cs.ledger.chunksBySegment(nil)
+	segments := slices.DeleteFunc(cs.Ledger.sortedSegments(), func(s *segment) bool { return !s.sealed.Load() })
+	chunks := cs.Ledger.chunksBySegment(nil)
 	for _, s := range segments {
 		if err := errors.Join(ctx.Err(), cs.scrubSegment(s, chunks[s], report)); err != nil {
 			return err
 		}
 	}
-	cs.ledger.locked(func() {
-		for id := range cs.ledger.lost {
+	cs.Ledger.locked(func() {
+		for id := range cs.Ledger.lost {
 			report.Lost = append(report.Lost, pool.Piece{Blob: id, Length: wholeBlob})
 		}
 	})
@@ -76,7 +76,7 @@ func (cs *Copies) scrubSegment(s *segment, chunks []Chunk, report *ScrubReport) 
 			}
 			report.Checked += c.length
 		}
-		if now, _ := cs.ledger.Stretch(c.blob.id, c.start(), 1); len(failed) == 0 || now.segment != s {
+		if now, _ := cs.Ledger.Stretch(c.blob.id, c.start(), 1); len(failed) == 0 || now.segment != s {
 			continue
 		}
 		if _, err := cs.segments.readChunk(c, buf); isGone(err, true) {

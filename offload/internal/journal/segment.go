@@ -19,7 +19,6 @@ const (
 // Segments is the files that hold the bodies. Its lock guards the one that takes new chunks.
 type Segments struct {
 	*env
-	ledger *Ledger
 	// open has the files that are being read. It is nil in a simulation, which a timer would upset.
 	open        *disk.OpenFiles
 	smallChunks groupQueue[*newChunk]
@@ -87,19 +86,19 @@ func (ss *Segments) appendChunks(joined []byte, chunks ...*newChunk) error {
 		err = s.file.Write(joined)
 	}
 	var ended bool
-	ss.ledger.locked(func() {
+	ss.Ledger.locked(func() {
 		if s == nil {
-			ss.ledger.used -= int64(len(joined))
+			ss.Ledger.used -= int64(len(joined))
 			return
 		}
 		for _, c := range chunks {
 			if err == nil {
-				ss.ledger.addChunk(c.blob, chunkPlace{s, s.size}, int64(len(c.stored)-ChunkHeaderSize))
+				ss.Ledger.addChunk(c.blob, chunkPlace{s, s.size}, int64(len(c.stored)-ChunkHeaderSize))
 			}
 			s.size += int64(len(c.stored))
 		}
 		// Segments are small beside the journal, so that space comes back a little at a time.
-		ended = err != nil || s.failed.Load() || s.size >= min(maxSegmentSize, ss.ledger.room/16)
+		ended = err != nil || s.failed.Load() || s.size >= min(maxSegmentSize, ss.Ledger.room/16)
 	})
 	if ended {
 		ss.active = nil
@@ -125,16 +124,16 @@ func (ss *Segments) activeSegment() (*segment, error) {
 		return ss.active, nil
 	}
 	s := &segment{}
-	ss.ledger.locked(func() {
-		ss.ledger.lastSegment++
-		s.number = ss.ledger.lastSegment
+	ss.Ledger.locked(func() {
+		ss.Ledger.lastSegment++
+		s.number = ss.Ledger.lastSegment
 	})
 	var err error
 	if s.file, err = ss.Mirror.Create(s.name()); err != nil {
-		ss.ledger.locked(func() { ss.ledger.retired = append(ss.ledger.retired, s) })
+		ss.Ledger.locked(func() { ss.Ledger.retired = append(ss.Ledger.retired, s) })
 		return nil, err
 	}
-	ss.ledger.locked(func() { ss.ledger.segments[s.number] = s })
+	ss.Ledger.locked(func() { ss.Ledger.segments[s.number] = s })
 	ss.active = s
 	return s, nil
 }
@@ -158,7 +157,7 @@ func (ss *Segments) syncSegment(s *segment, offset int64) error {
 func (ss *Segments) syncHeld(s *segment) {
 	var size int64
 	var pending bool
-	ss.ledger.locked(func() { size, pending = s.size, s.pending > 0 })
+	ss.Ledger.locked(func() { size, pending = s.size, s.pending > 0 })
 	if s.file == nil || s.syncErr != nil || s.synced.Load() == size || !pending {
 		return
 	}
@@ -179,10 +178,11 @@ func (ss *Segments) seal(s *segment) {
 		s.file = nil
 	}
 	s.syncing.Unlock()
-	ss.ledger.locked(func() { ss.ledger.retire(s) })
+	ss.Ledger.locked(func() { ss.Ledger.retire(s) })
 	ss.DeleteRetired()
 }
 
+// SealActive ends the segment that takes chunks, so that it can be freed or checked.
 func (ss *Segments) SealActive() {
 	ss.mu.Lock()
 	s := ss.active
@@ -197,9 +197,9 @@ func (ss *Segments) SealActive() {
 // back is deleted at the next start.
 func (ss *Segments) DeleteRetired() {
 	var retired []*segment
-	ss.ledger.locked(func() {
-		if !ss.ledger.inDoubt && !ss.closed.Load() {
-			retired, ss.ledger.retired = ss.ledger.retired, nil
+	ss.Ledger.locked(func() {
+		if !ss.Ledger.inDoubt && !ss.closed.Load() {
+			retired, ss.Ledger.retired = ss.Ledger.retired, nil
 		}
 	})
 	for _, s := range retired {
@@ -210,9 +210,9 @@ func (ss *Segments) DeleteRetired() {
 				_ = dir.Remove(s.name())
 			}
 		}
-		ss.ledger.locked(func() {
-			ss.ledger.used -= s.size
-			ss.ledger.wakeWriters()
+		ss.Ledger.locked(func() {
+			ss.Ledger.used -= s.size
+			ss.Ledger.wakeWriters()
 		})
 	}
 }

@@ -133,9 +133,6 @@ func (j *Journal) BlobSize(id pool.BlobID) (size int64, err error) {
 
 func LiveSize(r catalogue.Reader, id pool.BlobID) (int64, error) {
 	var refs references
-	value, err := r.Get(blobKey(referencePrefix, id))
-	if value != nil {
-		err = catalogue.Unmarshal(value, &refs)
-	}
+	err := catalogue.Load(r, blobKey(referencePrefix, id), &refs)
 	return refs.Size, err
 }

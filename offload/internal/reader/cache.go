@@ -15,10 +15,9 @@ import (
 	"torpor/pool"
 )
 
-// AutoCacheSize, as Config.CacheSize, sizes the cache from the hot disks.
-const AutoCacheSize = -1
-
 const (
+	// AutoCacheSize, as Config.CacheSize, sizes the cache from the hot disks.
+	AutoCacheSize    = -1
 	maxAutoCacheSize = 32 << 30
 	// cacheMargin is left free beyond what the journal may need, for the index to grow between two checks.
 	cacheMargin       = 8 << 20
@@ -94,6 +93,7 @@ func (rc *Cache) forgetIfDead(id pool.BlobID) {
 	}
 }
 
+// Close saves the counts of reads.
 func (rc *Cache) Close() {
 	if rc.save(); rc.store != nil {
 		rc.store.Close()
@@ -130,7 +130,7 @@ func (rc *Cache) Fit() {
 	rc.store.Fit(size, rooms)
 }
 
-// offer is Cache.Offer, with a buffer for read to fill.
+// offer is cache.Cache.Offer, with a buffer for read to fill.
 func (rc *Cache) offer(c cache.Chunk, span int64, from cache.Source, read func(p []byte) error) error {
 	buf := journal.GetChunkBuffer()
 	defer journal.PutChunkBuffer(buf)

@@ -44,7 +44,7 @@ func (ps *Pins) Err() error { return *cmp.Or(ps.failure.Load(), new(error)) }
 
 // Check returns ErrCacheFull unless all the pieces that list visits could be pinned together.
 func (ps *Pins) Check(list func(r catalogue.Reader, visit func(pool.Piece)) error) error {
-	if ps.store == nil {
+	if ps.store == nil || ps.cfg.Namespace == nil {
 		return fmt.Errorf("%w: it is off; set cache_size under [hot]", ErrCacheFull)
 	}
 	chunks, all, err := ps.listChunks(list)
