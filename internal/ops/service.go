@@ -155,8 +155,8 @@ func (a account) groups() []int {
 
 // CommandLine returns what to type to run a command on cfg's pool. It always names
 // the config, since a bare "torpor serve" may start another pool, or make a trial one.
-func CommandLine(verb string, cfg *config.Config) string {
-	return "torpor " + verb + " --config " + ShellWord(cfg.Path)
+func CommandLine(command string, cfg *config.Config) string {
+	return "torpor " + command + " --config " + ShellWord(cfg.Path)
 }
 
 // StartLine returns what to type to start cfg's server.

@@ -14,7 +14,7 @@ import (
 func publishContact(hot *hotfiles.Set, console, token string, certs *certificate.Source) (withdraw func()) {
 	contact := admin.Contact{Console: console, Token: token}
 	if certs != nil {
-		contact.Certificate = certs.ForVerbs()
+		contact.Certificate = certs.ForCommands()
 	}
 	content, _ := json.Marshal(contact) // Strings always marshal.
 	hot.Put(admin.ContactFile, append(content, '\n'))

@@ -33,8 +33,8 @@ type Source struct {
 	// next is asked at each interval for the certificate that should be in use.
 	next     func(current *tls.Certificate) (*tls.Certificate, error)
 	interval time.Duration
-	// forVerbs is shown to those who ask for admin.ContactName.
-	forVerbs *tls.Certificate
+	// forCommands is shown to those who ask for admin.ContactName.
+	forCommands *tls.Certificate
 	// AuthorityFile is what clients are to trust, if the certificate is generated.
 	AuthorityFile string
 }
@@ -55,7 +55,7 @@ func New(cfg *config.Config, hot *hotfiles.Set, log *slog.Logger) (*Source, erro
 	}
 	c.current.Store(first)
 	c.AuthorityFile = issuer.publicFile
-	c.forVerbs, err = issue(&x509.Certificate{DNSNames: []string{admin.ContactName}, NotBefore: time.Unix(0, 0), NotAfter: never()}, nil)
+	c.forCommands, err = issue(&x509.Certificate{DNSNames: []string{admin.ContactName}, NotBefore: time.Unix(0, 0), NotAfter: never()}, nil)
 	return c, err
 }
 
@@ -66,15 +66,15 @@ func (c *Source) Config() *tls.Config {
 		NextProtos: []string{"http/1.1"},
 		GetCertificate: func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
 			if hello.ServerName == admin.ContactName {
-				return c.forVerbs, nil
+				return c.forCommands, nil
 			}
 			return c.current.Load(), nil
 		},
 	}
 }
 
-// ForVerbs returns, in PEM, the certificate by which the verbs know this server.
-func (c *Source) ForVerbs() string { return string(certificatePEM(c.forVerbs.Certificate[0])) }
+// ForCommands returns, in PEM, the certificate by which the commands know this server.
+func (c *Source) ForCommands() string { return string(certificatePEM(c.forCommands.Certificate[0])) }
 
 // Warnings tells of an expiry that is near. A nil Source has none.
 func (c *Source) Warnings() []string {
