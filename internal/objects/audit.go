@@ -17,12 +17,13 @@ import (
 )
 
 const (
-	// The audit log holds some 10,000 entries. A key has an allowance of its own, so a busy client
+	// The audit log holds some 20,000 entries. A key has an allowance of its own, so a busy client
 	// neither pushes the others' entries out, nor uses up their allowance.
-	auditBurst    = 200
-	auditInterval = 10 * time.Minute
-	maxAllowances = 1000
-	maxDetail     = 200
+	auditBurst      = 200
+	auditInterval   = 10 * time.Minute
+	maxAllowances   = 1000
+	maxDetails      = 10
+	maxDetailLength = 200
 )
 
 // auditor bounds the entries of each caller.
@@ -83,15 +84,13 @@ func (s *Session) record(action, bucket string, details []admin.AuditDetail) {
 
 // summarise spells out each setting.
 func summarise(s Settings) map[string]string {
-	var rules strings.Builder
-	for _, r := range s.Lifecycle {
-		filter, _ := json.Marshal([]any{r.Tags, r.LargerThan, r.SmallerThan}) // It holds only text and numbers.
-		fmt.Fprintf(&rules, "prefix=%q days=%d noncurrent_days=%d disabled=%t id=%q date=%s newer_versions=%d abort_days=%d markers=%t filter=%s; ",
-			r.Prefix, r.Days, r.NoncurrentDays, r.Disabled, r.ID, r.Date.Format(time.DateOnly), r.NewerVersions, r.AbortDays, r.ExpiredMarkers, filter)
-	}
 	text := map[string]string{
 		"versioning": s.Versioning.String(), "object_lock": strconv.FormatBool(s.ObjectLock), "retention": fmt.Sprintf("%+v", s.DefaultRetention),
-		"encryption": strconv.FormatBool(s.Encrypt), "quota_bytes": strconv.FormatInt(s.Quota, 10), "lifecycle": rules.String(),
+		"encryption": strconv.FormatBool(s.Encrypt), "quota_bytes": strconv.FormatInt(s.Quota, 10),
+	}
+	for _, r := range s.Lifecycle {
+		rule, _ := json.Marshal(r) // It holds only text and numbers.
+		text[fmt.Sprintf("rule %q", r.ID)] = string(rule)
 	}
 	for name, document := range s.Documents {
 		text[name] = string(document)
@@ -101,14 +100,17 @@ func summarise(s Settings) map[string]string {
 
 // changes returns the settings that differ, each with the start of its new value.
 func changes(before, after map[string]string) (details []admin.AuditDetail) {
-	all := map[string]string{}
-	maps.Copy(all, before)
-	maps.Copy(all, after)
-	for _, name := range slices.Sorted(maps.Keys(all)) {
+	for name := range before {
+		after[name] = cmp.Or(after[name], "none")
+	}
+	for _, name := range slices.Sorted(maps.Keys(after)) {
 		if before[name] != after[name] {
-			value := strings.Join(strings.Fields(cmp.Or(after[name], "none")), " ")
-			details = append(details, admin.AuditDetail{Name: name, Value: fmt.Sprintf("%.*s", maxDetail, value)})
+			value := strings.Join(strings.Fields(after[name]), " ")
+			details = append(details, admin.AuditDetail{Name: name, Value: fmt.Sprintf("%.*s", maxDetailLength, value)})
 		}
+	}
+	if more := len(details) - maxDetails; more > 0 {
+		return append(details[:maxDetails], admin.AuditDetail{Name: "more_changes", Value: strconv.Itoa(more)})
 	}
 	return details
 }

@@ -109,8 +109,8 @@ func (s *Session) UpdateBucket(name string, action access.Action, change func(*B
 		}
 		return checkOwnership(*b)
 	})
-	if changed := changes(before, after); err == nil && len(changed) > 0 {
-		s.record("buckets/set", name, changed)
+	if err == nil && !maps.Equal(before, after) {
+		s.record("buckets/set", name, changes(before, after))
 	}
 	return err
 }

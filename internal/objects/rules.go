@@ -17,7 +17,7 @@ type OpenBucket struct {
 	Rules access.Bucket
 }
 
-// ruleCache keeps the buckets in use that have documents to parse.
+// ruleCache keeps the buckets in use. It is keyed by revision, so it cannot be stale.
 type ruleCache struct {
 	mu     sync.RWMutex
 	parsed map[store.Revision]*OpenBucket
@@ -33,8 +33,6 @@ func (s *Service) open(name string, known *OpenBucket) (*OpenBucket, error) {
 		return nil, ErrNoSuchBucket
 	case known != nil && known.Revision == stored.Revision:
 		return known, nil
-	case len(stored.Documents) == 0:
-		return &OpenBucket{stored, access.Bucket{Name: name, Owner: stored.Owner}}, nil
 	}
 	cache := &s.rules
 	cache.mu.RLock()

@@ -93,7 +93,6 @@ var (
 	QuotaExceeded                       = Error{"QuotaExceeded", http.StatusForbidden, "The bucket's quota is used up. Delete objects or raise it."}
 	ReplicationConfigurationNotFound    = Error{"ReplicationConfigurationNotFoundError", http.StatusNotFound, "The bucket has no replication configuration."}
 	ReplicationLoop                     = Error{"ReplicationLoop", http.StatusConflict, "The change was replicated from this very bucket."}
-	RequestHeaderSectionTooLarge        = Error{"RequestHeaderSectionTooLarge", http.StatusBadRequest, "The request's headers are too large."}
 	RequestTimeout                      = Error{"RequestTimeout", http.StatusBadRequest, "The request stopped arriving, or came too slowly. Send it again."}
 	RequestTimeTooSkewed                = Error{"RequestTimeTooSkewed", http.StatusForbidden, "The client's clock and the server's differ by more than 15 minutes."}
 	ServiceUnavailable                  = Error{"ServiceUnavailable", http.StatusServiceUnavailable, `The server cannot take writes now. Run "torpor status" for the cause.`}

@@ -17,26 +17,26 @@ const (
 
 const day = 24 * time.Hour
 
-// Rule is a lifecycle rule. A count of 0 and a zero Date ask for nothing.
+// Rule is a lifecycle rule. A count of 0 and a zero Date ask for nothing. Its JSON is for the audit log.
 type Rule struct {
-	ID       string
-	Disabled bool
+	ID       string `json:"-"`
+	Disabled bool   `json:",omitzero"`
 
 	// An object must match all of the filter.
-	Prefix                  string
-	Tags                    []Tag
-	LargerThan, SmallerThan *int64
+	Prefix                  string `json:",omitzero"`
+	Tags                    []Tag  `json:",omitzero"`
+	LargerThan, SmallerThan *int64 `json:",omitzero"`
 
 	// Days or Date expires current versions. Days and ExpiredMarkers remove a
 	// delete marker that is its key's only version, the latter at any age.
-	Days           int
-	Date           time.Time
-	ExpiredMarkers bool
+	Days           int       `json:",omitzero"`
+	Date           time.Time `json:",omitzero"`
+	ExpiredMarkers bool      `json:",omitzero"`
 	// NoncurrentDays removes versions that have been noncurrent for that long,
 	// but for the newest NewerVersions of them.
-	NoncurrentDays, NewerVersions int
+	NoncurrentDays, NewerVersions int `json:",omitzero"`
 	// AbortDays aborts unfinished uploads.
-	AbortDays int
+	AbortDays int `json:",omitzero"`
 }
 
 // Expiration says when lifecycle expires a current version, and by which rule.

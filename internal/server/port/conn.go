@@ -10,8 +10,6 @@ import (
 	"os"
 	"sync/atomic"
 	"time"
-
-	"torpor/internal/s3err"
 )
 
 const (
@@ -20,12 +18,6 @@ const (
 	maxHeaderFields = 256
 	// lingerTime is how long a refused client has to read why.
 	lingerTime = time.Second
-)
-
-var (
-	errHeaderBytes  = s3err.RequestHeaderSectionTooLarge.With("The request line and the headers hold at most %d bytes.", maxHeaderBytes)
-	errHeaderFields = s3err.RequestHeaderSectionTooLarge.With("A request has at most %d headers.", maxHeaderFields)
-	errPlainHTTP    = s3err.InvalidRequest.With("This port speaks HTTPS, and the request came in plain HTTP. Start the address with https://.")
 )
 
 // conn measures each request's headers as they arrive. net/http would parse any
@@ -74,13 +66,13 @@ func (c *conn) Read(p []byte) (int, error) {
 		return 0, io.EOF
 	}
 	if c.bytes > 0 && errors.Is(err, os.ErrDeadlineExceeded) {
-		return n, c.refuse(s3err.RequestTimeout)
+		return n, c.refuse(errTimeout)
 	}
 	return n, err
 }
 
 // refuse returns the kind of error to which net/http adds no reply of its own.
-func (c *conn) refuse(why s3err.Error) error {
+func (c *conn) refuse(why s3Error) error {
 	refuseConnection(c.Conn, why)
 	return &net.OpError{Op: "read", Net: "tcp", Err: why}
 }

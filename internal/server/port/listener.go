@@ -5,8 +5,6 @@ import (
 	"net"
 	"sync"
 	"time"
-
-	"torpor/internal/s3err"
 )
 
 const (
@@ -49,7 +47,7 @@ func (l *limitedListener) Accept() (net.Conn, error) {
 				c := l.secure(raw)
 				_ = c.SetDeadline(time.Now().Add(lingerTime))
 				_, _ = c.Read(make([]byte, 4<<10))
-				refuseConnection(c, s3err.SlowDown)
+				refuseConnection(c, errBusy)
 				<-l.refusals
 			})
 		default:

@@ -9,12 +9,27 @@ import (
 	"net/http"
 	"strconv"
 	"time"
+)
 
-	"torpor/internal/s3err"
+// s3Error is a refusal that comes before any door sees the request, in words that an S3 client reads.
+type s3Error struct {
+	Code    string
+	Status  int
+	Message string
+}
+
+func (e s3Error) Error() string { return e.Code + ": " + e.Message }
+
+var (
+	errHeaderBytes  = s3Error{"RequestHeaderSectionTooLarge", http.StatusBadRequest, fmt.Sprintf("The request line and the headers hold at most %d bytes.", maxHeaderBytes)}
+	errHeaderFields = s3Error{errHeaderBytes.Code, http.StatusBadRequest, fmt.Sprintf("A request has at most %d headers.", maxHeaderFields)}
+	errPlainHTTP    = s3Error{"InvalidRequest", http.StatusBadRequest, "This port speaks HTTPS, and the request came in plain HTTP. Start the address with https://."}
+	errTimeout      = s3Error{"RequestTimeout", http.StatusBadRequest, "The request stopped arriving, or came too slowly. Send it again."}
+	errBusy         = s3Error{"SlowDown", http.StatusServiceUnavailable, "The server is busy. Try again, with fewer requests at once."}
 )
 
 // refusal fills in header and returns the body. why's message must need no escaping.
-func refusal(header http.Header, why s3err.Error) []byte {
+func refusal(header http.Header, why s3Error) []byte {
 	id := fmt.Sprintf("%016X", rand.Uint64())
 	body := fmt.Appendf(nil, `<?xml version="1.0" encoding="UTF-8"?>`+"\n<Error><Code>%s</Code><Message>%s</Message><RequestId>%s</RequestId></Error>",
 		why.Code, why.Message, id)
@@ -25,7 +40,7 @@ func refusal(header http.Header, why s3err.Error) []byte {
 	return body
 }
 
-func refuseRequest(w http.ResponseWriter, why s3err.Error) {
+func refuseRequest(w http.ResponseWriter, why s3Error) {
 	control, deadline := http.NewResponseController(w), time.Now().Add(lingerTime)
 	_, _ = control.SetReadDeadline(deadline), control.SetWriteDeadline(deadline)
 	body := refusal(w.Header(), why)
@@ -34,7 +49,7 @@ func refuseRequest(w http.ResponseWriter, why s3err.Error) {
 }
 
 // refuseConnection answers and closes. It reads on for a moment, since closing on unread bytes resets the connection.
-func refuseConnection(c net.Conn, why s3err.Error) {
+func refuseConnection(c net.Conn, why s3Error) {
 	defer c.Close()
 	header := http.Header{}
 	body := refusal(header, why)
