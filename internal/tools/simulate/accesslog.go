@@ -61,7 +61,7 @@ func (t *Trace) readAccessLog(r io.Reader, zone *time.Location) error {
 	// A line is written when its request ends, but has the time when it began.
 	slices.SortStableFunc(logged, func(a, b loggedRequest) int { return a.time.Compare(b.time) })
 	year, month, date := first.In(zone).Date()
-	t.start = time.Date(year, month, date, 0, 0, 0, 0, zone)
+	t.start, t.buckets = time.Date(year, month, date, 0, 0, 0, 0, zone), true
 	for _, entry := range logged {
 		entry.at = entry.time.Sub(t.start)
 		t.add(entry.key, entry.request)

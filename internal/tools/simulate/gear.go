@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"slices"
 	"time"
 
 	"torpor/spindown"
@@ -29,9 +30,23 @@ type gear struct {
 	start, now time.Time
 	disks      []spindle
 	moved      map[string]int64
+	// These number the disks.
+	members, data, parity []int
 }
 
-func (g *gear) up(disk int) bool { return g.policy.State(disk) == policy.Active }
+func (g *gear) up(disk int) bool { return g.policy.Spinning(disk) }
+
+// HasParity, MayWakeGear and UpAnyway answer the rules as pool.Pool does.
+func (g *gear) HasParity() bool   { return len(g.parity) > 0 }
+func (g *gear) MayWakeGear() bool { return g.policy.MayChoose(g.now, g.parity...) }
+func (g *gear) UpAnyway(since time.Time) bool {
+	up := func(disk int) bool { return g.up(disk) && g.disks[disk].wanted.After(since) }
+	return all(g.parity, up) && slices.ContainsFunc(g.data, up)
+}
+
+func all(disks []int, test func(int) bool) bool {
+	return !slices.ContainsFunc(disks, func(disk int) bool { return !test(disk) })
+}
 
 // submit queues a transfer, which is counted under purpose. done may be nil.
 func (g *gear) submit(disk int, why spindown.Reason, purpose string, accesses int, bytes int64, done func()) {

@@ -1,85 +1,75 @@
 package simulate
 
 import (
-	"math"
+	"cmp"
 	"slices"
-	"strings"
-	"time"
 
 	"torpor/internal/cache"
+	"torpor/offload/rules"
+	"torpor/pool"
 	"torpor/spindown"
 )
 
-// These mirror offload's.
-const (
-	aheadTime    = 15 * time.Second
-	maxSmallSize = 4 << 20
-)
-
-// fetch is a read-ahead that is being planned.
-type fetch struct {
-	accesses int
-	bytes    int64
-	// deadline is when the server would stop, counted from the fetch's start.
-	deadline time.Duration
-}
-
-// offer adds what the cache takes of a blob's blocks from first up to end, and reports whether it took all.
-func (s *server) offer(f *fetch, b *blob, first, end int64, from cache.Source) bool {
-	before := f.bytes
-	for i := first; i < end && i*s.blockSize < b.size; i++ {
-		block := cache.Block{Key: cache.Key{Blob: b.id, Block: uint32(i)}, Size: min(s.blockSize, b.size-i*s.blockSize), Span: b.size}
-		if s.cache.Has(block.Key) {
-			continue
+// readAhead follows a request that missed on a disk, and pays for what the rules fetch.
+func (s *server) readAhead(disk, object int, request pool.Piece, woke bool) {
+	var accesses int
+	var bytes int64
+	fetch := func(from cache.Source) rules.Fetch {
+		return func(p pool.Piece, span int64) (read int64, ok bool) {
+			for block, length := range s.blocks(p, span) {
+				if s.hot(block) {
+					continue
+				}
+				if s.blobs[p.Blob].disk != disk || transferTime(accesses, bytes) >= rules.AheadTime {
+					return read, false
+				}
+				if _, ok := s.cache.Admit(s.gear.now, block, from); !ok {
+					return read, false
+				}
+				if read == 0 {
+					accesses++
+				}
+				read, bytes = read+length, bytes+length
+			}
+			return read, true
 		}
-		if f.bytes >= (64<<20) || transferTime(f.accesses, f.bytes) >= f.deadline {
-			return false
-		}
-		if _, ok := s.cache.Admit(s.gear.now, block, from); !ok {
-			return false
-		}
-		if f.bytes == before {
-			f.accesses++
-		}
-		f.bytes += block.Size
 	}
-	return true
-}
-
-func (s *server) pay(disk int, f fetch) {
-	if f.bytes > 0 {
-		s.gear.submit(disk, spindown.Reason{Cause: spindown.CauseRead, Priority: spindown.Background}, "read-ahead", f.accesses, f.bytes, nil)
+	if s.on(ReadAhead) {
+		rules.ReadNear(s.following(object), request, fetch(cache.Ahead))
+	}
+	if woke && s.on(SmallObjects) {
+		rules.ReadSmallest(s.smallest(disk), fetch(cache.Small))
+	}
+	if bytes > 0 {
+		s.gear.submit(disk, spindown.Reason{Cause: spindown.CauseRead, Priority: spindown.Background}, "read-ahead", accesses, bytes, nil)
 	}
 }
 
-// readAhead reads the rest of a blob, and then those that follow it on its disk: whole if they fit, else their heads.
-func (s *server) readAhead(b *blob, next int64) (took time.Duration) {
-	f := fetch{deadline: aheadTime}
-	if s.offer(&f, b, next, math.MaxInt64, cache.Ahead) {
-		s.offer(&f, b, 0, next, cache.Ahead)
-	}
-	blobs := s.sorted(b.disk).byKey
-	i, _ := slices.BinarySearchFunc(blobs, b.key, func(b *blob, key string) int { return strings.Compare(b.key, key) })
-	for _, neighbour := range blobs[min(i+1, len(blobs)):min(i+1+8, len(blobs))] {
-		switch {
-		case neighbour.dead:
-		case neighbour.size > (64<<20)-f.bytes:
-			s.offer(&f, neighbour, 0, 1, cache.Ahead)
-		default:
-			s.offer(&f, neighbour, 0, math.MaxInt64, cache.Ahead)
-		}
-	}
-	s.pay(b.disk, f)
-	return transferTime(f.accesses, f.bytes)
-}
-
-// readSmall reads a disk's objects from the smallest up, while the cache takes them.
-func (s *server) readSmall(disk int, deadline time.Duration) {
-	f := fetch{deadline: deadline}
-	for _, b := range s.sorted(disk).bySize {
-		if b.size > maxSmallSize || !b.dead && !s.offer(&f, b, 0, math.MaxInt64, cache.Small) {
+// following returns an object, and the next that exist in its bucket.
+func (s *server) following(object int) (objects [][]pool.Piece) {
+	bucket := s.current[object].Owner.Bucket
+	i, _ := slices.BinarySearchFunc(s.byKey, object, s.trace.compareKeys)
+	for ; i < len(s.byKey) && len(objects) <= rules.Neighbours; i++ {
+		if b := s.current[s.byKey[i]]; b != nil && b.Owner.Bucket != bucket {
 			break
+		} else if b != nil {
+			objects = append(objects, []pool.Piece{b.Piece})
 		}
 	}
-	s.pay(disk, f)
+	return objects
+}
+
+// smallest returns a disk's small objects that are not cached, the smallest first.
+func (s *server) smallest(disk int) (objects []pool.Piece) {
+	c := &s.columns[disk]
+	if c.unsorted {
+		c.unsorted, c.blobs = false, slices.DeleteFunc(c.blobs, func(b *blob) bool { return b.disk != disk || b.Length > rules.MaxSmallSize })
+		slices.SortStableFunc(c.blobs, func(a, b *blob) int { return cmp.Compare(a.Length, b.Length) })
+	}
+	for i := 0; i < len(c.blobs) && len(objects) < rules.MaxSmallest; i++ {
+		if _, cold := s.stat(c.blobs[i].Blob); cold {
+			objects = append(objects, c.blobs[i].Piece)
+		}
+	}
+	return objects
 }

@@ -4,11 +4,12 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"iter"
 	"slices"
-	"strings"
 	"time"
 
 	"torpor/internal/cache"
+	"torpor/offload/rules"
 	"torpor/pool"
 	"torpor/spindown"
 	"torpor/spindown/policy"
@@ -22,35 +23,41 @@ const (
 
 // blob is one version of an object.
 type blob struct {
-	id   pool.BlobID
-	key  string
-	size int64
+	pool.Piece
 	disk int
-	dead bool
 }
 
-// column is what a data disk holds. Its lists may still name blobs that have died or moved.
+// column is what a data disk holds. Its list may still name blobs that have died or moved.
 type column struct {
-	byKey, bySize []*blob
-	unsorted      bool
-	live, dead    int64
+	blobs      []*blob
+	unsorted   bool
+	folders    []uint32
+	used, dead int64
 }
 
-// server is Torpor. It drives the real cache and power policies, and mirrors the rest.
+// server is Torpor. It runs the server's own rules and policies on a model of the journal and the disks.
 type server struct {
 	Settings
 	trace     *Trace
 	gear      gear
 	cache     *cache.Policy
 	blockSize int64
-	current   []*blob // by the trace's object number
+	blobs     map[pool.BlobID]*blob // those that live
+	current   []*blob               // by the trace's object number
+	byKey     []int                 // the object numbers
 	versions  uint64
 	columns   []column
-	journal   journal
-	scrubbed  time.Time
+	missed    rules.Misses
 
-	concentration concentration
-	gets, waited  int
+	// journal has the writes since oldest, and written their bytes: dead ones too, since only a reclaim frees their room.
+	journal []pool.Piece
+	written int64
+	// working counts the transfers of the job that runs, and placing is the plan if that job is a reclaim.
+	working int
+	placing []*pool.Target
+
+	oldest, reclaimed, scrubbed, concentrated, nextUpkeep time.Time
+	gets, waited                                          int
 }
 
 func newServer(t *Trace, settings Settings) (*server, error) {
@@ -66,42 +73,35 @@ func newServer(t *Trace, settings Settings) (*server, error) {
 	s := &server{
 		Settings: settings, trace: t, cache: cache.NewPolicy(settings.CacheSize), blockSize: pool.ChunkSize, scrubbed: t.start,
 		gear:    gear{policy: power, start: t.start, now: t.start, disks: make([]spindle, disks), moved: map[string]int64{}},
-		current: make([]*blob, len(t.objects)), columns: make([]column, settings.Data),
+		current: make([]*blob, len(t.objects)), columns: make([]column, settings.Data), blobs: map[pool.BlobID]*blob{}, missed: rules.Misses{},
 	}
-	s.concentration.missed = map[*blob]int{}
+	for disk := range disks {
+		s.gear.members = append(s.gear.members, disk)
+	}
+	s.gear.data, s.gear.parity = s.gear.members[:s.Data], s.gear.members[s.Data:]
 	for t.bytes/s.blockSize > maxBlocks {
 		s.blockSize *= 2
 	}
 	for number, o := range t.objects {
-		if o.old {
+		if s.byKey = append(s.byKey, number); o.old {
 			s.place(s.newBlob(number, o.largest), homeDisk(o.key, s.Data))
 		}
 	}
+	slices.SortFunc(s.byKey, t.compareKeys)
 	return s, nil
 }
 
 func (s *server) newBlob(number int, size int64) *blob {
-	b := &blob{key: s.trace.objects[number].key, size: size, disk: inJournal}
+	b := &blob{pool.Piece{Length: size, Owner: s.trace.owner(number)}, inJournal}
 	s.versions++
-	binary.BigEndian.PutUint64(b.id[:], s.versions)
-	s.current[number] = b
+	binary.BigEndian.PutUint64(b.Blob[:], s.versions)
+	s.current[number], s.blobs[b.Blob] = b, b
 	return b
 }
 
 func (s *server) place(b *blob, disk int) {
 	c := &s.columns[disk]
-	b.disk, c.byKey, c.unsorted, c.live = disk, append(c.byKey, b), true, c.live+b.size
-}
-
-func (s *server) sorted(disk int) *column {
-	c := &s.columns[disk]
-	if c.unsorted {
-		c.byKey = slices.DeleteFunc(c.byKey, func(b *blob) bool { return b.dead || b.disk != disk })
-		slices.SortFunc(c.byKey, func(a, b *blob) int { return strings.Compare(a.key, b.key) })
-		c.bySize, c.unsorted = slices.Clone(c.byKey), false
-		slices.SortStableFunc(c.bySize, func(a, b *blob) int { return cmp.Compare(a.size, b.size) })
-	}
-	return c
+	b.disk, c.blobs, c.unsorted, c.used = disk, append(c.blobs, b), true, c.used+b.Length
 }
 
 func (s *server) replay(ctx context.Context) (Result, error) {
@@ -114,10 +114,9 @@ func (s *server) replay(ctx context.Context) (Result, error) {
 			s.get(r)
 		case opPut:
 			s.remove(r.object)
-			s.journal.add(s.gear.now, s.newBlob(r.object, r.size))
+			s.journal, s.written = append(s.journal, s.newBlob(r.object, r.size).Piece), s.written+r.size
 		case opDelete:
 			s.remove(r.object)
-			s.journal.add(s.gear.now, nil)
 		}
 	}
 	if err := s.advance(ctx, s.trace.span()); err != nil {
@@ -130,10 +129,11 @@ func (s *server) replay(ctx context.Context) (Result, error) {
 func (s *server) advance(ctx context.Context, to time.Duration) error {
 	for until := s.trace.start.Add(to); ctx.Err() == nil; {
 		s.upkeep()
-		limit := s.nextUpkeep()
-		if limit.After(until) {
-			limit = until
+		tick := rules.UpkeepInterval
+		if !s.oldest.IsZero() {
+			tick = rules.SettleTime
 		}
+		limit := slices.MinFunc([]time.Time{until, s.gear.now.Truncate(tick).Add(tick)}, time.Time.Compare)
 		if !s.gear.step(limit) && limit.Equal(until) {
 			break
 		}
@@ -141,35 +141,51 @@ func (s *server) advance(ctx context.Context, to time.Duration) error {
 	return ctx.Err()
 }
 
+// remove logs that an object is deleted or replaced.
 func (s *server) remove(number int) {
+	s.oldest = cmp.Or(s.oldest, s.gear.now)
 	b := s.current[number]
 	if b == nil {
 		return
 	}
-	b.dead, s.current[number] = true, nil
-	for _, block := range s.blocks(b, 0, b.size) {
+	for block := range s.blocks(b.Piece, 0) {
 		s.cache.Remove(block.Key)
 	}
-	if b.disk == inJournal {
-		s.journal.live -= b.size
-	} else {
-		s.columns[b.disk].live -= b.size
-		s.columns[b.disk].dead += b.size
+	if b.disk != inJournal {
+		s.columns[b.disk].dead += b.Length
+	}
+	s.current[number] = nil
+	delete(s.blobs, b.Blob)
+}
+
+// blocks yields the blocks that hold a piece of a live blob, as the cache counts them, and their lengths.
+func (s *server) blocks(p pool.Piece, span int64) iter.Seq2[cache.Block, int64] {
+	size, footprint := s.blobs[p.Blob].Length, func(n int64) int64 { return cache.Chunk{BlobSize: n}.Footprint() }
+	return func(yield func(cache.Block, int64) bool) {
+		for i := p.Offset / s.blockSize; max(i*s.blockSize, p.Offset) < min(size, p.Offset+p.Length); i++ {
+			n := min(s.blockSize, size-i*s.blockSize)
+			room := (n-1)/pool.ChunkSize*footprint(pool.ChunkSize) + footprint((n-1)%pool.ChunkSize+1)
+			if !yield(cache.Block{Key: cache.Key{Blob: p.Blob, Block: uint32(i)}, Size: room, Span: span}, n) {
+				return
+			}
+		}
 	}
 }
 
-// blocks lists the blocks that hold a range.
-func (s *server) blocks(b *blob, offset, length int64) (blocks []cache.Block) {
-	end := min(offset+length, b.size)
-	if offset >= end {
-		return nil
+func (s *server) hot(block cache.Block) bool {
+	return s.blobs[block.Blob].disk == inJournal || s.cache.Has(block.Key)
+}
+
+// stat gives a blob's size, and whether it lives and a read of it would need a cold disk.
+func (s *server) stat(id pool.BlobID) (size int64, cold bool) {
+	if b := s.blobs[id]; b != nil {
+		for block := range s.blocks(b.Piece, 0) {
+			if !s.hot(block) {
+				return b.Length, true
+			}
+		}
 	}
-	first, last := offset/s.blockSize, (end-1)/s.blockSize
-	span := min((last+1)*s.blockSize, b.size) - first*s.blockSize
-	for i := first; i <= last; i++ {
-		blocks = append(blocks, cache.Block{Key: cache.Key{Blob: b.id, Block: uint32(i)}, Size: min(s.blockSize, b.size-i*s.blockSize), Span: span})
-	}
-	return blocks
+	return 0, false
 }
 
 func (s *server) get(r request) {
@@ -178,37 +194,29 @@ func (s *server) get(r request) {
 	if b == nil {
 		return
 	}
+	request := pool.Piece{Blob: b.Blob, Offset: r.offset, Length: r.length}
 	var missed []cache.Block
 	var bytes int64
-	for _, block := range s.blocks(b, r.offset, r.length) {
+	for block, length := range s.blocks(request, r.length) {
 		if !s.cache.Read(g.now, block) {
-			missed, bytes = append(missed, block), bytes+block.Size
+			missed, bytes = append(missed, block), bytes+length
 		}
 	}
 	if len(missed) == 0 || b.disk == inJournal {
 		return
 	}
-	disk := b.disk
-	s.concentration.missed[b]++
-	if !g.up(disk) {
+	disk, woke := b.disk, !g.up(b.disk)
+	if s.missed.Note(b.Blob); woke {
 		s.waited++
 	}
-	wakes := !g.up(disk) && len(g.disks[disk].queue) == 0
 	g.policy.Read(g.now, disk, bytes)
 	// The blocks are cached only once they are read, so a second GET during the spin-up waits too.
 	g.submit(disk, spindown.Reason{Cause: spindown.CauseRead}, "read", 1, bytes, func() {
-		if b.dead {
-			return
-		}
-		for _, block := range missed {
-			s.cache.Admit(g.now, block, cache.Missed)
-		}
-		left := aheadTime
-		if s.on(ReadAhead) {
-			left -= s.readAhead(b, (r.offset+r.length-1)/s.blockSize+1)
-		}
-		if wakes && s.on(SmallObjects) {
-			s.readSmall(disk, left)
+		if s.current[r.object] == b {
+			for _, block := range missed {
+				s.cache.Admit(g.now, block, cache.Missed)
+			}
+			s.readAhead(disk, r.object, request, woke)
 		}
 	})
 }

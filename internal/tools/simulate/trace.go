@@ -9,6 +9,8 @@ import (
 	"io"
 	"strings"
 	"time"
+
+	"torpor/pool"
 )
 
 const (
@@ -49,6 +51,7 @@ type object struct {
 type Trace struct {
 	start     time.Time // a midnight
 	synthetic bool
+	buckets   bool // each key starts with its bucket; otherwise all are in one
 	requests  []request
 	objects   []object
 	numbers   map[string]int
@@ -72,6 +75,15 @@ func (t *Trace) add(key string, r request) {
 	}
 	r.object = number
 	t.requests = append(t.requests, r)
+}
+
+func (t *Trace) compareKeys(a, b int) int { return strings.Compare(t.objects[a].key, t.objects[b].key) }
+
+func (t *Trace) owner(number int) pool.Owner {
+	if bucket, key, _ := strings.Cut(t.objects[number].key, "/"); t.buckets {
+		return pool.Owner{Bucket: bucket, Key: key}
+	}
+	return pool.Owner{Key: t.objects[number].key}
 }
 
 func (t *Trace) checkBounds() error {
