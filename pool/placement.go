@@ -104,22 +104,19 @@ func deal(targets []*Target, groups []group) {
 	for _, g := range groups {
 		size, expected := g.size()
 		if home := slices.IndexFunc(ranked, func(t *Target) bool { return g.home != nil && t.member == g.home && t.Free > 0 }); home >= 0 {
-			ranked.add(ranked[home], g)
+			enqueue(ranked, ranked[home], g)
 		} else {
-			ranked.add(ranked.fitting(spread[(dealt+size/2)*int64(len(spread))/(backlog+1)], expected), g)
+			enqueue(ranked, fitting(ranked, spread[(dealt+size/2)*int64(len(spread))/(backlog+1)], expected), g)
 		}
 		dealt += size
 	}
 }
 
-// ranking is targets, best first.
-type ranking []*Target
-
 // rank orders targets: whole gears before degraded ones, then by what they
 // would wake, then in the gears' fixed order. Within a gear the emptiest comes
 // first, since even columns need the least parity; but one that spins, or that has
 // the groups' neighbours, may get a little ahead.
-func rank(targets []*Target, groups []group) ranking {
+func rank(targets []*Target, groups []group) []*Target {
 	folders := map[uint32]bool{}
 	for _, g := range groups {
 		folders[g.folder()] = true
@@ -137,22 +134,22 @@ func rank(targets []*Target, groups []group) ranking {
 
 // fitting returns the preferred disk if size fits there, or else the best one
 // where it does, or else the one with the most room.
-func (r ranking) fitting(preferred *Target, size int64) *Target {
-	for _, t := range append([]*Target{preferred}, r...) {
+func fitting(ranked []*Target, preferred *Target, size int64) *Target {
+	for _, t := range append([]*Target{preferred}, ranked...) {
 		if t.Free >= size {
 			return t
 		}
 	}
-	return slices.MaxFunc(r, func(a, b *Target) int { return cmp.Compare(a.Free, b.Free) })
+	return slices.MaxFunc(ranked, func(a, b *Target) int { return cmp.Compare(a.Free, b.Free) })
 }
 
-// add queues a group on a disk, and spills to others only when that one is full.
-func (r ranking) add(t *Target, g group) {
+// enqueue queues a group on a disk, and spills to others only when that one is full.
+func enqueue(ranked []*Target, t *Target, g group) {
 	for _, piece := range g.pieces {
 		for piece.Length > 0 {
 			overhead := piece.Owner.Overhead()
 			if t.Free <= overhead {
-				if t = r.fitting(t, piece.Length+overhead); t.Free <= overhead {
+				if t = fitting(ranked, t, piece.Length+overhead); t.Free <= overhead {
 					return
 				}
 			}

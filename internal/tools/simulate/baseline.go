@@ -18,9 +18,8 @@ type timedDisk struct {
 // baseline is a server without Torpor's policies.
 type baseline struct {
 	Settings
-	trace   *Trace
-	disks   []timedDisk
-	timeout time.Duration
+	trace *Trace
+	disks []timedDisk
 }
 
 func homeDisk(key string, data int) int { return int(crc32.ChecksumIEEE([]byte(key)) % uint32(data)) }
@@ -28,7 +27,7 @@ func homeDisk(key string, data int) int { return int(crc32.ChecksumIEEE([]byte(k
 // use reports whether the request waits for a spin-up.
 func (b *baseline) use(disk int, at time.Duration, bytes int64, cause string) (waited bool) {
 	d := &b.disks[disk]
-	if len(d.Spins) == 0 || at > d.free+b.timeout {
+	if len(d.Spins) == 0 || at > d.free+baselineTimeout {
 		d.Spins = append(d.Spins, Spin{From: at.Seconds(), Cause: cause})
 		d.ready = at + b.Power.Model.SpinUp
 	}
@@ -36,12 +35,12 @@ func (b *baseline) use(disk int, at time.Duration, bytes int64, cause string) (w
 	begin := max(at, d.ready, d.free)
 	d.free = min(begin+transferTime(1, bytes), 2*maxSpan)
 	d.busy += min(d.free, span) - min(begin, span)
-	d.Spins[len(d.Spins)-1].To = min(d.free+b.timeout, span).Seconds()
+	d.Spins[len(d.Spins)-1].To = min(d.free+baselineTimeout, span).Seconds()
 	return at < d.ready
 }
 
 func newBaseline(t *Trace, s Settings) *baseline {
-	return &baseline{Settings: s, trace: t, disks: make([]timedDisk, s.Data+s.Parity), timeout: baselineTimeout}
+	return &baseline{Settings: s, trace: t, disks: make([]timedDisk, s.Data+s.Parity)}
 }
 
 func (b *baseline) result(gets, waited int) Result {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"html/template"
 	"io"
+	"slices"
 	"strings"
 )
 
@@ -13,11 +14,6 @@ var reportPage string
 
 // timelineWidth is the timeline's width in its own units. Spins closer than one unit are drawn as one.
 const timelineWidth = 2000
-
-type timeline struct {
-	Name string
-	Result
-}
 
 // WriteHTML writes a page that needs no other file, with a timeline of each disk.
 func (r *Report) WriteHTML(w io.Writer, title string) error {
@@ -30,17 +26,13 @@ func (r *Report) WriteHTML(w io.Writer, title string) error {
 	if err != nil {
 		return err
 	}
-	var servers []timeline
-	for _, name := range Servers() {
-		servers = append([]timeline{{name, r.Results[name]}}, servers...)
-	}
 	var ticks []int
 	step := 1 + int(r.Days/15)
 	for d := 0; float64(d) < r.Days; d += step {
 		ticks = append(ticks, d)
 	}
 	return page.Execute(w, map[string]any{
-		"Title": title, "Report": r, "Servers": servers, "Width": timelineWidth, "Ticks": ticks, "TickWidth": 100 * float64(step) / r.Days,
+		"Title": title, "Report": r, "Servers": slices.Backward(Servers()), "Width": timelineWidth, "Ticks": ticks, "TickWidth": 100 * float64(step) / r.Days,
 	})
 }
 

@@ -35,6 +35,8 @@ type column struct {
 	used, dead int64
 }
 
+func byUse(a, b column) int { return cmp.Compare(a.used, b.used) }
+
 // server is Torpor. It runs the server's own rules and policies on a model of the journal and the disks.
 type server struct {
 	Settings
@@ -71,7 +73,7 @@ func newServer(t *Trace, settings Settings) (*server, error) {
 		settings.CacheSize = 0
 	}
 	s := &server{
-		Settings: settings, trace: t, cache: cache.NewPolicy(settings.CacheSize), blockSize: pool.ChunkSize, scrubbed: t.start,
+		Settings: settings, trace: t, cache: cache.NewPolicy(settings.CacheSize), blockSize: pool.ChunkSize,
 		gear:    gear{policy: power, start: t.start, now: t.start, disks: make([]spindle, disks), moved: map[string]int64{}},
 		current: make([]*blob, len(t.objects)), columns: make([]column, settings.Data), blobs: map[pool.BlobID]*blob{}, missed: rules.Misses{},
 	}
@@ -100,6 +102,7 @@ func (s *server) newBlob(number int, size int64) *blob {
 }
 
 func (s *server) place(b *blob, disk int) {
+	s.scrubbed = cmp.Or(s.scrubbed, s.gear.now) // The period starts with the first pack.
 	c := &s.columns[disk]
 	b.disk, c.blobs, c.unsorted, c.used = disk, append(c.blobs, b), true, c.used+b.Length
 }

@@ -124,17 +124,25 @@ func TestBadTraces(t *testing.T) {
 }
 
 func TestSyntheticWorkloadsSaveEnergy(t *testing.T) {
+	// The figures are those of docs/energy.md, so a rule that changes one must change it there too.
 	// For a film, lru caches all of it for the price of its first range, which no disk could.
-	for name, rival := range map[string]string{"backups": "lru", "films": "mover", "office": "lru"} {
+	for name, tc := range map[string]struct{ rival, figures string }{
+		"backups": {"lru", "3.65 W, 0.7, 2.8%"},
+		"films":   {"mover", "3.82 W, 0.4, 0.7%"},
+		"office":  {"lru", "4.05 W, 7.9, 13.3%"},
+	} {
 		t.Run(name, func(t *testing.T) {
 			trace, err := simulate.Synthetic(name, 1)
 			if err != nil {
 				t.Fatal(err)
 			}
 			report := run(t, trace, simulate.DefaultSettings())
-			torpor, other := report.Results["torpor"], report.Results[rival]
-			if !report.Synthetic || torpor.Saved < 0.8 || torpor.Watts > other.Watts || torpor.SpinUpsPerDay > 28 {
-				t.Errorf("torpor draws %.2f W with %.1f spin-ups a day, and %s %.2f W", torpor.Watts, torpor.SpinUpsPerDay, rival, other.Watts)
+			torpor, other := report.Results["torpor"], report.Results[tc.rival]
+			if !report.Synthetic || torpor.Saved < 0.8 || torpor.Watts > other.Watts {
+				t.Errorf("torpor draws %.2f W, and %s %.2f W", torpor.Watts, tc.rival, other.Watts)
+			}
+			if got := fmt.Sprintf("%.2f W, %.1f, %.1f%%", torpor.Watts, torpor.SpinUpsPerDay, 100*torpor.Waited); got != tc.figures {
+				t.Errorf("the draw, spin-ups a day and waits are %s, want %s", got, tc.figures)
 			}
 			if again, _ := simulate.Synthetic(name, 1); !reflect.DeepEqual(run(t, again, simulate.DefaultSettings()), report) {
 				t.Error("the same seed gave another result")

@@ -3,6 +3,7 @@ package simulate
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -10,22 +11,18 @@ import (
 	"time"
 )
 
+var workloads = map[string]func(*workload){"backups": (*workload).backups, "films": (*workload).films, "office": (*workload).office}
+
 // Workloads lists the names that Synthetic takes.
-func Workloads() []string { return []string{"backups", "films", "office"} }
+func Workloads() []string { return slices.Sorted(maps.Keys(workloads)) }
 
 // Synthetic makes up a trace. The same seed gives the same trace.
 func Synthetic(name string, seed uint64) (*Trace, error) {
-	w := &workload{Rand: rand.New(rand.NewPCG(seed, 0))}
-	switch name {
-	case "backups":
-		w.backups()
-	case "films":
-		w.films()
-	case "office":
-		w.office()
-	default:
+	if workloads[name] == nil {
 		return nil, fmt.Errorf("there is no synthetic workload %q: choose from %s", name, strings.Join(Workloads(), ", "))
 	}
+	w := &workload{Rand: rand.New(rand.NewPCG(seed, 0))}
+	workloads[name](w)
 	slices.SortStableFunc(w.requests, func(a, b keyedRequest) int { return cmp.Compare(a.at, b.at) })
 	t := newTrace()
 	t.synthetic = true

@@ -14,14 +14,16 @@ import (
 // upkeep starts the background work that the rules make due, one job at a time.
 func (s *server) upkeep() {
 	g := &s.gear
+	backlog := rules.Backlog{
+		Waiting: !s.oldest.IsZero(), Age: g.now.Sub(s.oldest), MaxAge: s.MaxAge, Filling: rules.Filling(s.written, s.JournalSize), LastReclaim: s.reclaimed,
+	}
 	switch {
 	case s.working > 0:
-	case s.backlog().ReclaimDue(g.now, g) != "":
+	case backlog.ReclaimDue(g.now, g) != "":
 		s.reclaim()
 	case !g.now.Before(s.nextUpkeep):
 		s.nextUpkeep = g.now.Add(rules.UpkeepInterval)
-		age, rule := g.now.Sub(s.scrubbed), pool.ScrubRule{Period: s.ScrubPeriod, MayWake: g.MayWakeGear(), GoodTime: g.policy.GoodTime(g.now)}
-		if s.ScrubPeriod > 0 && rule.Due(age, age, all(g.members, g.up)) {
+		if s.scrubDue(true) && s.scrubDue(g.policy.GoodTime(g.now)) { // GoodTime is too slow to ask every minute.
 			s.scrub()
 		} else if s.on(Concentrate) && g.now.Sub(s.concentrated) >= rules.ConcentrationInterval {
 			s.concentrate()
@@ -29,24 +31,19 @@ func (s *server) upkeep() {
 	}
 }
 
-func (s *server) backlog() rules.Backlog {
-	return rules.Backlog{
-		Waiting: !s.oldest.IsZero(), Age: s.gear.now.Sub(s.oldest), MaxAge: s.MaxAge,
-		Filling: rules.Filling(s.written, s.JournalSize), LastReclaim: s.reclaimed,
-	}
+func (s *server) scrubDue(goodTime bool) bool {
+	g, age := &s.gear, s.gear.now.Sub(s.scrubbed)
+	rule := pool.ScrubRule{Period: s.ScrubPeriod, MayWake: g.MayWakeGear(), GoodTime: goodTime}
+	return s.ScrubPeriod > 0 && !s.scrubbed.IsZero() && rule.Due(age, age, all(g.members, g.up))
 }
 
 func (s *server) diskSize() int64 { return s.trace.bytes / int64(s.Data) * 14 / 10 }
 
 // targets describes the data disks, each as if it held size bytes when full.
 func (s *server) targets(size int64) (targets []*pool.Target) {
-	least := int64(math.MaxInt64)
-	for _, c := range s.columns {
-		least = min(least, c.used)
-	}
 	for disk, c := range s.columns {
 		targets = append(targets, &pool.Target{
-			Room: s.diskSize(), Free: size - c.used, Lead: c.used - least, PackSize: pool.PackSize(s.diskSize()),
+			Room: s.diskSize(), Free: size - c.used, Lead: c.used - slices.MinFunc(s.columns, byUse).used, PackSize: pool.PackSize(s.diskSize()),
 			Whole: true, ParityUp: all(s.gear.parity, s.gear.up), Spinning: s.gear.up(disk), Folders: c.folders,
 		})
 	}
@@ -123,12 +120,10 @@ func (s *server) finishReclaim() {
 
 func (s *server) scrub() {
 	s.scrubbed = s.gear.now
-	var fullest int64
 	for disk, c := range s.columns {
-		fullest = max(fullest, c.used)
 		s.work(spindown.CauseScrub, "scrub", c.used, disk)
 	}
-	s.work(spindown.CauseScrub, "scrub", fullest, s.gear.parity...)
+	s.work(spindown.CauseScrub, "scrub", slices.MaxFunc(s.columns, byUse).used, s.gear.parity...)
 }
 
 // concentrate moves popular blobs to the target from the later disks that spin.
