@@ -27,13 +27,9 @@ func alertListCommand(f *flags) *cobra.Command {
 		Long:    "List the alerts that are firing, and the channels that they go to. This wakes no disk.",
 		Example: "  torpor alert list",
 		Args:    cobra.NoArgs,
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			alerts, err := client.Alerts(cmd.Context())
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, alerts, func(w io.Writer) { printAlerts(w, alerts) })
-		}),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (admin.Alerts, error) {
+			return client.Alerts(cmd.Context())
+		}, printAlerts),
 	}
 }
 
@@ -81,7 +77,7 @@ since other users can see a command's arguments. One file may be -, for standard
   torpor alert add mail --kind email --server smtp.example.org --username me \
       --password-file - --from me@example.org --to me@example.org < password.txt`,
 		Args: cobra.ExactArgs(1),
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.Channel, error) {
 			settings.Name = args[0]
 			for _, secret := range []struct {
 				flag, file string
@@ -93,14 +89,12 @@ since other users can see a command's arguments. One file may be -, for standard
 				var err error
 				// The cause would quote the flag's value, which may be the secret itself, given by mistake.
 				if *secret.into, err = readSecret(secret.file, cmd.InOrStdin()); err != nil {
-					return errors.New("--" + secret.flag + " must name a readable file that holds the value, or be - to read it from standard input")
+					return admin.Channel{}, errors.New("--" + secret.flag + " must name a readable file that holds the value, or be - to read it from standard input")
 				}
 			}
-			channel, err := client.AddChannel(cmd.Context(), settings)
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, channel, func(w io.Writer) { fmt.Fprintf(w, "Added %q. Try it with \"torpor alert test\".\n", channel.Name) })
+			return client.AddChannel(cmd.Context(), settings)
+		}, func(w io.Writer, channel admin.Channel) {
+			fmt.Fprintf(w, "Added %q. Try it with \"torpor alert test\".\n", channel.Name)
 		}),
 	}
 	set := cmd.Flags()
@@ -123,13 +117,9 @@ func alertRemoveCommand(f *flags) *cobra.Command {
 		Long:    "Remove a channel, so that alerts no longer go to it.",
 		Example: "  torpor alert remove phone",
 		Args:    cobra.ExactArgs(1),
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-			channel, err := client.RemoveChannel(cmd.Context(), args[0])
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, channel, func(w io.Writer) { fmt.Fprintf(w, "Removed %q.\n", channel.Name) })
-		}),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.Channel, error) {
+			return client.RemoveChannel(cmd.Context(), args[0])
+		}, func(w io.Writer, channel admin.Channel) { fmt.Fprintf(w, "Removed %q.\n", channel.Name) }),
 	}
 }
 
@@ -140,12 +130,8 @@ func alertTestCommand(f *flags) *cobra.Command {
 		Long:    "Send a test message to a channel now, to see that alerts will reach you.",
 		Example: "  torpor alert test phone",
 		Args:    cobra.ExactArgs(1),
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-			channel, err := client.TestChannel(cmd.Context(), admin.ChannelSettings{Name: args[0]})
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, channel, func(w io.Writer) { fmt.Fprintf(w, "Sent a test to %q.\n", channel.Name) })
-		}),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.Channel, error) {
+			return client.TestChannel(cmd.Context(), admin.ChannelSettings{Name: args[0]})
+		}, func(w io.Writer, channel admin.Channel) { fmt.Fprintf(w, "Sent a test to %q.\n", channel.Name) }),
 	}
 }

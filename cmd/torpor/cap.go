@@ -24,13 +24,9 @@ until the server restarts. A schedule, a file or a UPS can still lower it.`,
 			watts, err = supply.ParseWatts(args[0])
 			return err
 		},
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			limit, err := client.SetCap(cmd.Context(), watts)
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, limit, func(w io.Writer) { fmt.Fprintf(w, "The cap is %s.\n", describeCap(limit)) })
-		}),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (admin.Cap, error) {
+			return client.SetCap(cmd.Context(), watts)
+		}, func(w io.Writer, limit admin.Cap) { fmt.Fprintf(w, "The cap is %s.\n", describeCap(limit)) }),
 	}
 }
 

@@ -94,25 +94,21 @@ func diskRemoveCommand(f *flags) *cobra.Command {
 }
 
 func (f *flags) changeDisks(doing, done string, change func(context.Context, *admin.Client, []string) (admin.Status, error)) func(*cobra.Command, []string) error {
-	return f.withServer(func(cmd *cobra.Command, client *admin.Client, paths []string) (err error) {
+	return reportReply(f, func(cmd *cobra.Command, client *admin.Client, paths []string) (_ admin.Status, err error) {
 		for i, path := range paths {
 			if path == "" {
-				return errors.New("a path is empty: name a disk's directory")
+				return admin.Status{}, errors.New("a path is empty: name a disk's directory")
 			}
 			if paths[i], err = filepath.Abs(path); err != nil {
-				return err
+				return admin.Status{}, err
 			}
 		}
 		call := func(ctx context.Context) (admin.Status, error) { return change(ctx, client, paths) }
-		status, err := awaitJob(cmd, client, doing, call, "rebuild", "remove")
-		if err != nil {
-			return err
-		}
-		return f.report(cmd, status, func(w io.Writer) {
-			fmt.Fprintf(w, "%s The pool's health is %s.\n", done, status.Health)
-			printWarnings(w, status.Warnings)
-			fmt.Fprintln(w)
-			printDisks(w, status.Disks)
-		})
+		return awaitJob(cmd, client, doing, call, "rebuild", "remove")
+	}, func(w io.Writer, status admin.Status) {
+		fmt.Fprintf(w, "%s The pool's health is %s.\n", done, status.Health)
+		printWarnings(w, status.Warnings)
+		fmt.Fprintln(w)
+		printDisks(w, status.Disks)
 	})
 }

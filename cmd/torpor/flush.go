@@ -20,7 +20,7 @@ disks now, and free the space of what was deleted, if that is much. This wakes
 the disks that it needs, and returns when it is done.`,
 		Example: "  torpor flush && torpor sleep",
 		Args:    cobra.NoArgs,
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (admin.Status, error) {
 			var total int64
 			stop := pollProgress(cmd, "Flushing", func(ctx context.Context) (step, error) {
 				s, err := client.Status(ctx)
@@ -37,14 +37,10 @@ the disks that it needs, and returns when it is done.`,
 				}
 				return step{"Flushing", total - s.Journal.PendingBytes, total}, nil
 			})
-			status, err := client.Flush(cmd.Context())
-			stop()
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, status, func(w io.Writer) {
-				fmt.Fprintln(w, "Flushed: all that was written before now is on the cold disks.")
-			})
+			defer stop()
+			return client.Flush(cmd.Context())
+		}, func(w io.Writer, status admin.Status) {
+			fmt.Fprintln(w, "Flushed: all that was written before now is on the cold disks.")
 		}),
 	}
 }

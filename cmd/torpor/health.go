@@ -21,13 +21,9 @@ func healthCommand(f *flags) *cobra.Command {
 disk: a cold disk is read only while it spins anyway. --json adds each drive's history.`,
 		Example: "  torpor health\n  torpor health --json | jq '.disks[].smart.warnings'",
 		Args:    cobra.NoArgs,
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			health, err := client.Health(cmd.Context())
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, health, func(w io.Writer) { printHealth(w, health) })
-		}),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (admin.Health, error) {
+			return client.Health(cmd.Context())
+		}, printHealth),
 	}
 }
 

@@ -60,13 +60,9 @@ that starts with ann. --bucket '*' lets it into every bucket.`,
 			}
 			return errors.Join(err, refuseEmpty(cmd, "user", "access-key", "secret-key", "secret-key-file"))
 		},
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			added, err := client.AddKey(cmd.Context(), key)
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, added, func(w io.Writer) { printNewKey(w, added) })
-		}),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (admin.Key, error) {
+			return client.AddKey(cmd.Context(), key)
+		}, printNewKey),
 	}
 	set := cmd.Flags()
 	set.StringVar(&key.User, "user", "", "the `USER` whose buckets the key reaches (default NAME)")
@@ -131,13 +127,9 @@ func keyListCommand(f *flags) *cobra.Command {
 		Long:    "List the access keys, each with its user and what it may do. No secret is shown.",
 		Example: "  torpor key list\n  torpor key list --json | jq -r '.[].name'",
 		Args:    cobra.NoArgs,
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			keys, err := client.Keys(cmd.Context())
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, keys, func(w io.Writer) { printKeys(w, keys) })
-		}),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) ([]admin.Key, error) {
+			return client.Keys(cmd.Context())
+		}, printKeys),
 	}
 }
 
@@ -160,14 +152,10 @@ func keyRemoveCommand(f *flags) *cobra.Command {
 Its user's buckets stay, and a new key reaches them only if --user names that user.`,
 		Example: "  torpor key remove laptop",
 		Args:    cobra.ExactArgs(1),
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-			removed, err := client.RemoveKey(cmd.Context(), args[0])
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, removed, func(w io.Writer) {
-				fmt.Fprintf(w, "The key %s no longer works. That is going to the cold disks, so that \"torpor recover\" can't bring it back; \"torpor flush\" waits for it.\n", removed.Name)
-			})
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.KeyName, error) {
+			return client.RemoveKey(cmd.Context(), args[0])
+		}, func(w io.Writer, removed admin.KeyName) {
+			fmt.Fprintf(w, "The key %s no longer works. That is going to the cold disks, so that \"torpor recover\" can't bring it back; \"torpor flush\" waits for it.\n", removed.Name)
 		}),
 	}
 }

@@ -142,3 +142,14 @@ func (f *flags) withServer(verb func(*cobra.Command, *admin.Client, []string) er
 		return verb(cmd, client, args)
 	}
 }
+
+// reportReply is the body of a command that gets one result from the server, and reports it.
+func reportReply[T any](f *flags, get func(*cobra.Command, *admin.Client, []string) (T, error), text func(io.Writer, T)) func(*cobra.Command, []string) error {
+	return f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+		result, err := get(cmd, client, args)
+		if err != nil {
+			return err
+		}
+		return f.report(cmd, result, func(w io.Writer) { text(w, result) })
+	})
+}

@@ -54,18 +54,14 @@ func masterKeyLoadCommand(f *flags) *cobra.Command {
 		Long:    "Give a saved master key to a server that has lost it. If the server has it, this\nchecks your copy. Another pool's key is refused.",
 		Example: "  torpor master-key load /media/usb/torpor-master.key",
 		Args:    cobra.ExactArgs(1),
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.MasterKey, error) {
 			saved, err := ops.ReadMasterKey(args[0])
 			if err != nil {
-				return err
+				return admin.MasterKey{}, err
 			}
-			key, err := client.LoadMasterKey(cmd.Context(), saved.Text())
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, key, func(w io.Writer) {
-				fmt.Fprintf(w, "That is this pool's master key, %s, and the server has it.\n", key.Fingerprint)
-			})
+			return client.LoadMasterKey(cmd.Context(), saved.Text())
+		}, func(w io.Writer, key admin.MasterKey) {
+			fmt.Fprintf(w, "That is this pool's master key, %s, and the server has it.\n", key.Fingerprint)
 		}),
 	}
 }
@@ -79,14 +75,10 @@ objects stay unreadable for good. Keys and replication targets whose secrets wer
 sealed under it must be removed and added again.`,
 		Example: "  torpor master-key reset 5d1c0a7be2f49a31",
 		Args:    cobra.ExactArgs(1),
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-			key, err := client.ResetMasterKey(cmd.Context(), args[0])
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, key, func(w io.Writer) {
-				fmt.Fprintf(w, "The new master key is %s. Run \"torpor flush\" to split it among the cold disks.\n", key.Fingerprint)
-			})
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.MasterKey, error) {
+			return client.ResetMasterKey(cmd.Context(), args[0])
+		}, func(w io.Writer, key admin.MasterKey) {
+			fmt.Fprintf(w, "The new master key is %s. Run \"torpor flush\" to split it among the cold disks.\n", key.Fingerprint)
 		}),
 	}
 }

@@ -55,13 +55,9 @@ func unpinCommand(f *flags) *cobra.Command {
 		Long:    "Remove a pin. Its objects stay in the cache until it needs the room.",
 		Example: "  torpor unpin photos/thumbnails/",
 		Args:    cobra.ExactArgs(1),
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-			pin, err := client.Unpin(cmd.Context(), parsePin(args[0]))
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, pin, func(w io.Writer) { fmt.Fprintf(w, "Unpinned %q.\n", pin) })
-		}),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.Pin, error) {
+			return client.Unpin(cmd.Context(), parsePin(args[0]))
+		}, func(w io.Writer, pin admin.Pin) { fmt.Fprintf(w, "Unpinned %q.\n", pin) }),
 	}
 }
 

@@ -32,13 +32,9 @@ func wakeCommand(f *flags) *cobra.Command {
 type powerCall func(*admin.Client, context.Context, []string) (admin.Status, error)
 
 func (f *flags) changePower(doing string, change powerCall) func(*cobra.Command, []string) error {
-	return f.withServer(func(cmd *cobra.Command, client *admin.Client, paths []string) error {
+	return reportReply(f, func(cmd *cobra.Command, client *admin.Client, paths []string) (admin.Status, error) {
 		stop := showProgress(cmd, client, func(admin.Status) string { return doing })
-		status, err := change(client, cmd.Context(), paths)
-		stop()
-		if err != nil {
-			return err
-		}
-		return f.report(cmd, status, func(w io.Writer) { printDisks(w, status.Disks) })
-	})
+		defer stop()
+		return change(client, cmd.Context(), paths)
+	}, func(w io.Writer, status admin.Status) { printDisks(w, status.Disks) })
 }

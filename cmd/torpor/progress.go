@@ -17,6 +17,7 @@ import (
 	"golang.org/x/term"
 
 	"torpor/internal/admin"
+	"torpor/internal/clock"
 )
 
 // A step is how far a verb has got, in bytes. With no total it is drawn as a spinner.
@@ -77,11 +78,8 @@ func pollProgress(cmd *cobra.Command, doing string, look func(context.Context) (
 			if s, err := look(ctx); err == nil {
 				update(s)
 			}
-			select {
-			case <-ctx.Done():
 			// A costly question is asked less often, so that watching does not slow the work.
-			case <-time.After(max(time.Second/2, 10*time.Since(asked))):
-			}
+			clock.Sleep(ctx, max(time.Second/2, 10*time.Since(asked)))
 		}
 	})
 	return func() {

@@ -29,18 +29,12 @@ included. A write that would pass it is refused. Nothing is deleted to meet it.`
 			}
 			return nil
 		},
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) (err error) {
-			var quota admin.Quota
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.Quota, error) {
 			if len(args) == 1 {
-				quota, err = client.Quota(cmd.Context(), args[0])
-			} else {
-				quota, err = client.SetQuota(cmd.Context(), args[0], limit)
+				return client.Quota(cmd.Context(), args[0])
 			}
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, quota, func(w io.Writer) { printQuota(w, quota) })
-		}),
+			return client.SetQuota(cmd.Context(), args[0], limit)
+		}, printQuota),
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"torpor/internal/admin"
+	"torpor/internal/clock"
 )
 
 func replicateCommand(f *flags) *cobra.Command {
@@ -115,15 +116,13 @@ func replicateWaitCommand(f *flags) *cobra.Command {
 nothing is pending. This fails if only refused objects are left.`,
 		Example: "  torpor replicate wait photos --wake --timeout 2h",
 		Args:    cobra.ExactArgs(1),
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.Replication, error) {
 			if timeout < 0 {
-				return fmt.Errorf("--timeout is %s: give a time such as 2h, or 0 for no limit", timeout)
+				return admin.Replication{}, fmt.Errorf("--timeout is %s: give a time such as 2h, or 0 for no limit", timeout)
 			}
-			r, err := awaitReplication(cmd, client, args[0], wake, timeout)
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, r, func(w io.Writer) { row(w, fmt.Sprintf("%s has caught up with %s.", r.Target(), r.Bucket)) })
+			return awaitReplication(cmd, client, args[0], wake, timeout)
+		}, func(w io.Writer, r admin.Replication) {
+			row(w, fmt.Sprintf("%s has caught up with %s.", r.Target(), r.Bucket))
 		}),
 	}
 	cmd.Flags().BoolVar(&wake, "wake", false, "wake the disks that objects wait for")
@@ -166,10 +165,7 @@ func awaitReplication(cmd *cobra.Command, client *admin.Client, bucket string, w
 }
 
 func nextLook(ctx context.Context, client *admin.Client, bucket string) (admin.Replication, error) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(time.Second / 4):
-	}
+	clock.Sleep(ctx, time.Second/4)
 	list, err := client.Replications(ctx)
 	if err != nil {
 		return admin.Replication{}, err
@@ -186,13 +182,9 @@ replication: the target may have the only copy of later writes, and older ones
 could overwrite them. Fetch what you need, as with "torpor import", and then resume.`,
 		Example: "  torpor replicate resume photos",
 		Args:    cobra.ExactArgs(1),
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-			r, err := client.ResumeReplication(cmd.Context(), args[0])
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, r, func(w io.Writer) { printReplication(w, r) })
-		}),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.Replication, error) {
+			return client.ResumeReplication(cmd.Context(), args[0])
+		}, printReplication),
 	}
 }
 
@@ -203,20 +195,16 @@ func replicateRemoveCommand(f *flags) *cobra.Command {
 		Long:    "Stop copying a bucket, and forget the target's key. The target keeps its objects.",
 		Example: "  torpor replicate remove photos",
 		Args:    cobra.ExactArgs(1),
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-			r, err := client.RemoveReplication(cmd.Context(), args[0])
-			if err != nil {
-				return err
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.Replication, error) {
+			return client.RemoveReplication(cmd.Context(), args[0])
+		}, func(w io.Writer, r admin.Replication) {
+			row(w, fmt.Sprintf("%s is no longer copied to %s.", r.Bucket, r.Target()))
+			if r.PendingObjects > 0 {
+				fmt.Fprintf(w, "The target is behind on %s.\n", countObjects(r.PendingObjects))
 			}
-			return f.report(cmd, r, func(w io.Writer) {
-				row(w, fmt.Sprintf("%s is no longer copied to %s.", r.Bucket, r.Target()))
-				if r.PendingObjects > 0 {
-					fmt.Fprintf(w, "The target is behind on %s.\n", countObjects(r.PendingObjects))
-				}
-				if r.AbandonedUploads > 0 {
-					fmt.Fprintf(w, "It may have unfinished multipart uploads of %s: abort them there.\n", countObjects(int64(r.AbandonedUploads)))
-				}
-			})
+			if r.AbandonedUploads > 0 {
+				fmt.Fprintf(w, "It may have unfinished multipart uploads of %s: abort them there.\n", countObjects(int64(r.AbandonedUploads)))
+			}
 		}),
 	}
 }

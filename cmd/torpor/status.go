@@ -19,13 +19,9 @@ func statusCommand(f *flags) *cobra.Command {
 		Long:    "Show the pool's health, space, journal, cache, energy and disks. This wakes no disk.",
 		Example: "  torpor status\n  torpor status --json | jq -r .health",
 		Args:    cobra.NoArgs,
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			status, err := client.Status(cmd.Context())
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, status, func(w io.Writer) { printStatus(w, status) })
-		}),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (admin.Status, error) {
+			return client.Status(cmd.Context())
+		}, printStatus),
 	}
 }
 

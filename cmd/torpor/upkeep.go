@@ -71,12 +71,10 @@ func compactCommand(f *flags) *cobra.Command {
 		Long:    "Flush the journal, and free the space of deleted and overwritten data. This wakes\nthe disks that hold such data." + goesOn,
 		Example: "  torpor compact",
 		Args:    cobra.NoArgs,
-		RunE: f.withServer(func(cmd *cobra.Command, client *admin.Client, _ []string) error {
-			result, err := awaitJob(cmd, client, "Compacting", client.Compact, "compact")
-			if err != nil {
-				return err
-			}
-			return f.report(cmd, result, func(w io.Writer) { fmt.Fprintf(w, "Freed %s on the data disks.\n", size(result.FreedBytes)) })
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (admin.Compaction, error) {
+			return awaitJob(cmd, client, "Compacting", client.Compact, "compact")
+		}, func(w io.Writer, result admin.Compaction) {
+			fmt.Fprintf(w, "Freed %s on the data disks.\n", size(result.FreedBytes))
 		}),
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/clock"
 )
 
 // Switchboard controls the cold disks' power. An *admin.Client is one.
@@ -84,9 +85,7 @@ func watch(ctx context.Context, board Switchboard, spins []Spin, hold time.Durat
 	if err != nil {
 		return err
 	}
-	select {
-	case <-time.After(hold):
-	case <-ctx.Done():
+	if !clock.Sleep(ctx, hold) {
 		return ctx.Err()
 	}
 	for i := range spins {
