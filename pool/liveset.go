@@ -30,30 +30,17 @@ func (s LiveSet) isLive(id BlobID) bool {
 	return found
 }
 
-func eachLocation(contents *catalogue.Contents, visit func(location)) error {
-	for entry, err := range contents.All(locationPrefix) {
-		var l location
+// eachRecord visits the records under a prefix, in key order.
+func eachRecord[T any](contents *catalogue.Contents, prefix string, parse func(key, value []byte) (T, error), visit func(T)) error {
+	for entry, err := range contents.All(prefix) {
+		var record T
 		if err == nil {
-			l, err = parseLocation(entry.Key, entry.Value)
+			record, err = parse(entry.Key, entry.Value)
 		}
 		if err != nil {
 			return err
 		}
-		visit(l)
-	}
-	return nil
-}
-
-func eachStripe(contents *catalogue.Contents, visit func(*stripe)) error {
-	for entry, err := range contents.All(stripePrefix) {
-		var s *stripe
-		if err == nil {
-			s, err = parseStripe(entry.Key, entry.Value)
-		}
-		if err != nil {
-			return err
-		}
-		visit(s)
+		visit(record)
 	}
 	return nil
 }
@@ -73,13 +60,13 @@ type victim struct {
 func (s LiveSet) packs() ([]*victim, error) {
 	var packs []*victim
 	byID := map[disk.ID]*victim{}
-	err := eachStripe(s.Contents, func(s *stripe) {
+	err := eachRecord(s.Contents, stripePrefix, parseStripe, func(s *stripe) {
 		for _, column := range s.columns() {
 			v := &victim{shardRef: shardRef{s.Gear, s.number, column}, pack: s.pack(column)}
 			packs, byID[v.pack.ID] = append(packs, v), v
 		}
 	})
-	err = cmp.Or(err, eachLocation(s.Contents, func(l location) {
+	err = cmp.Or(err, eachRecord(s.Contents, locationPrefix, parseLocation, func(l location) {
 		if v := byID[l.Pack]; v != nil {
 			v.body, v.pieces = max(v.body, l.At+l.Length), v.pieces+1
 			if s.isLive(l.blob) {
@@ -122,7 +109,7 @@ func (s LiveSet) withLocations(victims []*victim, do func([]*victim) error) erro
 			v.dead, v.held = nil, nil
 		}
 	}()
-	err := eachLocation(s.Contents, func(l location) {
+	err := eachRecord(s.Contents, locationPrefix, parseLocation, func(l location) {
 		if v := byID[l.Pack]; v != nil && s.isLive(l.blob) {
 			v.held = append(v.held, l)
 		} else if v != nil {

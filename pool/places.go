@@ -21,15 +21,9 @@ type Place struct {
 func Places(chain catalogue.Chain, sources []disk.FS) (places []Place, err error) {
 	contents := chain.Open(sources)
 	defer contents.Close()
-	for entry, err := range contents.All(diskPrefix) {
-		var m *member
-		if err == nil {
-			m, err = parseMember(entry.Key, entry.Value)
-		}
-		if err != nil {
-			return nil, err
-		}
-		places = append(places, Place{m.id, m.Role, m.Gear, m.Index, m.Path})
+	err = eachRecord(contents, diskPrefix, parseMember, func(m *member) { places = append(places, Place{m.id, m.Role, m.Gear, m.Index, m.Path}) })
+	if err != nil {
+		return nil, err
 	}
 	slices.SortFunc(places, func(a, b Place) int {
 		return cmp.Or(cmp.Compare(a.Gear, b.Gear), cmp.Compare(a.Role, b.Role), cmp.Compare(a.Index, b.Index))

@@ -76,14 +76,14 @@ func (r *Remains) readCatalogue() error {
 	label, labelErr := disk.ReadLabel(r.dir)
 	names, err := r.dir.List(packDir)
 	// With a label, a pack that has vanished is still known to belong here, and its objects can be named.
-	return cmp.Or(err, eachStripe(r.Catalogue, func(s *stripe) {
+	return cmp.Or(err, eachRecord(r.Catalogue, stripePrefix, parseStripe, func(s *stripe) {
 		for _, column := range s.columns() {
 			_, present := slices.BinarySearch(names, s.pack(column).ID.String()+".pack")
 			if present || labelErr == nil && s.Gear == label.Gear && int(column) == label.Index {
 				r.sizes[s.pack(column).ID] = s.size(column)
 			}
 		}
-	}), eachLocation(r.Catalogue, func(l location) {
+	}), eachRecord(r.Catalogue, locationPrefix, parseLocation, func(l location) {
 		if r.sizes[l.Pack] != 0 {
 			r.locations[l.blob] = append(r.locations[l.blob], l)
 		}

@@ -246,7 +246,7 @@ func (f Findings) Losses(liveSet LiveSet) ([]Piece, error) {
 			gap(live[0].Size)
 		}
 	}
-	err := eachLocation(liveSet.Contents, func(l location) {
+	err := eachRecord(liveSet.Contents, locationPrefix, parseLocation, func(l location) {
 		if skipTo(&l.blob); len(live) == 0 || live[0].ID != l.blob {
 			return
 		}

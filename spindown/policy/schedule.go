@@ -46,9 +46,6 @@ func NewScheduler(cfg ScheduleConfig, disks int, model Model) *Scheduler {
 	if cfg.Location == nil {
 		cfg.Location = time.Local
 	}
-	if model == (Model{}) {
-		model = DefaultModel()
-	}
 	s := &Scheduler{cfg: cfg, habits: newHabits(model)}
 	s.lead = min(wallClock(model.SpinUp/time.Second)+margin, slotSeconds)
 	s.SetDisks(disks, nil)
@@ -141,20 +138,15 @@ func (s *Scheduler) Next(now time.Time) time.Time {
 	local := now.In(s.cfg.Location)
 	wall := readWallClock(local)
 	next := s.cfg.AwakeHours.Next(local)
-	consider := func(t time.Time) {
-		if !t.IsZero() && (next.IsZero() || t.Before(next)) {
-			next = t
-		}
-	}
 	if s.cfg.MinGear > 0 && s.cfg.MinGear < len(s.gears) {
-		consider((wall - (wall-wallNoon)%wallDay + wallDay).after(local))
+		next = earlier(next, (wall - (wall-wallNoon)%wallDay + wallDay).after(local))
 	}
 	if s.load.need(now) > max(s.curveNeed, 0) {
-		consider(s.load.until)
+		next = earlier(next, s.load.until)
 	}
 	if s.cfg.Predict {
 		if at, ok := s.nextPrediction(wall); ok {
-			consider(at.after(local))
+			next = earlier(next, at.after(local))
 		}
 	}
 	if next.IsZero() && s.cfg.MinGear <= 0 && s.cfg.AwakeHours.IsZero() && s.sized(now) == 0 {
@@ -163,8 +155,7 @@ func (s *Scheduler) Next(now time.Time) time.Time {
 	if s.cfg.QuietHours.covers(wall) {
 		return s.cfg.QuietHours.Next(local)
 	}
-	consider(s.cfg.QuietHours.Next(local))
-	return next
+	return earlier(next, s.cfg.QuietHours.Next(local))
 }
 
 func (s *Scheduler) nextPrediction(wall wallClock) (wallClock, bool) {
