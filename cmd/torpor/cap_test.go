@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-func TestCapVerb(t *testing.T) {
+func TestCapCommand(t *testing.T) {
 	workspace(t, "h1", "d1", "p1")
 	must(t, os.WriteFile("t.toml", []byte(strings.Replace(smallPool, "power = {", `power = {cap = "50W", currency = "EUR", `, 1)), 0o600))
 	expect(t, "init --config t.toml", 0, "")
@@ -20,7 +20,7 @@ func TestCapVerb(t *testing.T) {
 	expect(t, "cap off --config t.toml", 0, "The cap is off")
 }
 
-func TestScheduledCapOutlastsTheVerb(t *testing.T) {
+func TestScheduledCapOutlastsTheCommand(t *testing.T) {
 	workspace(t, "h1", "d1", "p1")
 	must(t, os.WriteFile("t.toml", []byte(strings.Replace(smallPool, "power = {", `power = {cap_schedule = [{hours = "0-24", cap = 25}], `, 1)), 0o600))
 	expect(t, "init --config t.toml", 0, "")
@@ -28,7 +28,7 @@ func TestScheduledCapOutlastsTheVerb(t *testing.T) {
 	expect(t, "cap off --config t.toml", 0, "25 W, set by the schedule")
 }
 
-func TestCapVerbNeedsADriver(t *testing.T) {
+func TestCapCommandNeedsADriver(t *testing.T) {
 	workspace(t, "h1", "d1", "p1")
 	must(t, os.WriteFile("t.toml", []byte(strings.Replace(smallPool, `"simulated", spin_up = "0s"`, `"none"`, 1)), 0o600))
 	expect(t, "init --config t.toml", 0, "")

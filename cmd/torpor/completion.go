@@ -61,7 +61,7 @@ func (f *flags) addCompletions(root *cobra.Command) {
 	}
 	cold, buckets, policies := f.fromConfig((*config.Config).Cold), f.fromServer(bucketNames), words(simulate.Policies()...)
 
-	// A key is a verb, for its arguments, or a verb and one of its flags.
+	// A key is a command, for its arguments, or a command and one of its flags.
 	offers := map[string]cobra.CompletionFunc{
 		"sleep": cold, "wake": cold,
 		"disk add": dirs, "disk add --gear": f.fromConfig(gearNumbers),
@@ -88,16 +88,16 @@ func (f *flags) addCompletions(root *cobra.Command) {
 	errs := []error{root.MarkPersistentFlagFilename("config", "toml")}
 	for place, offer := range offers {
 		path, flag, isFlag := strings.Cut(place, " --")
-		verb, _, err := root.Find(strings.Fields(path))
+		command, _, err := root.Find(strings.Fields(path))
 		if err == nil && isFlag {
-			err = verb.RegisterFlagCompletionFunc(flag, offer)
+			err = command.RegisterFlagCompletionFunc(flag, offer)
 		} else if err == nil {
-			verb.ValidArgsFunction = offer
+			command.ValidArgsFunction = offer
 		}
 		errs = append(errs, err)
 	}
 	if err := errors.Join(errs...); err != nil {
-		panic(err) // The table names a verb or a flag that does not exist.
+		panic(err) // The table names a command or a flag that does not exist.
 	}
 }
 

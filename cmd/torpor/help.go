@@ -8,11 +8,11 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// arrangeHelp sorts the verbs under headings.
+// arrangeHelp sorts the commands under headings.
 func arrangeHelp(root *cobra.Command) {
 	for _, group := range []struct {
-		title string
-		verbs []string
+		title    string
+		commands []string
 	}{
 		{"Set up and run:", []string{"init", "serve", "doctor", "import"}},
 		{"See how it is doing:", []string{"status", "health", "wakes", "alert", "audit"}},
@@ -23,33 +23,33 @@ func arrangeHelp(root *cobra.Command) {
 		{"About torpor:", []string{"completion", "version"}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
-		for _, verb := range root.Commands() {
-			if slices.Contains(group.verbs, verb.Name()) {
-				verb.GroupID = group.title
+		for _, command := range root.Commands() {
+			if slices.Contains(group.commands, command.Name()) {
+				command.GroupID = group.title
 			}
 		}
 	}
 	root.SetHelpCommandGroupID("About torpor:")
-	for _, verb := range verbsBelow(root) {
-		explainArguments(verb)
+	for _, command := range commandsBelow(root) {
+		explainArguments(command)
 	}
 }
 
-// verbsBelow lists the verbs at every depth.
-func verbsBelow(parent *cobra.Command) (verbs []*cobra.Command) {
-	for _, verb := range parent.Commands() {
-		verbs = append(append(verbs, verb), verbsBelow(verb)...)
+// commandsBelow lists the commands at every depth.
+func commandsBelow(parent *cobra.Command) (commands []*cobra.Command) {
+	for _, command := range parent.Commands() {
+		commands = append(append(commands, command), commandsBelow(command)...)
 	}
-	return verbs
+	return commands
 }
 
 // explainArguments adds to a complaint about the arguments, which may only count them, what they should be.
-func explainArguments(verb *cobra.Command) {
-	check := verb.Args
+func explainArguments(command *cobra.Command) {
+	check := command.Args
 	if check == nil {
 		return
 	}
-	verb.Args = func(cmd *cobra.Command, args []string) error {
+	command.Args = func(cmd *cobra.Command, args []string) error {
 		switch err := check(cmd, args); {
 		case err == nil || strings.Contains(err.Error(), "--help"):
 			return err

@@ -7,26 +7,26 @@ import (
 	"testing"
 )
 
-func TestEveryVerbIsExplained(t *testing.T) {
+func TestEveryCommandIsExplained(t *testing.T) {
 	root := rootCommand()
 	// An example ends at a pipe, a redirection, a comment or the gap before its explanation.
 	example := regexp.MustCompile(`(?m)(?:^ +|&& |\| |<\()torpor ((?:[^\s|&<>)#]+ ?)*)`)
 	word := regexp.MustCompile(`"[^"]*"|'[^']*'|\S+`)
-	for _, verb := range append(verbsBelow(root), root) {
-		path := verb.CommandPath()
-		if verb.Short == "" || verb.Long == "" || !strings.Contains(verb.Example, path) {
+	for _, command := range append(commandsBelow(root), root) {
+		path := command.CommandPath()
+		if command.Short == "" || command.Long == "" || !strings.Contains(command.Example, path) {
 			t.Errorf("%q needs a Short, a Long and an Example of itself", path)
 		}
-		if verb.Parent() == root && verb.GroupID == "" {
+		if command.Parent() == root && command.GroupID == "" {
 			t.Errorf("%q is in no group of arrangeHelp", path)
 		}
-		if verb.Flag("json") == nil && !slices.Contains([]string{"torpor", "torpor serve", "torpor completion"}, path) {
+		if command.Flag("json") == nil && !slices.Contains([]string{"torpor", "torpor serve", "torpor completion"}, path) {
 			t.Errorf("%q lacks --json", path)
 		}
-		text := regexp.MustCompile(`\\\n *`).ReplaceAllString(verb.Example, "")
+		text := regexp.MustCompile(`\\\n *`).ReplaceAllString(command.Example, "")
 		examples := example.FindAllStringSubmatch(text, -1)
 		if len(examples) < strings.Count(text, "\n")+1 {
-			t.Errorf("a line of the examples of %q runs no verb", path)
+			t.Errorf("a line of the examples of %q runs no command", path)
 		}
 		for _, line := range examples {
 			args := word.FindAllString(line[1], -1)
@@ -42,14 +42,14 @@ func TestEveryVerbIsExplained(t *testing.T) {
 
 // parse checks a command line as far as it can without running it.
 func parse(args []string) error {
-	verb, rest, err := rootCommand().Find(args)
+	command, rest, err := rootCommand().Find(args)
 	if err != nil {
 		return err
 	}
-	if err := verb.ParseFlags(rest); err != nil {
+	if err := command.ParseFlags(rest); err != nil {
 		return err
 	}
-	return verb.ValidateArgs(verb.Flags().Args())
+	return command.ValidateArgs(command.Flags().Args())
 }
 
 func TestWrongArgumentsShowTheUsage(t *testing.T) {

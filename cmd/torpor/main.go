@@ -42,7 +42,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 	return 1
 }
 
-// flags are those that several verbs share.
+// flags are those that several commands share.
 type flags struct {
 	config string
 	json   bool
@@ -95,15 +95,15 @@ func refuseEmpty(cmd *cobra.Command, names ...string) error {
 	return nil
 }
 
-// group makes cmd the parent of verbs, which choices names.
-func (f *flags) group(cmd *cobra.Command, choices string, verbs ...*cobra.Command) *cobra.Command {
-	// Without these, a misspelt verb would print the help and exit 0.
+// group makes cmd the parent of commands, which choices names.
+func (f *flags) group(cmd *cobra.Command, choices string, commands ...*cobra.Command) *cobra.Command {
+	// Without these, a misspelt command would print the help and exit 0.
 	cmd.Args = cobra.NoArgs
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return fmt.Errorf(`say %s: see "%s --help"`, choices, cmd.CommandPath())
 	}
 	cmd.PersistentFlags().BoolVar(&f.json, "json", false, "print JSON")
-	cmd.AddCommand(verbs...)
+	cmd.AddCommand(commands...)
 	return cmd
 }
 
@@ -126,8 +126,8 @@ func (f *flags) loadConfig() (*config.Config, error) {
 	return cfg, err
 }
 
-// withServer is the body of a verb that talks to the running server.
-func (f *flags) withServer(verb func(*cobra.Command, *admin.Client, []string) error) func(*cobra.Command, []string) error {
+// withServer is the body of a command that talks to the running server.
+func (f *flags) withServer(command func(*cobra.Command, *admin.Client, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
 		cfg, err := f.loadConfig()
 		if err != nil {
@@ -139,7 +139,7 @@ func (f *flags) withServer(verb func(*cobra.Command, *admin.Client, []string) er
 		} else if err != nil {
 			return err
 		}
-		return verb(cmd, client, args)
+		return command(cmd, client, args)
 	}
 }
 

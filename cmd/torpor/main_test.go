@@ -79,7 +79,7 @@ func TestInit(t *testing.T) {
 	expect(t, "serve --config t.toml", 1, `run "torpor init --config /.*/t.toml"`)
 	expect(t, "init --config t.toml", 1, "/p1 does not exist: mount")
 	if made, _ := filepath.Glob("*/*"); len(made) > 0 {
-		t.Errorf("refused verbs made %v", made)
+		t.Errorf("refused commands made %v", made)
 	}
 	must(t, os.Symlink("d1", "p1"))
 	expect(t, "init --config t.toml", 1, "/d1 and .*/p1 are the same directory")
@@ -87,12 +87,12 @@ func TestInit(t *testing.T) {
 	must(t, os.Mkdir("p1", 0o700))
 	expect(t, "init --config t.toml", 0, `(?s)1 hot and 2 cold disks.*"torpor serve --config /\S*/t.toml".*/p1 share a device`)
 	expect(t, "init --config t.toml", 1, "pool")
-	for _, verb := range []string{"status", "flush", "sleep", "wake", "wakes"} {
-		expect(t, verb+" --config t.toml", 1, `the server is not running for .*/t.toml: start it with "torpor serve --config /.*/t.toml"`)
+	for _, command := range []string{"status", "flush", "sleep", "wake", "wakes"} {
+		expect(t, command+" --config t.toml", 1, `the server is not running for .*/t.toml: start it with "torpor serve --config /.*/t.toml"`)
 	}
 }
 
-func TestVerbsOnARunningServer(t *testing.T) {
+func TestCommandsOnARunningServer(t *testing.T) {
 	dir := workspace(t, "h1", "d1", "p1")
 	expect(t, "init --config t.toml", 0, "")
 	serve(t)

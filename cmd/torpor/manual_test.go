@@ -94,7 +94,7 @@ func commandsShown(page string) (commands [][]string) {
 	return commands
 }
 
-func TestTheManualsVerbsAndFlagsExist(t *testing.T) {
+func TestTheManualsCommandsAndFlagsExist(t *testing.T) {
 	root := rootCommand()
 	root.InitDefaultHelpCmd()
 	pages := manual(t)
@@ -103,25 +103,25 @@ func TestTheManualsVerbsAndFlagsExist(t *testing.T) {
 			if len(words) == 0 || words[0] == "VERB" {
 				continue
 			}
-			verb, rest, err := root.Find(words)
-			if err != nil || verb.HasSubCommands() && len(rest) > 0 && !strings.HasPrefix(rest[0], "-") {
-				t.Errorf("%s shows torpor %s, but there is no such verb", name, strings.Join(words, " "))
+			command, rest, err := root.Find(words)
+			if err != nil || command.HasSubCommands() && len(rest) > 0 && !strings.HasPrefix(rest[0], "-") {
+				t.Errorf("%s shows torpor %s, but there is no such command", name, strings.Join(words, " "))
 				continue
 			}
-			verb.InitDefaultHelpFlag()
+			command.InitDefaultHelpFlag()
 			for _, word := range rest {
 				word, _, _ = strings.Cut(strings.Trim(word, "[]"), "=")
-				if flag, ok := strings.CutPrefix(word, "--"); ok && verb.Flag(flag) == nil {
-					t.Errorf("%s shows %s %s, but there is no such flag", name, verb.CommandPath(), word)
+				if flag, ok := strings.CutPrefix(word, "--"); ok && command.Flag(flag) == nil {
+					t.Errorf("%s shows %s %s, but there is no such flag", name, command.CommandPath(), word)
 				}
 			}
 		}
 	}
 
 	listed := commandsShown(pages["docs/commands.md"])
-	for _, verb := range rootCommand().Commands() {
-		if !slices.ContainsFunc(listed, func(words []string) bool { return slices.Index(words, verb.Name()) == 0 }) {
-			t.Errorf("docs/commands.md lacks %s", verb.CommandPath())
+	for _, command := range rootCommand().Commands() {
+		if !slices.ContainsFunc(listed, func(words []string) bool { return slices.Index(words, command.Name()) == 0 }) {
+			t.Errorf("docs/commands.md lacks %s", command.CommandPath())
 		}
 	}
 }

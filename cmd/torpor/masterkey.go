@@ -83,7 +83,7 @@ sealed under it must be removed and added again.`,
 	}
 }
 
-// masterKeyFlag adds --master-key to a verb. read returns nil if it is not given.
+// masterKeyFlag adds --master-key to a command. read returns nil if it is not given.
 func masterKeyFlag(cmd *cobra.Command) (read func() (*crypt.MasterKey, error)) {
 	path := cmd.Flags().String("master-key", "", "the `FILE` that \"torpor master-key save\" wrote")
 	return func() (*crypt.MasterKey, error) {

@@ -20,7 +20,7 @@ import (
 	"torpor/internal/clock"
 )
 
-// A step is how far a verb has got, in bytes. With no total it is drawn as a spinner.
+// A step is how far a command has got, in bytes. With no total it is drawn as a spinner.
 type step struct {
 	doing       string
 	done, total int64
@@ -102,7 +102,7 @@ func isTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
-// pace is a step, with where it stood when first seen: a verb may join work that is half done.
+// pace is a step, with where it stood when first seen: a command may join work that is half done.
 type pace struct {
 	step
 	since time.Time

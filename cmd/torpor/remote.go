@@ -18,7 +18,7 @@ const (
 	remoteAccessVariable = "TORPOR_REMOTE_ACCESS_KEY"
 	remoteSecretVariable = "TORPOR_REMOTE_SECRET_KEY"
 
-	// remoteKeyHelp belongs in the Long text of a verb that has remoteFlags.
+	// remoteKeyHelp belongs in the Long text of a command that has remoteFlags.
 	remoteKeyHelp = `The other store's key comes from ` + remoteAccessVariable + ` and
 ` + remoteSecretVariable + `, or from --access-key and --secret-key-file. On a
 terminal, what is missing is asked for.`

@@ -9,8 +9,8 @@ import (
 )
 
 // torpor returns a command line for this pool.
-func (e *exam) torpor(verb string, paths ...string) string {
-	return command("torpor "+verb, append(paths, "--config", e.cfg.Path)...)
+func (e *exam) torpor(name string, paths ...string) string {
+	return command("torpor "+name, append(paths, "--config", e.cfg.Path)...)
 }
 
 // command appends arguments to the start of a command line, each as one word.

@@ -53,7 +53,7 @@ type Job struct {
 type run struct {
 	Options
 	torpor *remote.Conn
-	// accessKey is the start of any access key that Torpor takes from a verb.
+	// accessKey is the start of any access key that Torpor takes from a command.
 	accessKey string
 	tally     *tally
 	done      atomic.Int64

@@ -19,7 +19,7 @@ import (
 )
 
 // An upload is an unfinished one of an import's. Torpor shows the access key that began it as its initiator, and
-// lets a verb choose that key's ending. So the upload itself says whose it is, and of which version of what.
+// lets a command choose that key's ending. So the upload itself says whose it is, and of which version of what.
 type upload struct{ id, initiator string }
 
 func fingerprint(facts ...any) string {
