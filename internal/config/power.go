@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"torpor/spindown"
+	"torpor/spindown/driver"
 	"torpor/spindown/policy"
 )
 
@@ -80,12 +81,8 @@ func readPower(table value) Power {
 
 	commands := table.table("commands")
 	commands.checkKeys()
-	power.Standby = readCommand(commands.key("standby"), "hdparm -y {device}", func(command string) spindown.Config {
-		return spindown.Config{Driver: "command", Standby: command}
-	})
-	power.Check = readCommand(commands.key("check"), "hdparm -C {device}", func(command string) spindown.Config {
-		return spindown.Config{Driver: "command", Check: command}
-	})
+	power.Standby = readCommand(commands.key("standby"), "hdparm -y {device}", func(text string) driver.Config { return driver.Config{Standby: text} })
+	power.Check = readCommand(commands.key("check"), "hdparm -C {device}", func(text string) driver.Config { return driver.Config{Check: text} })
 	if commands.present() && power.Driver != "auto" && power.Driver != "command" {
 		commands.notice(`[power.commands] has no effect with driver = "` + power.Driver + `"`)
 	}
@@ -93,19 +90,19 @@ func readPower(table value) Power {
 }
 
 func readDriver(v value) string {
-	drivers := []string{"auto", "ata", "scsi", "command", "simulated", "none"}
-	driver, ok := v.text("auto")
+	drivers := driver.Names()
+	name, ok := v.text("auto")
 	switch {
 	case !ok:
 		return "auto"
-	case !slices.Contains(drivers, driver):
+	case !slices.Contains(drivers, name):
 		remedy := "use one of " + strings.Join(drivers, ", ")
-		if meant, ok := nearest(driver, drivers); ok {
+		if meant, ok := nearest(name, drivers); ok {
 			remedy = `did you mean "` + meant + `"?`
 		}
-		v.fail("unknown driver %q: %s", driver, remedy)
+		v.fail("unknown driver %q: %s", name, remedy)
 	}
-	return driver
+	return name
 }
 
 func readModel(table value) spindown.Model {
@@ -157,15 +154,15 @@ func readRungs(table value, m spindown.Model) (rungs [2]policy.Rung) {
 	return rungs
 }
 
-// readCommand has the gate judge a template, so that one parser defines them.
-func readCommand(v value, example string, only func(command string) spindown.Config) string {
+// readCommand has the driver judge a template, so that one parser defines them.
+func readCommand(v value, example string, only func(command string) driver.Config) string {
 	command, ok := v.text(example)
 	if !ok {
 		return ""
 	}
 	if command == "" {
 		v.fail("%s is empty: write a command such as %q, or remove the key", v.name, example)
-	} else if _, err := spindown.NewGate(only(command), nil); err != nil {
+	} else if _, err := driver.NewSet(only(command)); err != nil {
 		v.fail("%v", err)
 	}
 	return command

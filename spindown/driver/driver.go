@@ -24,6 +24,9 @@ const (
 	None      = "none"
 )
 
+// Names lists the drivers.
+func Names() []string { return []string{Auto, ATA, SCSI, Command, Simulated, None} }
+
 // Driver controls the power of one disk. Its calls never overlap, and each
 // returns within a time-out of its own, or soon after ctx ends.
 type Driver interface {
@@ -66,7 +69,7 @@ type Set struct {
 // NewSet checks cfg.
 func NewSet(cfg Config) (*Set, error) {
 	cfg.Name = cmp.Or(cfg.Name, Auto)
-	if !slices.Contains([]string{Auto, ATA, SCSI, Command, Simulated, None}, cfg.Name) {
+	if !slices.Contains(Names(), cfg.Name) {
 		return nil, fmt.Errorf(`unknown power driver %q: use "auto", "ata", "scsi", "command", "simulated" or "none"`, cfg.Name)
 	}
 	if cfg.SpinUp < 0 {

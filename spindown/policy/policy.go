@@ -264,6 +264,3 @@ func later(a, b time.Time) time.Time {
 	}
 	return a
 }
-
-// SpinUps counts a disk's spin-ups from the making of the policy.
-func (p *Policy) SpinUps(disk int) int64 { return p.disks[disk].SpinUps }

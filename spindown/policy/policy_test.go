@@ -291,8 +291,8 @@ func TestLadderAndEnergy(t *testing.T) {
 			t.Errorf("%s: %v, want %v", state, got, want)
 		}
 	}
-	if e.Joules != 3676 || e.AlwaysOnJoules != 1814*5+650 || b.SpinUps(0) != 1 {
-		t.Errorf("%+v after %d spin-ups", e, b.SpinUps(0))
+	if e.Joules != 3676 || e.AlwaysOnJoules != 1814*5+650 || b.disks[0].SpinUps != 1 {
+		t.Errorf("%+v after %d spin-ups", e, b.disks[0].SpinUps)
 	}
 }
 
