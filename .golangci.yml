@@ -28,7 +28,7 @@ linters:
 
   settings:
     # Imports point down this list:
-    #   cmd > server > s3api > web, admin, config, doctor, health, replication, salvage > store > offload
+    #   cmd > server > s3api, web > ops, objects > account, admin, config, doctor, health, replication, salvage > store > offload
     #   > cache > pool > catalogue > spindown > crypt, disk, drive, topology, clock
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
@@ -42,9 +42,9 @@ linters:
         s3api:
           list-mode: lax
           files: ["**/s3api/**", "!$test"]
+          allow: [torpor/s3api, torpor/internal/objects, torpor/internal/account, torpor/internal/access, torpor/internal/crypt, torpor/internal/fault]
           deny:
-            - {pkg: torpor/cmd, desc: imports point down the layers}
-            - {pkg: torpor/internal/server, desc: imports point down the layers}
+            - {pkg: torpor/, desc: "a door goes through internal/objects, and imports no other door"}
         web:
           list-mode: lax
           files: ["**/web/**", "!$test"]
@@ -69,6 +69,18 @@ linters:
           allow: [torpor/internal/store, torpor/internal/access, torpor/internal/clock, torpor/internal/crypt, torpor/offload, torpor/internal/cache, torpor/pool, torpor/internal/catalogue, torpor/spindown, torpor/internal/disk, torpor/internal/fault]
           deny: &upwards
             - {pkg: torpor/, desc: imports point down the layers}
+        objects:
+          list-mode: lax
+          files: ["**/internal/objects/**", "!$test"]
+          allow: [torpor/internal/account, torpor/internal/access, torpor/internal/admin, torpor/internal/monitor/audit, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/fault]
+          deny:
+            - {pkg: torpor/, desc: imports point down the layers}
+            - {pkg: net/http, desc: sessions know nothing of the protocol}
+        account:
+          list-mode: lax
+          files: ["**/internal/account/**", "!$test"]
+          allow: [torpor/internal/access, torpor/internal/admin, torpor/internal/store, torpor/internal/fault]
+          deny: *upwards
         access:
           list-mode: lax
           files: ["**/internal/access/**", "!$test"]
@@ -78,8 +90,8 @@ linters:
             - {pkg: os, desc: decisions do no I/O}
         signatures:
           list-mode: lax
-          files: ["**/internal/sigv4/**", "**/internal/sigv2/**", "**/internal/s3err/**", "!$test"]
-          allow: [torpor/internal/s3err]
+          files: ["**/s3api/internal/**", "!$test"]
+          allow: [torpor/s3api/internal/s3err]
           deny: *upwards
         supply:
           list-mode: lax

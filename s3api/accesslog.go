@@ -50,7 +50,7 @@ func (s *server) logAccess(r *request, err error) {
 		return
 	}
 	e := accessEntry{
-		Time: r.start.UTC(), RequestID: r.id, Client: r.client, KeyName: r.session.Key.Name, Operation: r.operation,
+		Time: r.start.UTC(), RequestID: r.id, Client: r.session.Address, KeyName: r.session.Key.Name, Operation: r.operation,
 		Bucket: clip(r.bucket, maxLoggedText), Key: clip(r.key, objects.MaxKeyLength),
 		Version: clip(cmp.Or(r.reply.header.Get(versionHeader), r.query.Get(versionParameter)), maxLoggedText),
 		Status:  r.reply.status, BytesIn: r.wire.received, BytesOut: r.reply.sent,

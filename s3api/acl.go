@@ -39,11 +39,10 @@ func (s *server) putObjectACL(r *request) error {
 		return err
 	}
 	o, err := r.session.SetACL(r.objectRef(), wish)
-	if err != nil {
-		return err
+	if err == nil {
+		r.setVersion(o.VersionID)
 	}
-	r.setVersion(o.VersionID)
-	return r.reply.empty(http.StatusOK)
+	return r.reply.emptyUnless(http.StatusOK, err)
 }
 
 func (r *request) replyACL(owner string, acl access.ACL) error {

@@ -6,7 +6,7 @@ import (
 
 	"torpor/internal/access"
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 // grantHeaders are what an operation that takes an ACL understands.

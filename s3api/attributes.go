@@ -9,7 +9,7 @@ import (
 
 	"torpor/internal/access"
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const (
@@ -21,11 +21,10 @@ const (
 // setAttribute changes a version in place, and replies with status.
 func (r *request) setAttribute(ref objects.ObjectRef, status int, value objects.Attributes) error {
 	object, err := r.session.SetAttribute(r.op.action, ref, value, r.bypassesGovernance())
-	if err != nil {
-		return err
+	if err == nil {
+		r.setVersion(object.VersionID)
 	}
-	r.setVersion(object.VersionID)
-	return r.reply.empty(status)
+	return r.reply.emptyUnless(status, err)
 }
 
 func (s *server) getObjectAttributes(r *request) error {

@@ -12,8 +12,8 @@ import (
 	"strings"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
-	"torpor/internal/sigv4"
+	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/sigv4"
 )
 
 const maxContent = 5 << 30

@@ -10,7 +10,7 @@ import (
 	"torpor/internal/access"
 	"torpor/internal/fault"
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const (

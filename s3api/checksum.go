@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 type verdict int

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const copyRangeHeader = "X-Amz-Copy-Source-Range"

@@ -7,7 +7,7 @@ import (
 
 	"torpor/internal/access"
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 // download is the answer to a GET or a HEAD, decided from the object's record alone.

@@ -9,7 +9,7 @@ import (
 
 	"torpor/internal/crypt"
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const (
@@ -110,9 +110,7 @@ func (s *server) getBucketEncryption(r *request) error {
 	}
 	x := newXML("ServerSideEncryptionConfiguration")
 	x.open("Rule")
-	x.open("ApplyServerSideEncryptionByDefault")
-	x.text("SSEAlgorithm", cipherName)
-	x.close("ApplyServerSideEncryptionByDefault")
+	x.group("ApplyServerSideEncryptionByDefault", "SSEAlgorithm", cipherName)
 	x.bool("BucketKeyEnabled", false)
 	x.close("Rule")
 	return r.reply.xml(http.StatusOK, x)

@@ -8,7 +8,7 @@ import (
 	"torpor/internal/account"
 	"torpor/internal/fault"
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 // fail tells the client about err, if the reply has not begun, and the log, if the fault is the server's.

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"torpor/internal/s3err"
-	"torpor/internal/sigv4"
+	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/sigv4"
 )
 
 // formPolicy is what the signer of a form allows it to hold.

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
-	"torpor/internal/sigv4"
+	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/sigv4"
 )
 
 // postObject takes a browser's upload. The form alone names the caller, and the rest is as for a PUT of its key.

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 // FuzzRange compares parseRange with a reading of RFC 9110 in numbers that cannot overflow.

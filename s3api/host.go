@@ -64,10 +64,3 @@ func (h hosts) namesObject(r *http.Request, _ *mux.RouteMatch) bool {
 func (h hosts) namesBucket(r *http.Request, _ *mux.RouteMatch) bool {
 	return len(r.URL.Path) > len("/") || h.bucketIn(r.Host) != ""
 }
-
-// describe notes who is calling and what the request names.
-func (h hosts) describe(r *request) {
-	p := h.peerOf(r.raw)
-	r.client, r.https, r.secure = p.address, p.https, p.https || p.local
-	r.bucket, r.key = h.locate(r.raw)
-}

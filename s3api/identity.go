@@ -4,9 +4,9 @@ import (
 	"errors"
 
 	"torpor/internal/account"
-	"torpor/internal/s3err"
-	"torpor/internal/sigv2"
-	"torpor/internal/sigv4"
+	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/sigv2"
+	"torpor/s3api/internal/sigv4"
 )
 
 // identify gives the session its key, which stays empty for an anonymous caller.

@@ -3,10 +3,11 @@ package s3api
 import (
 	"crypto/rand"
 	"net/http"
+	"strconv"
 	"time"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 // barePrefixes marks a bucket whose rules came in the older form, with a Prefix in place of a Filter.
@@ -75,12 +76,7 @@ func (x *xmlWriter) lifecycleFilter(rule *objects.Rule, bare bool) {
 		defer x.close("And")
 	}
 	x.optional("Prefix", rule.Prefix)
-	for _, tag := range rule.Tags {
-		x.open("Tag")
-		x.text("Key", tag.Key)
-		x.text("Value", tag.Value)
-		x.close("Tag")
-	}
+	x.tags(rule.Tags)
 	if rule.LargerThan != nil {
 		x.number("ObjectSizeGreaterThan", *rule.LargerThan)
 	}
@@ -111,9 +107,7 @@ func (x *xmlWriter) lifecycleActions(rule *objects.Rule) {
 		x.close("NoncurrentVersionExpiration")
 	}
 	if rule.AbortDays > 0 {
-		x.open("AbortIncompleteMultipartUpload")
-		x.number("DaysAfterInitiation", int64(rule.AbortDays))
-		x.close("AbortIncompleteMultipartUpload")
+		x.group("AbortIncompleteMultipartUpload", "DaysAfterInitiation", strconv.Itoa(rule.AbortDays))
 	}
 }
 

@@ -9,8 +9,8 @@ import (
 	"unicode/utf8"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
-	"torpor/internal/sigv4"
+	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/sigv4"
 )
 
 // entrySize is about what a listed object takes in XML, beside its key.

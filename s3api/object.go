@@ -18,10 +18,8 @@ func (s *server) putObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	if _, err := r.put(options, body); err != nil {
-		return err
-	}
-	return r.reply.empty(http.StatusOK)
+	_, err = r.put(options, body)
+	return r.reply.emptyUnless(http.StatusOK, err)
 }
 
 // put stores the object of a PUT or of a form, and sets the headers that describe it.

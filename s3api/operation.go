@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"torpor/internal/access"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 // resource is what a request's path names.

@@ -4,7 +4,7 @@ import (
 	"net/http"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 func bucketOperations() []operation {

@@ -5,7 +5,7 @@ import (
 
 	"torpor/internal/access"
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const ownershipChoices = "BucketOwnerEnforced, BucketOwnerPreferred or ObjectWriter"
@@ -15,9 +15,7 @@ func (s *server) getOwnershipControls(r *request) error {
 		return s3err.OwnershipControlsNotFound
 	}
 	x := newXML("OwnershipControls")
-	x.open("Rule")
-	x.text("ObjectOwnership", string(r.target.Rules.Ownership))
-	x.close("Rule")
+	x.group("Rule", "ObjectOwnership", string(r.target.Rules.Ownership))
 	return r.reply.xml(http.StatusOK, x)
 }
 

@@ -7,7 +7,7 @@ import (
 
 	"torpor/internal/access"
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 func (s *server) getBucketPolicy(r *request) error {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strconv"
 	"strings"
@@ -15,8 +14,8 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
-	"torpor/internal/sigv4"
+	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/sigv4"
 )
 
 // maxParameters leaves room for a presigned URL that carries its headers.
@@ -38,9 +37,7 @@ type request struct {
 	bucket, key string
 	source      copySource
 
-	client netip.Addr // the caller's address, as far as proxies are trusted
-	https  bool       // the caller uses HTTPS
-	secure bool       // the caller uses HTTPS, or is on this machine
+	secure bool // the caller uses HTTPS, or is on this machine
 
 	op      *operation
 	session objects.Session
@@ -159,7 +156,7 @@ func hasPrefixFold(s, prefix string) bool {
 // location is the URL of a path on this server, as the client reaches it.
 func (r *request) location(path string) string {
 	location := url.URL{Scheme: "http", Host: r.raw.Host, Path: path}
-	if r.https {
+	if r.session.TLS {
 		location.Scheme = "https"
 	}
 	return location.String()

@@ -13,7 +13,7 @@ import (
 	"github.com/gorilla/mux"
 
 	"torpor/internal/objects"
-	"torpor/internal/sigv4"
+	"torpor/s3api/internal/sigv4"
 )
 
 // Config is what the handler needs.
@@ -87,8 +87,10 @@ func (s *server) handler(on resource) http.HandlerFunc {
 	return func(w http.ResponseWriter, raw *http.Request) {
 		r := newRequest(w, raw)
 		r.reply.transit = s.budgets.transit
-		s.hosts.describe(r)
-		r.session = *s.objects.As(objects.Principal{Address: r.client, Agent: raw.UserAgent(), Door: "s3", TLS: r.https})
+		p := s.hosts.peerOf(raw)
+		r.secure = p.https || p.local
+		r.bucket, r.key = s.hosts.locate(raw)
+		r.session = *s.objects.As(objects.Principal{Address: p.address, Agent: raw.UserAgent(), Door: "s3", TLS: p.https})
 		r.session.Facts, r.session.Via = r, objects.ParseVia(r.header.Get(objects.ViaHeader))
 		err := s.serve(r, on)
 		begun := r.reply.status != 0

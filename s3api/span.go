@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 // span is a run of an object's bytes.

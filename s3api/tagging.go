@@ -11,7 +11,7 @@ import (
 	"unicode/utf16"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const (
@@ -102,15 +102,16 @@ func (r *request) decodeTags() ([]objects.Tag, error) {
 	return tagging.TagSet.Tags, cmp.Or(tagging.Other.refuse(), tagging.TagSet.Other.refuse())
 }
 
+func (x *xmlWriter) tags(tags []objects.Tag) {
+	for _, tag := range tags {
+		x.group("Tag", "Key", tag.Key, "Value", tag.Value)
+	}
+}
+
 func (r *reply) tags(tags []objects.Tag) error {
 	x := newXML("Tagging")
 	x.open("TagSet")
-	for _, tag := range tags {
-		x.open("Tag")
-		x.text("Key", tag.Key)
-		x.text("Value", tag.Value)
-		x.close("Tag")
-	}
+	x.tags(tags)
 	x.close("TagSet")
 	return r.xml(http.StatusOK, x)
 }

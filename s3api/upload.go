@@ -6,7 +6,7 @@ import (
 	"net/url"
 
 	"torpor/internal/objects"
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 // upload names the upload that r is about. A request may repeat how that is encrypted, but not change it.

@@ -126,9 +126,13 @@ func (x *xmlWriter) time(name string, value time.Time) {
 
 func (x *xmlWriter) etag(value string) { x.raw("<ETag>&quot;", value, "&quot;</ETag>") }
 
-func (x *xmlWriter) user(name, user string) {
+// group writes an element of texts, which are given as names and values in turn.
+func (x *xmlWriter) group(name string, texts ...string) {
 	x.open(name)
-	x.text("ID", user)
-	x.text("DisplayName", user)
+	for i := 0; i < len(texts); i += 2 {
+		x.text(texts[i], texts[i+1])
+	}
 	x.close(name)
 }
+
+func (x *xmlWriter) user(name, user string) { x.group(name, "ID", user, "DisplayName", user) }

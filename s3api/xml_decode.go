@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"encoding/xml"
 
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const (

@@ -6,10 +6,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
-	"sync/atomic"
 	"time"
-
-	"golang.org/x/time/rate"
 
 	"torpor/internal/admin"
 	"torpor/internal/fault"
@@ -25,30 +22,6 @@ const (
 	uploadBurst    = 50
 	uploadInterval = time.Minute
 )
-
-// An auditLimit bounds the entries of a kind that comes in floods.
-type auditLimit struct {
-	allowance *rate.Limiter
-	// detail is the name under which an entry counts those left out before it.
-	detail   string
-	unlisted atomic.Int64
-}
-
-func newAuditLimit(detail string, burst int, interval time.Duration) *auditLimit {
-	return &auditLimit{allowance: rate.NewLimiter(rate.Every(interval), burst), detail: detail}
-}
-
-// admit reports whether the entry is to be recorded.
-func (r *auditLimit) admit(entry *admin.AuditEntry) bool {
-	if !r.allowance.Allow() {
-		r.unlisted.Add(1)
-		return false
-	}
-	if n := r.unlisted.Swap(0); n > 0 {
-		entry.Details = append(entry.Details, admin.AuditDetail{Name: r.detail, Value: strconv.FormatInt(n, 10)})
-	}
-	return true
-}
 
 func (c *Console) audit(query url.Values) ([]admin.AuditEntry, error) {
 	before, beforeErr := strconv.ParseInt(cmp.Or(query.Get("before"), "0"), 10, 64)
@@ -79,7 +52,7 @@ func (c *Console) record(entry admin.AuditEntry, outcome string, status int) {
 }
 
 func (c *Console) recordFailedLogin(entry admin.AuditEntry) {
-	if c.failures.admit(&entry) {
+	if c.failures.Admit(&entry) {
 		c.record(entry, admin.AuditRefused, http.StatusUnauthorized)
 	}
 }
@@ -101,7 +74,7 @@ func (c *Console) serveAudited(w http.ResponseWriter, r *http.Request, who actor
 	}
 	entry := c.entry(r, who, action)
 	entry.Details = summarise(r)
-	if isUpload(action) && !c.uploads.admit(&entry) {
+	if isUpload(action) && !c.uploads.Admit(&entry) {
 		c.api.ServeHTTP(w, r)
 		return
 	}

@@ -12,6 +12,7 @@ import (
 
 	"torpor/internal/account"
 	"torpor/internal/admin"
+	"torpor/internal/monitor/audit"
 	"torpor/internal/objects"
 	"torpor/internal/ops"
 	"torpor/web/internal/pages"
@@ -42,8 +43,8 @@ type Console struct {
 	requests *requestMetrics
 	sessions sessions
 	throttle throttle
-	failures *auditLimit
-	uploads  *auditLimit
+	failures *audit.Limit
+	uploads  *audit.Limit
 }
 
 // New returns a console. It starts no goroutine.
@@ -53,8 +54,8 @@ func New(cfg Config) *Console {
 	}
 	c := &Console{cfg: cfg, box: cfg.Box, keys: cfg.Objects.Keys, routes: http.NewServeMux(), requests: newRequestMetrics()}
 	c.sessions.open, c.throttle.guessers = map[sessionID]session{}, map[netip.Prefix]*rate.Limiter{}
-	c.failures = newAuditLimit("unlisted_failures", failureBurst, failureInterval)
-	c.uploads = newAuditLimit("unlisted_uploads", uploadBurst, uploadInterval)
+	c.failures = audit.NewLimit("unlisted_failures", failureBurst, failureInterval)
+	c.uploads = audit.NewLimit("unlisted_uploads", uploadBurst, uploadInterval)
 	c.api = c.apiHandler()
 	c.routes.Handle("/", pages.New(pages.Config{API: admin.Local(c.api), Visitor: c.visitor, Logger: cfg.Logger}))
 	c.routes.HandleFunc("GET /healthz", c.serveHealthz)

@@ -11,9 +11,8 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"torpor/internal/admin"
+	"torpor/internal/monitor/audit"
 )
 
 const (
@@ -21,7 +20,7 @@ const (
 	// neither pushes the others' entries out, nor uses up their allowance.
 	auditBurst      = 200
 	auditInterval   = 10 * time.Minute
-	maxAllowances   = 1000
+	maxLimits       = 1000
 	maxDetails      = 10
 	maxDetailLength = 200
 )
@@ -30,42 +29,26 @@ const (
 type auditor struct {
 	record func(admin.AuditEntry)
 
-	mu         sync.Mutex
-	allowances map[string]*allowance
+	mu     sync.Mutex
+	limits map[string]*audit.Limit
 }
 
-type allowance struct {
-	*rate.Limiter
-	unlisted int
-}
-
-// admit reports whether the entry is to be recorded, and has it count those of its caller that were left out before it.
-func (a *auditor) admit(entry *admin.AuditEntry) bool {
+func (a *auditor) limit(who string) *audit.Limit {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	own := a.allowances[entry.Who]
-	if own == nil {
-		if a.allowances == nil || len(a.allowances) == maxAllowances {
-			a.allowances = map[string]*allowance{}
+	if a.limits[who] == nil {
+		if a.limits == nil || len(a.limits) == maxLimits {
+			a.limits = map[string]*audit.Limit{}
 		}
-		own = &allowance{Limiter: rate.NewLimiter(rate.Every(auditInterval), auditBurst)}
-		a.allowances[entry.Who] = own
+		a.limits[who] = audit.NewLimit("unlisted_changes", auditBurst, auditInterval)
 	}
-	if !own.Allow() {
-		own.unlisted++
-		return false
-	}
-	if own.unlisted > 0 {
-		entry.Details = append(entry.Details, admin.AuditDetail{Name: "unlisted_changes", Value: strconv.Itoa(own.unlisted)})
-	}
-	own.unlisted = 0
-	return true
+	return a.limits[who]
 }
 
 // record notes a change of a bucket.
 func (s *Session) record(action, bucket string, details []admin.AuditDetail) {
-	audit := &s.service.audit
-	if s.DoorAudits || audit.record == nil {
+	a := &s.service.audit
+	if s.DoorAudits || a.record == nil {
 		return
 	}
 	entry := admin.AuditEntry{
@@ -75,8 +58,8 @@ func (s *Session) record(action, bucket string, details []admin.AuditDetail) {
 	if s.Address.IsValid() {
 		entry.Address = s.Address.String()
 	}
-	if audit.admit(&entry) {
-		audit.record(entry)
+	if a.limit(entry.Who).Admit(&entry) {
+		a.record(entry)
 	} else {
 		s.service.log.Warn("a key changes buckets faster than the audit log lists", "key", entry.Who, "action", action, "details", entry.Details)
 	}

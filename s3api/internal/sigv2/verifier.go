@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const (

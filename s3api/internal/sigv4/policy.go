@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"time"
 
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 // SignedPolicy is the fields with which a browser's form is signed, as they were sent.

@@ -11,8 +11,8 @@ import (
 
 	"github.com/minio/minio-go/v7/pkg/signer"
 
-	"torpor/internal/s3err"
-	"torpor/internal/sigv2"
+	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/sigv2"
 )
 
 // The key, and the signatures below, are those of the examples in Amazon's guide.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const amzPrefix = "x-amz-"

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const (

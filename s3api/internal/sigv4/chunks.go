@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const (

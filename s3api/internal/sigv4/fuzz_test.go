@@ -16,8 +16,8 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 
-	"torpor/internal/s3err"
-	"torpor/internal/sigv4"
+	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/sigv4"
 )
 
 var signedAt = time.Date(2013, 5, 24, 0, 0, 0, 0, time.UTC)

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"torpor/internal/s3err"
+	"torpor/s3api/internal/s3err"
 )
 
 const (

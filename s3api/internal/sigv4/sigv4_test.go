@@ -10,8 +10,8 @@ import (
 	"testing/iotest"
 	"time"
 
-	"torpor/internal/s3err"
-	"torpor/internal/sigv4"
+	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/sigv4"
 )
 
 // The requests and their signatures are the worked examples of Amazon's S3 API reference.
