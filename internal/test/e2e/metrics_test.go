@@ -15,6 +15,7 @@ import (
 
 	"torpor/internal/config"
 	"torpor/internal/host/drive"
+	"torpor/internal/objects"
 	"torpor/internal/ops"
 	"torpor/web"
 )
@@ -109,7 +110,7 @@ func metricsOfAWornDrive(t *testing.T) string {
 		Celsius: n, PowerOnHours: n, Reallocated: n, Pending: n, Uncorrectable: n, StartStops: n, LoadCycles: n,
 	})
 	page := httptest.NewRecorder()
-	web.New(web.Config{Box: box, Logger: log}).
+	web.New(web.Config{Box: box, Objects: &objects.Service{}, Logger: log}).
 		ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 	return page.Body.String()
 }
