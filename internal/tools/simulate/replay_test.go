@@ -50,10 +50,10 @@ func workday(seed uint64) (steps []step) {
 	for i := range folders * files {
 		add(30*time.Second, "PUT", i/files, i)
 	}
-	for at += time.Hour; at < replaySpan-time.Hour; at += time.Duration(5+random.IntN(20)) * time.Minute {
+	for at += time.Hour; at < replaySpan-time.Hour; at += time.Duration(random.IntN(10)) * time.Minute {
 		folder, file := random.IntN(folders), random.IntN(files)
-		for i := range 1 + random.IntN(4) {
-			add(41*time.Second, []string{"GET", "GET", "GET", "GET", "GET", "GET", "PUT", "PUT", "DELETE"}[random.IntN(9)], folder, file+i)
+		for i := range 2 + random.IntN(4) {
+			add(251*time.Second, []string{"GET", "GET", "GET", "GET", "GET", "GET", "PUT", "PUT", "DELETE"}[random.IntN(9)], folder, file+i)
 		}
 	}
 	return steps
@@ -161,7 +161,7 @@ func unmatched(wakes, others []wake) []wake {
 
 func TestEngineWakesAsTheSimulatorDoes(t *testing.T) {
 	s := simulate.DefaultSettings()
-	s.CacheSize, s.JournalSize, s.MaxAge, s.ScrubPeriod, s.Power.IdleTimeout = 4<<20, 16<<20, 2*time.Hour, 10*time.Hour, 3*time.Minute
+	s.CacheSize, s.JournalSize, s.MaxAge, s.ScrubPeriod, s.Power.IdleTimeout = 8<<20, 16<<20, 2*time.Hour, 10*time.Hour, 3*time.Minute
 	var engineOnly, simulatorOnly []wake
 	total, causes := 0, map[string]int{}
 	for seed := range uint64(3) {
@@ -174,8 +174,9 @@ func TestEngineWakesAsTheSimulatorDoes(t *testing.T) {
 			for _, w := range served {
 				causes[w.cause]++
 			}
+			t.Logf("seed %d: the engine draws %.2f W, and the simulator %.2f W", seed, watts, modelledWatts)
 			if math.Abs(watts/modelledWatts-1) > 0.03 {
-				t.Errorf("seed %d: the engine draws %.2f W, and the simulator %.2f W", seed, watts, modelledWatts)
+				t.Error("the draws differ by over 3%")
 			}
 		})
 	}
@@ -187,4 +188,32 @@ func TestEngineWakesAsTheSimulatorDoes(t *testing.T) {
 	if causes["read"] == 0 || causes["reclaim"] == 0 || causes["scrub"] == 0 {
 		t.Error("the trace must have wakes of each cause")
 	}
+}
+
+func TestEngineReadsAheadAsTheSimulatorDoes(t *testing.T) {
+	// The episodes are too large for small-objects. Later writes push them out of the cache, and are deleted to make room.
+	const episodes, size = 6, 4<<20 + 1
+	var steps []step
+	add := func(at, gap time.Duration, op, folder string) {
+		for i := range episodes {
+			steps = append(steps, step{at + time.Duration(i)*gap, op, fmt.Sprint(folder, i), size})
+		}
+	}
+	add(0, time.Second, "PUT", "series/")
+	add(time.Hour, time.Second, "PUT", "scratch/")
+	add(3*time.Hour, time.Second, "DELETE", "scratch/")
+	add(5*time.Hour, 10*time.Minute, "GET", "series/")
+	s := simulate.DefaultSettings()
+	s.CacheSize, s.JournalSize, s.MaxAge, s.Power.IdleTimeout = 20<<20, 64<<20, 5*time.Minute, 2*time.Minute
+	modelled, _ := simulateSteps(t, steps, s)
+	s.Switch(simulate.ReadAhead, false)
+	if without, _ := simulateSteps(t, steps, s); len(without) <= len(modelled) {
+		t.Fatalf("read-ahead must spare this trace a wake: %d with it, %d without", len(modelled), len(without))
+	}
+	synctest.Test(t, func(t *testing.T) {
+		served, _ := serveSteps(t, steps, s)
+		if engine, simulator := unmatched(served, modelled), unmatched(modelled, served); len(engine)+len(simulator) > 0 {
+			t.Errorf("only the engine woke %v, and only the simulator %v", engine, simulator)
+		}
+	})
 }
