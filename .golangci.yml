@@ -116,7 +116,7 @@ linters:
         simulate:
           list-mode: lax
           files: ["**/internal/tools/simulate/**", "!$test"]
-          allow: [torpor/internal/tools/simulate, torpor/internal/cache, torpor/pool, torpor/spindown, torpor/internal/fault]
+          allow: [torpor/internal/tools/simulate, torpor/offload/rules, torpor/internal/cache, torpor/pool, torpor/spindown, torpor/internal/fault]
           deny: *upwards
         audit:
           list-mode: lax
