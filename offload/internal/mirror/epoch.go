@@ -20,6 +20,8 @@ type epoch struct {
 	Members []disk.ID `json:"members"`
 	// Left has the last epoch that each former member is known to have had.
 	Left map[disk.ID]uint64 `json:"left,omitempty"`
+	// Listed has the last epoch that listed each former member, which may have it although the write failed.
+	Listed map[disk.ID]uint64 `json:"listed,omitempty"`
 	// Had has an earlier epoch that each disk is known to have synced. A disk that shows less is an old image of itself.
 	Had map[disk.ID]uint64 `json:"had,omitempty"`
 	// Reached has the log's last record at the start that left out a former member.
@@ -33,15 +35,13 @@ func (e epoch) has(id disk.ID) bool { return slices.Contains(e.Members, id) }
 // successor is the next epoch. had says what a disk is known to have.
 func (e epoch) successor(members []disk.ID, had func(disk.ID) uint64) epoch {
 	// The clock keeps apart the numbers of disks that go on without each other.
-	next := epoch{Number: max(e.Number+1, uint64(max(0, time.Now().UnixMicro()))), Members: members, Left: map[disk.ID]uint64{}}
-	maps.Copy(next.Left, e.Left)
+	next := epoch{Number: max(e.Number+1, uint64(max(0, time.Now().UnixMicro()))), Members: members}
+	next.Left, next.Listed, next.Reached = next.former(e.Left), next.former(e.Listed), next.former(e.Reached)
 	for _, id := range e.Members {
-		next.Left[id] = had(id)
+		if !next.has(id) {
+			next.Left[id], next.Listed[id] = had(id), e.Number
+		}
 	}
-	maps.DeleteFunc(next.Left, func(id disk.ID, _ uint64) bool { return next.has(id) })
-	next.Reached = map[disk.ID]uint64{}
-	maps.Copy(next.Reached, e.Reached)
-	maps.DeleteFunc(next.Reached, func(id disk.ID, _ uint64) bool { return next.has(id) })
 	next.Had = map[disk.ID]uint64{}
 	maps.Copy(next.Had, e.Had)
 	for _, id := range members {
@@ -50,6 +50,14 @@ func (e epoch) successor(members []disk.ID, had func(disk.ID) uint64) epoch {
 		}
 	}
 	return next
+}
+
+// former copies the entries of the disks that are not members.
+func (e epoch) former(numbers map[disk.ID]uint64) map[disk.ID]uint64 {
+	kept := map[disk.ID]uint64{}
+	maps.Copy(kept, numbers)
+	maps.DeleteFunc(kept, func(id disk.ID, _ uint64) bool { return e.has(id) })
+	return kept
 }
 
 // outdates reports whether h went on without other, which has no write that h lacks.
@@ -71,6 +79,7 @@ func (h *Disk) outdates(other *Disk) bool {
 // ranFromImage reports whether h left other behind before an epoch or a record that the two have shared.
 func (h *Disk) ranFromImage(other *Disk) bool {
 	left, ok := h.epoch.Left[other.id]
+	left = max(left, h.epoch.Listed[other.id])
 	reached, known := h.epoch.Reached[other.id]
 	// A crash can leave one record on one disk, but none follows it until all have it.
 	return ok && (left < other.epoch.Had[h.id] || known && other.epoch.Number <= left && other.lastRecord > reached+1)

@@ -111,3 +111,37 @@ func TestCopyThatWasAwayComesBack(t *testing.T) {
 	m.Close()
 	wantCopies(t, start(t, a, b), a, b)
 }
+
+// failAt fails one operation on a disk's file, after letting some pass.
+func failAt(d *fakedisk.Disk, op fakedisk.Op, name string, skip int) {
+	d.SetHook(func(o fakedisk.Op, n string) error {
+		if o == op && n == name {
+			if skip--; skip == -1 {
+				return syscall.EIO
+			}
+		}
+		return nil
+	})
+}
+
+func TestCopyThatKeptAnEpochWhoseWriteFailedIsOnlyStale(t *testing.T) {
+	a, b := pair(t)
+	m := start(t, a, b)
+	// Only b gets the next epoch, and not the one that leaves a out.
+	failAt(a, fakedisk.OpCreate, mirror.EpochFile+disk.TempSuffix, 0)
+	failAt(b, fakedisk.OpCreate, mirror.EpochFile+disk.TempSuffix, 1)
+	if err := m.EndIdleness(); !errors.Is(err, mirror.ErrUnavailable) {
+		t.Fatalf("the failure is %v", err)
+	}
+	m.Close()
+
+	before := mirror.EpochOf(a)
+	failAt(a, fakedisk.OpSyncDir, ".", 1)
+	m = start(t, a, b)
+	if wantCopies(t, m, b); mirror.EpochOf(a) == before {
+		t.Fatal("the epoch whose sync failed cannot be read")
+	}
+	must(t, m.EndIdleness())
+	m.Close()
+	wantCopies(t, start(t, a, b), b)
+}
