@@ -38,7 +38,7 @@ func (p *Pool) canKeepObsolete(m *member) bool {
 	return m.swept && m.shard.isParity() && len(m.obsolete) <= most && p.budget(p.gears[m.Gear-1], admissionReserve+2*most).parity() > 0
 }
 
-// garbage lists the files on a disk that no stripe names.
+// garbage lists the files on a disk that no stripe names, and the catalogue files that were never finished.
 func (s *session) garbage(m *member) ([]string, error) {
 	var swept bool
 	s.p.locked(func() { swept = m.swept })
@@ -62,7 +62,13 @@ func (s *session) garbage(m *member) ([]string, error) {
 			garbage = append(garbage, name)
 		}
 	}
-	return garbage, nil
+	names, err = s.held[m].dir.List(catalogue.Dir)
+	for _, name := range names {
+		if path.Ext(name) == disk.TempSuffix {
+			garbage = append(garbage, catalogue.Dir+"/"+name)
+		}
+	}
+	return garbage, err
 }
 
 // noteGarbage has the next publish visit a disk that has garbage. Under a power cap,

@@ -70,7 +70,12 @@ func (s *session) publishCatalogue(widely bool) error {
 				return err
 			}
 		}
-		errs := disk.Each(s.serial(), todo, func(m *member) error { return s.giveCatalogue(m, chain, sources) })
+		errs := disk.Each(s.serial(), todo, func(m *member) error {
+			if !slices.Contains(cleared, m) && s.lacksRoom(m, chain) {
+				return syscall.ENOSPC
+			}
+			return s.giveCatalogue(m, chain, sources)
+		})
 		for i, err := range errs {
 			switch {
 			case err == nil:
@@ -82,6 +87,21 @@ func (s *session) publishCatalogue(widely bool) error {
 			}
 		}
 	}
+}
+
+// lacksRoom reports whether the catalogue would fill a disk, as a new snapshot may in the middle of a swap.
+// If that cannot be told, the write finds out.
+func (s *session) lacksRoom(m *member, chain catalogue.Chain) bool {
+	dir := s.held[m].dir
+	sizes, err := chain.MissingSizes(dir)
+	if err != nil || len(sizes) == 0 {
+		return false
+	}
+	space, err := dir.Space()
+	for _, size := range sizes {
+		space.Free -= footprint(size)
+	}
+	return err == nil && space.Free < 0
 }
 
 // holders picks the disks that get the catalogue, leaving out the full ones, and says whether they are enough.

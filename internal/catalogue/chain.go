@@ -89,6 +89,17 @@ func Newest(disks []disk.FS) (Chain, error) {
 	return Trace(names[0], names, disks)
 }
 
+// MissingSizes gives the size of each file that CopyTo would write on dst.
+func (c Chain) MissingSizes(dst disk.FS) (sizes []int64, err error) {
+	names, err := dst.List(Dir)
+	for _, f := range c {
+		if !slices.Contains(names, f.base()) {
+			sizes = append(sizes, f.size)
+		}
+	}
+	return sizes, err
+}
+
 // CopyTo makes dst's catalogue this chain, durably, reading from sources the
 // files that it lacks.
 func (c Chain) CopyTo(dst disk.FS, sources []disk.FS) error {
