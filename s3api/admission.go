@@ -17,10 +17,14 @@ func (s *server) admit(r *request, action access.Action) (err error) {
 	asked := objects.Request{
 		Action: action, Bucket: r.bucket, Key: r.key, VersionID: r.query.Get(versionParameter),
 		Continues:     action == access.PutObject && op.route.subresource == "uploadId",
+		Prepares:      op.route.subresource == "uploads" || op.route.subresource == "uploadId" && op.route.method == http.MethodPut,
 		ExpectedOwner: r.header.Get("X-Amz-Expected-Bucket-Owner"),
 	}
 	if op.lists() {
 		asked.Lists, asked.Key = true, r.query.Get("prefix")
+	}
+	if op.route.copies {
+		asked.CopyOf = r.source.bucket + "/" + r.source.key
 	}
 	if op.creates {
 		r.attributes, r.attributesErr = parseAttributes(r.header)

@@ -1,8 +1,6 @@
 package s3api
 
 import (
-	"net/http"
-	"strconv"
 	"strings"
 
 	"torpor/internal/access"
@@ -34,13 +32,6 @@ func (r *request) Fact(key string) []string {
 		if r.op.lists() && r.query.Has(name) {
 			return []string{r.query.Get(name)}
 		}
-	case name == "x-amz-copy-source":
-		if r.op.route.copies {
-			return []string{r.source.bucket + "/" + r.source.key}
-		}
-	case name == "objectcreationoperation":
-		makesNothingYet := r.op.route.subresource == "uploads" || r.op.route.subresource == "uploadId" && r.op.route.method == http.MethodPut
-		return []string{strconv.FormatBool(r.op.action == access.PutObject && !makesNothingYet)}
 	case name == "if-none-match" && r.op.action == access.PutObject:
 		// Any other value lets the write replace an object.
 		if r.header.Get(name) == "*" {

@@ -20,6 +20,10 @@ type Request struct {
 	// Lists says that Key is the prefix of a listing, Continues that a PutObject adds to
 	// an upload, and Source that the object is what a copy reads.
 	Lists, Continues, Source bool
+	// Prepares says that a PutObject makes no object yet: it begins an upload, or adds a part.
+	Prepares bool
+	// CopyOf is the BUCKET/KEY that a PutObject copies, if it does.
+	CopyOf string
 	// Sets has the tags and the lock of a new object.
 	Sets Attributes
 	// ExpectedOwner, if not empty, must own the bucket.
@@ -116,7 +120,7 @@ func (s *Session) question(b *OpenBucket, r Request) access.Request {
 		Caller: s.caller(), Action: r.Action, Bucket: &b.Rules, Key: r.Key, VersionID: r.VersionID, Lists: r.Lists, Continues: r.Continues,
 	}
 	if b.Rules.Policy != nil {
-		q.Facts = facts{s, r.Sets, r.Source}.values
+		q.Facts = facts{s, r}.values
 	}
 	return q
 }

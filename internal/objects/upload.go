@@ -12,7 +12,7 @@ import (
 
 // CreateUpload begins a multipart upload in the caller's name.
 func (s *Session) CreateUpload(bucket, key string, o UploadOptions, acl ACLRequest) (Upload, error) {
-	b, err := s.create(Request{Action: access.PutObject, Bucket: bucket, Key: key}, &o.Attributes, acl)
+	b, err := s.create(Request{Action: access.PutObject, Bucket: bucket, Key: key, Prepares: true}, &o.Attributes, acl)
 	if err != nil {
 		return Upload{}, err
 	}
@@ -29,12 +29,14 @@ func (s *Session) mayBeInitiator(action access.Action, verdict access.Verdict) b
 }
 
 // onUpload authorises an action on an upload, and adds to ref what can be checked only on the upload itself.
-func (s *Session) onUpload(action access.Action, ref *UploadRef) (*OpenBucket, error) {
+func (s *Session) onUpload(r Request, ref *UploadRef) (*OpenBucket, error) {
+	action := r.Action
+	r.Key, r.Continues = ref.Key, action == access.PutObject
 	b, err := s.open(ref.Bucket, action)
 	if err != nil {
 		return nil, err
 	}
-	verdict := s.decide(b, Request{Action: action, Key: ref.Key, Continues: action == access.PutObject}, access.Object{})
+	verdict := s.decide(b, r, access.Object{})
 	if s.mayBeInitiator(action, verdict) {
 		page, err := s.service.store.ListParts(UploadRef{Bucket: ref.Bucket, Key: ref.Key, ID: ref.ID}, 0, 0)
 		if err != nil && !errors.Is(err, ErrNoSuchUpload) {
@@ -60,13 +62,13 @@ func (s *Session) onUpload(action access.Action, ref *UploadRef) (*OpenBucket, e
 
 // PutPart stores a part. It decides before it reads the body, and again at the body's end.
 func (s *Session) PutPart(ctx context.Context, ref UploadRef, number int, body Body) (part store.Part, err error) {
-	b, err := s.onUpload(access.PutObject, &ref)
+	b, err := s.onUpload(Request{Action: access.PutObject, Prepares: true}, &ref)
 	if err != nil {
 		return part, err
 	}
 	bucket, key := ref.Bucket, ref.Key
 	body.Reader = &endCheck{body.Reader, s, b, func() error {
-		_, err := s.authorise(Request{Action: access.PutObject, Bucket: bucket, Key: key, Continues: true})
+		_, err := s.authorise(Request{Action: access.PutObject, Bucket: bucket, Key: key, Continues: true, Prepares: true})
 		return err
 	}}
 	return s.service.store.PutPart(ctx, ref, number, body)
@@ -74,7 +76,7 @@ func (s *Session) PutPart(ctx context.Context, ref UploadRef, number int, body B
 
 // CopyPart makes a part of a range of the source, or of all of it if span is nil.
 func (s *Session) CopyPart(ctx context.Context, ref UploadRef, number int, source ObjectRef, span *Range) (part store.Part, err error) {
-	if _, err := s.onUpload(access.PutObject, &ref); err != nil {
+	if _, err := s.onUpload(Request{Action: access.PutObject, Prepares: true, CopyOf: pathOf(source)}, &ref); err != nil {
 		return part, err
 	}
 	return onVersion(s, Request{Action: access.GetObject, Source: true}, source, func(_ *OpenBucket, source ObjectRef) (store.Part, error) {
@@ -84,7 +86,7 @@ func (s *Session) CopyPart(ctx context.Context, ref UploadRef, number int, sourc
 
 // Complete makes an object of an upload's parts. It may be repeated.
 func (s *Session) Complete(ref UploadRef, c Completion) (Object, error) {
-	b, err := s.onUpload(access.PutObject, &ref)
+	b, err := s.onUpload(Request{Action: access.PutObject}, &ref)
 	if err != nil {
 		return Object{}, err
 	}
@@ -94,7 +96,7 @@ func (s *Session) Complete(ref UploadRef, c Completion) (Object, error) {
 
 // Abort ends an upload and frees its parts.
 func (s *Session) Abort(ref UploadRef) error {
-	if _, err := s.onUpload(access.AbortUpload, &ref); err != nil {
+	if _, err := s.onUpload(Request{Action: access.AbortUpload}, &ref); err != nil {
 		return err
 	}
 	return s.service.store.Abort(ref)
@@ -102,7 +104,7 @@ func (s *Session) Abort(ref UploadRef) error {
 
 // ListParts returns up to limit parts whose numbers are above after.
 func (s *Session) ListParts(ref UploadRef, after, limit int) (page store.PartListing, err error) {
-	if _, err := s.onUpload(access.ListParts, &ref); err != nil {
+	if _, err := s.onUpload(Request{Action: access.ListParts}, &ref); err != nil {
 		return page, err
 	}
 	return s.service.store.ListParts(ref, after, limit)

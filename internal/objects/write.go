@@ -88,7 +88,7 @@ func (s *Session) Copy(ctx context.Context, bucket, key string, source ObjectRef
 	if o.KeepTags {
 		o.Tags = nil
 	}
-	r := Request{Action: access.PutObject, Bucket: bucket, Key: key, Sets: o.Attributes}
+	r := Request{Action: access.PutObject, Bucket: bucket, Key: key, Sets: o.Attributes, CopyOf: pathOf(source)}
 	b, err := s.create(r, &o.Attributes, acl)
 	if err != nil {
 		return Object{}, err
@@ -101,6 +101,8 @@ func (s *Session) Copy(ctx context.Context, bucket, key string, source ObjectRef
 		return s.service.store.CopyObject(s.attribute(ctx), bucket, key, source, o)
 	})
 }
+
+func pathOf(ref ObjectRef) string { return ref.Bucket + "/" + ref.Key }
 
 // checkTaken adds to a source's check the tags that a copy takes along.
 func (s *Session) checkTaken(from *OpenBucket, source ObjectRef, to *OpenBucket, r Request) func(Object) error {
@@ -119,7 +121,7 @@ func (s *Session) checkTaken(from *OpenBucket, source ObjectRef, to *OpenBucket,
 
 // Rename moves a key's current version to another key, atomically. It takes the rights to copy it and to delete it.
 func (s *Session) Rename(source ObjectRef, key string, g Guard) (Object, error) {
-	r := Request{Action: access.PutObject, Bucket: source.Bucket, Key: key}
+	r := Request{Action: access.PutObject, Bucket: source.Bucket, Key: key, CopyOf: pathOf(source)}
 	source.VersionID = ""
 	return onVersion(s, Request{Action: access.GetObject, Source: true}, source, func(b *OpenBucket, source ObjectRef) (Object, error) {
 		if err := cmp.Or(s.require(b, r), s.require(b, Request{Action: access.DeleteObject, Key: source.Key, Source: true})); err != nil {

@@ -131,7 +131,7 @@ func (b *Browser) DeleteVersion(change admin.VersionChange) (admin.ObjectName, e
 func (b *Browser) whyKept(name admin.ObjectName, refusal error) string {
 	o, err := b.Session.Stat(access.GetObject, ref(name))
 	switch {
-	case err != nil || !errors.Is(refusal, objects.ErrLocked):
+	case err != nil || !errors.Is(refusal, objects.ErrLocked) || !b.showsLock(name, o):
 		return refusal.Error()
 	case o.LegalHold == objects.HoldOn:
 		return "it is under a legal hold"

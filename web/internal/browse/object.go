@@ -31,6 +31,9 @@ func (b *Browser) Facts(name admin.ObjectName) (admin.ObjectFacts, error) {
 	if !b.Session.Allows(access.GetObjectTagging, ref(name), o) {
 		o.Tags = nil
 	}
+	if !b.showsLock(name, o) {
+		o.Retention, o.LegalHold = objects.Retention{}, 0
+	}
 	name.Version = o.VersionID
 	w, err := b.Session.Locate(ref(name))
 	facts.ObjectEntry = admin.ObjectEntry{Key: o.Key, Version: o.VersionID, Size: o.Size, Modified: o.Modified, Latest: o.Latest, Place: place(w)}
@@ -43,6 +46,10 @@ func (b *Browser) Facts(name admin.ObjectName) (admin.ObjectFacts, error) {
 		facts.Tags[tag.Key] = tag.Value
 	}
 	return facts, err
+}
+
+func (b *Browser) showsLock(name admin.ObjectName, o objects.Object) bool {
+	return b.Session.Allows(access.GetObjectRetention, ref(name), o) && b.Session.Allows(access.GetObjectLegalHold, ref(name), o)
 }
 
 func headers(m objects.Metadata) map[string]string {
