@@ -37,7 +37,7 @@ func (c *Console) audit(query url.Values) ([]admin.AuditEntry, error) {
 
 func (c *Console) entry(r *http.Request, who actor, action string) admin.AuditEntry {
 	entry := admin.AuditEntry{Via: who.via, Action: action}
-	if who.via != admin.ViaVerb {
+	if who.via != admin.ViaCommand {
 		entry.Who = who.key.Name
 	}
 	if client, _ := c.cfg.Peer(r); client.IsValid() {

@@ -37,7 +37,7 @@ func (c *Console) guard(monitor http.HandlerFunc) http.HandlerFunc {
 		if who, ok := c.browser(r); ok {
 			c.serveAudited(w, r, who)
 		} else if strings.EqualFold(scheme, "Bearer") && matches(token, c.cfg.Token) {
-			c.serveAudited(w, r, actor{c.lookUp(c.cfg.RootAccessKey), admin.ViaVerb})
+			c.serveAudited(w, r, actor{c.lookUp(c.cfg.RootAccessKey), admin.ViaCommand})
 		} else if key, ok := c.basic(w, r, monitor != nil); ok && key.Scope.Monitor {
 			monitor(w, r)
 		} else if ok {

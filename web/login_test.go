@@ -86,10 +86,10 @@ func (d door) login(c caller, access, secret string) caller {
 
 // routes asks the API itself, so that none is left out.
 func (d door) routes() (routes []string) {
-	verb := caller{authorization: bearer}
-	_, list, _ := strings.Cut(d.want(404, verb, "GET /api/v1/nothing", "").Body.String(), "one of ")
+	command := caller{authorization: bearer}
+	_, list, _ := strings.Cut(d.want(404, command, "GET /api/v1/nothing", "").Body.String(), "one of ")
 	for path := range strings.SplitSeq(strings.TrimSuffix(list, "\"}\n"), ", ") {
-		routes = append(routes, d.want(405, verb, "OPTIONS /api/v1/"+path, "").Header().Get("Allow")+" /api/v1/"+path)
+		routes = append(routes, d.want(405, command, "OPTIONS /api/v1/"+path, "").Header().Get("Allow")+" /api/v1/"+path)
 	}
 	if len(routes) < 20 {
 		d.t.Fatalf("found only %q", routes)

@@ -135,7 +135,7 @@ const (
 	monitor = "Basic bW9uOndhdGNoaW5n" // mon:watching
 )
 
-// do sends a request as a verb would, with the headers in changes replaced.
+// do sends a request as a command would, with the headers in changes replaced.
 func (f fixture) do(route, body string, changes header) *httptest.ResponseRecorder {
 	method, path, _ := strings.Cut(route, " ")
 	r := httptest.NewRequest(method, path, strings.NewReader(body))

@@ -23,7 +23,7 @@ func completionCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "completion bash|zsh|fish",
 		Short: "Print a script that lets the Tab key complete commands",
-		Long: `Print a script that lets the Tab key complete verbs, flags, the config's disks, and
+		Long: `Print a script that lets the Tab key complete commands, flags, the config's disks, and
 the running server's buckets, pins and keys. bash needs the package bash-completion.`,
 		Example: `  source <(torpor completion bash)
   torpor completion bash > /etc/bash_completion.d/torpor

@@ -56,7 +56,7 @@ func rootCommand() *cobra.Command {
 		Long: `Torpor is an S3 server for a home box whose hard disks sleep. Writes go to the hot
 disks, which are always on, and later to the cold disks, which wake only when needed.
 
-Every verb that reports takes --json.`,
+Every command that reports takes --json.`,
 		Example: `  torpor serve                        try it, on simulated disks
   torpor init --config torpor.toml    make a pool of real disks
   torpor status                       see which disks spin`,

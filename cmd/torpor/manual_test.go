@@ -100,7 +100,7 @@ func TestTheManualsCommandsAndFlagsExist(t *testing.T) {
 	pages := manual(t)
 	for name, text := range pages {
 		for _, words := range commandsShown(text) {
-			if len(words) == 0 || words[0] == "VERB" {
+			if len(words) == 0 || words[0] == "COMMAND" {
 				continue
 			}
 			command, rest, err := root.Find(words)

@@ -12,7 +12,7 @@ import (
 // ContactFile is the name of the Contact on each healthy hot disk.
 const ContactFile = "server.json"
 
-// ContactName is the TLS server name that the verbs ask for. It has a certificate of its own, so that
+// ContactName is the TLS server name that the commands ask for. It has a certificate of its own, so that
 // they work whatever names the port's certificate has, whoever signed it, and when it has expired.
 const ContactName = "verbs.torpor.invalid"
 

@@ -19,7 +19,7 @@ type Pin struct {
 	Prefix string `json:"prefix"`
 }
 
-// String is the pin as the verbs take it.
+// String is the pin as the commands take it.
 func (p Pin) String() string {
 	if p.Prefix == "" {
 		return p.Bucket

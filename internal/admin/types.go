@@ -1,5 +1,5 @@
 // Package admin is the admin API as both of its ends see it: the JSON that it
-// carries, the file by which a verb finds the running server, and a client.
+// carries, the file by which a command finds the running server, and a client.
 package admin
 
 import "time"

@@ -77,7 +77,7 @@ func NewOf(path string, hot []string, gears []pool.GearPaths, l Layout) (*Draft,
 		return nil, err
 	}
 	if cold, ok := DiskOf(draft.Path, draft.Cold()); ok {
-		return nil, fmt.Errorf("the config would lie on the cold disk %s, which every verb would then wake: choose another place with --config", cold)
+		return nil, fmt.Errorf("the config would lie on the cold disk %s, which every command would then wake: choose another place with --config", cold)
 	}
 	return draft, nil
 }

@@ -113,7 +113,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 
 	token := rand.Text()
-	keys := account.New(box.Store, account.Credential{Access: key.access, Secret: key.secret}, account.Credential{Access: admin.VerbKey, Secret: token}, log)
+	keys := account.New(box.Store, account.Credential{Access: key.access, Secret: key.secret}, account.Credential{Access: admin.CommandKey, Secret: token}, log)
 	service := objects.New(box.Store, keys, box.Audit.Record, log)
 	host, _, _ := net.SplitHostPort(cfg.Listen) // The port is open, so it parses.
 	console := web.New(web.Config{

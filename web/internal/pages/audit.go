@@ -82,7 +82,7 @@ func (e auditRow) Facts() string {
 
 // Actor names who did it.
 func (e auditRow) Actor() string {
-	if e.Via == admin.ViaVerb {
+	if e.Via == admin.ViaCommand {
 		return "The torpor command"
 	}
 	return cmp.Or(e.Who, "Someone unknown")
