@@ -37,8 +37,7 @@ func (h holdings) change() catalogue.Change {
 }
 
 func (p *Pool) loadHoldings(r catalogue.Reader) error {
-	err := catalogue.Load(r, []byte(holdingsKey), &p.holdings)
-	return err
+	return catalogue.Load(r, []byte(holdingsKey), &p.holdings)
 }
 
 // noteHoldings commits what has become of some disks, and forgets those that have left.
