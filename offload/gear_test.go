@@ -290,15 +290,15 @@ func TestInitRefusesUsedDisksAndWritesNothing(t *testing.T) {
 func TestHotDiskWithSomeonesIndexIsRefused(t *testing.T) {
 	box := serialBox(t, testpool.Shape{})
 	hot := box.Hot[0]
-	refused := func(verb string, work func() error) {
+	refused := func(job string, work func() error) {
 		t.Helper()
 		hot.Wipe()
 		must(t, errors.Join(hot.Mkdir("index"), disk.WriteBytes(hot, "index/thesis", []byte("mine"))))
 		if err := work(); err == nil || !strings.Contains(err.Error(), "has files in index/") {
-			t.Errorf("%s: %v", verb, err)
+			t.Errorf("%s: %v", job, err)
 		}
 		if names := files(t, hot, "index"); len(names) != 1 {
-			t.Errorf("%s left %v", verb, names)
+			t.Errorf("%s left %v", job, names)
 		}
 	}
 	j, stop := box.Start(t)

@@ -26,9 +26,9 @@ const historyKeys = 6
 type versions [historyKeys]string
 
 type step struct {
-	verb string
-	key  int
-	etag string // of a PUT
+	method string
+	key    int
+	etag   string // of a PUT
 }
 
 // A GET's output is the MD5 of the bytes that it read; a LIST's is versions.
@@ -37,7 +37,7 @@ func bucketModel() porcupine.Model {
 		Init: func() any { return versions{} },
 		Step: func(state, input, output any) (bool, any) {
 			v, s := state.(versions), input.(step)
-			switch s.verb {
+			switch s.method {
 			case "GET":
 				return output == v[s.key], v
 			case "LIST":
@@ -61,7 +61,7 @@ type recorder struct {
 func (r *recorder) do(client int, s step, data []byte, meanwhile func()) {
 	op := porcupine.Operation{ClientId: client, Input: s, Call: r.clock.Add(1)}
 	var err error
-	switch key := strconv.Itoa(s.key); s.verb {
+	switch key := strconv.Itoa(s.key); s.method {
 	case "PUT":
 		_, err = r.Put(r.t.Context(), bucket, key, store.Metadata{}, body(data))
 	case "DELETE":
@@ -132,18 +132,18 @@ func TestHistoriesAreLinearizable(t *testing.T) {
 		})
 		// One read holds its object from before the move until after it.
 		running.Go(func() {
-			r.do(clients, step{verb: "GET", key: round % historyKeys}, nil, func() { <-moved; outlived.Add(1) })
+			r.do(clients, step{method: "GET", key: round % historyKeys}, nil, func() { <-moved; outlived.Add(1) })
 		})
 		for client := range clients {
 			running.Go(func() {
 				rng := rand.New(rand.NewPCG(uint64(round), uint64(client)))
 				for i := range stepsPerRound {
-					s := step{verb: []string{"PUT", "DELETE", "LIST", "GET"}[max(0, min(rng.IntN(12)-1, 3))], key: rng.IntN(historyKeys)}
-					if i%4 == 0 && s.verb == "GET" {
-						s.verb = "LIST"
+					s := step{method: []string{"PUT", "DELETE", "LIST", "GET"}[max(0, min(rng.IntN(12)-1, 3))], key: rng.IntN(historyKeys)}
+					if i%4 == 0 && s.method == "GET" {
+						s.method = "LIST"
 					}
 					var data []byte
-					if s.verb == "PUT" {
+					if s.method == "PUT" {
 						data = fmt.Appendf(noise(byte(round), []int{10, 70_000, 300_000}[rng.IntN(3)]), "%d %d", client, i)
 						s.etag = md5Hex(data)
 					}
@@ -155,7 +155,7 @@ func TestHistoriesAreLinearizable(t *testing.T) {
 					case <-moved:
 						return
 					default:
-						r.do(client, step{verb: "GET", key: rng.IntN(historyKeys)}, nil, runtime.Gosched)
+						r.do(client, step{method: "GET", key: rng.IntN(historyKeys)}, nil, runtime.Gosched)
 					}
 				}
 			})
@@ -177,12 +177,12 @@ func TestHistoriesAreLinearizable(t *testing.T) {
 
 	// The doctored histories end with a read that misses the last write.
 	r.do(0, step{"PUT", 0, md5Hex([]byte("old"))}, []byte("old"), nil)
-	r.do(0, step{verb: "LIST"}, nil, nil)
+	r.do(0, step{method: "LIST"}, nil, nil)
 	stale := r.history[len(r.history)-1].Output
 	r.do(0, step{"PUT", 0, md5Hex([]byte("new"))}, []byte("new"), nil)
 	now := r.clock.Add(1)
-	for verb, output := range map[string]any{"GET": md5Hex([]byte("old")), "LIST": stale} {
-		doctored := append(slices.Clone(r.history), porcupine.Operation{Input: step{verb: verb}, Output: output, Call: now, Return: now + 1})
-		check("a stale "+verb, doctored, porcupine.Illegal)
+	for method, output := range map[string]any{"GET": md5Hex([]byte("old")), "LIST": stale} {
+		doctored := append(slices.Clone(r.history), porcupine.Operation{Input: step{method: method}, Output: output, Call: now, Return: now + 1})
+		check("a stale "+method, doctored, porcupine.Illegal)
 	}
 }

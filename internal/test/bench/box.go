@@ -48,7 +48,7 @@ func newBox(ctx context.Context, program, dir, hot string) (*box, error) {
 	if err := os.WriteFile(b.path("torpor.toml"), fmt.Appendf(nil, boxConfig, b.address, loopback(ports[1]), hot), 0o600); err != nil {
 		return nil, err
 	}
-	_, err = b.verb(ctx, "init")
+	_, err = b.command(ctx, "init")
 	return b, err
 }
 
@@ -70,8 +70,8 @@ func (b *box) serve() (err error) {
 	return err
 }
 
-// verb runs one of torpor's verbs, and returns what it prints.
-func (b *box) verb(ctx context.Context, args ...string) ([]byte, error) {
+// command runs one of torpor's commands, and returns what it prints.
+func (b *box) command(ctx context.Context, args ...string) ([]byte, error) {
 	command := exec.CommandContext(ctx, b.program, append(args, "--config", b.path("torpor.toml"))...)
 	command.Env = boxEnv
 	out, err := command.CombinedOutput()

@@ -120,7 +120,7 @@ func (c comparison) measureCold(ctx context.Context, dir string, into figures) e
 		if counts[i], _, err = w.fill(ctx, b.process, c.time); err != nil {
 			return b.explain(err)
 		}
-		if _, err := b.verb(ctx, "flush"); err != nil {
+		if _, err := b.command(ctx, "flush"); err != nil {
 			return err
 		}
 	}
@@ -133,7 +133,7 @@ func (c comparison) measureCold(ctx context.Context, dir string, into figures) e
 		}
 		return nil
 	}
-	if _, err := b.verb(ctx, "wake"); err != nil {
+	if _, err := b.command(ctx, "wake"); err != nil {
 		return err
 	}
 	if err := read("healthy"); err != nil {
@@ -143,7 +143,7 @@ func (c comparison) measureCold(ctx context.Context, dir string, into figures) e
 		return err
 	}
 	// After a restart the simulated disks sleep, and a spin-up is not what this measures.
-	if _, err := b.verb(ctx, "wake"); err != nil {
+	if _, err := b.command(ctx, "wake"); err != nil {
 		return err
 	}
 	return read("degraded")

@@ -60,7 +60,7 @@ func (b *box) hotWear(ctx context.Context) (float64, error) {
 	if _, _, err := l.put(ctx, d, 0); err != nil {
 		return 0, err
 	}
-	if _, err := b.verb(ctx, "flush"); err != nil {
+	if _, err := b.command(ctx, "flush"); err != nil {
 		return 0, err
 	}
 	if _, _, err := l.run(ctx, func(c *client, i int) error { return c.get(d.object(i)) }); err != nil {
@@ -126,8 +126,8 @@ func (b *box) workAndRest(ctx context.Context) error {
 	if _, _, err := (load{address: b.address, clients: 32, least: idleObjects}).put(ctx, d, 0); err != nil {
 		return err
 	}
-	for _, verb := range []string{"flush", "sleep"} {
-		if _, err := b.verb(ctx, verb); err != nil {
+	for _, name := range []string{"flush", "sleep"} {
+		if _, err := b.command(ctx, name); err != nil {
 			return err
 		}
 	}

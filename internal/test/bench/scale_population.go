@@ -108,7 +108,7 @@ func (p *population) firstFolders(c *client, count int) error {
 }
 
 func (p *population) flush(ctx context.Context) error {
-	_, err := p.verb(ctx, "flush")
+	_, err := p.command(ctx, "flush")
 	return err
 }
 

@@ -122,7 +122,7 @@ func (r *upkeepRun) makeBuckets(ctx context.Context) error {
 
 // backlog fills the journal for so many columns, and leaves only the given disks spinning, which steers reclaim.
 func (r *upkeepRun) backlog(ctx context.Context, columns int, up ...string) error {
-	if _, err := r.verb(ctx, "sleep"); err != nil {
+	if _, err := r.command(ctx, "sleep"); err != nil {
 		return err
 	}
 	count, _, err := load{address: r.box.address, clients: 2, least: columns * columnObjects}.put(ctx, r.data, r.written)
@@ -133,7 +133,7 @@ func (r *upkeepRun) backlog(ctx context.Context, columns int, up ...string) erro
 	for _, name := range up {
 		wake = append(wake, r.path(name))
 	}
-	_, err = r.verb(ctx, wake...)
+	_, err = r.command(ctx, wake...)
 	return err
 }
 
@@ -142,7 +142,7 @@ func (r *upkeepRun) oneColumn(ctx context.Context) error {
 	if err := r.backlog(ctx, 1, "data1", "parity1", "parity2"); err != nil {
 		return err
 	}
-	if _, err := r.verb(ctx, "flush"); err != nil {
+	if _, err := r.command(ctx, "flush"); err != nil {
 		return err
 	}
 	return r.reclaim(ctx, oneColumn, 1, "data2", "parity1", "parity2")
@@ -204,15 +204,15 @@ func (r *upkeepRun) readBack(ctx context.Context) error {
 	return err
 }
 
-// job times a verb. plain says what that read and wrote, given the files that it left.
-func (r *upkeepRun) job(ctx context.Context, name string, verb []string, plain func(coldFiles) (plainWork, error)) error {
+// job times a command. plain says what that read and wrote, given the files that it left.
+func (r *upkeepRun) job(ctx context.Context, name string, args []string, plain func(coldFiles) (plainWork, error)) error {
 	if err := forgetPages(r.dir); err != nil {
 		return err
 	}
 	var took time.Duration
 	run := func() error {
 		start := time.Now()
-		_, err := r.verb(ctx, verb...)
+		_, err := r.command(ctx, args...)
 		took = time.Since(start)
 		return err
 	}

@@ -39,7 +39,7 @@ type box struct {
 	// devices names the block device of each loop-mounted disk.
 	devices map[string]string
 
-	// env and flags are given to every verb.
+	// env and flags are given to every command.
 	env, flags     []string
 	access, secret string
 
@@ -124,23 +124,23 @@ func simulated(idleTimeout string) string {
 	return fmt.Sprintf("driver = 'simulated'\nspin_up = '20ms'\nidle_timeout = %q", idleTimeout)
 }
 
-func (b *box) verb(args ...string) *exec.Cmd {
+func (b *box) command(args ...string) *exec.Cmd {
 	cmd := command(b.env, os.Getenv(binaryVariable), slices.Concat(args, b.flags)...)
 	cmd.Dir = b.dir
 	return cmd
 }
 
-// run runs a verb, which must succeed.
+// run runs a command, which must succeed.
 func (b *box) run(args ...string) string {
 	b.t.Helper()
-	return output(b.t, b.verb(args...))
+	return output(b.t, b.command(args...))
 }
 
-// refused runs a verb, which must exit with status 1 and say all of want.
+// refused runs a command, which must exit with status 1 and say all of want.
 func (b *box) refused(args []string, want ...string) {
 	b.t.Helper()
 	var text strings.Builder
-	cmd := b.verb(args...)
+	cmd := b.command(args...)
 	cmd.Stdout, cmd.Stderr = &text, &text
 	check(b.t, cmd.Start())
 	defer time.AfterFunc(patience, func() { _ = cmd.Process.Kill() }).Stop()
@@ -164,9 +164,9 @@ type (
 	wake       struct{ Time, Disk, Cause, Detail string }
 )
 
-func report[T any](b *box, verb string) (result T) {
+func report[T any](b *box, name string) (result T) {
 	b.t.Helper()
-	check(b.t, json.Unmarshal([]byte(b.run(verb, "--json")), &result))
+	check(b.t, json.Unmarshal([]byte(b.run(name, "--json")), &result))
 	return result
 }
 

@@ -88,7 +88,7 @@ func TestKilledRemovalGoesOnByItself(t *testing.T) {
 	}
 	others := slices.DeleteFunc(slices.Clone(b.data), func(d string) bool { return d == victim })
 	before := len(b.files(others, "packs/*"))
-	remove := b.verb("disk", "remove", victim)
+	remove := b.command("disk", "remove", victim)
 	check(t, remove.Start())
 	eventually(t, "a pack on the move", time.Millisecond, func() bool { return len(b.files(others, "packs/*")) > before })
 	if b.kill(); remove.Wait() == nil {
@@ -111,7 +111,7 @@ func TestKilledRemovalOfAHotDiskGoesOnByItself(t *testing.T) {
 	check(t, b.put("pending", content{1, 32 * mib}))
 	isListed := func() bool { return strings.Contains(b.run("status"), victim) }
 	for attempt := 1; ; attempt++ {
-		remove := b.verb("disk", "remove", victim)
+		remove := b.command("disk", "remove", victim)
 		check(t, remove.Start())
 		ended := make(chan error, 1)
 		go func() { ended <- remove.Wait() }()
@@ -159,7 +159,7 @@ func TestAddingADiskCallsItsRemovalOff(t *testing.T) {
 	b.start()
 	b.run("cap", "40W")
 	var said strings.Builder
-	remove := b.verb("disk", "remove", victim)
+	remove := b.command("disk", "remove", victim)
 	remove.Stderr = &said
 	check(t, remove.Start())
 	eventually(t, "the removal to begin", 10*time.Millisecond, func() bool { return strings.Contains(b.disk(victim).Problem, "emptied") })

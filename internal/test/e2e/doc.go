@@ -1,4 +1,4 @@
-// Package e2e tests the built binary from outside: through its verbs, its ports,
+// Package e2e tests the built binary from outside: through its commands, its ports,
 // real S3 clients and the kernel's counters. It imports no other part of Torpor.
 //
 // The tests build the binary, unless TORPOR_TEST_BINARY names one. Those that

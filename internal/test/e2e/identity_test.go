@@ -30,8 +30,8 @@ func TestNothingIsWrittenUnderABareMountPoint(t *testing.T) {
 				b.run("sleep")
 			}
 			// These may fail for want of the disks. What counts is where they write.
-			for _, verb := range []string{"wake", "scrub", "compact"} {
-				_ = b.verb(verb).Run()
+			for _, name := range []string{"wake", "scrub", "compact"} {
+				_ = b.command(name).Run()
 			}
 			check(t, b.verify())
 			for _, disk := range gone {

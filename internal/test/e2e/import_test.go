@@ -107,23 +107,23 @@ func TestImportFromMinIO(t *testing.T) {
 	b.refused(append([]string{"import"}, args...), "do not match", "a b+ü%.txt", "things/parts", "Copied: 1 (0 B)", "Not copied: 2")
 
 	// The import is killed during the second part, and the server after it.
-	verb, reached, killed := b.verb(append([]string{"import"}, args...)...), make(chan struct{}), make(chan struct{})
+	cmd, reached, killed := b.command(append([]string{"import"}, args...)...), make(chan struct{}), make(chan struct{})
 	source.next(func(read string, _ *http.Response) {
 		if read == second {
 			close(reached)
 			<-killed
 		}
 	})
-	check(t, verb.Start())
+	check(t, cmd.Start())
 	go func() {
-		_ = verb.Wait() // It is killed.
+		_ = cmd.Wait() // It is killed.
 		close(killed)
 	}()
 	select {
 	case <-reached:
-		check(t, verb.Process.Kill())
+		check(t, cmd.Process.Kill())
 	case <-killed:
-		t.Fatal("the import ended by itself:", verb.ProcessState)
+		t.Fatal("the import ended by itself:", cmd.ProcessState)
 	}
 	b.kill()
 	b.start()
@@ -140,12 +140,12 @@ func TestImportFromMinIO(t *testing.T) {
 			})
 		}
 	}), "/things/a b+ü%.txt", first, second)
-	verb = b.verb(append([]string{"import"}, args...)...)
+	cmd = b.command(append([]string{"import"}, args...)...)
 	var text strings.Builder
-	verb.Stdout, verb.Stderr = &text, &text
-	check(t, verb.Start())
+	cmd.Stdout, cmd.Stderr = &text, &text
+	check(t, cmd.Start())
 	ended := make(chan error, 1)
-	go func() { ended <- verb.Wait() }()
+	go func() { ended <- cmd.Wait() }()
 	select {
 	case <-lost:
 		m.start()
@@ -211,12 +211,12 @@ func TestImportFromADirectory(t *testing.T) {
 	b.refused([]string{"import", "https://user:password@store.invalid/photos"}, "an argument is a URL")
 	b.refused([]string{"import", dir, "--all", bucket}, "leave out --all")
 
-	// With TLS the verb needs no certificate of the user's.
+	// With TLS the command needs no certificate of the user's.
 	b.stop()
 	b.configure(setup{power: simulated("1h") + "\n[tls]\ngenerate = true"})
-	server := b.verb("serve")
+	server := b.command("serve")
 	check(t, server.Start())
 	defer func() { _, _ = server.Process.Kill(), server.Wait() }()
-	eventually(t, "the server", 20*time.Millisecond, func() bool { return b.verb("status").Run() == nil })
+	eventually(t, "the server", 20*time.Millisecond, func() bool { return b.command("status").Run() == nil })
 	b.wantImport(1, 0, filepath.Join(dir, "notes"))
 }

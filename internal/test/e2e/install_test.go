@@ -218,7 +218,7 @@ func initAsRoot(t *testing.T) *box {
 	return b
 }
 
-// startAsService starts the server as the package's user. The verbs stay root's.
+// startAsService starts the server as the package's user. The commands stay root's.
 func (b *box) startAsService() {
 	t := b.t
 	t.Helper()

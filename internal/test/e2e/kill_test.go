@@ -112,7 +112,7 @@ func (b *box) writeAtRandom(random *rand.Rand, prefix string) error {
 }
 
 func (b *box) killWhileStarting(after time.Duration) {
-	cmd := b.verb("serve")
+	cmd := b.command("serve")
 	check(b.t, cmd.Start())
 	time.Sleep(after)
 	check(b.t, cmd.Process.Kill())

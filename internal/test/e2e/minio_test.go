@@ -43,7 +43,7 @@ func newMinIO(t *testing.T) *minioServer {
 	return m
 }
 
-// env gives a verb this store's key.
+// env gives a command this store's key.
 func (m *minioServer) env() []string {
 	return []string{"TORPOR_REMOTE_ACCESS_KEY=" + m.store.AccessKey, "TORPOR_REMOTE_SECRET_KEY=" + m.store.SecretKey}
 }

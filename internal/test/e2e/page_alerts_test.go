@@ -96,7 +96,7 @@ func TestAlertsOfALostLabelArriveOnceAcrossRestarts(t *testing.T) {
 	t.Parallel()
 	b, hook := newBox(t, setup{}), newAlertsHook(t)
 	b.refused([]string{"alert", "add", "hook", "--kind", "webhook"}, "URL")
-	add := b.verb("alert", "add", "hook", "--kind", "webhook", "--url-file", "-")
+	add := b.command("alert", "add", "hook", "--kind", "webhook", "--url-file", "-")
 	add.Stdin = strings.NewReader(hook.url + "\n")
 	output(t, add)
 	b.run("alert", "test", "hook")

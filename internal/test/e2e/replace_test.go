@@ -57,7 +57,7 @@ func TestKilledReplaceResumes(t *testing.T) {
 	b.wipe(victim)
 	b.start()
 
-	replace := b.verb("disk", "replace", victim)
+	replace := b.command("disk", "replace", victim)
 	check(t, replace.Start())
 	eventually(t, "two rebuilt packs", time.Millisecond, func() bool { return len(packsOnVictim()) >= 2 })
 	b.kill()

@@ -36,7 +36,7 @@ func (b *box) start() {
 	check(t, err)
 	defer log.Close()
 
-	s := &server{cmd: b.verb("serve"), exited: make(chan struct{})}
+	s := &server{cmd: b.command("serve"), exited: make(chan struct{})}
 	s.cmd.Stdout, s.cmd.Stderr = stdout, log
 	check(t, s.cmd.Start())
 	go func() {

@@ -78,8 +78,8 @@ func (r initramfs) copy(name, source string) {
 	r.write(name, content)
 }
 
-func (r initramfs) build(name, pkg string, verb ...string) {
-	cmd := exec.Command("go", append(verb, "-ldflags=-s -w", "-o", filepath.Join(r.dir, "bin", name), pkg)...)
+func (r initramfs) build(name, pkg string, args ...string) {
+	cmd := exec.Command("go", append(args, "-ldflags=-s -w", "-o", filepath.Join(r.dir, "bin", name), pkg)...)
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
 	r.run(cmd)
 }

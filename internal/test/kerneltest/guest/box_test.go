@@ -32,7 +32,7 @@ type box struct {
 	dir, hot string
 	data     []string
 	parity   string
-	// as is who runs the verbs, if not root.
+	// as is who runs the commands, if not root.
 	as     *syscall.SysProcAttr
 	server *exec.Cmd
 	s3     *minio.Core
@@ -81,18 +81,18 @@ idle_timeout = %q
 `, address, b.hot, strings.Join(b.data, `", "`), b.parity, idleTimeout))
 }
 
-func (b *box) verb(args ...string) *exec.Cmd {
+func (b *box) command(args ...string) *exec.Cmd {
 	cmd := exec.Command("torpor", append(args, "--config", b.file("torpor.toml"))...)
 	cmd.Env = append(os.Environ(), "TORPOR_ACCESS_KEY="+accessKey, "TORPOR_SECRET_KEY="+secretKey)
 	cmd.SysProcAttr = b.as
 	return cmd
 }
 
-// run runs a verb, which must succeed.
+// run runs a command, which must succeed.
 func (b *box) run(args ...string) []byte {
 	b.t.Helper()
 	var stderr strings.Builder
-	cmd := b.verb(args...)
+	cmd := b.command(args...)
 	cmd.Stderr = &stderr
 	out, err := cmd.Output()
 	if err != nil {
@@ -101,10 +101,10 @@ func (b *box) run(args ...string) []byte {
 	return out
 }
 
-// refused runs a verb, which must fail and say why.
+// refused runs a command, which must fail and say why.
 func (b *box) refused(why string, args ...string) {
 	b.t.Helper()
-	if out, err := b.verb(args...).CombinedOutput(); err == nil || !strings.Contains(string(out), why) {
+	if out, err := b.command(args...).CombinedOutput(); err == nil || !strings.Contains(string(out), why) {
 		b.t.Fatalf("%q: got %v and\n%s\nwant a failure with %q", args, err, out, why)
 	}
 }
@@ -115,7 +115,7 @@ func (b *box) start() {
 	log, err := os.Create(b.file("log"))
 	check(t, err)
 	defer log.Close()
-	b.server = b.verb("serve")
+	b.server = b.command("serve")
 	b.server.Stdout, b.server.Stderr = log, log
 	check(t, b.server.Start())
 	eventually(t, "the server's greeting", func() bool { return strings.Contains(read(t, log.Name()), "aws s3 ls") })
@@ -134,7 +134,7 @@ func (b *box) kill() {
 	_ = b.server.Wait()
 }
 
-// disk asks the admin API, since starting a verb is slow under emulation.
+// disk asks the admin API, since starting a command is slow under emulation.
 func (b *box) disk(path string) admin.Disk {
 	b.t.Helper()
 	status, err := b.api.Status(b.t.Context())

@@ -9,10 +9,10 @@ import (
 	"torpor/internal/tools/doctor"
 )
 
-// failingReport runs a verb that must exit with status 1, and decodes what it prints.
+// failingReport runs a command that must exit with status 1, and decodes what it prints.
 func (b *box) failingReport(report any, args ...string) {
 	b.t.Helper()
-	cmd := b.verb(append(args, "--json")...)
+	cmd := b.command(append(args, "--json")...)
 	out, err := cmd.Output()
 	if cmd.ProcessState.ExitCode() != 1 {
 		b.t.Fatalf("%q: got %v and\n%s\nwant exit status 1", args, err, out)
