@@ -22,6 +22,7 @@ type Config struct {
 	Gears   []pool.GearPaths
 	S3      S3
 	TLS     TLS
+	Files   Files
 	Metrics Metrics
 	Power   Power
 	// ScrubPeriod is how often everything is verified.
@@ -70,6 +71,7 @@ func Parse(path string, text []byte) (*Config, error) {
 	c.ScrubPeriod = readScrub(root.table("scrub"))
 	c.S3 = readS3(root.table("s3"), c)
 	c.TLS = readTLS(root.table("tls"), c)
+	c.Files = readFiles(root.table("files"), c)
 	c.Metrics = readMetrics(root.table("metrics"))
 	power := root.table("power")
 	c.Power = readPower(power)

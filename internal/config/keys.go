@@ -9,12 +9,13 @@ import (
 // tableKeys lists every key by the table that it belongs to.
 func tableKeys() map[string][]string {
 	return map[string][]string{
-		"":      {"listen", "console", "hot", "gear", "scrub", "s3", "tls", "metrics", "power"},
+		"":      {"listen", "console", "hot", "gear", "scrub", "s3", "tls", "files", "metrics", "power"},
 		"hot":   {"disks", "journal_size", "cache_size", "target_hit_rate", "max_age"},
 		"gear":  {"data", "parity"},
 		"scrub": {"period"},
 		"s3":    {"signature_v2", "domains", "trusted_proxies", "access_log"},
 		"tls":   {"cert", "key", "generate"},
+		"files": {"mount", "smb", "webdav"},
 		"power": {
 			"driver", "idle_timeout", "spin_up", "io_timeout", "wear_budget", "min_gear", "quiet_hours", "awake_hours", "predict",
 			"concentrate", "cap", "cap_file", "cap_schedule", "ups", "price_per_kwh", "currency", "model", "commands",
