@@ -306,7 +306,7 @@ func TestHotDiskWithSomeonesIndexIsRefused(t *testing.T) {
 	stop()
 	box.Hot[1].Wipe()
 	refused("recover", func() error {
-		_, err := offload.Recover(t.Context(), box.Wire(t), false)
+		_, err := offload.Recover(t.Context(), box.Wire(t), false, nil)
 		return err
 	})
 	for _, d := range box.Cold {

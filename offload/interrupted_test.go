@@ -63,7 +63,7 @@ func TestInterruptedRecoverGoesOn(t *testing.T) {
 	stop()
 	cold := box.Cold
 	command := func() error {
-		_, err := offload.Recover(t.Context(), box.Wire(t), false)
+		_, err := offload.Recover(t.Context(), box.Wire(t), false, nil)
 		return err
 	}
 	for _, powerCut := range []bool{false, true} {
@@ -131,7 +131,7 @@ func halfLabelled(t *testing.T) (*testpool.Box, objects) {
 	stop()
 	box.Hot[0].Wipe()
 	box.Hot[1].Wipe()
-	_, err := offload.Recover(t.Context(), box.Wire(t), false)
+	_, err := offload.Recover(t.Context(), box.Wire(t), false, nil)
 	must(t, errors.Join(err, box.Hot[1].Rename(disk.LabelFile, disk.PendingLabelFile)))
 	return box, all
 }
@@ -142,7 +142,7 @@ func TestRecoverAgainKeepsLaterWrites(t *testing.T) {
 	all["later"] = []byte("only in the journal")
 	put(t, j, "later", all["later"])
 	stop()
-	_, err := offload.Recover(t.Context(), box.Wire(t), false)
+	_, err := offload.Recover(t.Context(), box.Wire(t), false, nil)
 	must(t, err)
 	j, _ = box.Start(t)
 	all.check(t, j)

@@ -39,12 +39,8 @@ type Recovery struct {
 
 // Recover makes blank hot disks the pool's, from its cold disks alone. It changes
 // nothing on those. It may be run again if it was interrupted.
-func Recover(ctx context.Context, cfg Config, force bool) (Recovery, error) {
-	return RecoverWithKey(ctx, cfg, force, nil)
-}
-
-// RecoverWithKey is Recover with the user's copy of the master key, in case too few shares are left. It may be nil.
-func RecoverWithKey(ctx context.Context, cfg Config, force bool, given *crypt.MasterKey) (Recovery, error) {
+// given is the user's copy of the master key, in case too few shares are left. It may be nil.
+func Recover(ctx context.Context, cfg Config, force bool, given *crypt.MasterKey) (Recovery, error) {
 	hot, err := journal.ClaimHot(cfg.Hot)
 	if err != nil {
 		return Recovery{}, err

@@ -319,19 +319,19 @@ func TestRecoverBringsBackTheLastFlush(t *testing.T) {
 	must(t, j.Flush(t.Context()))
 	put(t, j, "dir3/file", []byte("never reclaimed"))
 	stop()
-	if _, err := offload.Recover(t.Context(), box.Wire(t), false); err == nil {
+	if _, err := offload.Recover(t.Context(), box.Wire(t), false, nil); err == nil {
 		t.Fatal("hot disks in use were overwritten")
 	}
 	for _, d := range []*fakedisk.Disk{box.Hot[0], box.Hot[1], box.Cold[4], box.Cold[5]} {
 		d.Wipe()
 	}
 	box.Cold[0].Unmount()
-	if _, err := offload.Recover(t.Context(), box.Wire(t), false); !errors.Is(err, offload.ErrDoubtful) {
+	if _, err := offload.Recover(t.Context(), box.Wire(t), false, nil); !errors.Is(err, offload.ErrDoubtful) {
 		t.Fatal(err)
 	}
 	box.Cold[0].Mount()
 	before := used(t, box.Cold...)
-	_, err := offload.Recover(t.Context(), box.Wire(t), false)
+	_, err := offload.Recover(t.Context(), box.Wire(t), false, nil)
 	if err != nil || used(t, box.Cold...) != before {
 		t.Fatal("it failed, or changed a cold disk:", err)
 	}

@@ -69,7 +69,7 @@ func Recover(ctx context.Context, cfg *config.Config, force bool, key *crypt.Mas
 	if err != nil {
 		return offload.Recovery{}, err
 	}
-	recovery, err := offload.RecoverWithKey(ctx, journalConfig, force, key)
+	recovery, err := offload.Recover(ctx, journalConfig, force, key)
 	if err != nil {
 		return recovery, err
 	}

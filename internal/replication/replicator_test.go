@@ -400,7 +400,7 @@ func TestARecoveredPoolDoesNotOverwriteItsTargetUnasked(t *testing.T) {
 	for _, d := range source.box.Hot {
 		d.Wipe()
 	}
-	_, err := offload.Recover(t.Context(), source.box.Wire(t), false)
+	_, err := offload.Recover(t.Context(), source.box.Wire(t), false, nil)
 	must(t, err)
 	source.start()
 	if _, err := source.Wake(bucket); !errors.Is(err, fault.Conflict) {

@@ -46,7 +46,7 @@ func (f *fixture) recoverFromCold() {
 	for _, d := range f.box.Hot {
 		d.Wipe()
 	}
-	_, err := offload.Recover(f.t.Context(), f.box.Wire(f.t), false)
+	_, err := offload.Recover(f.t.Context(), f.box.Wire(f.t), false, nil)
 	f.ok(err)
 	f.start()
 }

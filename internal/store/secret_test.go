@@ -127,7 +127,7 @@ func (v vault) recovered(dead ...int) vault {
 	for _, i := range dead {
 		v.Cold[i].Wipe()
 	}
-	v.ok(second(offload.Recover(v.t.Context(), v.Wire(v.t), true)))
+	v.ok(second(offload.Recover(v.t.Context(), v.Wire(v.t), true, nil)))
 	return v
 }
 

@@ -49,7 +49,7 @@ func (s *sim) auditRecovery() {
 		d.unmounted = false
 	}
 	// A gear that is gaining or losing a disk may look as if it had lost one too many.
-	_, err := offload.Recover(s.ctx, s.config(b, nil), s.unfinished != nil)
+	_, err := offload.Recover(s.ctx, s.config(b, nil), s.unfinished != nil, nil)
 	if err == nil {
 		err = s.inspect(b, s.history)
 	}

@@ -98,7 +98,7 @@ func (s *sim) recover() {
 	// An attempt that is interrupted leaves its files to the next.
 	for done := false; !done && s.failure == nil; {
 		s.down = false
-		_, err := offload.Recover(s.ctx, s.config(s.box, s), false)
+		_, err := offload.Recover(s.ctx, s.config(s.box, s), false, nil)
 		done = s.try("recover", err) || !s.down && s.must("recover", err)
 	}
 	for _, d := range s.hot()[:min(len(s.hot()), slices.Max(s.parity)+1)] {
