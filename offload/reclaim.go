@@ -55,6 +55,7 @@ func (rc *reclaimer) reclaim(ctx context.Context, detail string) error {
 	defer rc.ledger.Reclaiming.Store(false)
 	rc.ledger.BeginReclaim()
 
+	_ = rc.journal.Sync() // Should it fail, the cut falls before the deferred changes, and may make room for them.
 	rc.journal.Segments.SealActive()
 	err := rc.reclaimToCut(ctx, reclaimReason(detail))
 	rc.journal.Segments.DeleteRetired()

@@ -21,7 +21,7 @@ const appliedKey = "\x00applied"
 // Index is the catalogue and the journal's tail in Badger, for look-ups. Nothing
 // durable is ever derived from it alone.
 //
-// Journal record n is written at Badger's version n+1, and readers read at the
+// Journal record n is written at Badger's version n+1+drift, and readers read at the
 // version last published. So a record of any size appears at once, although
 // Badger's own transactions are small.
 type Index struct {
@@ -33,7 +33,11 @@ type Index struct {
 	gaps   gaps
 	mapped *mappedTables
 
+	// drift counts the versions that amendments have taken. Only the writer uses it.
+	drift uint64
+
 	mu        sync.Mutex
+	applied   uint64
 	published uint64
 	readers   map[uint64]int
 }
@@ -42,7 +46,7 @@ type Index struct {
 func (x *Index) Applied() (sequence uint64, ok bool) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	return x.published - 1, x.published > 0
+	return x.applied, x.published > 0
 }
 
 // Err says why the index is of no more use, if that is known.
@@ -60,9 +64,18 @@ func (x *Index) Apply(sequence uint64, changes []Change) error {
 	return x.guard.run(func() error { return x.apply(sequence, changes) })
 }
 
+// Amend is Apply for changes that follow a published record, and are in none yet.
+func (x *Index) Amend(sequence uint64, changes []Change) error {
+	x.drift++
+	return x.Apply(sequence, changes)
+}
+
+func (x *Index) version(sequence uint64) uint64 { return sequence + 1 + x.drift }
+
 func (x *Index) apply(sequence uint64, changes []Change) error {
-	x.gaps.fill(sequence+1, changes)
-	txn := x.db.NewTransactionAt(sequence, true)
+	version := x.version(sequence)
+	x.gaps.fill(version, changes)
+	txn := x.db.NewTransactionAt(version-1, true)
 	defer func() { txn.Discard() }()
 	write := func(c Change) error {
 		if len(c.Value) == 0 {
@@ -74,10 +87,10 @@ func (x *Index) apply(sequence uint64, changes []Change) error {
 		if err := write(c); !errors.Is(err, badger.ErrTxnTooBig) {
 			return err
 		}
-		if err := x.commit(txn, sequence+1); err != nil {
+		if err := x.commit(txn, version); err != nil {
 			return err
 		}
-		txn = x.db.NewTransactionAt(sequence, true)
+		txn = x.db.NewTransactionAt(version-1, true)
 		return write(c)
 	}
 	for _, c := range changes {
@@ -91,10 +104,10 @@ func (x *Index) apply(sequence uint64, changes []Change) error {
 	if err := add(Change{[]byte(appliedKey), binary.LittleEndian.AppendUint64(nil, sequence)}); err != nil {
 		return x.guard.fail(err)
 	}
-	if err := x.commit(txn, sequence+1); err != nil {
+	if err := x.commit(txn, version); err != nil {
 		return x.guard.fail(err)
 	}
-	x.survey(sequence+1, changes)
+	x.survey(version, changes)
 	return nil
 }
 
@@ -119,7 +132,7 @@ func (x *Index) commit(txn *badger.Txn, version uint64) error {
 func (x *Index) Publish(sequence uint64) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	x.published = sequence + 1
+	x.applied, x.published = sequence, x.version(sequence)
 	oldest := x.published
 	for version := range x.readers {
 		oldest = min(oldest, version)

@@ -122,8 +122,10 @@ func openBadger(dir string, lastTable uint64) (*Index, error) {
 	applied, err := x.reader(txn).Get([]byte(appliedKey))
 	txn.Discard()
 	if len(applied) == 8 {
-		x.published = binary.LittleEndian.Uint64(applied) + 1
-		err = x.Apply(x.published-1, nil) // Only an index that has been written can rest.
+		x.applied = binary.LittleEndian.Uint64(applied)
+		x.published = max(x.applied+1, db.MaxVersion())
+		x.drift = x.published - x.applied - 1
+		err = x.Apply(x.applied, nil) // Only an index that has been written can rest.
 	}
 	if err != nil {
 		x.Abandon()

@@ -20,7 +20,8 @@ type request struct {
 }
 
 // Update runs change alone against the newest state, and returns once its writes
-// are durable and visible. If change fails, nothing is written.
+// are durable and visible. If change fails, nothing is written. Either way, all
+// that it has read is durable by then. Tx.Defer waives the durability.
 //
 // change runs at most once, on any goroutine. It must be quick, and must not call the Journal.
 func (j *Journal) Update(change func(*Tx) error) error {
@@ -37,15 +38,15 @@ func (j *Journal) commit(group []*request) int {
 		j.Log.mu.Lock()
 		defer j.Log.mu.Unlock()
 		j.Index.checkIndexRoom()
-		var changes []catalogue.Change
+		var result outcome
 		err := j.Index.view(func(base catalogue.Reader) error {
-			group, changes = j.runGroup(base, group)
+			group, result = j.runGroup(base, group)
 			return nil
 		})
-		if err != nil || len(changes) == 0 {
+		if err != nil {
 			return err
 		}
-		return j.commitChanges(changes)
+		return j.commitChanges(result)
 	})
 	for _, r := range group {
 		// Even a refusal falls with the group: it may rest on another's write.
@@ -54,10 +55,18 @@ func (j *Journal) commit(group []*request) int {
 	return len(group)
 }
 
-func (j *Journal) runGroup(base catalogue.Reader, group []*request) (ran []*request, changes []catalogue.Change) {
+// outcome is what a group of transactions did.
+type outcome struct {
+	changes []catalogue.Change
+	// stored is the change in the size of the live blobs.
+	stored int64
+	// awaited says that not all of them were deferred.
+	awaited bool
+}
+
+func (j *Journal) runGroup(base catalogue.Reader, group []*request) (ran []*request, result outcome) {
 	overlay := catalogue.NewOverlay(base)
 	var size int
-	var stored int64
 	for i, r := range group {
 		if size >= maxGroupSize {
 			group = group[:i]
@@ -69,17 +78,20 @@ func (j *Journal) runGroup(base catalogue.Reader, group []*request) (ran []*requ
 			// A record must not reach a disk before the chunks that it names. The first sync serves the whole group.
 			r.err = j.Segments.syncChunks(tx.named)
 		}
+		result.awaited = result.awaited || !tx.deferred || tx.pressing
 		if r.err != nil {
 			overlay.Undo(mark)
 			continue
 		}
-		size, stored = size+tx.size, stored+tx.stored
+		size, result.stored = size+tx.size, result.stored+tx.stored
 	}
-	if stored != 0 {
+	if result.stored != 0 {
+		stored := j.Log.deferred.stored + result.stored
 		j.Ledger.locked(func() { stored += j.Ledger.stored })
 		overlay.Add(catalogue.Change{Key: []byte(storedKey), Value: catalogue.Marshal(stored)})
 	}
-	return group, overlay.Changes()
+	result.changes = overlay.Changes()
+	return group, result
 }
 
 // run keeps a panic from leaving the queue without a leader.
@@ -93,16 +105,34 @@ func (tx *Tx) run(change func(*Tx) error) (err error) {
 	return cmp.Or(err, tx.err)
 }
 
-func (j *Journal) commitChanges(changes []catalogue.Change) error {
-	if err := j.Ledger.checkLogRoom(changes); err != nil {
+func (j *Journal) commitChanges(result outcome) error {
+	if len(result.changes) == 0 {
+		if result.awaited {
+			return j.writeDeferred()
+		}
+		return nil
+	}
+	if err := j.Ledger.checkLogRoom(result.changes); err != nil {
 		return err
 	}
+	if !result.awaited && j.Log.deferred.admits(result.changes) {
+		j.deferChanges(result)
+		return nil
+	}
+	return j.writeRecord(result.changes)
+}
+
+// writeRecord makes the deferred changes durable, and with them fresh ones, which the index lacks. The caller holds the log's lock.
+func (j *Journal) writeRecord(fresh []catalogue.Change) error {
+	changes := j.Log.deferred.followedBy(fresh)
 	r, err := j.Log.appendRecord(changes)
 	if err != nil {
+		j.Log.deferred.failed = j.Log.deferred.waiting.Load()
 		return err
 	}
+	j.Log.deferred.clear()
 	// The record is durable, so it has happened, whatever becomes of the index.
-	applied := !j.Index.broken.Load() && j.Index.indexFailed(j.Index.db.Apply(r.sequence, changes)) == nil
+	applied := !j.Index.broken.Load() && j.Index.indexFailed(j.Index.db.Apply(r.sequence, fresh)) == nil
 	j.visible.Lock()
 	defer j.visible.Unlock()
 	if applied {

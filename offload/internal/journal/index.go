@@ -37,7 +37,7 @@ type Index struct {
 	abandoning sync.WaitGroup
 }
 
-// View calls read with a consistent state, all of which is durable.
+// View calls read with a consistent state, all of which is durable after a Sync.
 func (j *Journal) View(read func(catalogue.Reader) error) error {
 	return j.Index.withIndex(func() error { return j.Index.view(read) })
 }
@@ -176,9 +176,15 @@ func (x *Index) catchUp(index *catalogue.Index) error {
 		return err
 	}
 	index.Publish(x.log.last)
+	if changes := x.log.deferred.followedBy(nil); len(changes) > 0 {
+		if err := index.Amend(x.log.last, changes); err != nil {
+			return err
+		}
+		index.Publish(x.log.last)
+	}
 	return index.View(func(r catalogue.Reader) error {
 		value, err := r.Get([]byte(storedKey))
-		if value != nil {
+		if value != nil && x.log.deferred.changes == nil { // Else the ledger knows, and the index is ahead of it.
 			x.Ledger.locked(func() { err = catalogue.Unmarshal(value, &x.Ledger.stored) })
 		}
 		return err

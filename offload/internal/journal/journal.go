@@ -116,7 +116,11 @@ func (j *Journal) Serve() error {
 
 // Stop ends all writing, and reports whether it was the first call.
 func (j *Journal) Stop() bool {
-	if j.closed.Swap(true) {
+	j.Log.mu.Lock()
+	j.endDeferring()
+	first := !j.closed.Swap(true)
+	j.Log.mu.Unlock()
+	if !first {
 		return false
 	}
 	j.Segments.SealActive()

@@ -30,7 +30,8 @@ type Log struct {
 	first uint64
 	size  int
 	// last is the last record that was committed.
-	last uint64
+	last     uint64
+	deferred deferred
 }
 
 // Last is the last record that was committed.

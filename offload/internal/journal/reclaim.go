@@ -199,6 +199,7 @@ type urge struct {
 // Urge starts a reclaim once the transaction is committed, since a recovery must
 // not undo it. reason becomes the detail of the wakes.
 func (tx *Tx) Urge(reason string) {
+	tx.pressing = true
 	tx.Set([]byte(urgeKey), catalogue.Marshal(urge{Sequence: tx.journal.Log.last + 1, Reason: reason}))
 }
 

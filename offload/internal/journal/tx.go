@@ -50,7 +50,9 @@ type Tx struct {
 	stored int64
 	// named has the chunks that must be durable before its record is.
 	named []chunkPlace
-	err   error
+	// pressing overrules deferred: the ledger must hear of the transaction at once.
+	deferred, pressing bool
+	err                error
 }
 
 // Set stores a value, which must not be empty. It keeps both slices.
@@ -80,6 +82,7 @@ func (tx *Tx) Adopt(blob *Blob) {
 	if b.size == 0 {
 		return
 	}
+	tx.pressing = true
 	note := blobNote{Owner: b.owner, Size: b.size, Chunks: make([][2]uint64, len(b.chunks))}
 	tx.journal.Ledger.locked(func() {
 		for i, place := range b.chunks {
