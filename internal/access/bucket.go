@@ -7,6 +7,7 @@ type Bucket struct {
 	ACL         ACL
 	Block       PublicAccessBlock
 	Ownership   Ownership
+	Share       *Share // nil if it is not shared
 }
 
 // Object is all that a decision knows of a version.

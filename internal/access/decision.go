@@ -45,13 +45,16 @@ func Decide(r Request) Verdict {
 	case !c.Scope.permits(&r, t):
 		return OutOfScope
 	case t.on == onService:
-		return allowedIf(c.User != "")
+		return allowedIf(c.User != "" && (!c.Keyless || t.effect == reads))
 	case t.rescue && (c.Scope.Admin || c.is(b.Owner)):
 		return Allowed
 	}
 	stated := b.Policy.decide(&r, t)
 	if stated == Denied {
 		return Denied
+	}
+	if byShare := c.RightIn(b.Share).permits(r.Action, t); byShare || c.Keyless {
+		return allowedIf(byShare)
 	}
 	if c.Scope.Admin || c.Scope.Grants() && t.effect != governs {
 		return Allowed

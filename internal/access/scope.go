@@ -9,6 +9,10 @@ import (
 type Caller struct {
 	User  string
 	Scope Scope
+	// Keyless is a caller at a file door, who has a share's rights and no others.
+	Keyless bool
+	// Local is a program on the mount, which may write in every share.
+	Local bool
 }
 
 // Scope narrows what one key of a user may do. The zero Scope narrows nothing.
@@ -53,7 +57,7 @@ func (c *Caller) Sees(bucket, owner string) bool {
 	return c.Scope.Admin || c.Scope.AllBuckets || c.is(owner)
 }
 
-func (c *Caller) is(user string) bool { return c.User != "" && c.User == user }
+func (c *Caller) is(user string) bool { return !c.Keyless && c.User != "" && c.User == user }
 
 func (s *Scope) names(bucket string) bool {
 	return slices.ContainsFunc(s.Areas, func(a Area) bool { return a.Bucket == bucket })

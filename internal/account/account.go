@@ -1,4 +1,5 @@
-// Package account knows who a caller is: the root key, the other access keys and their scopes.
+// Package account knows who a caller is: the root key, the other access keys and their scopes,
+// and the users, with their passwords and their rights in shares.
 package account
 
 import (
@@ -31,6 +32,9 @@ func (c Credential) isSet() bool { return c.Access != "" && c.Secret != "" }
 
 // Keys are all the access keys of a pool.
 type Keys struct {
+	// Users are those of the same pool who have a password.
+	Users *Users
+
 	store          *store.Store
 	root, commands Credential
 	log            *slog.Logger
@@ -38,7 +42,7 @@ type Keys struct {
 
 // New returns the keys in s, and two kinds of root's. Torpor's own commands use any access key that starts with commands.Access.
 func New(s *store.Store, root, commands Credential, log *slog.Logger) *Keys {
-	return &Keys{s, root, commands, log}
+	return &Keys{newUsers(s, log), s, root, commands, log}
 }
 
 // Admin is the key of a caller who has proved by other means to be root, or to hold the admin key of that name.
@@ -66,8 +70,11 @@ func (k *Keys) IsCommand(accessKey string) bool {
 	return k.commands.isSet() && strings.HasPrefix(accessKey, k.commands.Access)
 }
 
-// HasUser reports whether any key belongs to user.
+// HasUser reports whether user has a password or a key.
 func (k *Keys) HasUser(user string) (bool, error) {
+	if found, err := k.Users.Find(user); err == nil && found.Name == user {
+		return true, nil
+	}
 	keys, err := k.store.Keys()
 	return user == RootUser || slices.ContainsFunc(keys, func(key Key) bool { return key.User == user }), err
 }

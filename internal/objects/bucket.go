@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"torpor/internal/access"
+	"torpor/internal/account"
 	"torpor/internal/fault"
 )
 
@@ -34,7 +35,7 @@ func (s *Session) Bucket(name string) (Bucket, error) {
 
 func (s *Session) sees(b Bucket) bool {
 	caller := s.caller()
-	return caller.Sees(b.Name, b.Owner)
+	return caller.Sees(b.Name, b.Owner) || s.isGiven(b)
 }
 
 // CreateBucket makes an empty bucket, which the caller owns.
@@ -73,10 +74,15 @@ func (s *Session) DeleteBucket(name string) error {
 	if err == nil {
 		err = s.service.store.DeleteBucketIf(name, authorised.check)
 	}
-	if err == nil {
-		s.record("buckets/remove", name, nil)
+	if err != nil {
+		return err
 	}
-	return err
+	s.record("buckets/remove", name, nil)
+	if share := authorised.Rules.Share; share != nil {
+		// The bucket is gone whatever a door makes of that, and a door's failure is logged.
+		_ = s.service.Users.Announce(account.Change{Share: name, Ended: share.Losers(nil)})
+	}
+	return nil
 }
 
 // check refuses a later bucket of the same name.

@@ -125,7 +125,9 @@ func (s *Session) question(b *OpenBucket, r Request) access.Request {
 	return q
 }
 
-func (s *Session) caller() access.Caller { return access.Caller{User: s.user(), Scope: s.Key.Scope} }
+func (s *Session) caller() access.Caller {
+	return access.Caller{User: s.user(), Scope: s.Key.Scope, Keyless: s.Local || s.Key.User == "" && s.User != "", Local: s.Local}
+}
 
 func (s *Session) decide(b *OpenBucket, r Request, o access.Object) access.Verdict {
 	q := s.question(b, r)

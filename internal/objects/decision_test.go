@@ -122,7 +122,8 @@ func furnish(t *testing.T) *scene {
 
 func TestEveryMethodDecides(t *testing.T) {
 	for method := range reflect.TypeFor[*objects.Session]().Methods() {
-		if _, ok := calls()[method.Name]; !ok && method.Name != "Renew" {
+		// The shares have tests of their own, since they hide what the others deny.
+		if _, ok := calls()[method.Name]; !ok && !slices.Contains([]string{"Renew", "Share", "Shares"}, method.Name) {
 			t.Errorf("add a row for %s to calls", method.Name)
 		}
 	}
@@ -185,7 +186,7 @@ func TestOnlyWhoMayListLearnsThatAKeyIsAbsent(t *testing.T) {
 
 func TestAPolicyGetsItsFactsWithoutADoor(t *testing.T) {
 	f := start(t, objects.Settings{})
-	home := objects.Principal{User: "bob", Address: netip.MustParseAddr("192.0.2.1"), Agent: "smb", TLS: true}
+	home := objects.Principal{Key: account.Key{User: "bob"}, Address: netip.MustParseAddr("192.0.2.1"), Agent: "smb", TLS: true}
 	for _, condition := range []string{
 		`"IpAddress": {"aws:SourceIp": "192.0.2.0/24"}`, `"Bool": {"aws:SecureTransport": "true"}`,
 		`"StringEquals": {"aws:UserAgent": "smb"}`, `"StringEquals": {"s3:RequestObjectTag/kind": "film"}`,

@@ -67,6 +67,9 @@ func parseRules(b Bucket) (rules access.Bucket, err error) {
 	if rules.ACL, err = access.DecodeACL(b.Documents[ACLDocument]); err != nil {
 		return rules, fmt.Errorf("the stored ACL of the bucket %s: %w", b.Name, err)
 	}
+	if rules.Share, err = b.Share(); err != nil {
+		return rules, err
+	}
 	if text := b.Documents[BlockDocument]; text != nil {
 		if err := json.Unmarshal(text, &rules.Block); err != nil {
 			return rules, fmt.Errorf("the stored public access block of the bucket %s: %w", b.Name, err)

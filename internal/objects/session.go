@@ -19,7 +19,8 @@ import (
 
 // A Service is what all doors share. It is safe for concurrent use.
 type Service struct {
-	Keys *account.Keys
+	Keys  *account.Keys
+	Users *account.Users
 
 	store *store.Store
 	rules ruleCache
@@ -29,13 +30,15 @@ type Service struct {
 
 // New returns the way in to s. record, which may be nil, adds an entry to the audit log.
 func New(s *store.Store, keys *account.Keys, record func(admin.AuditEntry), log *slog.Logger) *Service {
-	return &Service{Keys: keys, store: s, audit: auditor{record: record}, log: log}
+	return &Service{Keys: keys, Users: keys.Users, store: s, audit: auditor{record: record}, log: log}
 }
 
 // A Principal is a caller, as a door has identified it. The zero Principal is anonymous.
 type Principal struct {
-	// User is for a caller without a key. A key brings its own user.
-	User    string
+	// User is for a caller without a key, who has that user's rights in shares and no others. A key brings its own user.
+	User string
+	// Local is a program on the mount, which may write in every share. User then only names it.
+	Local   bool
 	Key     account.Key
 	Address netip.Addr
 	// Agent is the caller's program, and Door its way in, as the audit log names it.

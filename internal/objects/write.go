@@ -37,8 +37,8 @@ func (s *Session) create(r Request, a *Attributes, request ACLRequest) (*OpenBuc
 	}
 	rules, scope, handsOver := &b.Rules, &s.Key.Scope, request.Canned == "bucket-owner-full-control"
 	a.Owner = rules.OwnerOf(s.user())
-	// The administrator's keys write on the owner's behalf: otherwise the owner could not read the backup.
-	if scope.Admin || scope.Grants() || handsOver && rules.Ownership == access.BucketOwnerPreferred {
+	// The administrator's keys and a share's users write on the owner's behalf: otherwise the owner could not read the backup.
+	if scope.Admin || scope.Grants() || s.rightIn(rules.Share) == access.MayWrite || handsOver && rules.Ownership == access.BucketOwnerPreferred {
 		a.Owner = rules.Owner
 	}
 	acl := request.Resolve(a.Owner, rules.Owner)

@@ -25,6 +25,8 @@ const (
 	versionKind    = "V"
 	entryKind      = "W"
 	ticketKind     = "X"
+	userPrefix     = "Yu"
+	userCountKey   = "Yn"
 )
 
 // An escaped key ends with keyEnd, which sorts below anything a key can go on with.

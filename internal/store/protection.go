@@ -22,11 +22,14 @@ const (
 	OwnershipDocument = "ownership"           // the setting's name
 	BlockDocument     = "public-access-block" // a JSON object of the four switches
 	CORSDocument      = "cors"
+	ShareDocument     = "share" // as access.Share encodes it
 )
 
 // The reasons show in the log of wakes.
 const (
 	keyRemoved      = "a key was removed"
+	userRemoved     = "a user was removed"
+	passwordChanged = "a password was changed"
 	rightWithdrawn  = "a right was withdrawn"
 	protectionAdded = "a protection was added"
 	lifecycleEased  = "a lifecycle rule was removed or eased"
@@ -56,7 +59,12 @@ func urgeCreation(tx *offload.Tx, s *Settings) {
 
 // urgeDeletion cares for a bucket that others could use.
 func urgeDeletion(tx *offload.Tx, b *Bucket) {
-	urge(tx, when(b.withdrawsGrant(nil), rightWithdrawn))
+	urge(tx, when(b.withdrawsGrant(nil) || b.Documents[ShareDocument] != nil, rightWithdrawn))
+}
+
+// urgeShare also cares for a share without users, which the mount serves.
+func urgeShare(tx *offload.Tx, old, next *access.Share) {
+	urge(tx, when(old != nil && next == nil || len(old.Losers(next)) > 0, rightWithdrawn))
 }
 
 func urgeSettings(tx *offload.Tx, old *Bucket, next *Settings) {

@@ -10,9 +10,11 @@ type formerUserRecord struct {
 	KeyName []byte `cbor:"1,keyasint"` // of the last that was removed
 }
 
+func (k *Key) actsAsUser() bool { return !k.Scope.Admin && !k.Scope.Monitor }
+
 // noteRemoval skips the keys that never acted as their user.
 func noteRemoval(tx *offload.Tx, key Key) {
-	if !key.Scope.Admin && !key.Scope.Monitor {
+	if key.actsAsUser() {
 		tx.Set(formerUserKey(key.User), catalogue.Marshal(formerUserRecord{[]byte(key.Name)}))
 	}
 }
