@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -32,6 +33,7 @@ type writer struct {
 	reclaimer                                *reclaimer
 	compactor                                *compactor
 	hot, receiving, unspooling, writesBehind *semaphore.Weighted
+	appenders                                atomic.Int32
 }
 
 // WriteBlob streams body into a new blob. It waits while the journal is full. size is the length to expect, or -1.

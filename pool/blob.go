@@ -43,6 +43,8 @@ type Owner struct {
 	// Part is 0 for a whole object.
 	Part      int  `cbor:"3,keyasint,omitempty"`
 	Encrypted bool `cbor:"4,keyasint,omitempty"`
+	// Edit says that the blob has changes to a file, whose places only the catalogue knows.
+	Edit bool `cbor:"5,keyasint,omitempty"`
 }
 
 // Piece is a range of a blob. A pack's trailer lists its pieces.

@@ -35,6 +35,9 @@ func (k Key) Encrypt(plain io.Reader) io.Reader {
 	return &encrypter{source, must(sio.EncryptReader(source, k.config(0)))}
 }
 
+// EncryptTo is Encrypt for a writer. Close writes the last package.
+func (k Key) EncryptTo(w io.Writer) io.WriteCloser { return must(sio.EncryptWriter(w, k.config(0))) }
+
 // Decrypt decrypts in place the whole packages p, which were stored at offset,
 // and returns their plaintext and its offset.
 func (k Key) Decrypt(p []byte, offset int64) (plain []byte, plainOffset int64, err error) {

@@ -100,6 +100,15 @@ func (s *Store) shareObject(e *edit, key string, src *ObjectRef, o CopyOptions) 
 			v.Parts[i].Checksum = nil
 		}
 	}
+	if src.Bucket == e.name && src.Key == key {
+		v.keepID(key)
+	} else if v.File != nil {
+		copied := *v.File
+		copied.ID, v.File = NewFileID(), &copied
+	}
+	if v.File != nil {
+		v.File.Changed = recordTime(e.now.latest.time())
+	}
 	v.Upload, v.Digest, v.Encryption = nil, to.mask(from.unmask(v.Digest)), to.encryptionRecord
 	if err := cmp.Or(w.fill(v, e.bucket, key, e.now), to.commit(e.tx), ref(e.tx, v.Extents)); err != nil {
 		return nil, err
@@ -114,7 +123,14 @@ func (s *Store) rewriteObject(ctx context.Context, bucket, key string, src Objec
 	}
 	defer r.Close()
 	body := r.body(ctx, Range{Length: r.Object.Size}, o.algorithmFor(&r.Object))
-	return s.PutObject(ctx, bucket, key, o.inherit(r.Object), body)
+	w := o.inherit(r.Object)
+	if inPlace := src.Bucket == bucket && src.Key == key; r.Object.file != nil {
+		w.File = new(r.Object.File())
+		if w.File.Modified, _ = parseMtime(w.Metadata.User[mtimeName]); !inPlace {
+			w.File.ID = NewFileID()
+		}
+	}
+	return s.PutObject(ctx, bucket, key, w, body)
 }
 
 // CopyObjectPart makes a part that shares a range of the source's bytes, or all

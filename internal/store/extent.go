@@ -8,6 +8,46 @@ import (
 
 func (e extent) encrypted() bool { return e.Salt != nil || e.Borrowed != nil }
 
+func (e extent) hole() bool { return e.Blob == pool.BlobID{} }
+
+func (e extent) plain() bool { return !e.hole() && !e.encrypted() }
+
+// continues reports whether next can be a part of e.
+func (e extent) continues(next extent) bool {
+	return e.Blob == next.Blob && (e.hole() || e.Offset+e.Length == next.Offset)
+}
+
+// allocated is the size less the holes.
+func (v *objectRecord) allocated() int64 {
+	size := v.Size
+	for _, e := range v.Extents {
+		if e.hole() {
+			size -= e.Length
+		}
+	}
+	return size
+}
+
+// piecesOf returns the ranges of blobs that must be read for extents.
+func piecesOf(extents []extent) []pool.Piece {
+	pieces := make([]pool.Piece, 0, len(extents))
+	for _, e := range extents {
+		if !e.hole() {
+			pieces = append(pieces, e.stored())
+		}
+	}
+	return pieces
+}
+
+func blobsOf(extents []extent) (blobs []pool.BlobID) {
+	for _, e := range extents {
+		if !e.hole() {
+			blobs = append(blobs, e.Blob)
+		}
+	}
+	return blobs
+}
+
 // stored returns the range of the blob that must be read for e.
 func (e extent) stored() pool.Piece {
 	piece := pool.Piece{Blob: e.Blob, Offset: e.Offset, Length: e.Length}
@@ -30,6 +70,9 @@ func (e extent) decrypt(key crypt.Key, p []byte, offset int64) (plain []byte, at
 
 // slice returns length of e's bytes, from offset within it.
 func (e extent) slice(offset, length int64) extent {
+	if e.hole() {
+		return extent{Length: length}
+	}
 	if e.encrypted() {
 		e.After += e.Length - offset - length
 	}
@@ -60,13 +103,13 @@ func cut(extents []extent, offset, length int64) []extent {
 func join(tx *offload.Tx, extents, more []extent) ([]extent, error) {
 	for _, e := range more {
 		last := len(extents) - 1
-		if last < 0 || extents[last].Blob != e.Blob || extents[last].Offset+extents[last].Length != e.Offset {
+		if last < 0 || !extents[last].continues(e) {
 			extents = append(extents, e)
 			continue
 		}
 		extents[last].Length += e.Length
 		extents[last].After = e.After
-		if err := tx.Unref(e.Blob); err != nil {
+		if err := unref(tx, []extent{e}); err != nil {
 			return nil, err
 		}
 	}
@@ -74,8 +117,8 @@ func join(tx *offload.Tx, extents, more []extent) ([]extent, error) {
 }
 
 func ref(tx *offload.Tx, extents []extent) error {
-	for _, e := range extents {
-		if err := tx.Ref(e.Blob); err != nil {
+	for _, blob := range blobsOf(extents) {
+		if err := tx.Ref(blob); err != nil {
 			return err
 		}
 	}
@@ -83,8 +126,8 @@ func ref(tx *offload.Tx, extents []extent) error {
 }
 
 func unref(tx *offload.Tx, extents []extent) error {
-	for _, e := range extents {
-		if err := tx.Unref(e.Blob); err != nil {
+	for _, blob := range blobsOf(extents) {
+		if err := tx.Unref(blob); err != nil {
 			return err
 		}
 	}

@@ -18,6 +18,7 @@ type Layout struct {
 	VersionID   string
 	Noncurrent  bool
 	Encryption  Encryption
+	File        File
 
 	wrapped encryptionRecord
 }
@@ -28,6 +29,8 @@ type Extent struct {
 	Offset, Length int64
 	// Size is how many of the object's bytes it holds: less than Length if they are encrypted.
 	Size int64
+	// Hole says that it has no blob and no Length, and that its bytes are zeros.
+	Hole bool
 
 	record extent
 	key    *crypt.Key
@@ -61,7 +64,12 @@ func (v *objectRecord) layout(k []byte) Layout {
 		Encryption: v.Encryption.Kind, wrapped: v.Encryption,
 	}
 	layout.Bucket, layout.Key = splitPlace(k)
+	layout.File = v.fileEntry(layout.Key).File
 	for _, e := range v.Extents {
+		if e.hole() {
+			layout.Extents = append(layout.Extents, Extent{Size: e.Length, Hole: true})
+			continue
+		}
 		stored := e.stored()
 		layout.Extents = append(layout.Extents, Extent{Blob: e.Blob, Offset: stored.Offset, Length: stored.Length, Size: e.Length, record: e})
 	}

@@ -37,7 +37,10 @@ func (m *Metadata) record() (metadataRecord, error) {
 	user := 0
 	for _, name := range slices.Sorted(maps.Keys(m.User)) {
 		record.User = append(record.User, [2][]byte{[]byte(name), []byte(m.User[name])})
-		user += len(name) + len(m.User[name])
+		// A file gets its time whatever else it has, and must still be fit to copy.
+		if name != mtimeName || len(m.User[name]) > maxMtime {
+			user += len(name) + len(m.User[name])
+		}
 	}
 	if headers > maxHeaders || user > maxUserMetadata {
 		return metadataRecord{}, ErrMetadataTooLarge

@@ -2,6 +2,7 @@ package store
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"torpor/internal/catalogue"
@@ -23,6 +24,8 @@ type Object struct {
 	VersionID            string
 	DeleteMarker, Latest bool
 	Encryption           Encryption
+
+	file *fileRecord
 }
 
 // ObjectPart is one part of a finished object.
@@ -143,6 +146,11 @@ func (v *objectRecord) object(key string) Object {
 		DeleteMarker: v.Marker,
 		Latest:       v.Superseded == 0,
 		Encryption:   v.Encryption.Kind,
+		file:         v.File,
+	}
+	// An edit encrypts only its own bytes of a file that predates its bucket's encryption.
+	if object.Encryption != Unencrypted && slices.ContainsFunc(v.Extents, extent.plain) {
+		object.Encryption = Unencrypted
 	}
 	if !v.Marker {
 		object.ETag = v.Digest.etag(v.PartCount)

@@ -114,13 +114,7 @@ func (p Pin) eachPiece(r catalogue.Reader, visit func(pool.Piece)) error {
 	})
 }
 
-func (v *objectRecord) pieces() []pool.Piece {
-	pieces := make([]pool.Piece, len(v.Extents))
-	for i, e := range v.Extents {
-		pieces[i] = e.stored()
-	}
-	return pieces
-}
+func (v *objectRecord) pieces() []pool.Piece { return piecesOf(v.Extents) }
 
 // Namespace tells the cache what only the objects' names can. It belongs in the offload.Config of a store's journal.
 type Namespace struct{}

@@ -45,10 +45,7 @@ func (s *Store) OpenObject(name ObjectRef) (*Reader, error) {
 		if secret, err = s.unwrap(record.Encryption, name.CustomerKey); err != nil {
 			return nil, err
 		}
-		for _, e := range record.Extents {
-			blobs = append(blobs, e.Blob)
-		}
-		return blobs, nil
+		return blobsOf(record.Extents), nil
 	})
 	if err != nil {
 		return nil, err
@@ -75,11 +72,10 @@ func (r *Reader) Start(ctx context.Context, offset, length int64) error {
 	if length == 0 {
 		return nil
 	}
-	pieces := make([]pool.Piece, len(r.unread))
+	pieces := piecesOf(r.unread)
 	var stored int64
-	for i, e := range r.unread {
-		pieces[i] = e.stored()
-		stored += pieces[i].Length
+	for _, piece := range pieces {
+		stored += piece.Length
 	}
 	r.request = &offload.Request{Name: r.name, Length: stored}
 	if r.unread[0].firstRead(largeBuffer).Length < length {
@@ -148,6 +144,9 @@ func (r *Reader) hotPart(e extent) extent {
 
 // flushBeforeWait sends what w has buffered, if the next read is from a cold disk.
 func (r *Reader) flushBeforeWait(w io.Writer) {
+	if r.unread[0].hole() {
+		return
+	}
 	next := r.unread[0].firstRead(largeBuffer).stored()
 	if f, ok := w.(interface{ Flush() }); ok && r.store.journal.HotLength(next) < next.Length {
 		f.Flush()
@@ -157,7 +156,14 @@ func (r *Reader) flushBeforeWait(w io.Writer) {
 // fill reads from the first unread extent. It has no buffer while it waits for its turn at the disk.
 func (r *Reader) fill() error {
 	r.releaseBuffer()
-	e := &r.unread[0]
+	e := r.unread[0]
+	if e.hole() {
+		r.buffer = r.store.buffers.get(e.Length)
+		zeros := r.buffer.bytes[:min(e.Length, int64(len(r.buffer.bytes)))]
+		clear(zeros)
+		r.advance(zeros)
+		return r.ctx.Err()
+	}
 	first := r.hotPart(e.firstRead(largeBuffer))
 	if err := r.store.journal.AwaitTurn(r.ctx, r.request, first.stored()); err != nil {
 		return fmt.Errorf("reading %q: %w", r.name, err)
@@ -174,14 +180,20 @@ func (r *Reader) fill() error {
 	if err != nil {
 		return fmt.Errorf("reading %q: %w", r.name, err)
 	}
+	r.advance(p)
+	return nil
+}
+
+// advance takes p as the next bytes of the first unread extent.
+func (r *Reader) advance(p []byte) {
+	e, n := &r.unread[0], int64(len(p))
 	r.unsent = p
-	if *e = e.slice(first.Length, e.Length-first.Length); e.Length == 0 {
+	if *e = e.slice(n, e.Length-n); e.Length == 0 {
 		r.unread = r.unread[1:]
 	}
 	if len(r.unread) == 0 {
 		r.releaseDisks()
 	}
-	return nil
 }
 
 func (r *Reader) releaseDisks() {

@@ -79,7 +79,24 @@ type objectRecord struct {
 	Superseded instant            `cbor:"13,keyasint,omitempty"` // 0 while it is current
 	Attributes attributesRecord   `cbor:"14,keyasint,omitempty"`
 	Encryption encryptionRecord   `cbor:"15,keyasint,omitempty"`
+	File       *fileRecord        `cbor:"16,keyasint,omitempty"` // nil if only S3 has touched it
 }
+
+// fileRecord lacks the time of modification, which is the user metadata "mtime".
+type fileRecord struct {
+	ID       uint64      `cbor:"1,keyasint,omitempty"`
+	Mode     uint32      `cbor:"2,keyasint,omitempty"`
+	Owner    []uint32    `cbor:"3,keyasint,omitempty"` // the user and the group
+	Accessed timeRecord  `cbor:"4,keyasint,omitzero"`
+	Changed  timeRecord  `cbor:"5,keyasint,omitzero"`
+	Created  timeRecord  `cbor:"6,keyasint,omitzero"`
+	Device   uint64      `cbor:"7,keyasint,omitempty"`
+	Target   []byte      `cbor:"8,keyasint,omitempty"`
+	Xattrs   [][2][]byte `cbor:"9,keyasint,omitempty"`
+}
+
+// timeRecord is seconds since the year 1, and nanoseconds. Files have times that no instant can hold.
+type timeRecord [2]int64
 
 type attributesRecord struct {
 	Owner     []byte      `cbor:"1,keyasint,omitempty"`
@@ -107,8 +124,9 @@ type objectPartRecord struct {
 
 // An extent holds one reference to its blob for as long as it is in a record.
 // It counts plaintext. If the blob is encrypted, it has Salt or Borrowed.
+// One without a blob is a hole, which reads as zeros.
 type extent struct {
-	Blob     pool.BlobID `cbor:"1,keyasint"`
+	Blob     pool.BlobID `cbor:"1,keyasint,omitzero"`
 	Offset   int64       `cbor:"2,keyasint,omitempty"`
 	Length   int64       `cbor:"3,keyasint"`
 	Salt     []byte      `cbor:"4,keyasint,omitempty"`

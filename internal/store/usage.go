@@ -6,7 +6,7 @@ import (
 	"torpor/internal/catalogue"
 )
 
-// Usage counts what a bucket holds.
+// Usage counts what a bucket holds. Holes count for nothing.
 type Usage struct {
 	// Objects and Bytes count what a listing shows.
 	Objects, Bytes int64
@@ -44,9 +44,9 @@ func (u *usageRecord) usage() Usage {
 // count adds a version, or with a sign of -1 takes it away.
 func (u *usageRecord) count(v *objectRecord, sign int64) {
 	if v.listed() {
-		u.Objects, u.Bytes = u.Objects+sign, u.Bytes+sign*v.Size
+		u.Objects, u.Bytes = u.Objects+sign, u.Bytes+sign*v.allocated()
 	} else {
-		u.Versions, u.VersionBytes = u.Versions+sign, u.VersionBytes+sign*v.Size
+		u.Versions, u.VersionBytes = u.Versions+sign, u.VersionBytes+sign*v.allocated()
 	}
 }
 

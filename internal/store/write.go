@@ -30,6 +30,8 @@ type WriteOptions struct {
 	// Encryption, if Unencrypted, is left to the bucket. A CustomerKey means SSEC.
 	Encryption  Encryption
 	CustomerKey *crypt.CustomerKey
+	// File, if not nil, has its attributes as a file.
+	File *File
 }
 
 // PutObject stores a key's new current version. It reads nothing of body if it
@@ -82,8 +84,10 @@ func (o *WriteOptions) fill(v *objectRecord, b *bucketRecord, key string, now mo
 	if v.Metadata, err = o.Metadata.record(); err != nil {
 		return err
 	}
-	v.Attributes, err = o.record(b, Retention{}, now)
-	return err
+	if v.Attributes, err = o.record(b, Retention{}, now); err != nil || o.File == nil {
+		return err
+	}
+	return v.setFile(*o.File, now)
 }
 
 // foresee refuses a write of size bytes, or -1, that write would refuse now.
@@ -93,7 +97,7 @@ func (g *Guard) foresee(h history, size int64, now moment) error {
 	}
 	victim, err := h.victim()
 	if victim != nil {
-		size -= victim.Size
+		size -= victim.allocated()
 		err = removal{check: g.CheckRemoval}.allows(h.key, victim, now)
 	}
 	if err != nil {

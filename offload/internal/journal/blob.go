@@ -53,3 +53,30 @@ func (b *Blob) Close() {
 		b.segments = nil
 	}
 }
+
+// HoldAgain adds a hold to a finished blob that is held already.
+func (ss *Segments) HoldAgain(id pool.BlobID, size int64) *Blob {
+	ss.Ledger.locked(func() { ss.Ledger.holds[id]++ })
+	return &Blob{ss, &pendingBlob{id: id, size: size}}
+}
+
+// Clone adds a hold to a finished blob.
+func (b *Blob) Clone() *Blob { return b.segments.HoldAgain(b.ID(), b.Size()) }
+
+// Use adds a reference to a held blob, whether it is new, is live, or has died since it was held.
+func (tx *Tx) Use(blob *Blob) error {
+	id, size := blob.ID(), blob.Size()
+	switch live, err := tx.Get(blobKey(referencePrefix, id)); {
+	case err != nil:
+		return err
+	case live != nil:
+		return tx.Ref(id)
+	}
+	var b *pendingBlob
+	tx.journal.Ledger.locked(func() { b = tx.journal.Ledger.blobs[id] })
+	if b == nil { // All of it is on the cold disks, where the hold has kept it.
+		b = &pendingBlob{id: id, size: size, chunks: make([]chunkPlace, (size+pool.ChunkSize-1)/pool.ChunkSize)}
+	}
+	tx.Adopt(&Blob{pending: b})
+	return nil
+}

@@ -1,0 +1,105 @@
+package store
+
+import (
+	"context"
+
+	"torpor/offload"
+	"torpor/spindown"
+)
+
+const (
+	// maxExtents is what a record has room for, even if they are encrypted. It is above MaxParts,
+	// so that any upload can be edited. A draft that reaches it merges down to fewExtents.
+	maxExtents = 11 << 10
+	fewExtents = MaxParts + 24
+	// maxFilledHole bounds the holes that a merge may fill with zeros.
+	maxFilledHole = 1 << 20
+)
+
+// A merging says which runs of extents are worth writing anew as one.
+type merging struct {
+	// Extents shorter than short are merged, and so are holes shorter than shortHole among them.
+	short, shortHole int64
+	// least is how many extents it must save to begin, and enough how few make it stop.
+	least, enough int
+	// wake lets it read from a sleeping disk.
+	wake bool
+}
+
+// mergeAtCommit costs a writer at most 64 KiB for each extent that it saves.
+var mergeAtCommit = merging{short: 64 << 10, least: 64}
+
+// runs returns the ranges to merge.
+func (d *Draft) runs(m merging) (runs []Range) {
+	list, saved := d.spans.list, 0
+	mergeable := func(s span) bool {
+		if s.hole() {
+			return s.Length < m.shortHole
+		}
+		return s.Length < m.short && (m.wake || d.stream.writes(s.Blob) || d.store.journal.HotLength(s.stored()) == s.stored().Length)
+	}
+	for i := 0; i < len(list) && len(list) > m.least && len(list)-saved > m.enough; i++ {
+		first := i
+		for i < len(list) && mergeable(list[i]) && len(list)-saved-(i-first-1) > m.enough {
+			i++
+		}
+		if i-first > 1 {
+			runs, saved = append(runs, Range{list[first].at, list[i-1].end() - list[first].at}), saved+i-first-1
+		}
+	}
+	if saved < m.least {
+		return nil
+	}
+	return runs
+}
+
+func (d *Draft) merge(ctx context.Context, m merging) error { return d.rewrite(ctx, d.runs(m)) }
+
+// rewrite stores ranges anew, which changes none of the file's bytes.
+func (d *Draft) rewrite(ctx context.Context, ranges []Range) error {
+	if len(ranges) == 0 {
+		return nil
+	}
+	if err := d.finishStream(); err != nil {
+		return err
+	}
+	ctx = offload.Aside(ctx, spindown.Reason{Cause: spindown.CauseRead, Detail: "merging the edits of " + d.bucket + "/" + d.key})
+	for _, r := range ranges {
+		x, err := d.excerptLocked(r.Offset, r.Length)
+		if err != nil {
+			return err
+		}
+		err = x.each(ctx, func(p []byte, at int64) error { return d.put(ctx, p, r.Offset+at) })
+		if x.close(); err != nil {
+			return err
+		}
+	}
+	d.releaseUnused()
+	return nil
+}
+
+// bound keeps the extents few enough for a record. It merges the shortest first, and wakes a disk
+// only if merging what is hot will not do, since the edit would otherwise have to be refused.
+func (d *Draft) bound(ctx context.Context) error {
+	if len(d.spans.list) < maxExtents {
+		return nil
+	}
+	for _, wake := range []bool{false, true} {
+		for short := mergeAtCommit.short; short <= maxEditBlob; short *= 4 {
+			m := merging{short: short, shortHole: min(short/16, maxFilledHole), enough: fewExtents, wake: wake}
+			if short == mergeAtCommit.short && !wake {
+				m.enough = 0 // These are cheap, so take them all.
+			}
+			if err := d.merge(ctx, m); err != nil {
+				return err
+			}
+			if len(d.spans.list) <= fewExtents {
+				return nil
+			}
+		}
+		if len(d.spans.list) < maxExtents-maxExtents/32 {
+			return nil
+		}
+	}
+	return ErrTooFragmented
+}
