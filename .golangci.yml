@@ -42,7 +42,7 @@ linters:
         s3api:
           list-mode: lax
           files: ["**/s3api/**", "!$test"]
-          allow: [torpor/s3api, torpor/internal/objects, torpor/internal/account, torpor/internal/access, torpor/internal/crypt, torpor/internal/fault]
+          allow: [torpor/s3api, torpor/internal/monitor/accesslog, torpor/internal/objects, torpor/internal/account, torpor/internal/access, torpor/internal/crypt, torpor/internal/fault]
           deny:
             - {pkg: torpor/, desc: "a door goes through internal/objects, and imports no other door"}
         web:
@@ -117,6 +117,10 @@ linters:
           list-mode: lax
           files: ["**/internal/tools/simulate/**", "!$test"]
           allow: [torpor/internal/tools/simulate, torpor/offload/rules, torpor/internal/cache, torpor/pool, torpor/spindown, torpor/internal/fault]
+          deny: *upwards
+        accesslog:
+          list-mode: lax
+          files: ["**/internal/monitor/accesslog/**", "!$test"]
           deny: *upwards
         audit:
           list-mode: lax

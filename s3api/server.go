@@ -12,6 +12,7 @@ import (
 
 	"github.com/gorilla/mux"
 
+	"torpor/internal/monitor/accesslog"
 	"torpor/internal/objects"
 	"torpor/s3api/internal/sigv4"
 )
@@ -40,7 +41,7 @@ type server struct {
 	budgets    budgets
 	hosts      hosts
 	allowsV2   bool
-	accessLog  *accessLog
+	accessLog  *accesslog.Log
 	log        *slog.Logger
 	observe    func(operation string, status int, received, sent int64, took time.Duration)
 }
@@ -57,7 +58,7 @@ func New(c Config) http.Handler {
 		observe:    c.Observe,
 	}
 	s.hosts, s.allowsV2 = newHosts(c.Domains, c.TrustedProxies), c.SignatureV2
-	s.accessLog = &accessLog{w: c.AccessLog, log: s.log}
+	s.accessLog = accesslog.New(c.AccessLog, s.log)
 	s.verifier = sigv4.NewVerifier(s.secretOf)
 	// Matcher functions, because a pattern would run a regular expression over every key.
 	router := mux.NewRouter().SkipClean(true)
@@ -81,7 +82,7 @@ func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	match.Handler.ServeHTTP(w, r)
 }
 
-func (e endpoint) Close() error { return e.accessLog.flush() }
+func (e endpoint) Close() error { return e.accessLog.Flush() }
 
 func (s *server) handler(on resource) http.HandlerFunc {
 	return func(w http.ResponseWriter, raw *http.Request) {
