@@ -18,6 +18,8 @@ import (
 	"torpor/internal/account"
 	"torpor/internal/admin"
 	"torpor/internal/config"
+	"torpor/internal/files"
+	"torpor/internal/files/mount"
 	"torpor/internal/objects"
 	"torpor/internal/ops"
 	"torpor/internal/server/certificate"
@@ -36,6 +38,8 @@ type Options struct {
 	Logger     *slog.Logger
 	Getenv     func(name string) string
 	Supervisor Supervisor
+	// Mounter mounts the shares for an unprivileged server. If it is nil, the server mounts them itself.
+	Mounter mount.Mounter
 }
 
 // Serve runs the server until ctx ends, and then drains and stops it. Neither
@@ -115,6 +119,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	token := rand.Text()
 	keys := account.New(box.Store, account.Credential{Access: key.access, Secret: key.secret}, account.Credential{Access: admin.CommandKey, Secret: token}, log)
 	service := objects.New(box.Store, keys, box.Audit.Record, log)
+	shares := files.New(service, log)
 	host, _, _ := net.SplitHostPort(cfg.Listen) // The port is open, so it parses.
 	console := web.New(web.Config{
 		Box: box, Objects: service,
@@ -139,6 +144,12 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		defer pending.Close()
 	}
 	defer s3Port.Serve(port.GatherWrites(s3), drainTime, failed, log)()
+
+	unmount, err := startMount(cfg, shares, opts)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, unmount()) }()
 
 	status := box.Journal.Status()
 	status.Warnings = slices.Concat(status.Warnings, box.Warnings())
