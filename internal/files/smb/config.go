@@ -1,0 +1,135 @@
+package smb
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+)
+
+// These paths exist only in the sandbox.
+const (
+	stateDir   = "/etc/torpor-samba"
+	configFile = stateDir + "/smb.conf"
+	sharesDir  = stateDir + "/shares"
+)
+
+// globalConfig takes the state directory.
+const globalConfig = `[global]
+server role = standalone server
+server string = Torpor
+server min protocol = SMB2_10
+disable netbios = yes
+server multi channel support = no
+multicast dns register = no
+load printers = no
+disable spoolss = yes
+printcap name = /dev/null
+usershare path =
+host msdfs = no
+
+private dir = %[1]s/private
+lock directory = %[1]s/lock
+state directory = %[1]s/state
+cache directory = %[1]s/cache
+pid directory = %[1]s/lock
+ncalrpc dir = %[1]s/rpc
+logging = file
+max log size = 100
+enable core files = no
+
+passdb backend = smbpasswd:%[1]s/private/smbpasswd
+ntlm auth = ntlmv2-only
+map to guest = never
+guest account = _guest
+restrict anonymous = 2
+access based share enum = yes
+# The password is Torpor's, and a change here would not reach it.
+check password script = /bin/false
+
+# A share's rights are the only ones. Its users are its "admin users", so that mode bits do not bind them.
+nt acl support = no
+create mask = 0664
+force create mode = 0664
+directory mask = 0775
+force directory mode = 0775
+wide links = no
+
+# A client with a lease neither asks about changes at other doors, nor closes a file when its program does.
+oplocks = no
+level2 oplocks = no
+# While it holds a POSIX lock on a file, Samba acknowledges a close without making it, and so without a commit.
+posix locking = no
+strict sync = yes
+
+# glusterfs_fuse asks the mount for a name's other spellings, where Samba would list the whole folder.
+vfs objects = catia fruit streams_xattr glusterfs_fuse
+store dos attributes = yes
+map archive = no
+fruit:metadata = stream
+fruit:resource = file
+fruit:encoding = native
+fruit:nfs_aces = no
+fruit:veto_appledouble = no
+# These two would read "._" files, and so wake a disk, during a listing.
+fruit:convert_adouble = no
+readdir_attr:aapl_rsize = no
+`
+
+// Time Machine needs durable handles, which need leases. Its limit is the quota, which the mount reports as the size of
+// the disk: "fruit:time machine max size" would read each backup's Info.plist, and so wake a disk.
+const timeMachineConfig = `fruit:time machine = yes
+oplocks = yes
+level2 oplocks = yes
+`
+
+// GlobalConfig returns the [global] section that Torpor gives Samba, with dir in place of its state directory.
+// It is exported for measuring the same Samba on another filesystem.
+func GlobalConfig(dir string, address netip.AddrPort) string {
+	text := fmt.Sprintf(globalConfig, dir) + fmt.Sprintf("smb ports = %d\n", address.Port())
+	switch ip := address.Addr(); {
+	case ip.IsUnspecified():
+		return text
+	case ip.Is4() && ip.IsLoopback(): // Without a mask, Samba knows only the addresses that an interface lists.
+		return text + fmt.Sprintf("bind interfaces only = yes\ninterfaces = %s/8\n", ip)
+	default:
+		return text + fmt.Sprintf("bind interfaces only = yes\ninterfaces = %s\n", ip.WithZone(""))
+	}
+}
+
+func (s Setup) config(address netip.AddrPort) string {
+	var b strings.Builder
+	b.WriteString(GlobalConfig(stateDir, address))
+	for _, share := range s.Shares {
+		if len(share.Writes) == 0 {
+			continue // To Samba, an empty list of users means all of them.
+		}
+		fmt.Fprintf(&b, "\n[%s]\npath = %s/%[1]s\nvalid users = %[3]s\nadmin users = %[3]s\nread only = yes\nwrite list = %s\n",
+			share.Name, sharesDir, strings.Join(share.users(), " "), strings.Join(share.writers(), " "))
+		if share.TimeMachine {
+			b.WriteString(timeMachineConfig)
+		}
+	}
+	return b.String()
+}
+
+type file struct{ path, text string }
+
+// files returns what Samba reads, in an order in which none names what a later one defines.
+// Accounts that are not users have names that no user can have.
+func (s Setup) files(address netip.AddrPort) []file {
+	var passwd, group, smbpasswd strings.Builder
+	passwd.WriteString("_root:*:0:0::/:/bin/false\n_guest:*:65534:65534::/:/bin/false\n")
+	group.WriteString("_roots:*:0:\n_guests:*:65534:\n")
+	for _, u := range s.Users {
+		fmt.Fprintf(&passwd, "%s:*:%d:%[2]d::/:/bin/false\n", u.Name, u.ID)
+		fmt.Fprintf(&group, "_%d:*:%[1]d:\n", u.ID)
+		// See smbpasswd(5): no LAN Manager hash, a password that does not expire, and a time of change other than 0.
+		fmt.Fprintf(&smbpasswd, "%s:%d:%s:%X:[UX         ]:LCT-00000001:\n", u.Name, u.ID, strings.Repeat("X", 32), u.NTHash)
+	}
+	return []file{
+		{"/etc/group", group.String()},
+		{"/etc/passwd", passwd.String()},
+		{stateDir + "/private/smbpasswd", smbpasswd.String()},
+		{configFile, s.config(address)},
+	}
+}

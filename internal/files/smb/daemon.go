@@ -1,0 +1,144 @@
+package smb
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"reflect"
+	"syscall"
+	"time"
+)
+
+const (
+	// portPatience is how long the smbd of a server that was just killed may take to let go of the port.
+	portPatience = 3 * time.Second
+	firstPause   = 100 * time.Millisecond
+	longestPause = 30 * time.Second
+)
+
+// A Daemon is the Host for a process that is root. It restarts smbd whenever that ends.
+type Daemon struct {
+	mount   string
+	address netip.AddrPort
+	log     *slog.Logger
+
+	setups  chan Setup
+	applied chan struct{}
+	stop    context.CancelFunc
+	stopped chan struct{}
+}
+
+// Start serves the folders of mount at address, to nobody until Apply is called. The mount must outlive the Daemon.
+func Start(mount, address string, log *slog.Logger) (*Daemon, error) {
+	if err := Installed(); err != nil {
+		return nil, err
+	}
+	resolved, err := freeAddress(address)
+	if err != nil {
+		return nil, fmt.Errorf("SMB: %w: stop the program that has the port, which may be a Samba of your own, or change smb in [files]", err)
+	}
+	running, err := startSmbd(mount, resolved, Setup{}, log)
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	d := &Daemon{mount, resolved, log, make(chan Setup), make(chan struct{}), stop, make(chan struct{})}
+	go d.supervise(ctx, running)
+	return d, nil
+}
+
+// freeAddress resolves an address at which nothing listens.
+func freeAddress(address string) (netip.AddrPort, error) {
+	for deadline := time.Now().Add(portPatience); ; time.Sleep(50 * time.Millisecond) {
+		listener, err := net.Listen("tcp", address)
+		if err == nil {
+			return netip.MustParseAddrPort(listener.Addr().String()), listener.Close()
+		}
+		if !errors.Is(err, syscall.EADDRINUSE) || time.Now().After(deadline) {
+			return netip.AddrPort{}, err
+		}
+	}
+}
+
+// Address is where Samba listens.
+func (d *Daemon) Address() netip.AddrPort { return d.address }
+
+// Apply implements Host.
+func (d *Daemon) Apply(ctx context.Context, setup Setup) error {
+	if err := setup.check(); err != nil {
+		return err
+	}
+	select {
+	case d.setups <- setup:
+		<-d.applied
+		return nil
+	case <-d.stopped:
+		return errors.New("Samba has been stopped")
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Close ends Samba and its announcements, and waits for that.
+func (d *Daemon) Close() error {
+	d.stop()
+	<-d.stopped
+	return nil
+}
+
+func (d *Daemon) supervise(ctx context.Context, running *smbd) {
+	defer close(d.stopped)
+	announcer := announce(ctx, d.address, avahiServices, d.log)
+	defer announcer.close()
+	var (
+		setup   Setup
+		exited  = running.exited
+		retry   <-chan time.Time
+		pause   = firstPause
+		started = time.Now()
+	)
+	failed := func(err error) {
+		if running != nil {
+			running.close()
+			if time.Since(started) > longestPause {
+				pause = firstPause
+			}
+		}
+		d.log.Error("Samba is down, and will be started again", "in", pause, "error", err)
+		running, exited, retry, pause = nil, nil, time.After(pause), min(2*pause, longestPause)
+	}
+	for {
+		var err error
+		select {
+		case <-ctx.Done():
+			if running != nil {
+				running.close()
+			}
+			return
+		case <-exited:
+			failed(running.err)
+		case <-retry:
+			if _, err = freeAddress(d.address.String()); err == nil {
+				running, err = startSmbd(d.mount, d.address, setup, d.log)
+			}
+			if err != nil {
+				failed(err)
+			} else {
+				exited, started = running.exited, time.Now()
+			}
+		case next := <-d.setups:
+			// A Samba that cannot be told is stopped, so that it does not go on with rights that were withdrawn.
+			if running != nil && !reflect.DeepEqual(setup, next) {
+				if err = running.change(next, setup.outdated(next)); err != nil {
+					failed(err)
+				}
+			}
+			setup = next
+			announcer.update(setup.Shares)
+			d.applied <- struct{}{}
+		}
+	}
+}
