@@ -20,6 +20,7 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/files"
 	"torpor/internal/files/mount"
+	"torpor/internal/files/smb"
 	"torpor/internal/objects"
 	"torpor/internal/ops"
 	"torpor/internal/server/certificate"
@@ -40,6 +41,8 @@ type Options struct {
 	Supervisor Supervisor
 	// Mounter mounts the shares for an unprivileged server. If it is nil, the server mounts them itself.
 	Mounter mount.Mounter
+	// StartSamba starts Samba on the mount for an unprivileged server. If it is nil, the server runs Samba itself.
+	StartSamba func() (smb.Host, error)
 }
 
 // Serve runs the server until ctx ends, and then drains and stops it. Neither
@@ -145,11 +148,17 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 	defer s3Port.Serve(port.GatherWrites(s3), drainTime, failed, log)()
 
-	unmount, err := startMount(cfg, shares, opts)
+	var samba smb.Door
+	unmount, err := startMount(cfg, shares, &samba, opts)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, unmount()) }()
+	stopSamba, err := startSamba(cfg, &samba, service.Users, opts)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, stopSamba()) }()
 
 	status := box.Journal.Status()
 	status.Warnings = slices.Concat(status.Warnings, box.Warnings())

@@ -16,6 +16,8 @@ import (
 // and the sessions of a user who lost or changed a password or a right have been told to end.
 type Host interface {
 	Apply(context.Context, Setup) error
+	// Close ends Samba, and waits for that.
+	Close() error
 }
 
 // Setup is all that Samba knows of Torpor.

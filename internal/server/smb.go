@@ -1,0 +1,37 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"torpor/internal/account"
+	"torpor/internal/config"
+	"torpor/internal/files/smb"
+)
+
+// startSamba serves the mount over SMB, if the config asks for that.
+func startSamba(cfg *config.Config, door *smb.Door, users *account.Users, opts Options) (stop func() error, err error) {
+	var host smb.Host
+	switch {
+	case cfg.Files.SMB == "":
+		return func() error { return nil }, nil
+	case opts.StartSamba != nil:
+		host, err = opts.StartSamba()
+	case os.Geteuid() != 0:
+		err = fmt.Errorf(`Samba needs root: run "sudo torpor serve", or remove smb from [files] in %s`, cfg.Path)
+	default:
+		host, err = smb.Start(cfg.Files.Mount, cfg.Files.SMB, opts.Logger)
+	}
+	if err != nil {
+		return nil, err
+	}
+	unfollow, err := door.Follow(users, host)
+	if err != nil {
+		return nil, errors.Join(err, host.Close())
+	}
+	return func() error {
+		unfollow()
+		return host.Close()
+	}, nil
+}
