@@ -1,4 +1,4 @@
-.PHONY: build run dist test test-race test-install test-kernel soak lint fuzz bench bench-scale
+.PHONY: build run dist test test-race test-install test-kernel test-smb soak lint fuzz bench bench-scale
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o torpor ./cmd/torpor
@@ -54,6 +54,10 @@ bench: build $(PEERS)/bin/weed
 
 bench-scale: build
 	go run ./internal/test/bench -dir $(BENCH_DIR) $(BENCH_FLAGS) scale
+
+# As root, with samba-testsuite: smbtorture on Torpor, beside Samba on a directory in BENCH_DIR.
+test-smb: build
+	go run ./internal/test/bench -dir $(BENCH_DIR) $(BENCH_FLAGS) torture
 
 lint:
 	golangci-lint run ./...

@@ -82,10 +82,8 @@ oplocks = yes
 level2 oplocks = yes
 `
 
-// GlobalConfig returns the [global] section that Torpor gives Samba, with dir in place of its state directory.
-// It is exported for measuring the same Samba on another filesystem.
-func GlobalConfig(dir string, address netip.AddrPort) string {
-	text := fmt.Sprintf(globalConfig, dir) + fmt.Sprintf("smb ports = %d\n", address.Port())
+func listenConfig(address netip.AddrPort) string {
+	text := fmt.Sprintf("smb ports = %d\n", address.Port())
 	switch ip := address.Addr(); {
 	case ip.IsUnspecified():
 		return text
@@ -98,7 +96,8 @@ func GlobalConfig(dir string, address netip.AddrPort) string {
 
 func (s Setup) config(address netip.AddrPort) string {
 	var b strings.Builder
-	b.WriteString(GlobalConfig(stateDir, address))
+	fmt.Fprintf(&b, globalConfig, stateDir)
+	b.WriteString(listenConfig(address))
 	for _, share := range s.Shares {
 		if len(share.Writes) == 0 {
 			continue // To Samba, an empty list of users means all of them.

@@ -30,7 +30,7 @@ type credential struct {
 // User returns the user whose session has these IDs. A session is root, with its user's ID as its group. The name is
 // empty if the user has been removed or has a new password since, so that such a session can do nothing while it ends.
 func (d *Door) User(uid, gid uint32) (name string, ok bool) {
-	if uid != 0 || gid < firstID || gid > lastID {
+	if uid != 0 || gid < FirstID || gid > lastID {
 		return "", false
 	}
 	if names := d.names.Load(); names != nil {
@@ -72,7 +72,7 @@ func (d *Door) update(users *account.Users, host Host) error {
 		c := credential{listed.Name, hash, listed.PasswordSet.UnixNano()}
 		id, known := d.ids[c]
 		if !known {
-			id = firstID + d.issued
+			id = FirstID + d.issued
 			d.issued++
 		}
 		setup.Users, ids[c], names[id] = append(setup.Users, User{c.name, id, hash}), id, c.name

@@ -44,7 +44,7 @@ type Share struct {
 
 // IDs come from a range that systemd's UIDS-GIDS.md lists as unused, and in which Samba's RID, 2*ID+1001, fits 32 bits.
 const (
-	firstID = 0x7000_0000
+	FirstID = 0x7000_0000
 	lastID  = 0x7800_0000
 )
 
@@ -71,7 +71,7 @@ func (s Setup) check() error {
 		if err := checkName("user", u.Name); err != nil {
 			return err
 		}
-		if u.ID < firstID || u.ID > lastID {
+		if u.ID < FirstID || u.ID > lastID {
 			return fmt.Errorf("the user %q has the ID %d, which is not among those for SMB", u.Name, u.ID)
 		}
 		known[u.Name] = true

@@ -48,7 +48,7 @@ func eventually(t *testing.T, what string, done func() bool) {
 // user has the password "password".
 func user(name string, n uint32) User {
 	hash, _ := hex.DecodeString("8846f7eaee8fb117ad06bdd830b7586c")
-	return User{name, firstID + n, [16]byte(hash)}
+	return User{name, FirstID + n, [16]byte(hash)}
 }
 
 // usual has a user whose name is also that of one of the machine's accounts.
@@ -140,7 +140,7 @@ func TestRights(t *testing.T) {
 	// The mount knows the user by this group.
 	info, err := os.Stat(filepath.Join(s.mount, "photos", "new"))
 	check(t, err)
-	if stat := info.Sys().(*syscall.Stat_t); stat.Uid != 0 || stat.Gid != firstID {
+	if stat := info.Sys().(*syscall.Stat_t); stat.Uid != 0 || stat.Gid != FirstID {
 		t.Errorf("ann's session acts as %d:%d", stat.Uid, stat.Gid)
 	}
 }

@@ -19,7 +19,8 @@ const (
 	nothingColumn  = "nothing"
 	coldColumn     = "cold"
 	machineColumn  = "machine"
-	defaultColumns = "torpor,minio,seaweedfs,nothing,cold,machine"
+	smbColumn      = "smb"
+	defaultColumns = "torpor,minio,seaweedfs,nothing,cold,machine,smb"
 )
 
 // settleTime is how long a server is left alone before its memory counts as idle.
@@ -36,6 +37,10 @@ func compare(ctx context.Context, o options) error {
 	all := results{}
 	for round := range o.rounds {
 		for column := range strings.SplitSeq(o.columns, ",") {
+			if column == smbColumn && os.Geteuid() != 0 {
+				fmt.Fprintln(os.Stderr, "SMB is left out, since Samba needs root")
+				continue
+			}
 			fmt.Fprintf(os.Stderr, "round %d of %d: %s\n", round+1, o.rounds, column)
 			got := figures{}
 			if err := o.inScratch(func(dir string) error { return c.measure(ctx, column, dir, got) }); err != nil {
@@ -66,6 +71,8 @@ func (c comparison) measure(ctx context.Context, column, dir string, into figure
 		p, err = startNothing(dir)
 	case coldColumn:
 		return c.measureCold(ctx, dir, into)
+	case smbColumn:
+		return c.measureSMB(ctx, into)
 	case machineColumn:
 		return c.measureMachine(dir, into)
 	default:

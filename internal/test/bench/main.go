@@ -31,7 +31,7 @@ func main() {
 	flag.IntVar(&o.objects, "objects", 2_000_000, "the objects in the large pool; the small one has a tenth")
 	flag.DurationVar(&o.time, "time", 3*time.Second, "how long each measurement lasts at least")
 	flag.DurationVar(&o.watch, "watch", 3*time.Minute, "how long the idle server is watched")
-	flag.StringVar(&o.only, "only", "", "one size (small, medium or large), or one part of scale")
+	flag.StringVar(&o.only, "only", "", "one size (small, medium or large), one part of scale, a pattern for torture's tests, or \"rows\" for SMB without filling folders")
 	flag.StringVar(&o.columns, "columns", defaultColumns, "what compare measures")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -59,8 +59,10 @@ func run(ctx context.Context, o options) (err error) {
 		return compare(ctx, o)
 	case "scale":
 		return scale(ctx, o)
+	case "torture":
+		return torture(ctx, o)
 	}
-	return errors.New(`say "compare" or "scale", after any flags`)
+	return errors.New(`say "compare", "scale" or "torture", after any flags`)
 }
 
 // inScratch gives use an empty directory, and a disk that has nothing left to write.

@@ -69,6 +69,7 @@ func printHeading(w io.Writer, cells ...string) {
 func (r results) print(w io.Writer) {
 	r.printServers(w)
 	r.printCold(w)
+	r.printSMB(w)
 	printHeading(w, "limit", "MiB/s", "Torpor's PUT 64 MiB")
 	for _, limit := range [][2]string{{"MD5", "MD5 on one core"}, {"write", "writing and syncing two copies, 2 writers"}} {
 		speed := r.median(machineColumn, limit[0])
