@@ -31,3 +31,6 @@ func Stop() Step { return Step{stop: true} }
 // SkipTo goes on at the first key not below key, without reading those between.
 // The key must be above the current one.
 func SkipTo(key []byte) Step { return Step{seek: key} }
+
+// Stops reports whether s ends the scan.
+func (s Step) Stops() bool { return s.stop }

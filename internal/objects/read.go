@@ -1,6 +1,7 @@
 package objects
 
 import (
+	"cmp"
 	"context"
 	"io"
 
@@ -27,14 +28,20 @@ func onVersion[T any](s *Session, r Request, ref ObjectRef, use func(*OpenBucket
 	return result, s.conceal(b, r, err)
 }
 
+// durable follows a read of objects, which may have seen a deferred change of a file. Its caller
+// must not be shown what a crash could take back: it may go on to delete its own copy.
+func (s *Session) durable(err error) error { return cmp.Or(s.service.store.Sync(), err) }
+
 // Stat describes a version to a caller who may do action, such as access.GetObject. It asks for no customer key.
 func (s *Session) Stat(action access.Action, ref ObjectRef) (Object, error) {
-	return onVersion(s, Request{Action: action}, ref, func(_ *OpenBucket, ref ObjectRef) (Object, error) { return s.service.store.Stat(ref) })
+	o, err := onVersion(s, Request{Action: action}, ref, func(_ *OpenBucket, ref ObjectRef) (Object, error) { return s.service.store.Stat(ref) })
+	return o, s.durable(err)
 }
 
 // Head is Stat, but checks the customer key.
 func (s *Session) Head(action access.Action, ref ObjectRef) (Object, error) {
-	return onVersion(s, Request{Action: action}, ref, func(_ *OpenBucket, ref ObjectRef) (Object, error) { return s.service.store.HeadObject(ref) })
+	o, err := onVersion(s, Request{Action: action}, ref, func(_ *OpenBucket, ref ObjectRef) (Object, error) { return s.service.store.HeadObject(ref) })
+	return o, s.durable(err)
 }
 
 // Allows tells a door whether it may show more of a version than it asked for, such as its tags.
@@ -62,6 +69,9 @@ func (s *Session) Open(ref ObjectRef) (Reader, error) {
 	r, err := onVersion(s, Request{Action: access.GetObject}, ref, func(_ *OpenBucket, ref ObjectRef) (*store.Reader, error) {
 		return s.service.store.OpenObject(ref)
 	})
+	if err = s.durable(err); err != nil && r != nil {
+		r.Close()
+	}
 	return Reader{r, s}, err
 }
 
@@ -80,7 +90,8 @@ func (s *Session) List(bucket string, q Query) (page Listing, err error) {
 	if _, err := s.authorise(Request{Action: access.ListBucket, Bucket: bucket, Key: q.Prefix, Lists: true}); err != nil {
 		return page, err
 	}
-	return s.service.store.List(bucket, q)
+	page, err = s.service.store.List(bucket, q)
+	return page, s.durable(err)
 }
 
 // ListVersions returns a page of versions and delete markers.
@@ -88,5 +99,6 @@ func (s *Session) ListVersions(bucket string, q Query, afterID string) (page sto
 	if _, err := s.authorise(Request{Action: access.ListVersions, Bucket: bucket, Key: q.Prefix, Lists: true}); err != nil {
 		return page, err
 	}
-	return s.service.store.ListVersions(bucket, q, afterID)
+	page, err = s.service.store.ListVersions(bucket, q, afterID)
+	return page, s.durable(err)
 }

@@ -25,6 +25,17 @@ func (a asleep) Unwrap() error { return a.error }
 // deliver takes an entry out of the outbox, or moves it to the queue where it
 // must wait. It fails only if no other entry would fare better.
 func (s *sender) deliver(ctx context.Context, entry store.OutboxEntry, p permit) error {
+	heirs, err := s.heirsOf(entry)
+	for i := len(heirs) - 1; i >= 0 && err == nil; i-- {
+		err = s.deliverOne(ctx, heirs[i], noWakes)
+	}
+	if err != nil {
+		return err
+	}
+	return s.deliverOne(ctx, entry, p)
+}
+
+func (s *sender) deliverOne(ctx context.Context, entry store.OutboxEntry, p permit) error {
 	defer s.keys.lock(entry.Key)()
 	began := time.Now()
 	for failures, parts := 0, 0; ; {
@@ -151,10 +162,14 @@ func (s *sender) sendObject(trip *trip, entry *store.OutboxEntry, source *store.
 		fallthrough
 	case same:
 		return s.target.setTags(trip, source.Object)
-	case !readable:
-		return asleep{pool.ErrAsleep, where}
 	}
 	u := upload{target: s.target, outbox: s.outbox, entry: entry, source: source, trip: trip, reading: reading}
+	if copied, err := u.copyOrigin(); copied || err != nil {
+		return err
+	}
+	if !readable {
+		return asleep{pool.ErrAsleep, where}
+	}
 	return u.run()
 }
 

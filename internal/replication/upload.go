@@ -53,7 +53,7 @@ func partsOf(o store.Object) (parts []store.Range) {
 
 func (u *upload) run() error {
 	if parts := partsOf(u.source.Object); parts != nil {
-		return u.putParts(parts)
+		return u.putParts(parts, u.putPart)
 	}
 	return u.putWhole()
 }
@@ -81,7 +81,7 @@ func (u *upload) putWhole() error {
 	})
 }
 
-func (u *upload) putParts(parts []store.Range) error {
+func (u *upload) putParts(parts []store.Range, put func(number int, span store.Range) (minio.ObjectPart, error)) error {
 	t, key := u.target, u.target.prefix+u.entry.Key
 	sent, err := u.resume()
 	if err == nil && sent == nil {
@@ -94,7 +94,7 @@ func (u *upload) putParts(parts []store.Range) error {
 	for i, span := range parts {
 		part, ok := sent[i+1]
 		if !ok || part.Size != span.Length {
-			if part, err = u.putPart(i+1, span); err != nil {
+			if part, err = put(i+1, span); err != nil {
 				return err
 			}
 		}

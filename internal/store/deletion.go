@@ -39,8 +39,9 @@ func (s *Store) DeleteObjects(bucket string, id BucketID, deletions []Deletion) 
 	}
 	results := make([]Deleted, 0, len(deletions))
 	for {
+		done := len(results)
 		err := s.edit(bucket, id, func(e *edit) error {
-			id = e.bucket.ID
+			id, results = e.bucket.ID, results[:done]
 			for len(results) < len(deletions) && !e.full() {
 				result, err := e.delete(&deletions[len(results)])
 				if result.Err, err = splitRefusal(err); err != nil {

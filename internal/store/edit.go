@@ -22,13 +22,24 @@ type edit struct {
 	usage, before usageRecord
 	// written roughly counts the bytes of the transaction.
 	written int
+	// admitted says that the quota was checked for the whole of which this is a part.
+	admitted bool
+	// presence, if anyone watches, says of each key whose current version changed whether it has one.
+	presence map[string]bool
 	outboxEdit
 }
 
+// edit runs change again if it has had to wait for a folder that is being renamed.
 func (s *Store) edit(bucket string, id BucketID, change func(*edit) error) error {
-	e := &edit{name: bucket}
-	err := s.journal.Update(func(tx *offload.Tx) (err error) {
-		e.tx, e.now = tx, s.now()
+	return s.editThrough(s.journal.Update, bucket, id, change)
+}
+
+func (s *Store) editThrough(update func(func(*offload.Tx) error) error, bucket string, id BucketID, change func(*edit) error) error {
+	e, names := new(edit), s.nameWatcher.Load()
+	err := update(func(tx *offload.Tx) (err error) {
+		if *e = (edit{tx: tx, name: bucket, now: s.now()}); names != nil {
+			e.presence = map[string]bool{}
+		}
 		if e.bucket, err = loadBucket(tx, bucket, id); err != nil {
 			return err
 		}
@@ -44,14 +55,27 @@ func (s *Store) edit(bucket string, id BucketID, change func(*edit) error) error
 		if err := e.saveOutbox(); err != nil || e.usage == e.before {
 			return err
 		}
-		tx.Set(usageKey(bucket), catalogue.Marshal(e.usage))
+		if tx.Set(usageKey(bucket), catalogue.Marshal(e.usage)); e.admitted {
+			return nil
+		}
 		used := e.before.usage().Total()
 		return limits.checkQuota(used, e.usage.usage().Total()-used)
 	})
 	if watcher := s.outboxWatcher.Load(); e.announce && watcher != nil {
 		(*watcher)(bucket)
 	}
+	if err == nil {
+		for key, exists := range e.presence {
+			(*names)(bucket, key, exists)
+		}
+	}
 	return err
+}
+
+// WatchNames has watcher told of each key that comes, goes or changes, once that is visible and before the call that did it returns.
+// It may hear of racing changes in either order, and must not call the Store.
+func (s *Store) WatchNames(watcher func(bucket, key string, exists bool)) {
+	s.nameWatcher.Store(&watcher)
 }
 
 func (e *edit) history(key string) history { return history{e.tx, e.name, e.bucket, key} }

@@ -30,9 +30,12 @@ type Expired struct {
 	Uploads int
 }
 
-// Run applies the lifecycle rules, at once and then hourly, until ctx ends.
+// Run applies the lifecycle rules, at once and then hourly, until ctx ends. It also finishes a rename that was interrupted.
 func (s *Store) Run(ctx context.Context) {
 	for {
+		if err := s.awaitMove(); err != nil && ctx.Err() == nil {
+			s.Logger.Warn("a folder's rename could not be finished, and will be tried again when the folder is used", "reason", err)
+		}
 		expired, err := s.ApplyLifecycle(ctx, s.Clock.Now().Earliest)
 		if expired != (Expired{}) {
 			s.Logger.Info("lifecycle rules applied", "objects", expired.Objects, "versions", expired.Versions,
@@ -131,12 +134,12 @@ func (s *Store) findDue(x *expiry, w sweep, from []byte) (due [][]byte, next []b
 // expire judges each record again, in the transaction that acts on it.
 func (s *Store) expire(x *expiry, w sweep, due [][]byte) error {
 	for len(due) > 0 {
-		done := 0
+		done, left := 0, due
 		err := s.edit(x.Name, x.ID, func(e *edit) error {
 			if e.bucket.Revision != x.Revision.number {
 				return errRulesChanged
 			}
-			for ; len(due) > 0 && !e.full(); due = due[1:] {
+			for done, due = 0, left; len(due) > 0 && !e.full(); due = due[1:] {
 				act, err := w.judge(e.tx, e.bucket, due[0])
 				if act != nil && err == nil {
 					if err = act(e); err == nil {

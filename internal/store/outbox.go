@@ -39,6 +39,9 @@ type OutboxEntry struct {
 	// UploadID, if not empty, is one that has parts of this very version.
 	Unfinished bool
 	UploadID   string
+	// Origin is a key that the object was renamed from, under which the target may have its bytes.
+	// Heir is a key whose entry may have this key as its Origin.
+	Origin, Heir string
 
 	// number is new with each change of the key.
 	number uint64
@@ -52,6 +55,8 @@ type entryRecord struct {
 	Reason     []byte  `cbor:"5,keyasint,omitempty"`
 	Unfinished bool    `cbor:"6,keyasint,omitempty"`
 	UploadID   []byte  `cbor:"7,keyasint,omitempty"`
+	Origin     []byte  `cbor:"8,keyasint,omitempty"`
+	Heir       []byte  `cbor:"9,keyasint,omitempty"`
 }
 
 // ticketRecord finds a key's entry.
@@ -83,8 +88,21 @@ func (o *Outbox) Next(q Queue, after OutboxEntry) (entries []OutboxEntry, err er
 }
 
 // Check returns ErrStaleEntry if the key has changed since the entry was read, or the entry has moved or gone.
+// Otherwise its change is durable: the target must get none that a crash could undo here.
 func (o *Outbox) Check(entry OutboxEntry) error {
-	return o.view(func(r catalogue.Reader, _ *backlogRecord) error { return o.check(r, entry) })
+	if err := o.view(func(r catalogue.Reader, _ *backlogRecord) error { return o.check(r, entry) }); err != nil {
+		return err
+	}
+	return o.store.Sync()
+}
+
+// Entry returns a key's entry, or nil.
+func (o *Outbox) Entry(key string) (entry *OutboxEntry, err error) {
+	err = o.view(func(r catalogue.Reader, _ *backlogRecord) (err error) {
+		entry, err = findEntry(r, o.Bucket, key)
+		return err
+	})
+	return entry, err
 }
 
 func (o *Outbox) check(r catalogue.Reader, entry OutboxEntry) error {
@@ -218,6 +236,7 @@ func (r *entryRecord) entry(q Queue, number uint64) OutboxEntry {
 	return OutboxEntry{
 		Key: string(r.Key), Queue: q, Since: r.Since.time(), Size: r.Size, Via: r.Via,
 		Reason: string(r.Reason), Unfinished: r.Unfinished, UploadID: string(r.UploadID), number: number,
+		Origin: string(r.Origin), Heir: string(r.Heir),
 	}
 }
 
@@ -225,5 +244,6 @@ func (e *OutboxEntry) record() entryRecord {
 	return entryRecord{
 		Key: []byte(e.Key), Since: instant(e.Since.UnixNano()), Size: e.Size, Via: e.Via,
 		Reason: []byte(e.Reason), Unfinished: e.Unfinished, UploadID: []byte(e.UploadID),
+		Origin: []byte(e.Origin), Heir: []byte(e.Heir),
 	}
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -11,6 +12,8 @@ import (
 type outboxEdit struct {
 	// touched has the new listed version of each key whose listed version changed, or nil if it has none.
 	touched map[string]*objectRecord
+	// origins has, for each key that an object was renamed to, the key under which the target may have it.
+	origins map[string]string
 	// via is whence the changes came, and retagged says that they leave the bytes as they were.
 	via      Via
 	retagged bool
@@ -21,6 +24,9 @@ type outboxEdit struct {
 }
 
 func (e *edit) touch(key string, listed *objectRecord) {
+	if e.presence != nil {
+		e.presence[key] = listed != nil
+	}
 	if e.bucket.Outbox == noOutbox {
 		return
 	}
@@ -31,6 +37,22 @@ func (e *edit) touch(key string, listed *objectRecord) {
 	e.written += 3 * len(key)
 }
 
+// noteRename lets the target copy what it has, however often that is renamed before it is sent.
+func (e *edit) noteRename(from, to string) error {
+	if e.bucket.Outbox == noOutbox {
+		return nil
+	}
+	unsent, err := e.entryOf(from)
+	if unsent != nil && unsent.Origin != "" {
+		from = unsent.Origin
+	}
+	if e.origins == nil {
+		e.origins = map[string]string{}
+	}
+	e.origins[to] = from
+	return err
+}
+
 // saveOutbox ends every edit, so no change is ever committed without its entry.
 func (e *edit) saveOutbox() error {
 	if len(e.touched) > 0 {
@@ -39,6 +61,11 @@ func (e *edit) saveOutbox() error {
 		}
 		for _, key := range slices.Sorted(maps.Keys(e.touched)) {
 			if err := e.requeue(key, e.touched[key]); err != nil {
+				return err
+			}
+		}
+		for _, key := range slices.Sorted(maps.Keys(e.origins)) {
+			if err := e.nameHeir(e.origins[key], key); err != nil {
 				return err
 			}
 		}
@@ -55,10 +82,13 @@ func (e *edit) requeue(key string, listed *objectRecord) error {
 	if err != nil {
 		return err
 	}
-	entry := OutboxEntry{Key: key, Since: e.now.latest.time(), Via: e.via}
+	entry := OutboxEntry{Key: key, Since: e.now.latest.time(), Via: e.via, Origin: e.origins[key]}
 	if old != nil {
 		e.dequeue(*old)
-		entry.Since, entry.Unfinished = old.Since, old.Unfinished
+		entry.Since, entry.Unfinished, entry.Heir = old.Since, old.Unfinished, old.Heir
+		if listed != nil && listed.Size == old.Size { // Perhaps only its attributes have changed.
+			entry.Origin = cmp.Or(entry.Origin, old.Origin)
+		}
 		if e.retagged && !slices.Equal(old.Via, e.via) {
 			entry.Via = nil // No other bucket has both the bytes and the tags.
 		}
@@ -74,6 +104,17 @@ func (e *edit) requeue(key string, listed *objectRecord) error {
 	return nil
 }
 
+// nameHeir keeps the entry of a key, if it has one, from being sent before that of its heir.
+func (e *edit) nameHeir(key, heir string) error {
+	entry, err := e.entryOf(key)
+	if entry != nil && key != heir {
+		e.dequeue(*entry)
+		entry.Heir = heir
+		e.enqueue(*entry)
+	}
+	return err
+}
+
 func (e *edit) loadBacklog() (err error) {
 	if e.backlog == nil {
 		e.backlog, err = load[backlogRecord](e.tx, backlogKey(e.name))
@@ -82,12 +123,14 @@ func (e *edit) loadBacklog() (err error) {
 }
 
 // entryOf returns nil if the key has none.
-func (e *edit) entryOf(key string) (*OutboxEntry, error) {
-	ticket, err := load[ticketRecord](e.tx, ticketKey(e.name, key))
+func (e *edit) entryOf(key string) (*OutboxEntry, error) { return findEntry(e.tx, e.name, key) }
+
+func findEntry(r catalogue.Reader, bucket, key string) (*OutboxEntry, error) {
+	ticket, err := load[ticketRecord](r, ticketKey(bucket, key))
 	if ticket == nil {
 		return nil, err
 	}
-	record, err := load[entryRecord](e.tx, entryKey(e.name, ticket.Queue, ticket.Number))
+	record, err := load[entryRecord](r, entryKey(bucket, ticket.Queue, ticket.Number))
 	if record == nil {
 		return nil, err
 	}

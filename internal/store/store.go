@@ -33,11 +33,12 @@ type Store struct {
 	// Clock may be set before the first use. If it is nil, the machine's clock is trusted.
 	Clock *clock.Clock
 
-	journal       *offload.Journal
+	journal       *lockingJournal
 	documents     documentCache
 	buckets       memo[bucketRecord]
 	keys          memo[keyRecord]
 	outboxWatcher atomic.Pointer[func(bucket string)]
+	nameWatcher   atomic.Pointer[func(bucket, key string, exists bool)]
 	buffers       readBuffers
 	// pinning keeps two pins from counting on the same room.
 	pinning sync.Mutex
@@ -45,7 +46,9 @@ type Store struct {
 
 // New returns the store that lives in j.
 func New(j *offload.Journal) *Store {
-	return &Store{Logger: slog.New(slog.DiscardHandler), journal: j}
+	s := &Store{Logger: slog.New(slog.DiscardHandler)}
+	s.journal = &lockingJournal{Journal: j, await: s.awaitMove}
+	return s
 }
 
 // Spool receives a body on a hot disk, so that it takes no memory until it is whole and admit has returned.

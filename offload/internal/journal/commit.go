@@ -60,6 +60,8 @@ type outcome struct {
 	changes []catalogue.Change
 	// stored is the change in the size of the live blobs.
 	stored int64
+	// excused is the size of those that should start no reclaim.
+	excused int
 	// awaited says that not all of them were deferred.
 	awaited bool
 }
@@ -84,6 +86,9 @@ func (j *Journal) runGroup(base catalogue.Reader, group []*request) (ran []*requ
 			continue
 		}
 		size, result.stored = size+tx.size, result.stored+tx.stored
+		if tx.excused {
+			result.excused += tx.size
+		}
 	}
 	if result.stored != 0 {
 		stored := j.Log.deferred.stored + result.stored
@@ -119,12 +124,15 @@ func (j *Journal) commitChanges(result outcome) error {
 		j.deferChanges(result)
 		return nil
 	}
-	return j.writeRecord(result.changes)
+	return j.writeRecord(result)
 }
 
 // writeRecord makes the deferred changes durable, and with them fresh ones, which the index lacks. The caller holds the log's lock.
-func (j *Journal) writeRecord(fresh []catalogue.Change) error {
-	changes := j.Log.deferred.followedBy(fresh)
+func (j *Journal) writeRecord(fresh outcome) error {
+	changes := j.Log.deferred.followedBy(fresh.changes)
+	if excused := min(j.Log.deferred.excused+fresh.excused, sizeOf(changes)); excused > 0 {
+		changes = append(changes, catalogue.Change{Key: []byte(excusedKey), Value: catalogue.Marshal(excused)})
+	}
 	r, err := j.Log.appendRecord(changes)
 	if err != nil {
 		j.Log.deferred.failed = j.Log.deferred.waiting.Load()
@@ -132,7 +140,7 @@ func (j *Journal) writeRecord(fresh []catalogue.Change) error {
 	}
 	j.Log.deferred.clear()
 	// The record is durable, so it has happened, whatever becomes of the index.
-	applied := !j.Index.broken.Load() && j.Index.indexFailed(j.Index.db.Apply(r.sequence, fresh)) == nil
+	applied := !j.Index.broken.Load() && j.Index.indexFailed(j.Index.db.Apply(r.sequence, fresh.changes)) == nil
 	j.visible.Lock()
 	defer j.visible.Unlock()
 	if applied {

@@ -21,7 +21,8 @@ type deferred struct {
 	// changes is nil, and waiting false, if there are none.
 	changes *catalogue.Overlay
 	waiting atomic.Bool
-	size    int
+	// size counts their bytes, and excused those that should start no reclaim.
+	size, excused int
 	// stored is their change in the size of the live blobs.
 	stored int64
 	// failed says that a record with them was not written. No more join them.
@@ -64,7 +65,7 @@ func (d *deferred) clear() {
 	if d.timer != nil {
 		d.timer.Stop()
 	}
-	d.changes, d.size, d.stored, d.failed, d.timer = nil, 0, 0, false, nil
+	d.changes, d.size, d.excused, d.stored, d.failed, d.timer = nil, 0, 0, 0, false, nil
 	d.waiting.Store(false)
 }
 
@@ -79,7 +80,7 @@ func (j *Journal) deferChanges(result outcome) {
 	for _, c := range result.changes {
 		d.changes.Add(c)
 	}
-	d.size, d.stored = d.size+sizeOf(result.changes), d.stored+result.stored
+	d.size, d.excused, d.stored = d.size+sizeOf(result.changes), d.excused+result.excused, d.stored+result.stored
 	// An index that is built anew gets them too.
 	if !j.Index.broken.Load() && j.Index.indexFailed(j.Index.db.Amend(j.Log.last, result.changes)) == nil {
 		j.Index.db.Publish(j.Log.last)
@@ -114,7 +115,7 @@ func (j *Journal) writeDeferred() error {
 	if j.Log.deferred.changes == nil {
 		return nil
 	}
-	return j.writeRecord(nil)
+	return j.writeRecord(outcome{})
 }
 
 // endDeferring is the last chance of the deferred changes. The caller holds the log's lock.

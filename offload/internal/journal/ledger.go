@@ -113,10 +113,10 @@ func (b *pendingBlob) chunk(i int) Chunk {
 
 func (c Chunk) start() int64 { return int64(c.index) * pool.ChunkSize }
 
-// logSegment is the bytes in a log segment: all, and those of the namespace.
+// logSegment is the bytes in a log segment: all, those of the namespace, and those that are excused.
 type logSegment struct {
-	first           uint64
-	size, namespace int64
+	first                    uint64
+	size, namespace, excused int64
 	// oldest is the time of its first change to the namespace.
 	oldest int64
 }
@@ -168,6 +168,10 @@ func (l *Ledger) observe(r record, changes []catalogue.Change) error {
 			}
 		case string(c.Key) == urgeKey:
 			err = l.noteUrge(c.Value)
+		case string(c.Key) == excusedKey:
+			var size int64
+			err = catalogue.Unmarshal(c.Value, &size)
+			tail.excused += size
 		case string(c.Key) == storedKey:
 			err = catalogue.Unmarshal(c.Value, &l.stored)
 		}

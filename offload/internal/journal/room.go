@@ -42,6 +42,8 @@ const (
 	indexReserve = 24 << 20
 	// maxLogBacklog is when the log asks for a reclaim. It bounds the ledger's memory and the time of a replay.
 	maxLogBacklog = 16 << 20
+	// maxExcused is how many backlogs the log may have on top of that, of excused transactions.
+	maxExcused = 5
 	// maxLogSize is when even deletes are refused, since reclaim has long been failing.
 	maxLogSize = 1 << 30
 )
@@ -77,10 +79,21 @@ func (ss *Segments) Needs(total int64) (size, reserve int64) {
 
 func logBacklog(room int64) int64 { return min(maxLogBacklog, max(room, MinJournalSize)/8) }
 
+// burden is the backlog without what is excused. The bound on that is still a bound on the time of a replay.
+func (l *Ledger) burden() (log, namespace int64) {
+	var excused int64
+	for _, s := range l.logSegments {
+		excused += s.excused
+	}
+	excused = min(excused, maxExcused*logBacklog(l.room))
+	log, namespace, _ = l.backlog()
+	return log - excused, namespace - excused
+}
+
 // filling reports whether the journal is full enough to be reclaimed.
 func (l *Ledger) filling() bool {
 	// Scrubs and compactions fill the log too, and only a reclaim empties it.
-	log, namespace, _ := l.backlog()
+	log, namespace := l.burden()
 	return rules.Filling(l.used, l.room) || l.blocked > 0 || namespace > logBacklog(l.room) || log > 2*logBacklog(l.room)
 }
 
@@ -89,7 +102,7 @@ func (l *Ledger) TakeRoom(ctx context.Context, size int64, full func()) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for {
-		_, namespace, _ := l.backlog()
+		_, namespace := l.burden()
 		switch {
 		case l.closed.Load():
 			return ErrClosed

@@ -15,6 +15,8 @@ const (
 	storedKey = "L"
 	// notePrefix and a blob's ID is the key of its blobNote, which only the log holds.
 	notePrefix = '+'
+	// excusedKey holds how many bytes of its record are excused. Only the log has it.
+	excusedKey = "="
 )
 
 // references exists for each live blob.
@@ -52,6 +54,7 @@ type Tx struct {
 	named []chunkPlace
 	// pressing overrules deferred: the ledger must hear of the transaction at once.
 	deferred, pressing bool
+	excused            bool
 	err                error
 }
 
@@ -65,6 +68,9 @@ func (tx *Tx) Set(key, value []byte) {
 	}
 	tx.add(catalogue.Change{Key: key, Value: value})
 }
+
+// Excuse keeps the transaction's size from starting a reclaim, up to a bound. It is for one request that rewrites many records.
+func (tx *Tx) Excuse() { tx.excused = true }
 
 // Delete removes a key.
 func (tx *Tx) Delete(key []byte) { tx.Set(key, nil) }

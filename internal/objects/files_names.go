@@ -1,0 +1,87 @@
+package objects
+
+import (
+	"cmp"
+	"syscall"
+
+	"torpor/internal/access"
+	"torpor/internal/store"
+)
+
+// The errors of creating, removing and renaming files.
+var (
+	ErrExists     = store.ErrExists
+	ErrIsFolder   = store.ErrIsFolder
+	ErrNotFolder  = store.ErrNotFolder
+	ErrNotEmpty   = store.ErrNotEmpty
+	ErrIntoItself = store.ErrIntoItself
+)
+
+// Watch has watcher told of each key that any door creates, changes or removes. See store.Store.WatchNames.
+func (s *Service) Watch(watcher func(bucket, key string, exists bool)) { s.store.WatchNames(watcher) }
+
+// Sync makes the changes of names and attributes durable. Without it they are within a second, or with the next commit.
+func (f Files) Sync() error { return f.session.service.store.Sync() }
+
+// Create makes an empty file, a folder, a link or a special file, as file.Mode says, in a folder that exists.
+// Here and below, a key has no slash at its end.
+func (f Files) Create(bucket, key string, file File) (FileEntry, error) {
+	written := key
+	if file.Mode&syscall.S_IFMT == syscall.S_IFDIR {
+		written += "/"
+	}
+	var a Attributes
+	b, err := f.mayWrite(bucket, written, &a)
+	if err != nil {
+		return FileEntry{}, err
+	}
+	return f.store.Create(bucket, key, f.session.guard(b, written, Guard{}), a.Owner, file)
+}
+
+// Remove deletes anything but a folder.
+func (f Files) Remove(bucket, key string) error {
+	b, err := f.session.authorise(Request{Action: access.DeleteObject, Bucket: bucket, Key: key})
+	if err != nil {
+		return err
+	}
+	return f.store.Remove(bucket, b.ID, Deletion{Key: key, Owner: f.session.user()})
+}
+
+// RemoveFolder deletes an empty folder.
+func (f Files) RemoveFolder(bucket, key string) error {
+	b, err := f.session.authorise(Request{Action: access.DeleteObject, Bucket: bucket, Key: key + "/"})
+	if err != nil {
+		return err
+	}
+	return f.store.RemoveFolder(bucket, b.ID, Deletion{Key: key, Owner: f.session.user()})
+}
+
+// Rename is rename(2). It takes the rights of Session.Rename on every object that moves, and to delete what is replaced.
+func (f Files) Rename(bucket, from, to string, replace bool) error {
+	s := f.session
+	b, err := f.mayList(bucket, from)
+	if err != nil {
+		return err
+	}
+	allow := func(o Object, to string) error {
+		if to == "" {
+			return s.require(b, Request{Action: access.DeleteObject, Key: o.Key})
+		}
+		if s.Key.Scope.Protects(to) && b.Versioning != Unversioned {
+			// A folder's keys have no guard, and one may push out an older version.
+			return refusalOf(access.OutOfScope, access.DeleteObject)
+		}
+		return cmp.Or(s.requireOn(b, Request{Action: access.GetObject, Key: o.Key, Source: true}, o), s.mayRename(b, o, to))
+	}
+	return f.store.Rename(bucket, from, to, store.RenameOptions{Replace: replace, Guard: s.guard(b, to, Guard{}), Owner: s.user(), Allow: allow})
+}
+
+// mayRename decides on an object that the caller may read.
+func (s *Session) mayRename(b *OpenBucket, o Object, to string) error {
+	source := ObjectRef{Bucket: b.Name, Key: o.Key, Check: func(Object) error { return nil }}
+	r := Request{Action: access.PutObject, Bucket: b.Name, Key: to, CopyOf: pathOf(source)}
+	return cmp.Or(
+		s.require(b, r), s.require(b, Request{Action: access.DeleteObject, Key: o.Key, Source: true}),
+		s.checkTaken(b, source, b, r)(o), s.requireForNew(b, r, access.PutObjectACL, o.ACL != nil),
+	)
+}

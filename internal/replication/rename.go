@@ -1,0 +1,86 @@
+package replication
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/minio/minio-go/v7"
+	"github.com/minio/minio-go/v7/pkg/s3utils"
+
+	"torpor/internal/remote"
+	"torpor/internal/store"
+)
+
+// maxHeirs bounds a chain of renames, such as that of rotated logs. A swap of two names is an endless one.
+const maxHeirs = 16
+
+// heirsOf returns the entries that must be sent before one, the last first: each copies what the one before it deletes or replaces.
+func (s *sender) heirsOf(entry store.OutboxEntry) (heirs []store.OutboxEntry, err error) {
+	for entry.Heir != "" && len(heirs) < maxHeirs {
+		heir, err := s.outbox.Entry(entry.Heir)
+		if heir == nil || heir.Origin != entry.Key || heir.Queue != store.Changed {
+			return heirs, err
+		}
+		heirs, entry = append(heirs, *heir), *heir
+	}
+	return heirs, nil
+}
+
+// copyOrigin has the target copy a renamed object from its old key, if the ETag shows the same bytes there.
+// It fails only if the target is down: whatever else goes wrong, the bytes can still be sent.
+func (u *upload) copyOrigin() (copied bool, err error) {
+	t, o := u.target, u.source.Object
+	if u.entry.Origin == "" || o.Size == 0 || t.checkKey(u.trip, u.entry.Origin, o.Size) != nil {
+		return false, nil
+	}
+	header, err := t.conn.Call(u.trip, t.request(http.MethodHead, u.entry.Origin, ""), nil)
+	switch {
+	case err != nil:
+	case header.Get("Content-Length") != strconv.FormatInt(o.Size, 10) || strings.Trim(header.Get("ETag"), `"`) != o.ETag:
+		return false, nil
+	case o.Size > maxPut:
+		err = u.putParts(partsOf(o), u.copyPart)
+	default:
+		request := t.request(http.MethodPut, o.Key, "")
+		request.Header = headerOf(o)
+		request.Header.Set("X-Amz-Metadata-Directive", "REPLACE")
+		request.Header.Set("X-Amz-Tagging-Directive", "REPLACE")
+		_, err = u.copy(request)
+		if err == nil && u.entry.UploadID != "" {
+			err = t.abortUploads(u.trip, o.Key, u.entry.UploadID)
+		}
+	}
+	switch {
+	case err == nil:
+		return true, nil
+	case u.trip.echoed.Load(), errors.Is(err, store.ErrStaleEntry):
+		return false, err
+	case isRejection(err):
+		return false, nil
+	}
+	return false, t.probe(u.trip)
+}
+
+func (u *upload) copyPart(number int, span store.Range) (part minio.ObjectPart, err error) {
+	request := u.target.request(http.MethodPut, u.entry.Key, "")
+	request.Query = url.Values{"partNumber": {strconv.Itoa(number)}, "uploadId": {u.entry.UploadID}}
+	request.Header = http.Header{"X-Amz-Copy-Source-Range": {fmt.Sprintf("bytes=%d-%d", span.Offset, span.Offset+span.Length-1)}}
+	part.ETag, err = u.copy(request)
+	return part, err
+}
+
+// copy sends a request whose source is the origin, unless that has changed.
+func (u *upload) copy(request remote.Request) (etag string, err error) {
+	t := u.target
+	request.Header.Set("X-Amz-Copy-Source", s3utils.EncodePath("/"+t.bucket+"/"+t.prefix+u.entry.Origin))
+	request.Header.Set("X-Amz-Copy-Source-If-Match", `"`+u.source.Object.ETag+`"`)
+	var reply struct{ ETag string }
+	if _, err = t.conn.Call(u.trip, request, &reply); err == nil && reply.ETag == "" { // S3 may report a failure with 200.
+		err = errors.New("the reply to a copy has no ETag")
+	}
+	return reply.ETag, err
+}

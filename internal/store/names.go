@@ -1,0 +1,169 @@
+package store
+
+import (
+	"cmp"
+	"strings"
+	"syscall"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/crypt"
+	"torpor/internal/fault"
+)
+
+// The errors of creating, removing and renaming files.
+var (
+	ErrExists     = fault.Conflict.Errorf("a file or a folder has that name already")
+	ErrIsFolder   = fault.Conflict.Errorf("the name is a folder's")
+	ErrNotFolder  = fault.Conflict.Errorf("the name is not a folder's")
+	ErrNotEmpty   = fault.Conflict.Errorf("the folder is not empty")
+	ErrIntoItself = fault.Invalid.Errorf("a folder can't be moved into itself")
+)
+
+// Sync makes the deferred changes durable: those of names and attributes. It costs nothing if there are none.
+func (s *Store) Sync() error { return s.journal.Sync() }
+
+// editNames is a deferred edit of keys that have no slash at their end.
+func (f Files) editNames(bucket string, id BucketID, change func(*edit) error, keys ...string) error {
+	for _, key := range keys {
+		if err := checkKey(key); err != nil {
+			return err
+		}
+		if strings.HasSuffix(key, "/") {
+			return ErrInvalidKey
+		}
+	}
+	return f.store.edit(bucket, id, func(e *edit) error {
+		e.tx.Defer()
+		return change(e)
+	})
+}
+
+// Create makes an empty file, a folder, a link or a special file, as file.Mode says, in a folder that exists. It is deferred.
+func (f Files) Create(bucket, key string, g Guard, owner string, file File) (entry FileEntry, err error) {
+	err = f.editNames(bucket, g.BucketID, func(e *edit) error {
+		if old, folder, err := e.resolve(key); old != nil || folder || err != nil {
+			return cmp.Or(err, ErrExists)
+		}
+		v, key := &objectRecord{Digest: emptyDigest, Attributes: attributesRecord{Owner: []byte(owner)}}, key
+		if err := cmp.Or(v.setFile(file, e.now), e.stampParent(key)); err != nil {
+			return err
+		}
+		switch file.Mode & syscall.S_IFMT {
+		case syscall.S_IFDIR:
+			key += "/"
+		case syscall.S_IFREG, 0: // Its edits will use its data key.
+			secret, err := f.store.wrap(crypt.NewKey(), e.bucket.encryptionFor(Unencrypted, nil), nil)
+			if err == nil {
+				v.Encryption, err = secret.encryptionRecord, secret.commit(e.tx)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		if err := cmp.Or(checkKey(key), g.write(e, key, v)); err != nil {
+			return err
+		}
+		entry = v.fileEntry(key)
+		return nil
+	}, key)
+	return entry, err
+}
+
+// Remove deletes anything but a folder. It is deferred.
+func (f Files) Remove(bucket string, id BucketID, d Deletion) error {
+	return f.editNames(bucket, id, func(e *edit) error {
+		switch v, folder, err := e.resolve(d.Key); {
+		case err != nil:
+			return err
+		case folder:
+			return ErrIsFolder
+		case v == nil:
+			return ErrNoSuchKey
+		}
+		if err := e.stampParent(d.Key); err != nil {
+			return err
+		}
+		_, err := e.delete(&d)
+		return err
+	}, d.Key)
+}
+
+// RemoveFolder deletes an empty folder, whose d.Key has no slash at its end. It is deferred.
+func (f Files) RemoveFolder(bucket string, id BucketID, d Deletion) error {
+	return f.editNames(bucket, id, func(e *edit) error {
+		switch v, folder, err := e.resolve(d.Key); {
+		case err != nil:
+			return err
+		case v != nil:
+			return ErrNotFolder
+		case !folder:
+			return ErrNoSuchKey
+		}
+		if err := e.stampParent(d.Key); err != nil {
+			return err
+		}
+		return e.removeFolder(d)
+	}, d.Key)
+}
+
+func (e *edit) removeFolder(d Deletion) error {
+	d.Key += "/"
+	prefix := objectKey(e.name, d.Key)
+	if first, err := firstKey(e.tx, prefix, append(objectKey(e.name, d.Key), 0)); first != nil || err != nil {
+		return cmp.Or(err, ErrNotEmpty)
+	}
+	// S3 lets a marker have bytes, which no file door shows, and so must not destroy.
+	if marker, err := e.history(d.Key).listed(); err != nil || marker != nil && marker.Size > 0 {
+		return cmp.Or(err, ErrNotEmpty)
+	}
+	_, err := e.delete(&d)
+	return err
+}
+
+// resolve finds the folder that has a name, or else the file.
+func (e *edit) resolve(key string) (file *objectRecord, folder bool, err error) {
+	prefix := objectKey(e.name, key+"/")
+	if first, err := firstKey(e.tx, prefix, prefix); first != nil || err != nil {
+		return nil, first != nil, err
+	}
+	file, err = e.history(key).listed()
+	return file, false, err
+}
+
+// enterFolder prepares for a file to be written under a name that may be new.
+func (e *edit) enterFolder(key string) error {
+	switch old, folder, err := e.resolve(key); {
+	case folder:
+		return ErrIsFolder
+	case old != nil || err != nil:
+		return err
+	}
+	return e.stampParent(key)
+}
+
+// stampParent comes before a name is added to its folder or taken from it. It dates the folder, which
+// for that gets a marker if it has none, and so outlasts its last file. The bucket itself has no marker.
+func (e *edit) stampParent(key string) error {
+	parent := key[:strings.LastIndexByte(key, '/')+1]
+	if parent == "" {
+		return nil
+	}
+	v, isNew, err := e.fileOrFolder(parent)
+	if err != nil {
+		return err
+	}
+	file := v.fileEntry(parent).File
+	file.Modified = e.now.latest.time()
+	if err := v.setFile(file, e.now); err != nil {
+		return err
+	}
+	if isNew {
+		return e.add(parent, v, removal{})
+	}
+	// A folder's time is worth neither a new version nor a request to the target.
+	e.tx.Set(objectKey(e.name, parent), catalogue.Marshal(v))
+	if e.presence != nil {
+		e.presence[parent] = true
+	}
+	return nil
+}
