@@ -47,6 +47,8 @@ func (e epoch) successor(members []disk.ID, had func(disk.ID) uint64) epoch {
 	for _, id := range members {
 		if e.has(id) {
 			next.Had[id] = had(id)
+		} else if e.Number > 0 {
+			next.Had[id] = e.Number // It was emptied to join, so only an image of it can show less.
 		}
 	}
 	return next
@@ -69,11 +71,23 @@ func (h *Disk) outdates(other *Disk) bool {
 		return true
 	case h.epoch.has(other.id) || h.ranFromImage(other):
 		return false
-	case other.epoch.has(h.id) || other.epoch.Number <= h.epoch.Left[other.id]:
+	case other.epoch.has(h.id) || other.epoch.Number <= h.epoch.Left[other.id] || h.tookPartnerOf(other):
 		return true
 	}
 	// Each ran without the other. If neither wrote, either will do.
 	return slices.Contains(other.epoch.Idle, h.id) && (!slices.Contains(h.epoch.Idle, other.id) || h.id > other.id)
+}
+
+// tookPartnerOf reports whether other's epoch lists a disk that went on with h instead.
+// A crash then left that epoch unfinished, and no write was acknowledged under it.
+func (h *Disk) tookPartnerOf(other *Disk) bool {
+	parted, ok := h.epoch.Listed[other.id]
+	if reached, known := h.epoch.Reached[other.id]; !ok || known && other.lastRecord > reached+1 {
+		return false
+	}
+	return slices.ContainsFunc(other.epoch.Members, func(id disk.ID) bool {
+		return id != other.id && other.epoch.Had[id] <= parted && h.epoch.Had[id] > parted
+	})
 }
 
 // ranFromImage reports whether h left other behind before an epoch or a record that the two have shared.

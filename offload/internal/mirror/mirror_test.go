@@ -24,12 +24,16 @@ func must(t *testing.T, err error) {
 // pair returns two current copies of an empty journal, at /a and /b.
 func pair(t *testing.T) (a, b *fakedisk.Disk) {
 	a, b = fakedisk.New("/a", 1<<30), fakedisk.New("/b", 1<<30)
-	first := mirror.FirstEpoch([]disk.ID{1, 2})
-	for i, d := range []*fakedisk.Disk{a, b} {
+	format(t, a, b)
+	return a, b
+}
+
+func format(t *testing.T, disks ...*fakedisk.Disk) {
+	first := mirror.FirstEpoch([]disk.ID{1, 2, 3}[:len(disks)])
+	for i, d := range disks {
 		must(t, errors.Join(d.Mkdir(mirror.Dir), d.Mkdir(catalogue.Dir), disk.WriteNote(d, mirror.EpochFile, first)))
 		must(t, disk.WriteLabel(d, disk.Label{Pool: 7, Disk: first.Members[i], Role: disk.Hot}))
 	}
-	return a, b
 }
 
 func open(hot ...disk.FS) (*mirror.Mirror, error) {
@@ -144,4 +148,29 @@ func TestCopyThatKeptAnEpochWhoseWriteFailedIsOnlyStale(t *testing.T) {
 	must(t, m.EndIdleness())
 	m.Close()
 	wantCopies(t, start(t, a, b), b)
+}
+
+func TestThirdCopyTellsAnUnfinishedEpochFromDivergence(t *testing.T) {
+	for _, finished := range []bool{false, true} {
+		a, b, c := fakedisk.New("/a", 1<<30), fakedisk.New("/b", 1<<30), fakedisk.New("/c", 1<<30)
+		format(t, a, b, c)
+		image := b.Clone()
+		m := start(t, a, b, c)
+		must(t, failOn(m, c))
+		if finished {
+			must(t, m.EndIdleness())
+		}
+		m.Close()
+		// If a and b went no further, this is what a crash before b's epoch leaves.
+		b.Restore(image)
+		m = start(t, c, b)
+		must(t, m.EndIdleness())
+		if err := m.Recognise(m.Add(a), 7); (err != nil) != finished {
+			t.Errorf("finished %t: the disk's return gave %v", finished, err)
+		}
+		m.Close()
+		if !finished {
+			wantCopies(t, start(t, a, c), c)
+		}
+	}
 }
