@@ -126,6 +126,9 @@ func (j *Journal) HoldBlobs(read func(catalogue.Reader) ([]pool.BlobID, error)) 
 	return blobs, nil
 }
 
+// References counts the references to a blob.
+func References(r catalogue.Reader, id pool.BlobID) (int64, error) { return journal.References(r, id) }
+
 // Space returns the size of the live blobs, and what may still be written. It touches no disk.
 func (j *Journal) Space() (stored, free int64) {
 	state := j.ledger.State()

@@ -50,7 +50,7 @@ func (f Files) Lookup(bucket, key string) (FileEntry, error) {
 	if err != nil {
 		return FileEntry{}, err
 	}
-	return f.store.Lookup(ObjectRef{Bucket: bucket, BucketID: b.ID, Key: key})
+	return f.store.Lookup(bucket, b.ID, key)
 }
 
 // List returns a page of files and folders with their attributes.
@@ -81,7 +81,7 @@ func (f Files) MayWrite(bucket, key string) error {
 	return err
 }
 
-// Update keeps what change makes of the attributes of a file, or of the folder if key ends with a slash.
+// Update keeps what change makes of the attributes of a file, or of the folder if key ends with a slash or is empty.
 func (f Files) Update(bucket, key string, change func(*File) error) (FileEntry, error) {
 	b, err := f.mayWrite(bucket, key, new(Attributes))
 	if err != nil {

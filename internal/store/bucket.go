@@ -135,6 +135,7 @@ func (s *Store) DeleteBucketIf(name string, check func(Bucket) error) error {
 				e.tx.Delete(bucketKey(name))
 				e.tx.Delete(documentsKey(name))
 				e.tx.Delete(usageKey(name))
+				e.tx.Delete(rootKey(name))
 				e.usage = e.before // Leaves no usage to be saved.
 				err = errors.Join(err, e.dropPins())
 			}

@@ -11,6 +11,7 @@ import (
 	"io"
 	"io/fs"
 	"sync"
+	"sync/atomic"
 
 	"torpor/internal/catalogue"
 	"torpor/offload"
@@ -26,8 +27,12 @@ type Draft struct {
 	bucket   string
 	bucketID BucketID
 
-	mu  sync.Mutex
-	key string
+	// lastRead lets a run of reads count as one request, as a GET does.
+	lastRead atomic.Pointer[reading]
+
+	// editing is held for the whole of a change, and mu but for its waits. So a reader needs only mu.
+	editing, mu sync.Mutex
+	key         string
 	// base is the record that was opened or last committed, and dirty says that the bytes differ from it.
 	base  objectRecord
 	dirty bool
@@ -70,6 +75,23 @@ func (f Files) New(bucket string, id BucketID, key string) (*Draft, error) {
 	}
 	base := objectRecord{Modified: f.store.now().latest, Digest: emptyDigest, File: &fileRecord{ID: NewFileID()}}
 	return &Draft{store: f.store, bucket: bucket, bucketID: id, key: key, base: base, dirty: true, sum: md5.New(), blobs: map[pool.BlobID]*offload.Blob{}}, nil
+}
+
+func (d *Draft) lock() {
+	d.editing.Lock()
+	d.mu.Lock()
+}
+
+func (d *Draft) unlock() {
+	d.mu.Unlock()
+	d.editing.Unlock()
+}
+
+// aside lets readers in during a slow part of a change.
+func (d *Draft) aside(wait func() error) error {
+	d.mu.Unlock()
+	defer d.mu.Lock()
+	return wait()
 }
 
 // Entry describes the file as it was opened or last committed.
@@ -128,8 +150,8 @@ func checkFileRange(offset, length int64) error {
 
 // WriteAt needs none of the old bytes, and syncs nothing. If the quota or the pool has no room, it changes nothing.
 func (d *Draft) WriteAt(ctx context.Context, p []byte, offset int64) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
+	d.lock()
+	defer d.unlock()
 	length := int64(len(p))
 	if err := cmp.Or(d.err, checkFileRange(offset, length)); err != nil || length == 0 {
 		return err
@@ -190,8 +212,8 @@ func (d *Draft) admit(ctx context.Context, offset, length int64) error {
 
 // Truncate cuts the file, or lengthens it by a hole.
 func (d *Draft) Truncate(size int64) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
+	d.lock()
+	defer d.unlock()
 	if err := cmp.Or(d.err, checkFileRange(size, 0)); err != nil || size == d.spans.size {
 		return err
 	}
@@ -206,8 +228,8 @@ func (d *Draft) Truncate(size int64) error {
 
 // Zero makes a hole of a range, as far as the file has it.
 func (d *Draft) Zero(offset, length int64) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
+	d.lock()
+	defer d.unlock()
 	if err := cmp.Or(d.err, checkFileRange(offset, length)); err != nil || length == 0 || offset >= d.spans.size {
 		return err
 	}
@@ -247,7 +269,13 @@ func (d *Draft) ReadAt(ctx context.Context, p []byte, offset int64) (int, error)
 		return 0, err
 	}
 	defer x.close()
-	if err := x.read(ctx, x.extents, p[:x.size]); err != nil {
+	r := d.lastRead.Swap(nil)
+	if r == nil || max(offset-r.next, r.next-offset) > maxReadGap {
+		r = new(reading)
+	}
+	r.Name, r.Length, r.next = x.name, r.Length+x.size, offset+x.size
+	defer d.lastRead.Store(r)
+	if err := x.read(ctx, &r.Request, x.extents, p[:x.size]); err != nil {
 		return 0, err
 	}
 	if x.size < int64(len(p)) {
@@ -270,27 +298,27 @@ type CommitOptions struct {
 // Commit makes the draft, whole, the current version of key, and returns once that is durable.
 // Whatever another writer has committed there meanwhile is replaced. The draft stays open.
 func (d *Draft) Commit(ctx context.Context, key string, o CommitOptions) (FileEntry, error) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
+	d.lock()
+	defer d.unlock()
 	if err := cmp.Or(d.err, checkKey(key)); err != nil {
 		return FileEntry{}, err
 	}
 	o.File.ID = cmp.Or(o.File.ID, d.base.fileEntry(d.key).ID)
 	if d.dirty {
-		// The file is whole without the merge, and an error that harms it is in d.err.
-		_ = d.merge(ctx, mergeAtCommit)
+		// The file is whole without this, and an error that harms it is in d.err.
+		_ = d.tidy(ctx, tidyAtCommit, nil)
 	}
 	if err := d.finishStream(); err != nil {
 		return FileEntry{}, err
 	}
 	v := d.record()
-	err := d.store.edit(d.bucket, cmp.Or(d.bucketID, o.BucketID), func(e *edit) error {
+	write := func(e *edit) error {
 		if err := cmp.Or(o.fill(e, key, &v), d.secret.commit(e.tx), d.use(e.tx, v.Extents)); err != nil {
 			return err
 		}
 		return o.write(e, key, &v)
-	})
-	if err != nil {
+	}
+	if err := d.aside(func() error { return d.store.edit(d.bucket, cmp.Or(d.bucketID, o.BucketID), write) }); err != nil {
 		return FileEntry{}, err
 	}
 	d.key, d.base, d.dirty = key, v, false
@@ -302,16 +330,17 @@ func (d *Draft) Commit(ctx context.Context, key string, o CommitOptions) (FileEn
 func (d *Draft) record() objectRecord {
 	v := d.base
 	v.Size, v.Extents, v.Encryption, v.Upload = d.spans.size, d.spans.cut(0, d.spans.size), d.secret.encryptionRecord, nil
-	if !d.dirty {
+	if v.Untidy = d.untidy(); !d.dirty {
 		return v
 	}
 	v.Checksum, v.Parts = checksumRecord{}, nil
 	if d.sum != nil && d.hashed == v.Size {
 		v.Digest, v.PartCount = digest(d.sum.Sum(nil)), 0
 	} else {
-		// The MD5 would take the old bytes. The suffix tells clients that this is none.
+		// The MD5 would take the old bytes. The suffix tells clients that this is none, and is
+		// never 1, since a client could take the whole file for that part, and check it.
 		rand.Read(v.Digest[:])
-		v.PartCount = min(max(1, len(v.Extents)), MaxParts)
+		v.PartCount = min(max(2, len(v.Extents)), MaxParts)
 	}
 	return v
 }
@@ -364,8 +393,8 @@ func (d *Draft) releaseUnused() {
 
 // Close drops the edits that are not committed. It may be called again.
 func (d *Draft) Close() {
-	d.mu.Lock()
-	defer d.mu.Unlock()
+	d.lock()
+	defer d.unlock()
 	d.abandonStream()
 	d.spans, d.err = spans{}, fmt.Errorf("%q: %w", d.key, fs.ErrClosed)
 	d.releaseUnused()

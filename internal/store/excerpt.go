@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"slices"
 
 	"torpor/offload"
@@ -17,31 +16,45 @@ type excerpt struct {
 	name    string
 	extents []extent
 	size    int64
-	// rest is the bytes of the file from the excerpt's start.
-	rest   int64
-	secret dataKey
-	blobs  map[pool.BlobID]*offload.Blob
+	secret  dataKey
+	blobs   map[pool.BlobID]*offload.Blob
 }
 
+// maxReadGap is how far the kernel's read-ahead may put the reads of one run out of order.
+const maxReadGap = 4 << 20
+
+// reading is a run of reads. The cache judges it by its whole length, and counts each of its chunks once.
+type reading struct {
+	offload.Request
+	next int64
+}
+
+// excerpt waits for a change only if it needs bytes of the blob that is still being written.
 func (d *Draft) excerpt(offset, length int64) (*excerpt, error) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.excerptLocked(offset, length)
-}
-
-func (d *Draft) excerptLocked(offset, length int64) (*excerpt, error) {
-	if err := cmp.Or(d.err, checkFileRange(min(offset, 0), length)); err != nil {
+	if err := checkFileRange(min(offset, 0), length); err != nil {
 		return nil, err
 	}
-	extents := d.spans.cut(offset, length)
-	if slices.ContainsFunc(extents, func(e extent) bool { return d.stream.writes(e.Blob) }) {
-		if err := d.finishStream(); err != nil {
-			return nil, err
-		}
-		extents = d.spans.cut(offset, length)
+	d.mu.Lock()
+	if extents := d.spans.cut(offset, length); !slices.ContainsFunc(extents, func(e extent) bool { return d.stream.writes(e.Blob) }) {
+		defer d.mu.Unlock()
+		return d.hold(extents)
+	}
+	d.mu.Unlock()
+	d.lock()
+	defer d.unlock()
+	if err := d.finishStream(); err != nil {
+		return nil, err
+	}
+	return d.hold(d.spans.cut(offset, length))
+}
+
+// hold makes an excerpt of extents whose blobs are finished.
+func (d *Draft) hold(extents []extent) (*excerpt, error) {
+	if d.err != nil {
+		return nil, d.err
 	}
 	x := &excerpt{
-		store: d.store, name: d.bucket + "/" + d.key, extents: extents, rest: d.spans.size - offset,
+		store: d.store, name: d.bucket + "/" + d.key, extents: extents,
 		secret: d.secret, blobs: map[pool.BlobID]*offload.Blob{},
 	}
 	for _, e := range extents {
@@ -59,41 +72,53 @@ func (x *excerpt) close() {
 }
 
 // read fills p from extents, which are x's or a part of them.
-func (x *excerpt) read(ctx context.Context, extents []extent, p []byte) error {
-	journal, request := x.store.journal, &offload.Request{Name: x.name, Length: int64(len(p))}
+func (x *excerpt) read(ctx context.Context, request *offload.Request, extents []extent, p []byte) error {
 	for _, e := range extents {
-		var err error
-		switch into := p[:e.Length]; {
-		case e.hole():
-			clear(into)
-		case e.encrypted():
-			r := Reader{Object: Object{Size: e.Length}, store: x.store, name: x.name, extents: []extent{e}, secret: x.secret}
-			_, err = io.ReadFull(r.Section(ctx, Range{Length: e.Length}), into)
-			r.Close()
-		default:
-			if err = journal.AwaitTurn(ctx, request, e.stored()); err == nil {
-				err = journal.Read(ctx, request, e.Blob, into, e.Offset)
-				request.EndTurn()
-			}
+		for e.Length > 0 {
+			n, err := x.readSome(ctx, request, e, p)
 			if err != nil {
-				err = fmt.Errorf("reading %q: %w", x.name, err)
+				return fmt.Errorf("reading %q: %w", x.name, err)
 			}
+			e, p = e.slice(n, e.Length-n), p[n:]
 		}
-		if err != nil {
-			return err
-		}
-		p = p[e.Length:]
 	}
 	return nil
 }
 
+// readSome reads the start of e. Plain bytes go straight into p.
+func (x *excerpt) readSome(ctx context.Context, request *offload.Request, e extent, p []byte) (int64, error) {
+	if e.hole() {
+		clear(p[:e.Length])
+		return e.Length, nil
+	}
+	journal := x.store.journal
+	e = e.firstRead(largeBuffer)
+	if err := journal.AwaitTurn(ctx, request, e.stored()); err != nil {
+		return 0, err
+	}
+	defer request.EndTurn()
+	if !e.encrypted() {
+		return e.Length, journal.Read(ctx, request, e.Blob, p[:e.Length], e.Offset)
+	}
+	buffer := x.store.buffers.get(e.stored().Length)
+	defer buffer.release()
+	e = e.firstRead(int64(len(buffer.bytes)))
+	stored := e.stored()
+	sealed := buffer.bytes[:stored.Length]
+	if err := journal.Read(ctx, request, e.Blob, sealed, stored.Offset); err != nil {
+		return 0, err
+	}
+	plain, _, err := e.decrypt(x.secret.blobKey(e), sealed, stored.Offset)
+	return int64(copy(p, plain)), err
+}
+
 // each reads all of x, and gives it to use a buffer at a time.
 func (x *excerpt) each(ctx context.Context, use func(p []byte, at int64) error) error {
-	buffer := x.store.buffers.get(x.size)
+	request, buffer := &offload.Request{Name: x.name, Length: x.size}, x.store.buffers.get(x.size)
 	defer buffer.release()
 	for at := int64(0); at < x.size; at += int64(len(buffer.bytes)) {
 		p := buffer.bytes[:min(int64(len(buffer.bytes)), x.size-at)]
-		if err := x.read(ctx, cut(x.extents, at, int64(len(p))), p); err != nil {
+		if err := x.read(ctx, request, cut(x.extents, at, int64(len(p))), p); err != nil {
 			return err
 		}
 		if err := use(p, at); err != nil {
@@ -105,8 +130,8 @@ func (x *excerpt) each(ctx context.Context, use func(p []byte, at int64) error) 
 
 // share splices x in at offset, or returns errNeedsBytes. Bytes that are encrypted stay so.
 func (d *Draft) share(ctx context.Context, x *excerpt, offset int64) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
+	d.lock()
+	defer d.unlock()
 	if err := cmp.Or(d.err, checkFileRange(offset, x.size)); err != nil || x.size == 0 {
 		return err
 	}

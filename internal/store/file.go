@@ -95,10 +95,16 @@ func (r *fileRecord) describe(key string, written instant, mtime string) File {
 		r = &fileRecord{ID: derivedID(key, written)}
 	}
 	f := File{ID: r.ID, Mode: r.Mode, Device: r.Device, Target: string(r.Target)}
-	if f.Mode == 0 {
-		if f.Mode = syscall.S_IFREG | 0o644; strings.HasSuffix(key, "/") {
-			f.Mode = syscall.S_IFDIR | 0o755
-		}
+	// The key decides what is a folder, since S3 may copy a record to any key.
+	switch folder, kind := key == "" || strings.HasSuffix(key, "/"), r.Mode&syscall.S_IFMT; {
+	case folder && r.Mode == 0:
+		f.Mode = syscall.S_IFDIR | 0o755
+	case folder:
+		f.Mode = syscall.S_IFDIR | r.Mode&^syscall.S_IFMT
+	case r.Mode == 0:
+		f.Mode = syscall.S_IFREG | 0o644
+	case kind == 0 || kind == syscall.S_IFDIR:
+		f.Mode = syscall.S_IFREG | r.Mode&^syscall.S_IFMT
 	}
 	var dated bool
 	if f.Modified, dated = parseMtime(mtime); !dated {

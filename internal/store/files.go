@@ -28,6 +28,15 @@ func implicitFolder(b *bucketRecord, key string) *objectRecord {
 	return v
 }
 
+// loadRoot returns the attributes of a bucket's root, which has no key, as a marker would have them.
+func loadRoot(r catalogue.Reader, bucket string, b *bucketRecord) (*objectRecord, error) {
+	v, err := load[objectRecord](r, rootKey(bucket))
+	if v == nil {
+		v = implicitFolder(b, "")
+	}
+	return v, err
+}
+
 // folderEntry describes a folder from the first record under it, which is its marker if it has one.
 func folderEntry(b *bucketRecord, folder, first string, value []byte) (FileEntry, error) {
 	if first != folder {
@@ -44,16 +53,21 @@ func decodeFileEntry(key string, value []byte) (FileEntry, error) {
 	return v.fileEntry(key), err
 }
 
-// Lookup describes the folder key+"/" if anything is under it, and else the file. name.Check sees a file or a marker.
-func (f Files) Lookup(name ObjectRef) (entry FileEntry, err error) {
-	name.Key = strings.TrimSuffix(name.Key, "/")
+// Lookup describes the folder key+"/" if anything is under it, and else the file. The empty key is the bucket's root.
+func (f Files) Lookup(bucket string, id BucketID, key string) (entry FileEntry, err error) {
+	key = strings.TrimSuffix(key, "/")
 	err = f.store.journal.View(func(r catalogue.Reader) error {
-		b, err := f.store.sharedBucket(r, name.Bucket, name.BucketID)
-		if err := cmp.Or(err, checkKey(name.Key)); err != nil {
+		b, err := f.store.sharedBucket(r, bucket, id)
+		if err == nil && key == "" {
+			v, err := loadRoot(r, bucket, b)
+			entry = v.fileEntry("")
 			return err
 		}
-		folder := name.Key + "/"
-		prefix, found := objectKey(name.Bucket, folder), false
+		if err := cmp.Or(err, checkKey(key)); err != nil {
+			return err
+		}
+		folder := key + "/"
+		prefix, found := objectKey(bucket, folder), false
 		err = r.Scan(prefix, prefix, func(k, value []byte) (_ catalogue.Step, err error) {
 			found = true
 			entry, err = folderEntry(b, folder, folder+string(k[len(prefix):]), value)
@@ -62,11 +76,11 @@ func (f Files) Lookup(name ObjectRef) (entry FileEntry, err error) {
 		if found || err != nil {
 			return err
 		}
-		v, err := history{r, name.Bucket, b, name.Key}.listed()
+		v, err := history{r, bucket, b, key}.listed()
 		if v == nil {
 			return cmp.Or(err, ErrNoSuchKey)
 		}
-		entry = v.fileEntry(name.Key)
+		entry = v.fileEntry(key)
 		return nil
 	})
 	return entry, err
@@ -103,37 +117,61 @@ func (f Files) List(bucket string, q Query) (FileListing, error) {
 
 // Update keeps what change makes of the attributes of a file, or of a folder, which gets a marker if it has none.
 // It changes the current version in place. One that Object Lock protects stays as it is, behind a new version.
+// The change is durable within a second, or with the next commit.
 func (f Files) Update(bucket, key string, g Guard, change func(*File) error) (entry FileEntry, err error) {
-	err = f.store.edit(bucket, g.BucketID, func(e *edit) error {
-		v, isNew, err := e.fileOrFolder(key)
-		if err != nil {
-			return err
-		}
-		v.keepIdentity(key)
-		old := v.fileEntry(key).File
-		wanted := old
-		if err := change(&wanted); err != nil {
-			return err
-		}
-		wanted.ID = old.ID
-		if err := v.setFile(wanted, e.now); err != nil {
-			return err
-		}
-		if isNew || v.Attributes.checkUnlocked(e.now, false) != nil {
-			v.Upload, v.Attributes.LegalHold = nil, 0
-			v.Attributes.setRetention(Retention{})
-			err = cmp.Or(ref(e.tx, v.Extents), g.write(e, key, v))
-		} else if err = e.refile(key, v, 0); wanted.Modified.Equal(old.Modified) {
-			delete(e.touched, key) // A target gets no other attribute.
-		}
-		entry = v.fileEntry(key)
+	err = f.store.edit(bucket, g.BucketID, func(e *edit) (err error) {
+		e.tx.Defer()
+		entry, err = e.updateFile(key, &g, change)
 		return err
 	})
 	return entry, err
 }
 
+func (e *edit) updateFile(key string, g *Guard, change func(*File) error) (entry FileEntry, err error) {
+	v, isNew, err := e.fileOrFolder(key)
+	if err != nil {
+		return entry, err
+	}
+	old := v.fileEntry(key).File
+	wanted := old
+	if err := change(&wanted); err != nil {
+		return entry, err
+	}
+	wanted.ID = old.ID
+	if err := v.setFile(wanted, e.now); err != nil {
+		return entry, err
+	}
+	switch {
+	case key == "":
+		e.tx.Set(rootKey(e.name), catalogue.Marshal(v))
+	case isNew || v.Attributes.checkUnlocked(e.now, false) != nil:
+		v.Upload, v.Attributes.LegalHold = nil, 0
+		v.Attributes.setRetention(Retention{})
+		err = cmp.Or(ref(e.tx, v.Extents), g.write(e, key, v))
+	case wanted.Modified.Equal(old.Modified):
+		err = e.refileQuietly(key, v) // A target gets no other attribute.
+	default:
+		err = e.refile(key, v, 0)
+	}
+	return v.fileEntry(key), err
+}
+
+// refileQuietly stores a change of a listed version that replication need not send.
+func (e *edit) refileQuietly(key string, v *objectRecord) error {
+	_, touched := e.touched[key]
+	err := e.refile(key, v, 0)
+	if !touched {
+		delete(e.touched, key)
+	}
+	return err
+}
+
 // fileOrFolder returns a key's listed version, or a new marker for a folder that has none.
 func (e *edit) fileOrFolder(key string) (v *objectRecord, isNew bool, err error) {
+	if key == "" {
+		v, err = loadRoot(e.tx, e.name, e.bucket)
+		return v, false, err
+	}
 	if err := checkKey(key); err != nil {
 		return nil, false, err
 	}

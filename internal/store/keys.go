@@ -15,6 +15,8 @@ const (
 	documentsKind  = "D"
 	formerUserKind = "F"
 	pinKind        = "H"
+	rootKind       = "Ir"
+	untidyKind     = "Iu"
 	credentialKind = "K"
 	nullKind       = "N"
 	objectKind     = "O"
@@ -52,6 +54,10 @@ func credentialKey(accessKey string) []byte { return []byte(credentialKind + acc
 func formerUserKey(user string) []byte { return []byte(formerUserKind + user) }
 
 func pinKey(bucket, prefix string) []byte { return []byte(pinKind + bucket + "\x00" + prefix) }
+
+func rootKey(bucket string) []byte { return []byte(rootKind + bucket) }
+
+func untidyKey(bucket, key string) []byte { return []byte(untidyKind + bucket + "\x00" + key) }
 
 func nullKey(bucket, key string) []byte { return []byte(nullKind + bucket + "\x00" + key) }
 

@@ -2,8 +2,11 @@ package store
 
 import (
 	"context"
+	"errors"
+	"slices"
 
 	"torpor/offload"
+	"torpor/pool"
 	"torpor/spindown"
 )
 
@@ -22,12 +25,17 @@ type merging struct {
 	short, shortHole int64
 	// least is how many extents it must save to begin, and enough how few make it stop.
 	least, enough int
-	// wake lets it read from a sleeping disk.
-	wake bool
+	// It reads only what is hot, unless it may use a disk that is spinning, or wake one.
+	spinning, wake bool
 }
 
-// mergeAtCommit costs a writer at most 64 KiB for each extent that it saves.
-var mergeAtCommit = merging{short: 64 << 10, least: 64}
+// readable reports whether a merge may read s. Unless it may wake a disk, that must spin, or not be needed.
+func (d *Draft) readable(s span, m merging) bool {
+	if m.wake || d.stream.writes(s.Blob) || d.store.journal.HotLength(s.stored()) == s.stored().Length {
+		return true
+	}
+	return m.spinning && !slices.ContainsFunc(d.store.journal.Locate([]pool.Piece{s.stored()}).Sources, func(h pool.Holder) bool { return !h.Spinning })
+}
 
 // runs returns the ranges to merge.
 func (d *Draft) runs(m merging) (runs []Range) {
@@ -36,7 +44,7 @@ func (d *Draft) runs(m merging) (runs []Range) {
 		if s.hole() {
 			return s.Length < m.shortHole
 		}
-		return s.Length < m.short && (m.wake || d.stream.writes(s.Blob) || d.store.journal.HotLength(s.stored()) == s.stored().Length)
+		return s.Length < m.short && d.readable(s, m)
 	}
 	for i := 0; i < len(list) && len(list) > m.least && len(list)-saved > m.enough; i++ {
 		first := i
@@ -53,23 +61,30 @@ func (d *Draft) runs(m merging) (runs []Range) {
 	return runs
 }
 
-func (d *Draft) merge(ctx context.Context, m merging) error { return d.rewrite(ctx, d.runs(m)) }
-
 // rewrite stores ranges anew, which changes none of the file's bytes.
-func (d *Draft) rewrite(ctx context.Context, ranges []Range) error {
+func (d *Draft) rewrite(ctx context.Context, m merging, ranges []Range) error {
 	if len(ranges) == 0 {
 		return nil
 	}
 	if err := d.finishStream(); err != nil {
 		return err
 	}
-	ctx = offload.Aside(ctx, spindown.Reason{Cause: spindown.CauseRead, Detail: "merging the edits of " + d.bucket + "/" + d.key})
+	why := spindown.Reason{Cause: spindown.CauseRead, Detail: "merging the edits of " + d.bucket + "/" + d.key}
+	if !m.wake {
+		ctx, why.Priority = pool.WithoutWakes(ctx), spindown.Background // Hot bytes may yet turn cold.
+	}
+	ctx = offload.Aside(ctx, why)
 	for _, r := range ranges {
-		x, err := d.excerptLocked(r.Offset, r.Length)
+		x, err := d.hold(d.spans.cut(r.Offset, r.Length))
 		if err != nil {
 			return err
 		}
-		err = x.each(ctx, func(p []byte, at int64) error { return d.put(ctx, p, r.Offset+at) })
+		put := func(p []byte, at int64) error {
+			d.mu.Lock()
+			defer d.mu.Unlock()
+			return d.put(ctx, p, r.Offset+at)
+		}
+		err = d.aside(func() error { return x.each(ctx, put) })
 		if x.close(); err != nil {
 			return err
 		}
@@ -85,12 +100,12 @@ func (d *Draft) bound(ctx context.Context) error {
 		return nil
 	}
 	for _, wake := range []bool{false, true} {
-		for short := mergeAtCommit.short; short <= maxEditBlob; short *= 4 {
-			m := merging{short: short, shortHole: min(short/16, maxFilledHole), enough: fewExtents, wake: wake}
-			if short == mergeAtCommit.short && !wake {
+		for short := tidyAtCommit.short; short <= maxEditBlob; short *= 4 {
+			m := merging{short: short, shortHole: min(short/16, maxFilledHole), enough: fewExtents, spinning: short > largeBuffer, wake: wake}
+			if short == tidyAtCommit.short && !wake {
 				m.enough = 0 // These are cheap, so take them all.
 			}
-			if err := d.merge(ctx, m); err != nil {
+			if err := d.rewrite(ctx, m, d.runs(m)); err != nil && !errors.Is(err, pool.ErrAsleep) {
 				return err
 			}
 			if len(d.spans.list) <= fewExtents {

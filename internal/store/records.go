@@ -80,6 +80,7 @@ type objectRecord struct {
 	Attributes attributesRecord   `cbor:"14,keyasint,omitempty"`
 	Encryption encryptionRecord   `cbor:"15,keyasint,omitempty"`
 	File       *fileRecord        `cbor:"16,keyasint,omitempty"` // nil if only S3 has touched it
+	Untidy     bool               `cbor:"17,keyasint,omitempty"` // its extents are worth writing anew
 }
 
 // fileRecord lacks the time of modification, which is the user metadata "mtime".

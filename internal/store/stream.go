@@ -29,6 +29,11 @@ type stream struct {
 
 func (s *stream) writes(id pool.BlobID) bool { return s != nil && s.Blob.ID() == id }
 
+func (s *stream) write(p []byte) error {
+	_, err := s.plain.Write(p)
+	return err
+}
+
 func (s *stream) takes(offset int64) bool {
 	if s.whole {
 		return offset == s.size && s.size < maxFileBlob
@@ -45,10 +50,10 @@ func (d *Draft) put(ctx context.Context, p []byte, offset int64) error {
 		d.startStream(ctx, offset == 0 && d.spans.allocated == 0)
 	}
 	s, length := d.stream, int64(len(p))
-	if err := s.Reserve(ctx, length); err != nil {
+	if err := d.aside(func() error { return s.Reserve(ctx, length) }); err != nil {
 		return err
 	}
-	if _, err := s.plain.Write(p); err != nil {
+	if err := d.aside(func() error { return s.write(p) }); err != nil {
 		return d.fail(err)
 	}
 	d.spans.splice(offset, extent{Blob: s.Blob.ID(), Offset: s.size, Length: length, Salt: s.salt})
@@ -90,7 +95,7 @@ func (d *Draft) finishStream() error {
 		return d.err
 	}
 	if encrypter, ok := s.plain.(io.Closer); ok {
-		if err := encrypter.Close(); err != nil {
+		if err := d.aside(encrypter.Close); err != nil {
 			return d.fail(err)
 		}
 		for i := range d.spans.list {
@@ -99,8 +104,8 @@ func (d *Draft) finishStream() error {
 			}
 		}
 	}
-	d.stream = nil
-	if err := s.Finish(); err != nil {
+	err := d.aside(s.Finish)
+	if d.stream = nil; err != nil {
 		return d.fail(err)
 	}
 	if len(d.blobs) > 2*len(d.spans.list) {

@@ -3,6 +3,7 @@ package journal
 import (
 	"time"
 
+	"torpor/internal/catalogue"
 	"torpor/pool"
 )
 
@@ -79,4 +80,11 @@ func (tx *Tx) Use(blob *Blob) error {
 	}
 	tx.Adopt(&Blob{pending: b})
 	return nil
+}
+
+// References is 0 for a blob that is not live.
+func References(r catalogue.Reader, id pool.BlobID) (int64, error) {
+	var refs references
+	err := catalogue.Load(r, blobKey(referencePrefix, id), &refs)
+	return refs.Count, err
 }
