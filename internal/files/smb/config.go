@@ -3,6 +3,7 @@ package smb
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 )
 
@@ -34,6 +35,7 @@ cache directory = %[1]s/cache
 pid directory = %[1]s/lock
 ncalrpc dir = %[1]s/rpc
 logging = file
+log level = 0 auth_json_audit:2
 max log size = 100
 enable core files = no
 
@@ -94,10 +96,21 @@ func listenConfig(address netip.AddrPort) string {
 	}
 }
 
-func (s Setup) config(address netip.AddrPort) string {
+// state is all that Samba's files are made from.
+type state struct {
+	Setup
+	address netip.AddrPort
+	banned  ban
+}
+
+func (s state) config() string {
 	var b strings.Builder
 	fmt.Fprintf(&b, globalConfig, stateDir)
-	b.WriteString(listenConfig(address))
+	b.WriteString(listenConfig(s.address) + "hosts deny =")
+	for _, network := range s.banned.networks {
+		fmt.Fprint(&b, " ", network)
+	}
+	b.WriteString("\n")
 	for _, share := range s.Shares {
 		if len(share.Writes) == 0 {
 			continue // To Samba, an empty list of users means all of them.
@@ -115,7 +128,7 @@ type file struct{ path, text string }
 
 // files returns what Samba reads, in an order in which none names what a later one defines.
 // Accounts that are not users have names that no user can have.
-func (s Setup) files(address netip.AddrPort) []file {
+func (s state) files() []file {
 	var passwd, group, smbpasswd strings.Builder
 	passwd.WriteString("_root:*:0:0::/:/bin/false\n_guest:*:65534:65534::/:/bin/false\n")
 	group.WriteString("_roots:*:0:\n_guests:*:65534:\n")
@@ -123,12 +136,16 @@ func (s Setup) files(address netip.AddrPort) []file {
 		fmt.Fprintf(&passwd, "%s:*:%d:%[2]d::/:/bin/false\n", u.Name, u.ID)
 		fmt.Fprintf(&group, "_%d:*:%[1]d:\n", u.ID)
 		// See smbpasswd(5): no LAN Manager hash, a password that does not expire, and a time of change other than 0.
-		fmt.Fprintf(&smbpasswd, "%s:%d:%s:%X:[UX         ]:LCT-00000001:\n", u.Name, u.ID, strings.Repeat("X", 32), u.NTHash)
+		flags := "UX"
+		if slices.Contains(s.banned.names, strings.ToLower(u.Name)) {
+			flags += "L" // Samba looks at a lock before the password.
+		}
+		fmt.Fprintf(&smbpasswd, "%s:%d:%s:%X:[%-11s]:LCT-00000001:\n", u.Name, u.ID, strings.Repeat("X", 32), u.NTHash, flags)
 	}
 	return []file{
 		{"/etc/group", group.String()},
 		{"/etc/passwd", passwd.String()},
 		{stateDir + "/private/smbpasswd", smbpasswd.String()},
-		{configFile, s.config(address)},
+		{configFile, s.config()},
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"reflect"
 	"syscall"
 	"time"
 )
@@ -40,7 +39,7 @@ func Start(mount, address string, log *slog.Logger) (*Daemon, error) {
 	if err != nil {
 		return nil, fmt.Errorf("SMB: %w: stop the program that has the port, which may be a Samba of your own, or change smb in [files]", err)
 	}
-	running, err := startSmbd(mount, resolved, Setup{}, log)
+	running, err := startSmbd(mount, state{address: resolved}, log)
 	if err != nil {
 		return nil, err
 	}
@@ -93,25 +92,18 @@ func (d *Daemon) supervise(ctx context.Context, running *smbd) {
 	defer close(d.stopped)
 	announcer := announce(ctx, d.address, avahiServices, d.log)
 	defer announcer.close()
-	var (
-		setup   Setup
-		exited  = running.exited
-		retry   <-chan time.Time
-		pause   = firstPause
-		started = time.Now()
-	)
-	failed := func(err error) {
-		if running != nil {
-			running.close()
-			if time.Since(started) > longestPause {
-				pause = firstPause
-			}
-		}
-		d.log.Error("Samba is down, and will be started again", "in", pause, "error", err)
-		running, exited, retry, pause = nil, nil, time.After(pause), min(2*pause, longestPause)
-	}
+	wanted, guessers := running.serving, newThrottle()
+	pause, started := firstPause, time.Now()
+	var retry, review <-chan time.Time
 	for {
+		var exited <-chan struct{}
+		var guesses <-chan guess
+		if running != nil {
+			exited, guesses = running.exited, running.guesses
+		}
 		var err error
+		var spent netip.Addr
+		applying := false
 		select {
 		case <-ctx.Done():
 			if running != nil {
@@ -119,25 +111,42 @@ func (d *Daemon) supervise(ctx context.Context, running *smbd) {
 			}
 			return
 		case <-exited:
-			failed(running.err)
+			err = running.err
 		case <-retry:
+			started = time.Now()
 			if _, err = freeAddress(d.address.String()); err == nil {
-				running, err = startSmbd(d.mount, d.address, setup, d.log)
+				running, err = startSmbd(d.mount, wanted, d.log)
 			}
-			if err != nil {
-				failed(err)
-			} else {
-				exited, started = running.exited, time.Now()
+		case wanted.Setup = <-d.setups:
+			applying = true
+			announcer.update(wanted.Shares)
+		case g := <-guesses:
+			if guessers.charge(g, time.Now()) {
+				spent = g.from
 			}
-		case next := <-d.setups:
-			// A Samba that cannot be told is stopped, so that it does not go on with rights that were withdrawn.
-			if running != nil && !reflect.DeepEqual(setup, next) {
-				if err = running.change(next, setup.outdated(next)); err != nil {
-					failed(err)
-				}
+		case <-review:
+		}
+
+		if wanted.banned = guessers.ban(time.Now()); len(wanted.banned.networks)+len(wanted.banned.names) > 0 {
+			review = time.After(time.Second)
+		}
+		if err == nil && running != nil {
+			if err = running.change(wanted); err == nil && spent.IsValid() {
+				err = running.disconnect(spent)
 			}
-			setup = next
-			announcer.update(setup.Shares)
+		}
+		// A Samba that cannot be told is stopped too, so that it does not go on with rights that were withdrawn.
+		if err != nil {
+			if running != nil {
+				running.close()
+			}
+			if time.Since(started) > longestPause {
+				pause = firstPause
+			}
+			d.log.Error("Samba is down, and will be started again", "in", pause, "error", err)
+			running, retry, pause = nil, time.After(pause), min(2*pause, longestPause)
+		}
+		if applying {
 			d.applied <- struct{}{}
 		}
 	}

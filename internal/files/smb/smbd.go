@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"regexp"
 	"strconv"
 	"strings"
@@ -69,22 +70,25 @@ func command(ctx context.Context, name string, args ...string) *exec.Cmd {
 // smbd is one run of Samba. It is the first process of a PID namespace, so the kernel ends all its sessions and helpers
 // with it, and it ends with its sandbox's thread. So not even kill -9 of Torpor leaves one behind.
 type smbd struct {
-	box     *sandbox
-	address netip.AddrPort
-	kill    context.CancelFunc
+	box  *sandbox
+	kill context.CancelFunc
+	// serving is what Samba was last told.
+	serving state
+	// guesses has the wrong passwords that Samba reports. While it is full, Samba waits.
+	guesses chan guess
 	// exited is closed when no process of it is left, and then err says why.
 	exited chan struct{}
 	err    error
 }
 
 // startSmbd returns once Samba listens.
-func startSmbd(mount string, address netip.AddrPort, setup Setup, log *slog.Logger) (_ *smbd, err error) {
+func startSmbd(mount string, first state, log *slog.Logger) (_ *smbd, err error) {
 	box, err := newSandbox(mount)
 	if err != nil {
 		return nil, err
 	}
 	ctx, kill := context.WithCancel(context.Background())
-	s := &smbd{box: box, address: address, kill: kill, exited: make(chan struct{})}
+	s := &smbd{box: box, kill: kill, serving: first, guesses: make(chan guess, 64), exited: make(chan struct{})}
 	cmd := command(ctx, "smbd", "--foreground", "--no-process-group", "--debug-stdout", "--configfile="+configFile, "--log-basename="+stateDir)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWPID, Setsid: true, Pdeathsig: syscall.SIGKILL}
 	var output io.Reader
@@ -94,7 +98,7 @@ func startSmbd(mount string, address netip.AddrPort, setup Setup, log *slog.Logg
 		if err == nil {
 			output, err = cmd.StdoutPipe()
 		}
-		if err = errors.Join(err, s.write(setup)); err != nil {
+		if err = errors.Join(err, first.write()); err != nil {
 			return err
 		}
 		cmd.Stderr = cmd.Stdout
@@ -106,7 +110,7 @@ func startSmbd(mount string, address netip.AddrPort, setup Setup, log *slog.Logg
 		return nil, fmt.Errorf("starting Samba: %w", err)
 	}
 	go func() {
-		last := relay(output, log)
+		last := s.relay(ctx, output, log)
 		s.err = fmt.Errorf("smbd ended (%w) after saying %q", cmd.Wait(), last)
 		close(s.exited)
 	}()
@@ -116,20 +120,27 @@ func startSmbd(mount string, address netip.AddrPort, setup Setup, log *slog.Logg
 	}
 	if err != nil {
 		s.close()
-		return nil, fmt.Errorf("starting Samba on %s: %w", address, err)
+		return nil, fmt.Errorf("starting Samba on %s: %w", first.address, err)
 	}
 	return s, nil
 }
 
-// relay logs what a program prints, to its end, and returns the last line.
-func relay(output io.Reader, log *slog.Logger) (last string) {
-	lines := bufio.NewReader(output)
+// relay logs what Samba prints, to its end, and returns the last line.
+func (s *smbd) relay(ctx context.Context, output io.Reader, log *slog.Logger) (last string) {
+	lines := bufio.NewReaderSize(output, 16<<10)
 	for {
 		line, _, err := lines.ReadLine()
 		if err != nil {
 			return last
 		}
-		if text := strings.TrimSpace(string(line)); text != "" {
+		text := strings.TrimSpace(string(line))
+		if g, ok := parseGuess(text); ok {
+			log.Warn("a login over SMB had a wrong password", "user", g.name, "from", g.from)
+			select {
+			case s.guesses <- g:
+			case <-ctx.Done():
+			}
+		} else if text != "" && !strings.Contains(text, `"type": "Authentication"`) { // Windows tries its own user's name first.
 			last = text
 			log.Info("samba", "said", text)
 		}
@@ -138,7 +149,7 @@ func relay(output io.Reader, log *slog.Logger) (last string) {
 
 func (s *smbd) awaitPort() error {
 	for deadline := time.Now().Add(startTimeout); ; {
-		conn, err := net.DialTimeout("tcp", s.address.String(), time.Second)
+		conn, err := net.DialTimeout("tcp", s.serving.address.String(), time.Second)
 		if err == nil {
 			return conn.Close()
 		}
@@ -154,8 +165,8 @@ func (s *smbd) awaitPort() error {
 }
 
 // write runs in the sandbox.
-func (s *smbd) write(setup Setup) error {
-	for _, f := range setup.files(s.address) {
+func (s state) write() error {
+	for _, f := range s.files() {
 		mode := os.FileMode(0o644)
 		if strings.HasSuffix(f.path, "smbpasswd") {
 			mode = 0o600
@@ -177,33 +188,47 @@ func replaceFile(path, text string, mode os.FileMode) error {
 // sessionLine matches the process and the uid in the output of "smbstatus --processes --numeric".
 var sessionLine = regexp.MustCompile(`(?m)^(\d+)\s+(\d+)\s`)
 
-// change makes Samba serve setup, and ends the sessions of the given IDs.
-func (s *smbd) change(setup Setup, outdated map[uint32]bool) error {
+// tool runs one of Samba's programs in the sandbox.
+func (s *smbd) tool(name string, args ...string) (string, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), toolTimeout)
 	defer cancel()
-	tool := func(name string, args ...string) (string, error) {
-		out, err := command(ctx, name, append(args, "--configfile="+configFile)...).CombinedOutput()
-		if err != nil {
-			return "", fmt.Errorf("%s: %w: %s", name, err, out)
-		}
-		return string(out), nil
-	}
-	return s.box.do(func() error {
-		if err := s.write(setup); err != nil {
-			return err
-		}
-		if _, err := tool("smbcontrol", "all", "reload-config"); err != nil || len(outdated) == 0 {
-			return err
-		}
-		sessions, err := tool("smbstatus", "--processes", "--numeric")
-		for _, session := range sessionLine.FindAllStringSubmatch(sessions, -1) {
-			if id, _ := strconv.ParseUint(session[2], 10, 32); outdated[uint32(id)] {
-				_, failure := tool("smbcontrol", session[1], "shutdown")
-				err = errors.Join(err, failure)
-			}
-		}
+	var out []byte
+	if err := s.box.do(func() (err error) {
+		out, err = command(ctx, name, append(args, "--configfile="+configFile)...).CombinedOutput()
 		return err
-	})
+	}); err != nil {
+		return "", fmt.Errorf("%s: %w: %s", name, err, out)
+	}
+	return string(out), nil
+}
+
+// change makes Samba serve next, and ends the sessions that it outdates.
+func (s *smbd) change(next state) error {
+	if reflect.DeepEqual(s.serving, next) {
+		return nil
+	}
+	outdated := s.serving.outdated(next.Setup)
+	s.serving = next
+	if err := s.box.do(next.write); err != nil {
+		return err
+	}
+	if _, err := s.tool("smbcontrol", "all", "reload-config"); err != nil || len(outdated) == 0 {
+		return err
+	}
+	sessions, err := s.tool("smbstatus", "--processes", "--numeric")
+	for _, session := range sessionLine.FindAllStringSubmatch(sessions, -1) {
+		if id, _ := strconv.ParseUint(session[2], 10, 32); outdated[uint32(id)] {
+			// This fails if the session has ended meanwhile, and the mount refuses one that stays.
+			_, _ = s.tool("smbcontrol", session[1], "shutdown")
+		}
+	}
+	return err
+}
+
+// disconnect ends an address's connections, on which a ban would not stop it from guessing.
+func (s *smbd) disconnect(client netip.Addr) error {
+	_, err := s.tool("smbcontrol", "smbd", "kill-client-ip", client.String())
+	return err
 }
 
 // close needs no grace: Samba has written all that it acknowledged, and the kernel closes its files.
