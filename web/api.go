@@ -41,6 +41,7 @@ func (c *Console) apiHandler() *router {
 	c.boxRoutes(api)
 	c.upkeepRoutes(api)
 	c.accessRoutes(api)
+	c.userRoutes(api)
 	c.bucketRoutes(api)
 	c.objectRoutes(api)
 	c.replicationRoutes(api)

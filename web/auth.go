@@ -29,12 +29,14 @@ func (c *Console) as(who actor, r *http.Request) *http.Request {
 	return r.WithContext(context.WithValue(r.Context(), principalKey{}, p))
 }
 
-// guard lets sessions, the torpor command and admin keys through to the API, and monitoring keys to monitor unless that is nil.
+// guard lets admins' sessions, the torpor command and admin keys through to the API, and monitoring keys to monitor unless that is nil.
 // Sessions and the token can't be guessed, so the throttle never holds them up.
 func (c *Console) guard(monitor http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if who, ok := c.browser(r); ok {
+		if who, ok := c.browser(r); ok && !who.key.Scope.Admin {
+			fail(w, http.StatusForbidden, "only an admin may use the admin API")
+		} else if ok {
 			c.serveAudited(w, r, who)
 		} else if strings.EqualFold(scheme, "Bearer") && matches(token, c.cfg.Token) {
 			c.serveAudited(w, r, actor{c.lookUp(c.cfg.RootAccessKey), admin.ViaCommand})
@@ -57,15 +59,15 @@ func (c *Console) guardMetrics(metrics http.Handler) http.HandlerFunc {
 	}
 }
 
-// basic admits an admin key, and a monitoring key if monitors is set. Otherwise it answers the request itself.
+// basic admits an admin key or an admin user, and a monitoring key if monitors is set. Otherwise it answers the request itself.
 func (c *Console) basic(w http.ResponseWriter, r *http.Request, monitors bool) (account.Key, bool) {
 	user, password, ok := r.BasicAuth()
 	if !ok {
 		challenge(w, r)
 		return account.Key{}, false
 	}
-	key, ok := c.verify(w, r, admin.Login{AccessKey: user, SecretKey: password}, admin.ViaBasic)
-	if ok && !key.Scope.Admin && !monitors {
+	key, _, ok := c.verify(w, r, admin.Login{AccessKey: user, SecretKey: password}, admin.ViaBasic)
+	if ok && !key.Scope.Admin && (!monitors || !key.Scope.Monitor) {
 		challenge(w, r)
 		return account.Key{}, false
 	}

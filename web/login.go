@@ -1,8 +1,8 @@
 package web
 
 import (
-	"fmt"
-	"math"
+	"cmp"
+	"errors"
 	"net/http"
 	"strconv"
 	"time"
@@ -26,28 +26,56 @@ func (c *Console) lookUp(accessKey string) account.Key {
 	return key
 }
 
-// verify returns the key of a login, if that is a key for this port. Otherwise it answers the request itself.
-func (c *Console) verify(w http.ResponseWriter, r *http.Request, login admin.Login, via string) (account.Key, bool) {
-	key := c.lookUp(login.AccessKey)
-	right := matches(login.SecretKey, key.Secret) && (key.Scope.Admin || key.Scope.Monitor && via == admin.ViaBasic)
+// identify returns the key of a login and, if a password was given in place of a key, its user. With
+// account.ErrBadLogin, the key only names whom the login was meant for, if anyone.
+func (c *Console) identify(r *http.Request, login admin.Login, via string) (account.Key, account.User, error) {
 	client, _ := c.cfg.Peer(r)
-	if wait := c.throttle.judge(client, right); wait > 0 {
-		seconds := int(math.Ceil(wait.Seconds()))
-		w.Header().Set("Retry-After", strconv.Itoa(seconds))
-		fail(w, http.StatusTooManyRequests, fmt.Sprintf("too many failed logins from this address: try again in %d s", seconds))
-		return account.Key{}, false
+	key := c.lookUp(login.AccessKey)
+	if matches(login.SecretKey, key.Secret) && (key.Scope.Admin || key.Scope.Monitor && via == admin.ViaBasic) {
+		return key, account.User{}, c.users.Judge(login.AccessKey, true, client)
 	}
-	if right {
-		return key, true
+	named, err := c.users.Find(login.AccessKey)
+	if err != nil && key.Name != "" {
+		return key, account.User{}, cmp.Or(c.users.Judge(login.AccessKey, false, client), account.ErrBadLogin)
 	}
-	// What was typed is not recorded: it may be a secret in the wrong field.
-	c.recordFailedLogin(c.entry(r, actor{key, via}, "login"))
-	if via == admin.ViaBasic {
-		challenge(w, r)
-	} else {
-		fail(w, http.StatusUnauthorized, "that is not the root key or an admin key")
+	user, err := c.users.Login(r.Context(), login.AccessKey, login.SecretKey, client)
+	if err != nil {
+		return account.Key{Name: named.Name}, user, err
 	}
-	return account.Key{}, false
+	key, err = c.users.SessionKey(user)
+	return key, user, err
+}
+
+// verify is identify, but answers the request itself unless the login is right.
+func (c *Console) verify(w http.ResponseWriter, r *http.Request, login admin.Login, via string) (account.Key, account.User, bool) {
+	key, user, err := c.identify(r, login, via)
+	throttled, isThrottled := errors.AsType[*account.ThrottledError](err)
+	switch {
+	case err == nil:
+		return key, user, true
+	case isThrottled:
+		w.Header().Set("Retry-After", strconv.Itoa(throttled.Seconds()))
+		fail(w, http.StatusTooManyRequests, err.Error())
+	case errors.Is(err, account.ErrBadLogin):
+		// What was typed is not recorded: it may be a secret in the wrong field.
+		c.recordFailedLogin(c.entry(r, actor{key, via}, "login"))
+		if via == admin.ViaBasic {
+			challenge(w, r)
+		} else {
+			fail(w, http.StatusUnauthorized, "that is not the root key, an admin key, or a user's name and password")
+		}
+	default:
+		c.cfg.Logger.Warn("a login can't be checked", "error", err)
+		fail(w, http.StatusServiceUnavailable, "the login can't be checked now: try again, or use the root key. The server's log has the cause")
+	}
+	return account.Key{}, account.User{}, false
+}
+
+// recordSession keeps users who are no admins from pushing changes out of the log.
+func (c *Console) recordSession(r *http.Request, who actor, action string) {
+	if entry := c.entry(r, who, action); who.key.Scope.Admin || c.logins.Admit(&entry) {
+		c.record(entry, admin.AuditDone, http.StatusOK)
+	}
 }
 
 func (c *Console) serveLogin(w http.ResponseWriter, r *http.Request) {
@@ -59,17 +87,17 @@ func (c *Console) serveLogin(w http.ResponseWriter, r *http.Request) {
 		fail(w, http.StatusBadRequest, `bad request: send {"access_key": "...", "secret_key": "..."}`)
 		return
 	}
-	key, ok := c.verify(w, r, login, admin.ViaBrowser)
+	key, user, ok := c.verify(w, r, login, admin.ViaBrowser)
 	if !ok {
 		return
 	}
 	c.sessions.end(c.cookies(r))
-	cookie := c.sessions.start(key)
+	cookie := c.sessions.start(key, user)
 	// A removal of the key since the check has missed this session.
-	if !matches(login.SecretKey, c.lookUp(login.AccessKey).Secret) {
+	if user.Name == "" && !matches(login.SecretKey, c.lookUp(login.AccessKey).Secret) {
 		c.sessions.end([]string{cookie})
 	}
-	c.record(c.entry(r, actor{key, admin.ViaBrowser}, "login"), admin.AuditDone, http.StatusOK)
+	c.recordSession(r, actor{key, admin.ViaBrowser}, "login")
 	c.setCookie(w, r, cookie, int(sessionLife.Seconds()))
 	reply(w, http.StatusOK, struct{}{})
 }
@@ -81,7 +109,7 @@ func (c *Console) serveLogout(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	c.sessions.end(c.cookies(r))
-	c.record(c.entry(r, who, "logout"), admin.AuditDone, http.StatusOK)
+	c.recordSession(r, who, "logout")
 	c.setCookie(w, r, "", -1)
 	reply(w, http.StatusOK, struct{}{})
 }

@@ -98,12 +98,14 @@ func (d door) routes() (routes []string) {
 }
 
 func TestEveryRouteNeedsALoginAndEveryChangeTheToken(t *testing.T) {
-	d := newDoor(t, openBox(t))
+	cfg := openBox(t)
+	d := newDoor(t, cfg)
 	owner, other := d.login(caller{}, "root", "secret"), d.login(caller{}, "boss", "governing")
-	for i, route := range append(d.routes(), "POST /api/v1/logout") {
+	for _, route := range append(d.routes(), "POST /api/v1/logout") {
+		// One door would soon throttle this key.
+		newDoor(t, cfg).want(401, caller{authorization: basicAs("telly", "old-films")}, route, "{}")
 		refused := []caller{
 			{}, {authorization: "Bearer "}, {token: owner.token},
-			{authorization: basicAs("telly", "old-films"), address: fmt.Sprint("198.51.100.", i)},
 			{cookie: &http.Cookie{Name: owner.cookie.Name, Value: owner.token}, token: owner.token},
 			{cookie: owner.cookie, token: owner.token, site: "same-site"},
 			{cookie: owner.cookie, token: owner.token, site: "cross-site"},

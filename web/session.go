@@ -17,14 +17,17 @@ import (
 )
 
 const (
-	tokenHeader = "X-CSRF-Token"
-	sessionLife = 12 * time.Hour
-	maxSessions = 256
+	tokenHeader    = "X-CSRF-Token"
+	sessionLife    = 12 * time.Hour
+	maxSessions    = 256
+	maxOwnSessions = 32
 )
 
 // A session is one browser's login. It ends with the server.
 type session struct {
 	key account.Key
+	// user is the one whose password began the session, if no key did.
+	user account.User
 	// token must accompany each change.
 	token   string
 	expires time.Time
@@ -40,17 +43,19 @@ type sessions struct {
 	open map[sessionID]session
 }
 
-// start ends the oldest session if there are too many.
-func (s *sessions) start(key account.Key) (cookie string) {
+// start ends the oldest session of the same name if that has too many, or else the oldest of all if there are too many.
+func (s *sessions) start(key account.Key, user account.User) (cookie string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.open) >= maxSessions {
-		delete(s.open, slices.MinFunc(slices.Collect(maps.Keys(s.open)), func(a, b sessionID) int {
-			return s.open[a].expires.Compare(s.open[b].expires)
-		}))
+	all := slices.SortedFunc(maps.Keys(s.open), func(a, b sessionID) int { return s.open[a].expires.Compare(s.open[b].expires) })
+	own := slices.DeleteFunc(slices.Clone(all), func(id sessionID) bool { return s.open[id].key.Name != key.Name })
+	if len(own) >= maxOwnSessions {
+		delete(s.open, own[0])
+	} else if len(all) >= maxSessions {
+		delete(s.open, all[0])
 	}
 	cookie = rand.Text()
-	s.open[idOf(cookie)] = session{key, rand.Text(), time.Now().Add(sessionLife)}
+	s.open[idOf(cookie)] = session{key, user, rand.Text(), time.Now().Add(sessionLife)}
 	return cookie
 }
 
@@ -77,19 +82,28 @@ func (s *sessions) end(cookies []string) {
 func (s *sessions) revoke(name string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	maps.DeleteFunc(s.open, func(_ sessionID, other session) bool { return other.key.Name == name })
+	maps.DeleteFunc(s.open, func(_ sessionID, other session) bool { return other.key.Name == name && other.user.Name == "" })
+}
+
+// session asks the store every time, so that a user's removal or new password binds the very next request.
+func (c *Console) session(r *http.Request) (session, bool) {
+	s, ok := c.sessions.find(c.cookies(r))
+	if ok && s.user.Name != "" && !c.users.IsCurrent(s.user) {
+		return session{}, false
+	}
+	return s, ok
 }
 
 func (c *Console) visitor(r *http.Request) (pages.Visitor, *http.Request, bool) {
-	s, ok := c.sessions.find(c.cookies(r))
-	return pages.Visitor{Name: s.key.Name, Token: s.token}, c.as(actor{s.key, admin.ViaBrowser}, r), ok
+	s, ok := c.session(r)
+	return pages.Visitor{Name: s.key.Name, Admin: s.key.Scope.Admin, Token: s.token}, c.as(actor{s.key, admin.ViaBrowser}, r), ok
 }
 
 // browser admits a session to the API. Cookies know no ports, so a page that
 // the S3 port serves can make the browser send ours. Such a page is of another
 // origin, and can't learn the token.
 func (c *Console) browser(r *http.Request) (actor, bool) {
-	s, ok := c.sessions.find(c.cookies(r))
+	s, ok := c.session(r)
 	if site := r.Header.Get("Sec-Fetch-Site"); !ok || site == "same-site" || site == "cross-site" {
 		return actor{}, false
 	}

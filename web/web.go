@@ -8,8 +8,6 @@ import (
 	"net/http"
 	"net/netip"
 
-	"golang.org/x/time/rate"
-
 	"torpor/internal/account"
 	"torpor/internal/admin"
 	"torpor/internal/monitor/audit"
@@ -24,6 +22,8 @@ type Config struct {
 	Objects *objects.Service
 	// Endpoint is where S3 is served.
 	Endpoint admin.Endpoint
+	// WebDAV, if not empty, is the address that WebDAV got, where the config leaves its port open.
+	WebDAV string
 	// Peer tells a request's client, and whether that speaks HTTPS. If it is nil, no proxy is believed.
 	Peer func(*http.Request) (client netip.Addr, https bool)
 	// RootAccessKey names the key that the torpor command acts with.
@@ -37,12 +37,13 @@ type Config struct {
 type Console struct {
 	cfg      Config
 	keys     *account.Keys
+	users    *account.Users
 	box      *ops.Box
 	routes   *http.ServeMux
 	api      *router
 	requests *requestMetrics
 	sessions sessions
-	throttle throttle
+	logins   *audit.Limit
 	failures *audit.Limit
 	uploads  *audit.Limit
 }
@@ -52,8 +53,9 @@ func New(cfg Config) *Console {
 	if cfg.Peer == nil {
 		cfg.Peer = directPeer
 	}
-	c := &Console{cfg: cfg, box: cfg.Box, keys: cfg.Objects.Keys, routes: http.NewServeMux(), requests: newRequestMetrics()}
-	c.sessions.open, c.throttle.guessers = map[sessionID]session{}, map[netip.Prefix]*rate.Limiter{}
+	c := &Console{cfg: cfg, box: cfg.Box, keys: cfg.Objects.Keys, users: cfg.Objects.Users, routes: http.NewServeMux(), requests: newRequestMetrics()}
+	c.sessions.open = map[sessionID]session{}
+	c.logins = audit.NewLimit("unlisted_logins", uploadBurst, uploadInterval)
 	c.failures = audit.NewLimit("unlisted_failures", failureBurst, failureInterval)
 	c.uploads = audit.NewLimit("unlisted_uploads", uploadBurst, uploadInterval)
 	c.api = c.apiHandler()

@@ -86,9 +86,14 @@ func openBox(t *testing.T) web.Config {
 		_, err := box.Store.AddKey(key)
 		must(t, err)
 	}
+	return web.Config{Box: box, Objects: newService(t, box), RootAccessKey: "root", Token: "token", Logger: log}
+}
+
+// newService has seen no failed login.
+func newService(t *testing.T, box *ops.Box) *objects.Service {
+	log := slog.New(slog.DiscardHandler)
 	keys := account.New(box.Store, account.Credential{Access: "root", Secret: "secret"}, account.Credential{Access: "command", Secret: "token"}, log)
-	service := objects.New(box.Store, keys, func(e admin.AuditEntry) { t.Errorf("a request is recorded twice: %+v", e) }, log)
-	return web.Config{Box: box, Objects: service, RootAccessKey: "root", Token: "token", Logger: log}
+	return objects.New(box.Store, keys, func(e admin.AuditEntry) { t.Errorf("a request is recorded twice: %+v", e) }, log)
 }
 
 func must(t *testing.T, err error) {
@@ -123,7 +128,7 @@ func newFixture(t *testing.T, cfg web.Config) fixture {
 	}}
 	box, hot := *cfg.Box, []disk.FS{fakedisk.New("/h1", 1<<30)}
 	box.Journal, box.Gate, box.Audit = journal, agedGate{gate}, audit.New(func() []disk.FS { return hot }, log)
-	cfg.Box = &box
+	cfg.Box, cfg.Objects = &box, newService(t, &box)
 	return fixture{web.New(cfg), &box, journal, gate}
 }
 

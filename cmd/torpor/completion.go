@@ -24,7 +24,7 @@ func completionCommand() *cobra.Command {
 		Use:   "completion bash|zsh|fish",
 		Short: "Print a script that lets the Tab key complete commands",
 		Long: `Print a script that lets the Tab key complete commands, flags, the config's disks, and
-the running server's buckets, pins and keys. bash needs the package bash-completion.`,
+the running server's buckets, pins, users and keys. bash needs the package bash-completion.`,
 		Example: `  source <(torpor completion bash)
   torpor completion bash > /etc/bash_completion.d/torpor
   torpor completion zsh > "${fpath[1]}/_torpor"
@@ -60,6 +60,7 @@ func (f *flags) addCompletions(root *cobra.Command) {
 		return cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp)
 	}
 	cold, buckets, policies := f.fromConfig((*config.Config).Cold), f.fromServer(bucketNames), words(simulate.Policies()...)
+	users := f.fromServer(userNames)
 
 	// A key is a command, for its arguments, or a command and one of its flags.
 	offers := map[string]cobra.CompletionFunc{
@@ -72,6 +73,9 @@ func (f *flags) addCompletions(root *cobra.Command) {
 		"quota":        inTurn(buckets, words("off")),
 		"cap":          inTurn(words("off")),
 		"key remove":   inTurn(f.fromServer(keyNames)),
+
+		"user add --password-file": files, "user passwd": inTurn(users), "user passwd --password-file": files, "user remove": inTurn(users),
+		"share add": inTurn(buckets), "share add --write": users, "share add --read": users, "share remove": inTurn(f.fromServer(shareNames)),
 
 		"replicate add": inTurn(buckets), "replicate add --secret-key-file": files, "replicate add --ca-file": files,
 		"replicate status": inTurn(buckets), "replicate wait": inTurn(buckets), "replicate resume": inTurn(buckets), "replicate remove": inTurn(buckets),
@@ -183,6 +187,22 @@ func pinNames(ctx context.Context, client *admin.Client) (names []string, err er
 	pins, err := client.Pins(ctx)
 	for _, pin := range pins {
 		names = append(names, pin.String())
+	}
+	return names, err
+}
+
+func userNames(ctx context.Context, client *admin.Client) (names []string, err error) {
+	users, err := client.Users(ctx)
+	for _, user := range users {
+		names = append(names, user.Name)
+	}
+	return names, err
+}
+
+func shareNames(ctx context.Context, client *admin.Client) (names []string, err error) {
+	shares, err := client.Shares(ctx)
+	for _, share := range shares {
+		names = append(names, share.Bucket)
 	}
 	return names, err
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
@@ -33,6 +32,7 @@ func keyAddCommand(f *flags) *cobra.Command {
 
 A key belongs to a user, who may create buckets, owns them, and is denied all
 others. The user is NAME; if that user exists from an earlier key, say --user.
+The key of a user from "torpor user add" also has that user's rights in shares.
 
 --bucket confines the key to a bucket or a folder, and lets it in there whoever
 owns the bucket. home/ann is the folder ann/, while 'home/ann*' is every name
@@ -79,19 +79,11 @@ that starts with ann. --bucket '*' lets it into every bucket.`,
 }
 
 func readSecret(path string, stdin io.Reader) (string, error) {
-	if path != "-" {
-		f, err := os.Open(path)
-		if err != nil {
-			return "", fmt.Errorf("can't read the secret: %w", err)
-		}
-		defer f.Close()
-		stdin = f
-	}
-	text, err := io.ReadAll(io.LimitReader(stdin, 4096))
+	text, err := readSecretFile(path, stdin)
 	if err != nil {
-		return "", fmt.Errorf("can't read the secret: %w", err)
+		return "", err
 	}
-	secret := strings.TrimSpace(strings.TrimPrefix(string(text), "\uFEFF"))
+	secret := strings.TrimSpace(text)
 	if secret == "" {
 		return "", errors.New("--secret-key-file is empty: put the secret in it, on one line")
 	}

@@ -104,7 +104,7 @@ func ask(cmd *cobra.Command, prompt string, read func(*term.Terminal) (string, e
 	}{keyboard, cmd.ErrOrStderr()}, prompt))
 	if errors.Is(err, io.EOF) {
 		fmt.Fprint(cmd.ErrOrStderr(), "\r\n")
-		return "", errors.New("no key was given, and nothing was done")
+		return "", errors.New("no answer was given, and nothing was done")
 	}
 	return strings.TrimSpace(answer), err
 }

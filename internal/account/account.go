@@ -57,6 +57,8 @@ func (k *Keys) Find(accessKey string) (key Key, err error) {
 	case k.IsCommand(accessKey):
 		key = Admin(k.commands.Access)
 		key.AccessKey, key.Secret = accessKey, k.commands.Secret
+	case strings.HasPrefix(accessKey, sessionKeyPrefix):
+		return k.Users.findSessionKey(accessKey)
 	default:
 		if key, err = k.store.LookupKey(accessKey); key.Scope.Admin {
 			key.User = RootUser

@@ -13,7 +13,7 @@ import (
 	"torpor/internal/test/testpool"
 )
 
-func newRing(t *testing.T) (*account.Keys, *store.Store) {
+func newRing(t testing.TB) (*account.Keys, *store.Store) {
 	s := store.New(testpool.Open(t))
 	return account.New(s, account.Credential{Access: "root-access", Secret: "root-secret"}, account.Credential{}, slog.New(slog.DiscardHandler)), s
 }

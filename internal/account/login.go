@@ -56,10 +56,10 @@ func (u *Users) Login(ctx context.Context, name, password string, client netip.A
 	return user, nil
 }
 
-// Judge puts a login with an access key, which the caller has checked, under the throttle of Login. If it
+// Judge puts a login with an access key that exists, which the caller has checked, under the throttle of Login. If it
 // returns a *ThrottledError, the client must not learn whether the login was right.
-func (u *Users) Judge(accessKey string, exists, right bool, client netip.Addr) error {
-	return u.throttle.judge(attemptOf(strings.ToLower(accessKey), exists, client), right)
+func (u *Users) Judge(accessKey string, right bool, client netip.Addr) error {
+	return u.throttle.judge(attemptOf(strings.ToLower(accessKey), true, client), right)
 }
 
 // proof is quick to make, and useless without this process's key. The salt ties it to one setting of the password.

@@ -45,6 +45,8 @@ func checkPassword(password, user string) error {
 		return fault.Conflict.Errorf("the password has a line break, a control character or bytes that are not UTF-8, which nobody could type at a login: give one line of text")
 	case length < minPasswordLength || length > maxPasswordLength:
 		return fault.Conflict.Errorf("a password has %d to %d characters, and this one has %d", minPasswordLength, maxPasswordLength, length)
+	case password != strings.TrimSpace(password):
+		return fault.Conflict.Errorf("the password begins or ends with a space, which may be a slip and which some clients drop: leave it out")
 	case strings.EqualFold(password, user):
 		return fault.Conflict.Errorf("the password is the user's name: choose another")
 	}

@@ -35,7 +35,7 @@ type AuditEntry struct {
 	// ID grows from each entry to the next.
 	ID   int64     `json:"id"`
 	Time time.Time `json:"time"`
-	// Who is a key's name. It is empty for a command, and for a login with an unknown key.
+	// Who is a key's or a user's name. It is empty for a command, and for a login with an unknown key.
 	Who     string `json:"who"`
 	Via     string `json:"via"`
 	Address string `json:"address"`

@@ -68,7 +68,7 @@ func (c *Client) Endpoint(ctx context.Context) (Endpoint, error) {
 	return get[Endpoint](ctx, c, "/endpoint")
 }
 
-// Login starts a browser's session.
+// Login starts a browser's session. A user's name and password go in the same two fields.
 type Login struct {
 	AccessKey string `json:"access_key"`
 	SecretKey string `json:"secret_key"`

@@ -50,6 +50,8 @@ var auditActions = map[string]string{
 	"scrub": "Scrub", "compact": "Compact", "cap": "Set the power cap", "settings/set": "Change settings",
 	"disks/add": "Add disks", "disks/replace": "Replace a disk", "disks/remove": "Remove a disk",
 	"keys/add": "Create a key", "keys/remove": "Revoke a key",
+	"users/add": "Create a user", "users/passwd": "Set a password", "users/remove": "Remove a user",
+	"shares/add": "Share a bucket", "shares/remove": "Stop sharing a bucket",
 	"master-key/export": "Download the master key", "master-key/load": "Load a copy of the master key",
 	"master-key/reset": "Give up a lost master key",
 	"buckets/add":      "Create a bucket", "buckets/set": "Change a bucket", "buckets/remove": "Delete a bucket", "quota/set": "Set a quota",
@@ -90,6 +92,6 @@ func (e auditRow) Actor() string {
 
 // Origin says how and from where.
 func (e auditRow) Origin() string {
-	how := map[string]string{admin.ViaBrowser: "browser", admin.ViaBasic: "API", "s3": "S3"}[e.Via]
+	how := map[string]string{admin.ViaBrowser: "browser", admin.ViaBasic: "API", "s3": "S3", "webdav": "WebDAV"}[e.Via]
 	return strings.Trim(how+", "+e.Address, ", ")
 }

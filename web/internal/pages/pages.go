@@ -22,6 +22,8 @@ var files embed.FS
 // A Visitor is someone who has logged in.
 type Visitor struct {
 	Name string
+	// Admin is false for a user who may see only their own shares.
+	Admin bool
 	// Token must accompany each change that their browser posts.
 	Token string
 }
@@ -55,6 +57,8 @@ func New(cfg Config) http.Handler {
 	p.Handle("GET /buckets/{bucket}", p.page("folder", p.folder))
 	p.Handle("GET /buckets/{bucket}/object", p.page("object", p.object))
 	p.Handle("GET /buckets/{bucket}/settings", p.page("bucket", p.bucket))
+	p.Handle("GET /shares", p.page("shares", p.shares))
+	p.Handle("GET /users", p.page("users", p.users))
 	p.Handle("GET /keys", p.page("keys", p.keys))
 	p.Handle("GET /power", p.page("power", p.power))
 	p.Handle("GET /alerts", p.page("alerts", p.alerts))
@@ -82,6 +86,10 @@ func (p *pages) page(name string, load loader) http.HandlerFunc {
 		visitor, r, ok := p.Visitor(r)
 		if !ok {
 			sendToLogin(w, r)
+			return
+		}
+		if !visitor.Admin && r.URL.Path != sharesPath {
+			http.Redirect(w, r, sharesPath, http.StatusSeeOther)
 			return
 		}
 		v := p.view(name, r)
