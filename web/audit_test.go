@@ -89,7 +89,8 @@ func TestFailedLoginsCannotFloodTheAudit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := newDoor(t, openBox(t))
 		for i := range 200 {
-			d.want(401, caller{address: fmt.Sprint("198.51.100.", i)}, loginRoute, "{}")
+			// No name gets enough guesses to be throttled.
+			d.want(401, caller{address: fmt.Sprint("198.51.100.", i)}, loginRoute, loginBody([]string{"root", "boss", "mon", "telly", "a", "b", "c"}[i%7], ""))
 		}
 		if lines := d.auditLines(); len(lines) != 20 {
 			t.Errorf("%d are recorded", len(lines))
