@@ -58,7 +58,11 @@ func isolate(mount string) error {
 	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, ""); err != nil {
 		return err
 	}
-	kept := map[string][]byte{"/etc/nsswitch.conf": []byte("passwd: files\ngroup: files\nhosts: files\n")}
+	kept := map[string][]byte{
+		"/etc/nsswitch.conf": []byte("passwd: files\ngroup: files\nhosts: files\n"),
+		// Samba looks at every filesystem that is listed here, so the machine's are not.
+		"/etc/mtab": []byte("torpor " + sharesDir + " fuse rw 0 0\n"),
+	}
 	for _, path := range []string{"/etc/ld.so.cache", "/etc/localtime", "/etc/hosts"} {
 		if content, err := os.ReadFile(path); err == nil {
 			kept[path] = content
