@@ -34,13 +34,15 @@ type nodes struct {
 	root    *node
 	byID    map[uint64]*node
 	lastID  uint64
+	// pruneEvery is how many nodes are made between two prunings, and how many of the newest a pruning spares.
+	pruneEvery uint64
 	// crowded asks for a pruning.
 	crowded chan struct{}
 }
 
 func newNodes() *nodes {
 	root := &node{id: fuse.FUSE_ROOT_ID, lookups: 1}
-	t := &nodes{root: root, byID: map[uint64]*node{root.id: root}, lastID: root.id, crowded: make(chan struct{}, 1)}
+	t := &nodes{root: root, byID: map[uint64]*node{root.id: root}, lastID: root.id, pruneEvery: 16 << 10, crowded: make(chan struct{}, 1)}
 	t.changed.L = &t.mu
 	return t
 }
@@ -184,7 +186,7 @@ func (t *nodes) enter(parent *node, name string, attr fuse.Attr, etag string) *n
 		n = &node{id: t.lastID}
 		n.attach(parent, strings.Clone(name))
 		t.byID[n.id] = n
-		if n.id%pruneEvery == 0 && len(t.byID) > pruneEvery {
+		if n.id%t.pruneEvery == 0 {
 			select {
 			case t.crowded <- struct{}{}:
 			default:

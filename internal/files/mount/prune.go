@@ -7,9 +7,6 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 )
 
-// pruneEvery is how many nodes are made between two prunings, and how many of the newest a pruning spares.
-const pruneEvery = 16 << 10
-
 // prune asks the kernel to forget old names, which it would keep until the machine is short of memory.
 func (d *door) prune() {
 	for {
@@ -18,18 +15,19 @@ func (d *door) prune() {
 			return
 		case <-d.nodes.crowded:
 		}
-		ids := d.nodes.idle()
-		if d.kernel.KernelSettings().SupportsNotify(fuse.NOTIFY_PRUNE) {
-			for batch := range slices.Chunk(ids, 512) {
-				d.kernel.PruneNotify(batch)
+		for ids := range slices.Chunk(d.nodes.idle(), 512) {
+			if d.kernel.PruneNotify(ids) == fuse.ENOSYS {
+				d.invalidateFiles(ids)
 			}
-			continue
 		}
-		// Before Linux 6.18 a name can only be invalidated, which would take a folder from a program that works in it.
-		for _, id := range ids {
-			if parent, name, ok := d.nodes.closedFile(id); ok {
-				d.kernel.EntryNotify(parent, name)
-			}
+	}
+}
+
+// invalidateFiles serves kernels before 6.18. It spares folders, which a program that works in one would lose.
+func (d *door) invalidateFiles(ids []uint64) {
+	for _, id := range ids {
+		if parent, name, ok := d.nodes.closedFile(id); ok {
+			d.kernel.EntryNotify(parent, name)
 		}
 	}
 }
@@ -38,7 +36,7 @@ func (d *door) prune() {
 func (t *nodes) idle() (ids []uint64) {
 	t.mu.Lock()
 	for id := range t.byID {
-		if id != t.root.id && id+pruneEvery <= t.lastID {
+		if id != t.root.id && id+t.pruneEvery <= t.lastID {
 			ids = append(ids, id)
 		}
 	}
