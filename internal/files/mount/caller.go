@@ -32,11 +32,15 @@ type callers struct {
 // looking is for a request that neither wakes nor is audited, which spares finding the program.
 func (c *callers) looking(in *fuse.InHeader) files.Session { return c.files.As(c.principal(in)) }
 
-// acting is for a request that opens or changes something.
+// acting is for a request that opens or changes something. The server itself has no rights,
+// so that a disk or a log whose path leads into the mount fails instead of waiting for itself.
 func (c *callers) acting(in *fuse.InHeader) files.Session {
 	p := c.principal(in)
 	if p.Local {
-		p.Agent = program(strconv.Itoa(int(in.Pid)))
+		var pid string
+		if pid, p.Agent = process(strconv.Itoa(int(in.Pid))); pid == strconv.Itoa(os.Getpid()) {
+			p = objects.Principal{Door: doorName}
+		}
 	}
 	return c.files.As(p)
 }
@@ -67,17 +71,17 @@ func (c *callers) account(uid uint32) string {
 	return name
 }
 
-// program names a thread's process, or nothing if that is in another PID namespace. It avoids
+// process finds a thread's process, or nothing if that is in another PID namespace. It avoids
 // cmdline and exe, whose readers wait for locks that the caller may hold during its request.
-func program(thread string) string {
+func process(thread string) (pid, program string) {
 	status, _ := os.ReadFile("/proc/" + thread + "/status")
 	field := func(name string) string {
 		_, rest, _ := strings.Cut("\n"+string(status), "\n"+name+":\t")
 		value, _, _ := strings.Cut(rest, "\n")
 		return strings.Clone(value)
 	}
-	if process := field("Tgid"); process != "" && process != thread {
-		return program(process)
+	if pid = field("Tgid"); pid != "" && pid != thread {
+		return process(pid)
 	}
-	return field("Name")
+	return pid, field("Name")
 }

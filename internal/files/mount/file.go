@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -20,6 +21,8 @@ const openFlags = syscall.O_ACCMODE | syscall.O_TRUNC
 type handle struct {
 	*files.File
 	node *node
+	// hasRead shows that the kernel has finished the open, and so has dropped the pages of earlier contents.
+	hasRead atomic.Bool
 }
 
 func (d *door) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
@@ -37,23 +40,24 @@ func (d *door) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fu
 			return err
 		}
 		d.nodes.unlink(folder.node, name)
-		d.opened(&in.InHeader, in.Flags|syscall.O_CREAT, &handle{file, d.enter(folder, name, info, &out.EntryOut)}, &out.OpenOut)
+		d.opened(&in.InHeader, in.Flags|syscall.O_CREAT, &handle{File: file, node: d.enter(folder, name, info, &out.EntryOut)}, &out.OpenOut)
 		return nil
 	})
 }
 
 func (d *door) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
 	return d.at(in.NodeId, func(p place) error {
-		v := d.nodes.view(in.NodeId)
-		if v.open != nil && v.open.Outdated() {
-			d.nodes.detach(p.node)
-			return syscall.ESTALE
-		}
 		file, err := d.callers.acting(&in.InHeader).Open(p.path, int(in.Flags&openFlags), files.Initial{})
 		if errors.Is(err, syscall.EISDIR) {
 			return syscall.ESTALE
 		} else if err != nil {
 			return stale(err)
+		}
+		v := d.nodes.view(in.NodeId)
+		if v.open != nil && v.open.Outdated() {
+			file.Abort()
+			d.nodes.detach(p.node)
+			return syscall.ESTALE
 		}
 		info, err := file.Stat()
 		if err == nil && in.Mode&fuse.OPEN_KILL_SUIDGID != 0 {
@@ -66,14 +70,14 @@ func (d *door) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.
 		if v.open == nil && (info.ETag != v.etag || uint64(info.Size) != v.attr.Size) {
 			d.kernel.InodeNotify(in.NodeId, -1, 0)
 		}
-		d.opened(&in.InHeader, in.Flags, &handle{file, p.node}, out)
+		d.opened(&in.InHeader, in.Flags, &handle{File: file, node: p.node}, out)
 		return nil
 	})
 }
 
 func (d *door) opened(in *fuse.InHeader, flags uint32, h *handle, out *fuse.OpenOut) {
-	// The pages of a file that is open are current, and dropping them would wait for another reader's spin-up.
-	if first := d.nodes.opened(h); !first {
+	// The pages of a file that is being read are current, and dropping them would wait for that reader's spin-up.
+	if beingRead := d.nodes.opened(h); beingRead {
 		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
 	}
 	if flags&(syscall.O_ACCMODE|syscall.O_CREAT|syscall.O_TRUNC) == syscall.O_RDONLY {
@@ -105,6 +109,7 @@ func (d *door) using(number uint64, do func(*handle) error) fuse.Status {
 func (d *door) Read(_ <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
 	var n int
 	status := d.using(in.Fh, func(h *handle) (err error) {
+		h.hasRead.Store(true)
 		if n, err = h.ReadAt(d.ctx, buffer[:in.Size], int64(in.Offset)); err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure
 			return nil
 		}

@@ -1,7 +1,7 @@
 // Package mount is the door that shows the shares to local programs, and to Samba, as a FUSE filesystem.
 //
-// The kernel checks mode bits and keeps the locks. The server itself must never use a path in the mount:
-// a thread that waits for its own process can't be ended.
+// The kernel checks mode bits and keeps the locks. The server itself must use no path in the mount,
+// not even as a child's directory: a thread that waits for its own process can't be ended.
 package mount
 
 import (

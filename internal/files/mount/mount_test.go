@@ -89,6 +89,17 @@ func TestSambaHasItsUsersRights(t *testing.T) {
 	}
 }
 
+func TestTheServerMayNotUseItsOwnMount(t *testing.T) {
+	m := start(t)
+	m.must(t, 0, "echo >old")
+	for _, name := range []string{"old", "new"} {
+		if fd, err := unix.Open(m.config.Dir+"/home/"+name, unix.O_RDWR|unix.O_CREAT, 0o600); err == nil {
+			unix.Close(fd)
+			t.Errorf("the server opened %s", name)
+		}
+	}
+}
+
 func TestOldNamesAreForgotten(t *testing.T) {
 	const pruneEvery = 50
 	m := start(t)

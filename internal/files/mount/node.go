@@ -265,12 +265,11 @@ func (t *nodes) told(n *node, attr *fuse.Attr, etag string) {
 	n.attr, n.etag = *attr, etag
 }
 
-// opened reports whether h is its node's only handle.
-func (t *nodes) opened(h *handle) (first bool) {
+func (t *nodes) opened(h *handle) (beingRead bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	h.node.handles = append(h.node.handles, h)
-	return len(h.node.handles) == 1
+	return slices.ContainsFunc(h.node.handles, func(other *handle) bool { return other.hasRead.Load() })
 }
 
 func (t *nodes) closed(h *handle) {
