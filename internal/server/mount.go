@@ -5,10 +5,11 @@ import (
 	"torpor/internal/files"
 	"torpor/internal/files/mount"
 	"torpor/internal/files/smb"
+	"torpor/internal/objects"
 )
 
 // startMount mounts the shares, if the config asks for that.
-func startMount(cfg *config.Config, shares *files.FS, samba *smb.Door, opts Options) (stop func() error, err error) {
+func startMount(cfg *config.Config, service *objects.Service, shares *files.FS, samba *smb.Door, opts Options) (stop func() error, err error) {
 	if cfg.Files.Mount == "" {
 		return func() error { return nil }, nil
 	}
@@ -16,5 +17,6 @@ func startMount(cfg *config.Config, shares *files.FS, samba *smb.Door, opts Opti
 	if err != nil {
 		return nil, err
 	}
+	service.Watch(func(bucket, key string, _ bool) { m.Changed(bucket, key) })
 	return m.Stop, nil
 }

@@ -149,7 +149,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	defer s3Port.Serve(port.GatherWrites(s3), drainTime, failed, log)()
 
 	var samba smb.Door
-	unmount, err := startMount(cfg, shares, &samba, opts)
+	unmount, err := startMount(cfg, service, shares, &samba, opts)
 	if err != nil {
 		return err
 	}

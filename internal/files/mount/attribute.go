@@ -73,10 +73,10 @@ func (d *door) attr(info files.Info) fuse.Attr {
 		Ino: info.ID, Mode: info.Mode, Nlink: 1, Rdev: info.Device, Owner: fuse.Owner{Uid: info.UID, Gid: info.GID},
 		Size: uint64(info.Size), Blocks: (uint64(info.Stored) + 511) / 512, Blksize: bestTransfer,
 	}
-	if info.UID == noOwner {
+	if info.UID == files.NoOwner {
 		a.Uid = d.owner.Uid
 	}
-	if info.GID == noOwner {
+	if info.GID == files.NoOwner {
 		a.Gid = d.owner.Gid
 	}
 	a.SetTimes(&info.Accessed, &info.Modified, &info.Changed)

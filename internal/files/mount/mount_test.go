@@ -40,7 +40,8 @@ func start(t *testing.T) *Mount {
 	service := objects.New(s, account.New(s, account.Credential{}, account.Credential{}, log), nil, log)
 	names := map[uint32]string{ann: "ann", bob: "bob", removed: ""}
 	for _, name := range []string{"ann", "bob"} {
-		check(t, service.Users.Add(name, "long enough", false))
+		_, err := service.Users.Add(name, "long enough", false)
+		check(t, err)
 	}
 	check(t, service.Users.SetShare(account.Share{Name: "home", Write: []string{"ann"}, Read: []string{"bob"}}))
 	m, err := Start(Config{Dir: t.TempDir(), Files: files.New(service, log), Logger: log, User: func(_, gid uint32) (string, bool) {

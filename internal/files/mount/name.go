@@ -48,7 +48,7 @@ func (d *door) entry(in *fuse.InHeader, name string, out *fuse.EntryOut, find fu
 func (d *door) initial(in *fuse.InHeader, mode uint32) files.Initial {
 	with := files.Initial{Mode: mode, UID: in.Uid, GID: in.Gid}
 	if !d.callers.principal(in).Local {
-		with.GID = noOwner // Samba's group only stands for its user.
+		with.GID = files.NoOwner // Samba's group only stands for its user.
 	}
 	if folder := d.nodes.view(in.NodeId).attr; folder.Mode&syscall.S_ISGID != 0 {
 		with.GID = folder.Gid
