@@ -102,32 +102,15 @@ func (a *Appender) Abandon() {
 	a.writer.appenders.Add(-1)
 }
 
-// HoldBlobs is Hold, with a hold of its own for each distinct blob. The caller closes them.
-func (j *Journal) HoldBlobs(read func(catalogue.Reader) ([]pool.BlobID, error)) (map[pool.BlobID]*Blob, error) {
-	var sizes map[pool.BlobID]int64
-	release, err := j.Hold(func(r catalogue.Reader) ([]pool.BlobID, error) {
-		ids, err := read(r)
-		sizes = map[pool.BlobID]int64{}
-		for i := 0; i < len(ids) && err == nil; i++ {
-			if _, known := sizes[ids[i]]; !known {
-				sizes[ids[i]], err = journal.LiveSize(r, ids[i])
-			}
-		}
-		return ids, err
-	})
-	if err != nil {
-		return nil, err
-	}
-	defer release()
-	blobs := make(map[pool.BlobID]*Blob, len(sizes))
-	for id, size := range sizes {
-		blobs[id] = j.journal.Segments.HoldAgain(id, size)
-	}
-	return blobs, nil
+// HoldAgain gives the caller a hold of its own on a blob that Hold holds.
+func (j *Journal) HoldAgain(id pool.BlobID, size int64) *Blob {
+	return j.journal.Segments.HoldAgain(id, size)
 }
 
-// References counts the references to a blob.
-func References(r catalogue.Reader, id pool.BlobID) (int64, error) { return journal.References(r, id) }
+// References returns the number of references to a blob, and its size. Both are 0 if it is not live.
+func References(r catalogue.Reader, id pool.BlobID) (count, size int64, err error) {
+	return journal.References(r, id)
+}
 
 // Space returns the size of the live blobs, and what may still be written. It touches no disk.
 func (j *Journal) Space() (stored, free int64) {

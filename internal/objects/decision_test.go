@@ -104,8 +104,32 @@ func calls() map[string]call {
 		"UpdateBucket's quota": {administrator, func(_ *scene, s session) error {
 			return s.UpdateBucket(vault, objects.PutQuota, func(b *objects.Bucket) error { b.Quota = 1 << 20; return nil })
 		}},
+		"Files":          {reader, func(_ *scene, s session) error { return second(s.Files().Lookup(vault, "k")) }},
+		"Files.List":     {reader, func(_ *scene, s session) error { return second(s.Files().List(vault, page)) }},
+		"Files.Space":    {reader, func(_ *scene, s session) error { return second(s.Files().Space(vault)) }},
+		"Files.Open":     {reader, func(_ *scene, s session) error { return closed(s.Files().Open(vault, "k")) }},
+		"Files.New":      {writer, func(_ *scene, s session) error { return closed(s.Files().New(vault, "new")) }},
+		"Files.MayWrite": {writer, func(_ *scene, s session) error { return s.Files().MayWrite(vault, "new") }},
+		"Files.Update": {owner, func(_ *scene, s session) error {
+			return second(s.Files().Update(vault, "k", func(file *objects.File) error { file.Mode = 0o600; return nil }))
+		}},
+		"Draft.Commit": {owner, func(c *scene, s session) error {
+			d, err := c.ann().Files().Open(vault, "k")
+			if err != nil {
+				return err
+			}
+			defer d.Close()
+			return second(d.As(s).Commit(c.Context(), "k", objects.CommitOptions{}))
+		}},
 		"Locate": {administrator, func(_ *scene, s session) error { return second(s.Locate(ref("k"))) }},
 	}
+}
+
+func closed(d objects.Draft, err error) error {
+	if err == nil {
+		d.Close()
+	}
+	return err
 }
 
 func furnish(t *testing.T) *scene {

@@ -51,18 +51,29 @@ type Draft struct {
 // Open returns a draft of a version's bytes, and wakes no disk. The caller must close it.
 func (f Files) Open(name ObjectRef) (*Draft, error) {
 	d := &Draft{store: f.store, bucket: name.Bucket, bucketID: name.BucketID, key: name.Key, sum: md5.New()}
-	var err error
-	d.blobs, err = f.store.journal.HoldBlobs(func(r catalogue.Reader) ([]pool.BlobID, error) {
+	var sizes map[pool.BlobID]int64
+	release, err := f.store.journal.Hold(func(r catalogue.Reader) ([]pool.BlobID, error) {
 		v, err := f.store.find(r, &name)
 		if err != nil {
 			return nil, err
 		}
-		d.base = *v
+		ids := blobsOf(v.Extents)
+		d.base, sizes = *v, map[pool.BlobID]int64{}
 		d.secret, err = f.store.unwrap(v.Encryption, nil)
-		return blobsOf(v.Extents), err
+		for i := 0; i < len(ids) && err == nil; i++ {
+			if sizes[ids[i]] == 0 {
+				_, sizes[ids[i]], err = offload.References(r, ids[i])
+			}
+		}
+		return ids, err
 	})
 	if err != nil {
 		return nil, err
+	}
+	defer release()
+	d.blobs = make(map[pool.BlobID]*offload.Blob, len(sizes))
+	for id, size := range sizes {
+		d.blobs[id] = f.store.journal.HoldAgain(id, size)
 	}
 	d.spans.splice(0, d.base.Extents...)
 	return d, nil
@@ -347,6 +358,9 @@ func (d *Draft) record() objectRecord {
 
 // fill gives v its attributes. What only S3 can change comes from the current version, if that is the same file.
 func (o *CommitOptions) fill(e *edit, key string, v *objectRecord) error {
+	if err := e.enterFolder(key); err != nil {
+		return err
+	}
 	current, err := e.history(key).listed()
 	if err != nil {
 		return err

@@ -187,6 +187,7 @@ func (e *edit) file(key string, v *objectRecord, limit int) error {
 	if v.listed() {
 		e.touch(key, v)
 	}
+	e.noteUntidy(key, v, true)
 	e.usage.count(v, 1)
 	e.written += len(k) + len(value)
 	return nil
@@ -200,5 +201,6 @@ func (e *edit) unfile(key string, v *objectRecord) {
 	if v.listed() {
 		e.touch(key, nil)
 	}
+	e.noteUntidy(key, v, false)
 	e.usage.count(v, -1)
 }

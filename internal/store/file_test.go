@@ -135,6 +135,12 @@ func TestFileListing(t *testing.T) {
 	if f.lookup("both").Key != "both/" || f.lookup("marked").ID != id || f.lookup("").Mode != syscall.S_IFDIR|0o700 {
 		t.Errorf("the folders are %+v, %+v and %+v", f.lookup("both"), f.lookup("marked"), f.lookup(""))
 	}
+	before := f.update("", func(root *store.File) { root.Modified = time.Unix(1, 0) })
+	f.commit(f.newDraft("new"), "new")
+	if root := f.lookup(""); !root.Modified.After(before.Modified) {
+		t.Errorf("a new file left the root's time at %v", root.Modified)
+	}
+	wantError(t, "a commit under a folder's name", second(f.newDraft("marked").Commit(t.Context(), "marked", store.CommitOptions{})), store.ErrIsFolder)
 	wantError(t, "a prefix of a name", second(f.Files().Lookup(bucket, store.BucketID{}, "fil")), store.ErrNoSuchKey)
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"torpor/internal/catalogue"
@@ -30,8 +31,12 @@ type Expired struct {
 	Uploads int
 }
 
-// Run applies the lifecycle rules, at once and then hourly, until ctx ends. It also finishes a rename that was interrupted.
+// Run applies the lifecycle rules, at once and then hourly, until ctx ends. It also finishes a rename that was interrupted,
+// and tidies edited files.
 func (s *Store) Run(ctx context.Context) {
+	var tidying sync.WaitGroup
+	defer tidying.Wait()
+	tidying.Go(func() { s.Files().tidyWhenUp(ctx) })
 	for {
 		if err := s.awaitMove(); err != nil && ctx.Err() == nil {
 			s.Logger.Warn("a folder's rename could not be finished, and will be tried again when the folder is used", "reason", err)

@@ -59,7 +59,7 @@ func (m *moveRecord) survey(r catalogue.Reader, limit int, allow func(Object, st
 			return false, ErrTooFragmented
 		}
 		if b.Versioning == VersioningEnabled || v.Nonce != nil {
-			kept += v.Size
+			kept += v.allocated()
 		}
 		return true, cmp.Or(checkKey(m.To+name), allow(v.object(m.From+name), m.To+name))
 	})

@@ -142,12 +142,9 @@ func (e *edit) enterFolder(key string) error {
 }
 
 // stampParent comes before a name is added to its folder or taken from it. It dates the folder, which
-// for that gets a marker if it has none, and so outlasts its last file. The bucket itself has no marker.
+// for that gets a marker if it has none, and so outlasts its last file.
 func (e *edit) stampParent(key string) error {
 	parent := key[:strings.LastIndexByte(key, '/')+1]
-	if parent == "" {
-		return nil
-	}
 	v, isNew, err := e.fileOrFolder(parent)
 	if err != nil {
 		return err
@@ -156,6 +153,10 @@ func (e *edit) stampParent(key string) error {
 	file.Modified = e.now.latest.time()
 	if err := v.setFile(file, e.now); err != nil {
 		return err
+	}
+	if parent == "" {
+		e.tx.Set(rootKey(e.name), catalogue.Marshal(v))
+		return nil
 	}
 	if isNew {
 		return e.add(parent, v, removal{})

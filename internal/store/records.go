@@ -160,6 +160,7 @@ type uploadRecord struct {
 	Attributes attributesRecord `cbor:"5,keyasint,omitempty"`
 	Encryption encryptionRecord `cbor:"6,keyasint,omitempty"`
 	AccessKey  []byte           `cbor:"7,keyasint,omitempty"`
+	File       *fileRecord      `cbor:"8,keyasint,omitempty"`
 }
 
 type partRecord struct {

@@ -81,7 +81,7 @@ func (d *Draft) tidy(ctx context.Context, t tidying, replaced []extent) error {
 	}
 	err := d.store.journal.View(func(r catalogue.Reader) error {
 		for _, id := range wasteful {
-			references, err := offload.References(r, id)
+			references, _, err := offload.References(r, id)
 			if err != nil {
 				return err
 			}

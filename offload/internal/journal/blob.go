@@ -82,9 +82,9 @@ func (tx *Tx) Use(blob *Blob) error {
 	return nil
 }
 
-// References is 0 for a blob that is not live.
-func References(r catalogue.Reader, id pool.BlobID) (int64, error) {
+// References returns the number of references to a blob, and its size.
+func References(r catalogue.Reader, id pool.BlobID) (count, size int64, err error) {
 	var refs references
-	err := catalogue.Load(r, blobKey(referencePrefix, id), &refs)
-	return refs.Count, err
+	err = catalogue.Load(r, blobKey(referencePrefix, id), &refs)
+	return refs.Count, refs.Size, err
 }
