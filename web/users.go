@@ -22,16 +22,22 @@ func (c *Console) userRoutes(api *router) {
 
 func (c *Console) listUsers() ([]admin.User, error) {
 	users, usersErr := c.users.List()
-	shares, err := c.users.Shares()
+	shares, sharesErr := c.users.Shares()
+	keys, err := c.keys.List()
 	described := []admin.User{}
 	for _, user := range users {
-		described = append(described, describeUser(user, shares))
+		described = append(described, describeUser(user, shares, keys))
 	}
-	return described, cmp.Or(usersErr, err)
+	return described, cmp.Or(usersErr, sharesErr, err)
 }
 
-func describeUser(user account.User, shares []account.Share) admin.User {
-	described := admin.User{Name: user.Name, Admin: user.Admin, Write: []string{}, Read: []string{}, Created: user.Created}
+func describeUser(user account.User, shares []account.Share, keys []admin.Key) admin.User {
+	described := admin.User{Name: user.Name, Admin: user.Admin, Write: []string{}, Read: []string{}, Keys: []string{}, Created: user.Created}
+	for _, key := range keys {
+		if key.User == user.Name && key.Scope != admin.Monitor {
+			described.Keys = append(described.Keys, key.Name)
+		}
+	}
 	for _, share := range shares {
 		if slices.Contains(share.Write, user.Name) {
 			described.Write = append(described.Write, share.Name)
@@ -43,8 +49,12 @@ func describeUser(user account.User, shares []account.Share) admin.User {
 }
 
 func (c *Console) addUser(request admin.NewUser) (admin.User, error) {
+	keys, err := c.keys.List()
+	if err != nil {
+		return admin.User{}, err
+	}
 	user, err := c.users.Add(request.Name, request.Password, request.Admin)
-	return describeUser(user, nil), err
+	return describeUser(user, nil, keys), err
 }
 
 func (c *Console) setPassword(request admin.NewPassword) (admin.UserName, error) {

@@ -46,6 +46,9 @@ characters, and is asked for unless --password-file gives it.`,
 		return client.AddUser(cmd.Context(), admin.NewUser{Name: args[0], Password: password, Admin: isAdmin})
 	}, func(w io.Writer, user admin.User) {
 		fmt.Fprintf(w, "%s can log in. \"torpor share add BUCKET --write %[1]s\" makes a share for that user.\n", user.Name)
+		if len(user.Keys) > 0 {
+			fmt.Fprintf(w, "These S3 keys have that user already, and get the same rights in shares: %s.\n", namesOrDash(user.Keys))
+		}
 	})
 	return cmd
 }
@@ -126,7 +129,7 @@ func userListCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "list",
 		Short:   "List the users",
-		Long:    "List the users, each with the shares that they may write and read.",
+		Long:    "List the users, each with the shares that they may write and read, and their S3 keys.",
 		Example: "  torpor user list\n  torpor user list --json | jq -r '.[].name'",
 		Args:    cobra.NoArgs,
 		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) ([]admin.User, error) {
@@ -140,9 +143,9 @@ func printUsers(w io.Writer, users []admin.User) {
 		fmt.Fprintln(w, `There are no users. "torpor user add NAME" makes one.`)
 		return
 	}
-	row(w, "NAME", "ADMIN", "CREATED", "WRITES", "READS")
+	row(w, "NAME", "ADMIN", "CREATED", "WRITES", "READS", "KEYS")
 	for _, user := range users {
-		row(w, user.Name, yesOrDash(user.Admin), user.Created.Local().Format(time.DateOnly), namesOrDash(user.Write), namesOrDash(user.Read))
+		row(w, user.Name, yesOrDash(user.Admin), user.Created.Local().Format(time.DateOnly), namesOrDash(user.Write), namesOrDash(user.Read), namesOrDash(user.Keys))
 	}
 }
 

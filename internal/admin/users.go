@@ -11,8 +11,10 @@ type User struct {
 	// Admin opens the whole console and this API. It gives no right in a share.
 	Admin bool `json:"admin"`
 	// Write and Read name the shares in which the user has that right.
-	Write   []string  `json:"write"`
-	Read    []string  `json:"read"`
+	Write []string `json:"write"`
+	Read  []string `json:"read"`
+	// Keys names the S3 keys that have those rights too.
+	Keys    []string  `json:"keys"`
 	Created time.Time `json:"created"`
 }
 

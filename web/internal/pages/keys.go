@@ -24,19 +24,28 @@ type keysView struct {
 	OwnAuthority bool
 }
 
-type keyRow struct{ admin.Key }
+type keyRow struct {
+	admin.Key
+	// shares are those of the key's user.
+	shares []string
+}
 
 func (p *pages) keys(r *http.Request) (any, error) {
 	keys, keysErr := p.API.Keys(r.Context())
 	buckets, bucketsErr := p.API.Buckets(r.Context())
 	master, masterErr := p.API.MasterKey(r.Context())
 	endpoint, endpointErr := p.API.Endpoint(r.Context())
+	users, usersErr := p.API.Users(r.Context())
 	v := keysView{Buckets: buckets, Master: master, OwnAuthority: endpoint.OwnAuthority}
 	v.S3, v.LocalOnly = clientEndpoint(endpoint, r.Host)
 	for _, key := range keys {
-		v.Keys = append(v.Keys, keyRow{key})
+		row := keyRow{Key: key}
+		if i := slices.IndexFunc(users, func(u admin.User) bool { return u.Name == key.User }); i >= 0 {
+			row.shares = slices.Concat(users[i].Write, users[i].Read)
+		}
+		v.Keys = append(v.Keys, row)
 	}
-	return v, cmp.Or(keysErr, bucketsErr, masterErr, endpointErr)
+	return v, cmp.Or(keysErr, bucketsErr, masterErr, endpointErr, usersErr)
 }
 
 // plainHost leaves out all that a shell or a config file would read as more than a name.
@@ -73,6 +82,8 @@ func (k keyRow) Where() string {
 		return "All buckets"
 	case len(k.Buckets) > 0:
 		return strings.Join(k.Buckets, ", ")
+	case len(k.shares) > 0:
+		return "The buckets of " + k.User + ", and that user's rights in " + strings.Join(k.shares, ", ")
 	case k.User != k.Name:
 		return "The buckets of " + k.User
 	}
