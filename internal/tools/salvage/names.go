@@ -49,6 +49,8 @@ func (d *draft) keepWhole(o object, isFolder bool) (name, reason string, err err
 	switch {
 	case o.unlisted:
 		dir, reason = unlistedDir, "it is not known to be current"
+	case o.standIn != "":
+		reason = o.standIn
 	case o.Noncurrent:
 		version := object{Layout: store.Layout{Bucket: o.Bucket, Key: o.Key + "@" + o.VersionID}}
 		if name = versionsDir + "/" + version.path(); version.safe() && d.keep(name) == nil {

@@ -11,7 +11,6 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -99,8 +98,8 @@ func (o *output) draft() (*draft, error) {
 	return &draft{o.root, name, file}, err
 }
 
-func (d *draft) finish(size int64, modified time.Time) error {
-	return errors.Join(d.file.Truncate(size), d.root.Chtimes(d.name, time.Time{}, modified), d.file.Sync(), d.file.Close())
+func (d *draft) finish(size int64) error {
+	return errors.Join(d.file.Truncate(size), d.file.Sync(), d.file.Close())
 }
 
 // discard does nothing to a draft that was kept.
@@ -162,8 +161,13 @@ func (d *draft) rename(name string) error {
 func (d *draft) equals(name string) bool {
 	ours, ourErr := d.root.Lstat(d.name)
 	theirs, theirErr := d.root.Lstat(name)
-	if ourErr != nil || theirErr != nil || !theirs.Mode().IsRegular() || ours.Size() != theirs.Size() {
+	if ourErr != nil || theirErr != nil || ours.Mode().Type() != theirs.Mode().Type() || ours.Size() != theirs.Size() {
 		return false
+	}
+	if ours.Mode().Type() == fs.ModeSymlink {
+		ourTarget, ourErr := d.root.Readlink(d.name)
+		theirTarget, theirErr := d.root.Readlink(name)
+		return ourErr == nil && theirErr == nil && ourTarget == theirTarget
 	}
 	ourSum, ourErr := d.sum(d.name)
 	theirSum, theirErr := d.sum(name)

@@ -95,7 +95,7 @@ func (r *run) saveReport() error {
 	defer draft.discard()
 	n, err := draft.file.Write(append(text, '\n'))
 	if err == nil {
-		err = draft.finish(int64(n), time.Now())
+		err = draft.finish(int64(n))
 	}
 	if err == nil {
 		_, err = draft.keepNumbered(reportStem, ".json")

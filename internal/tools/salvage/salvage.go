@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"syscall"
 
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
@@ -27,6 +28,8 @@ type object struct {
 	unlisted bool
 	// keyless means that it is encrypted, and known only from trailers, which hold no keys.
 	keyless bool
+	// standIn says why its file is not of its own kind.
+	standIn string
 	// unknown is what it lacks besides any bytes of its extents.
 	unknown []Gap
 }
@@ -48,6 +51,8 @@ type run struct {
 	// done counts the objects before the current one.
 	done, total int64
 	progress    func(done, total int64)
+
+	warnedOfAttributes bool
 }
 
 // Run writes the objects on the data disk at path below out. It only reads the
@@ -94,7 +99,7 @@ func (r *run) saveAll(ctx context.Context) error {
 		return err
 	}
 	var unlisted bool
-	return r.eachObject(ctx, func(o object) error {
+	err = r.eachObject(ctx, func(o object) error {
 		if !r.holds(o) {
 			r.report.Elsewhere++
 			return nil
@@ -103,6 +108,10 @@ func (r *run) saveAll(ctx context.Context) error {
 			r.done += sizeOf(o)
 			r.progress(r.done, r.total)
 		}()
+		if name := o.folder(); name != "" && r.out.root.MkdirAll(name, 0o700) == nil && r.out.isFolder(name) {
+			r.report.Objects++
+			return nil
+		}
 		if obstacle := r.unlock(o); obstacle != "" {
 			entry := o.entry()
 			entry.Reason = obstacle
@@ -117,6 +126,10 @@ func (r *run) saveAll(ctx context.Context) error {
 		}
 		return nil
 	})
+	if err != nil {
+		return err
+	}
+	return r.restoreFolders(ctx)
 }
 
 func sizeOf(o object) (size int64) {
@@ -157,14 +170,16 @@ func (r *run) eachObject(ctx context.Context, visit func(object) error) error {
 	return nil
 }
 
-// holds is true of an empty object, which lies on no disk and is in every catalogue.
+// holds is true of an object that is empty or all holes, which lies on no disk and is in every catalogue.
 func (r *run) holds(o object) bool {
+	hollow := true
 	for _, e := range o.Extents {
-		if r.remains.Holds(e.Blob, e.Offset, e.Length) {
+		if !e.Hole && r.remains.Holds(e.Blob, e.Offset, e.Length) {
 			return true
 		}
+		hollow = hollow && e.Hole
 	}
-	return len(o.Extents) == 0
+	return hollow
 }
 
 func (r *run) save(ctx context.Context, o object, isFolder bool) error {
@@ -177,9 +192,22 @@ func (r *run) save(ctx context.Context, o object, isFolder bool) error {
 	if err := r.copy(ctx, draft, o, &entry); err != nil {
 		return err
 	}
-	if err := draft.finish(entry.Size, o.Modified); err != nil {
-		return err
+	isLink := o.kind() == syscall.S_IFLNK && entry.Size == 0 && draft.becomeLink(o.File.Target)
+	if !isLink {
+		if o.kind() == syscall.S_IFLNK && entry.Size == 0 {
+			n, err := draft.file.WriteString(o.File.Target)
+			if err != nil {
+				return err
+			}
+			entry.Size, o.standIn = int64(n), "it is a symbolic link, which OUT does not take: the file has its target"
+		} else if o.kind() != syscall.S_IFREG && o.kind() != syscall.S_IFDIR {
+			o.standIn = "it is a pipe, a socket or a device"
+		}
+		if err := draft.finish(entry.Size); err != nil {
+			return err
+		}
 	}
+	r.restore(draft.name, o, isLink)
 	if entry.Missing = append(entry.Missing, o.unknown...); len(entry.Missing) > 0 {
 		if entry.File, err = draft.keepEscaped(incompleteDir, o, incompleteSuffix); err == nil {
 			r.report.Incomplete = append(r.report.Incomplete, entry)
@@ -206,7 +234,9 @@ func (r *run) copy(ctx context.Context, to *draft, o object, entry *Entry) error
 		extract = r.decrypt
 	}
 	for _, e := range o.Extents {
-		if err := extract(ctx, to, e, entry); err != nil {
+		if e.Hole {
+			entry.Size += e.Size
+		} else if err := extract(ctx, to, e, entry); err != nil {
 			return err
 		}
 	}

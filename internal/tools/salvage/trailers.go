@@ -3,7 +3,6 @@ package salvage
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -45,9 +44,32 @@ func (s strays) objects() (objects []object) {
 		certain bool
 	}
 	var candidates []candidate
+	// Only the catalogue knows where in its file an edit belongs. So each is saved by itself, and the file lacks it.
+	var edits []object
+	edited := map[string]time.Time{}
+	var families [][]blob
 	for _, family := range s {
-		blobs := slices.Collect(maps.Values(family))
+		var blobs []blob
+		for _, b := range family {
+			if !b.owner.Edit {
+				blobs = append(blobs, b)
+				continue
+			}
+			o := assemble([]blob{b})
+			o.unknown = append(o.unknown, Gap{Reason: "these are edits of the file, whose places are not known"})
+			if edits = append(edits, o); o.Modified.After(edited[o.path()]) {
+				edited[o.path()] = o.Modified
+			}
+		}
+		if len(blobs) > 0 {
+			families = append(families, blobs)
+		}
+	}
+	for _, blobs := range families {
 		o := assemble(blobs)
+		if at, ok := edited[o.path()]; ok && !at.Before(o.Modified) {
+			o.unknown = append(o.unknown, Gap{Reason: "its later edits"})
+		}
 		candidates = append(candidates, candidate{o, blobs[0].owner.Part == 0 && len(o.unknown) == 0})
 	}
 	slices.SortFunc(candidates, func(a, b candidate) int {
@@ -61,7 +83,8 @@ func (s strays) objects() (objects []object) {
 			objects, settled = append(objects, c.object), c.certain
 		}
 	}
-	return objects
+	slices.SortFunc(edits, func(a, b object) int { return slices.Compare(a.Extents[0].Blob[:], b.Extents[0].Blob[:]) })
+	return append(objects, edits...)
 }
 
 // assemble joins the newest blob of each part, in order.
