@@ -46,6 +46,9 @@ func defaultChecksum(o *objects.WriteOptions) objects.Algorithm {
 func (r *request) objectOptions() (o objects.WriteOptions, err error) {
 	o.Metadata, o.Attributes, o.Guard = parseMetadata(r.header), r.attributes, r.writeGuard()
 	o.Encryption, o.CustomerKey, err = r.requestedEncryption()
+	if err == nil {
+		o.File, err = r.fileAttributes()
+	}
 	return o, cmp.Or(r.attributesErr, err)
 }
 

@@ -35,7 +35,7 @@ func (s *server) createUpload(r *request) error {
 		return err
 	}
 	options := objects.UploadOptions{
-		Metadata: object.Metadata, Attributes: object.Attributes, Encryption: object.Encryption, CustomerKey: object.CustomerKey,
+		Metadata: object.Metadata, Attributes: object.Attributes, Encryption: object.Encryption, CustomerKey: object.CustomerKey, File: object.File,
 	}
 	if options.Algorithm, err = parseAlgorithm(r.header.Get(algorithmHeader)); err != nil {
 		return err

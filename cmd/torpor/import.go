@@ -141,6 +141,13 @@ func (in *importFlags) directoryJobs(ctx context.Context, client *admin.Client, 
 	if err != nil {
 		return nil, err
 	}
+	shares, err := client.Shares(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, share := range shares {
+		in.options.Shares = append(in.options.Shares, share.Bucket)
+	}
 	in.directory.Path = from
 	for _, d := range status.Disks {
 		in.directory.Disks = append(in.directory.Disks, d.Path)

@@ -125,7 +125,7 @@ func (p *CompletedPart) digest() []byte {
 
 // assemble makes an object that takes over the parts' references.
 func assemble(tx *offload.Tx, u *upload, parts []numberedPart) (_ *objectRecord, err error) {
-	record := &objectRecord{PartCount: len(parts), Metadata: u.Metadata, Upload: u.id[:], Attributes: u.Attributes, Encryption: u.Encryption}
+	record := &objectRecord{PartCount: len(parts), Metadata: u.Metadata, Upload: u.id[:], Attributes: u.Attributes, Encryption: u.Encryption, File: u.File}
 	digests := md5.New()
 	for i, part := range parts {
 		digests.Write(part.Digest[:])

@@ -36,6 +36,8 @@ type UploadOptions struct {
 	Encryption  Encryption
 	CustomerKey *crypt.CustomerKey
 	BucketID    BucketID
+	// File, if not nil, has its attributes as a file.
+	File *File
 }
 
 // Upload describes an unfinished upload.
@@ -71,6 +73,13 @@ func (s *Store) CreateUpload(bucket, key string, options UploadOptions) (Upload,
 	err = s.edit(bucket, options.BucketID, func(e *edit) (err error) {
 		if u.Attributes, err = options.record(e.bucket, Retention{}, e.now); err != nil {
 			return err
+		}
+		if options.File != nil {
+			v := objectRecord{Metadata: u.Metadata}
+			if err := v.setFile(*options.File, e.now); err != nil {
+				return err
+			}
+			u.File, u.Metadata = v.File, v.Metadata
 		}
 		secret, err := s.wrap(crypt.NewKey(), e.bucket.encryptionFor(options.Encryption, options.CustomerKey), options.CustomerKey)
 		if err != nil {

@@ -107,7 +107,7 @@ func (t *tree) checkRoot() error {
 }
 
 func (t *tree) survey(context.Context) (warnings []string, _ []tag, err error) {
-	warnings = []string{"Files have no checksums of their own: they are checked only for changes while they are read. Owners, modes and extended attributes are not copied."}
+	warnings = []string{"Files have no checksums of their own: they are checked only for changes while they are read. Extended attributes are not copied."}
 	if err := t.checkRoot(); err != nil {
 		return nil, nil, err
 	}
@@ -138,7 +138,7 @@ func (t *tree) probe(context.Context) error {
 	return err
 }
 
-// look returns the regular file or the directory at path, or else why it is left out.
+// look returns the regular file, the link or the directory at path, or else why it is left out.
 func (t *tree) look(path string) (fs.FileInfo, error) {
 	if t.isInPool(path) {
 		return nil, errPoolDisk
@@ -155,7 +155,6 @@ func (t *tree) look(path string) (fs.FileInfo, error) {
 	case err != nil:
 		return nil, err
 	case info.Mode()&fs.ModeSymlink != 0:
-		return nil, errors.New("it is a symbolic link, which S3 lacks: --follow-symlinks copies what it points to")
 	case info.IsDir():
 		if _, err := os.Lstat(filepath.Join(path, disk.LabelFile)); err == nil {
 			return nil, errPoolDisk
@@ -175,7 +174,7 @@ func (t *tree) list(_ context.Context, _ string, found func(entry) error) error 
 	return t.walk("", nil, found)
 }
 
-// walk finds what is at key and below it. Only an empty directory is an entry itself, as a folder marker.
+// walk finds what is at key and below it. A directory is an entry itself, as a folder marker.
 func (t *tree) walk(key string, parents []fs.FileInfo, found func(entry) error) error {
 	info, err := t.look(t.pathOf(key))
 	switch {
@@ -205,8 +204,10 @@ func (t *tree) walk(key string, parents []fs.FileInfo, found func(entry) error) 
 		case readErr == nil:
 		case !errors.Is(readErr, io.EOF):
 			return found(entry{key: key, problem: explain(readErr)})
-		case empty && key != "":
-			return found(fileEntry(key, info))
+		case key != "":
+			e := fileEntry(key, info)
+			e.hasFiles = !empty
+			return found(e)
 		default:
 			return nil
 		}

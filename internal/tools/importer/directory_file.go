@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"mime"
 	"net/http"
+	"net/url"
 	"os"
 	"path"
 	"strings"
@@ -17,8 +18,8 @@ import (
 )
 
 func fileEntry(key string, info fs.FileInfo) entry {
-	e := entry{key: key, modified: info.ModTime(), mtime: formatMtime(info.ModTime())}
-	if !info.IsDir() {
+	e := entry{key: key, modified: info.ModTime(), mtime: formatMtime(info.ModTime()), isLink: info.Mode().Type() == fs.ModeSymlink}
+	if info.Mode().IsRegular() {
 		e.size = info.Size()
 	}
 	return e
@@ -42,19 +43,20 @@ func fileVersion(info fs.FileInfo) string {
 }
 
 func (t *tree) describe(_ context.Context, key string) (*object, error) {
-	file, info, err := t.openFile(key)
+	info, target, err := t.inspect(key)
 	if err != nil {
 		return nil, err
 	}
-	file.Close()
 	if info.IsDir() != strings.HasSuffix(key, "/") {
 		return nil, errChanged
 	}
 	o := &object{entry: fileEntry(key, info), version: fileVersion(info), header: http.Header{}}
 	o.header.Set(mtimeHeader, o.mtime)
+	stat := info.Sys().(*syscall.Stat_t)
+	o.header.Set(fileHeader, fmt.Sprintf("%o %d %d %d %d /%s", stat.Mode, stat.Uid, stat.Gid, stat.Mtim.Sec, stat.Mtim.Nsec, url.QueryEscape(target)))
 	o.header.Set("Content-Type", cmp.Or(mime.TypeByExtension(path.Ext(key)), "application/octet-stream"))
 	o.open = func(_ context.Context, p part) (io.ReadCloser, error) {
-		if info.IsDir() {
+		if !info.Mode().IsRegular() {
 			return http.NoBody, nil
 		}
 		file, _, err := t.openFile(key)
@@ -68,6 +70,19 @@ func (t *tree) describe(_ context.Context, key string) (*object, error) {
 		return &filePart{file: file, section: io.NewSectionReader(file, p.offset, length), size: p.size, version: o.version}, nil
 	}
 	return o, nil
+}
+
+// inspect describes a link with its target, or else a file or a directory that can be read.
+func (t *tree) inspect(key string) (info fs.FileInfo, target string, err error) {
+	if info, err = os.Lstat(t.pathOf(key)); err == nil && info.Mode().Type() == fs.ModeSymlink && !t.FollowSymlinks {
+		target, err = os.Readlink(t.pathOf(key))
+		return info, target, err
+	}
+	file, info, err := t.openFile(key)
+	if err == nil {
+		file.Close()
+	}
+	return info, "", err
 }
 
 // openFile is safe against what may have taken the file's place since the listing: a pipe would block, and a link lead elsewhere.

@@ -77,10 +77,10 @@ func TestWhatIsNoPlainFileIsNamed(t *testing.T) {
 	}
 	source := importer.Directory{Path: dir, Disks: []string{filepath.Join(dir, "our-disk")}}
 	always := []string{`latin-\xe9"=not UTF-8`, "deep=S3 allows 1024", "other-pool=Torpor pool", "our-disk=Torpor pool", "pipe=a pipe"}
-	to.run(plain, directoryJob(t, source), 1, 0,
-		append(always, "to-file=--follow-symlinks", "to-loop=link", "to-nothing=link", "to-packs=link")...)
-	source.FollowSymlinks = true
-	to.run(plain, directoryJob(t, source), 1, 1, append(always, "to-loop=leads back", "to-nothing=no such file", "to-packs=Torpor pool")...)
+	to.run(plain, directoryJob(t, source), 5, 0, always...)
+	to.wantNames("things/file", "things/to-file", "things/to-loop", "things/to-nothing", "things/to-packs")
+	to, source.FollowSymlinks = newSide(t), true
+	to.run(plain, directoryJob(t, source), 2, 0, append(always, "to-loop=leads back", "to-nothing=no such file", "to-packs=Torpor pool")...)
 	to.wantNames("things/file", "things/to-file")
 
 	for path, want := range map[string]string{"absent": "no such file", "file": "no directory", "to-packs": "Torpor pool"} {

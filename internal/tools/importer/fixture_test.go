@@ -47,9 +47,10 @@ type tamperer func(w http.ResponseWriter, r *http.Request, server http.Handler)
 
 // A side is an S3 server, with a front for the import and a back for the test.
 type side struct {
-	t     *testing.T
-	front remote.Store
-	back  *remote.Conn
+	t      *testing.T
+	stored *store.Store
+	front  remote.Store
+	back   *remote.Conn
 
 	mu     sync.Mutex
 	tamper tamperer
@@ -61,7 +62,7 @@ func newSide(t *testing.T) *side {
 	stored := store.New(testpool.Open(t))
 	keys := account.New(stored, account.Credential{Access: "root", Secret: "root-secret"}, account.Credential{Access: "verb:", Secret: "verb-secret"}, slog.Default())
 	server := s3api.New(s3api.Config{Objects: objects.New(stored, keys, nil, slog.Default())})
-	s := &side{t: t}
+	s := &side{t: t, stored: stored}
 	front, back := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		s.mu.Lock()
 		tamper := s.tamper

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -35,6 +36,8 @@ type Options struct {
 	// Metadata compares the metadata and tags of all objects that Torpor has already, and takes the source's.
 	Metadata bool
 	DryRun   bool
+	// Shares are the buckets in which every directory gets a marker, for its time and mode. In others only an empty one does.
+	Shares []string
 	// Backoff is the pause before a request's second attempt, a second by default. It doubles with each further one.
 	Backoff time.Duration
 	// PartSize is the least size of the parts that a large object is cut into, 64 MiB by default.
@@ -112,6 +115,9 @@ func (r *run) job(ctx context.Context, job Job) error {
 	transfers, working := errgroup.WithContext(ctx)
 	transfers.SetLimit(r.Transfers)
 	listErr := r.list(working, job.From, func(e entry) error {
+		if e.hasFiles && !slices.Contains(r.Shares, job.Bucket) {
+			return nil
+		}
 		t := &transfer{run: r, Job: job, entry: e, key: job.Prefix + e.key}
 		if t.key == "" && e.problem == nil { // The marker of a folder that becomes the bucket itself.
 			if e.size == 0 {

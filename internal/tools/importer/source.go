@@ -30,6 +30,8 @@ type entry struct {
 	modified time.Time
 	// An object has an etag, and a file an mtime, as its metadata gives it.
 	etag, mtime string
+	// isLink is true of a symbolic link, and hasFiles of a directory that is not empty.
+	isLink, hasFiles bool
 	// problem is why it can't be copied.
 	problem error
 }
@@ -82,6 +84,8 @@ const (
 	tagsHeader = "X-Amz-Tagging"
 	// mtimeHeader is where rclone keeps a file's modification time.
 	mtimeHeader = metaPrefix + "Mtime"
+	// fileHeader is Torpor's own, for the attributes that S3 lacks.
+	fileHeader = "X-Amz-Torpor-File"
 	// sourceETagHeader lets a later run recognise an object whose ETag could not be kept.
 	sourceETagHeader = metaPrefix + "Torpor-Source-Etag"
 )

@@ -135,7 +135,7 @@ func isSame(stored http.Header, e entry) bool {
 	case stored.Get("Content-Length") != strconv.FormatInt(e.size, 10):
 		return false
 	case e.mtime != "":
-		return e.size == 0 || stored.Get(mtimeHeader) == e.mtime
+		return e.size == 0 && !e.isLink || stored.Get(mtimeHeader) == e.mtime
 	}
 	// An ETag that could not be kept is not known to change with the bytes: some stores give all objects the same.
 	return e.etag != "" && (strings.EqualFold(etagOf(stored), e.etag) || stored.Get(sourceETagHeader) == e.etag && !isOlder(stored, e))
