@@ -1,6 +1,7 @@
 package web
 
 import (
+	"torpor/internal/account"
 	"torpor/internal/admin"
 )
 
@@ -30,5 +31,9 @@ func (c *Console) resetMasterKey(lost admin.LostMasterKey) (admin.MasterKey, err
 }
 
 func (c *Console) loadMasterKey(key admin.MasterKeyCopy) (admin.MasterKey, error) {
-	return c.box.MasterKey.Load([]byte(key.Text))
+	state, err := c.box.MasterKey.Load([]byte(key.Text))
+	if err != nil {
+		return state, err
+	}
+	return state, c.users.Announce(account.Change{}) // The passwords open again.
 }

@@ -11,10 +11,14 @@ import (
 
 	"torpor/internal/catalogue"
 	"torpor/internal/fault"
+	"torpor/internal/store"
 )
 
 // ErrBadLogin is a wrong name or a wrong password. It does not say which.
 var ErrBadLogin = fault.Denied.Errorf("the name or the password is wrong")
+
+// ErrPasswordLost is a password whose hashes the master key does not open. That user can't log in, but the others may.
+var ErrPasswordLost = fault.Unavailable.Errorf(`the stored password does not open: run "torpor master-key load FILE", or after a reset "torpor user passwd"`)
 
 // Login checks a user's password, and takes the name in any case. A password that was right before is checked
 // in microseconds, so a door may call it for every request. It fails with ErrBadLogin or a *ThrottledError,
@@ -84,7 +88,9 @@ func (u *Users) NTHash(name string) ([16]byte, error) {
 
 func (u *Users) password(name string) (user User, stored hashes, err error) {
 	user, encoded, err := u.store.Password(name)
-	if err != nil {
+	if errors.Is(err, store.ErrNoMasterKey) || errors.Is(err, store.ErrWrongMasterKey) {
+		return user, stored, ErrPasswordLost
+	} else if err != nil {
 		return user, stored, err
 	}
 	if err := catalogue.Unmarshal(encoded, &stored); err != nil {

@@ -14,7 +14,7 @@ import (
 	"torpor/internal/store"
 )
 
-// A User logs in with one password over SMB, WebDAV and the console. Its Number names its Unix account.
+// A User logs in with one password over SMB, WebDAV and the console.
 type User = store.User
 
 // ErrNoSuchUser is a user who does not exist, or has been removed.

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/netip"
 	"strings"
 	"sync"
@@ -11,6 +12,9 @@ import (
 
 	"torpor/internal/account"
 	"torpor/internal/fault"
+	"torpor/internal/store"
+	"torpor/internal/test/testpool"
+	"torpor/offload"
 )
 
 var client = netip.MustParseAddr("192.0.2.1")
@@ -122,4 +126,28 @@ func BenchmarkRepeatedLogin(b *testing.B) {
 			b.Fatal(err)
 		}
 	}
+}
+
+func TestAPasswordThatIsLostWithTheMasterKeyCanBeSetAnew(t *testing.T) {
+	box := testpool.New(t, testpool.Shape{Gears: [][2]int{{1, 1}}})
+	usersOf := func(j *offload.Journal) *account.Users {
+		return account.New(store.New(j), account.Credential{}, account.Credential{}, slog.New(slog.DiscardHandler)).Users
+	}
+	j, stop := box.Start(t)
+	addUser(t, usersOf(j), "ann")
+	stop()
+	for _, d := range box.Disks() {
+		_, _ = d.Remove("master.key"), d.Remove("torpor.share") // A disk has one of the two.
+	}
+	j, _ = box.Start(t)
+	users := usersOf(j)
+	_, missing := users.NTHash("ann")
+	must(t, j.ResetMasterKey())
+	if _, err := users.Login(t.Context(), "ann", "password", client); !errors.Is(missing, account.ErrPasswordLost) || !errors.Is(err, account.ErrPasswordLost) {
+		t.Errorf("got %v, and after a reset %v", missing, err)
+	}
+	_, err := users.SetPassword("ann", "another one")
+	must(t, err)
+	_, err = users.Login(t.Context(), "ann", "another one", client)
+	must(t, err)
 }

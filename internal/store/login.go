@@ -21,7 +21,7 @@ var (
 // A User logs in with a password. No two have names that differ only in case.
 type User struct {
 	Name string
-	// Number counts from 1. It never changes, and no later user gets it.
+	// Number counts from 1. It never changes and no later user gets it, so it tells a user from an earlier one of that name.
 	Number int
 	Admin  bool
 	// PasswordSet differs after each change of the password.

@@ -64,8 +64,8 @@ func (d *Door) update(users *account.Users, host Host) error {
 	ids, names := map[credential]uint32{}, map[uint32]string{}
 	for _, listed := range list {
 		hash, err := users.NTHash(listed.Name)
-		if errors.Is(err, account.ErrNoSuchUser) {
-			continue // Removed meanwhile.
+		if errors.Is(err, account.ErrNoSuchUser) || errors.Is(err, account.ErrPasswordLost) {
+			continue // Removed meanwhile, or without a password to log in with.
 		} else if err != nil {
 			return err
 		}
