@@ -115,6 +115,10 @@ func (p *Pool) outputs(w *swap) (outputs []*output, involved []*member, err erro
 	}
 	w.next.Rows = nil
 	for _, m := range g.members {
+		// A disk that has failed since the swap was planned would keep its old packs too, and fill.
+		if w.packs[m.shard] != nil && !m.writable() {
+			return nil, nil, diskError{fmt.Errorf("%s is out of service, and takes no packs", m.path())}
+		}
 		isRow := m.shard.isParity() && m.writable() && w.next.length() > 0 && (w.old.has(m.shard) || w.fresh)
 		if isRow {
 			w.next.setRow(m.shard, disk.NewID())

@@ -2,6 +2,8 @@ package pool_test
 
 import (
 	"errors"
+	"strings"
+	"syscall"
 	"testing"
 
 	"torpor/internal/disk/fakedisk"
@@ -89,6 +91,31 @@ func TestCompactingEverythingFreesPacksAndParity(t *testing.T) {
 			if n := len(f.files(i)); n > 0 {
 				f.Errorf("disk %d keeps %d files", i, n)
 			}
+		}
+	})
+}
+
+// Its old packs could not be deleted, so it would fill.
+func TestCompactionWritesNoPackOnADiskThatHasFailed(t *testing.T) {
+	eachSeed(t, func(f *fixture) {
+		for range 10 {
+			f.ok(f.write(f.newBlobs()))
+		}
+		var failed bool
+		f.disks[0].SetHook(func(op fakedisk.Op, name string) error {
+			switch {
+			case op != fakedisk.OpCreate:
+			case failed:
+				f.Errorf("%s is written", name)
+			case strings.HasPrefix(name, "catalogue/"):
+				failed = true
+				return syscall.EIO
+			}
+			return nil
+		})
+		_ = f.compact() // It fails if it had more to do there.
+		if lost := f.unreadable(); lost != nil {
+			f.Errorf("%v cannot be read", lost)
 		}
 	})
 }
