@@ -137,6 +137,10 @@ func (wr *writer) admitBytes(ctx context.Context, size int64) error {
 			admitted, err = wr.tryAdmit(size)
 		}
 	}
+	if !admitted && err == nil {
+		_ = wr.pool.Remeasure(ctx, reclaimReason("looking for free space"), time.Hour) // The write goes by the space that it finds.
+		admitted, err = wr.tryAdmit(size)
+	}
 	if admitted || err != nil {
 		return err
 	}

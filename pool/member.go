@@ -3,6 +3,7 @@ package pool
 import (
 	"encoding/binary"
 	"fmt"
+	"time"
 
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
@@ -32,6 +33,8 @@ type diskRecord struct {
 	OwnersFiles bool `cbor:"12,keyasint,omitempty"`
 	// Dead says that its label could not be read when it was last looked at. Only the status goes by that: I/O tries anew.
 	Dead bool `cbor:"13,keyasint,omitempty"`
+	// MostRoom is the most Room that it has had.
+	MostRoom int64 `cbor:"14,keyasint,omitempty"`
 }
 
 // member is a cold disk of the pool. Its id and shard are fixed, and Pool.mu guards the rest.
@@ -48,6 +51,8 @@ type member struct {
 	donor *member
 	// device is its filesystem, once that has been seen.
 	device *uint64
+	// measured is when its space was last seen, if that was since the start.
+	measured time.Time
 
 	// vetted: its catalogue is known not to be ahead of ours.
 	// swept: it holds no file that a crash or a failure left behind.

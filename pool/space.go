@@ -1,11 +1,14 @@
 package pool
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"torpor/internal/disk"
+	"torpor/spindown"
 )
 
 const (
@@ -182,7 +185,7 @@ func (p *Pool) stopped() error {
 // measure notes a disk's space, given the bytes that our own files take on it,
 // and reports whether its record changed enough to be stored.
 func (p *Pool) measure(m *member, space disk.Space, ours int64) bool {
-	m.device = &space.Device
+	m.device, m.measured = &space.Device, time.Now()
 	// Directories on one filesystem share its free space.
 	others := filter(p.members(), func(o *member) bool {
 		return (o.Gear != m.Gear || o.shard != m.shard) && o.device != nil && *o.device == space.Device
@@ -191,8 +194,31 @@ func (p *Pool) measure(m *member, space disk.Space, ours int64) bool {
 	if max(room-m.Room, m.Room-room) < m.packSize()/16 && m.Size == space.Total && m.Path == m.path() {
 		return false
 	}
+	m.MostRoom = max(m.MostRoom, m.Room, room)
 	m.Room, m.Size, m.Path = room, space.Total, m.path()
 	return true
+}
+
+// crowded reports whether other files have taken more of a disk than it has left.
+func (p *Pool) crowded(m *member) bool {
+	return m.MostRoom-m.Room >= max(m.packSize(), m.Room-p.gears[m.Gear-1].totals[m.shard].used)
+}
+
+// Remeasure wakes the disks that other files had nearly filled, unless they were measured in
+// the last maxAge. Those files may be gone, and nothing else visits a disk that seems full.
+func (p *Pool) Remeasure(ctx context.Context, why spindown.Reason, maxAge time.Duration) error {
+	var due bool
+	p.locked(func() {
+		for _, m := range p.members() {
+			if m.writable() && p.crowded(m) && time.Since(m.measured) >= maxAge {
+				m.touched, m.measured, due = true, time.Now(), true
+			}
+		}
+	})
+	if !due {
+		return nil
+	}
+	return p.Publish(ctx, why)
 }
 
 // HasParity reports whether new packs can be given any parity.

@@ -75,10 +75,11 @@ func (p *Pool) awaitsDisk() bool {
 	return slices.ContainsFunc(p.slots, func(s *slot) bool { return s.alwaysOn && s.problem != nil })
 }
 
-// Recheck gives the disks that are out of service another chance. It wakes them,
-// and no others.
+// Recheck gives the disks that are out of service, or that other files had filled, another chance.
+// If there are none, it wakes no disk.
 func (p *Pool) Recheck(ctx context.Context, why spindown.Reason) error {
 	p.peek()
+	_ = p.Remeasure(ctx, why, 0) // A disk that fails is among the suspects.
 	return p.change(ctx, why, func(s *session) error {
 		var suspects []*member
 		p.locked(func() {
