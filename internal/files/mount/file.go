@@ -56,7 +56,7 @@ func (d *door) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.
 		v := d.nodes.view(in.NodeId)
 		if v.open != nil && v.open.Outdated() {
 			file.Abort()
-			d.nodes.detach(p.node)
+			d.nodes.retire(v.open)
 			return syscall.ESTALE
 		}
 		info, err := file.Stat()
@@ -182,6 +182,7 @@ func (d *door) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
 	}
 	d.nodes.closed(h)
 	if err := h.Close(context.WithoutCancel(d.ctx)); err != nil {
+		d.kernel.InodeNotify(in.NodeId, -1, 0)
 		d.log.Warn("a closed file on the mount keeps its last committed contents", "error", err)
 	}
 }

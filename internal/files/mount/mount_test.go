@@ -43,7 +43,8 @@ func start(t *testing.T) *Mount {
 		_, err := service.Users.Add(name, "long enough", false)
 		check(t, err)
 	}
-	check(t, service.Users.SetShare(account.Share{Name: "home", Write: []string{"ann"}, Read: []string{"bob"}}))
+	_, err := service.Users.SetShare(account.Share{Name: "home", Write: []string{"ann"}, Read: []string{"bob"}})
+	check(t, err)
 	m, err := Start(Config{Dir: t.TempDir(), Files: files.New(service, log), Logger: log, User: func(_, gid uint32) (string, bool) {
 		name, ok := names[gid]
 		return name, ok

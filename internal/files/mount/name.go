@@ -22,8 +22,11 @@ func (d *door) at(id uint64, do func(place) error) fuse.Status {
 // enter gives the kernel a reference to a name. A file that is open keeps its
 // node, with its pages and its locks, so another door's new bytes get another.
 func (d *door) enter(folder place, name string, info files.Info, out *fuse.EntryOut) *node {
-	if known := d.nodes.child(folder.node, name); known.open != nil && known.open.Outdated() {
-		d.nodes.detach(known.node)
+	if h := d.nodes.child(folder.node, name).open; h != nil {
+		// Outdated waits for the file's commit, so it is asked only in case of doubt.
+		if open, _ := h.Stat(); (open.ID != info.ID || open.ETag != info.ETag) && h.Outdated() {
+			d.nodes.retire(h)
+		}
 	}
 	out.Attr = d.attr(info)
 	n := d.nodes.enter(folder.node, name, out.Attr, info.ETag)

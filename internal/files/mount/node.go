@@ -169,10 +169,13 @@ func (t *nodes) unlink(parent *node, name string) {
 	parent.children[name].unlink()
 }
 
-func (t *nodes) detach(n *node) {
+// retire leaves an outdated handle's node to those who have it open. A handle that was closed meanwhile only seemed outdated.
+func (t *nodes) retire(h *handle) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	n.detach()
+	if slices.Contains(h.node.handles, h) {
+		h.node.detach()
+	}
 }
 
 // enter counts one more reference to a name. An inode can't change its type, so such a name gets a new node.
