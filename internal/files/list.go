@@ -18,6 +18,11 @@ type Entry struct {
 // List returns the next entries of a folder, without "." and "..". The first cursor is "", and so is next at the end.
 // A page before the end may be empty.
 func (s Session) List(path, cursor string) (entries []Entry, next string, err error) {
+	return s.ListSome(path, cursor, objects.MaxPage)
+}
+
+// ListSome is List for a caller who has room for about that many entries.
+func (s Session) ListSome(path, cursor string, room int) (entries []Entry, next string, err error) {
 	defer s.explain(&err, "list", path)
 	p, err := s.resolve(path)
 	if err != nil {
@@ -34,7 +39,7 @@ func (s Session) List(path, cursor string) (entries []Entry, next string, err er
 			fresh = append(fresh, Entry{name, describe(n.entry()), name})
 		}
 	}
-	page, err := s.store().List(p.share, objects.Query{Prefix: prefix, Delimiter: "/", After: prefix + cursor, Max: objects.MaxPage})
+	page, err := s.store().List(p.share, objects.Query{Prefix: prefix, Delimiter: "/", After: prefix + cursor, Max: min(room, objects.MaxPage)})
 	if err != nil {
 		return nil, "", err
 	}

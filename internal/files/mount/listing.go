@@ -1,6 +1,7 @@
 package mount
 
 import (
+	"cmp"
 	"sync"
 	"syscall"
 
@@ -12,6 +13,8 @@ import (
 const (
 	// dots is the offset of a folder's first name, after "." and "..".
 	dots = 2
+	// smallestEntry is what a name and its attributes take in a reply, at least.
+	smallestEntry = 160
 	// keptCursors exceeds the names in the C library's buffer, all of which seekdir(3) may ask for again.
 	keptCursors = 2048
 )
@@ -25,7 +28,7 @@ type listing struct {
 }
 
 // read passes the entries from an offset on to add, until that has no room.
-func (l *listing) read(session files.Session, path string, offset uint64, add func(files.Entry) bool) error {
+func (l *listing) read(session files.Session, path string, offset uint64, room int, add func(files.Entry) bool) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.cursors == nil || offset < l.first {
@@ -33,7 +36,7 @@ func (l *listing) read(session files.Session, path string, offset uint64, add fu
 	}
 	l.cursors = l.cursors[:min(offset-l.first+1, uint64(len(l.cursors)))]
 	for cursor := l.cursors[len(l.cursors)-1]; ; {
-		entries, next, err := session.List(path, cursor)
+		entries, next, err := session.ListSome(path, cursor, room)
 		if err != nil {
 			return err
 		}
@@ -51,9 +54,15 @@ func (l *listing) read(session files.Session, path string, offset uint64, add fu
 	}
 }
 
-func (d *door) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
-	out.Fh = d.listings.add(new(listing))
-	return fuse.OK
+func (d *door) OpenDir(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	return d.at(in.NodeId, func(p place) error {
+		info, err := d.callers.looking(&in.InHeader).Stat(p.path)
+		if err != nil || !info.IsDir() {
+			return stale(cmp.Or(err, error(syscall.ENOTDIR)))
+		}
+		out.Fh = d.listings.add(new(listing))
+		return nil
+	})
 }
 
 func (d *door) ReleaseDir(in *fuse.ReleaseIn) { d.listings.remove(in.Fh) }
@@ -77,7 +86,7 @@ func (d *door) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntr
 			out.AddDirLookupEntry(fuse.DirEntry{Name: ".."[:i+1], Mode: syscall.S_IFDIR, Ino: ino})
 		}
 		added := false
-		err := l.read(d.callers.looking(&in.InHeader), folder.path, max(in.Offset, dots), func(e files.Entry) bool {
+		err := l.read(d.callers.looking(&in.InHeader), folder.path, max(in.Offset, dots), int(in.Size)/smallestEntry+1, func(e files.Entry) bool {
 			entry := out.AddDirLookupEntry(fuse.DirEntry{Name: e.Name, Mode: e.Mode, Ino: e.ID})
 			if entry != nil {
 				d.enter(folder, e.Name, e.Info, entry)

@@ -13,7 +13,6 @@ import (
 	"os/user"
 	"runtime/debug"
 	"strconv"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -161,13 +160,6 @@ func (m *Mount) Stop() (err error) {
 		err = errors.Join(err, h.Close(context.Background()))
 	}
 	return err
-}
-
-// Changed has the kernel ask again for a key's attributes. It leaves names and pages alone, which would wait for the kernel's locks.
-func (m *Mount) Changed(share, key string) {
-	if n := m.door.nodes.find(share + "/" + strings.TrimSuffix(key, "/")); n != nil {
-		m.door.kernel.InodeNotify(n.id, -1, 0)
-	}
 }
 
 // status logs the failures whose number tells a program nothing of their cause.

@@ -212,19 +212,6 @@ func (t *nodes) forget(id, lookups uint64) {
 	}
 }
 
-// find returns a path's node, or that of a file which stands where the path has a folder.
-func (t *nodes) find(path string) *node {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	n := t.root
-	for name := range strings.SplitSeq(path, "/") {
-		if n = n.children[name]; n == nil || n.attr.Mode&syscall.S_IFMT != syscall.S_IFDIR {
-			break
-		}
-	}
-	return n
-}
-
 // A view is what is known of a node at one moment.
 type view struct {
 	node  *node

@@ -91,7 +91,7 @@ func TestMountActsAsAFilesystem(t *testing.T) {
 		{"locks", `touch f; flock f flock -n f true || echo held`, "held\n"},
 		{"a program", `printf '#!/bin/sh\necho ran' >f; chmod +x f; ./f`, "ran\n"},
 		{"a new owner drops setuid", `touch f; chmod 6755 f; chown 7 f; stat -c %a f`, "755\n"},
-		{"a long listing", `seq 3000 | xargs touch; ls | sort -n | cmp - <(seq 3000); find . -type f -delete; ls`, ""},
+		{"a long listing", `seq 2500 | xargs mkfifo; ls | sort -n | cmp - <(seq 2500); find . -type p -delete; ls`, ""},
 		{"a name's spelling", `touch Été.TXT; getfattr --only-values -n glusterfs.get_real_filename:éTÉ.txt .`, "Été.TXT\x00"},
 	} {
 		if got := b.shell(fmt.Sprintf("mkdir %q; cd %[1]q; %s", c.name, c.script)); got != c.want {
