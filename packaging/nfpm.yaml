@@ -6,7 +6,7 @@ version_schema: none
 maintainer: ${MAINTAINER}
 section: net
 description: |-
-  S3 server for a home box whose hard disks sleep
+  NAS and S3 server for a home box whose hard disks sleep
   Writes go to disks that are always on, and later, with parity, to hard
   disks that spin only when they are needed.
 umask: 0o022
@@ -14,6 +14,8 @@ umask: 0o022
 contents:
   - {src: "${BINARY}", dst: /usr/bin/torpor, expand: true, file_info: {mode: 0o755}}
   - {src: packaging/systemd/torpor.service, dst: /usr/lib/systemd/system/torpor.service, file_info: {mode: 0o644}}
+  - {src: packaging/systemd/torpor-root.socket, dst: /usr/lib/systemd/system/torpor-root.socket, file_info: {mode: 0o644}}
+  - {src: packaging/systemd/torpor-root@.service, dst: /usr/lib/systemd/system/torpor-root@.service, file_info: {mode: 0o644}}
   - {src: packaging/systemd/torpor-generator, dst: /usr/lib/systemd/system-generators/torpor-generator, file_info: {mode: 0o755}}
   - {dst: /usr/share/torpor, type: dir}
   - {src: packaging/systemd/name-wakers.conf, dst: /usr/share/torpor/name-wakers.conf, file_info: {mode: 0o644}}
@@ -30,11 +32,13 @@ scripts:
   preremove: packaging/scripts/preremove
   postremove: packaging/scripts/postremove
 
-recommends: [ca-certificates]
 overrides:
   deb:
     depends: [passwd]
+    recommends: [ca-certificates, samba, samba-vfs-modules]
+    suggests: [avahi-daemon, wsdd]
   rpm:
     depends: [/usr/sbin/useradd]
+    recommends: [ca-certificates, samba]
 rpm:
   buildhost: localhost

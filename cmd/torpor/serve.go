@@ -15,6 +15,7 @@ import (
 
 func serveCommand(f *flags) *cobra.Command {
 	var listen, console string
+	var rootUnit bool
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run the server",
@@ -38,6 +39,13 @@ and does not show the root key's secret.`,
 				}
 			}
 			log := logger(cmd)
+			if rootUnit {
+				cfg, err := f.loadConfig()
+				if err != nil {
+					return err
+				}
+				return server.ServeRootUnit(cmd.Context(), cfg, os.Stdin, log)
+			}
 			supervisor, err := findSupervisor(log)
 			if err != nil {
 				return err
@@ -54,11 +62,12 @@ and does not show the root key's secret.`,
 			if err := cfg.SetAddresses(listen, console); err != nil {
 				return err
 			}
-			return server.Serve(cmd.Context(), cfg, server.Options{Out: cmd.OutOrStdout(), Logger: log, Getenv: os.Getenv, Supervisor: supervisor})
+			return server.Run(cmd.Context(), cfg, server.Options{Out: cmd.OutOrStdout(), Logger: log, Getenv: os.Getenv, Supervisor: supervisor})
 		},
 	}
 	cmd.Flags().StringVar(&listen, "listen", "", "serve S3 at this `ADDRESS`, whatever the config says")
 	cmd.Flags().StringVar(&console, "console", "", "serve the console at this `ADDRESS`, whatever the config says")
+	cmd.Flags().BoolVar(&rootUnit, "root-unit", false, "only mount and run Samba, for the server at the socket on standard input; the package uses this")
 	return cmd
 }
 

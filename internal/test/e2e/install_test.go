@@ -143,7 +143,7 @@ func TestInstallThePackage(t *testing.T) {
 	if got := shell(t, installedBinary+" version"); !strings.HasPrefix(got, "torpor "+version+",") {
 		t.Errorf("the package has the version %s, but the program says %q", version, got)
 	}
-	if complaints := shell(t, "systemd-analyze verify --man=no torpor.service 2>&1"); strings.Contains(complaints, "torpor") {
+	if complaints := shell(t, "systemd-analyze verify --man=no torpor.service torpor-root.socket torpor-root@0.service 2>&1"); strings.Contains(complaints, "torpor") {
 		t.Error(complaints)
 	}
 	shell(t, "systemd-analyze security --offline=yes --threshold=35 /usr/lib/systemd/system/torpor.service")

@@ -42,6 +42,7 @@ func Examine(s Subject) ([]Finding, error) {
 		return nil, err
 	}
 	e.checkServer()
+	e.checkFiles()
 	if !e.trial() {
 		for _, check := range []func(){
 			e.checkMounts, e.checkHot, e.checkCold, e.checkParity, e.checkDriver, e.checkRights, e.checkAtime, e.checkLazyInit,

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"torpor/internal/admin"
+	"torpor/internal/config"
 	"torpor/pool"
 )
 
@@ -20,6 +21,14 @@ func TestEachCheckFiresAndClears(t *testing.T) {
 	removing := func(path string) change { return func(m *machine) { m.remove(path) } }
 	reporting := func(disks ...admin.Disk) change { return func(m *machine) { m.server = &admin.Status{Disks: disks} } }
 	both := func(a, b change) change { return func(m *machine) { a(m); b(m) } }
+	sharing := func(files config.Files) change {
+		return func(m *machine) {
+			m.cfg.Files = files
+			m.write("/dev/fuse", "")
+			m.write("/etc/group", "torpor-files:x:9:\n")
+			m.write("/usr/sbin/smbd", "")
+		}
+	}
 	replace := func(path string) string { return "torpor disk replace " + path + " /mnt/NEW --config /box/torpor.toml" }
 	const cold, smart = " [/box/d1 /box/d2 /box/p1]", "E:ID_SERIAL=WD \"1\"\nE:ID_ATA_FEATURE_SET_SMART=1\n"
 	group := fmt.Sprint(os.Getegid())
@@ -94,6 +103,12 @@ func TestEachCheckFiresAndClears(t *testing.T) {
 		{"risk disk-health [/box/d2]", "torpor disk replace /box/d2 --config", reporting(admin.Disk{Path: d2, Health: "failed", Problem: "I/O error"}), reporting()},
 		{"risk smart [/box/d2]", replace(d2),
 			reporting(admin.Disk{Path: d2, SMART: &admin.SMART{Warnings: []admin.HealthWarning{{Critical: true, Text: "it is failing"}}}}), reporting()},
+		{"note fuse []", "modprobe fuse", both(sharing(config.Files{Mount: "/srv"}), removing("/dev/fuse")), writing("/dev/fuse", "")},
+		{"note mount-group []", "groupadd", both(sharing(config.Files{Mount: "/srv"}), writing("/etc/group", "not-torpor-files:x:9:\n")), writing("/etc/group", "torpor-files:x:9:\n")},
+		{"note samba []", "apt install samba", both(sharing(config.Files{SMB: ":445"}), removing("/usr/sbin/smbd")), writing("/usr/sbin/smbd", "")},
+		{"note samba-port []", "disable --now smbd", both(sharing(config.Files{SMB: ":445"}), writing("/etc/systemd/system/multi-user.target.wants/smbd.service", "")),
+			sharing(config.Files{SMB: ":4445"})},
+		{"note webdav-plain []", "generate = true", sharing(config.Files{WebDAV: ":9002"}), sharing(config.Files{WebDAV: "[::1]:9002"})},
 		{"note incomplete []", "sudo torpor doctor", writing("/etc/fstab/unreadable", ""), removing("/etc/fstab")},
 	} {
 		t.Run(strings.Fields(test.want)[1], func(t *testing.T) {

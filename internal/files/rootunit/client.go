@@ -1,0 +1,115 @@
+package rootunit
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"torpor/internal/files/smb"
+)
+
+// ErrGone means that the unit has ended, and Samba with it.
+var ErrGone = errors.New(`the unit that mounts the shares and runs Samba has ended: see "journalctl -u 'torpor-root@*'"`)
+
+// A Client is the server's end. It is a mount.Mounter.
+type Client struct {
+	conn    *net.UnixConn
+	answers chan answer
+	gone    chan struct{}
+	// mu pairs each request with its answer.
+	mu sync.Mutex
+}
+
+type answer struct {
+	file *os.File
+	err  error
+}
+
+// Dial connects to the unit's socket.
+func Dial(path string) (*Client, error) {
+	conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Name: path, Net: "unix"})
+	if err != nil {
+		return nil, fmt.Errorf(`the mount needs root's help: %w; see "systemctl status torpor-root.socket"`, err)
+	}
+	c := &Client{conn: conn, answers: make(chan answer, 1), gone: make(chan struct{})}
+	go c.receive()
+	return c, nil
+}
+
+// Gone is closed when the connection has ended.
+func (c *Client) Gone() <-chan struct{} { return c.gone }
+
+// Close has the unit undo whatever is still set up.
+func (c *Client) Close() error { return c.conn.Close() }
+
+func (c *Client) receive() {
+	defer close(c.gone)
+	text, control := make([]byte, maxReply), make([]byte, unix.CmsgSpace(4))
+	for {
+		n, rights, _, _, err := c.conn.ReadMsgUnix(text, control)
+		if err != nil || n == 0 {
+			return
+		}
+		var a answer
+		if n > 1 {
+			a.err = errors.New(string(text[:n-1]))
+		} else if rights > 0 {
+			a.file, a.err = receivedFile(control[:rights])
+		}
+		c.answers <- a
+	}
+}
+
+func receivedFile(control []byte) (*os.File, error) {
+	header, data, _, err := unix.ParseOneSocketControlMessage(control)
+	if err != nil {
+		return nil, err
+	}
+	fds, err := unix.ParseUnixRights(&unix.SocketControlMessage{Header: header, Data: data})
+	if err != nil {
+		return nil, err
+	}
+	return os.NewFile(uintptr(fds[0]), "/dev/fuse"), nil
+}
+
+func (c *Client) ask(r request) answer {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if json.NewEncoder(c.conn).Encode(r) != nil {
+		return answer{err: ErrGone}
+	}
+	select {
+	case a := <-c.answers:
+		return a
+	case <-c.gone:
+		return answer{err: ErrGone}
+	}
+}
+
+// Mount mounts where the unit's config says.
+func (c *Client) Mount(string) (*os.File, error) {
+	a := c.ask(request{Step: stepMount})
+	return a.file, a.err
+}
+
+// Unmount takes that mount away.
+func (c *Client) Unmount(string) error { return c.ask(request{Step: stepUnmount}).err }
+
+// StartSamba starts Samba on the mount.
+func (c *Client) StartSamba() (smb.Host, error) {
+	return samba{c}, c.ask(request{Step: stepStartSamba}).err
+}
+
+type samba struct{ client *Client }
+
+func (s samba) Apply(_ context.Context, setup smb.Setup) error {
+	return s.client.ask(request{Step: stepApply, Setup: setup}).err
+}
+
+func (s samba) Close() error { return s.client.ask(request{Step: stepStopSamba}).err }
