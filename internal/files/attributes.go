@@ -45,6 +45,7 @@ func setIf[T any](field, value *T) {
 // Change sets attributes. They are durable within a second, but the time of
 // a file that is being edited belongs to its new bytes, and is committed with them.
 func (s Session) Change(ctx context.Context, path string, c Change) (info Info, err error) {
+	defer s.record(&err, "SetAttributes", path, "", time.Now())
 	defer s.explain(&err, "setattr", path)
 	if c.Size == nil {
 		e, err := s.set(path, c.set)
@@ -178,6 +179,7 @@ func (s Session) Xattrs(path string) (_ map[string][]byte, err error) {
 
 // SetXattr takes the flags of setxattr(2).
 func (s Session) SetXattr(path, name string, value []byte, flags int) (err error) {
+	defer s.record(&err, "SetAttributes", path, "", time.Now())
 	defer s.explain(&err, "setxattr", path)
 	_, err = s.set(path, setXattr(name, value, flags))
 	return err
@@ -185,6 +187,7 @@ func (s Session) SetXattr(path, name string, value []byte, flags int) (err error
 
 // RemoveXattr removes an extended attribute, or returns ENODATA.
 func (s Session) RemoveXattr(path, name string) (err error) {
+	defer s.record(&err, "SetAttributes", path, "", time.Now())
 	defer s.explain(&err, "removexattr", path)
 	_, err = s.set(path, removeXattr(name))
 	return err

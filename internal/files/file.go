@@ -23,6 +23,7 @@ type File struct {
 	// commits is false for a mere reader, whose close leaves a writer's edits alone.
 	commits bool
 	closed  atomic.Bool
+	usage   usage
 }
 
 func (f *File) explain(err *error, op string) {
@@ -49,6 +50,7 @@ func (f *File) draft() objects.Draft { return f.node.draft.As(f.session.objects(
 func (f *File) ReadAt(ctx context.Context, p []byte, offset int64) (n int, err error) {
 	if err = f.check(false); err == nil {
 		n, err = f.draft().ReadAt(ctx, p, offset)
+		f.usage.read.Add(int64(n))
 	}
 	if err != io.EOF { //nolint:errorlint // a wrapped EOF is a failure
 		f.explain(&err, "read")
@@ -61,6 +63,7 @@ func (f *File) edit(ctx context.Context, change func(objects.Draft) error) error
 	if err := f.check(true); err != nil {
 		return err
 	}
+	f.usage.edited.Store(true)
 	err := f.node.edit(func() error { return change(f.draft()) })
 	if err == nil && f.flags&syscall.O_DSYNC != 0 {
 		return f.session.commit(ctx, f.node)
@@ -83,6 +86,7 @@ func (f *File) WriteAt(ctx context.Context, p []byte, offset int64) (n int, err 
 	if err != nil {
 		return 0, err
 	}
+	f.usage.written.Add(int64(len(p)))
 	return len(p), nil
 }
 
@@ -209,6 +213,7 @@ func (f *File) Close(ctx context.Context) (err error) {
 		return syscall.EBADF
 	}
 	defer f.session.release(f.node)
+	defer func() { f.record(err, false) }()
 	defer f.explain(&err, "close")
 	if !f.commits {
 		return nil
@@ -219,6 +224,7 @@ func (f *File) Close(ctx context.Context) (err error) {
 // Abort releases f without a commit. After Close it does nothing.
 func (f *File) Abort() {
 	if !f.closed.Swap(true) {
+		f.record(nil, true)
 		f.session.release(f.node)
 	}
 }

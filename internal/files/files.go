@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"time"
 
+	"torpor/internal/monitor/accesslog"
 	"torpor/internal/objects"
 )
 
@@ -18,6 +19,7 @@ import (
 type FS struct {
 	service *objects.Service
 	log     *slog.Logger
+	access  *accesslog.Log
 	started time.Time
 	open    table
 	locks   pathLocks
@@ -59,6 +61,24 @@ func (s Session) Space(path string) (space Space, err error) {
 		return space, err
 	}
 	return s.store().Space(p.share)
+}
+
+// MayWrite decides whether the caller may write path, which need not exist.
+func (s Session) MayWrite(path string) (err error) {
+	defer s.recordFailure(&err, "MayWrite", path)
+	defer s.explain(&err, "access", path)
+	p, err := s.resolve(path)
+	switch {
+	case err != nil:
+		return err
+	case p.share == "":
+		return errTopFolder
+	case !p.writable:
+		return readOnly(p.share)
+	case p.key == "":
+		return nil
+	}
+	return s.store().MayWrite(p.share, p.key)
 }
 
 // Sync makes every change of names and attributes durable: fsync of a folder.

@@ -14,12 +14,14 @@ import (
 
 // Mkdir makes a folder.
 func (s Session) Mkdir(path string, with Initial) (_ Info, err error) {
+	defer s.record(&err, "MakeFolder", path, "", time.Now())
 	defer s.explain(&err, "mkdir", path)
 	return s.add(path, with.file(syscall.S_IFDIR))
 }
 
 // Mknod makes an empty file, or the record of a special one.
 func (s Session) Mknod(path string, with Initial) (_ Info, err error) {
+	defer s.record(&err, "MakeNode", path, "", time.Now())
 	defer s.explain(&err, "mknod", path)
 	kind := cmp.Or(with.Mode&syscall.S_IFMT, syscall.S_IFREG)
 	file := with.file(kind)
@@ -35,6 +37,7 @@ func (s Session) Mknod(path string, with Initial) (_ Info, err error) {
 
 // Symlink makes a symbolic link.
 func (s Session) Symlink(target, path string, with Initial) (_ Info, err error) {
+	defer s.record(&err, "MakeLink", path, "", time.Now())
 	defer s.explain(&err, "symlink", path)
 	if target == "" {
 		return Info{}, syscall.ENOENT
@@ -62,6 +65,7 @@ func (s Session) add(path string, file objects.File) (Info, error) {
 // Unlink removes anything but a folder. Its open Files go on working, and commit nothing.
 // If the session is apart they do commit: of two changes at different doors, the later wins.
 func (s Session) Unlink(path string) (err error) {
+	defer s.record(&err, "Remove", path, "", time.Now())
 	defer s.explain(&err, "unlink", path)
 	p, err := s.resolveName(path)
 	if err != nil {
@@ -85,6 +89,7 @@ func (s Session) unname(open nodes) {
 
 // Rmdir removes an empty folder.
 func (s Session) Rmdir(path string) (err error) {
+	defer s.record(&err, "RemoveFolder", path, "", time.Now())
 	defer s.explain(&err, "rmdir", path)
 	p, err := s.resolveName(path)
 	if err != nil {
@@ -129,6 +134,7 @@ func (s Session) RemoveAll(ctx context.Context, path string) (err error) {
 
 // Rename is rename(2) within a share, and EXDEV between two. Open Files follow.
 func (s Session) Rename(ctx context.Context, from, to string, replace bool) (err error) {
+	defer s.record(&err, "Rename", from, to, time.Now())
 	defer s.explain(&err, "rename", from)
 	source, err := s.resolveName(from)
 	if err != nil {
@@ -200,7 +206,8 @@ func (s Session) checkFreshTarget(from, to place, replace bool) error {
 }
 
 // Copy makes or replaces the file to, which shares the committed bytes of from and has its attributes.
-func (s Session) Copy(ctx context.Context, from, to string) error {
+func (s Session) Copy(ctx context.Context, from, to string) (err error) {
+	defer s.record(&err, "Copy", from, to, time.Now())
 	source, err := s.Open(from, syscall.O_RDONLY|Private, Initial{})
 	if err != nil {
 		return err

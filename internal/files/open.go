@@ -16,6 +16,7 @@ const Private = 1 << 30
 
 // Open opens a regular file. It heeds the access mode, O_CREAT, O_EXCL, O_TRUNC, O_APPEND, O_SYNC and Private. It wakes no disk.
 func (s Session) Open(path string, flags int, with Initial) (_ *File, err error) {
+	defer s.recordFailure(&err, "Open", path)
 	defer s.explain(&err, "open", path)
 	if flags&Private != 0 {
 		s = s.Apart()
@@ -25,6 +26,7 @@ func (s Session) Open(path string, flags int, with Initial) (_ *File, err error)
 		return nil, err
 	}
 	f := &File{session: s, flags: flags, commits: flags&(syscall.O_ACCMODE|syscall.O_TRUNC) != syscall.O_RDONLY}
+	f.usage.path, f.usage.began = path, time.Now()
 	if err := f.attach(p, with); err != nil {
 		return nil, err
 	}
@@ -34,6 +36,7 @@ func (s Session) Open(path string, flags int, with Initial) (_ *File, err error)
 			return nil, err
 		}
 	}
+	f.usage.edited.Store(f.commits && (flags&syscall.O_TRUNC != 0 || f.node.state().fresh))
 	return f, nil
 }
 

@@ -46,10 +46,12 @@ func (s Session) resolve(path string) (p place, err error) {
 	return p, err
 }
 
+var errTopFolder = refusal(syscall.EPERM, `the top folder holds only shares, which "torpor share" adds and removes`)
+
 // resolveName is resolve for a name that is to be made, moved or removed.
 func (s Session) resolveName(path string) (place, error) {
 	if !strings.Contains(path, "/") {
-		return place{}, refusal(syscall.EPERM, `the top folder holds only shares, which "torpor share" adds and removes`)
+		return place{}, errTopFolder
 	}
 	p, err := s.resolve(path)
 	if err == nil && !p.writable {
