@@ -10,14 +10,27 @@ import (
 	"torpor/offload"
 )
 
+// fileDoors are where the shares are. A door that is off is empty, and so is a password that is not new.
+type fileDoors struct{ webdav, mount, trialPassword string }
+
 // greet says how to connect. It shows a secret only when it is new.
-func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console string, key rootKey, authorityFile string) {
+func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console string, doors fileDoors, key rootKey, authorityFile string) {
 	var b strings.Builder
 	fmt.Fprintf(&b, "Torpor is serving the pool in %s (health: %s).\n\n", cfg.Path, status.Health)
-	fmt.Fprintf(&b, "  S3       %s\n  Console  %s\n\n", s3, console)
+	fmt.Fprintf(&b, "  S3       %s\n  Console  %s\n", s3, console)
+	for _, door := range [][2]string{{"WebDAV", doors.webdav}, {"SMB", cfg.Files.SMB}, {"Mount", doors.mount}} {
+		if door[1] != "" {
+			fmt.Fprintf(&b, "  %-8s %s\n", door[0], door[1])
+		}
+	}
+	b.WriteString("\n")
 	fmt.Fprintf(&b, "Open %s in a browser, and log in with the root key below.\n\n", console)
 	if ops.IsTrial(cfg) {
 		b.WriteString("These disks are simulated. They are directories on one filesystem, and so protect nothing.\n\n")
+	}
+	if doors.trialPassword != "" {
+		fmt.Fprintf(&b, "The user %s may write the share %[1]s. This is the only time that the password is shown:\n\n", trialName)
+		fmt.Fprintf(&b, "  curl -u %s:%s -T FILE %s/%[1]s/\n\n", trialName, doors.trialPassword, doors.webdav)
 	}
 	for _, warning := range status.Warnings {
 		fmt.Fprintf(&b, "Warning: %s\n\n", warning)

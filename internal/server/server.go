@@ -21,6 +21,7 @@ import (
 	"torpor/internal/files"
 	"torpor/internal/files/mount"
 	"torpor/internal/files/smb"
+	"torpor/internal/monitor/accesslog"
 	"torpor/internal/objects"
 	"torpor/internal/ops"
 	"torpor/internal/server/certificate"
@@ -91,6 +92,16 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	}
 	defer consolePort.Close()
 
+	var webdavPort port.Port
+	var webdavAddress string
+	if cfg.Files.WebDAV != "" {
+		if webdavPort, err = listenWebDAV(cfg); err != nil {
+			return err
+		}
+		defer webdavPort.Close()
+		webdavAddress = webdavPort.Addr().String()
+	}
+
 	certs, err := certificate.New(cfg, box.Hot, log)
 	if err != nil {
 		return err
@@ -99,7 +110,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	var authorityFile string
 	if certs != nil {
 		authorityFile = certs.AuthorityFile
-		s3Port.TLS, consolePort.TLS = certs.Config(), certs.Config()
+		s3Port.TLS, consolePort.TLS, webdavPort.TLS = certs.Config(), certs.Config(), certs.Config()
 		defer start(certs.Run)()
 	}
 	var accessLog io.WriteCloser
@@ -122,10 +133,12 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	token := rand.Text()
 	keys := account.New(box.Store, account.Credential{Access: key.access, Secret: key.secret}, account.Credential{Access: admin.CommandKey, Secret: token}, log)
 	service := objects.New(box.Store, keys, box.Audit.Record, log)
-	shares := files.New(service, log)
+	shares, fileAccesses := files.New(service, log), accesslog.New(accessLog, log)
+	shares.LogAccess(fileAccesses)
+	defer fileAccesses.Flush()                  //nolint:errcheck // as with S3's lines, a stop does not fail for the log
 	host, _, _ := net.SplitHostPort(cfg.Listen) // The port is open, so it parses.
 	console := web.New(web.Config{
-		Box: box, Objects: service,
+		Box: box, Objects: service, WebDAV: webdavAddress,
 		Endpoint: admin.Endpoint{S3URL: s3Port.URL(), AnyAddress: host == "" || net.ParseIP(host).IsUnspecified(), OwnAuthority: cfg.TLS.Generate},
 		Peer:     s3api.Peer(cfg.S3.TrustedProxies), RootAccessKey: key.access, Token: token, Logger: log,
 	})
@@ -140,17 +153,27 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	for _, task := range box.Tasks {
 		defer start(task)()
 	}
-	failed := make(chan error, 2)
+	failed := make(chan error, 3)
 	defer consolePort.Serve(console, 0, failed, log)()
 	defer publishContact(box.Hot, consolePort.Address(), token, certs)()
 	if pending, ok := s3.(io.Closer); ok { // The access log's last lines.
 		defer pending.Close()
 	}
+	var doors fileDoors
+	if cfg.Files.WebDAV != "" {
+		doors.webdav = webdavPort.URL()
+		defer serveWebDAV(ctx, webdavPort, cfg, shares, service.Users, failed, log)()
+	}
 	defer s3Port.Serve(port.GatherWrites(s3), drainTime, failed, log)()
 
 	var samba smb.Door
 	unmount, err := startMount(cfg, service, shares, &samba, opts)
-	if err != nil {
+	if err == nil {
+		doors.mount = cfg.Files.Mount
+	} else if ops.IsTrial(cfg) && cfg.Files.SMB == "" {
+		log.Info("the trial pool goes without its mount", "cause", err)
+		unmount = func() error { return nil }
+	} else {
 		return err
 	}
 	defer func() { err = errors.Join(err, unmount()) }()
@@ -164,7 +187,12 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	status.Warnings = slices.Concat(status.Warnings, box.Warnings())
 	// A service's output is logged, and more users can read the log than the key's file.
 	key.withheld = opts.Supervisor.Notify != nil
-	greet(opts.Out, cfg, status, s3Port.URL(), consolePort.URL(), key, authorityFile)
+	if !key.withheld {
+		if doors.trialPassword, err = addTrialUser(cfg, box, service.Users); err != nil {
+			return err
+		}
+	}
+	greet(opts.Out, cfg, status, s3Port.URL(), consolePort.URL(), doors, key, authorityFile)
 	opts.Supervisor.ready(status.Health)
 	defer opts.Supervisor.stopping()
 	select {

@@ -54,6 +54,7 @@ func trial(t *testing.T, path string) *config.Config {
 	cfg, err := config.Load(path)
 	must(t, err)
 	cfg.Listen, cfg.Console, cfg.Power.SpinUp = "127.0.0.1:0", "127.0.0.1:0", 0
+	cfg.Files = config.Files{}
 	return cfg
 }
 
