@@ -41,3 +41,18 @@ func TestProgramsWorkOnTheMount(t *testing.T) {
 		b.start()
 	}
 }
+
+// The files together are larger than the limit, so none may be held whole.
+func TestTwentyWritersOnTheMountFitInMemory(t *testing.T) {
+	t.Parallel()
+	slow(t)
+	b := newMountedBox(t, setup{})
+	got := b.shell(`head -c 20M /dev/urandom >~/source
+		seq 20 | xargs -P 20 -I{} dd if=$HOME/source of={} bs=1M status=none
+		seq 20 | xargs -P 20 -I{} cmp $HOME/source {}; ls | wc -l`)
+	peak := b.peakRSS()
+	t.Logf("the server's memory peaked at %d MiB", peak/mib)
+	if got != "20\n" || peak > 300*mib {
+		t.Errorf("%q files took %d MiB, want 20 in at most 300", got, peak/mib)
+	}
+}
