@@ -14,6 +14,8 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"torpor/internal/files"
 )
 
@@ -154,10 +156,9 @@ func (r *request) receive(f *files.File) error {
 	if err != nil {
 		stated = r.ContentLength
 	}
-	// A client that waits to be asked for the body learns at once that it won't fit.
-	if stated > uploadBuffer {
-		const keepSize = 1
-		if err := f.Allocate(r.Context(), keepSize, 0, stated); errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
+	// A client that waits to be asked for the body learns at once that it won't fit, even in place of the old file.
+	if old, _ := r.files.Stat(r.path); stated-old.Size > uploadBuffer {
+		if err := f.Allocate(r.Context(), unix.FALLOC_FL_KEEP_SIZE, 0, stated-old.Size); errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
 			return err
 		}
 	}

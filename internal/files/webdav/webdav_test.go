@@ -242,6 +242,29 @@ func TestAFailedUploadKeepsTheOldContents(t *testing.T) {
 	f.want("/small/a", "newer")
 }
 
+func TestAFileThatFillsTheQuotaCanBeReplaced(t *testing.T) {
+	f := newFixture(t)
+	f.do(201, "PUT /small/a", strings.Repeat("x", 1<<20))
+	f.do(204, "PUT /small/a", strings.Repeat("y", 1<<20))
+	f.do(507, "PUT /small/a", strings.Repeat("z", 1<<20+1))
+	f.want("/small/a", strings.Repeat("y", 1<<20))
+}
+
+func TestObjectLockBinds(t *testing.T) {
+	f := newFixture(t)
+	must(t, f.store.CreateBucket("vault", "root", "", store.Settings{ObjectLock: true, Versioning: store.VersioningEnabled}))
+	_, err := f.service.Users.SetShare(account.Share{Name: "vault", Write: []string{"ann"}})
+	must(t, err)
+	held, err := f.store.PutObject(t.Context(), "vault", "a", store.WriteOptions{Attributes: store.Attributes{LegalHold: store.HoldOn}},
+		store.Body{Reader: strings.NewReader("kept"), Size: 4})
+	must(t, err)
+	f.do(204, "PUT /vault/a", "new")
+	f.do(204, "DELETE /vault/a", "")
+	if _, err := f.store.Stat(store.ObjectRef{Bucket: "vault", Key: "a", VersionID: held.VersionID}); err != nil {
+		t.Errorf("the held version: %v", err)
+	}
+}
+
 func TestRangesTimesAndPages(t *testing.T) {
 	f := newFixture(t)
 	tag := f.do(201, "PUT /one/a%20%23.html", "<script>", "X-OC-Mtime: 1300000000").Header.Get("ETag")
