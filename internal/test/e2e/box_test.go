@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"golang.org/x/sys/unix"
 )
 
 const bucket = "things"
@@ -55,6 +56,7 @@ func emptyBox(t *testing.T) *box {
 	check(t, statSources())
 	dir, err := filepath.EvalSymlinks(t.TempDir())
 	check(t, err)
+	t.Cleanup(func() { _ = unix.Unmount(filepath.Join(dir, "torpor-data/shares"), unix.MNT_DETACH) }) // A trial that is killed leaves it.
 	return &box{t: t, dir: dir, devices: map[string]string{}, model: newModel()}
 }
 
