@@ -236,12 +236,12 @@ func TestPortInUse(t *testing.T) {
 
 // onlyPrograms hides every program but those in the directory that it returns, which anyone can enter.
 func onlyPrograms(t *testing.T) string {
-	dir, former := t.TempDir(), sbin
+	dir, former := t.TempDir(), systemDirs
 	check(t, os.Chmod(filepath.Dir(dir), 0o755))
 	check(t, os.Chmod(dir, 0o777))
 	t.Setenv("PATH", dir)
-	sbin = dir
-	t.Cleanup(func() { sbin = former })
+	systemDirs = nil
+	t.Cleanup(func() { systemDirs = former })
 	return dir
 }
 

@@ -50,14 +50,19 @@ func Installed() error {
 	return nil
 }
 
-// sbin is where a daemon is if the PATH is an ordinary user's.
-var sbin = "/usr/sbin"
+// systemDirs are searched after the PATH, which for an ordinary user lacks the daemons.
+var systemDirs = []string{"/usr/local/sbin", "/usr/local/bin", "/usr/sbin", "/usr/bin"}
 
-func findProgram(name string) (string, error) {
-	if path, err := exec.LookPath(name); err == nil {
+func findProgram(name string) (path string, err error) {
+	if path, err = exec.LookPath(name); err == nil {
 		return path, nil
 	}
-	return exec.LookPath(filepath.Join(sbin, name))
+	for _, dir := range systemDirs {
+		if path, err = exec.LookPath(filepath.Join(dir, name)); err == nil {
+			break
+		}
+	}
+	return path, err
 }
 
 func command(ctx context.Context, name string, args ...string) *exec.Cmd {
