@@ -197,7 +197,7 @@ func TestSMBLeavesColdDisksAlone(t *testing.T) {
 		{"scopy old/deep/Film.mkv copy.mkv", ""},
 		{"rename old new; ls new/*", "upload"},
 		{"utimes copy.mkv -1 -1 2011:01:02-03:04:05 -1; ls copy.mkv", "2011"},
-		{"deltree new", ""},
+		{"del new/other; deltree new", ""},
 	} {
 		if out := b.smb(step[0]); !strings.Contains(out, step[1]) {
 			t.Errorf("%q printed\n%s\nwant %q", step[0], out, step[1])
@@ -225,7 +225,7 @@ func TestSMBAcrossChangesAndKill(t *testing.T) {
 
 	// The client stays connected, so a session's smbd exists at the kill, which follows the reply to a close.
 	marker := filepath.Join(b.dir, "acknowledged")
-	client := b.smbclient("ann", "--command", "put torpor.toml closed; !touch acknowledged; notify /")
+	client := b.smbclient("ann", "--command", "put torpor.toml closed; get closed acknowledged; notify /")
 	check(t, client.Start())
 	defer func() { _, _ = client.Process.Kill(), client.Wait() }()
 	eventually(t, "the upload", time.Millisecond, func() bool { _, err := os.Stat(marker); return err == nil })
