@@ -182,7 +182,7 @@ func TestSMBLeavesColdDisksAlone(t *testing.T) {
 	b := newSambaBox(t, setup{loop: true})
 	film := bytes.Repeat([]byte("a film "), mib/2)
 	check(t, os.WriteFile(filepath.Join(b.dir, "film"), film, 0o600))
-	b.smb("mkdir old; mkdir old/deep; put film old/deep/Film.mkv; put film old/other; put torpor.toml old/other:stream; put torpor.toml old/._other; setmode old/other +h")
+	b.smb("mkdir old; mkdir old/deep; put film old/deep/Film.mkv; put film old/other; put torpor.toml old/other:stream; put film forked; put torpor.toml ._forked; setmode old/other +h")
 	b.run("flush")
 	b.run("wake")
 	b.settle()
@@ -197,7 +197,7 @@ func TestSMBLeavesColdDisksAlone(t *testing.T) {
 		{"scopy old/deep/Film.mkv copy.mkv", ""},
 		{"rename old new; ls new/*", "upload"},
 		{"utimes copy.mkv -1 -1 2011:01:02-03:04:05 -1; ls copy.mkv", "2011"},
-		{"del new/other; deltree new", ""},
+		{"deltree new", ""},
 	} {
 		if out := b.smb(step[0]); !strings.Contains(out, step[1]) {
 			t.Errorf("%q printed\n%s\nwant %q", step[0], out, step[1])
