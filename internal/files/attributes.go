@@ -97,12 +97,16 @@ func (s Session) set(path string, set setter) (e objects.FileEntry, err error) {
 		return s.setStored(p.share, p.prefix(), nil, set)
 	}
 	defer s.fs.locks.lock(path)()
-	open := s.openAt(path)
-	if n := open.fresh(); n != nil {
+	var n *node
+	if len(s.openAt(path)) > 0 {
+		if _, n, err = s.lookup(p); err != nil {
+			return e, err
+		}
+	}
+	if n != nil && n.state().fresh {
 		err := s.setUncommitted(n, p.key, set)
 		return n.entry(), err
 	}
-	n := open.basedOn(e)
 	if e, err = s.setStored(p.share, p.key, n, set); err != nil || n == nil {
 		return e, err
 	}
