@@ -45,6 +45,23 @@ linters:
           allow: [torpor/s3api, torpor/internal/monitor/accesslog, torpor/internal/objects, torpor/internal/account, torpor/internal/access, torpor/internal/crypt, torpor/internal/fault]
           deny:
             - {pkg: torpor/, desc: "a door goes through internal/objects, and imports no other door"}
+        files:
+          list-mode: lax
+          files: ["**/internal/files/*.go", "!$test"]
+          allow: [torpor/internal/objects, torpor/internal/account, torpor/internal/access, torpor/internal/fault, torpor/internal/monitor/accesslog]
+          deny:
+            - {pkg: torpor/, desc: the file layer goes through internal/objects}
+        file-doors:
+          list-mode: lax
+          files: ["**/internal/files/*/**", "!$test"]
+          deny:
+            - {pkg: torpor/cmd, desc: imports point down the layers}
+            - {pkg: torpor/internal/server, desc: imports point down the layers}
+            - {pkg: torpor/s3api, desc: a door imports no other door}
+            - {pkg: torpor/web, desc: a door imports no other door}
+            - {pkg: torpor/internal/store, desc: a file door goes through internal/files}
+            - {pkg: torpor/offload, desc: a file door goes through internal/files}
+            - {pkg: torpor/pool, desc: a file door goes through internal/files}
         web:
           list-mode: lax
           files: ["**/web/**", "!$test"]

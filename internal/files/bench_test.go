@@ -21,3 +21,26 @@ func BenchmarkRealName(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkSmallFile does what Samba does to receive a file of 32 KiB, and to send it back.
+func BenchmarkSmallFile(b *testing.B) {
+	f, p := start(b), make([]byte, 32<<10)
+	f.must(f.Mkdir("home/d", plain))
+	for i := 0; b.Loop(); i++ {
+		name := fmt.Sprint("file", i)
+		path := "home/d/" + name
+		f.refused(syscall.ENOENT, second(f.Stat(path)))
+		f.refused(syscall.ENOENT, second(f.RealName("home/d", name)))
+		file, err := f.Open(path, creating, plain)
+		f.ok(err)
+		f.ok(f.SetXattr(path, "user.DOSATTRIB", p[:24], 0))
+		f.ok(second(file.WriteAt(b.Context(), p, 0)))
+		f.ok(file.Close(b.Context()))
+
+		f.must(f.Stat(path))
+		file, err = f.Open(path, syscall.O_RDONLY, plain)
+		f.ok(err)
+		f.ok(second(file.ReadAt(b.Context(), p, 0)))
+		f.ok(file.Close(b.Context()))
+	}
+}

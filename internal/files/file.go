@@ -187,12 +187,17 @@ func (s Session) isCurrent(n *node, st state) bool {
 // Flush is close(2) of one descriptor: it commits the file's edits if f may write. f stays usable.
 func (f *File) Flush(ctx context.Context) (err error) {
 	defer f.explain(&err, "close")
-	// For "program > file" a shell closes one descriptor before anything is written. To
-	// commit the empty file then would lose the old contents if the program's writes failed.
-	if !f.commits || f.node.state().emptied && !f.node.private {
+	if !f.commits || f.Postponed() {
 		return nil
 	}
 	return f.session.commit(ctx, f.node)
+}
+
+// Postponed reports whether the only edit is an O_TRUNC, which Flush leaves to Sync or Close. For "program > file" a
+// shell closes one descriptor before anything is written, and a commit then would lose the old contents if the writes failed.
+func (f *File) Postponed() bool {
+	st := f.node.state()
+	return f.commits && st.emptied && st.err == nil && !f.node.private
 }
 
 // Sync is fsync(2): it commits the file's edits, and makes its name and attributes durable.

@@ -167,7 +167,15 @@ func (d *door) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fu
 }
 
 func (d *door) Flush(_ <-chan struct{}, in *fuse.FlushIn) fuse.Status {
-	return d.using(in.Fh, func(h *handle) error { return h.Flush(context.WithoutCancel(d.ctx)) })
+	return d.using(in.Fh, func(h *handle) error {
+		// Release would commit it too, but close(2) does not wait for that.
+		if h.Postponed() {
+			if info, err := h.Stat(); err == nil && !mayHoldOpen(in.Pid, info.ID) {
+				return h.Sync(context.WithoutCancel(d.ctx))
+			}
+		}
+		return h.Flush(context.WithoutCancel(d.ctx))
+	})
 }
 
 func (d *door) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
