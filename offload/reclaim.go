@@ -1,6 +1,7 @@
 package offload
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -22,6 +23,7 @@ func (j *Journal) Flush(ctx context.Context) error {
 	if err := j.pool.Recheck(ctx, reclaimReason("flush")); err != nil {
 		return err
 	}
+	unsynced := j.Sync()
 	before := j.ledger.State().Lost
 	err := j.reclaimer.reclaim(ctx, "flush")
 	if errors.Is(err, pool.ErrFull) {
@@ -38,7 +40,7 @@ func (j *Journal) Flush(ctx context.Context) error {
 	if j.ledger.State().Lost > before {
 		err = errors.Join(err, j.ledger.Losses())
 	}
-	return err
+	return cmp.Or(err, unsynced)
 }
 
 func reclaimReason(detail string) spindown.Reason {

@@ -1,0 +1,75 @@
+package replication
+
+import (
+	"fmt"
+	"net/http"
+	"testing"
+
+	"torpor/internal/store"
+)
+
+func (s *site) rename(from, to string) {
+	s.t.Helper()
+	must(s.t, s.store.Files().Rename(bucket, from, to, store.RenameOptions{Replace: true, Allow: func(store.Object, string) error { return nil }}))
+}
+
+func TestRenameIsCopiedWithinTheTarget(t *testing.T) {
+	source, target := newPair(t, true)
+	var moved []string
+	for i := range 20 {
+		source.put(fmt.Sprint("z old/ä+", i), 1000)
+		moved = append(moved, fmt.Sprint("zz/ä+", i))
+	}
+	source.tag("z old/ä+0", store.Tag{Key: "k", Value: "v"})
+	source.putParts("film", store.MinPartSize, 10)
+	source.put("log.0", 10)
+	source.put("log.1", 20)
+	source.catchUp()
+	source.chill()
+
+	// Each old key's entry comes before its heir's, and one is renamed twice.
+	target.goDown()
+	source.rename("z old", "z twice")
+	source.rename("z twice", "zz")
+	source.rename("film", "movie")
+	source.rename("log.1", "log.2")
+	source.rename("log.0", "log.1")
+	source.put("log.0", 30)
+	source.awaitFailure()
+	target.comeBack()
+	source.retry()
+	source.catchUp()
+	source.wantCopied(target, append(moved, "movie", "log.0", "log.1", "log.2")...)
+	if source.wantNoColdIO(); target.has("z old/ä+0") || target.has("film") {
+		t.Error("an old key is left")
+	}
+}
+
+func TestRenameSendsTheBytesIfTheTargetCannotCopy(t *testing.T) {
+	for name, spoil := range map[string]func(target *site){
+		"other bytes": func(target *site) { target.put("old", 1000) },
+		"no bytes":    func(target *site) { target.delete("old") },
+		"no right": func(target *site) {
+			target.refuse(func(r *http.Request) bool { return r.Header.Get("X-Amz-Copy-Source") != "" })
+		},
+		"an error with 200": func(target *site) {
+			target.intercept(func(w http.ResponseWriter, r *http.Request) bool {
+				if r.Header.Get("X-Amz-Copy-Source") == "" {
+					return false
+				}
+				fmt.Fprint(w, "<Error><Code>InternalError</Code></Error>")
+				return true
+			})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			source, target := newPair(t, false)
+			source.put("old", 1000)
+			source.catchUp()
+			spoil(target)
+			source.rename("old", "new")
+			source.catchUp()
+			source.wantCopied(target, "new")
+		})
+	}
+}
