@@ -45,6 +45,8 @@ type entry struct {
 	id string
 	// superseded is when a version was last made noncurrent. It shows only in what lifecycle does.
 	superseded time.Time
+	// holes is known only of what was observed.
+	holes int64
 	// data is nil in an observed part, which cannot be read.
 	data []byte
 }
@@ -60,6 +62,8 @@ type traits struct {
 	retention    store.Retention
 	hold         bool
 	settings     settings
+	// uid stands for a file's attributes.
+	uid uint32
 }
 
 func hour(t time.Time) time.Time { return t.Truncate(time.Hour).UTC() }

@@ -78,9 +78,9 @@ func (st state) checkSummaries(db *store.Store, b store.Bucket) error {
 		switch {
 		case n.bucket != b.Name:
 		case n.kind == objectKind && n.depth == 0 && !e.marker:
-			want.Objects, want.Bytes = want.Objects+1, want.Bytes+e.size
+			want.Objects, want.Bytes = want.Objects+1, want.Bytes+e.size-e.holes
 		case n.kind == objectKind:
-			want.Versions, want.VersionBytes = want.Versions+1, want.VersionBytes+e.size
+			want.Versions, want.VersionBytes = want.Versions+1, want.VersionBytes+e.size-e.holes
 		case n.kind == partKind && b.Quota > 0:
 			want.PartBytes += e.size
 		}
@@ -151,7 +151,17 @@ func readVersion(ctx context.Context, db *store.Store, ref store.ObjectRef) (ent
 	}
 	e := entry{traits: traits{
 		tag: o.Metadata.ContentType, label: string(o.ACL), size: o.Size, encryption: o.Encryption, hold: o.LegalHold == store.HoldOn,
+		uid: o.File().UID,
 	}}
+	if o.File().Owned {
+		draft, err := db.Files().Open(ref)
+		if err != nil {
+			r.Close()
+			return entry{}, err
+		}
+		e.holes = o.Size - draft.Allocated()
+		draft.Close()
+	}
 	if o.Retention.Mode != 0 {
 		e.retention = store.Retention{Mode: o.Retention.Mode, Until: hour(o.Retention.Until)}
 	}

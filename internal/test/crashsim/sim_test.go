@@ -24,6 +24,8 @@ type plan struct {
 	seed uint64
 	// script, if set, replaces the random operations and faults.
 	script []string
+	// files makes the requests those of a file share.
+	files bool
 	// removed has the syncs that are skipped.
 	removed []aim
 	// tracing keeps every disk operation in the diary.
@@ -180,7 +182,7 @@ func (s *sim) follow() {
 func (s *sim) choose() (chosen []operation) {
 	// Each run neglects some operations and favours others, so that rare ones meet.
 	var urn []operation
-	for _, op := range operations() {
+	for _, op := range s.repertoire() {
 		bias, _ := pick(s.rng, []int{0, 1, 1, 1, 1, 3})
 		urn = append(urn, slices.Repeat([]operation{op}, max(op.weight*bias, op.weight/4))...)
 	}
