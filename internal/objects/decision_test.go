@@ -110,6 +110,15 @@ func calls() map[string]call {
 		"Files.Open":     {reader, func(_ *scene, s session) error { return closed(s.Files().Open(vault, "k")) }},
 		"Files.New":      {writer, func(_ *scene, s session) error { return closed(s.Files().New(vault, "new")) }},
 		"Files.MayWrite": {writer, func(_ *scene, s session) error { return s.Files().MayWrite(vault, "new") }},
+		"Files.Create":   {writer, func(_ *scene, s session) error { return second(s.Files().Create(vault, "new", objects.File{})) }},
+		"Files.Remove":   {owner, func(_ *scene, s session) error { return s.Files().Remove(vault, "k") }},
+		"Files.RemoveFolder": {owner, func(_ *scene, s session) error {
+			if err := s.Files().RemoveFolder(vault, "k"); !errors.Is(err, objects.ErrNotFolder) {
+				return err
+			}
+			return nil
+		}},
+		"Files.Rename": {owner, func(_ *scene, s session) error { return s.Files().Rename(vault, "k", "new", false) }},
 		"Files.Update": {owner, func(_ *scene, s session) error {
 			return second(s.Files().Update(vault, "k", func(file *objects.File) error { file.Mode = 0o600; return nil }))
 		}},

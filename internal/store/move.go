@@ -25,6 +25,8 @@ type moveRecord struct {
 	Owner  []byte `cbor:"4,keyasint,omitempty"`
 	// Next follows From in the first key that is left.
 	Next string `cbor:"5,keyasint,omitempty"`
+	// Time is when the rename counts as made, however late it is finished.
+	Time instant `cbor:"6,keyasint"`
 }
 
 // each visits the records that are left, with what follows From in their keys, while visit returns true.
@@ -71,6 +73,7 @@ func (m *moveRecord) survey(r catalogue.Reader, limit int, allow func(Object, st
 
 // step moves a batch, and keeps the intent if more is left. A folder of one batch has none, and leaves another's alone.
 func (m moveRecord) step(e *edit) error {
+	e.now.latest = m.Time
 	var names []string
 	var records []*objectRecord
 	bytes, next := 0, ""

@@ -91,29 +91,18 @@ func (j *lockingJournal) View(read func(catalogue.Reader) error) error {
 	})
 }
 
-// blobFinder returns the blobs to hold.
-type blobFinder = func(catalogue.Reader) ([]pool.BlobID, error)
-
-func (j *lockingJournal) Hold(find blobFinder) (release func(), err error) {
-	return holdWithin(j, j.Journal.Hold, find)
-}
-
-func (j *lockingJournal) HoldBlobs(find blobFinder) (map[pool.BlobID]*offload.Blob, error) {
-	return holdWithin(j, j.Journal.HoldBlobs, find)
-}
-
-func holdWithin[T any](j *lockingJournal, hold func(blobFinder) (T, error), find blobFinder) (held T, err error) {
+func (j *lockingJournal) Hold(read func(catalogue.Reader) ([]pool.BlobID, error)) (release func(), err error) {
 	err = j.retry(func(lock *moveLock) (err error) {
-		held, err = hold(func(r catalogue.Reader) (blobs []pool.BlobID, err error) {
+		release, err = j.Journal.Hold(func(r catalogue.Reader) (blobs []pool.BlobID, err error) {
 			err = j.within(lock, r, func(r catalogue.Reader) (err error) {
-				blobs, err = find(r)
+				blobs, err = read(r)
 				return err
 			})
 			return blobs, err
 		})
 		return err
 	})
-	return held, err
+	return release, err
 }
 
 // Update needs to guard only reads, since every change of a key first looks for its current version.

@@ -2,11 +2,11 @@ package store
 
 import (
 	"cmp"
+	"errors"
 	"strings"
 	"syscall"
 
 	"torpor/internal/catalogue"
-	"torpor/internal/crypt"
 	"torpor/internal/fault"
 )
 
@@ -48,17 +48,8 @@ func (f Files) Create(bucket, key string, g Guard, owner string, file File) (ent
 		if err := cmp.Or(v.setFile(file, e.now), e.stampParent(key)); err != nil {
 			return err
 		}
-		switch file.Mode & syscall.S_IFMT {
-		case syscall.S_IFDIR:
+		if file.Mode&syscall.S_IFMT == syscall.S_IFDIR {
 			key += "/"
-		case syscall.S_IFREG, 0: // Its edits will use its data key.
-			secret, err := f.store.wrap(crypt.NewKey(), e.bucket.encryptionFor(Unencrypted, nil), nil)
-			if err == nil {
-				v.Encryption, err = secret.encryptionRecord, secret.commit(e.tx)
-			}
-			if err != nil {
-				return err
-			}
 		}
 		if err := cmp.Or(checkKey(key), g.write(e, key, v)); err != nil {
 			return err
@@ -138,7 +129,11 @@ func (e *edit) enterFolder(key string) error {
 	case old != nil || err != nil:
 		return err
 	}
-	return e.stampParent(key)
+	// A folder that has gone while the file was open comes back with it, or the bytes would be lost.
+	if err := e.stampParent(key); !errors.Is(err, ErrNoSuchKey) {
+		return err
+	}
+	return nil
 }
 
 // stampParent comes before a name is added to its folder or taken from it. It dates the folder, which

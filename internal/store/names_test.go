@@ -25,7 +25,7 @@ func (f *fixture) makeName(key string, kind uint32) error {
 
 func (f *fixture) entryAt(key string) store.FileEntry {
 	f.t.Helper()
-	entry, err := f.Files().Lookup(store.ObjectRef{Bucket: bucket, Key: key})
+	entry, err := f.Files().Lookup(bucket, store.BucketID{}, key)
 	f.ok(err)
 	return entry
 }
@@ -131,6 +131,18 @@ func TestRenameKeepsTheFileAndWakesNothing(t *testing.T) {
 		}
 		f.wantBytes("photo", []byte("photo"))
 	}
+}
+
+func TestFileOutlastsAFolderThatGoesWhileItIsOpen(t *testing.T) {
+	f := openSerial(t)
+	f.put("inbox/last", nil)
+	draft, err := f.Files().New(bucket, store.BucketID{}, "inbox/scan")
+	f.ok(err)
+	defer draft.Close()
+	f.ok(draft.WriteAt(t.Context(), []byte("scan"), 0))
+	f.remove(store.Deletion{Key: "inbox/last"})
+	f.ok(second(draft.Commit(t.Context(), "inbox/scan", store.CommitOptions{})))
+	f.wantBytes("inbox/scan", []byte("scan"))
 }
 
 func TestRenamedFolderSharesNoIDWithItsSuccessor(t *testing.T) {

@@ -112,7 +112,7 @@ func (o *RenameOptions) begin(e *edit, from, to string, surveyed bool) error {
 			return err
 		}
 	}
-	m := &moveRecord{Bucket: e.name, From: from + "/", To: to + "/", Owner: []byte(o.Owner)}
+	m := &moveRecord{Bucket: e.name, From: from + "/", To: to + "/", Owner: []byte(o.Owner), Time: e.now.latest}
 	if !surveyed {
 		if err := m.survey(e.tx, moveBatch, o.Allow); err != nil {
 			return err

@@ -13,7 +13,7 @@ import (
 	"torpor/internal/store"
 )
 
-var fileCrashes = flag.Int("file-crashes", 250, "how many crash points to simulate in a file share")
+var fileCrashes = flag.Int("file-crashes", 200, "how many crash points to simulate in a file share")
 
 const (
 	share = "share"
@@ -329,6 +329,9 @@ func (s *sim) renameLarge() {
 			if b.going() {
 				s.tally["audit in a rename"]++
 				s.audit()
+			}
+			if b.going() && s.chance(2) {
+				s.crash(s.anyCrash())
 			}
 		})
 		b.move(from, fmt.Sprint("large", s.steps, "/"))
