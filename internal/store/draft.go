@@ -13,10 +13,15 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/sync/errgroup"
+
 	"torpor/internal/catalogue"
 	"torpor/offload"
 	"torpor/pool"
 )
+
+// hashApart is the length of a write that is worth a goroutine.
+const hashApart = 128 << 10
 
 var emptyDigest digest = md5.Sum(nil)
 
@@ -170,14 +175,33 @@ func (d *Draft) WriteAt(ctx context.Context, p []byte, offset int64) error {
 	if err := d.admit(ctx, offset, length); err != nil {
 		return err
 	}
-	if err := d.put(ctx, p, offset); err != nil {
+	hashed := d.hash(p, offset)
+	if err := cmp.Or(d.put(ctx, p, offset), d.aside(hashed)); err != nil {
+		d.sum = nil
 		return err
 	}
-	if d.edited(offset); d.sum != nil && offset == d.hashed {
-		d.sum.Write(p)
-		d.hashed += length
-	}
+	d.dirty = true
 	return nil
+}
+
+// hash adds a write to the MD5, if it follows what that has. A long one is hashed while it is being stored.
+func (d *Draft) hash(p []byte, offset int64) (wait func() error) {
+	var hashing errgroup.Group
+	switch sum := d.sum; {
+	case offset < d.hashed:
+		d.sum = nil
+	case sum == nil || offset > d.hashed:
+	case len(p) < hashApart:
+		d.hashed += int64(len(p))
+		sum.Write(p)
+	default:
+		d.hashed += int64(len(p))
+		hashing.Go(func() error {
+			_, err := sum.Write(p)
+			return err
+		})
+	}
+	return hashing.Wait
 }
 
 // edited notes a change of the bytes from offset on.
@@ -208,6 +232,8 @@ func (d *Draft) admit(ctx context.Context, offset, length int64) error {
 			}
 			if victim != nil {
 				growth -= victim.allocated()
+			} else if b.Versioning != VersioningEnabled {
+				growth -= d.base.allocated() // It has been renamed since.
 			}
 		}
 		return b.checkRoom(r, d.bucket, growth)
@@ -319,7 +345,7 @@ func (d *Draft) Commit(ctx context.Context, key string, o CommitOptions) (FileEn
 		// The file is whole without this, and an error that harms it is in d.err.
 		_ = d.tidy(ctx, tidyAtCommit, nil)
 	}
-	if err := d.finishStream(); err != nil {
+	if err := cmp.Or(d.bound(ctx), d.finishStream()); err != nil {
 		return FileEntry{}, err
 	}
 	v := d.record()

@@ -173,8 +173,9 @@ func TestOnePassGivesMD5(t *testing.T) {
 	f, data := open(t), noise(1, 700_000)
 	d := f.newDraft("a")
 	f.ok(d.Truncate(int64(len(data)))) // Windows sets the length first.
-	for offset := 0; offset < len(data); offset += 7000 {
+	for offset := 0; offset < len(data); offset += 350_000 {
 		f.writeAt(d, data[offset:offset+7000], offset)
+		f.writeAt(d, data[offset+7000:offset+350_000], offset+7000)
 	}
 	if entry := f.commit(d, "a"); entry.ETag != md5Hex(data) {
 		t.Errorf("the ETag is %s, and not the MD5", entry.ETag)
@@ -292,6 +293,38 @@ func TestRefusedWriteChangesNothing(t *testing.T) {
 	f.wantBytes("a", overwrite(data, data, 500))
 	d.Close()
 	wantError(t, "after Close", d.WriteAt(t.Context(), data, 0), fs.ErrClosed)
+}
+
+func TestARenamedDraftCountsOnceAgainstTheQuota(t *testing.T) {
+	f := open(t)
+	f.configure(func(s *store.Settings) { s.Quota = 1500 })
+	f.put("a", noise(1, 1000))
+	d := f.openDraft("a")
+	f.ok(second(f.RenameObject(store.ObjectRef{Bucket: bucket, Key: "a"}, "b", store.Guard{}, store.Deletion{})))
+	f.writeAt(d, noise(2, 500), 1000)
+	f.commit(d, "b")
+	f.wantUsage(1, 1500)
+}
+
+// A pin must keep the edits too, and has nothing to keep of a hole.
+func TestPinOfASparseFile(t *testing.T) {
+	box := testpool.New(t, testpool.Shape{})
+	box.Config.CacheSize, box.Config.Namespace = 16<<20, store.Namespace{}
+	f := openBox(t, box)
+	d := f.newDraft("a")
+	f.writeAt(d, noise(1, 1000), 1<<30)
+	f.commit(d, "a")
+	f.ok(f.Pin(t.Context(), bucket, ""))
+	wakes := f.sleep()
+	r, err := f.Open(bucket, "a")
+	f.ok(err)
+	defer r.Close()
+	if got := f.read(r, 1<<30-10, 1010); !bytes.Equal(got, overwrite(nil, noise(1, 1000), 10)) || wakes() != 0 {
+		t.Errorf("the bytes differ, or %d disks woke", wakes())
+	}
+	if pins, err := f.Pins(); err != nil || pins[0].Bytes != 1000 || pins[0].HotBytes != 1000 {
+		t.Errorf("the pins are %+v: %v", pins, err)
+	}
 }
 
 func TestAppendsAreMergedWhileHot(t *testing.T) {
