@@ -13,6 +13,12 @@ type Entry struct {
 	Info
 	// Cursor continues a listing after this entry.
 	Cursor string
+	// Xattrs must not be changed.
+	Xattrs map[string][]byte
+}
+
+func listed(name string, e objects.FileEntry, cursor string) Entry {
+	return Entry{name, describe(e), cursor, e.Xattrs}
 }
 
 // List returns the next entries of a folder, without "." and "..". The first cursor is "", and so is next at the end.
@@ -36,7 +42,7 @@ func (s Session) ListSome(path, cursor string, room int) (entries []Entry, next 
 	var fresh []Entry
 	for name, ns := range open {
 		if n := ns.fresh(); n != nil && name > cursor {
-			fresh = append(fresh, Entry{name, describe(n.entry()), name})
+			fresh = append(fresh, listed(name, n.entry(), name))
 		}
 	}
 	page, err := s.store().List(p.share, objects.Query{Prefix: prefix, Delimiter: "/", After: prefix + cursor, Max: min(room, objects.MaxPage)})
@@ -62,7 +68,7 @@ func (s Session) ListSome(path, cursor string, room int) (entries []Entry, next 
 		if n := open[name].basedOn(e); n != nil {
 			e = n.entry()
 		}
-		entries = append(entries, Entry{name, describe(e), cursor})
+		entries = append(entries, listed(name, e, cursor))
 	}
 	if len(fresh) > 0 {
 		entries = append(fresh, entries...)
@@ -94,7 +100,7 @@ func (s Session) listShares(cursor string) (entries []Entry, err error) {
 		}
 		// A share that has just gone, or whose policy denies a listing, does not hide the others.
 		if e, err := s.store().Lookup(share.Name, ""); err == nil {
-			entries = append(entries, Entry{share.Name, describe(e), share.Name})
+			entries = append(entries, listed(share.Name, e, share.Name))
 		}
 	}
 	return entries, err

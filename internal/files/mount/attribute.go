@@ -200,7 +200,17 @@ func (d *door) xattrs(in *fuse.InHeader) (all map[string][]byte, status fuse.Sta
 	if in.NodeId == fuse.FUSE_ROOT_ID {
 		return nil, fuse.OK
 	}
-	status = d.with(d.nodes.view(in.NodeId), d.callers.looking(in), func(a attributes) (err error) {
+	if all, ok := d.listed.get(in); ok {
+		return all, fuse.OK
+	}
+	v := d.nodes.view(in.NodeId)
+	// Samba asks several times for each file that it has open, and checks its user's right to read by itself.
+	if v.open != nil && !d.callers.principal(in).Local {
+		if all, err := v.open.Xattrs(); err == nil {
+			return all, fuse.OK
+		}
+	}
+	status = d.with(v, d.callers.looking(in), func(a attributes) (err error) {
 		all, err = a.Xattrs()
 		return err
 	})
@@ -246,6 +256,7 @@ func (d *door) SetXAttr(_ <-chan struct{}, in *fuse.SetXAttrIn, name string, val
 	if !kept(name) {
 		return fuse.ENOTSUP
 	}
+	defer d.listed.changed()
 	return d.with(d.nodes.view(in.NodeId), d.callers.acting(&in.InHeader), func(a attributes) error {
 		return a.SetXattr(name, slices.Clone(value), int(in.Flags))
 	})
@@ -255,5 +266,6 @@ func (d *door) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name string) fu
 	if !kept(name) {
 		return fuse.ENODATA
 	}
+	defer d.listed.changed()
 	return d.with(d.nodes.view(in.NodeId), d.callers.acting(in), func(a attributes) error { return a.RemoveXattr(name) })
 }

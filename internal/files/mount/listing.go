@@ -65,7 +65,7 @@ func (d *door) OpenDir(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fu
 	})
 }
 
-func (d *door) ReleaseDir(in *fuse.ReleaseIn) { d.listings.remove(in.Fh) }
+func (d *door) ReleaseDir(in *fuse.ReleaseIn) { d.listed.closed(d.listings.remove(in.Fh)) }
 
 func (d *door) FsyncDir(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
 	return d.status(d.callers.looking(&in.InHeader).Sync(d.ctx))
@@ -85,16 +85,18 @@ func (d *door) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntr
 			}
 			out.AddDirLookupEntry(fuse.DirEntry{Name: ".."[:i+1], Mode: syscall.S_IFDIR, Ino: ino})
 		}
-		added := false
+		batch := d.listed.begin(l)
 		err := l.read(d.callers.looking(&in.InHeader), folder.path, max(in.Offset, dots), int(in.Size)/smallestEntry+1, func(e files.Entry) bool {
 			entry := out.AddDirLookupEntry(fuse.DirEntry{Name: e.Name, Mode: e.Mode, Ino: e.ID})
 			if entry != nil {
-				d.enter(folder, e.Name, e.Info, entry)
-				added = true
+				batch.xattrs[d.enter(folder, e.Name, e.Info, entry).id] = e.Xattrs
 			}
 			return entry != nil
 		})
-		if added {
+		if !d.callers.principal(&in.InHeader).Local {
+			d.listed.keep(in.Caller, batch)
+		}
+		if len(batch.xattrs) > 0 {
 			return nil // The kernel must get the references that were counted. Its next request meets the error.
 		}
 		return err

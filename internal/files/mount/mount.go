@@ -72,6 +72,7 @@ type door struct {
 	nodes    *nodes
 	handles  table[*handle]
 	listings table[*listing]
+	listed   listedXattrs
 	// owner has the mount's root, and the files that came without an owner through another door.
 	owner fuse.Owner
 }

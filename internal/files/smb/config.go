@@ -62,6 +62,8 @@ level2 oplocks = no
 # While it holds a POSIX lock on a file, Samba acknowledges a close without making it, and so without a commit.
 posix locking = no
 strict sync = yes
+# Threads would reorder a file's writes, which scatters it and costs it its MD5. No write waits for a cold disk.
+aio write size = 0
 
 # glusterfs_fuse asks the mount for a name's other spellings, where Samba would list the whole folder.
 vfs objects = catia fruit streams_xattr glusterfs_fuse

@@ -18,18 +18,18 @@ const (
 	smbShare                 = "files"
 	smbLarge                 = 384 << 20
 	smbFiles, smbFileSize    = 1500, 32 * kib
-	smbListings              = 10
+	smbListings              = 5
 	smallFolder, largeFolder = 5000, 50_000
 )
 
 var smbRows = []struct {
 	name   string
 	target float64
-}{{"write 384 MiB", 0.45}, {"read it", 0.8}, {"write 1,500 files of 32 KiB", 0.4}, {"read them", 0.6}, {"list them 10 times", 0.7}}
+}{{"write 384 MiB", 0.45}, {"read it", 0.8}, {"write 1,500 files of 32 KiB", 0.4}, {"read them", 0.6}, {"list them", 0.7}}
 
 func fillRow(files int) string { return "fill a folder with " + quantity(float64(files)) + " files" }
 
-// measureSMB gives the seconds that smbclient takes for each row on each Samba. The client's own files are in memory.
+// measureSMB gives the seconds that smbclient takes for each row on each Samba, its login included. The client's own files are in memory.
 func (c comparison) measureSMB(ctx context.Context, into figures) error {
 	local, err := os.MkdirTemp("/dev/shm", "torpor-bench-")
 	if err != nil {
@@ -88,20 +88,22 @@ func (s *samba) measure(ctx context.Context, local string, fill bool, record fun
 		record(row, time.Since(begun))
 		return sameFiles(back, filepath.Join(local, folder))
 	}
-	list := func(folder string, times, files int) error {
-		out, err := s.run(ctx, smbShare, "cd "+folder+strings.Repeat("; ls", times))
-		if listed := strings.Count(out, ".bin "); err == nil && listed != times*files {
-			err = fmt.Errorf("%d listings of %s have %d names, not %d each", times, folder, listed, files)
+	list := func(folder string, files int) error {
+		out, err := s.run(ctx, smbShare, "ls "+folder+"/*")
+		if listed := strings.Count(out, ".bin "); err == nil && listed != files {
+			err = fmt.Errorf("the listing of %s has %d names, not %d", folder, listed, files)
 		}
 		return err
 	}
 	err := errors.Join(write(smbRows[0].name, "large"), read(smbRows[1].name, "large"), write(smbRows[2].name, "small"), read(smbRows[3].name, "small"))
 	begun := time.Now()
-	err = errors.Join(err, list("small", smbListings, smbFiles))
-	record(smbRows[4].name, time.Since(begun))
+	for range smbListings {
+		err = errors.Join(err, list("small", smbFiles))
+	}
+	record(smbRows[4].name, time.Since(begun)/smbListings)
 	for _, files := range []int{smallFolder, largeFolder} {
 		if folder := fmt.Sprint(files); fill && err == nil {
-			err = errors.Join(writeFiles(filepath.Join(local, folder), files, 100, rand.NewChaCha8([32]byte{})), write(fillRow(files), folder), list(folder, 1, files))
+			err = errors.Join(writeFiles(filepath.Join(local, folder), files, 100, rand.NewChaCha8([32]byte{})), write(fillRow(files), folder), list(folder, files))
 		}
 	}
 	return err

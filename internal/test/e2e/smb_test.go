@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"crypto/md5"
 	"fmt"
 	"io"
 	"net"
@@ -180,9 +181,13 @@ func TestFourDoorsAtOnce(t *testing.T) {
 
 func TestSMBLeavesColdDisksAlone(t *testing.T) {
 	b := newSambaBox(t, setup{loop: true})
-	film := bytes.Repeat([]byte("a film "), mib/2)
+	film := bytes.Repeat([]byte("a film "), 3*mib)
 	check(t, os.WriteFile(filepath.Join(b.dir, "film"), film, 0o600))
 	b.smb("mkdir old; mkdir old/deep; put film old/deep/Film.mkv; put film old/other; put torpor.toml old/other:stream; put film forked; put torpor.toml ._forked; setmode old/other +h")
+	head, err := b.head("old/other")
+	if check(t, err); *head.ETag != fmt.Sprintf(`"%x"`, md5.Sum(film)) {
+		t.Errorf("an upload's ETag is %s, which is not its MD5", *head.ETag)
+	}
 	b.run("flush")
 	b.run("wake")
 	b.settle()
