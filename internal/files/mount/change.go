@@ -16,6 +16,7 @@ func (m *Mount) Changed(share, key string) {
 	if id == 0 {
 		return
 	}
+	d.listed.changed()
 	d.kernel.InodeNotify(id, -1, 0)
 	if !isInTheWay {
 		return
