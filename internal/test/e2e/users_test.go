@@ -112,7 +112,20 @@ func TestPagesOfUsersAndShares(t *testing.T) {
 	w.click("#logout")
 	w.login("bob", "second password")
 	w.see("[data-path=photos]", "Read only")
-	w.see("[data-path=photos] code", "/photos/")
+	shown := w.text("[data-path=photos] code")
+	list := func(password string) int {
+		request, err := http.NewRequest("PROPFIND", shown, nil)
+		check(t, err)
+		request.SetBasicAuth("bob", password)
+		request.Header.Set("Depth", "1")
+		reply, err := http.DefaultClient.Do(request)
+		check(t, err)
+		defer reply.Body.Close()
+		return reply.StatusCode
+	}
+	if old, current := list("first password"), list("second password"); old != 401 || current != 207 {
+		t.Errorf("%s answers %d to the old password, and %d to the new", shown, old, current)
+	}
 	w.gone("[data-path=taxes], #new-share")
 	w.look("shares-own")
 
@@ -141,5 +154,12 @@ func TestPagesOfUsersAndShares(t *testing.T) {
 	w.wait(".login")
 	if got := follow(); !strings.Contains(got, "InvalidAccessKeyId") {
 		t.Errorf("a removed admin's link gives %s", got)
+	}
+
+	for range 10 {
+		list("a wrong guess")
+	}
+	if got := b.loginStatus("bob", "second password"); got != 429 {
+		t.Errorf("after guesses over WebDAV, the console answers %d", got)
 	}
 }
