@@ -113,14 +113,16 @@ func (s Session) set(path string, set setter) (e objects.FileEntry, err error) {
 	return n.entry(), nil
 }
 
-func (f *File) set(set setter) error {
+func (f *File) set(set setter) (err error) {
 	s, n := f.session, f.node
 	st, unlock := s.lockName(n)
 	defer unlock()
 	if n.private && st.dirty || !s.isCurrent(n, st) {
 		return s.setUncommitted(n, keyOf(st.path), set)
 	}
-	_, err := s.setStored(n.share, keyOf(st.path), n, set)
+	defer s.record(&err, "SetAttributes", st.path, "", time.Now())
+	defer s.explain(&err, "setattr", st.path)
+	_, err = s.setStored(n.share, keyOf(st.path), n, set)
 	return err
 }
 

@@ -395,3 +395,26 @@ func TestProperties(t *testing.T) {
 	f.wantIn(f.do(207, "PROPFIND /small", `<propfind xmlns="DAV:"><prop><quota-available-bytes/></prop></propfind>`, "Depth: 0").text, ">1048568<")
 	f.wantIn(f.do(403, "PROPFIND /small", "").text, "propfind-finite-depth")
 }
+
+func TestAReplyThatCannotBeFinishedIsNoSuccess(t *testing.T) {
+	f := newFixture(t)
+	const size = 24 << 20 // more than the sockets hold
+	f.do(201, "PUT /one/film", strings.Repeat("x", size))
+	r, err := http.NewRequestWithContext(t.Context(), http.MethodGet, f.url+"/one/film", nil)
+	must(t, err)
+	r.SetBasicAuth("eve", password)
+	reply, err := http.DefaultClient.Do(r)
+	must(t, err)
+	defer reply.Body.Close()
+	_, err = f.service.Users.SetPassword("eve", "another password")
+	must(t, err)
+	if n, err := io.Copy(io.Discard, reply.Body); err == nil {
+		t.Errorf("a download went on with the old password, for %d bytes", n)
+	}
+
+	f.flush()
+	for _, d := range f.box.Cold {
+		d.Wipe()
+	}
+	f.wantIn(f.do(500, "GET /one/film", "").text, "its log")
+}
