@@ -101,6 +101,9 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		defer webdavPort.Close()
 		webdavAddress = webdavPort.Addr().String()
 	}
+	if err := checkSamba(cfg, opts); err != nil {
+		return err
+	}
 
 	certs, err := certificate.New(cfg, box.Hot, log)
 	if err != nil {

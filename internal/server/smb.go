@@ -10,6 +10,18 @@ import (
 	"torpor/internal/files/smb"
 )
 
+// checkSamba refuses a start that would fail in startSamba, before that start has made a key.
+func checkSamba(cfg *config.Config, opts Options) error {
+	switch {
+	case cfg.Files.SMB == "" || opts.StartSamba != nil:
+		return nil
+	case os.Geteuid() != 0:
+		return fmt.Errorf(`Samba needs root: run "sudo torpor serve", or remove smb from [files] in %s`, cfg.Path)
+	}
+	_, err := smb.Check(cfg.Files.SMB)
+	return err
+}
+
 // startSamba serves the mount over SMB, if the config asks for that.
 func startSamba(cfg *config.Config, door *smb.Door, users *account.Users, opts Options) (stop func() error, err error) {
 	var host smb.Host
@@ -18,8 +30,6 @@ func startSamba(cfg *config.Config, door *smb.Door, users *account.Users, opts O
 		return func() error { return nil }, nil
 	case opts.StartSamba != nil:
 		host, err = opts.StartSamba()
-	case os.Geteuid() != 0:
-		err = fmt.Errorf(`Samba needs root: run "sudo torpor serve", or remove smb from [files] in %s`, cfg.Path)
 	default:
 		host, err = smb.Start(cfg.Files.Mount, cfg.Files.SMB, opts.Logger)
 	}

@@ -32,12 +32,9 @@ type Daemon struct {
 
 // Start serves the folders of mount at address, to nobody until Apply is called. The mount must outlive the Daemon.
 func Start(mount, address string, log *slog.Logger) (*Daemon, error) {
-	if err := Installed(); err != nil {
-		return nil, err
-	}
-	resolved, err := freeAddress(address)
+	resolved, err := Check(address)
 	if err != nil {
-		return nil, fmt.Errorf("SMB: %w: stop the program that has the port, which may be a Samba of your own, or change smb in [files]", err)
+		return nil, err
 	}
 	running, err := startSmbd(mount, state{address: resolved}, log)
 	if err != nil {
@@ -47,6 +44,18 @@ func Start(mount, address string, log *slog.Logger) (*Daemon, error) {
 	d := &Daemon{mount, resolved, log, make(chan Setup), make(chan struct{}), stop, make(chan struct{})}
 	go d.supervise(ctx, running)
 	return d, nil
+}
+
+// Check finds the usual reasons for which Start would fail, and resolves address.
+func Check(address string) (netip.AddrPort, error) {
+	if err := Installed(); err != nil {
+		return netip.AddrPort{}, err
+	}
+	resolved, err := freeAddress(address)
+	if err != nil {
+		err = fmt.Errorf("SMB: %w: stop the program that has the port, which may be a Samba of your own, or change smb in [files]", err)
+	}
+	return resolved, err
 }
 
 // freeAddress resolves an address at which nothing listens.

@@ -253,6 +253,16 @@ func TestSMBAcrossChangesAndKill(t *testing.T) {
 	b.smbRefused("ann", "ls", "NT_STATUS_BAD_NETWORK_NAME")
 	b.stop()
 	b.smbRefused("ann", "ls", "NT_STATUS_CONNECTION_REFUSED")
+
+	// A start that fails must not use up the only showing of a new key.
+	other, err := net.Listen("tcp", "127.0.0.1:"+b.smbPort)
+	check(t, err)
+	b.env = nil
+	b.refused([]string{"serve"}, "SMB", "stop the program that has the port")
+	other.Close()
+	if b.start(); !strings.Contains(b.server.greeting, "the only time") {
+		t.Errorf("the new key was not shown:\n%s", b.server.greeting)
+	}
 }
 
 func descendants(pid string) (all []string) {
