@@ -14,6 +14,9 @@ const (
 	sharesDir  = stateDir + "/shares"
 )
 
+// folderLeases is an option that came with Samba 4.22. An earlier one has no such leases, and complains of the name.
+const folderLeases = "smb3 directory leases"
+
 // globalConfig takes the state directory.
 const globalConfig = `[global]
 server role = standalone server
@@ -57,8 +60,8 @@ force directory mode = 0775
 wide links = no
 
 # A client with a lease neither asks about changes at other doors, nor closes a file when its program does.
-oplocks = no
-level2 oplocks = no
+# Those on files are refused share by share, since "oplocks = no" here would take them from Time Machine too.
+` + folderLeases + ` = no
 # While it holds a POSIX lock on a file, Samba acknowledges a close without making it, and so without a commit.
 posix locking = no
 strict sync = yes
@@ -74,17 +77,13 @@ fruit:resource = file
 fruit:encoding = native
 fruit:nfs_aces = no
 fruit:veto_appledouble = no
-# These two would read "._" files, and so wake a disk, during a listing.
+# This would read and rewrite a file's "._" companion whenever the file is opened or listed.
 fruit:convert_adouble = no
-readdir_attr:aapl_rsize = no
 `
 
 // Time Machine needs durable handles, which need leases. Its limit is the quota, which the mount reports as the size of
 // the disk: "fruit:time machine max size" would read each backup's Info.plist, and so wake a disk.
-const timeMachineConfig = `fruit:time machine = yes
-oplocks = yes
-level2 oplocks = yes
-`
+const timeMachineConfig = "fruit:time machine = yes\n"
 
 func listenConfig(address netip.AddrPort) string {
 	text := fmt.Sprintf("smb ports = %d\n", address.Port())
@@ -121,6 +120,8 @@ func (s state) config() string {
 			share.Name, sharesDir, strings.Join(share.users(), " "), strings.Join(share.writers(), " "))
 		if share.TimeMachine {
 			b.WriteString(timeMachineConfig)
+		} else {
+			b.WriteString("oplocks = no\nlevel2 oplocks = no\n")
 		}
 	}
 	return b.String()

@@ -145,6 +145,20 @@ func TestRights(t *testing.T) {
 	}
 }
 
+func TestOnlyTimeMachineGetsLeases(t *testing.T) {
+	if _, err := exec.LookPath("smbtorture"); err != nil {
+		lacking(t, "smbtorture, from samba-testsuite")
+	}
+	s := startSamba(t)
+	for _, c := range [][3]string{{"backups", "everyone%password", "success: "}, {"photos", ann, "oplock_level"}} {
+		out, _ := exec.CommandContext(t.Context(), "smbtorture", "//127.0.0.1/"+c[0], "--configfile=/dev/null", "--basedir="+t.TempDir(),
+			"-p", strconv.Itoa(int(s.address.Port())), "--user="+c[1], "smb2.durable-v2-open.reopen2-lease-v2").CombinedOutput()
+		if !strings.Contains(string(out), c[2]) {
+			t.Errorf("on %s: got\n%s\nwant %q", c[0], out, c[2])
+		}
+	}
+}
+
 // session stays connected. The function that it returns says whether it still works.
 func (s samba) session(login, share string) (works func() bool) {
 	cmd := s.client(login, share)

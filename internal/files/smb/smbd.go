@@ -130,6 +130,9 @@ func startSmbd(mount string, first state, log *slog.Logger) (_ *smbd, err error)
 	return s, nil
 }
 
+// noise has the other failed logins, since Windows always tries its own user's name first.
+var noise = regexp.MustCompile(`^$|"type": "Authentication"|"` + folderLeases + `"`)
+
 // relay logs what Samba prints, to its end, and returns the last line.
 func (s *smbd) relay(ctx context.Context, output io.Reader, log *slog.Logger) (last string) {
 	lines := bufio.NewReaderSize(output, 16<<10)
@@ -145,7 +148,7 @@ func (s *smbd) relay(ctx context.Context, output io.Reader, log *slog.Logger) (l
 			case s.guesses <- g:
 			case <-ctx.Done():
 			}
-		} else if text != "" && !strings.Contains(text, `"type": "Authentication"`) { // Windows tries its own user's name first.
+		} else if !noise.MatchString(text) {
 			last = text
 			log.Info("samba", "said", text)
 		}
