@@ -22,11 +22,13 @@ type Wake struct {
 	Program string `json:"program,omitempty"`
 }
 
-// Client is the program and the address of a read, as far as they are known.
+// Client is the program and the address of a read, as far as they are known. On the mount, the user stands for the address.
 func (w Wake) Client() string {
 	switch {
 	case w.Bucket == "":
 		return ""
+	case w.Address == "" && w.KeyName != "":
+		return strings.TrimSpace(w.Program + " for " + w.KeyName)
 	case w.Program == "" || w.Address == "":
 		return w.Program + w.Address
 	}
