@@ -96,7 +96,7 @@ linters:
         account:
           list-mode: lax
           files: ["**/internal/account/**", "!$test"]
-          allow: [torpor/internal/access, torpor/internal/admin, torpor/internal/store, torpor/internal/fault]
+          allow: [torpor/internal/access, torpor/internal/admin, torpor/internal/store, torpor/internal/catalogue, torpor/internal/fault]
           deny: *upwards
         access:
           list-mode: lax

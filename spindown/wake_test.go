@@ -22,7 +22,7 @@ func TestWakeNamesItsClient(t *testing.T) {
 		"MinIO (linux; amd64) minio-go/v7.0": "minio-go",
 		"\xff" + strings.Repeat("x", 5000):   "\uFFFD" + strings.Repeat("x", maxAgent-3) + "…",
 	} {
-		ctx := &ClientContext{t.Context(), Client{"tv", netip.MustParseAddr("fe80::1%eth0"), agent}}
+		ctx := &ClientContext{t.Context(), Client{KeyName: "tv", Address: netip.MustParseAddr("fe80::1%eth0"), UserAgent: agent}}
 		w := newWake(time.Now(), "/a", withClient(context.WithoutCancel(ctx), Reason{Cause: CauseRead, Detail: "b/k"}))
 		if w.Program() != want || w.KeyName != "tv" || w.Address != "fe80::1" {
 			t.Errorf("%.40q gave %+v", agent, w)

@@ -1,6 +1,7 @@
 package files_test
 
 import (
+	"errors"
 	"io"
 	"log/slog"
 	"strings"
@@ -99,7 +100,7 @@ func (f *fixture) contents(file *files.File) string {
 	f.Helper()
 	p := make([]byte, f.must(file.Stat()).Size+1)
 	n, err := file.ReadAt(f.Context(), p, 0)
-	if err != io.EOF {
+	if !errors.Is(err, io.EOF) {
 		f.Fatalf("a read past the end gave %v", err)
 	}
 	return string(p[:n])

@@ -3,6 +3,7 @@ package files_test
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -163,7 +164,7 @@ func (m *model) read() {
 		length, offset := 1+m.length(), m.length()
 		got, want := bytes.Repeat([]byte{1}, int(length)), make([]byte, length)
 		n, ours := h.ours.ReadAt(m.Context(), got, offset)
-		if ours == io.EOF {
+		if errors.Is(ours, io.EOF) {
 			ours = nil
 		}
 		k, theirs := unix.Pread(h.fd, want, offset)

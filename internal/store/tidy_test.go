@@ -12,7 +12,7 @@ func TestTidyFreesOverwrittenRanges(t *testing.T) {
 	f, data := open(t), noise(1, 2<<20)
 	f.put("a", data)
 	f.ok(second(f.Copy(bucket, "copy", store.ObjectRef{Bucket: bucket, Key: "a"}, nil)))
-	wakes := f.sleep()
+	f.sleep()
 	d := f.openDraft("a")
 	f.ok(d.Truncate(1000))
 	before := f.commit(d, "a")
@@ -26,7 +26,7 @@ func TestTidyFreesOverwrittenRanges(t *testing.T) {
 	tidy(2 << 20) // The copy needs it all.
 	f.ok(f.Delete(bucket, "copy"))
 	f.ok(second(f.RenameObject(store.ObjectRef{Bucket: bucket, Key: "a"}, "b", store.Guard{}, store.Deletion{})))
-	wakes = f.sleep()
+	wakes := f.sleep()
 	if tidy(2 << 20); wakes() != 0 {
 		t.Fatal("it woke a disk")
 	}

@@ -150,7 +150,7 @@ func (b *body) Read(p []byte) (int, error) {
 	if ended, ok := errors.AsType[refusal](context.Cause(b.reply.ctx)); ok {
 		return 0, ended
 	}
-	if err != nil && err != io.EOF { //nolint:errorlint // a wrapped EOF is a failure
+	if err != nil && err != io.EOF {
 		return n, refuse(http.StatusBadRequest, "the request's body broke off, so nothing was changed: %w", err)
 	}
 	_ = b.reply.control.SetReadDeadline(time.Time{})

@@ -35,7 +35,7 @@ func (c comparison) measureSMB(ctx context.Context, into figures) error {
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(local)
+	defer func() { _ = os.RemoveAll(local) }() // It is only scratch.
 	random := rand.NewChaCha8([32]byte{})
 	if err := errors.Join(writeFiles(local+"/large", 1, smbLarge, random), writeFiles(local+"/small", smbFiles, smbFileSize, random)); err != nil {
 		return err
@@ -80,7 +80,7 @@ func (s *samba) measure(ctx context.Context, local string, fill bool, record fun
 		if err != nil {
 			return err
 		}
-		defer os.RemoveAll(back)
+		defer func() { _ = os.RemoveAll(back) }() // It is only scratch.
 		begun := time.Now()
 		if _, err := s.run(ctx, smbShare, fmt.Sprintf(`cd %s; lcd %s; prompt; mget *`, folder, back)); err != nil {
 			return err
