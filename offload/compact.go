@@ -142,7 +142,7 @@ func (cp *compactor) concentrateWhenUp(ctx context.Context) {
 // askSqueeze has a full pool compacted for a write of some size, or with 0 for the
 // journal, if that could help. It returns a channel that is closed when that is over, or nil.
 func (cp *compactor) askSqueeze(ctx context.Context, size int64) <-chan struct{} {
-	_ = cp.journal.Sync() // What a deferred transaction has deleted is dead only once that is durable.
+	_ = cp.journal.CommitDeferred() // What a deferred transaction has deleted is dead only once that is durable.
 	hopeful := cp.couldMakeRoom(size)
 	cp.mu.Lock()
 	if cp.squeezed == nil && (cp.ledger.TakeDeaths() || hopeful && time.Since(cp.squeezedInVain) >= cp.squeezeBackoff) {

@@ -36,7 +36,7 @@ func wantGone(t *testing.T, j *offload.Journal, name string) {
 func TestWhatMakesADeferredChangeDurable(t *testing.T) {
 	for name, event := range map[string]func(*testing.T, *offload.Journal){
 		"a second": func(*testing.T, *offload.Journal) { time.Sleep(time.Second) },
-		"a sync":   func(t *testing.T, j *offload.Journal) { must(t, j.Sync()) },
+		"a sync":   func(t *testing.T, j *offload.Journal) { must(t, j.CommitDeferred()) },
 		"a commit": func(t *testing.T, j *offload.Journal) { put(t, j, "other", []byte("x")) },
 		"a flush":  func(t *testing.T, j *offload.Journal) { must(t, j.Flush(t.Context())) },
 		// It answers that the name is gone, which must stay true.
@@ -104,11 +104,11 @@ func TestDeferredChangesOutlastTheIndexAndAFailedSync(t *testing.T) {
 	must(t, removeLater(j, "b"))
 
 	box.Hot[0].SetHook(failing(syscall.ENOSPC, fakedisk.OpSync))
-	if j.Sync() == nil || removeLater(j, "c") == nil {
+	if j.CommitDeferred() == nil || removeLater(j, "c") == nil {
 		t.Error("a sync succeeded, or more was deferred, while nothing could be written")
 	}
 	box.Hot[0].SetHook(nil)
-	must(t, j.Sync())
+	must(t, j.CommitDeferred())
 	for range 2 {
 		wantGone(t, j, "a")
 		wantGone(t, j, "b")
@@ -167,4 +167,17 @@ func TestExcusedChangesStartAReclaimLater(t *testing.T) {
 	if put(t, j, "b", []byte("b")); j.Status().PendingBytes > 1<<20 {
 		t.Errorf("the log has no bound: %+v", j.Status())
 	}
+}
+
+func TestDeferredDeletionMakesRoomInAFullPool(t *testing.T) {
+	box := serialBox(t, testpool.Shape{Gears: [][2]int{{1, 1}}, DiskSize: 8 << 20})
+	j, _ := box.Start(t)
+	data := content(1, 5<<20)
+	put(t, j, "old", data)
+	must(t, j.Flush(t.Context()))
+	if err := tryPut(t, j, "new", data); !errors.Is(err, pool.ErrFull) {
+		t.Fatalf("the pool is not full: %v", err)
+	}
+	must(t, removeLater(j, "old"))
+	put(t, j, "new", data)
 }

@@ -192,10 +192,10 @@ func (j *Journal) Close() error {
 // Update commits a transaction. See journal.Journal.Update.
 func (j *Journal) Update(change func(*Tx) error) error { return j.journal.Update(change) }
 
-// Sync makes the deferred transactions durable. It costs nothing if there are none.
-func (j *Journal) Sync() error { return j.journal.Sync() }
+// CommitDeferred makes the deferred transactions durable. It costs nothing if there are none.
+func (j *Journal) CommitDeferred() error { return j.journal.CommitDeferred() }
 
-// View calls read with a consistent state, all of which is durable after a Sync.
+// View calls read with a consistent state, all of which is durable after CommitDeferred.
 func (j *Journal) View(read func(catalogue.Reader) error) error { return j.journal.View(read) }
 
 // Hold is View, and also keeps the blobs that read returns readable until release is called.

@@ -23,7 +23,7 @@ func (j *Journal) Flush(ctx context.Context) error {
 	if err := j.pool.Recheck(ctx, reclaimReason("flush")); err != nil {
 		return err
 	}
-	unsynced := j.Sync()
+	unsynced := j.CommitDeferred()
 	before := j.ledger.State().Lost
 	err := j.reclaimer.reclaim(ctx, "flush")
 	if errors.Is(err, pool.ErrFull) {
@@ -57,7 +57,6 @@ func (rc *reclaimer) reclaim(ctx context.Context, detail string) error {
 	defer rc.ledger.Reclaiming.Store(false)
 	rc.ledger.BeginReclaim()
 
-	_ = rc.journal.Sync() // Should it fail, the cut falls before the deferred changes, and may make room for them.
 	rc.journal.Segments.SealActive()
 	err := rc.reclaimToCut(ctx, reclaimReason(detail))
 	rc.journal.Segments.DeleteRetired()

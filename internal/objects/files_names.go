@@ -21,7 +21,7 @@ var (
 func (s *Service) Watch(watcher func(bucket, key string, exists bool)) { s.store.WatchNames(watcher) }
 
 // Sync makes the changes of names and attributes durable. Without it they are within a second, or with the next commit.
-func (f Files) Sync() error { return f.session.service.store.Sync() }
+func (f Files) Sync() error { return f.session.service.store.CommitDeferred() }
 
 // Create makes an empty file, a folder, a link or a special file, as file.Mode says, in a folder that exists.
 // Here and below, a key has no slash at its end.

@@ -30,7 +30,7 @@ func onVersion[T any](s *Session, r Request, ref ObjectRef, use func(*OpenBucket
 
 // durable follows a read of objects, which may have seen a deferred change of a file. Its caller
 // must not be shown what a crash could take back: it may go on to delete its own copy.
-func (s *Session) durable(err error) error { return cmp.Or(s.service.store.Sync(), err) }
+func (s *Session) durable(err error) error { return cmp.Or(s.service.store.CommitDeferred(), err) }
 
 // Stat describes a version to a caller who may do action, such as access.GetObject. It asks for no customer key.
 func (s *Session) Stat(action access.Action, ref ObjectRef) (Object, error) {

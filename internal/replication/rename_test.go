@@ -2,9 +2,13 @@ package replication
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net/http"
+	"syscall"
 	"testing"
 
+	"torpor/internal/admin"
+	"torpor/internal/disk/fakedisk"
 	"torpor/internal/store"
 )
 
@@ -71,5 +75,30 @@ func TestRenameSendsTheBytesIfTheTargetCannotCopy(t *testing.T) {
 			source.catchUp()
 			source.wantCopied(target, "new")
 		})
+	}
+}
+
+func TestTargetGetsNoChangeThatACrashTakesBack(t *testing.T) {
+	source, target := newPair(t, true)
+	source.put("old", 10)
+	source.catchUp()
+	target.intercept(func(_ http.ResponseWriter, r *http.Request) bool {
+		if r.Method == http.MethodDelete { // The power fails as the target hears of it.
+			for _, d := range source.box.Hot {
+				d.SetHook(func(fakedisk.Op, string) error { return syscall.EIO })
+			}
+		}
+		return false
+	})
+	must(t, source.store.Files().Remove(bucket, store.BucketID{}, store.Deletion{Key: "old"}))
+	source.await("the deletion", func(admin.Replication) bool { return !target.has("old") })
+	source.stop()
+	for _, d := range source.box.Hot {
+		d.Crash(rand.New(rand.NewPCG(1, 1)))
+		d.SetHook(nil)
+	}
+	target.comeBack()
+	if source.start(); source.has("old") {
+		t.Error("the target has deleted an object that the source has")
 	}
 }

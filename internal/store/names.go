@@ -19,8 +19,8 @@ var (
 	ErrIntoItself = fault.Invalid.Errorf("a folder can't be moved into itself")
 )
 
-// Sync makes the deferred changes durable: those of names and attributes. It costs nothing if there are none.
-func (s *Store) Sync() error { return s.journal.Sync() }
+// CommitDeferred makes the deferred changes durable: those of names and attributes. It costs nothing if there are none.
+func (s *Store) CommitDeferred() error { return s.journal.CommitDeferred() }
 
 // editNames is a deferred edit of keys that have no slash at their end.
 func (f Files) editNames(bucket string, id BucketID, change func(*edit) error, keys ...string) error {

@@ -93,7 +93,7 @@ func (o *Outbox) Check(entry OutboxEntry) error {
 	if err := o.view(func(r catalogue.Reader, _ *backlogRecord) error { return o.check(r, entry) }); err != nil {
 		return err
 	}
-	return o.store.Sync()
+	return o.store.CommitDeferred()
 }
 
 // Entry returns a key's entry, or nil.

@@ -63,7 +63,7 @@ func (s *sim) burst(work func(*burst)) {
 	}
 	b := &burst{sim: s, tip: s.state}
 	if work(b); b.deferred && b.going() {
-		b.commit(func(state) {}, s.store.Sync)
+		b.commit(func(state) {}, s.store.CommitDeferred)
 	}
 	if b.failed && !s.down {
 		// What is deferred stays so, and what was seen last may be lost yet.
@@ -319,7 +319,7 @@ func (s *sim) renameLarge() {
 		}
 		seen := 0
 		s.store.WatchNames(func(_, _ string, _ bool) {
-			if seen++; seen > 1 || !b.try("sync", s.journal.Sync()) || !b.going() {
+			if seen++; seen > 1 || !b.try("sync", s.journal.CommitDeferred()) || !b.going() {
 				return
 			}
 			if s.chance(2) {

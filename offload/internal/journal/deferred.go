@@ -31,11 +31,11 @@ type deferred struct {
 }
 
 // Defer lets Update return once the transaction is visible. It is durable within a second, or with the next
-// transaction that is not deferred, or after a Sync. One that adopts a blob or urges a reclaim is never deferred.
+// transaction that is not deferred, or after CommitDeferred. One that adopts a blob or urges a reclaim is never deferred.
 func (tx *Tx) Defer() { tx.deferred = true }
 
-// Sync makes the deferred transactions durable. It costs nothing if there are none.
-func (j *Journal) Sync() error {
+// CommitDeferred makes the deferred transactions durable. It costs nothing if there are none.
+func (j *Journal) CommitDeferred() error {
 	if !j.Log.deferred.waiting.Load() {
 		return nil
 	}
@@ -74,7 +74,7 @@ func (j *Journal) deferChanges(result outcome) {
 	d := &j.Log.deferred
 	if d.changes == nil {
 		d.changes = catalogue.NewOverlay(nil)
-		d.waiting.Store(true) // Before a reader can see them, so that its Sync waits.
+		d.waiting.Store(true) // Before a reader can see them, so that its CommitDeferred waits.
 		j.syncLater()
 	}
 	for _, c := range result.changes {

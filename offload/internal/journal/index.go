@@ -37,7 +37,7 @@ type Index struct {
 	abandoning sync.WaitGroup
 }
 
-// View calls read with a consistent state, all of which is durable after a Sync.
+// View calls read with a consistent state, all of which is durable after CommitDeferred.
 func (j *Journal) View(read func(catalogue.Reader) error) error {
 	return j.Index.withIndex(func() error { return j.Index.view(read) })
 }
