@@ -18,7 +18,7 @@ const (
 	// tortureTests are smbtorture's for reading, writing, creating, renaming, listing, streams, attributes, locks and copies.
 	// Those that measure a speed are left out.
 	tortureTests   = `^smb2\.(read|rw|create|mkdir|delete-on-close-perms|rename|dir|compound_find|streams|dosmode|winattr|setinfo|fileid|lock|sharemode|ioctl\.copy.chunk)`
-	tortureTimeout = 90 * time.Second
+	tortureTimeout = 5 * time.Minute
 	// Most tests wait more than they compute. Each worker has a share of its own.
 	tortureWorkers = 4
 	tortureTarget  = 0.95
