@@ -55,15 +55,16 @@ func metadataIn(header http.Header) map[string]string {
 	return metadata
 }
 
-// has reports whether the target is known to have an object's bytes and metadata. A key need not be allowed to ask.
-func (t *target) has(trip *trip, o store.Object) (bool, error) {
-	header, err := t.conn.Call(trip, t.request(http.MethodHead, o.Key, ""), nil)
+// has reports whether the target is known to have an object's bytes under a key, and whether with the same metadata.
+// A key need not be allowed to ask.
+func (t *target) has(trip *trip, key string, o store.Object) (bytes, all bool, err error) {
+	header, err := t.conn.Call(trip, t.request(http.MethodHead, key, ""), nil)
 	if err != nil {
 		if isRejection(err) && !trip.echoed.Load() {
 			err = nil
 		}
-		return false, err
+		return false, false, err
 	}
-	return header.Get("Content-Length") == strconv.FormatInt(o.Size, 10) && strings.Trim(header.Get("ETag"), `"`) == o.ETag &&
-		maps.Equal(metadataIn(header), metadataIn(headerOf(o))), nil
+	bytes = header.Get("Content-Length") == strconv.FormatInt(o.Size, 10) && strings.Trim(header.Get("ETag"), `"`) == o.ETag
+	return bytes, bytes && maps.Equal(metadataIn(header), metadataIn(headerOf(o))), nil
 }

@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
-	"strings"
 
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
@@ -30,17 +29,17 @@ func (s *sender) heirsOf(entry store.OutboxEntry) (heirs []store.OutboxEntry, er
 	return heirs, nil
 }
 
-// copyOrigin has the target copy a renamed object from its old key, if the ETag shows the same bytes there.
+// copyOrigin has the target copy an object from its old key, or onto itself, if the ETag shows the same bytes there.
 // It fails only if the target is down: whatever else goes wrong, the bytes can still be sent.
 func (u *upload) copyOrigin() (copied bool, err error) {
 	t, o := u.target, u.source.Object
-	if u.entry.Origin == "" || o.Size == 0 || t.checkKey(u.trip, u.entry.Origin, o.Size) != nil {
+	if u.origin == "" || o.Size == 0 || t.checkKey(u.trip, u.origin, o.Size) != nil {
 		return false, nil
 	}
-	header, err := t.conn.Call(u.trip, t.request(http.MethodHead, u.entry.Origin, ""), nil)
+	sameBytes, _, err := t.has(u.trip, u.origin, o)
 	switch {
 	case err != nil:
-	case header.Get("Content-Length") != strconv.FormatInt(o.Size, 10) || strings.Trim(header.Get("ETag"), `"`) != o.ETag:
+	case !sameBytes:
 		return false, nil
 	case o.Size > maxPut:
 		err = u.putParts(partsOf(o), u.copyPart)
@@ -76,7 +75,7 @@ func (u *upload) copyPart(number int, span store.Range) (part minio.ObjectPart, 
 // copy sends a request whose source is the origin, unless that has changed.
 func (u *upload) copy(request remote.Request) (etag string, err error) {
 	t := u.target
-	request.Header.Set("X-Amz-Copy-Source", s3utils.EncodePath("/"+t.bucket+"/"+t.prefix+u.entry.Origin))
+	request.Header.Set("X-Amz-Copy-Source", s3utils.EncodePath("/"+t.bucket+"/"+t.prefix+u.origin))
 	request.Header.Set("X-Amz-Copy-Source-If-Match", `"`+u.source.Object.ETag+`"`)
 	var reply struct{ ETag string }
 	if _, err = t.conn.Call(u.trip, request, &reply); err == nil && reply.ETag == "" { // S3 may report a failure with 200.

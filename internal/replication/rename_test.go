@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"syscall"
 	"testing"
+	"time"
 
 	"torpor/internal/admin"
 	"torpor/internal/disk/fakedisk"
@@ -101,4 +102,19 @@ func TestTargetGetsNoChangeThatACrashTakesBack(t *testing.T) {
 	if source.start(); source.has("old") {
 		t.Error("the target has deleted an object that the source has")
 	}
+}
+
+func TestANewTimeIsCopiedWithinTheTarget(t *testing.T) {
+	source, target := newPair(t, false)
+	source.put("photo", 1000)
+	source.catchUp()
+	source.chill()
+	_, err := source.store.Files().Update(bucket, "photo", store.Guard{}, func(f *store.File) error {
+		f.Modified = time.Unix(1300000000, 0)
+		return nil
+	})
+	must(t, err)
+	source.catchUp()
+	source.wantCopied(target, "photo")
+	source.wantNoColdIO()
 }

@@ -33,6 +33,8 @@ type upload struct {
 	outbox *store.Outbox
 	entry  *store.OutboxEntry
 	source *store.Reader
+	// origin, if not empty, is a key under which the target may have the bytes.
+	origin string
 	// trip is the context of requests, and reading that of the source.
 	trip    *trip
 	reading context.Context
