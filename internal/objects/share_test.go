@@ -2,6 +2,7 @@ package objects_test
 
 import (
 	"errors"
+	"net/netip"
 	"testing"
 
 	"torpor/internal/access"
@@ -102,4 +103,15 @@ func TestALaterUserOfTheSameNameInheritsNoRight(t *testing.T) {
 	if err := f.put(f.service.As(objects.Principal{User: "walt"}), "new", "new"); !errors.Is(err, fault.Denied) {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestADenialOfAddressesBindsAClientWhoseAddressIsUnknown(t *testing.T) {
+	f := start(t, objects.Settings{})
+	f.share()
+	f.ok(f.ann().SetPolicy(vault, policy("Deny", "s3:PutObject", `"IpAddress": {"aws:SourceIp": "192.168.7.0/24"}`)))
+	if err := f.put(f.service.As(objects.Principal{User: "walt"}), "new", "new"); !errors.Is(err, fault.Denied) {
+		t.Errorf("Samba's client gets %v", err)
+	}
+	f.ok(f.put(f.service.As(objects.Principal{User: "walt", Address: netip.MustParseAddr("192.168.1.2")}), "new", "new"))
+	f.ok(f.put(f.service.As(objects.Principal{Local: true}), "new", "new"))
 }
