@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -180,7 +181,15 @@ func (s Session) setStored(share, key string, n *node, set setter) (objects.File
 func (s Session) Xattrs(path string) (_ map[string][]byte, err error) {
 	defer s.explain(&err, "getxattr", path)
 	e, err := s.entry(path)
-	return e.Xattrs, err
+	return s.readable(path, e), err
+}
+
+// readable returns no extended attributes of a file that the caller may not read, since its SMB streams are among them.
+func (s Session) readable(path string, e objects.FileEntry) map[string][]byte {
+	if share, key, _ := strings.Cut(path, "/"); len(e.Xattrs) > 0 && !isFolder(e.Mode) && s.store().DeniesReading(share, key) {
+		return nil
+	}
+	return e.Xattrs
 }
 
 // SetXattr takes the flags of setxattr(2).

@@ -17,8 +17,8 @@ type Entry struct {
 	Xattrs map[string][]byte
 }
 
-func listed(name string, e objects.FileEntry, cursor string) Entry {
-	return Entry{name, describe(e), cursor, e.Xattrs}
+func (s Session) listed(folder, name string, e objects.FileEntry, cursor string) Entry {
+	return Entry{name, describe(e), cursor, s.readable(folder+"/"+name, e)}
 }
 
 // List returns the next entries of a folder, without "." and "..". The first cursor is "", and so is next at the end.
@@ -42,7 +42,7 @@ func (s Session) ListSome(path, cursor string, room int) (entries []Entry, next 
 	var fresh []Entry
 	for name, ns := range open {
 		if n := ns.fresh(); n != nil && name > cursor {
-			fresh = append(fresh, listed(name, n.entry(), name))
+			fresh = append(fresh, s.listed(path, name, n.entry(), name))
 		}
 	}
 	page, err := s.store().List(p.share, objects.Query{Prefix: prefix, Delimiter: "/", After: prefix + cursor, Max: min(room, objects.MaxPage)})
@@ -68,7 +68,7 @@ func (s Session) ListSome(path, cursor string, room int) (entries []Entry, next 
 		if n := open[name].basedOn(e); n != nil {
 			e = n.entry()
 		}
-		entries = append(entries, listed(name, e, cursor))
+		entries = append(entries, s.listed(path, name, e, cursor))
 	}
 	if len(fresh) > 0 {
 		entries = append(fresh, entries...)
@@ -100,7 +100,7 @@ func (s Session) listShares(cursor string) (entries []Entry, err error) {
 		}
 		// A share that has just gone, or whose policy denies a listing, does not hide the others.
 		if e, err := s.store().Lookup(share.Name, ""); err == nil {
-			entries = append(entries, listed(share.Name, e, share.Name))
+			entries = append(entries, s.listed("", share.Name, e, share.Name))
 		}
 	}
 	return entries, err

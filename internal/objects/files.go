@@ -2,6 +2,7 @@ package objects
 
 import (
 	"context"
+	"errors"
 
 	"torpor/internal/access"
 	"torpor/internal/store"
@@ -59,6 +60,22 @@ func (f Files) List(bucket string, q Query) (FileListing, error) {
 		return FileListing{}, err
 	}
 	return f.store.List(bucket, q)
+}
+
+// DeniesReading reports whether the bucket's policy keeps a caller who may read the share from reading one file.
+func (f Files) DeniesReading(bucket, key string) bool {
+	b, err := f.session.open(bucket, access.GetObject)
+	if err != nil || b.Rules.Policy == nil {
+		return err != nil
+	}
+	var o Object
+	if b.Rules.Policy.ReadsObjectTags() {
+		// A file that has yet to be committed has no tags.
+		if o, err = f.session.service.store.Stat(ObjectRef{Bucket: bucket, Key: key}); err != nil && !errors.Is(err, ErrNoSuchKey) {
+			return true
+		}
+	}
+	return f.session.requireOn(b, Request{Action: access.GetObject, Key: key}, o) != nil
 }
 
 // Space describes the room in a bucket, or in the pool if bucket is empty.

@@ -204,8 +204,8 @@ func (d *door) xattrs(in *fuse.InHeader) (all map[string][]byte, status fuse.Sta
 		return all, fuse.OK
 	}
 	v := d.nodes.view(in.NodeId)
-	// Samba asks several times for each file that it has open, and checks its user's right to read by itself.
-	if v.open != nil && !d.callers.principal(in).Local {
+	// Samba asks several times for each file that it has open, and so may read.
+	if v.open != nil && v.open.opener == in.Owner && !d.callers.principal(in).Local {
 		if all, err := v.open.Xattrs(); err == nil {
 			return all, fuse.OK
 		}

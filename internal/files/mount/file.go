@@ -20,7 +20,8 @@ const openFlags = syscall.O_ACCMODE | syscall.O_TRUNC
 // A handle is a file that the kernel has open.
 type handle struct {
 	*files.File
-	node *node
+	node   *node
+	opener fuse.Owner
 	// hasRead shows that the kernel has finished the open, and so has dropped the pages of earlier contents.
 	hasRead atomic.Bool
 }
@@ -76,6 +77,7 @@ func (d *door) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.
 }
 
 func (d *door) opened(in *fuse.InHeader, flags uint32, h *handle, out *fuse.OpenOut) {
+	h.opener = in.Owner
 	// The pages of a file that is being read are current, and dropping them would wait for that reader's spin-up.
 	if beingRead := d.nodes.opened(h); beingRead {
 		out.OpenFlags |= fuse.FOPEN_KEEP_CACHE
