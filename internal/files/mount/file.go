@@ -186,13 +186,15 @@ func (d *door) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {
 
 // Release commits what a mapping wrote after its file was closed. No program hears of a failure.
 func (d *door) Release(_ <-chan struct{}, in *fuse.ReleaseIn) {
-	h := d.handles.remove(in.Fh)
-	if h == nil {
-		return
+	if h := d.handles.remove(in.Fh); h != nil {
+		d.release(h)
 	}
+}
+
+func (d *door) release(h *handle) {
 	d.nodes.closed(h)
 	if err := h.Close(context.WithoutCancel(d.ctx)); err != nil {
-		d.kernel.InodeNotify(in.NodeId, -1, 0)
+		d.kernel.InodeNotify(h.node.id, -1, 0)
 		d.log.Warn("a closed file on the mount keeps its last committed contents", "error", err)
 	}
 }

@@ -158,7 +158,7 @@ func (m *Mount) Stop() (err error) {
 	}
 	m.pruning.Wait()
 	for _, h := range m.door.handles.removeAll() {
-		err = errors.Join(err, h.Close(context.Background()))
+		m.door.release(h)
 	}
 	return err
 }

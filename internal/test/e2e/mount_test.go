@@ -226,7 +226,10 @@ func TestMountShowsAndObeysTheQuota(t *testing.T) {
 	if got := strings.Fields(b.shell("df -k --output=size,used,avail . | tail -1")); !slices.Equal(got, []string{"1024", "256", "768"}) {
 		t.Errorf("df shows %v", got)
 	}
-	if err := os.WriteFile(b.path("f"), make([]byte, 2*mib), 0o644); !errors.Is(err, syscall.EDQUOT) {
+	// The file stays open, so that the stop meets its failure.
+	f := b.open("f", os.O_WRONLY|os.O_TRUNC)
+	_, err := f.Write(make([]byte, 2*mib))
+	if err := errors.Join(err, f.Sync()); !errors.Is(err, syscall.EDQUOT) {
 		t.Errorf("a write past the quota: %v", err)
 	}
 	b.restart()
