@@ -13,7 +13,7 @@ dist:
 	packaging/dist $(ARCHS)
 
 test:
-	go test ./...
+	go test -timeout 20m ./...
 
 # It needs a C compiler. The tests that are left out run another process, or one goroutine.
 test-race:

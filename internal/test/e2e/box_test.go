@@ -106,6 +106,9 @@ func (b *box) configure(s setup) {
 		check(b.t, err)
 		return text
 	}
+	if s.cache != "" { // A journal that is sized from a large, shared filesystem may leave a cache no room.
+		s.hot = cmp.Or(s.hot, `journal_size = "1GiB"`)
+	}
 	path := filepath.Join(b.dir, "torpor.toml")
 	check(b.t, os.WriteFile(path, fmt.Appendf(nil, `listen = "127.0.0.1:0"
 console = "127.0.0.1:0"

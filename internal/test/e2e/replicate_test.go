@@ -110,7 +110,8 @@ func TestReplicateToMinIOThroughCrashesOfBoth(t *testing.T) {
 	check(t, m.client.MakeBucket(ctx, "copy", minio.MakeBucketOptions{}))
 	shown := []string{b.run(add...), b.run(append(add, "--json")...)}
 	b.env = own
-	b.settle()
+	b.run("flush")
+	b.run("sleep")
 	asleep.Store(true)
 
 	b.fill("new")
