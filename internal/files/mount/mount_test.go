@@ -106,9 +106,10 @@ func TestOldNamesAreForgotten(t *testing.T) {
 	const pruneEvery = 50
 	m := start(t)
 	nodes := m.door.nodes
-	awaitFewer := func(limit int) {
+	awaitFewer := func(limit int, prune func()) {
 		t.Helper()
 		for deadline := time.Now().Add(time.Minute); ; time.Sleep(time.Millisecond) {
+			prune()
 			nodes.mu.Lock()
 			known := len(nodes.byID)
 			nodes.mu.Unlock()
@@ -127,7 +128,8 @@ func TestOldNamesAreForgotten(t *testing.T) {
 	if want := "602 kept d"; strings.Join(strings.Fields(got), " ") != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
-	awaitFewer(3 * pruneEvery)
+	// A pruning misses the names of a reply that the kernel has yet to take. Further new names bring the next one.
+	awaitFewer(3*pruneEvery, func() { m.must(t, 0, "seq 50 | xargs mkfifo; seq 50 | xargs rm") })
 
 	// What an older kernel gets.
 	nodes.mu.Lock()
@@ -137,8 +139,7 @@ func TestOldNamesAreForgotten(t *testing.T) {
 	nodes.mu.Lock()
 	nodes.pruneEvery = 1
 	nodes.mu.Unlock()
-	m.door.invalidateFiles(nodes.idle())
-	awaitFewer(5)
+	awaitFewer(5, func() { m.door.invalidateFiles(nodes.idle()) })
 }
 
 func TestRequestsFollowAFolderThatIsBeingRenamed(t *testing.T) {
