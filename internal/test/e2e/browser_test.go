@@ -175,6 +175,16 @@ func (w *browser) confirm() {
 	w.click("#confirm-yes")
 }
 
+// decline cancels the question. Its form takes no click until the dialog's close event, which comes a frame later.
+func (w *browser) decline() {
+	w.t.Helper()
+	w.wait("#confirm")
+	evaluate[bool](w, `new Promise(resolve => {
+		document.getElementById("confirm").addEventListener("close", () => resolve(true), {once: true});
+		document.querySelector('#confirm [value=""]').click();
+	})`)
+}
+
 // fill sets a field or a select.
 func (w *browser) fill(selector, value string) {
 	w.t.Helper()

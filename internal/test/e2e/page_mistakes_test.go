@@ -92,8 +92,7 @@ func TestPagePromisesOnlyVersionsThatStay(t *testing.T) {
 		for _, words := range []string{"“a”", "(5 B)", "for good"} {
 			w.see("#confirm-text", words)
 		}
-		w.click(`#confirm [value=""]`)
-		w.gone("[aria-busy]")
+		w.decline()
 	}
 	w.click("form#delete button")
 	w.confirm()
