@@ -106,7 +106,11 @@ func (s *Store) LookupKey(accessKey string) (Key, error) {
 
 func (s *Store) openKey(accessKey string, record *keyRecord) (key Key, err error) {
 	key = record.key(accessKey)
-	key.Secret, err = s.secretOf(credentialKey(accessKey), record.Sealed, record.Secret)
+	if secret := record.opened.Load(); secret != nil {
+		key.Secret = *secret
+	} else if key.Secret, err = s.secretOf(credentialKey(accessKey), record.Sealed, record.Secret); err == nil {
+		record.opened.Store(new(key.Secret))
+	}
 	return key, err
 }
 

@@ -4,6 +4,7 @@ import (
 	"crypto/md5"
 	"encoding/hex"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"torpor/internal/crypt"
@@ -185,6 +186,9 @@ type keyRecord struct {
 	Admin      bool   `cbor:"10,keyasint,omitempty"`
 	AllBuckets bool   `cbor:"11,keyasint,omitempty"`
 	Sealed     sealed `cbor:"12,keyasint,omitempty"`
+
+	// opened spares the requests that share a record its unsealing, which takes a fifth of a HEAD's time.
+	opened atomic.Pointer[string]
 }
 
 // instant is nanoseconds since 1970.
