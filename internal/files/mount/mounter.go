@@ -105,11 +105,19 @@ func mountAsUser(dir string) (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	_, data, _, err := unix.ParseOneSocketControlMessage(control)
-	if err != nil || n != len(control) {
+	if n != len(control) {
 		return nil, fmt.Errorf("fusermount3 sent no connection for %s: run the server as root", dir)
 	}
-	fds, err := unix.ParseUnixRights(&unix.SocketControlMessage{Header: unix.Cmsghdr{Level: unix.SOL_SOCKET, Type: unix.SCM_RIGHTS}, Data: data})
+	return ReceivedConnection(control)
+}
+
+// ReceivedConnection returns the connection to the kernel that a socket's control message carries.
+func ReceivedConnection(control []byte) (*os.File, error) {
+	header, data, _, err := unix.ParseOneSocketControlMessage(control)
+	if err != nil {
+		return nil, err
+	}
+	fds, err := unix.ParseUnixRights(&unix.SocketControlMessage{Header: header, Data: data})
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"torpor/internal/files/mount"
 	"torpor/internal/files/smb"
 )
 
@@ -60,22 +61,10 @@ func (c *Client) receive() {
 		if n > 1 {
 			a.err = errors.New(string(text[:n-1]))
 		} else if rights > 0 {
-			a.file, a.err = receivedFile(control[:rights])
+			a.file, a.err = mount.ReceivedConnection(control[:rights])
 		}
 		c.answers <- a
 	}
-}
-
-func receivedFile(control []byte) (*os.File, error) {
-	header, data, _, err := unix.ParseOneSocketControlMessage(control)
-	if err != nil {
-		return nil, err
-	}
-	fds, err := unix.ParseUnixRights(&unix.SocketControlMessage{Header: header, Data: data})
-	if err != nil {
-		return nil, err
-	}
-	return os.NewFile(uintptr(fds[0]), "/dev/fuse"), nil
 }
 
 func (c *Client) ask(r request) answer {
