@@ -168,11 +168,14 @@ func (f *File) Next(offset int64, whence int) (int64, error) {
 // Stat works after the file has lost its name, as do the methods for its attributes.
 func (f *File) Stat() (Info, error) { return describe(f.node.entry()), nil }
 
-// Outdated reports whether an Open of the file's name would get other contents than f has.
-func (f *File) Outdated() bool {
+// Path follows renames, and is empty for a file that has lost its name.
+func (f *File) Path() string { return f.node.state().path }
+
+// Outdated reports whether an Open of path would get another file, or other contents than f has.
+func (f *File) Outdated(path string) bool {
 	st, unlock := f.session.lockName(f.node)
 	defer unlock()
-	return st.err != nil || !st.fresh && !f.session.isCurrent(f.node, st)
+	return st.err != nil || st.path != path || !st.fresh && !f.session.isCurrent(f.node, st)
 }
 
 // isCurrent reports whether the store has n's committed state under n's name, which is locked.

@@ -61,8 +61,8 @@ func TestTwoDoorsOnOneFile(t *testing.T) {
 	f.expect("home/f", files.Private, "first")
 
 	f.put("f", "from S3")
-	if got := f.contents(reader); got != "First" || !reader.Outdated() {
-		t.Errorf("the reader has %q, and is outdated: %v", got, reader.Outdated())
+	if got := f.contents(reader); got != "First" || !reader.Outdated(reader.Path()) {
+		t.Errorf("the reader has %q, and is outdated: %v", got, reader.Outdated(reader.Path()))
 	}
 	f.expect("home/f", syscall.O_RDONLY, "from S3")
 	f.ok(reader.Close(t.Context()))

@@ -56,7 +56,16 @@ func (d *door) with(v view, session files.Session, do func(attributes) error) fu
 	case !v.named && v.open != nil:
 		return d.status(do(v.open))
 	}
-	return d.at(v.node.id, func(p place) error { return stale(do(byPath{session, p.path})) })
+	return d.at(v.node.id, func(p place) error {
+		err := stale(do(byPath{session, p.path}))
+		if errors.Is(err, syscall.ESTALE) && v.open != nil {
+			// Another door may have renamed the open file.
+			if path := v.open.Path(); path != "" && path != p.path {
+				return stale(do(byPath{session, path}))
+			}
+		}
+		return err
+	})
 }
 
 // stale has the kernel look up again a name that another door has removed.

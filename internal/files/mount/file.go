@@ -55,7 +55,7 @@ func (d *door) Open(_ <-chan struct{}, in *fuse.OpenIn, out *fuse.OpenOut) fuse.
 			return stale(err)
 		}
 		v := d.nodes.view(in.NodeId)
-		if v.open != nil && v.open.Outdated() {
+		if v.open != nil && v.open.Outdated(p.path) {
 			file.Abort()
 			d.nodes.retire(v.open)
 			return syscall.ESTALE

@@ -24,7 +24,7 @@ func (d *door) at(id uint64, do func(place) error) fuse.Status {
 func (d *door) enter(folder place, name string, info files.Info, out *fuse.EntryOut) *node {
 	if h := d.nodes.child(folder.node, name).open; h != nil {
 		// Outdated waits for the file's commit, so it is asked only in case of doubt.
-		if open, _ := h.Stat(); (open.ID != info.ID || open.ETag != info.ETag) && h.Outdated() {
+		if open, _ := h.Stat(); (open.ID != info.ID || open.ETag != info.ETag) && h.Outdated(folder.join(name)) {
 			d.nodes.retire(h)
 		}
 	}
