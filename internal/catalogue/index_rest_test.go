@@ -13,10 +13,16 @@ import (
 	"torpor/internal/catalogue"
 )
 
-func compactors() int {
+// compactors counts those in the bubble. Other tests wreck indexes, whose compactors may outlast them.
+func compactors() (n int) {
 	synctest.Wait()
 	stacks := make([]byte, 1<<20)
-	return strings.Count(string(stacks[:runtime.Stack(stacks, true)]), ").runCompactor(")
+	for stack := range strings.SplitSeq(string(stacks[:runtime.Stack(stacks, true)]), "\n\n") {
+		if strings.Contains(stack, "synctest bubble") && strings.Contains(stack, ").runCompactor(") {
+			n++
+		}
+	}
+	return n
 }
 
 // The rest relies on more than Badger promises, so this test must pass with each new release of it.
