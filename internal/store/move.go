@@ -88,6 +88,9 @@ func (m moveRecord) step(e *edit) error {
 	for i := 0; i < len(names) && err == nil; i++ {
 		err = e.rename(records[i], m.To+names[i], new(Guard), &Deletion{Key: m.From + names[i], Owner: string(m.Owner)})
 	}
+	if err == nil && next == "" {
+		err = e.moveFolderPins(m.From, m.To)
+	}
 	e.admitted = true
 	e.tx.Excuse()
 	if next != "" {

@@ -19,6 +19,8 @@ type Pin struct {
 
 type pinRecord struct {
 	Created instant `cbor:"1,keyasint"`
+	// Former is the key of the file that the pin has followed here.
+	Former []byte `cbor:"2,keyasint,omitempty"`
 }
 
 // Pin keeps a prefix hot, later writes included, and returns once all of it is.
@@ -51,7 +53,7 @@ func (s *Store) addPin(pin Pin) error {
 		return err
 	}
 	return s.edit(pin.Bucket, BucketID{}, func(e *edit) error {
-		e.tx.Set(pinKey(pin.Bucket, pin.Prefix), catalogue.Marshal(pinRecord{Created: e.now.latest}))
+		e.setPin(pin.Prefix, "")
 		return nil
 	})
 }

@@ -15,12 +15,20 @@ func (s *Store) RenameObject(from ObjectRef, to string, guard Guard, deletion De
 		if v, err = from.load(e.tx); err != nil || to == from.Key {
 			return err
 		}
-		return e.rename(v, to, &guard, &deletion)
+		return e.renameFile(v, to, &guard, &deletion)
 	})
 	if err != nil {
 		return Object{}, err
 	}
 	return v.object(to), nil
+}
+
+func (e *edit) renameFile(v *objectRecord, to string, g *Guard, d *Deletion) error {
+	from := d.Key
+	if err := e.rename(v, to, g, d); err != nil {
+		return err
+	}
+	return e.moveFilePins(from, to)
 }
 
 // rename gives v, which is the current version of d.Key, another key.
@@ -105,7 +113,7 @@ func (o *RenameOptions) begin(e *edit, from, to string, surveyed bool) error {
 		if err := cmp.Or(err, o.Allow(v.object(from), to)); err != nil {
 			return err
 		}
-		return e.rename(v, to, &o.Guard, &Deletion{Key: from, Owner: o.Owner})
+		return e.renameFile(v, to, &o.Guard, &Deletion{Key: from, Owner: o.Owner})
 	}
 	if oldFolder {
 		if err := cmp.Or(o.Allow(Object{Key: to + "/"}, ""), e.removeFolder(Deletion{Key: to, Owner: o.Owner})); err != nil {
