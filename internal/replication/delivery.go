@@ -151,7 +151,7 @@ func (s *sender) sendObject(trip *trip, entry *store.OutboxEntry, source *store.
 		return asleep{pool.ErrAsleep, where}
 	}
 	// To ask first saves reading what the target has, and reading anything for a target that is down.
-	sameBytes, same, err := s.target.has(trip, entry.Key, source.Object)
+	etag, same, err := s.target.has(trip, entry.Key, source.Object)
 	switch {
 	case err != nil:
 		return err
@@ -164,7 +164,7 @@ func (s *sender) sendObject(trip *trip, entry *store.OutboxEntry, source *store.
 		return s.target.setTags(trip, source.Object)
 	}
 	u := upload{target: s.target, outbox: s.outbox, entry: entry, source: source, origin: entry.Origin, trip: trip, reading: reading}
-	if sameBytes { // Only the metadata has changed, such as a file's time.
+	if etag != "" { // Only the metadata has changed, such as a file's time.
 		u.origin = entry.Key
 	}
 	if copied, err := u.copyOrigin(); copied || err != nil {

@@ -13,7 +13,12 @@ import (
 	"torpor/internal/store"
 )
 
-const userPrefix = "X-Amz-Meta-"
+const (
+	userPrefix = "X-Amz-Meta-"
+	etagNote   = "torpor-etags"
+	// maxUserMetadata is S3's limit.
+	maxUserMetadata = 2 << 10
+)
 
 func standardHeaders(m store.Metadata) map[string]string {
 	return map[string]string{
@@ -55,16 +60,35 @@ func metadataIn(header http.Header) map[string]string {
 	return metadata
 }
 
-// has reports whether the target is known to have an object's bytes under a key, and whether with the same metadata.
-// A key need not be allowed to ask.
-func (t *target) has(trip *trip, key string, o store.Object) (bytes, all bool, err error) {
+// noted is o as it goes to a target that will give it another ETag, which is so of an edited file. The note names both
+// ETags, so that it says nothing of bytes that were changed in the target. It is left out if it does not fit.
+func noted(o store.Object, etag string) store.Object {
+	user := map[string]string{}
+	maps.Copy(user, o.Metadata.User)
+	user[etagNote] = o.ETag + " " + etag
+	size := 0
+	for name, value := range user {
+		size += len(userPrefix) + len(name) + len(value)
+	}
+	if etag != o.ETag && size <= maxUserMetadata {
+		o.Metadata.User = user
+	}
+	return o
+}
+
+// has returns the ETag with which the target is known to have an object's bytes under a key, or "", and whether
+// it has the same metadata. A key need not be allowed to ask.
+func (t *target) has(trip *trip, key string, o store.Object) (etag string, all bool, err error) {
 	header, err := t.conn.Call(trip, t.request(http.MethodHead, key, ""), nil)
 	if err != nil {
 		if isRejection(err) && !trip.echoed.Load() {
 			err = nil
 		}
-		return false, false, err
+		return "", false, err
 	}
-	bytes = header.Get("Content-Length") == strconv.FormatInt(o.Size, 10) && strings.Trim(header.Get("ETag"), `"`) == o.ETag
-	return bytes, bytes && maps.Equal(metadataIn(header), metadataIn(headerOf(o))), nil
+	etag = strings.Trim(header.Get("ETag"), `"`)
+	if header.Get("Content-Length") != strconv.FormatInt(o.Size, 10) || etag != o.ETag && header.Get(userPrefix+etagNote) != o.ETag+" "+etag {
+		return "", false, nil
+	}
+	return etag, maps.Equal(metadataIn(header), metadataIn(headerOf(noted(o, etag)))), nil
 }

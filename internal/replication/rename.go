@@ -36,16 +36,16 @@ func (u *upload) copyOrigin() (copied bool, err error) {
 	if u.origin == "" || o.Size == 0 || t.checkKey(u.trip, u.origin, o.Size) != nil {
 		return false, nil
 	}
-	sameBytes, _, err := t.has(u.trip, u.origin, o)
+	u.originETag, _, err = t.has(u.trip, u.origin, o)
 	switch {
 	case err != nil:
-	case !sameBytes:
+	case u.originETag == "":
 		return false, nil
 	case o.Size > maxPut:
 		err = u.putParts(partsOf(o), u.copyPart)
 	default:
 		request := t.request(http.MethodPut, o.Key, "")
-		request.Header = headerOf(o)
+		request.Header = headerOf(noted(o, u.originETag))
 		request.Header.Set("X-Amz-Metadata-Directive", "REPLACE")
 		request.Header.Set("X-Amz-Tagging-Directive", "REPLACE")
 		_, err = u.copy(request)
@@ -76,7 +76,7 @@ func (u *upload) copyPart(number int, span store.Range) (part minio.ObjectPart, 
 func (u *upload) copy(request remote.Request) (etag string, err error) {
 	t := u.target
 	request.Header.Set("X-Amz-Copy-Source", s3utils.EncodePath("/"+t.bucket+"/"+t.prefix+u.origin))
-	request.Header.Set("X-Amz-Copy-Source-If-Match", `"`+u.source.Object.ETag+`"`)
+	request.Header.Set("X-Amz-Copy-Source-If-Match", `"`+u.originETag+`"`)
 	var reply struct{ ETag string }
 	if _, err = t.conn.Call(u.trip, request, &reply); err == nil && reply.ETag == "" { // S3 may report a failure with 200.
 		err = errors.New("the reply to a copy has no ETag")

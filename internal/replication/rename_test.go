@@ -118,3 +118,42 @@ func TestANewTimeIsCopiedWithinTheTarget(t *testing.T) {
 	source.wantCopied(target, "photo")
 	source.wantNoColdIO()
 }
+
+// edit changes a byte in place.
+func (s *site) edit(key string, to byte) {
+	s.t.Helper()
+	draft, err := s.store.Files().Open(store.ObjectRef{Bucket: bucket, Key: key})
+	must(s.t, err)
+	defer draft.Close()
+	must(s.t, draft.WriteAt(s.t.Context(), []byte{to}, 5))
+	_, err = draft.Commit(s.t.Context(), key, store.CommitOptions{File: draft.Entry().File})
+	must(s.t, err)
+}
+
+func TestAnEditedFileIsCopiedWithinTheTarget(t *testing.T) {
+	source, target := newPair(t, true)
+	etag := func(key string) string {
+		o, err := target.store.HeadObject(store.ObjectRef{Bucket: bucket, Key: key})
+		must(t, err)
+		return o.ETag
+	}
+	source.put("a", 1000)
+	source.edit("a", 1)
+	source.catchUp()
+	want := etag("a")
+	source.chill()
+	for _, names := range [][2]string{{"a", "b"}, {"b", "c"}} {
+		source.rename(names[0], names[1])
+		source.catchUp()
+	}
+	if source.wantNoColdIO(); etag("c") != want {
+		t.Error("the target has copied other bytes")
+	}
+
+	target.edit("c", 2) // It keeps its size and its note.
+	source.rename("c", "d")
+	source.awaitWaiting(1)
+	if target.has("d") {
+		t.Error("the target has copied bytes that were changed there")
+	}
+}

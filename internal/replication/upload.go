@@ -33,8 +33,8 @@ type upload struct {
 	outbox *store.Outbox
 	entry  *store.OutboxEntry
 	source *store.Reader
-	// origin, if not empty, is a key under which the target may have the bytes.
-	origin string
+	// origin, if not empty, is a key under which the target may have the bytes, and originETag is theirs there.
+	origin, originETag string
 	// trip is the context of requests, and reading that of the source.
 	trip    *trip
 	reading context.Context
@@ -65,10 +65,11 @@ func (u *upload) putWhole() error {
 	t, o := u.target, u.source.Object
 	whole := store.Range{Length: o.Size}
 	sum, err := hex.DecodeString(o.ETag)
-	if err != nil { // It is the ETag of a multipart object.
+	if err != nil { // It is the ETag of a multipart object, or of an edited file.
 		if sum, err = u.hash(whole); err != nil {
 			return err
 		}
+		o = noted(o, hex.EncodeToString(sum))
 	}
 	request := t.request(http.MethodPut, o.Key, "")
 	request.Header = headerOf(o)
