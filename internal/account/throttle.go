@@ -46,9 +46,9 @@ func attemptOf(name string, exists bool, client netip.Addr) attempt {
 	return attempt{sha256.Sum256([]byte(name)), exists, from}
 }
 
-// throttle limits wrong logins by address and, since an address can be forged, by name. The limit by name spares
+// A Throttle limits wrong logins by address and, since an address can be forged, by name. The limit by name spares
 // the addresses from which that name has logged in, or a stranger could lock its owner out.
-type throttle struct {
+type Throttle struct {
 	mu        sync.Mutex
 	addresses guessers[netip.Prefix]
 	// Names that do not exist are limited too, or the limit would tell which do. They are kept apart, so that they push out no other.
@@ -57,7 +57,7 @@ type throttle struct {
 }
 
 // admit refuses an attempt that is not worth checking.
-func (t *throttle) admit(a attempt) error {
+func (t *Throttle) admit(a attempt) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.refusal(a, time.Now())
@@ -65,7 +65,7 @@ func (t *throttle) admit(a attempt) error {
 
 // judge takes an attempt that has been checked. If it returns an error, the client must not learn
 // the result, even if that was right. Being one step, it lets no parallel guesses slip by.
-func (t *throttle) judge(a attempt, right bool) error {
+func (t *Throttle) judge(a attempt, right bool) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	now := time.Now()
@@ -73,8 +73,8 @@ func (t *throttle) judge(a attempt, right bool) error {
 		return err
 	}
 	if known := t.familiar[a.name]; !right {
-		t.addresses.charge(a.from, addressBurst, now)
-		t.namesLike(a).charge(a.name, nameBurst, now)
+		t.addresses.of(a.from, addressBurst, now).AllowN(now, 1)
+		t.namesLike(a).of(a.name, nameBurst, now).AllowN(now, 1)
 	} else if !slices.Contains(known, a.from) {
 		if t.familiar == nil || len(t.familiar) >= maxGuessers {
 			t.familiar = map[[sha256.Size]byte][]netip.Prefix{}
@@ -84,14 +84,45 @@ func (t *throttle) judge(a attempt, right bool) error {
 	return nil
 }
 
-func (t *throttle) namesLike(a attempt) *guessers[[sha256.Size]byte] {
+// Count takes a wrong guess at a user's password that another program has answered already, so it may leave a debt.
+// It reports whether the address has no guess left.
+func (t *Throttle) Count(name string, client netip.Addr, now time.Time) (spent bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	a := attemptOf(name, true, client)
+	t.addresses.of(a.from, addressBurst, now).ReserveN(now, 1)
+	t.names.of(a.name, nameBurst, now).ReserveN(now, 1)
+	return t.addresses.wait(a.from, now) > 0
+}
+
+// HeldNetworks returns those that have no guess left, in order.
+func (t *Throttle) HeldNetworks(now time.Time) (held []netip.Prefix) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for network := range t.addresses {
+		if t.addresses.wait(network, now) > 0 {
+			held = append(held, network)
+		}
+	}
+	slices.SortFunc(held, netip.Prefix.Compare)
+	return held
+}
+
+// HoldsName reports whether no guess is left at a user's password.
+func (t *Throttle) HoldsName(name string, now time.Time) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.names.wait(sha256.Sum256([]byte(name)), now) > 0
+}
+
+func (t *Throttle) namesLike(a attempt) *guessers[[sha256.Size]byte] {
 	if a.exists {
 		return &t.names
 	}
 	return &t.inventions
 }
 
-func (t *throttle) refusal(a attempt, now time.Time) error {
+func (t *Throttle) refusal(a attempt, now time.Time) error {
 	wait := t.addresses.wait(a.from, now)
 	if !slices.Contains(t.familiar[a.name], a.from) {
 		wait = max(wait, t.namesLike(a).wait(a.name, now))
@@ -114,12 +145,12 @@ func (g *guessers[K]) wait(who K, now time.Time) time.Duration {
 	return 0
 }
 
-func (g *guessers[K]) charge(who K, burst int, now time.Time) {
+func (g *guessers[K]) of(who K, burst int, now time.Time) *rate.Limiter {
 	if (*g)[who] == nil {
 		g.makeRoom(now)
 		(*g)[who] = rate.NewLimiter(rate.Every(guessInterval), burst)
 	}
-	(*g)[who].AllowN(now, 1)
+	return (*g)[who]
 }
 
 // makeRoom forgets the one with the most guesses left, so that a crowd does not free one that is held.

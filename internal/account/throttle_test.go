@@ -8,7 +8,7 @@ import (
 )
 
 func TestACrowdNeitherGrowsTheThrottleNorFreesAGuesser(t *testing.T) {
-	var limit throttle
+	var limit Throttle
 	guesser := netip.MustParseAddr("10.0.0.0")
 	for range addressBurst {
 		_ = limit.judge(attemptOf("ann", true, guesser), false)
@@ -23,7 +23,7 @@ func TestACrowdNeitherGrowsTheThrottleNorFreesAGuesser(t *testing.T) {
 
 func TestANameIsThrottledAtEveryAddressButItsOwners(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var limit throttle
+		var limit Throttle
 		home, next := netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("10.0.0.0")
 		_ = limit.judge(attemptOf("ann", true, home), true)
 		for name, exists := range map[string]bool{"ann": true, "nemo": false} {

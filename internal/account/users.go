@@ -28,7 +28,7 @@ type Users struct {
 	log   *slog.Logger
 
 	hasher   hasher
-	throttle throttle
+	throttle Throttle
 	// proven has, by user, the proof of the last password that was right.
 	proven   sync.Map
 	proofKey []byte

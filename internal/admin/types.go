@@ -31,6 +31,8 @@ type Status struct {
 	Replication []Replication `json:"replication,omitempty"`
 	// Verified is when the data that has gone longest without a scrub was last known to be intact.
 	Verified time.Time `json:"verified,omitzero"`
+	// Outages has the warnings that say that SMB or the mount is down, which makes Health degraded at best.
+	Outages []string `json:"outages,omitempty"`
 	// DamagedStripes have damage beyond repair.
 	DamagedStripes int `json:"damaged_stripes,omitempty"`
 }

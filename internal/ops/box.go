@@ -62,6 +62,7 @@ type Box struct {
 	Replication *replication.Replicator
 	Settings    *Settings
 	Upkeep      *Upkeep
+	Outages     Outages
 
 	// Warners add to the status's warnings. Tasks each return when their context ends, and
 	// are to be stopped from the last to the first. Neither may change once a task has started.

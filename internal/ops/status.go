@@ -14,6 +14,7 @@ func (b *Box) Status() admin.Status {
 	status := describe(b.Journal.Status(), b.Gate.Status())
 	status.Warnings = append(status.Warnings, b.Warnings()...)
 	b.addSMART(&status)
+	b.Outages.describe(&status)
 	status.Requested, status.Finished = b.Upkeep.Jobs()
 	var err error
 	if status.Replication, err = b.Replication.List(); err != nil {

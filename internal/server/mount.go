@@ -6,10 +6,11 @@ import (
 	"torpor/internal/files/mount"
 	"torpor/internal/files/smb"
 	"torpor/internal/objects"
+	"torpor/internal/ops"
 )
 
 // startMount mounts the shares, if the config asks for that.
-func startMount(cfg *config.Config, service *objects.Service, shares *files.FS, samba *smb.Door, opts Options) (stop func() error, err error) {
+func startMount(cfg *config.Config, service *objects.Service, shares *files.FS, samba *smb.Door, outages *ops.Outages, opts Options) (stop func() error, err error) {
 	if cfg.Files.Mount == "" {
 		return func() error { return nil }, nil
 	}
@@ -18,5 +19,9 @@ func startMount(cfg *config.Config, service *objects.Service, shares *files.FS, 
 		return nil, err
 	}
 	service.Watch(func(bucket, key string, _ bool) { m.Changed(bucket, key) })
-	return m.Stop, nil
+	unwatch := outages.Watch("The mount", m.Failure)
+	return func() error {
+		unwatch()
+		return m.Stop()
+	}, nil
 }

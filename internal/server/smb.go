@@ -8,6 +8,7 @@ import (
 	"torpor/internal/account"
 	"torpor/internal/config"
 	"torpor/internal/files/smb"
+	"torpor/internal/ops"
 )
 
 // checkSamba refuses a start that would fail in startSamba, before that start has made a key.
@@ -23,7 +24,7 @@ func checkSamba(cfg *config.Config, opts Options) error {
 }
 
 // startSamba serves the mount over SMB, if the config asks for that.
-func startSamba(cfg *config.Config, door *smb.Door, users *account.Users, opts Options) (stop func() error, err error) {
+func startSamba(cfg *config.Config, door *smb.Door, users *account.Users, outages *ops.Outages, opts Options) (stop func() error, err error) {
 	var host smb.Host
 	switch {
 	case cfg.Files.SMB == "":
@@ -40,7 +41,9 @@ func startSamba(cfg *config.Config, door *smb.Door, users *account.Users, opts O
 	if err != nil {
 		return nil, errors.Join(err, host.Close())
 	}
+	unwatch := outages.Watch("SMB", host.Failure)
 	return func() error {
+		unwatch()
 		unfollow()
 		return host.Close()
 	}, nil

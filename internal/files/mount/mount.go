@@ -58,6 +58,8 @@ type Mount struct {
 	// served is closed when the kernel has ended the connection.
 	served  chan struct{}
 	pruning sync.WaitGroup
+	// wasListed says that the table of mounts had it at the start. It does not, for a path through a link.
+	wasListed bool
 }
 
 // A door answers the kernel's requests. It ignores their interrupts, since no
@@ -97,6 +99,7 @@ func Start(c Config) (*Mount, error) {
 		cancel()
 		return nil, errors.Join(fmt.Errorf("the kernel refused the mount at %s: %w", c.Dir, err), c.Mounter.Unmount(c.Dir))
 	}
+	m.wasListed = !isUnlisted(c.Dir)
 	m.pruning.Go(d.prune)
 	go func() {
 		defer close(m.served)

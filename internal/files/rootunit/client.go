@@ -70,6 +70,11 @@ func (c *Client) receive() {
 func (c *Client) ask(r request) answer {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	return c.exchange(r)
+}
+
+// exchange is for the holder of mu.
+func (c *Client) exchange(r request) answer {
 	if json.NewEncoder(c.conn).Encode(r) != nil {
 		return answer{err: ErrGone}
 	}
@@ -92,13 +97,29 @@ func (c *Client) Unmount(string) error { return c.ask(request{Step: stepUnmount}
 
 // StartSamba starts Samba on the mount.
 func (c *Client) StartSamba() (smb.Host, error) {
-	return samba{c}, c.ask(request{Step: stepStartSamba}).err
+	return &samba{client: c}, c.ask(request{Step: stepStartSamba}).err
 }
 
-type samba struct{ client *Client }
+type samba struct {
+	client *Client
+	// checking guards failure, the unit's last word on Samba.
+	checking sync.Mutex
+	failure  error
+}
 
-func (s samba) Apply(_ context.Context, setup smb.Setup) error {
+func (s *samba) Apply(_ context.Context, setup smb.Setup) error {
 	return s.client.ask(request{Step: stepApply, Setup: setup}).err
 }
 
-func (s samba) Close() error { return s.client.ask(request{Step: stepStopSamba}).err }
+// Failure repeats the last answer while the unit is busy with another step, which may take a minute.
+func (s *samba) Failure() error {
+	s.checking.Lock()
+	defer s.checking.Unlock()
+	if c := s.client; c.mu.TryLock() {
+		defer c.mu.Unlock()
+		s.failure = c.exchange(request{Step: stepCheckSamba}).err
+	}
+	return s.failure
+}
+
+func (s *samba) Close() error { return s.client.ask(request{Step: stepStopSamba}).err }

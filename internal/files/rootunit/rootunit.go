@@ -33,6 +33,7 @@ const (
 	stepUnmount    step = "unmount"
 	stepStartSamba step = "start-samba"
 	stepApply      step = "apply"
+	stepCheckSamba step = "check-samba"
 	stepStopSamba  step = "stop-samba"
 
 	maxRequest = 16 << 20
@@ -92,6 +93,8 @@ func (u *unit) do(ctx context.Context, r request) (file *os.File, err error) {
 		u.samba, err = smb.Start(u.dir, u.address, u.log)
 	case r.Step == stepApply && u.samba != nil:
 		err = u.samba.Apply(ctx, r.Setup)
+	case r.Step == stepCheckSamba && u.samba != nil:
+		err = u.samba.Failure()
 	case r.Step == stepStopSamba:
 		err = u.stopSamba()
 	default:

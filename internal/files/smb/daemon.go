@@ -7,8 +7,11 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"sync/atomic"
 	"syscall"
 	"time"
+
+	"torpor/internal/account"
 )
 
 const (
@@ -28,6 +31,7 @@ type Daemon struct {
 	applied chan struct{}
 	stop    context.CancelFunc
 	stopped chan struct{}
+	failure atomic.Pointer[error]
 }
 
 // Start serves the folders of mount at address, to nobody until Apply is called. The mount must outlive the Daemon.
@@ -41,7 +45,10 @@ func Start(mount, address string, log *slog.Logger) (*Daemon, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	d := &Daemon{mount, resolved, log, make(chan Setup), make(chan struct{}), stop, make(chan struct{})}
+	d := &Daemon{
+		mount: mount, address: resolved, log: log,
+		setups: make(chan Setup), applied: make(chan struct{}), stop: stop, stopped: make(chan struct{}),
+	}
 	go d.supervise(ctx, running)
 	return d, nil
 }
@@ -90,6 +97,14 @@ func (d *Daemon) Apply(ctx context.Context, setup Setup) error {
 	}
 }
 
+// Failure implements Host.
+func (d *Daemon) Failure() error {
+	if err := d.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
 // Close ends Samba and its announcements, and waits for that.
 func (d *Daemon) Close() error {
 	d.stop()
@@ -101,7 +116,7 @@ func (d *Daemon) supervise(ctx context.Context, running *smbd) {
 	defer close(d.stopped)
 	announcer := announce(ctx, d.address, avahiServices, d.log)
 	defer announcer.close()
-	wanted, guessers := running.serving, newThrottle()
+	wanted, guessers := running.serving, new(account.Throttle)
 	pause, started := firstPause, time.Now()
 	var retry, review <-chan time.Time
 	for {
@@ -130,13 +145,13 @@ func (d *Daemon) supervise(ctx context.Context, running *smbd) {
 			applying = true
 			announcer.update(wanted.Shares)
 		case g := <-guesses:
-			if guessers.charge(g, time.Now()) {
+			if guessers.Count(g.name, g.from, time.Now()) {
 				spent = g.from
 			}
 		case <-review:
 		}
 
-		if wanted.banned = guessers.ban(time.Now()); len(wanted.banned.networks)+len(wanted.banned.names) > 0 {
+		if wanted.banned = banOf(guessers, wanted.Users, time.Now()); len(wanted.banned.networks)+len(wanted.banned.names) > 0 {
 			review = time.After(time.Second)
 		}
 		if err == nil && running != nil {
@@ -154,6 +169,9 @@ func (d *Daemon) supervise(ctx context.Context, running *smbd) {
 			}
 			d.log.Error("Samba is down, and will be started again", "in", pause, "error", err)
 			running, retry, pause = nil, time.After(pause), min(2*pause, longestPause)
+			d.failure.Store(&err)
+		} else if running != nil {
+			d.failure.Store(nil)
 		}
 		if applying {
 			d.applied <- struct{}{}

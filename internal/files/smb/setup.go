@@ -16,6 +16,8 @@ import (
 // and the sessions of a user who lost or changed a password or a right have been told to end.
 type Host interface {
 	Apply(context.Context, Setup) error
+	// Failure is why Samba is down, or nil. It waits for no Apply.
+	Failure() error
 	// Close ends Samba, and waits for that.
 	Close() error
 }

@@ -1,22 +1,12 @@
 package smb
 
 import (
-	"maps"
 	"net/netip"
 	"regexp"
-	"slices"
 	"strings"
 	"time"
 
-	"golang.org/x/time/rate"
-)
-
-// These are the limits of the other doors. Samba checks passwords by itself, so it is told afterwards whom to refuse.
-const (
-	addressBurst  = 10
-	nameBurst     = 30
-	guessInterval = 30 * time.Second
-	maxGuessers   = 1024
+	"torpor/internal/account"
 )
 
 // A guess is a wrong password for a user who exists.
@@ -44,49 +34,13 @@ type ban struct {
 	names []string
 }
 
-// throttle limits guesses by address and by name.
-type throttle struct {
-	networks guessers[netip.Prefix]
-	names    guessers[string]
-}
-
-func newThrottle() throttle { return throttle{guessers[netip.Prefix]{}, guessers[string]{}} }
-
-// charge counts an IPv6 /64 as one address, since one machine can take any address in it.
-// It reports whether that address has no guess left.
-func (t throttle) charge(g guess, now time.Time) (spent bool) {
-	network, _ := g.from.Prefix(min(g.from.BitLen(), 64)) // The length fits.
-	t.names.charge(g.name, nameBurst, now)
-	return t.networks.charge(network, addressBurst, now)
-}
-
-func (t throttle) ban(now time.Time) ban {
-	b := ban{t.networks.spent(now), t.names.spent(now)}
-	slices.SortFunc(b.networks, netip.Prefix.Compare)
-	slices.Sort(b.names)
+// banOf is whom Samba must refuse. It checks passwords by itself, so it is told afterwards.
+func banOf(guessers *account.Throttle, users []User, now time.Time) ban {
+	b := ban{networks: guessers.HeldNetworks(now)}
+	for _, u := range users {
+		if name := strings.ToLower(u.Name); guessers.HoldsName(name, now) {
+			b.names = append(b.names, name)
+		}
+	}
 	return b
-}
-
-type guessers[K comparable] map[K]*rate.Limiter
-
-// charge counts a guess that has been made already, so it may leave a debt.
-func (g guessers[K]) charge(key K, burst int, now time.Time) (spent bool) {
-	if g[key] == nil {
-		maps.DeleteFunc(g, func(_ K, l *rate.Limiter) bool { return l.TokensAt(now) >= float64(burst) })
-		if len(g) >= maxGuessers {
-			return false // So many addresses are bound by the limit on names, which are few.
-		}
-		g[key] = rate.NewLimiter(rate.Every(guessInterval), burst)
-	}
-	g[key].ReserveN(now, 1)
-	return g[key].TokensAt(now) < 1
-}
-
-func (g guessers[K]) spent(now time.Time) (keys []K) {
-	for key, limiter := range g {
-		if limiter.TokensAt(now) < 1 {
-			keys = append(keys, key)
-		}
-	}
-	return keys
 }

@@ -6,7 +6,12 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"torpor/internal/account"
 )
+
+// The limits that the manual gives.
+const addressBurst, nameBurst, guessInterval = 10, 30, 30 * time.Second
 
 func TestWrongPasswordsBanTheAddress(t *testing.T) {
 	s := startSamba(t)
@@ -38,20 +43,20 @@ func TestBannedName(t *testing.T) {
 }
 
 func TestThrottle(t *testing.T) {
-	guessers, now := newThrottle(), time.Now()
+	guessers, users, now := new(account.Throttle), []User{{Name: "Ann"}, {Name: "bob"}}, time.Now()
 	for i := range nameBurst {
 		from := netip.AddrFrom4([4]byte{192, 0, 2, byte(i)})
 		if i < addressBurst {
 			from = netip.MustParseAddr(fmt.Sprint("2001:db8::", i))
 		}
-		if spent := guessers.charge(guess{from, "ann"}, now); spent != (i == addressBurst-1) {
+		if spent := guessers.Count("ann", from, now); spent != (i == addressBurst-1) {
 			t.Errorf("guess %d: spent is %v", i, spent)
 		}
 	}
-	if b := guessers.ban(now.Add(guessInterval / 2)); fmt.Sprint(b.networks, b.names) != "[2001:db8::/64] [ann]" {
+	if b := banOf(guessers, users, now.Add(guessInterval/2)); fmt.Sprint(b.networks, b.names) != "[2001:db8::/64] [ann]" {
 		t.Errorf("banned are %v and %v", b.networks, b.names)
 	}
-	if b := guessers.ban(now.Add(guessInterval + time.Second)); len(b.networks)+len(b.names) != 0 {
+	if b := banOf(guessers, users, now.Add(guessInterval+time.Second)); len(b.networks)+len(b.names) != 0 {
 		t.Errorf("still banned are %v and %v", b.networks, b.names)
 	}
 }

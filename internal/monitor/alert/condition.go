@@ -46,6 +46,11 @@ func conditions(s admin.Status, firing map[string]*episode) (found []admin.Alert
 			"Run a scrub on the console's Disks page, which names the objects. Upload them again or delete them, and then compact."))
 	}
 	explained := s.DamagedStripes > 0 || slices.ContainsFunc(s.Disks, func(d admin.Disk) bool { return d.Health != "ok" })
+	if len(s.Outages) > 0 {
+		found = append(found, newAlert("shares", "", false, "File sharing is down", strings.Join(s.Outages, "; "),
+			`Run "torpor doctor", and see the server's log. The files are unharmed.`))
+		explained = explained || firing["pool"] == nil
+	}
 	if warnings := strings.Join(s.Warnings, "; "); s.Health == "failed" {
 		found = append(found, newAlert("pool", "", true, "The pool has failed", warnings,
 			"Reconnect every missing disk, and wipe none. The console's Disks page shows which they are."))

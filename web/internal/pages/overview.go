@@ -76,6 +76,8 @@ func (o overviewPage) Verdict() verdict {
 		return verdict{"bad", "The pool has failed", "Some data can't be read or written until the problems below are put right."}
 	case o.DamagedStripes > 0:
 		return verdict{"bad", "Some data is damaged beyond repair", "A scrub, on the Disks page, names the files."}
+	case len(o.Outages) > 0 && out == 0 && !ailing:
+		return verdict{"warn", "File sharing is down", text}
 	case o.Health != "ok" || spare <= 0 || ailing:
 		return verdict{"warn", "Your data needs attention", text}
 	case len(unmounted) > 0:
