@@ -69,6 +69,6 @@ func printWakes(w io.Writer, wakes []admin.Wake) {
 	}
 	row(w, "TIME", "DISK", "CAUSE", "DETAIL", "CLIENT")
 	for _, wake := range wakes {
-		row(w, wake.Time.Local().Format(time.DateTime), wake.Disk, wake.Cause, wake.Detail, wake.Client())
+		row(w, wake.Time.Local().Format(time.DateTime), wake.Disk, wake.Cause, wake.Detail, wake.Reader())
 	}
 }

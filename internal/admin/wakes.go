@@ -35,6 +35,14 @@ func (w Wake) Client() string {
 	return w.Program + " at " + w.Address
 }
 
+// Reader is the Client, and the user or the key for whom it read.
+func (w Wake) Reader() string {
+	if client := w.Client(); client != "" && w.Address != "" && w.KeyName != "" {
+		return client + " for " + w.KeyName
+	}
+	return w.Client()
+}
+
 // Folder is the pin that covers a read's object and those beside it.
 func (w Wake) Folder() Pin {
 	return Pin{Bucket: w.Bucket, Prefix: w.Key[:strings.LastIndexByte(w.Key, '/')+1]}

@@ -28,7 +28,7 @@ func TestWakesPage(t *testing.T) {
 	w := b.browse("/wakes")
 	w.see("#prefixes", bucket+"/"+folder)
 	w.see("#prefixes", "3 B")
-	w.see("#recent", "with the key tv")
+	w.see("#recent", "for tv")
 	w.look("wakes")
 	w.click("#prefixes button")
 	w.see("#recent", "pinned")
