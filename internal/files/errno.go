@@ -11,11 +11,14 @@ import (
 	"torpor/internal/objects"
 )
 
+var errRewritten = errors.New("the file was written while it was being moved, so it stays: move it again")
+
 // errnos is searched in order, so the kinds come last.
 var errnos = []struct {
 	cause error
 	errno syscall.Errno
 }{
+	{errRewritten, syscall.ESTALE},
 	{objects.ErrExists, syscall.EEXIST},
 	{objects.ErrIsFolder, syscall.EISDIR},
 	{objects.ErrNotFolder, syscall.ENOTDIR},

@@ -64,7 +64,19 @@ func (s Session) add(path string, file objects.File) (Info, error) {
 
 // Unlink removes anything but a folder. Its open Files go on working, and commit nothing.
 // If the session is apart they do commit: of two changes at different doors, the later wins.
-func (s Session) Unlink(path string) (err error) {
+func (s Session) Unlink(path string) error { return s.unlink(path, nil) }
+
+// UnlinkUnchanged is Unlink for a file that has been copied. It fails with ESTALE unless the file still has that ETag.
+func (s Session) UnlinkUnchanged(path, etag string) error {
+	return s.unlink(path, func(current *objects.Object) error {
+		if current == nil || current.ETag != etag {
+			return errRewritten
+		}
+		return nil
+	})
+}
+
+func (s Session) unlink(path string, precondition func(*objects.Object) error) (err error) {
 	defer s.record(&err, "Remove", path, "", time.Now())
 	defer s.explain(&err, "unlink", path)
 	p, err := s.resolveName(path)
@@ -73,7 +85,7 @@ func (s Session) Unlink(path string) (err error) {
 	}
 	defer s.fs.locks.lock(path)()
 	open := s.openAt(path)
-	err = s.store().Remove(p.share, p.key)
+	err = s.store().Remove(p.share, p.key, precondition)
 	if err == nil || errors.Is(err, objects.ErrNoSuchKey) && open.fresh() != nil {
 		s.unname(open)
 		return nil

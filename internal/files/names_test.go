@@ -141,3 +141,14 @@ func TestWhatS3WroteHasNoOwner(t *testing.T) {
 		}
 	}
 }
+
+func TestAFileThatWasWrittenAfterItsCopyStays(t *testing.T) {
+	f := start(t)
+	f.write("home/f", "copied")
+	copied := f.must(f.Stat("home/f"))
+	f.put("f", "later")
+	f.refused(syscall.ESTALE, f.UnlinkUnchanged("home/f", copied.ETag))
+	f.expect("home/f", syscall.O_RDONLY, "later")
+	f.ok(f.UnlinkUnchanged("home/f", f.must(f.Stat("home/f")).ETag))
+	f.refused(syscall.ENOENT, second(f.Stat("home/f")))
+}

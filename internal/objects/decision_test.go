@@ -111,7 +111,7 @@ func calls() map[string]call {
 		"Files.New":      {writer, func(_ *scene, s session) error { return closed(s.Files().New(vault, "new")) }},
 		"Files.MayWrite": {writer, func(_ *scene, s session) error { return s.Files().MayWrite(vault, "new") }},
 		"Files.Create":   {writer, func(_ *scene, s session) error { return second(s.Files().Create(vault, "new", objects.File{})) }},
-		"Files.Remove":   {owner, func(_ *scene, s session) error { return s.Files().Remove(vault, "k") }},
+		"Files.Remove":   {owner, func(_ *scene, s session) error { return s.Files().Remove(vault, "k", nil) }},
 		"Files.RemoveFolder": {owner, func(_ *scene, s session) error {
 			if err := s.Files().RemoveFolder(vault, "k"); !errors.Is(err, objects.ErrNotFolder) {
 				return err

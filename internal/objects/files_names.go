@@ -39,12 +39,13 @@ func (f Files) Create(bucket, key string, file File) (FileEntry, error) {
 }
 
 // Remove deletes anything but a folder.
-func (f Files) Remove(bucket, key string) error {
+// precondition, if not nil, sees the current object, and may refuse.
+func (f Files) Remove(bucket, key string, precondition func(*Object) error) error {
 	b, err := f.session.authorise(Request{Action: access.DeleteObject, Bucket: bucket, Key: key})
 	if err != nil {
 		return err
 	}
-	return f.store.Remove(bucket, b.ID, Deletion{Key: key, Owner: f.session.user()})
+	return f.store.Remove(bucket, b.ID, Deletion{Key: key, Owner: f.session.user(), Precondition: precondition})
 }
 
 // RemoveFolder deletes an empty folder.

@@ -159,7 +159,7 @@ func (r *request) move(to string, source files.Info, replace, inTheWay bool) err
 }
 
 // copy shares the bytes of each file. For a MOVE between shares it removes each name once that has been copied,
-// so what arrives in the source meanwhile stays there.
+// so what arrives or is rewritten in the source meanwhile stays there.
 func (r *request) copy(from, to string, info files.Info, deep bool) error {
 	if err := r.Context().Err(); err != nil {
 		return err
@@ -170,6 +170,7 @@ func (r *request) copy(from, to string, info files.Info, deep bool) error {
 	switch info.Mode & syscall.S_IFMT {
 	case syscall.S_IFREG:
 		err = r.files.Copy(r.Context(), from, to)
+		remove = func(path string) error { return r.files.UnlinkUnchanged(path, info.ETag) }
 	case syscall.S_IFDIR:
 		err, remove = r.copyFolder(from, to, initial, deep), r.files.Rmdir
 	case syscall.S_IFLNK:
