@@ -1,6 +1,7 @@
 package s3api
 
 import (
+	"encoding/base64"
 	"fmt"
 	"net/url"
 	"strings"
@@ -11,9 +12,15 @@ import (
 	"torpor/s3api/internal/s3err"
 )
 
+// maxXattrName is Linux's limit.
+const maxXattrName = 255
+
 // fileHeader is how "torpor import" gives an object its attributes as a file:
 // "MODE UID GID SECONDS NANOSECONDS /TARGET", with the mode in octal and a link's target escaped as in a query.
 const fileHeader = "X-Amz-Torpor-File"
+
+// xattrsHeader adds extended attributes to fileHeader, as a query whose values are in base64url without padding.
+const xattrsHeader = "X-Amz-Torpor-Xattrs"
 
 // fileAttributes is for admins alone, since the programs on the mount follow links and believe owners.
 func (r *request) fileAttributes() (*objects.File, error) {
@@ -41,5 +48,22 @@ func (r *request) fileAttributes() (*objects.File, error) {
 		return nil, s3err.InvalidArgument.With("%s does not describe a file, a folder or a link of this name.", fileHeader)
 	}
 	f.Modified = time.Unix(seconds, nanos)
-	return f, nil
+	f.Xattrs, err = parseXattrs(r.header.Get(xattrsHeader))
+	return f, err
+}
+
+func parseXattrs(text string) (map[string][]byte, error) {
+	invalid := s3err.InvalidArgument.With("%s does not list extended attributes of the user namespace.", xattrsHeader)
+	query, err := url.ParseQuery(text)
+	if err != nil {
+		return nil, invalid
+	}
+	xattrs := map[string][]byte{}
+	for name := range query {
+		xattrs[name], err = base64.RawURLEncoding.DecodeString(query.Get(name))
+		if err != nil || !strings.HasPrefix(name, "user.") || len(name) > maxXattrName || strings.Contains(name, "\x00") {
+			return nil, invalid
+		}
+	}
+	return xattrs, nil
 }

@@ -23,6 +23,10 @@ func TestTimesModesAndLinksAreKept(t *testing.T) {
 	for _, name := range []string{"d/large", "d/program", "d"} {
 		must(t, os.Chtimes(filepath.Join(dir, name), then, then))
 	}
+	const stream, value = "user.DosStream.a b&=:$DATA", "\x00\xff\n"
+	for _, name := range []string{"d/large", "d/program", "d"} {
+		must(t, syscall.Setxattr(filepath.Join(dir, name), stream, []byte(value), 0))
+	}
 	job := directoryJob(t, importer.Directory{Path: dir})
 	to.run(plain, job, 3, 0)
 	shared := importer.Options{Shares: []string{bucket}, Replace: importer.ReplaceAll}
@@ -37,6 +41,9 @@ func TestTimesModesAndLinksAreKept(t *testing.T) {
 		got, err := to.stored.Files().Lookup(bucket, store.BucketID{}, name)
 		if err != nil || got.Mode != stat.Mode || !got.Modified.Equal(info.ModTime()) || got.Target != target || !got.Owned || got.UID != stat.Uid {
 			t.Errorf("%s: got %+v, %v, want %+v", name, got, err, stat)
+		}
+		if name != "link" && string(got.Xattrs[stream]) != value {
+			t.Errorf("%s has the extended attributes %q", name, got.Xattrs)
 		}
 	}
 	for _, name := range []string{"d", "d/large", "d/program", "link"} {
@@ -55,6 +62,12 @@ func TestAttributesThatFitNoFileAreRefused(t *testing.T) {
 	for _, text := range []string{"x", "100644 0 0 0 0", "40755 0 0 0 0 /", "20666 0 0 0 0 /", "120777 0 0 0 0 /", "120777 0 0 0 0 /%00", "100644 -1 0 0 0 /"} {
 		put := remote.Request{Method: http.MethodPut, Bucket: bucket, Key: "a", Header: http.Header{"X-Amz-Torpor-File": {text}}}
 		if _, err := s.back.Call(t.Context(), put, nil); err == nil {
+			t.Errorf("%q was taken", text)
+		}
+	}
+	for _, text := range []string{"%", "user.a=*", "security.capability=AA", "user.%00=AA"} {
+		header := http.Header{"X-Amz-Torpor-File": {"100644 0 0 0 0 /"}, "X-Amz-Torpor-Xattrs": {text}}
+		if _, err := s.back.Call(t.Context(), remote.Request{Method: http.MethodPut, Bucket: bucket, Key: "a", Header: header}, nil); err == nil {
 			t.Errorf("%q was taken", text)
 		}
 	}

@@ -55,6 +55,11 @@ func (t *tree) describe(_ context.Context, key string) (*object, error) {
 	stat := info.Sys().(*syscall.Stat_t)
 	o.header.Set(fileHeader, fmt.Sprintf("%o %d %d %d %d /%s", stat.Mode, stat.Uid, stat.Gid, stat.Mtim.Sec, stat.Mtim.Nsec, url.QueryEscape(target)))
 	o.header.Set("Content-Type", cmp.Or(mime.TypeByExtension(path.Ext(key)), "application/octet-stream"))
+	if !o.isLink {
+		if err := addXattrs(o, t.pathOf(key)); err != nil {
+			return nil, err
+		}
+	}
 	o.open = func(_ context.Context, p part) (io.ReadCloser, error) {
 		if !info.Mode().IsRegular() {
 			return http.NoBody, nil

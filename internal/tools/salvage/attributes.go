@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const lostAttributes = "OUT did not take some times, modes or owners: a Linux filesystem would"
+const lostAttributes = "OUT did not take some times, modes, owners or extended attributes: XFS or Btrfs would take more"
 
 func (o object) kind() uint32 { return cmp.Or(o.File.Mode&syscall.S_IFMT, syscall.S_IFREG) }
 
@@ -49,12 +49,31 @@ func (r *run) restore(name string, o object, isLink bool) {
 		err = root.Lchown(name, int(o.File.UID), int(o.File.GID))
 	}
 	if !isLink {
+		err = cmp.Or(r.out.setXattrs(name, o.File.Xattrs), err)
 		err = cmp.Or(root.Chmod(name, o.permissions()), err)
 	}
 	if err = cmp.Or(r.out.setTime(name, o.modified()), err); err != nil && !r.warnedOfAttributes {
 		r.warnedOfAttributes = true
 		r.report.Warnings = append(r.report.Warnings, fmt.Sprintf("%s (%v)", lostAttributes, err))
 	}
+}
+
+// setXattrs sets those of the user namespace, since the machine would obey the others.
+func (o *output) setXattrs(name string, xattrs map[string][]byte) error {
+	if len(xattrs) == 0 {
+		return nil
+	}
+	file, err := o.root.Open(name)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	for xattr, value := range xattrs {
+		if strings.HasPrefix(xattr, "user.") {
+			err = cmp.Or(err, unix.Fsetxattr(int(file.Fd()), xattr, value, 0))
+		}
+	}
+	return err
 }
 
 // setTime follows no link, unlike Chtimes.

@@ -25,7 +25,7 @@ func TestTimesModesAndLinksAreKept(t *testing.T) {
 		{"d/program", "text", store.File{Mode: syscall.S_IFREG | 0o4751}, 0o751},
 	}
 	for _, f := range files {
-		f.file.Modified = then
+		f.file.Modified, f.file.Xattrs = then, map[string][]byte{"user.note": []byte(f.key), "trusted.note": {1}}
 		_, err := s.PutObject(t.Context(), bucket, f.key, store.WriteOptions{File: &f.file}, body(f.data))
 		must(t, err)
 	}
@@ -46,6 +46,15 @@ func TestTimesModesAndLinksAreKept(t *testing.T) {
 			if must(t, err); info.Mode() != mode || !info.ModTime().Equal(then) {
 				t.Errorf("%s has %v and %v, want %v and %v", key, info.Mode(), info.ModTime(), mode, then)
 			}
+		}
+	}
+	for _, key := range []string{"d/", "d/empty/", "d/program"} {
+		path, value := filepath.Join(out, bucket, key), make([]byte, 64)
+		if n, err := syscall.Getxattr(path, "user.note", value); err != nil || string(value[:n]) != key {
+			t.Errorf("%s has the note %q, %v", key, value, err)
+		}
+		if _, err := syscall.Getxattr(path, "trusted.note", value); err == nil {
+			t.Errorf("%s has an attribute that only root may set", key)
 		}
 	}
 	if target, err := os.Readlink(filepath.Join(out, bucket, "d/link")); target != "../../../outside" {
