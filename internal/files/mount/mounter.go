@@ -98,7 +98,7 @@ func mountAsUser(dir string) (*os.File, error) {
 	err = fusermount(theirs, "-o", "nodev,nosuid,noatime,default_permissions,fsname=torpor,subtype=torpor", "--", dir)
 	theirs.Close()
 	if err != nil {
-		return nil, fmt.Errorf("%w; install fuse3, or run the server as root", err)
+		return nil, fmt.Errorf("%w; a user needs fuse3 and access to /dev/fuse: give both, or run the server as root", err)
 	}
 	control := make([]byte, unix.CmsgSpace(4))
 	_, n, _, _, err := unix.Recvmsg(pair[0], make([]byte, 1), control, unix.MSG_CMSG_CLOEXEC)
