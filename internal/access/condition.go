@@ -30,7 +30,7 @@ func (c *condition) holds(r *Request, deny bool) bool {
 	values := r.values(c.key, c.origin)
 	switch {
 	case len(values) == 0 && c.key == "aws:sourceip" && r.Caller.Keyless && !r.Caller.Local:
-		return deny // Samba's client has an address, which the mount is not told.
+		return deny // Samba's client has an address, which the mount has not learnt.
 	case c.null:
 		values = []string{fmt.Sprint(len(values) == 0)}
 	case len(values) == 0:

@@ -14,7 +14,7 @@ func startMount(cfg *config.Config, service *objects.Service, shares *files.FS, 
 	if cfg.Files.Mount == "" {
 		return func() error { return nil }, nil
 	}
-	m, err := mount.Start(mount.Config{Dir: cfg.Files.Mount, Files: shares, Mounter: opts.Mounter, User: samba.User, Logger: opts.Logger})
+	m, err := mount.Start(mount.Config{Dir: cfg.Files.Mount, Files: shares, Mounter: opts.Mounter, User: samba.User, Client: smb.Client, Logger: opts.Logger})
 	if err != nil {
 		return nil, err
 	}

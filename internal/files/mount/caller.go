@@ -22,8 +22,9 @@ const (
 
 // callers turns the process behind a request into a session.
 type callers struct {
-	files *files.FS
-	samba func(uid, gid uint32) (string, bool)
+	files   *files.FS
+	samba   func(uid, gid uint32) (string, bool)
+	clients clients
 
 	mu       sync.Mutex
 	accounts map[uint32]string
@@ -48,7 +49,7 @@ func (c *callers) acting(in *fuse.InHeader) files.Session {
 func (c *callers) principal(in *fuse.InHeader) objects.Principal {
 	if c.samba != nil {
 		if name, ok := c.samba(in.Uid, in.Gid); ok {
-			return objects.Principal{User: name, Agent: "smbd", Door: doorName}
+			return objects.Principal{User: name, Address: c.clients.of(in.Pid), Agent: "smbd", Door: doorName}
 		}
 	}
 	return objects.Principal{User: c.account(in.Uid), Local: true, Door: doorName}

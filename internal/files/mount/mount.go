@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/netip"
 	"os"
 	"os/user"
 	"runtime/debug"
@@ -46,7 +47,9 @@ type Config struct {
 	Mounter Mounter
 	// User, if not nil, returns the user for whom Samba acts under these IDs, for every request.
 	// A user without a name has been removed, and has no rights.
-	User   func(uid, gid uint32) (name string, ok bool)
+	User func(uid, gid uint32) (name string, ok bool)
+	// Client, if not nil, recognizes the names in the root that Samba's processes look up to give their clients' addresses.
+	Client func(name string) (netip.Addr, bool)
 	Logger *slog.Logger
 }
 
@@ -87,7 +90,7 @@ func Start(c Config) (*Mount, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	d := &door{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(), ctx: ctx, log: c.Logger,
-		callers: callers{files: c.Files, samba: c.User}, nodes: newNodes(), owner: owner(c),
+		callers: callers{files: c.Files, samba: c.User, clients: clients{parse: c.Client}}, nodes: newNodes(), owner: owner(c),
 	}
 	m := &Mount{config: c, door: d, cancel: cancel, served: make(chan struct{})}
 	connection, err := c.Mounter.Mount(c.Dir)

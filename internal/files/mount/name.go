@@ -63,6 +63,9 @@ func (d *door) initial(in *fuse.InHeader, mode uint32) files.Initial {
 }
 
 func (d *door) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
+	if d.callers.clients.learn(in, name) {
+		return fuse.EPERM // Unlike ENOENT, it leaves the kernel nothing to answer the next process with.
+	}
 	return d.entry(in, name, out, d.callers.looking(in).Stat)
 }
 

@@ -85,6 +85,10 @@ fruit:convert_adouble = no
 // the disk: "fruit:time machine max size" would read each backup's Info.plist, and so wake a disk.
 const timeMachineConfig = "fruit:time machine = yes\n"
 
+// clientPrefix and an address name a file that never exists. Each session's process looks for it, as a part of its
+// config, as soon as it has a client. So the mount learns whom that process serves.
+func clientPrefix(secret [16]byte) string { return fmt.Sprintf(".client-%x-", secret) }
+
 func listenConfig(address netip.AddrPort) string {
 	text := fmt.Sprintf("smb ports = %d\n", address.Port())
 	switch ip := address.Addr(); {
@@ -107,6 +111,7 @@ type state struct {
 func (s state) config() string {
 	var b strings.Builder
 	fmt.Fprintf(&b, globalConfig, stateDir)
+	fmt.Fprintf(&b, "include = %s/%s%%I\n", sharesDir, clientPrefix(s.Secret))
 	b.WriteString(listenConfig(s.address) + "hosts deny =")
 	for _, network := range s.banned.networks {
 		fmt.Fprint(&b, " ", network)

@@ -2,8 +2,11 @@ package smb
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
+	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -18,6 +21,22 @@ type Door struct {
 	mu     sync.Mutex
 	ids    map[credential]uint32
 	issued uint32
+}
+
+// secret is that of every Setup.
+var secret = func() (s [16]byte) {
+	rand.Read(s[:])
+	return s
+}()
+
+// Client reports whether a name in the mount's root is one by which a process of Samba's gives its client's address.
+// The address is not valid if the process has no client.
+func Client(name string) (address netip.Addr, ok bool) {
+	text, ok := strings.CutPrefix(name, clientPrefix(secret))
+	if address, _ = netip.ParseAddr(text); !ok || address.IsUnspecified() {
+		return netip.Addr{}, ok
+	}
+	return address.Unmap().WithZone(""), true
 }
 
 // A credential is one password of one user.
@@ -60,7 +79,7 @@ func (d *Door) update(users *account.Users, host Host) error {
 	if err != nil {
 		return err
 	}
-	var setup Setup
+	setup := Setup{Secret: secret}
 	ids, names := map[credential]uint32{}, map[uint32]string{}
 	for _, listed := range list {
 		hash, err := users.NTHash(listed.Name)

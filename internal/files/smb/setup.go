@@ -26,6 +26,8 @@ type Host interface {
 type Setup struct {
 	Users  []User
 	Shares []Share
+	// Secret is in the name by which Samba tells the mount a client's address, so that no client's link can lead to one.
+	Secret [16]byte
 }
 
 // A User can log in.

@@ -215,7 +215,7 @@ func TestSMBLeavesColdDisksAlone(t *testing.T) {
 		t.Fatalf("the copy has %d bytes of %d: %v", len(got), len(film), err)
 	}
 	woken := b.wakes()[earlier:]
-	if len(moved()) != 1 || len(woken) != 1 || !strings.Contains(fmt.Sprint(woken), "copy.mkv") || !strings.Contains(b.run("wakes"), "smbd for bob") {
+	if len(moved()) != 1 || len(woken) != 1 || !strings.Contains(fmt.Sprint(woken), "copy.mkv") || !strings.Contains(b.run("wakes"), "smbd at 127.0.0.1 for bob") {
 		t.Errorf("reading should wake one disk, and name bob and copy.mkv: %+v, %+v", moved(), woken)
 	}
 }
