@@ -84,10 +84,16 @@ func (b *Body) checksum() (checksumRecord, error) {
 
 // adopt returns the content's extents, which hold their references.
 func (c *content) adopt(tx *offload.Tx) []extent {
+	if c.size > 0 {
+		tx.Adopt(c.blob)
+	}
+	return c.extents()
+}
+
+func (c *content) extents() []extent {
 	if c.size == 0 {
 		return nil
 	}
-	tx.Adopt(c.blob)
 	return []extent{{Blob: c.blob.ID(), Length: c.size, Salt: c.salt}}
 }
 

@@ -42,6 +42,9 @@ type Draft struct {
 	base  objectRecord
 	dirty bool
 	spans spans
+	head  head
+	// boundAt is the number of extents at which bound looks again.
+	boundAt int
 	// blobs holds every blob that spans name.
 	blobs  map[pool.BlobID]*offload.Blob
 	secret dataKey
@@ -81,6 +84,7 @@ func (f Files) Open(name ObjectRef) (*Draft, error) {
 		d.blobs[id] = f.store.journal.HoldAgain(id, size)
 	}
 	d.spans.splice(0, d.base.Extents...)
+	d.head = d.base.Head
 	return d, nil
 }
 
@@ -345,10 +349,10 @@ func (d *Draft) Commit(ctx context.Context, key string, o CommitOptions) (FileEn
 		// The file is whole without this, and an error that harms it is in d.err.
 		_ = d.tidy(ctx, tidyAtCommit, nil)
 	}
-	if err := cmp.Or(d.bound(ctx), d.finishStream()); err != nil {
+	if err := cmp.Or(d.bound(ctx), d.fit(ctx), d.finishStream()); err != nil {
 		return FileEntry{}, err
 	}
-	v := d.record()
+	v := d.record(ctx, key)
 	write := func(e *edit) error {
 		if err := cmp.Or(o.fill(e, key, &v), d.secret.commit(e.tx), d.use(e.tx, v.Extents)); err != nil {
 			return err
@@ -358,15 +362,16 @@ func (d *Draft) Commit(ctx context.Context, key string, o CommitOptions) (FileEn
 	if err := d.aside(func() error { return d.store.edit(d.bucket, cmp.Or(d.bucketID, o.BucketID), write) }); err != nil {
 		return FileEntry{}, err
 	}
-	d.key, d.base, d.dirty = key, v, false
+	d.key, d.base, d.head, d.dirty = key, v, v.Head, false
 	d.releaseUnused()
 	return v.fileEntry(key), nil
 }
 
-// record returns the base with the draft's bytes.
-func (d *Draft) record() objectRecord {
+// record returns the base with the draft's bytes, to be filed under key.
+func (d *Draft) record(ctx context.Context, key string) objectRecord {
 	v := d.base
 	v.Size, v.Extents, v.Encryption, v.Upload = d.spans.size, d.spans.cut(0, d.spans.size), d.secret.encryptionRecord, nil
+	v.Head = d.store.headOf(ctx, key, v.Extents, d.head)
 	if v.Untidy = d.untidy(); !d.dirty {
 		return v
 	}

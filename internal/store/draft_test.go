@@ -345,16 +345,80 @@ func TestScatteredWritesStayBounded(t *testing.T) {
 	for _, cold := range []bool{false, true} {
 		f, data := open(t), noise(1, 13_000*40)
 		f.put("a", data)
+		wakes := func() int { return 0 }
 		if cold {
-			f.sleep()
+			wakes = f.sleep()
 		}
 		d := f.openDraft("a")
 		for _, i := range rand.New(rand.NewPCG(1, 2)).Perm(13_000) {
 			data[i*40] = byte(i)
 			f.writeAt(d, data[i*40:i*40+1], i*40)
 		}
-		f.commit(d, "a")
+		if f.commit(d, "a"); wakes() != 0 {
+			t.Errorf("26,000 extents woke %d disks", wakes())
+		}
 		f.wantBytes("a", data)
+	}
+}
+
+func TestAFullRecordIsMerged(t *testing.T) {
+	for _, encrypt := range []bool{false, true} {
+		f, data := open(t), noise(1, 70_000)
+		f.configure(func(s *store.Settings) { s.Encrypt = encrypt })
+		f.put("a", data)
+		wakes, from, d := f.sleep(), f.openDraft("a"), f.newDraft("b")
+		f.ok(second(d.CopyFrom(t.Context(), from, 69_000, 0, 300)))
+		f.ok(d.Truncate(600))
+		piece := resize(data[69_000:69_300], 600)
+		for range 15 {
+			f.ok(second(d.CopyFrom(t.Context(), d, 0, d.Size(), d.Size())))
+		}
+		if f.commit(d, "b"); wakes() != 0 {
+			t.Errorf("65,536 extents woke %d disks", wakes())
+		}
+		if !encrypt { // Each of its extents would be a package to decrypt.
+			f.ok(second(d.CopyFrom(t.Context(), d, 0, d.Size(), d.Size())))
+			f.commit(d, "b")
+		}
+		d, got := f.openDraft("b"), make([]byte, 600)
+		for offset := int64(0); offset < d.Size(); offset += 600 * 101 {
+			if f.ok(second(d.ReadAt(t.Context(), got, offset))); !bytes.Equal(got, piece) {
+				t.Fatalf("the bytes at %d differ", offset)
+			}
+		}
+	}
+}
+
+func TestTheHeadOfAResourceForkWakesNothing(t *testing.T) {
+	const head = 64 << 10
+	for _, encrypt := range []bool{false, true} {
+		f, data := open(t), noise(1, 300_000)
+		f.configure(func(s *store.Settings) { s.Encrypt = encrypt })
+		f.put("d/._put", data)
+		f.put("d/._edited", data)
+		f.put("d/plain._", data)
+		d := f.newDraft("d/.._written.tmp")
+		f.writeAt(d, data[:4096], 0)
+		f.commit(d, "d/.._written.tmp")
+		f.ok(second(f.RenameObject(store.ObjectRef{Bucket: bucket, Key: "d/.._written.tmp"}, "d/._written", store.Guard{}, store.Deletion{})))
+		f.sleep()
+		d, twin := f.openDraft("d/._edited"), f.newDraft("._copied")
+		f.writeAt(d, []byte("edit"), 50)
+		f.commit(d, "d/._edited")
+		f.ok(second(twin.CopyFrom(t.Context(), d, 0, 0, 1<<30)))
+		f.commit(twin, "._copied")
+
+		wakes, edited := f.sleep(), overwrite(data, []byte("edit"), 50)[:head]
+		for key, want := range map[string][]byte{"d/._put": data[:head], "d/._written": data[:4096], "d/._edited": edited, "._copied": edited} {
+			got := make([]byte, len(want))
+			if _, err := f.openDraft(key).ReadAt(t.Context(), got, 0); err != nil || !bytes.Equal(got, want) || wakes() != 0 {
+				t.Fatalf("the head of %s differs, or woke %d disks: %v", key, wakes(), err)
+			}
+		}
+		if f.ok(second(f.openDraft("d/plain._").ReadAt(t.Context(), make([]byte, 1), 0))); wakes() != 1 {
+			t.Error("another file has a head too")
+		}
+		f.wantDraft(f.openDraft("d/._put"), data)
 	}
 }
 

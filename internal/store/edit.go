@@ -176,7 +176,11 @@ func (e *edit) refile(key string, v *objectRecord, superseded instant) error {
 }
 
 func (e *edit) file(key string, v *objectRecord, limit int) error {
-	k, value := e.history(key).place(v), catalogue.Marshal(v)
+	k, value := e.history(key).place(v), v.encode()
+	if len(value) > limit && v.Head != nil {
+		v.Head = nil
+		value = v.encode()
+	}
 	if len(value) > limit {
 		return ErrTooFragmented
 	}

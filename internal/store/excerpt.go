@@ -15,6 +15,7 @@ type excerpt struct {
 	store   *Store
 	name    string
 	extents []extent
+	head    head
 	size    int64
 	secret  dataKey
 	blobs   map[pool.BlobID]*offload.Blob
@@ -54,7 +55,7 @@ func (d *Draft) hold(extents []extent) (*excerpt, error) {
 		return nil, d.err
 	}
 	x := &excerpt{
-		store: d.store, name: d.bucket + "/" + d.key, extents: extents,
+		store: d.store, name: d.bucket + "/" + d.key, extents: extents, head: d.head,
 		secret: d.secret, blobs: map[pool.BlobID]*offload.Blob{},
 	}
 	for _, e := range extents {
@@ -93,6 +94,13 @@ func (x *excerpt) readSome(ctx context.Context, request *offload.Request, e exte
 	}
 	journal := x.store.journal
 	e = e.firstRead(largeBuffer)
+	if kept := x.head.find(e.stored()); kept != nil {
+		var err error
+		if e.encrypted() {
+			kept, _, err = e.decrypt(x.secret.blobKey(e), slices.Clone(kept), e.stored().Offset)
+		}
+		return int64(copy(p, kept)), err
+	}
 	if err := journal.AwaitTurn(ctx, request, e.stored()); err != nil {
 		return 0, err
 	}
@@ -154,7 +162,9 @@ func (d *Draft) share(ctx context.Context, x *excerpt, offset int64) error {
 			d.blobs[id] = blob.Clone()
 		}
 	}
-	d.edited(offset)
+	if d.edited(offset); offset < headSize {
+		d.head = d.head.with(x.head)
+	}
 	d.spans.splice(offset, shared.Extents...)
 	return nil
 }

@@ -69,7 +69,7 @@ type objectRecord struct {
 	Modified   instant            `cbor:"2,keyasint"`
 	Digest     digest             `cbor:"3,keyasint"`
 	PartCount  int                `cbor:"4,keyasint,omitempty"`
-	Extents    []extent           `cbor:"5,keyasint,omitempty"`
+	Extents    extentList         `cbor:"5,keyasint,omitempty"`
 	Metadata   metadataRecord     `cbor:"6,keyasint,omitempty"`
 	Checksum   checksumRecord     `cbor:"7,keyasint,omitempty"`
 	Parts      []objectPartRecord `cbor:"8,keyasint,omitempty"`
@@ -82,6 +82,19 @@ type objectRecord struct {
 	Encryption encryptionRecord   `cbor:"15,keyasint,omitempty"`
 	File       *fileRecord        `cbor:"16,keyasint,omitempty"` // nil if only S3 has touched it
 	Untidy     bool               `cbor:"17,keyasint,omitempty"` // its extents are worth writing anew
+	Head       head               `cbor:"18,keyasint,omitempty"`
+}
+
+type headRange struct {
+	Blob   pool.BlobID `cbor:"1,keyasint"`
+	Offset int64       `cbor:"2,keyasint,omitempty"`
+	Bytes  []byte      `cbor:"3,keyasint"`
+}
+
+// packedExtents names each blob once. A source has no offset, and a length, the blob's, only if it is encrypted.
+type packedExtents struct {
+	Sources []extent `cbor:"1,keyasint"`
+	Ranges  []int64  `cbor:"2,keyasint"` // of each extent: its place in Sources, its offset and its length
 }
 
 // fileRecord lacks the time of modification, which is the user metadata "mtime".

@@ -159,7 +159,7 @@ func (f Files) tidyFile(ctx context.Context, name ObjectRef, before time.Time) e
 	if err := errors.Join(d.tidy(ctx, tidyAtRest, d.base.Extents), d.finishStream()); err != nil || reflect.DeepEqual(opened, d.spans.list) {
 		return err
 	}
-	tidied := d.record()
+	tidied := d.record(ctx, name.Key)
 	return f.store.edit(name.Bucket, BucketID{}, func(e *edit) error {
 		v, err := e.history(name.Key).listed()
 		if v == nil || !reflect.DeepEqual(v.Extents, d.base.Extents) || !reflect.DeepEqual(v.Encryption, d.base.Encryption) {
@@ -169,7 +169,7 @@ func (f Files) tidyFile(ctx context.Context, name ObjectRef, before time.Time) e
 			return err
 		}
 		e.noteUntidy(name.Key, v, false)
-		v.Extents, v.Untidy = tidied.Extents, tidied.Untidy
+		v.Extents, v.Head, v.Untidy = tidied.Extents, tidied.Head, tidied.Untidy
 		return e.refileQuietly(name.Key, v)
 	})
 }

@@ -62,6 +62,7 @@ func (s *Store) PutObject(ctx context.Context, bucket, key string, o WriteOption
 	}
 	defer c.close()
 	v.Size, v.Digest, v.Checksum, v.Encryption = c.size, c.digest, c.checksum, secret.encryptionRecord
+	v.Head = s.headOf(ctx, key, c.extents(), nil)
 
 	err = s.edit(bucket, b.ID, func(e *edit) error {
 		if err := secret.commit(e.tx); err != nil {
