@@ -24,6 +24,7 @@ type File struct {
 	commits bool
 	closed  atomic.Bool
 	usage   usage
+	former  atomic.Pointer[former]
 }
 
 func (f *File) explain(err *error, op string) {
@@ -193,7 +194,7 @@ func (f *File) Flush(ctx context.Context) (err error) {
 	if !f.commits || f.Postponed() {
 		return nil
 	}
-	return f.session.commit(ctx, f.node)
+	return f.commit(ctx)
 }
 
 // Postponed reports whether the only edit is an O_TRUNC, which Flush leaves to Sync or Close. For "program > file" a
@@ -208,9 +209,10 @@ func (f *File) Sync(ctx context.Context) (err error) {
 	defer f.explain(&err, "fsync")
 	// A reader's fsync counts too, but a user who may only read must not spoil a writer's edits by being refused.
 	if path := f.node.state().path; f.commits || path != "" && f.session.store().MayWrite(f.node.share, keyOf(path)) == nil {
-		if err := f.session.commit(ctx, f.node); err != nil {
+		if err := f.commit(ctx); err != nil {
 			return err
 		}
+		f.keepFormer(nil)
 	}
 	return f.session.store().Sync()
 }
@@ -221,18 +223,20 @@ func (f *File) Close(ctx context.Context) (err error) {
 		return syscall.EBADF
 	}
 	defer f.session.release(f.node)
+	defer f.keepFormer(nil)
 	defer func() { f.record(err, false) }()
 	defer f.explain(&err, "close")
 	if !f.commits {
 		return nil
 	}
-	return f.session.commit(ctx, f.node)
+	return f.commit(ctx)
 }
 
 // Abort releases f without a commit. After Close it does nothing.
 func (f *File) Abort() {
 	if !f.closed.Swap(true) {
 		f.record(nil, true)
+		f.keepFormer(nil)
 		f.session.release(f.node)
 	}
 }

@@ -170,11 +170,8 @@ func (d *door) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fu
 
 func (d *door) Flush(_ <-chan struct{}, in *fuse.FlushIn) fuse.Status {
 	return d.using(in.Fh, func(h *handle) error {
-		// Release would commit it too, but close(2) does not wait for that.
 		if h.Postponed() {
-			if info, err := h.Stat(); err == nil && !mayHoldOpen(in.Pid, info.ID) {
-				return h.Sync(context.WithoutCancel(d.ctx))
-			}
+			return d.flushTruncation(context.WithoutCancel(d.ctx), &in.InHeader, h)
 		}
 		return h.Flush(context.WithoutCancel(d.ctx))
 	})

@@ -73,6 +73,7 @@ type door struct {
 	ctx      context.Context
 	log      *slog.Logger
 	kernel   *fuse.Server
+	mounter  Mounter
 	callers  callers
 	nodes    *nodes
 	handles  table[*handle]
@@ -89,7 +90,7 @@ func Start(c Config) (*Mount, error) {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	d := &door{
-		RawFileSystem: fuse.NewDefaultRawFileSystem(), ctx: ctx, log: c.Logger,
+		RawFileSystem: fuse.NewDefaultRawFileSystem(), ctx: ctx, log: c.Logger, mounter: c.Mounter,
 		callers: callers{files: c.Files, samba: c.User, clients: clients{parse: c.Client}}, nodes: newNodes(), owner: owner(c),
 	}
 	m := &Mount{config: c, door: d, cancel: cancel, served: make(chan struct{})}

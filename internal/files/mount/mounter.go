@@ -14,12 +14,14 @@ import (
 // Type is the mount's filesystem type, as /proc/mounts shows it.
 const Type = "fuse.torpor"
 
-// A Mounter does the two steps of a mount that need privilege.
+// A Mounter does the steps of a mount that need privilege.
 type Mounter interface {
 	// Mount clears away a dead mount at dir, mounts anew, and returns the connection to the kernel.
 	Mount(dir string) (*os.File, error)
 	// Unmount takes the mount away, even if programs are using it.
 	Unmount(dir string) error
+	// UseOf tells whether a thread may yet write a file, which only root can see of other users.
+	UseOf(thread uint32, inode uint64) Use
 }
 
 // Direct is the Mounter of a process that needs no other's help. As root it

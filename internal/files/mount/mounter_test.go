@@ -37,3 +37,5 @@ func TestAMountThroughFusermount(t *testing.T) {
 		t.Errorf("the file has %q", got)
 	}
 }
+
+func (helped) UseOf(uint32, uint64) Use { return Unknown }

@@ -25,6 +25,8 @@ type Client struct {
 	gone    chan struct{}
 	// mu pairs each request with its answer.
 	mu sync.Mutex
+	// using lines up the calls of UseOf.
+	using sync.Mutex
 }
 
 type answer struct {
@@ -94,6 +96,23 @@ func (c *Client) Mount(string) (*os.File, error) {
 
 // Unmount takes that mount away.
 func (c *Client) Unmount(string) error { return c.ask(request{Step: stepUnmount}).err }
+
+// UseOf does not wait while the unit is busy with another step, which may take a minute.
+func (c *Client) UseOf(thread uint32, inode uint64) mount.Use {
+	c.using.Lock()
+	defer c.using.Unlock()
+	if !c.mu.TryLock() {
+		return mount.Unknown
+	}
+	defer c.mu.Unlock()
+	switch err := c.exchange(request{Step: stepUse, Thread: thread, Inode: inode}).err; {
+	case err == nil:
+		return mount.Open
+	case err.Error() == errClosed.Error():
+		return mount.Closed
+	}
+	return mount.Unknown
+}
 
 // StartSamba starts Samba on the mount.
 func (c *Client) StartSamba() (smb.Host, error) {

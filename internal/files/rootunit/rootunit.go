@@ -22,8 +22,10 @@ import (
 
 // A request is a line of JSON. Its reply is one message: the text of an error, if any, and a zero byte.
 type request struct {
-	Step  step
-	Setup smb.Setup `json:",omitzero"`
+	Step   step
+	Setup  smb.Setup `json:",omitzero"`
+	Thread uint32    `json:",omitzero"`
+	Inode  uint64    `json:",omitzero"`
 }
 
 type step string
@@ -35,9 +37,15 @@ const (
 	stepApply      step = "apply"
 	stepCheckSamba step = "check-samba"
 	stepStopSamba  step = "stop-samba"
+	stepUse        step = "use" // its reply is empty if the thread has the inode open, and else errClosed or another error
 
 	maxRequest = 16 << 20
 	maxReply   = 4 << 10
+)
+
+var (
+	errClosed  = errors.New("closed")
+	errUnknown = errors.New("unknown")
 )
 
 // unit is what one connection has set up.
@@ -97,6 +105,8 @@ func (u *unit) do(ctx context.Context, r request) (file *os.File, err error) {
 		err = u.samba.Failure()
 	case r.Step == stepStopSamba:
 		err = u.stopSamba()
+	case r.Step == stepUse && u.dir != "":
+		err = map[mount.Use]error{mount.Closed: errClosed, mount.Unknown: errUnknown}[mount.Direct{}.UseOf(r.Thread, r.Inode)]
 	default:
 		err = fmt.Errorf("torpor-root refuses the step %q: it is out of turn, or [files] in the installed config does not ask for it", r.Step)
 	}

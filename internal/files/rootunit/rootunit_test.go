@@ -5,14 +5,17 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
+	"torpor/internal/files/mount"
 	"torpor/internal/files/rootunit"
 )
 
-func TestOnlyWhatTheConfigAsksForIsDone(t *testing.T) {
+func connect(t *testing.T) (*rootunit.Client, *net.UnixConn) {
 	path := filepath.Join(t.TempDir(), "socket")
 	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: path, Net: "unix"})
 	if err != nil {
@@ -23,11 +26,41 @@ func TestOnlyWhatTheConfigAsksForIsDone(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer client.Close()
+	t.Cleanup(func() { client.Close() })
 	conn, err := listener.AcceptUnix()
 	if err != nil {
 		t.Fatal(err)
 	}
+	return client, conn
+}
+
+func TestTheUnitSeesDescriptors(t *testing.T) {
+	client, conn := connect(t)
+	dir, ended := t.TempDir(), make(chan error)
+	go func() {
+		ended <- errors.Join(rootunit.Serve(t.Context(), conn, dir, "", slog.New(slog.DiscardHandler)), conn.Close())
+	}()
+	file, err := os.Create(filepath.Join(dir, "f"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	info, err := file.Stat()
+	if err != nil {
+		t.Fatal(err)
+	}
+	pid, inode := uint32(os.Getpid()), info.Sys().(*syscall.Stat_t).Ino
+	before := client.UseOf(pid, inode)
+	file.Close()
+	if after, unseen := client.UseOf(pid, inode), client.UseOf(0, inode); before != mount.Open || after != mount.Closed || unseen != mount.Unknown {
+		t.Errorf("an open file is %d, a closed one %d, and that of an unseen program %d", before, after, unseen)
+	}
+	if err := errors.Join(client.Close(), <-ended); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestOnlyWhatTheConfigAsksForIsDone(t *testing.T) {
+	client, conn := connect(t)
 	ctx, stop := context.WithCancel(t.Context())
 	ended := make(chan error)
 	go func() {
