@@ -1,10 +1,13 @@
 package offload_test
 
 import (
+	"bytes"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"torpor/internal/disk/fakedisk"
 	"torpor/internal/test/testpool"
 	"torpor/pool"
 )
@@ -35,5 +38,42 @@ func TestPreparedReadWaitsForOneSpinUp(t *testing.T) {
 				t.Errorf("with %d disks missing it took %v, and woke %d", missing, took, woken)
 			}
 		})
+	}
+}
+
+func TestShortReadsFetchEachChunkOnce(t *testing.T) {
+	box := cachedBox(t, 2, 64<<20)
+	j, _ := box.Start(t)
+	all := objects{}
+	all.put(t, j, "a", 20*pool.ChunkSize+100_000)
+	e, release, err := hold(j, "a")
+	must(t, err)
+	defer release()
+	var reads atomic.Int64
+	readBy := func(step int64) int64 {
+		for _, d := range box.Disks() {
+			d.SetHook(func(op fakedisk.Op, _ string) error {
+				if op == fakedisk.OpRead {
+					reads.Add(1)
+				}
+				return nil
+			})
+		}
+		reads.Store(0)
+		got := make([]byte, e.Size)
+		for off := int64(0); off < e.Size; off += step {
+			must(t, readBlob(t.Context(), j, e.Blob, got[off:min(off+step, e.Size)], off, "a"))
+		}
+		if !bytes.Equal(got, all["a"]) {
+			t.Errorf("reads of %d bytes got other bytes", step)
+		}
+		return reads.Load()
+	}
+	for _, place := range []string{"journal", "cache"} {
+		readBy(e.Size)
+		if whole, short := readBy(e.Size), readBy(10_000); short > whole || whole == 0 {
+			t.Errorf("from the %s, short reads took %d reads of a disk, and one long one took %d", place, short, whole)
+		}
+		must(t, j.Flush(t.Context()))
 	}
 }

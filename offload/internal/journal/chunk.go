@@ -45,6 +45,11 @@ func isChunk(stored []byte, pool disk.ID, blob pool.BlobID, start int64) bool {
 	return bytes.HasPrefix(stored, header[:])
 }
 
+// Piece is the chunk's part of its blob.
+func (c Chunk) Piece() pool.Piece {
+	return pool.Piece{Blob: c.blob.id, Offset: c.start(), Length: c.length}
+}
+
 // Read fills p, which lies within a chunk, from off in its blob.
 func (ss *Segments) Read(c Chunk, p []byte, off int64) error {
 	return ss.fromAnyCopy(c, func(f disk.File) error { return ss.readPart(f, c, p, off) })

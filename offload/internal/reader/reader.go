@@ -46,10 +46,11 @@ type env struct {
 // Reader is safe for concurrent use. Its lock guards the counts of misses.
 type Reader struct {
 	*env
-	Cache *Cache
-	Pins  *Pins
-	turns *turns
-	ahead chan miss
+	Cache  *Cache
+	Pins   *Pins
+	turns  *turns
+	ahead  chan miss
+	recent recent
 
 	mu     sync.Mutex
 	missed rules.Misses
@@ -98,7 +99,7 @@ func (rd *Reader) Read(ctx context.Context, req *Request, id pool.BlobID, p []by
 		var err error
 		switch {
 		case c.Pending():
-			if err = rd.journal.Segments.Read(c, p[:n], off); err != nil {
+			if err = rd.readPending(c, p[:n], off); err != nil {
 				if again, _ := rd.ledger.Stretch(id, off, n); !again.Pending() {
 					continue // It was reclaimed just now.
 				}
@@ -118,6 +119,11 @@ func (rd *Reader) Read(ctx context.Context, req *Request, id pool.BlobID, p []by
 		p, off, req.done = p[n:], off+n, req.done+n
 	}
 	return nil
+}
+
+func (rd *Reader) readPending(c journal.Chunk, p []byte, off int64) error {
+	chunk := c.Piece()
+	return rd.recent.read(chunk, p, off, func(whole []byte) error { return rd.journal.Segments.Read(c, whole, chunk.Offset) })
 }
 
 func (req *Request) reason() spindown.Reason {

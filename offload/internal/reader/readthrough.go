@@ -2,11 +2,11 @@ package reader
 
 import (
 	"context"
+	"io/fs"
 	"iter"
 	"time"
 
 	"torpor/internal/cache"
-	"torpor/offload/internal/journal"
 	"torpor/pool"
 	"torpor/spindown"
 )
@@ -37,7 +37,7 @@ func (rc *Cache) count(req *Request, c cache.Chunk, hit bool) {
 func (rd *Reader) readThrough(ctx context.Context, req *Request, first cache.Chunk, p []byte, off int64) (int64, error) {
 	cached, n := rd.store.Stretch(first.Blob, off, int64(len(p)))
 	if cached {
-		if n = min(n, first.Start()+first.Length()-off); rd.Cache.readCached(first, p[:n], off) {
+		if n = min(n, first.Start()+first.Length()-off); rd.readCached(first, p[:n], off) {
 			rd.Cache.count(req, first, true)
 			return n, nil
 		}
@@ -85,17 +85,14 @@ func (rd *Reader) readRestOfChunk(ctx context.Context, req *Request, c cache.Chu
 	return rd.pool.ReadAwake(ctx, c.Blob, buf, c.Start(), why)
 }
 
-func (rc *Cache) readCached(c cache.Chunk, p []byte, off int64) bool {
-	if int64(len(p)) == c.Length() {
-		return rc.store.Get(c, p)
-	}
-	buf := journal.GetChunkBuffer()
-	defer journal.PutChunkBuffer(buf)
-	ok := rc.store.Get(c, buf[:c.Length()])
-	if ok {
-		copy(p, buf[off-c.Start():])
-	}
-	return ok
+func (rd *Reader) readCached(c cache.Chunk, p []byte, off int64) bool {
+	err := rd.recent.read(pool.Piece{Blob: c.Blob, Offset: c.Start(), Length: c.Length()}, p, off, func(whole []byte) error {
+		if !rd.store.Get(c, whole) {
+			return fs.ErrNotExist
+		}
+		return nil
+	})
+	return err == nil
 }
 
 // chunksOf yields the chunks that a piece touches, in a blob of size bytes.
