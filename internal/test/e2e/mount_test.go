@@ -47,6 +47,8 @@ func (b mountedBox) shell(script string) string {
 	return output(b.t, command([]string{"HOME=" + b.dir}, "bash", "-euo", "pipefail", "-c", `cd "$0"; `+script, b.share))
 }
 
+// open keeps a file open. A test that wants its writes uncommitted must not be parallel:
+// a process that another test starts inherits the descriptor and closes it, which commits.
 func (b mountedBox) open(name string, flags int) *os.File {
 	b.t.Helper()
 	f, err := os.OpenFile(b.path(name), flags, 0o644)
@@ -172,7 +174,6 @@ func TestMountShowsWhatS3Changes(t *testing.T) {
 }
 
 func TestMountComesAndGoesWithTheServer(t *testing.T) {
-	t.Parallel()
 	b := newMountedBox(t, setup{})
 	mounts := func() []string {
 		return slices.DeleteFunc(strings.Split(b.read("/proc/self/mounts"), "\n"), func(line string) bool { return !strings.Contains(line, b.mount) })
@@ -219,7 +220,6 @@ func TestMountComesAndGoesWithTheServer(t *testing.T) {
 }
 
 func TestMountShowsAndObeysTheQuota(t *testing.T) {
-	t.Parallel()
 	b := newMountedBox(t, setup{})
 	b.run("quota", bucket, "1MiB")
 	check(t, os.WriteFile(b.path("f"), make([]byte, 256*kib), 0o644))
