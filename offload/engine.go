@@ -36,6 +36,7 @@ const (
 type (
 	Tx          = journal.Tx
 	Blob        = journal.Blob
+	Account     = journal.Account
 	ScrubReport = journal.ScrubReport
 	Request     = reader.Request
 	Namespace   = reader.Namespace

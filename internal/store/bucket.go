@@ -81,33 +81,35 @@ func (s *Store) Buckets() (buckets []Bucket, err error) {
 // UpdateBucket keeps what change makes of a bucket's Settings, if that is valid.
 // change may alter the rules and the documents, whose map is never nil.
 func (s *Store) UpdateBucket(name string, change func(*Bucket) error) error {
-	return s.edit(name, BucketID{}, func(e *edit) error {
-		bucket, _, err := describeBucket(e.tx, name, e.bucket)
-		if err != nil {
-			return err
-		}
-		// It is read twice, since change may alter the rules and the documents in place.
-		old, _, err := describeBucket(e.tx, name, e.bucket)
-		if err != nil {
-			return err
-		}
-		if bucket.Documents == nil {
-			bucket.Documents = map[string][]byte{}
-		}
-		if err := change(&bucket); err != nil {
-			return err
-		}
-		if err := e.countParts(bucket.Quota); err != nil {
-			return err
-		}
-		urgeSettings(e.tx, &old, &bucket.Settings)
-		e.bucket.Revision++
-		return saveSettings(e.tx, name, e.bucket, bucket.Settings)
-	})
+	return s.edit(name, BucketID{}, func(e *edit) error { return e.updateBucket(change) })
 }
 
-// DeleteBucket deletes a bucket that has no objects, versions or delete
-// markers, and its unfinished uploads.
+func (e *edit) updateBucket(change func(*Bucket) error) error {
+	bucket, _, err := describeBucket(e.tx, e.name, e.bucket)
+	if err != nil {
+		return err
+	}
+	// It is read twice, since change may alter the rules and the documents in place.
+	old, _, err := describeBucket(e.tx, e.name, e.bucket)
+	if err != nil {
+		return err
+	}
+	if bucket.Documents == nil {
+		bucket.Documents = map[string][]byte{}
+	}
+	if err := change(&bucket); err != nil {
+		return err
+	}
+	if err := e.countParts(bucket.Quota); err != nil {
+		return err
+	}
+	urgeSettings(e.tx, &old, &bucket.Settings)
+	e.bucket.Revision++
+	return saveSettings(e.tx, e.name, e.bucket, bucket.Settings)
+}
+
+// DeleteBucket deletes a bucket that has no objects, versions, delete
+// markers or snapshots, and its unfinished uploads.
 func (s *Store) DeleteBucket(name string) error { return s.DeleteBucketIf(name, nil) }
 
 // DeleteBucketIf is DeleteBucket, unless check refuses.
@@ -129,6 +131,9 @@ func (s *Store) DeleteBucketIf(name string, check func(Bucket) error) error {
 			}
 			if done, err = e.dropSomeUploads(); done && err == nil {
 				done, err = e.dropSomeOutbox()
+			}
+			if done && err == nil {
+				done, err = e.freeSomeKept()
 			}
 			if done {
 				urgeDeletion(e.tx, &bucket)
@@ -157,6 +162,9 @@ func (e *edit) checkEmpty() error {
 		if first != nil {
 			return ErrBucketNotEmpty
 		}
+	}
+	if e.usage.Snapshots.Count > 0 {
+		return ErrHasSnapshots
 	}
 	return nil
 }

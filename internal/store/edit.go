@@ -26,6 +26,8 @@ type edit struct {
 	admitted bool
 	// presence, if anyone watches, says of each key whose current version changed whether it has one.
 	presence map[string]bool
+	// uncovered has the records that were changed while no snapshot covered them, in case the transaction goes on to take one.
+	uncovered []formerRecord
 	outboxEdit
 }
 
@@ -114,7 +116,14 @@ func (e *edit) remove(key string, v *objectRecord, authority removal) error {
 	if err := authority.allows(key, v, e.now); err != nil {
 		return refusal{err}
 	}
-	e.unfile(key, v)
+	if v.listed() {
+		if err := e.beforeLoss(); err != nil {
+			return err
+		}
+	}
+	if err := e.unfile(key, v); err != nil {
+		return err
+	}
 	e.written += 64 * len(v.Extents)
 	return unref(e.tx, v.Extents)
 }
@@ -170,12 +179,28 @@ func (e *edit) add(key string, v *objectRecord, authority removal) error {
 
 // refile makes v noncurrent since a time, or current if that is 0.
 func (e *edit) refile(key string, v *objectRecord, superseded instant) error {
-	e.unfile(key, v)
+	if v.listed() && superseded != 0 {
+		if err := e.beforeLoss(); err != nil {
+			return err
+		}
+	}
+	if err := e.unfile(key, v); err != nil {
+		return err
+	}
 	v.Superseded = superseded
 	return e.file(key, v, catalogue.MaxValue)
 }
 
 func (e *edit) file(key string, v *objectRecord, limit int) error {
+	if v.Born = 0; v.listed() {
+		v.Born = e.noteChange()
+		e.touch(key, v)
+	}
+	return e.put(key, v, limit)
+}
+
+// put is the part of file that neither snapshots nor replication notice.
+func (e *edit) put(key string, v *objectRecord, limit int) error {
 	k, value := e.history(key).place(v), v.encode()
 	if len(value) > limit && v.Head != nil {
 		v.Head = nil
@@ -188,16 +213,18 @@ func (e *edit) file(key string, v *objectRecord, limit int) error {
 	if v.Nonce == nil && !v.listed() {
 		e.tx.Set(nullKey(e.name, key), catalogue.Marshal(nullRecord{Sequence: v.Sequence}))
 	}
-	if v.listed() {
-		e.touch(key, v)
-	}
 	e.noteUntidy(key, v, true)
 	e.usage.count(v, 1)
 	e.written += len(k) + len(value)
 	return nil
 }
 
-func (e *edit) unfile(key string, v *objectRecord) {
+func (e *edit) unfile(key string, v *objectRecord) error {
+	if v.listed() {
+		if err := e.preserve(key, v.Born); err != nil {
+			return err
+		}
+	}
 	e.tx.Delete(e.history(key).place(v))
 	if v.Nonce == nil && !v.listed() {
 		e.tx.Delete(nullKey(e.name, key))
@@ -207,4 +234,5 @@ func (e *edit) unfile(key string, v *objectRecord) {
 	}
 	e.noteUntidy(key, v, false)
 	e.usage.count(v, -1)
+	return nil
 }

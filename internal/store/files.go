@@ -143,7 +143,7 @@ func (e *edit) updateFile(key string, g *Guard, change func(*File) error) (entry
 	}
 	switch {
 	case key == "":
-		e.tx.Set(rootKey(e.name), catalogue.Marshal(v))
+		err = e.amend(key, v)
 	case isNew || v.Attributes.checkUnlocked(e.now, false) != nil:
 		v.Upload, v.Attributes.LegalHold = nil, 0
 		v.Attributes.setRetention(Retention{})

@@ -22,6 +22,11 @@ const (
 	objectKind     = "O"
 	partKind       = "P"
 	backlogKind    = "Q"
+	deathKind      = "Sd"
+	freeingKind    = "Sf"
+	heldKind       = "Sh"
+	keptKind       = "Sk"
+	snapshotKind   = "Sn"
 	targetKind     = "T"
 	uploadKind     = "U"
 	versionKind    = "V"
@@ -57,6 +62,14 @@ func pinKey(bucket, prefix string) []byte { return []byte(pinKind + bucket + "\x
 
 func rootKey(bucket string) []byte { return []byte(rootKind + bucket) }
 
+// listedKey is objectKey, but takes the empty key for the bucket's root.
+func listedKey(bucket, key string) []byte {
+	if key == "" {
+		return rootKey(bucket)
+	}
+	return objectKey(bucket, key)
+}
+
 func untidyKey(bucket, key string) []byte { return []byte(untidyKind + bucket + "\x00" + key) }
 
 func nullKey(bucket, key string) []byte { return []byte(nullKind + bucket + "\x00" + key) }
@@ -88,6 +101,46 @@ func splitPlace(k []byte) (bucket, key string) {
 	}
 	return bucket, key
 }
+
+// snapshotKey ignores the name's case, as Windows does.
+func snapshotKey(bucket, name string) []byte {
+	return []byte(snapshotKind + bucket + "\x00" + strings.ToLower(name))
+}
+
+// keptPrefix starts the catalogue keys of the kept records whose keys start with prefix.
+func keptPrefix(bucket, prefix string) []byte {
+	return []byte(keptKind + bucket + "\x00" + strings.ReplaceAll(prefix, "\x00", escapedNUL))
+}
+
+// keptKey sorts a key's oldest record first.
+func keptKey(bucket, key string, died uint64) []byte {
+	return binary.BigEndian.AppendUint64(append(keptPrefix(bucket, key), keyEnd...), died)
+}
+
+func splitKeptKey(bucket string, k []byte) (key string, died uint64) {
+	escaped := k[len(keptKind)+len(bucket)+1 : len(k)-len(keyEnd)-8]
+	return strings.ReplaceAll(string(escaped), escapedNUL, "\x00"), binary.BigEndian.Uint64(k[len(k)-8:])
+}
+
+func deathPrefix(bucket string) []byte { return []byte(deathKind + bucket + "\x00") }
+
+// deathKey lists a kept record by its span, so that a removal finds it without a search.
+func deathKey(bucket string, died, born uint64, key string) []byte {
+	return append(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(deathPrefix(bucket), died), born), key...)
+}
+
+func splitDeathKey(bucket string, k []byte) (died, born uint64, key string) {
+	k = k[len(deathKind)+len(bucket)+1:]
+	return binary.BigEndian.Uint64(k), binary.BigEndian.Uint64(k[8:]), string(k[16:])
+}
+
+func freeingPrefix(bucket string) []byte { return []byte(freeingKind + bucket + "\x00") }
+
+func freeingKey(bucket string, number uint64) []byte {
+	return binary.BigEndian.AppendUint64(freeingPrefix(bucket), number)
+}
+
+func heldKey(bucket string) []byte { return []byte(heldKind + bucket) }
 
 // uploadPrefix starts the catalogue keys of the uploads whose keys start with prefix.
 func uploadPrefix(bucket, prefix string) []byte {

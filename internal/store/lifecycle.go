@@ -32,11 +32,12 @@ type Expired struct {
 }
 
 // Run applies the lifecycle rules, at once and then hourly, until ctx ends. It also finishes a rename that was interrupted,
-// and tidies edited files.
+// tidies edited files, and tends the snapshots.
 func (s *Store) Run(ctx context.Context) {
 	var tidying sync.WaitGroup
 	defer tidying.Wait()
 	tidying.Go(func() { s.Files().tidyWhenUp(ctx) })
+	tidying.Go(func() { s.tendSnapshotsWhenUp(ctx) })
 	for {
 		if err := s.awaitMove(); err != nil && ctx.Err() == nil {
 			s.Logger.Warn("a folder's rename could not be finished, and will be tried again when the folder is used", "reason", err)

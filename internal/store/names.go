@@ -6,7 +6,6 @@ import (
 	"strings"
 	"syscall"
 
-	"torpor/internal/catalogue"
 	"torpor/internal/fault"
 )
 
@@ -149,17 +148,12 @@ func (e *edit) stampParent(key string) error {
 	if err := v.setFile(file, e.now); err != nil {
 		return err
 	}
-	if parent == "" {
-		e.tx.Set(rootKey(e.name), catalogue.Marshal(v))
-		return nil
-	}
 	if isNew {
 		return e.add(parent, v, removal{})
 	}
-	// A folder's time is worth neither a new version nor a request to the target.
-	e.tx.Set(objectKey(e.name, parent), catalogue.Marshal(v))
-	if e.presence != nil {
+	if e.presence != nil && parent != "" {
 		e.presence[parent] = true
 	}
-	return nil
+	// A folder's time is worth neither a new version nor a request to the target.
+	return e.amend(parent, v)
 }

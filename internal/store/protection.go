@@ -117,7 +117,7 @@ func aclWithdraws(old, next []byte, owner string) bool {
 func (s *Settings) addsProtection(next *Settings) bool {
 	days := func(d DefaultRetention) int { return d.Days + 365*d.Years }
 	return next.Versioning == VersioningEnabled && s.Versioning != VersioningEnabled ||
-		next.ObjectLock && !s.ObjectLock || next.Encrypt && !s.Encrypt ||
+		next.ObjectLock && !s.ObjectLock || next.Encrypt && !s.Encrypt || next.Keep.exceeds(s.Keep) ||
 		next.DefaultRetention.Mode > s.DefaultRetention.Mode || days(next.DefaultRetention) > days(s.DefaultRetention)
 }
 

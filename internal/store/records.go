@@ -26,6 +26,15 @@ type bucketRecord struct {
 	Encrypt          bool                   `cbor:"9,keyasint,omitempty"`
 	Quota            int64                  `cbor:"10,keyasint,omitempty"`
 	Outbox           outboxMode             `cbor:"11,keyasint,omitempty"`
+	Keep             keepRecord             `cbor:"12,keyasint,omitzero"`
+	KeepChosen       bool                   `cbor:"13,keyasint,omitempty"` // so sharing it sets no default
+}
+
+type keepRecord struct {
+	On      bool `cbor:"1,keyasint,omitempty"`
+	Hourly  int  `cbor:"2,keyasint,omitempty"`
+	Daily   int  `cbor:"3,keyasint,omitempty"`
+	Monthly int  `cbor:"4,keyasint,omitempty"`
 }
 
 type defaultRetentionRecord struct {
@@ -56,12 +65,40 @@ type ruleRecord struct {
 }
 
 type usageRecord struct {
-	Objects      int64  `cbor:"1,keyasint,omitempty"`
-	Bytes        int64  `cbor:"2,keyasint,omitempty"`
-	Versions     int64  `cbor:"3,keyasint,omitempty"`
-	VersionBytes int64  `cbor:"4,keyasint,omitempty"`
-	PartBytes    int64  `cbor:"5,keyasint,omitempty"`
-	Sequence     uint64 `cbor:"6,keyasint,omitempty"` // the last that a version got
+	Objects      int64         `cbor:"1,keyasint,omitempty"`
+	Bytes        int64         `cbor:"2,keyasint,omitempty"`
+	Versions     int64         `cbor:"3,keyasint,omitempty"`
+	VersionBytes int64         `cbor:"4,keyasint,omitempty"`
+	PartBytes    int64         `cbor:"5,keyasint,omitempty"`
+	Sequence     uint64        `cbor:"6,keyasint,omitempty"` // the last that a version got
+	Snapshots    snapshotState `cbor:"7,keyasint,omitzero"`
+}
+
+// snapshotState is in the usageRecord, which every edit reads anyway.
+type snapshotState struct {
+	Last       uint64  `cbor:"1,keyasint,omitempty"` // the last number that a transaction got
+	Count      int     `cbor:"2,keyasint,omitempty"`
+	Newest     uint64  `cbor:"3,keyasint,omitempty"` // 0 if there is none
+	NewestName string  `cbor:"4,keyasint,omitempty"`
+	NewestTime instant `cbor:"5,keyasint,omitempty"`
+	Changed    bool    `cbor:"6,keyasint,omitempty"` // since the last was taken
+	Restoring  bool    `cbor:"7,keyasint,omitempty"` // none is taken or removed meanwhile
+}
+
+type snapshotRecord struct {
+	Number  uint64  `cbor:"1,keyasint"`
+	Name    string  `cbor:"2,keyasint"`
+	Time    instant `cbor:"3,keyasint"`
+	Manual  bool    `cbor:"4,keyasint,omitempty"`
+	Until   instant `cbor:"5,keyasint,omitempty"`
+	Objects int64   `cbor:"6,keyasint,omitempty"`
+	Bytes   int64   `cbor:"7,keyasint,omitempty"`
+}
+
+// freeingRecord is the intent to free what only a removed snapshot covered.
+type freeingRecord struct {
+	Number uint64 `cbor:"1,keyasint"`
+	Next   []byte `cbor:"2,keyasint,omitempty"` // the deathKey to go on from
 }
 
 type objectRecord struct {
@@ -83,6 +120,7 @@ type objectRecord struct {
 	File       *fileRecord        `cbor:"16,keyasint,omitempty"` // nil if only S3 has touched it
 	Untidy     bool               `cbor:"17,keyasint,omitempty"` // its extents are worth writing anew
 	Head       head               `cbor:"18,keyasint,omitempty"`
+	Born       uint64             `cbor:"19,keyasint,omitempty"` // see kept.go
 }
 
 type headRange struct {

@@ -46,6 +46,8 @@ func (v *objectRecord) parseEntry(value []byte) (ok bool) {
 					c.skip(maxSkipDepth)
 				}
 			})
+		case 19:
+			v.Born = c.head(cborNumber)
 		default:
 			c.skip(maxSkipDepth)
 		}

@@ -33,13 +33,15 @@ func (e *edit) renameFile(v *objectRecord, to string, g *Guard, d *Deletion) err
 
 // rename gives v, which is the current version of d.Key, another key.
 func (e *edit) rename(v *objectRecord, to string, g *Guard, d *Deletion) error {
-	if err := cmp.Or(checkKey(to), e.noteRename(d.Key, to)); err != nil {
+	if err := cmp.Or(checkKey(to), e.noteRename(d.Key, to), e.beforeLoss()); err != nil {
 		return err
 	}
 	// The references pass on as they are, unless the old key keeps the version or must be asked.
 	simple := e.bucket.Versioning == Unversioned && d.Precondition == nil && d.CheckRemoval == nil
 	if simple {
-		e.unfile(d.Key, v)
+		if err := e.unfile(d.Key, v); err != nil {
+			return err
+		}
 	} else if err := ref(e.tx, v.Extents); err != nil {
 		return err
 	}

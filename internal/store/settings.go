@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"fmt"
 	"sync"
 
@@ -33,6 +34,8 @@ type Settings struct {
 	// Quota, if not 0, bounds Usage.Total.
 	Quota     int64
 	Lifecycle []Rule
+	// Keep is for automatic snapshots. Only an admin may change it.
+	Keep Keep
 	// Documents are kept, and not enforced.
 	Documents map[string][]byte
 }
@@ -51,7 +54,7 @@ func (s *Settings) check(old *bucketRecord) error {
 	case !s.ObjectLock && s.DefaultRetention != DefaultRetention{}:
 		return ErrNoObjectLock
 	}
-	if err := s.DefaultRetention.check(); err != nil {
+	if err := cmp.Or(s.DefaultRetention.check(), s.Keep.check()); err != nil {
 		return err
 	}
 	return checkRules(s.Lifecycle)
@@ -75,6 +78,7 @@ func saveSettings(tx *offload.Tx, name string, record *bucketRecord, s Settings)
 	}
 	record.Versioning, record.ObjectLock, record.Encrypt, record.Quota = s.Versioning, s.ObjectLock, s.Encrypt, s.Quota
 	record.DefaultRetention = defaultRetentionRecord(s.DefaultRetention)
+	record.Keep = keepRecord(s.Keep)
 	tx.Set(bucketKey(name), catalogue.Marshal(record))
 	return nil
 }
@@ -86,7 +90,7 @@ func describeBucket(r catalogue.Reader, name string, b *bucketRecord) (Bucket, i
 		ID: b.ID, Revision: Revision{b.ID, b.Revision},
 		Settings: Settings{
 			Versioning: b.Versioning, ObjectLock: b.ObjectLock, Encrypt: b.Encrypt, Quota: b.Quota,
-			DefaultRetention: DefaultRetention(b.DefaultRetention),
+			DefaultRetention: DefaultRetention(b.DefaultRetention), Keep: Keep(b.Keep),
 		},
 	}
 	value, err := r.Get(documentsKey(name))

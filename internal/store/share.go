@@ -61,6 +61,9 @@ func changeShare(tx *offload.Tx, name string, change func(*access.Share) *access
 	if bucket.Documents[ShareDocument] = next.Encode(); next == nil {
 		delete(bucket.Documents, ShareDocument)
 	}
+	if next != nil && !bucket.Keep.On && !record.KeepChosen {
+		bucket.Keep = DefaultKeep
+	}
 	urgeShare(tx, old, next)
 	record.Revision++
 	return saveSettings(tx, name, record, bucket.Settings)

@@ -169,7 +169,9 @@ func (f Files) tidyFile(ctx context.Context, name ObjectRef, before time.Time) e
 			return err
 		}
 		e.noteUntidy(name.Key, v, false)
+		e.usage.count(v, -1)
 		v.Extents, v.Head, v.Untidy = tidied.Extents, tidied.Head, tidied.Untidy
-		return e.refileQuietly(name.Key, v)
+		// Its bytes are the same, so it keeps its birth, and the snapshots that cover it need no copy.
+		return e.put(name.Key, v, catalogue.MaxValue)
 	})
 }

@@ -23,6 +23,22 @@ const (
 type references struct {
 	Count int64 `cbor:"1,keyasint"`
 	Size  int64 `cbor:"2,keyasint"`
+	// Kept is how many of Count are of the past, and Account the key of the Account that has the blob while all are.
+	Kept    int64  `cbor:"3,keyasint,omitempty"`
+	Account []byte `cbor:"4,keyasint,omitempty"`
+}
+
+// held is the blob's size if only kept references hold it.
+func (r references) held() int64 {
+	if r.Count > 0 && r.Count == r.Kept {
+		return r.Size
+	}
+	return 0
+}
+
+// An Account sums the sizes of blobs that have only kept references. It is absent at 0.
+type Account struct {
+	Bytes int64 `cbor:"1,keyasint"`
 }
 
 // blobNote tells a replay where a blob's chunks lie.
@@ -107,12 +123,18 @@ func (tx *Tx) Adopt(blob *Blob) {
 }
 
 // Ref adds a reference to a live blob.
-func (tx *Tx) Ref(id pool.BlobID) error { return tx.count(id, 1) }
+func (tx *Tx) Ref(id pool.BlobID) error { return tx.count(id, 1, 0, nil) }
 
 // Unref drops a reference. A blob dies with its last one.
-func (tx *Tx) Unref(id pool.BlobID) error { return tx.count(id, -1) }
+func (tx *Tx) Unref(id pool.BlobID) error { return tx.count(id, -1, 0, nil) }
 
-func (tx *Tx) count(id pool.BlobID, change int64) error {
+// Keep is Ref for a record of the past. A blob that only those hold counts in the Account at the key that the first of them gave.
+func (tx *Tx) Keep(id pool.BlobID, account []byte) error { return tx.count(id, 1, 1, account) }
+
+// Release drops a reference that Keep added.
+func (tx *Tx) Release(id pool.BlobID) error { return tx.count(id, -1, -1, nil) }
+
+func (tx *Tx) count(id pool.BlobID, change, kept int64, account []byte) error {
 	key := blobKey(referencePrefix, id)
 	value, err := tx.Get(key)
 	if err != nil {
@@ -122,12 +144,39 @@ func (tx *Tx) count(id pool.BlobID, change int64) error {
 	if err := catalogue.Unmarshal(value, &refs); err != nil {
 		return fmt.Errorf("%w: blob %s is referred to, but is not live", catalogue.ErrIndex, id)
 	}
-	if refs.Count += change; refs.Count > 0 {
+	if refs.Account == nil {
+		refs.Account = account
+	}
+	held := refs.held()
+	refs.Count, refs.Kept = refs.Count+change, refs.Kept+kept
+	if err := tx.credit(refs.Account, refs.held()-held); err != nil {
+		return err
+	}
+	if refs.Kept == 0 {
+		refs.Account = nil
+	}
+	if refs.Count > 0 {
 		tx.Set(key, catalogue.Marshal(refs))
 		return nil
 	}
 	tx.Delete(key)
 	tx.stored -= refs.Size
+	return nil
+}
+
+func (tx *Tx) credit(key []byte, bytes int64) error {
+	if bytes == 0 {
+		return nil
+	}
+	var account Account
+	if err := catalogue.Load(tx, key, &account); err != nil {
+		return err
+	}
+	if account.Bytes += bytes; account.Bytes == 0 {
+		tx.Delete(key)
+	} else {
+		tx.Set(key, catalogue.Marshal(account))
+	}
 	return nil
 }
 
