@@ -89,7 +89,7 @@ linters:
         objects:
           list-mode: lax
           files: ["**/internal/objects/**", "!$test"]
-          allow: [torpor/internal/account, torpor/internal/access, torpor/internal/admin, torpor/internal/monitor/audit, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/fault]
+          allow: [torpor/internal/account, torpor/internal/access, torpor/internal/admin, torpor/internal/monitor/audit, torpor/internal/monitor/deletions, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/fault]
           deny:
             - {pkg: torpor/, desc: imports point down the layers}
             - {pkg: net/http, desc: sessions know nothing of the protocol}

@@ -55,6 +55,9 @@ func translate(err error) s3err.Error {
 	if refusal, ok := errors.AsType[s3err.Error](err); ok {
 		return refusal
 	}
+	if full, ok := errors.AsType[*objects.FullError](err); ok {
+		return s3err.InsufficientStorage.With("%s %s", s3err.InsufficientStorage.Message, full.Advice())
+	}
 	type pair struct {
 		cause   error
 		refusal s3err.Error

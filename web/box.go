@@ -58,6 +58,7 @@ func withoutNames(status admin.Status) admin.Status {
 		r := &status.Replication[i]
 		r.Bucket, r.Endpoint, r.TargetBucket, r.TargetPrefix, r.LastError, r.Refused = "", "", "", "", "", nil
 	}
+	status.UnprotectedBuckets, status.MassDeletions = nil, nil
 	return status
 }
 

@@ -31,6 +31,9 @@ func printStatus(w io.Writer, s admin.Status) {
 	if s.Space.DeadBytes > 0 {
 		space += ", " + size(s.Space.DeadBytes) + " dead (deleted, and freed when it is needed)"
 	}
+	if s.Space.SnapshotBytes > 0 {
+		space += "; snapshots hold " + size(s.Space.SnapshotBytes)
+	}
 	row(w, "Space", space)
 	row(w, "Journal", fmt.Sprintf("%s of %s used, copies: %d", size(s.Journal.UsedBytes), size(s.Journal.SizeBytes), s.Journal.Copies))
 	pending := []string{size(s.Journal.PendingBytes) + " not yet on the cold disks"}
@@ -58,6 +61,7 @@ func printStatus(w io.Writer, s admin.Status) {
 	for _, warning := range s.Warnings {
 		row(w, "Warning", warning)
 	}
+	printProtection(w, s.Protection)
 	for _, group := range s.SharedDrives {
 		row(w, "Shared", strings.Join(group, ", ")+" lie on one drive, and would fail together")
 	}
@@ -65,6 +69,18 @@ func printStatus(w io.Writer, s admin.Status) {
 	printDisks(w, s.Disks)
 	fmt.Fprintln(w)
 	printDiskEnergy(w, s.Energy.Disks)
+}
+
+func printProtection(w io.Writer, p admin.Protection) {
+	for _, a := range p.MassDeletions {
+		row(w, "Alert", a.Summary+". "+a.Detail+" "+a.Advice)
+	}
+	if len(p.UnprotectedBuckets) > 0 {
+		row(w, "Note", p.UnprotectedText()+`: see "torpor doctor"`)
+	}
+	if p.NoAlertChannel {
+		row(w, "Note", admin.NoChannelText+`: see "torpor alert add --help"`)
+	}
 }
 
 func printCache(w io.Writer, c admin.Cache) {

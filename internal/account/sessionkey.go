@@ -21,6 +21,9 @@ func (u *Users) SessionKey(user User) (Key, error) {
 	return u.findSessionKey(sessionAccessKey(user))
 }
 
+// IsSessionKey reports whether an access key stands for a user who is logged in.
+func IsSessionKey(accessKey string) bool { return strings.HasPrefix(accessKey, sessionKeyPrefix) }
+
 func sessionAccessKey(user User) string {
 	return fmt.Sprintf("%s%s:%d", sessionKeyPrefix, user.Name, user.PasswordSet.UnixNano())
 }

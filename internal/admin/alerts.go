@@ -31,7 +31,7 @@ func (a Alerts) LastDelivery(channel string) (last Delivery) {
 
 // An Alert is one thing that is wrong.
 type Alert struct {
-	// Kind is disk, pool, smart, damage, repair, loss, space, sleep, replication or replication_refused.
+	// Kind is disk, pool, smart, damage, repair, loss, space, deletion, sleep, replication or replication_refused.
 	Kind string `json:"kind"`
 	// Key stays the same for as long as the alert lasts.
 	Key      string `json:"key"`

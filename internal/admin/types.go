@@ -35,6 +35,7 @@ type Status struct {
 	Outages []string `json:"outages,omitempty"`
 	// DamagedStripes have damage beyond repair.
 	DamagedStripes int `json:"damaged_stripes,omitempty"`
+	Protection
 }
 
 // Space counts the bytes of objects, without their parity.
@@ -43,6 +44,8 @@ type Space struct {
 	FreeBytes   int64 `json:"free_bytes"`
 	// DeadBytes are deleted, and not yet freed.
 	DeadBytes int64 `json:"dead_bytes"`
+	// SnapshotBytes are those that only snapshots keep.
+	SnapshotBytes int64 `json:"snapshot_bytes,omitempty"`
 }
 
 // Available is what may still be written, since a write that needs dead space gets it.

@@ -152,12 +152,13 @@ func (d Draft) ReadAt(ctx context.Context, p []byte, offset int64) (int, error) 
 
 // WriteAt adds an edit.
 func (d Draft) WriteAt(ctx context.Context, p []byte, offset int64) error {
-	return d.Draft.WriteAt(d.session().attribute(ctx), p, offset)
+	return d.service.explainFull(d.Draft.WriteAt(d.session().attribute(ctx), p, offset))
 }
 
 // CopyFrom puts a range of source, as far as source has it, at offset. The two share the bytes.
 func (d Draft) CopyFrom(ctx context.Context, source Draft, from, offset, length int64) (int64, error) {
-	return d.Draft.CopyFrom(d.session().attribute(ctx), source.Draft, from, offset, length)
+	n, err := d.Draft.CopyFrom(d.session().attribute(ctx), source.Draft, from, offset, length)
+	return n, d.service.explainFull(err)
 }
 
 // Commit makes the draft the current version of key, by the rights that the caller has now.
@@ -172,5 +173,6 @@ func (d Draft) Commit(ctx context.Context, key string, o CommitOptions) (FileEnt
 		return FileEntry{}, err
 	}
 	o.Owner, o.Guard = a.Owner, s.guard(b, key, o.Guard)
-	return d.Draft.Commit(s.attribute(ctx), key, o)
+	entry, err := d.Draft.Commit(s.attribute(ctx), key, o)
+	return entry, s.wrote(b, key, err)
 }

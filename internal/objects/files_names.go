@@ -35,7 +35,8 @@ func (f Files) Create(bucket, key string, file File) (FileEntry, error) {
 	if err != nil {
 		return FileEntry{}, err
 	}
-	return f.store.Create(bucket, key, f.session.guard(b, written, Guard{}), a.Owner, file)
+	entry, err := f.store.Create(bucket, key, f.session.guard(b, written, Guard{}), a.Owner, file)
+	return entry, f.session.wrote(b, written, err)
 }
 
 // Remove deletes anything but a folder.
@@ -45,7 +46,12 @@ func (f Files) Remove(bucket, key string, precondition func(*Object) error) erro
 	if err != nil {
 		return err
 	}
-	return f.store.Remove(bucket, b.ID, Deletion{Key: key, Owner: f.session.user(), Precondition: precondition})
+	var size int64
+	watch, d := f.session.watch(b), Deletion{Key: key, Owner: f.session.user(), Precondition: precondition}
+	watch.measure(&d, &size)
+	err = f.store.Remove(bucket, b.ID, d)
+	watch.deleted(key, size, err)
+	return err
 }
 
 // RemoveFolder deletes an empty folder.
@@ -64,7 +70,9 @@ func (f Files) Rename(bucket, from, to string, replace bool) error {
 	if err != nil {
 		return err
 	}
+	var hasBytes bool // Of a folder it stays false.
 	allow := func(o Object, to string) error {
+		hasBytes = hasBytes || o.Key == from && o.Size > 0
 		if to == "" {
 			return s.require(b, Request{Action: access.DeleteObject, Key: o.Key})
 		}
@@ -74,7 +82,11 @@ func (f Files) Rename(bucket, from, to string, replace bool) error {
 		}
 		return cmp.Or(s.requireOn(b, Request{Action: access.GetObject, Key: o.Key, Source: true}, o), s.mayRename(b, o, to))
 	}
-	return f.store.Rename(bucket, from, to, store.RenameOptions{Replace: replace, Guard: s.guard(b, to, Guard{}), Owner: s.user(), Allow: allow})
+	err = f.store.Rename(bucket, from, to, store.RenameOptions{Replace: replace, Guard: s.guard(b, to, Guard{}), Owner: s.user(), Allow: allow})
+	if err == nil && (hasBytes || s.replaced > 0) {
+		s.renamed(b, from, to)
+	}
+	return err
 }
 
 // mayRename decides on an object that the caller may read.

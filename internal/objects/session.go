@@ -13,6 +13,7 @@ import (
 	"torpor/internal/access"
 	"torpor/internal/account"
 	"torpor/internal/admin"
+	"torpor/internal/monitor/deletions"
 	"torpor/internal/store"
 	"torpor/spindown"
 )
@@ -21,6 +22,8 @@ import (
 type Service struct {
 	Keys  *account.Keys
 	Users *account.Users
+	// Deletions, if it is set before the first session, is told what callers delete, overwrite and rename.
+	Deletions *deletions.Meter
 
 	store *store.Store
 	rules ruleCache
@@ -61,6 +64,8 @@ type Session struct {
 	// target and source are the buckets that Admit opened.
 	target, source *OpenBucket
 	reading        spindown.ClientContext
+	// replaced is the bytes that the last write took the place of.
+	replaced int64
 }
 
 // As begins a session.

@@ -71,7 +71,8 @@ func (s *Session) PutPart(ctx context.Context, ref UploadRef, number int, body B
 		_, err := s.authorise(Request{Action: access.PutObject, Bucket: bucket, Key: key, Continues: true, Prepares: true})
 		return err
 	}}
-	return s.service.store.PutPart(ctx, ref, number, body)
+	part, err = s.service.store.PutPart(ctx, ref, number, body)
+	return part, s.service.explainFull(err)
 }
 
 // CopyPart makes a part of a range of the source, or of all of it if span is nil.
@@ -80,7 +81,8 @@ func (s *Session) CopyPart(ctx context.Context, ref UploadRef, number int, sourc
 		return part, err
 	}
 	return onVersion(s, Request{Action: access.GetObject, Source: true}, source, func(_ *OpenBucket, source ObjectRef) (store.Part, error) {
-		return s.service.store.CopyObjectPart(s.attribute(ctx), ref, number, source, span)
+		part, err := s.service.store.CopyObjectPart(s.attribute(ctx), ref, number, source, span)
+		return part, s.service.explainFull(err)
 	})
 }
 
@@ -91,7 +93,8 @@ func (s *Session) Complete(ref UploadRef, c Completion) (Object, error) {
 		return Object{}, err
 	}
 	c.Guard = s.guard(b, ref.Key, c.Guard)
-	return s.service.store.Complete(ref, c)
+	stored, err := s.service.store.Complete(ref, c)
+	return stored, s.wrote(b, ref.Key, err)
 }
 
 // Abort ends an upload and frees its parts.

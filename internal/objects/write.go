@@ -25,7 +25,8 @@ func (s *Session) Put(ctx context.Context, bucket, key string, o WriteOptions, a
 	if body.Reader, o.Guard = end, s.guard(b, key, o.Guard); s.Key.Scope.Protects(key) {
 		o.CheckReplace = func(current Object) error { return end.bucket.checkReplace(current) }
 	}
-	return s.service.store.PutObject(ctx, bucket, key, o, body)
+	stored, err := s.service.store.PutObject(ctx, bucket, key, o, body)
+	return stored, s.wrote(b, key, err)
 }
 
 // create authorises a new object or bucket with all that is set on it, and gives a its owner and ACL.
@@ -60,7 +61,8 @@ func (s *Session) create(r Request, a *Attributes, request ACLRequest) (*OpenBuc
 
 // guard binds a write to the bucket that was authorised, and keeps a key that may not delete from replacing.
 func (s *Session) guard(b *OpenBucket, key string, g Guard) Guard {
-	if g.BucketID, g.Via = b.ID, s.Via; !s.Key.Scope.Protects(key) {
+	s.replaced = 0
+	if g.BucketID, g.Via, g.Replaced = b.ID, s.Via, &s.replaced; !s.Key.Scope.Protects(key) {
 		return g
 	}
 	g.CheckRemoval = func(Object) error {
@@ -98,7 +100,12 @@ func (s *Session) Copy(ctx context.Context, bucket, key string, source ObjectRef
 		if o.KeepTags {
 			source.Check = s.checkTaken(from, source, b, r)
 		}
-		return s.service.store.CopyObject(s.attribute(ctx), bucket, key, source, o)
+		stored, err := s.service.store.CopyObject(s.attribute(ctx), bucket, key, source, o)
+		// A copy under a key that only the caller has is how S3 buckets are held to ransom.
+		if err == nil && source.Bucket == bucket && o.CustomerKey == nil {
+			s.copied(b, source.Key, key)
+		}
+		return stored, s.wrote(b, key, err)
 	})
 }
 
@@ -131,7 +138,11 @@ func (s *Session) Rename(source ObjectRef, key string, g Guard) (Object, error) 
 		source.Check = func(o Object) error {
 			return cmp.Or(check(o), s.requireForNew(b, r, access.PutObjectACL, o.ACL != nil))
 		}
-		return s.service.store.RenameObject(source, key, s.guard(b, key, g), Deletion{Owner: s.user(), Via: s.Via})
+		moved, err := s.service.store.RenameObject(source, key, s.guard(b, key, g), Deletion{Owner: s.user(), Via: s.Via})
+		if err == nil && moved.Size > 0 {
+			s.renamed(b, source.Key, key)
+		}
+		return moved, err
 	})
 }
 
@@ -143,12 +154,14 @@ func (s *Session) Delete(bucket string, deletions []Deletion) ([]Deleted, error)
 		return nil, err
 	}
 	results, allowed := make([]Deleted, len(deletions)), make([]Deletion, 0, len(deletions))
+	watch, sizes := s.watch(b), make([]int64, len(deletions))
 	for i, d := range deletions {
 		r := Request{Action: access.DeleteObject, Key: d.Key, VersionID: d.VersionID}
 		if results[i].Err = s.require(b, r); results[i].Err == nil {
 			if d.Owner, d.BypassGovernance = s.user(), d.BypassGovernance && s.mayBypass(b, r); len(deletions) == 1 {
 				d.Via = s.Via
 			}
+			watch.measure(&d, &sizes[i])
 			allowed = append(allowed, d)
 		}
 	}
@@ -162,6 +175,7 @@ func (s *Session) Delete(bucket string, deletions []Deletion) ([]Deleted, error)
 	for i := range results {
 		if results[i].Err == nil {
 			results[i], done = done[0], done[1:]
+			watch.deleted(deletions[i].Key, sizes[i], results[i].Err)
 		}
 	}
 	return results, nil

@@ -15,7 +15,7 @@ const alertsFile = "alerts"
 func (b *Box) loadAlerts(log *slog.Logger) *alert.Watcher {
 	host, _ := os.Hostname() // A box without a name still raises alerts.
 	watcher := alert.New(alert.Config{
-		Box: cmp.Or(host, "an unnamed box"), Roster: b.Store, Status: b.Status, Logger: log,
+		Box: cmp.Or(host, "an unnamed box"), Roster: b.Store, Buckets: watchedBuckets{b.Store, log}, Status: b.Status, Logger: log,
 		Save: func(content []byte) error {
 			if len(b.Hot.Put(alertsFile, content)) == 0 {
 				return errors.New("no hot disk takes the file: are they full, or missing?")

@@ -20,6 +20,7 @@ func (b *Box) Status() admin.Status {
 	if status.Replication, err = b.Replication.List(); err != nil {
 		status.Warnings = append(status.Warnings, "the state of replication can't be read: "+err.Error())
 	}
+	b.addProtection(&status)
 	b.Upkeep.mounts.describe(&status)
 	power := b.Settings.inForce.Load()
 	status.Cap, status.Energy = b.Cap.Get(), describeEnergy(b.Gate.Energy(), power.PricePerKWh, power.Currency)

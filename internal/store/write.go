@@ -20,6 +20,8 @@ type Guard struct {
 	CheckReplace func(current Object) error
 	// CheckRemoval sees a version that the write would destroy.
 	CheckRemoval func(victim Object) error
+	// Replaced, if not nil, is set to the bytes of the current object that the write takes the place of, or to 0.
+	Replaced *int64
 }
 
 // WriteOptions describes a new object.
@@ -112,7 +114,12 @@ func (g *Guard) write(e *edit, key string, v *objectRecord) error {
 		return err
 	}
 	e.via = g.Via
-	return e.add(key, v, removal{check: g.CheckRemoval})
+	listed := e.usage.Bytes
+	err := e.add(key, v, removal{check: g.CheckRemoval})
+	if g.Replaced != nil {
+		*g.Replaced = listed + v.allocated() - e.usage.Bytes
+	}
+	return err
 }
 
 func (g *Guard) checkCurrent(h history) error {

@@ -99,7 +99,7 @@ func space(s admin.Status, before *episode) []admin.Alert {
 	}
 	return []admin.Alert{newAlert("space", "", share >= criticalAt, "The pool is nearly full",
 		fmt.Sprintf("It is %.0f%% full, with %s left.", 100*share, humanize.IBytes(uint64(s.Space.Available()))),
-		"Delete what you don't need, or add a disk on the console's Disks page. Uploads fail once it is full.")}
+		strings.TrimSpace("Delete what you don't need, or add a disk on the console's Disks page. Uploads fail once it is full. "+s.Space.SnapshotAdvice()))}
 }
 
 // findings are what the scrubs that ended after a time have found. They are told once, and never clear.

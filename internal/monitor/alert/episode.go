@@ -116,7 +116,7 @@ func (w *Watcher) advance(found map[string]admin.Alert, now time.Time) (started,
 
 func (w *Watcher) retire(found map[string]admin.Alert, now time.Time) (cleared []admin.Alert) {
 	for key, e := range w.state.Firing {
-		if _, lasts := found[key]; lasts {
+		if _, lasts := found[key]; lasts || e.Kind == kindDeletion {
 			continue
 		}
 		if e.Gone.IsZero() {

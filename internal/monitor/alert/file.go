@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/monitor/deletions"
 )
 
 const (
@@ -30,6 +31,8 @@ type state struct {
 	Cleared map[string]time.Time `json:"cleared"`
 	// Scrubbed is the end of the last scrub whose findings were told.
 	Scrubbed time.Time `json:"scrubbed,omitzero"`
+	// Usual is what each caller has deleted on recent days.
+	Usual deletions.History `json:"usual,omitempty"`
 	// Notices is oldest first.
 	Notices []*admin.Notice `json:"notices"`
 }

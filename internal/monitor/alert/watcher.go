@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"torpor/internal/admin"
+	"torpor/internal/monitor/deletions"
 )
 
 const checkInterval = 30 * time.Second
@@ -21,13 +22,17 @@ type Config struct {
 	Box    string
 	Status func() admin.Status
 	// Save keeps content for Load, where only the server can read it.
-	Save   func(content []byte) error
-	Roster Roster
-	Logger *slog.Logger
+	Save    func(content []byte) error
+	Roster  Roster
+	Buckets Buckets
+	Logger  *slog.Logger
 }
 
 // A Watcher raises alerts and delivers them. It is safe for concurrent use.
 type Watcher struct {
+	// Deletions is to be told what callers do to the buckets that are watched.
+	Deletions deletions.Meter
+
 	cfg    Config
 	send   func(context.Context, channel, message) error
 	nudged chan struct{}
@@ -69,6 +74,7 @@ func (w *Watcher) Run(ctx context.Context) {
 	for due := true; ctx.Err() == nil; {
 		if due {
 			_ = w.OpenRoster() // The start has logged the obstacle.
+			w.checkDeletions(time.Now().UTC())
 			w.check(w.cfg.Status(), time.Now().UTC())
 		}
 		w.dispatch(ctx, &senders)
@@ -82,7 +88,8 @@ func (w *Watcher) Run(ctx context.Context) {
 		}
 	}
 	senders.Wait()
-	_ = w.save() // It is logged.
+	w.checkDeletions(time.Now().UTC()) // The meter does not outlast a stop, and an alert does.
+	_ = w.save()                       // It is logged.
 }
 
 func (w *Watcher) nudge() {

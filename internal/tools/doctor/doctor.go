@@ -43,6 +43,9 @@ func Examine(s Subject) ([]Finding, error) {
 	}
 	e.checkServer()
 	e.checkFiles()
+	if s.Server != nil {
+		e.checkProtection(s.Server.Protection)
+	}
 	if !e.trial() {
 		for _, check := range []func(){
 			e.checkMounts, e.checkHot, e.checkCold, e.checkParity, e.checkDriver, e.checkRights, e.checkAtime, e.checkLazyInit,

@@ -76,6 +76,8 @@ func (o overviewPage) Verdict() verdict {
 		return verdict{"bad", "The pool has failed", "Some data can't be read or written until the problems below are put right."}
 	case o.DamagedStripes > 0:
 		return verdict{"bad", "Some data is damaged beyond repair", "A scrub, on the Disks page, names the files."}
+	case len(o.MassDeletions) > 0 && out == 0 && !ailing:
+		return verdict{"warn", "Many files were deleted or overwritten", text}
 	case len(o.Outages) > 0 && out == 0 && !ailing:
 		return verdict{"warn", "File sharing is down", text}
 	case o.Health != "ok" || spare <= 0 || ailing:
@@ -93,6 +95,8 @@ func (o overviewPage) Verdict() verdict {
 	}
 	return verdict{"ok", "Your data is safe", text}
 }
+
+func (overviewPage) NoChannelText() string { return admin.NoChannelText }
 
 // sharedDrives has a sentence for each group of disks that lie on one drive.
 func (o overviewPage) sharedDrives() string {
