@@ -55,6 +55,8 @@ func printScrub(w io.Writer, r admin.ScrubReport) {
 	for _, lost := range r.Lost {
 		if name := versionName(lost.Bucket, lost.Key, lost.VersionID); lost.Unfinished {
 			row(w, "Lost upload", name)
+		} else if lost.Snapshot != "" {
+			row(w, "Lost", name+", in the snapshot "+lost.Snapshot)
 		} else {
 			row(w, "Lost", name)
 		}

@@ -69,6 +69,8 @@ type LostObject struct {
 	// VersionID is set for a noncurrent version.
 	VersionID  string `json:"version_id,omitempty"`
 	Unfinished bool   `json:"unfinished,omitempty"`
+	// Snapshot is set for what only snapshots have, and is the newest of them.
+	Snapshot string `json:"snapshot,omitempty"`
 }
 
 // Compaction is what a compaction achieved.

@@ -58,7 +58,9 @@ func describeScrub(j *offload.Journal, found offload.ScrubReport, visit func(sto
 	err := store.New(j).EachCasualty(found.Lost, func(c store.Casualty) {
 		visit(c)
 		if report.LostCount++; report.LostCount <= admin.MaxLostObjects {
-			report.Lost = append(report.Lost, admin.LostObject{Bucket: c.Bucket, Key: c.Key, VersionID: c.VersionID, Unfinished: c.Unfinished})
+			report.Lost = append(report.Lost, admin.LostObject{
+				Bucket: c.Bucket, Key: c.Key, VersionID: c.VersionID, Unfinished: c.Unfinished, Snapshot: c.Snapshot,
+			})
 		}
 	})
 	return report, err
@@ -74,6 +76,10 @@ func logLosses(log *slog.Logger) func(*offload.Journal, []pool.Piece) {
 }
 
 func logCasualty(log *slog.Logger, c store.Casualty) {
+	if c.Snapshot != "" {
+		log.Error("a snapshot's copy of an object is beyond repair: it goes with the last snapshot that has it", "bucket", c.Bucket, "key", c.Key, "snapshot", c.Snapshot)
+		return
+	}
 	log.Error("an object is beyond repair: upload it again, or delete it", "bucket", c.Bucket, "key", c.Key, "version", c.VersionID, "unfinished", c.Unfinished)
 }
 

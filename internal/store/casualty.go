@@ -15,9 +15,11 @@ type Casualty struct {
 	Unfinished  bool
 	// VersionID is empty unless it is a noncurrent version.
 	VersionID string
+	// Snapshot, for an object that has since changed or gone, is the newest that shows it.
+	Snapshot string
 }
 
-// EachCasualty calls found for the objects, then the uploads, and then the noncurrent
+// EachCasualty calls found for the objects, then what snapshots keep, the uploads, and the noncurrent
 // versions that overlap the lost pieces.
 // It reads the whole namespace, and wakes no disk.
 func (s *Store) EachCasualty(lost []pool.Piece, found func(Casualty)) error {
@@ -61,6 +63,21 @@ func (l losses) scan(r catalogue.Reader, found func(key []byte, c Casualty)) err
 		}
 	}
 	err := eachRecord(r, []byte(objectKind), version)
+	if err != nil {
+		return err
+	}
+	names := snapshotNames{}
+	if err := eachRecord(r, []byte(snapshotKind), names.add); err != nil {
+		return err
+	}
+	err = eachRecord(r, []byte(keptKind), func(k []byte, v *objectRecord) {
+		if slices.ContainsFunc(v.Extents, l.overlap) {
+			var c Casualty
+			if c.Bucket, c.Key, c.Snapshot = names.place(k, v); c.Snapshot != "" {
+				found(k, c)
+			}
+		}
+	})
 	if err != nil {
 		return err
 	}

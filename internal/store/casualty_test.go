@@ -25,7 +25,7 @@ func TestCasualtiesOverlapTheLoss(t *testing.T) {
 		return catalogue.Unmarshal(value, &whole)
 	}))
 
-	const object, upload = "{photos whole false }", "{photos part\x00ly true }"
+	const object, upload = "{photos whole false  }", "{photos part\x00ly true  }"
 	for lost, want := range map[[2]int64]string{
 		{0, 100}: object, {0, 101}: object + upload, {199, 1}: object + upload, {200, 1}: object, {1000, 1}: "",
 	} {

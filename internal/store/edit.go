@@ -28,6 +28,10 @@ type edit struct {
 	presence map[string]bool
 	// uncovered has the records that were changed while no snapshot covered them, in case the transaction goes on to take one.
 	uncovered []formerRecord
+	// twin is for the next version that is added.
+	twin uint64
+	// overwriting says that what is displaced makes way for a new object.
+	overwriting bool
 	outboxEdit
 }
 
@@ -116,7 +120,7 @@ func (e *edit) remove(key string, v *objectRecord, authority removal) error {
 	if err := authority.allows(key, v, e.now); err != nil {
 		return refusal{err}
 	}
-	if v.listed() {
+	if e.loses(v) {
 		if err := e.beforeLoss(); err != nil {
 			return err
 		}
@@ -143,6 +147,8 @@ func (e *edit) removeAndPromote(key string, v *objectRecord, authority removal) 
 // add makes v the key's current version. Its extents must already hold their
 // references, since a version that it replaces may share their blobs.
 func (e *edit) add(key string, v *objectRecord, authority removal) error {
+	v.Twin, e.twin, e.overwriting = e.twin, 0, !v.Marker
+	defer func() { e.overwriting = false }()
 	h := e.history(key)
 	victim, err := h.victim()
 	if err == nil && victim != nil {
@@ -179,7 +185,7 @@ func (e *edit) add(key string, v *objectRecord, authority removal) error {
 
 // refile makes v noncurrent since a time, or current if that is 0.
 func (e *edit) refile(key string, v *objectRecord, superseded instant) error {
-	if v.listed() && superseded != 0 {
+	if e.loses(v) && superseded != 0 {
 		if err := e.beforeLoss(); err != nil {
 			return err
 		}
@@ -214,9 +220,8 @@ func (e *edit) put(key string, v *objectRecord, limit int) error {
 		e.tx.Set(nullKey(e.name, key), catalogue.Marshal(nullRecord{Sequence: v.Sequence}))
 	}
 	e.noteUntidy(key, v, true)
-	e.usage.count(v, 1)
 	e.written += len(k) + len(value)
-	return nil
+	return e.count(v, 1)
 }
 
 func (e *edit) unfile(key string, v *objectRecord) error {
@@ -233,6 +238,5 @@ func (e *edit) unfile(key string, v *objectRecord) error {
 		e.touch(key, nil)
 	}
 	e.noteUntidy(key, v, false)
-	e.usage.count(v, -1)
-	return nil
+	return e.count(v, -1)
 }

@@ -41,6 +41,9 @@ func (e *edit) snapshotDue() bool {
 	return e.bucket.Keep.On && (state.Newest == 0 || clock.Age(e.now.latest.time(), state.NewestTime.time()) > snapshotGap)
 }
 
+// loses reports whether it is a loss for v to leave the listing. To fill an empty file, as whoever creates one does, is none.
+func (e *edit) loses(v *objectRecord) bool { return v.listed() && (v.Size > 0 || !e.overwriting) }
+
 // beforeLoss comes before a listed version is deleted, overwritten or renamed.
 func (e *edit) beforeLoss() error {
 	if !e.snapshotDue() {
@@ -52,7 +55,7 @@ func (e *edit) beforeLoss() error {
 // takeAutomatic takes none of a bucket that is half renamed or half restored. Either began with a snapshot.
 func (e *edit) takeAutomatic() error {
 	moving, err := e.moving()
-	if state := &e.usage.Snapshots; err != nil || moving || state.Restoring || state.Count >= MaxSnapshots {
+	if state := &e.usage.Snapshots; err != nil || moving || state.Restoring || e.before.Snapshots.Restoring || state.Count >= MaxSnapshots {
 		return err
 	}
 	return e.takeSnapshot(new(snapshotRecord))

@@ -16,6 +16,7 @@ const (
 	formerUserKind = "F"
 	pinKind        = "H"
 	rootKind       = "Jr"
+	twinsKind      = "Jt"
 	untidyKind     = "Ju"
 	credentialKind = "K"
 	nullKind       = "N"
@@ -70,6 +71,10 @@ func listedKey(bucket, key string) []byte {
 	return objectKey(bucket, key)
 }
 
+func twinsKey(bucket string, twin uint64) []byte {
+	return binary.BigEndian.AppendUint64([]byte(twinsKind+bucket+"\x00"), twin)
+}
+
 func untidyKey(bucket, key string) []byte { return []byte(untidyKind + bucket + "\x00" + key) }
 
 func nullKey(bucket, key string) []byte { return []byte(nullKind + bucket + "\x00" + key) }
@@ -93,7 +98,7 @@ func splitVersionKey(bucket string, k []byte) (key string) {
 	return strings.ReplaceAll(string(escaped), escapedNUL, "\x00")
 }
 
-// splitPlace reads the catalogue key of an object or of a version.
+// splitPlace reads the catalogue key of an object or of a version, but not of a kept record.
 func splitPlace(k []byte) (bucket, key string) {
 	bucket, key, _ = strings.Cut(string(k[1:]), "\x00")
 	if string(k[:1]) == versionKind {

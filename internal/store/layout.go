@@ -1,6 +1,7 @@
 package store
 
 import (
+	"crypto/sha256"
 	"errors"
 	"iter"
 	"time"
@@ -36,34 +37,80 @@ type Extent struct {
 	key    *crypt.Key
 }
 
-// Layouts yields the current objects in a catalogue's files, by bucket and key,
-// and then the noncurrent versions. An error is the last thing yielded.
+// Layouts yields the current objects in a catalogue's files, by bucket and key, then the noncurrent versions, and then, as
+// noncurrent versions with a snapshot's name for an ID, the contents that only snapshots have. An error is the last thing yielded.
 func Layouts(contents *catalogue.Contents) iter.Seq2[Layout, error] {
 	return func(yield func(Layout, error) bool) {
-		for _, kind := range []string{objectKind, versionKind} {
-			for entry, err := range contents.All(kind) {
-				var v objectRecord
-				if err == nil {
-					err = decode(entry.Key, entry.Value, &v)
-				}
-				if err != nil {
-					yield(Layout{}, err)
-					return
-				}
-				if !v.Marker && !yield(v.layout(entry.Key), nil) {
-					return
-				}
-			}
+		if err := eachLayout(contents, func(l Layout) bool { return yield(l, nil) }); err != nil && !errors.Is(err, errEnough) {
+			yield(Layout{}, err)
 		}
 	}
 }
 
-func (v *objectRecord) layout(k []byte) Layout {
+var errEnough = errors.New("no more records are wanted")
+
+func eachStored[T any](contents *catalogue.Contents, kind string, visit func(k []byte, record *T) (more bool)) error {
+	for entry, err := range contents.All(kind) {
+		record := new(T)
+		if err == nil {
+			err = decode(entry.Key, entry.Value, record)
+		}
+		if err != nil {
+			return err
+		}
+		if !visit(entry.Key, record) {
+			return errEnough
+		}
+	}
+	return nil
+}
+
+func eachLayout(contents *catalogue.Contents, yield func(Layout) bool) error {
+	// unseen has the contents of the kept records, until they are yielded. A rename or a chmod keeps a record, but no other bytes.
+	unseen, names := map[[sha256.Size]byte]bool{}, snapshotNames{}
+	identify := func(v *objectRecord) [sha256.Size]byte { return sha256.Sum256(catalogue.Marshal(v.Extents)) }
+	// Damage here is reported below, after all that is current.
+	_ = eachStored(contents, keptKind, func(_ []byte, v *objectRecord) bool {
+		if v.allocated() > 0 {
+			unseen[identify(v)] = true
+		}
+		return true
+	})
+	for _, kind := range []string{objectKind, versionKind} {
+		err := eachStored(contents, kind, func(k []byte, v *objectRecord) bool {
+			if len(unseen) > 0 {
+				delete(unseen, identify(v))
+			}
+			return v.Marker || yield(v.layout(splitPlace(k)))
+		})
+		if err != nil {
+			return err
+		}
+	}
+	err := eachStored(contents, snapshotKind, func(k []byte, record *snapshotRecord) bool {
+		names.add(k, record)
+		return true
+	})
+	if err != nil {
+		return err
+	}
+	return eachStored(contents, keptKind, func(k []byte, v *objectRecord) bool {
+		bucket, key, snapshot := names.place(k, v)
+		if snapshot == "" || !unseen[identify(v)] {
+			return true
+		}
+		delete(unseen, identify(v))
+		layout := v.layout(bucket, key)
+		layout.VersionID, layout.Noncurrent = snapshot, true
+		return yield(layout)
+	})
+}
+
+func (v *objectRecord) layout(bucket, key string) Layout {
 	layout := Layout{
-		Modified: v.Modified.time(), VersionID: v.id(), Noncurrent: v.Superseded != 0,
+		Bucket: bucket, Key: key, Modified: v.Modified.time(), VersionID: v.id(), Noncurrent: v.Superseded != 0,
 		Encryption: v.Encryption.Kind, wrapped: v.Encryption,
 	}
-	layout.Bucket, layout.Key = splitPlace(k)
 	layout.File = v.fileEntry(layout.Key).File
 	for _, e := range v.Extents {
 		if e.hole() {

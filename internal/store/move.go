@@ -47,28 +47,16 @@ func (m *moveRecord) each(r catalogue.Reader, visit func(name string, v *objectR
 // survey finds all that could refuse the rename, since nothing may once it has begun.
 // It returns errLargeFolder for more than so many keys, or for records that would fill as many batches.
 func (m *moveRecord) survey(r catalogue.Reader, limit int, allow func(Object, string) error) error {
-	b, err := loadBucket(r, m.Bucket, BucketID{})
-	if err != nil {
-		return err
-	}
 	var keys, bytes int
-	var kept int64
-	err = m.each(r, func(name string, v *objectRecord, size int) (bool, error) {
+	return m.each(r, func(name string, v *objectRecord, size int) (bool, error) {
 		if keys, bytes = keys+1, bytes+size; keys > limit || bytes/moveBytes >= limit/moveBatch {
 			return false, errLargeFolder
 		}
 		if size+renameRoom > catalogue.MaxValue-attributeRoom {
 			return false, ErrTooFragmented
 		}
-		if b.Versioning == VersioningEnabled || v.Nonce != nil {
-			kept += v.allocated()
-		}
 		return true, cmp.Or(checkKey(m.To+name), allow(v.object(m.From+name), m.To+name))
 	})
-	if err != nil {
-		return err
-	}
-	return b.checkRoom(r, m.Bucket, kept)
 }
 
 // step moves a batch, and keeps the intent if more is left. A folder of one batch has none, and leaves another's alone.

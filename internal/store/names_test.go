@@ -165,8 +165,6 @@ func TestOneKeyRefusesTheWholeRename(t *testing.T) {
 		last := "old/" + strings.Repeat("z", 1000)
 		held := f.write(last, store.WriteOptions{Attributes: store.Attributes{LegalHold: store.HoldOn}}, make([]byte, 10))
 		before := f.keysUnder("")
-		wantError(t, "the old versions' bytes", f.rename("old", "new"), store.ErrQuota)
-		f.configure(func(s *store.Settings) { s.Quota = 20 })
 		wantError(t, "a long key", f.rename("old", strings.Repeat("n", 24)), store.ErrKeyTooLong)
 		wantError(t, "a right", f.Files().Rename(bucket, "old", "new", store.RenameOptions{Allow: func(o store.Object, _ string) error {
 			if o.Key == last {

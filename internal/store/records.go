@@ -72,6 +72,12 @@ type usageRecord struct {
 	PartBytes    int64         `cbor:"5,keyasint,omitempty"`
 	Sequence     uint64        `cbor:"6,keyasint,omitempty"` // the last that a version got
 	Snapshots    snapshotState `cbor:"7,keyasint,omitzero"`
+	RenamedBytes int64         `cbor:"8,keyasint,omitempty"`
+}
+
+type twinsRecord struct {
+	Count int64 `cbor:"1,keyasint"`
+	Size  int64 `cbor:"2,keyasint"`
 }
 
 // snapshotState is in the usageRecord, which every edit reads anyway.
@@ -121,6 +127,7 @@ type objectRecord struct {
 	Untidy     bool               `cbor:"17,keyasint,omitempty"` // its extents are worth writing anew
 	Head       head               `cbor:"18,keyasint,omitempty"`
 	Born       uint64             `cbor:"19,keyasint,omitempty"` // see kept.go
+	Twin       uint64             `cbor:"20,keyasint,omitempty"` // see twin.go
 }
 
 type headRange struct {

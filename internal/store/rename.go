@@ -42,7 +42,7 @@ func (e *edit) rename(v *objectRecord, to string, g *Guard, d *Deletion) error {
 		if err := e.unfile(d.Key, v); err != nil {
 			return err
 		}
-	} else if err := ref(e.tx, v.Extents); err != nil {
+	} else if err := cmp.Or(ref(e.tx, v.Extents), e.makeTwin(d.Key, v)); err != nil {
 		return err
 	}
 	if v.keepIdentity(d.Key); v.File.ID == derivedID(d.Key, e.bucket.Created) {

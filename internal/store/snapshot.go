@@ -154,6 +154,27 @@ func loadSnapshots(r catalogue.Reader, bucket string) (records []*snapshotRecord
 	return records, err
 }
 
+// snapshotNames finds the snapshots that show kept records. It has each bucket's, in any order.
+type snapshotNames map[string][]*snapshotRecord
+
+func (n snapshotNames) add(k []byte, record *snapshotRecord) {
+	bucket, _, _ := strings.Cut(string(k[len(snapshotKind):]), "\x00")
+	n[bucket] = append(n[bucket], record)
+}
+
+// place names the newest snapshot that shows the kept record at k. There is none if the record is about to be freed.
+func (n snapshotNames) place(k []byte, v *objectRecord) (bucket, key, snapshot string) {
+	bucket, _, _ = strings.Cut(string(k[len(keptKind):]), "\x00")
+	key, died := splitKeptKey(bucket, k)
+	newest := v.Born
+	for _, s := range n[bucket] {
+		if newest < s.Number && s.Number <= died {
+			newest, snapshot = s.Number, s.Name
+		}
+	}
+	return bucket, key, snapshot
+}
+
 // requestSnapshot takes a snapshot that someone asks for. It comes first in its transaction, which may have to wait for a rename.
 func (e *edit) requestSnapshot(record *snapshotRecord) error {
 	switch moving, err := e.moving(); {

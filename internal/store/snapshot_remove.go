@@ -83,6 +83,7 @@ func (e *edit) freeSomeKept() (done bool, err error) {
 		err = e.dropKept(doomed[i])
 	}
 	e.tx.Excuse()
+	e.tx.Defer() // The call that finds nothing left commits them all.
 	if intent.Next = next; next == nil {
 		e.tx.Delete(k)
 	} else {

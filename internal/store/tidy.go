@@ -165,11 +165,10 @@ func (f Files) tidyFile(ctx context.Context, name ObjectRef, before time.Time) e
 		if v == nil || !reflect.DeepEqual(v.Extents, d.base.Extents) || !reflect.DeepEqual(v.Encryption, d.base.Encryption) {
 			return err // It has changed meanwhile.
 		}
-		if err := errors.Join(d.use(e.tx, tidied.Extents), unref(e.tx, v.Extents)); err != nil {
+		if err := errors.Join(d.use(e.tx, tidied.Extents), unref(e.tx, v.Extents), e.count(v, -1)); err != nil {
 			return err
 		}
 		e.noteUntidy(name.Key, v, false)
-		e.usage.count(v, -1)
 		v.Extents, v.Head, v.Untidy = tidied.Extents, tidied.Head, tidied.Untidy
 		// Its bytes are the same, so it keeps its birth, and the snapshots that cover it need no copy.
 		return e.put(name.Key, v, catalogue.MaxValue)

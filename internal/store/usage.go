@@ -14,10 +14,12 @@ type Usage struct {
 	Versions, VersionBytes int64
 	// PartBytes counts unfinished uploads, but only while the bucket has a quota.
 	PartBytes int64
+	// RenamedBytes is what the above count more than once, since a rename left a version behind.
+	RenamedBytes int64
 }
 
 // Total is what counts against a quota.
-func (u Usage) Total() int64 { return u.Bytes + u.VersionBytes + u.PartBytes }
+func (u Usage) Total() int64 { return u.Bytes + u.VersionBytes + u.PartBytes - u.RenamedBytes }
 
 // Usage counts what a bucket holds, without listing it.
 func (s *Store) Usage(bucket string) (usage Usage, err error) {
@@ -38,7 +40,7 @@ func loadUsage(r catalogue.Reader, bucket string) (usageRecord, error) {
 }
 
 func (u *usageRecord) usage() Usage {
-	return Usage{u.Objects, u.Bytes, u.Versions, u.VersionBytes, u.PartBytes}
+	return Usage{u.Objects, u.Bytes, u.Versions, u.VersionBytes, u.PartBytes, u.RenamedBytes}
 }
 
 // count adds a version, or with a sign of -1 takes it away.
