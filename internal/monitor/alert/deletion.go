@@ -3,6 +3,7 @@ package alert
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -29,7 +30,11 @@ func (w *Watcher) checkDeletions(now time.Time) {
 		a, usual := deletionAlert(b), w.learn(b)
 		if !b.Raised && deletions.IsUnusual(b, usual, w.cfg.Buckets.Files(b.Bucket)) {
 			w.Deletions.Raise(b)
-			a.Advice = w.cfg.Buckets.Remedy(b.Bucket, b.Began)
+			a.Advice = w.cfg.Buckets.Remedy(b.Bucket, b.Onset)
+			// A pause or a restart splits an attack, and then this snapshot has some of the damage.
+			if slices.ContainsFunc(w.MassDeletions(), func(old admin.Alert) bool { return strings.HasPrefix(old.Key, keyPrefix(b)) }) {
+				a.Advice += " If it goes on from the earlier alert, follow that one instead."
+			}
 			raised = append(raised, a)
 		}
 	}
@@ -64,6 +69,8 @@ func (w *Watcher) learn(b deletions.Burst) (usual int) {
 	return w.state.Usual.Usual(b)
 }
 
+func keyPrefix(b deletions.Burst) string { return kindDeletion + ":" + b.ID() + ":" }
+
 // deletionAlert names no object, since alerts leave the box.
 func deletionAlert(b deletions.Burst) admin.Alert {
 	who := "The user " + b.Name
@@ -77,9 +84,9 @@ func deletionAlert(b deletions.Burst) admin.Alert {
 		way += " from " + b.Address.String()
 	}
 	a := newAlert(kindDeletion, "", true, who+" has deleted or overwritten far more of "+b.Bucket+" than usual",
-		fmt.Sprintf("At least %s files were deleted, overwritten or renamed since %s, through %s.",
-			humanize.Comma(int64(b.Files)), b.Began.Local().Format("2006-01-02 15:04 MST"), way), "")
-	a.Key, a.Since = fmt.Sprintf("%s:%s:%d", kindDeletion, b.ID(), b.Began.Unix()), b.Began.UTC()
+		fmt.Sprintf("At least %s files were deleted, overwritten or renamed. It began at %s, through %s.",
+			humanize.Comma(int64(b.Files)), b.Onset.Local().Format("2006-01-02 15:04 MST"), way), "")
+	a.Key, a.Since = fmt.Sprint(keyPrefix(b), b.Began.Unix()), b.Onset.UTC()
 	return a
 }
 

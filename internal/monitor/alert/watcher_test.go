@@ -44,7 +44,7 @@ func simulate(t *testing.T, test func(*rig)) {
 }
 
 func (r *rig) start() {
-	r.Watcher = New(Config{Box: "nas", Logger: slog.New(slog.DiscardHandler), Status: r.read, Save: r.write, Roster: r})
+	r.Watcher = New(Config{Box: "nas", Logger: slog.New(slog.DiscardHandler), Status: r.read, Save: r.write, Roster: r, Buckets: r})
 	r.send = r.receive
 	if r.file != nil {
 		must(r.t, r.Load(r.file))

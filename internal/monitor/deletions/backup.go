@@ -9,6 +9,7 @@ import (
 // A prune deletes thousands of files on a night that nothing foretells, so backups are known by their files' names.
 var pieceName = regexp.MustCompile(`(^|/)(` +
 	`[0-9a-f]{62,64}|` + // restic, rustic and Duplicacy
+	`[pq][0-9a-f]{32}(-s[0-9a-f]+)?|x[nsr][0-9_]+_[0-9a-f]{32}-[^/]+|_log_[0-9]{14}_[^/]+|` + // Kopia
 	`data/[0-9]+/[0-9]+|` + // Borg
 	`duplicati-[^/]+\.d(block|index|list)\.[^/]+` +
 	`)$`)
@@ -18,10 +19,12 @@ func isPiece(key string) bool { return isBand(key) || pieceName.MatchString(key)
 
 // isBand reports whether the file is a part of Time Machine's disk image, which is also rewritten in place.
 func isBand(key string) bool {
-	return strings.Contains(key, "bundle/bands/") || strings.Contains(key, "bundle/mapped/")
+	folder, name := path.Split(key)
+	return (strings.HasSuffix(folder, "/bands/") || strings.HasSuffix(folder, "/mapped/")) && strings.Trim(name, "0123456789abcdef") == ""
 }
 
 // isRepoMarker reports whether the file is one that no prune deletes, and without which the pieces are useless.
 func isRepoMarker(key string) bool {
-	return path.Base(key) == "config" || strings.HasSuffix(key, "bundle/token")
+	name := path.Base(key)
+	return name == "config" || name == "kopia.repository" || strings.HasSuffix(key, "bundle/token")
 }

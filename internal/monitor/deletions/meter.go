@@ -42,6 +42,8 @@ type Burst struct {
 	Source
 	// Began is just after the first loss, and Last just after the latest.
 	Began, Last time.Time
+	// Onset is Began, or later if a few everyday losses came well before the bulk.
+	Onset time.Time
 	// Files counts each name once.
 	Files int
 	// Raised says that an alert has been raised for it.
@@ -60,10 +62,14 @@ type tally struct {
 	// pruned counts the pieces of backups that were deleted in the burst, which are losses only once their repository is gone.
 	pruned   int
 	repoGone bool
+	// bulk is when the first run of many losses began, or else the latest run, and before counts the losses until then.
+	bulk   time.Time
+	before int
+	// writes counts those since the last loss. Many of them end a run, as a lull does.
+	writes int
 
-	// recent is a ring of the names that the caller wrote last.
+	// recent has the names that the caller wrote last, newest first.
 	recent [recentNames]uint64
-	next   int
 	seen   time.Time
 }
 
@@ -82,6 +88,7 @@ func (m *Meter) Wrote(by Source, key string, replaced int64) {
 		if replaced > 0 && !isBand(key) {
 			m.lose(t, by, key)
 		}
+		t.writes++
 		m.remember(t, key)
 	})
 }
@@ -153,9 +160,13 @@ func (m *Meter) evict() {
 }
 
 func (m *Meter) remember(t *tally, key string) {
-	if name := maphash.String(m.seed, key); !slices.Contains(t.recent[:], name) {
-		t.recent[t.next], t.next = name, (t.next+1)%recentNames
+	name := maphash.String(m.seed, key)
+	i := slices.Index(t.recent[:], name)
+	if i < 0 {
+		i = recentNames - 1
 	}
+	copy(t.recent[1:], t.recent[:i])
+	t.recent[0] = name
 }
 
 // lose counts a file, unless the caller has only just written it, as rsync and editors do their temporary files.
@@ -179,7 +190,11 @@ func (m *Meter) extend(t *tally, by Source) {
 	if m.endIfOver(t, t.seen); t.names == nil {
 		t.burst.Began, t.names = t.seen, map[uint64]struct{}{}
 	}
-	t.burst.Source, t.burst.Last = by, t.seen
+	lost := t.burst.Files + t.pruned
+	if lost-t.before < fewest && (lost == 0 || t.seen.Sub(t.burst.Last) >= lull || t.writes > recentNames) {
+		t.bulk, t.before = t.seen, lost
+	}
+	t.burst.Source, t.burst.Last, t.writes = by, t.seen, 0
 }
 
 func (m *Meter) endIfOver(t *tally, now time.Time) {
@@ -189,13 +204,18 @@ func (m *Meter) endIfOver(t *tally, now time.Time) {
 	if b := t.total(); b.Files > 0 && len(m.ended) < maxTallies {
 		m.ended = append(m.ended, b)
 	}
-	t.burst, t.names, t.pruned, t.repoGone = Burst{}, nil, 0, false
+	t.burst, t.names, t.pruned, t.repoGone, t.before = Burst{}, nil, 0, false, 0
 }
 
 func (t *tally) total() Burst {
 	b := t.burst
 	if t.repoGone {
 		b.Files += t.pruned
+	}
+	if !b.Raised {
+		if b.Onset = b.Began; 4*t.before <= b.Files {
+			b.Onset = t.bulk
+		}
 	}
 	return b
 }
@@ -223,6 +243,6 @@ func (m *Meter) Raise(b Burst) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if t := m.tallies[b.Caller]; t != nil && t.burst.Began.Equal(b.Began) {
-		t.burst.Raised = true
+		t.burst.Raised, t.burst.Onset = true, b.Onset
 	}
 }
