@@ -17,6 +17,7 @@ const maxXattrName = 255
 
 // fileHeader is how "torpor import" gives an object its attributes as a file:
 // "MODE UID GID SECONDS NANOSECONDS /TARGET", with the mode in octal and a link's target escaped as in a query.
+// UID and GID are both "-" for a file without an owner.
 const fileHeader = "X-Amz-Torpor-File"
 
 // xattrsHeader adds extended attributes to fileHeader, as a query whose values are in base64url without padding.
@@ -34,6 +35,9 @@ func (r *request) fileAttributes() (*objects.File, error) {
 	f := &objects.File{Owned: true}
 	var seconds, nanos int64
 	var target string
+	if strings.Contains(text, " - - ") {
+		f.Owned, text = false, strings.Replace(text, " - - ", " 0 0 ", 1)
+	}
 	_, err := fmt.Sscanf(text, "%o %d %d %d %d %s", &f.Mode, &f.UID, &f.GID, &seconds, &nanos, &target)
 	if err == nil {
 		f.Target, err = url.QueryUnescape(target[1:])

@@ -21,7 +21,7 @@ var errNoBucket = fmt.Errorf("%w: the bucket's name is empty", errMalformed)
 
 func (c *Console) boxRoutes(api *router) {
 	box := c.box
-	api.get("/status", serveState(box.Status))
+	api.get("/status", c.afterAskingTargets(serveState(box.Status)))
 	api.get("/health", serveState(box.Health))
 	api.get("/history", serveQuery(c, c.history))
 	api.get("/audit", serveQuery(c, c.audit))

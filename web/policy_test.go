@@ -84,7 +84,7 @@ func TestOnlyAnAdminsStatusNamesBuckets(t *testing.T) {
 	defer target.Close()
 	newDoor(t, other).want(200, caller{authorization: rootKey}, "POST /api/v1/buckets/add", `{"bucket": "photos"}`)
 	d.want(200, caller{authorization: rootKey}, "POST /api/v1/replication/add",
-		`{"bucket": "photos", "endpoint": "`+target.URL+`", "access_key": "root", "secret_key": "secret"}`)
+		`{"bucket": "photos", "endpoint": "`+target.URL+`", "access_key": "root", "secret_key": "secret", "allow_unversioned": true}`)
 	for key, want := range map[string]bool{monitor: false, rootKey: true} {
 		if body := d.want(200, caller{authorization: key}, "GET /api/v1/status", "").Body.String(); strings.Contains(body, "photos") != want {
 			t.Errorf("%s gets %s", key, body)

@@ -17,7 +17,7 @@ const (
 
 func (c *Console) replicationRoutes(api *router) {
 	replication := c.box.Replication
-	api.get("/replication", serveList(c, replication.List))
+	api.get("/replication", c.afterAskingTargets(serveList(c, replication.List)))
 	api.post("/replication/add", serveWork(c, exampleReplication, func(ctx context.Context, wish admin.NewReplication) (admin.Replication, error) {
 		if wish.Bucket == "" {
 			return admin.Replication{}, errNoBucket
@@ -28,9 +28,18 @@ func (c *Console) replicationRoutes(api *router) {
 	quick := func(change func(string) (admin.Replication, error)) http.HandlerFunc {
 		return c.serveReplicated(func(_ context.Context, bucket string) (admin.Replication, error) { return change(bucket) })
 	}
+	api.post("/replication/pause", quick(replication.Pause))
 	api.post("/replication/resume", quick(replication.Resume))
 	api.post("/replication/retry", quick(replication.Retry))
 	api.post("/replication/wake", quick(replication.Wake))
+}
+
+// afterAskingTargets lets a reply tell of a target whose versioning has just changed.
+func (c *Console) afterAskingTargets(next http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		c.box.Replication.AskTargets(r.Context())
+		next(w, r)
+	}
 }
 
 func (c *Console) serveReplicated(change func(context.Context, string) (admin.Replication, error)) http.HandlerFunc {
@@ -57,7 +66,7 @@ func collectReplication(emit emitter, list []admin.Replication) {
 		sum.PendingBytes += r.PendingBytes
 		sum.WaitingObjects += r.WaitingObjects
 		sum.RefusedObjects += r.RefusedObjects
-		paused += oneIf(r.Paused)
+		paused += oneIf(r.Paused && !r.PausedByUser)
 		lag, failing, succeeded = max(lag, age(r.Oldest)), max(failing, age(r.FailingSince)), max(succeeded, float64(r.LastSuccess.Unix()))
 	}
 	gauge := func(name, help string, value float64) { emit(prometheus.GaugeValue, name, help, value, nil) }

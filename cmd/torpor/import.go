@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -22,6 +23,7 @@ const maxTransfers = 32
 // importFlags say what "torpor import" reads, and how.
 type importFlags struct {
 	all, update, overwrite bool
+	at                     string
 	options                importer.Options
 	directory              importer.Directory
 	store                  importer.Store
@@ -40,6 +42,9 @@ After an interruption, run the same command again: it skips what is there. An ob
 that Torpor has with other content is kept, unless you give --update or --overwrite.
 Only --metadata finds every change to metadata and tags: add it to the last run.
 
+With --at, a bucket that keeps versions, such as a target of "torpor replicate",
+is copied as it was at that time.
+
 Whatever the source lists and is not copied is named, and makes the exit status 1.
 The report warns of a store that is known to hide keys. Old versions, ACLs, policies
 and locks are not copied.
@@ -48,12 +53,14 @@ and locks are not copied.
 		Example: `  torpor import /srv/photos
   torpor import /mnt/usb/DCIM photos/2024/ --dry-run
   torpor import --endpoint http://nas:9000 --all
-  torpor import --endpoint https://s3.example.com backups/laptop/ laptop`,
+  torpor import --endpoint https://s3.example.com backups/laptop/ laptop
+  torpor import --endpoint https://s3.example.com photos --at "yesterday 18:00"`,
 		Args: cobra.MaximumNArgs(2),
 	}
 	in := &importFlags{readRemote: remoteFlags(cmd)}
 	set := cmd.Flags()
 	set.BoolVar(&in.all, "all", false, "copy every bucket of the store, or each directory in SOURCE as a bucket")
+	set.StringVar(&in.at, "at", "", "copy the bucket as it was at `TIME`, such as \"2026-12-30 18:00\" or \"3 hours ago\"")
 	set.BoolVar(&in.options.DryRun, "dry-run", false, "say what would be copied, and change nothing")
 	set.BoolVar(&in.update, "update", false, "replace an object that differs if the source's is newer")
 	set.BoolVar(&in.overwrite, "overwrite", false, "replace every object that differs, even one that a client wrote since")
@@ -76,6 +83,12 @@ and locks are not copied.
 		if err != nil {
 			return err
 		}
+		if !in.store.At.IsZero() && !f.json {
+			fmt.Fprintf(cmd.ErrOrStderr(), "Importing the source as it was at %s.\n", in.store.At.Format(momentLayout))
+		}
+		in.options.MakeBucket = func(ctx context.Context, name string) error {
+			return client.AddBucket(ctx, admin.NewBucket{Bucket: name})
+		}
 		watched := isTerminal(cmd.ErrOrStderr())
 		update, stop := startProgress(cmd, "Listing the source")
 		if watched {
@@ -90,7 +103,7 @@ and locks are not copied.
 
 func (in *importFlags) check(cmd *cobra.Command, args []string) error {
 	fromStore := cmd.Flags().Changed("endpoint")
-	storeFlags := []string{"region", "access-key", "secret-key-file", "ca-file", "ignore-etags", "no-tags", "metadata"}
+	storeFlags := []string{"region", "access-key", "secret-key-file", "ca-file", "ignore-etags", "no-tags", "metadata", "at"}
 	switch stray := slices.IndexFunc(storeFlags, cmd.Flags().Changed); {
 	// The argument is not quoted, since a URL may hold a password.
 	case slices.ContainsFunc(args, func(arg string) bool { return strings.Contains(arg, "://") }):
@@ -113,6 +126,12 @@ func (in *importFlags) check(cmd *cobra.Command, args []string) error {
 		in.options.Replace = importer.ReplaceOlder
 	case in.overwrite:
 		in.options.Replace = importer.ReplaceAll
+	}
+	if cmd.Flags().Changed("at") {
+		var err error
+		if in.store.At, err = parseMoment(in.at, time.Now()); err != nil {
+			return fmt.Errorf("--at is %q: %w", in.at, err)
+		}
 	}
 	return nil
 }

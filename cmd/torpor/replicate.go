@@ -24,8 +24,8 @@ func replicateCommand(f *flags) *cobra.Command {
 		Long: `Keep a bucket copied to another S3 store or another Torpor, with metadata and
 tags. New writes are sent from the hot disks, so they wake no cold one.`,
 		Example: "  torpor replicate add photos --endpoint https://s3.example.com\n  torpor replicate status",
-	}, "add, status, wait, resume or remove",
-		replicateAddCommand(f), replicateStatusCommand(f), replicateWaitCommand(f), replicateResumeCommand(f), replicateRemoveCommand(f))
+	}, "add, status, wait, pause, resume or remove",
+		replicateAddCommand(f), replicateStatusCommand(f), replicateWaitCommand(f), replicatePauseCommand(f), replicateResumeCommand(f), replicateRemoveCommand(f))
 }
 
 func replicateAddCommand(f *flags) *cobra.Command {
@@ -33,9 +33,9 @@ func replicateAddCommand(f *flags) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "add BUCKET [TARGET_BUCKET[/PREFIX]]",
 		Short: "Give a bucket a target",
-		Long: `Check that the target's bucket can be written to, and begin to copy to it. By
-default it has the same name. To change the key or an option, add the same
-target again.
+		Long: `Check that the target's bucket can be written to and keeps versions, and begin
+to copy to it. By default it has the same name. To change the key or an option,
+add the same target again.
 
 ` + remoteKeyHelp,
 		Example: "  torpor replicate add photos --endpoint https://s3.example.com\n  torpor replicate add photos backup/photos --endpoint http://nas:9000 --deletes",
@@ -44,6 +44,7 @@ target again.
 	readRemote := remoteFlags(cmd)
 	cmd.Flags().BoolVar(&wish.Deletes, "deletes", false, "delete from the target what is deleted here")
 	cmd.Flags().BoolVar(&wish.Wake, "wake", false, "wake disks, at most hourly, for objects that only they hold")
+	cmd.Flags().BoolVar(&wish.AllowUnversioned, "allow-unversioned", false, "take a target that keeps no versions, where a bad overwrite destroys the copy")
 	cmd.RunE = f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
 		target, err := readRemote()
 		if err != nil {
@@ -173,10 +174,23 @@ func nextLook(ctx context.Context, client *admin.Client, bucket string) (admin.R
 	return pickReplication(list, bucket)
 }
 
+func replicatePauseCommand(f *flags) *cobra.Command {
+	return &cobra.Command{
+		Use:     "pause BUCKET",
+		Short:   "Send nothing until it is resumed",
+		Long:    "Send nothing until \"torpor replicate resume\", also after a restart. Changes are\nremembered, and sent then.",
+		Example: "  torpor replicate pause photos",
+		Args:    cobra.ExactArgs(1),
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.Replication, error) {
+			return client.PauseReplication(cmd.Context(), args[0])
+		}, printReplication),
+	}
+}
+
 func replicateResumeCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:   "resume BUCKET",
-		Short: `Go on after "torpor recover"`,
+		Short: `Go on after a pause, or after "torpor recover"`,
 		Long: `"torpor recover" sets a bucket back to its last reclaim, and pauses its
 replication: the target may have the only copy of later writes, and older ones
 could overwrite them. Fetch what you need, as with "torpor import", and then resume.`,
@@ -215,6 +229,9 @@ func printReplication(w io.Writer, r admin.Replication) {
 	row(w, "Bucket", r.Bucket)
 	row(w, "Target", r.Target())
 	row(w, "State", r.Summary())
+	if r.VersionsFault() != "" {
+		row(w, "Warning", r.VersionsWarning()+": "+r.VersionsRemedy())
+	}
 	row(w, "Deletes", map[bool]string{true: "are copied", false: "are not copied; an object that is deleted before it is sent is dropped"}[r.Deletes])
 	row(w, "Cold data", map[bool]string{true: "wakes its disk, at most hourly", false: "is sent while its disk spins anyway"}[r.Wake])
 	var success string

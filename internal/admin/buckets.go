@@ -103,3 +103,9 @@ func (c *Client) Buckets(ctx context.Context) ([]Bucket, error) {
 func (c *Client) Bucket(ctx context.Context, name string) (Bucket, error) {
 	return get[Bucket](ctx, c, "/bucket?bucket="+url.QueryEscape(name))
 }
+
+// AddBucket makes a bucket as the console does, with snapshots on.
+func (c *Client) AddBucket(ctx context.Context, wish NewBucket) error {
+	_, err := post[Bucket](ctx, c, "/buckets/add", wish)
+	return err
+}

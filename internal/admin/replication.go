@@ -26,6 +26,8 @@ type NewReplication struct {
 	// Deletes has deletions copied too, and Wake has disks woken for objects that only they hold.
 	Deletes bool `json:"deletes"`
 	Wake    bool `json:"wake"`
+	// AllowUnversioned takes a target that is not known to keep versions.
+	AllowUnversioned bool `json:"allow_unversioned,omitempty"`
 }
 
 // Replication is how far a bucket's target is behind it. It has no part of the target's key.
@@ -36,8 +38,11 @@ type Replication struct {
 	TargetPrefix string `json:"target_prefix,omitempty"`
 	Deletes      bool   `json:"deletes"`
 	Wake         bool   `json:"wake"`
-	// Paused says that nothing is sent, since the pool was recovered.
-	Paused bool `json:"paused"`
+	// Versioning is what the target last said of its own, one of enabled, suspended, off, partial and unknown. It is empty before the first answer.
+	Versioning string `json:"versioning,omitempty"`
+	// Paused says that nothing is sent: at the user's wish if PausedByUser, and else since the pool was recovered.
+	Paused       bool `json:"paused"`
+	PausedByUser bool `json:"paused_by_user,omitempty"`
 	// Scanning says that the first copy is still counting the bucket's objects.
 	Scanning bool `json:"scanning"`
 	// PendingObjects counts the keys that the target is behind on. Those that wait for a disk and those refused are among them.
@@ -74,6 +79,32 @@ func (r Replication) Target() string { return r.Endpoint + "/" + r.TargetBucket 
 // CaughtUp says that the target lacks nothing.
 func (r Replication) CaughtUp() bool { return !r.Scanning && r.PendingObjects == 0 }
 
+// VersionsFault says, of the target, why it may not keep what is overwritten. It is empty if none is known.
+func (r Replication) VersionsFault() string {
+	return map[string]string{
+		"off":       "keeps no versions",
+		"suspended": "has its versioning suspended",
+		"partial":   "keeps no versions of some prefixes",
+		"unknown":   "does not let the key ask whether it keeps versions",
+	}[r.Versioning]
+}
+
+// VersionsRemedy goes with VersionsFault.
+func (r Replication) VersionsRemedy() string {
+	if r.Versioning == "unknown" {
+		return "allow the key s3:GetBucketVersioning"
+	}
+	return "turn versioning on for the whole of the target's bucket"
+}
+
+// VersionsWarning is VersionsFault in a sentence that names the bucket.
+func (r Replication) VersionsWarning() string {
+	if r.VersionsFault() == "" {
+		return ""
+	}
+	return fmt.Sprintf("The replication target of %s %s, so a bad overwrite here could destroy the copy too", r.Bucket, r.VersionsFault())
+}
+
 // Summary puts the lag in a line, which names no object.
 func (r Replication) Summary() string {
 	var facts []string
@@ -82,13 +113,15 @@ func (r Replication) Summary() string {
 			facts = append(facts, fmt.Sprintf(format, args...))
 		}
 	}
-	add(r.Paused, "paused since the pool was recovered")
+	add(r.PausedByUser, "paused")
+	add(r.Paused && !r.PausedByUser, "paused since the pool was recovered")
 	add(r.CaughtUp(), "caught up")
 	add(r.Scanning, "counting the bucket's objects")
 	add(r.PendingObjects > 0, "%s of %s pending", english.Plural(int(r.PendingObjects), "object", ""), humanize.IBytes(uint64(r.PendingBytes)))
 	add(r.PendingObjects > 0 && !r.Oldest.IsZero(), "the oldest from %s", humanize.Time(r.Oldest))
 	add(r.WaitingObjects > 0, "%d waiting for a disk", r.WaitingObjects)
 	add(r.RefusedObjects > 0, "%d refused", r.RefusedObjects)
+	add(r.VersionsFault() != "", "the target %s", r.VersionsFault())
 	add(!r.FailingSince.IsZero(), "failing since %s: %s", humanize.Time(r.FailingSince), r.LastError)
 	return strings.Join(facts, ", ")
 }
@@ -108,7 +141,12 @@ func (c *Client) RemoveReplication(ctx context.Context, bucket string) (Replicat
 	return post[Replication](ctx, c, "/replication/remove", BucketName{Bucket: bucket})
 }
 
-// ResumeReplication ends the pause that follows a recovery.
+// PauseReplication has nothing sent until ResumeReplication.
+func (c *Client) PauseReplication(ctx context.Context, bucket string) (Replication, error) {
+	return post[Replication](ctx, c, "/replication/pause", BucketName{Bucket: bucket})
+}
+
+// ResumeReplication ends a pause, also the one that follows a recovery.
 func (c *Client) ResumeReplication(ctx context.Context, bucket string) (Replication, error) {
 	return post[Replication](ctx, c, "/replication/resume", BucketName{Bucket: bucket})
 }

@@ -132,7 +132,7 @@ func (s *sender) send(trip *trip, entry *store.OutboxEntry, p permit) error {
 	case errors.Is(failure, store.ErrNoSuchKey) && s.outbox.Target.Deletes:
 		return s.target.remove(trip, entry.Key)
 	case errors.Is(failure, store.ErrNoSuchKey):
-		return nil
+		return s.markGone(trip, entry.Key)
 	case errors.Is(failure, store.ErrCustomerKeyNeeded):
 		return unsendable{errors.New("it is encrypted with a customer's key (SSE-C), which Torpor does not have: copy it with a client")}
 	case errors.Is(failure, store.ErrNoMasterKey), errors.Is(failure, store.ErrWrongMasterKey):
@@ -145,13 +145,17 @@ func (s *sender) sendObject(trip *trip, entry *store.OutboxEntry, source *store.
 	if err := s.target.checkKey(trip, entry.Key, source.Object.Size); err != nil {
 		return err
 	}
+	o, err := withFileNote(source.Object)
+	if err != nil {
+		return err
+	}
 	where := s.locate(entry.Key)
 	reading, readable := s.disks.reading(trip, where, p)
 	if !readable && entry.Queue == store.Asleep {
 		return asleep{pool.ErrAsleep, where}
 	}
 	// To ask first saves reading what the target has, and reading anything for a target that is down.
-	etag, same, err := s.target.has(trip, entry.Key, source.Object)
+	etag, same, err := s.target.has(trip, entry.Key, o)
 	switch {
 	case err != nil:
 		return err
@@ -161,9 +165,12 @@ func (s *sender) sendObject(trip *trip, entry *store.OutboxEntry, source *store.
 		}
 		fallthrough
 	case same:
-		return s.target.setTags(trip, source.Object)
+		// A key that is back gets a new version, so that the old one still tells when it was gone.
+		if err := s.target.setTags(trip, o); !errors.Is(err, errWasGone) {
+			return err
+		}
 	}
-	u := upload{target: s.target, outbox: s.outbox, entry: entry, source: source, origin: entry.Origin, trip: trip, reading: reading}
+	u := upload{target: s.target, outbox: s.outbox, entry: entry, source: source, object: o, origin: entry.Origin, trip: trip, reading: reading}
 	if etag != "" { // Only the metadata has changed, such as a file's time.
 		u.origin = entry.Key
 	}

@@ -63,17 +63,25 @@ func metadataIn(header http.Header) map[string]string {
 // noted is o as it goes to a target that will give it another ETag, which is so of an edited file. The note names both
 // ETags, so that it says nothing of bytes that were changed in the target. It is left out if it does not fit.
 func noted(o store.Object, etag string) store.Object {
+	if etag != o.ETag {
+		o, _ = withNote(o, etagNote, o.ETag+" "+etag)
+	}
+	return o
+}
+
+// withNote adds user metadata to o, if it fits.
+func withNote(o store.Object, name, note string) (_ store.Object, fits bool) {
 	user := map[string]string{}
 	maps.Copy(user, o.Metadata.User)
-	user[etagNote] = o.ETag + " " + etag
+	user[name] = note
 	size := 0
 	for name, value := range user {
 		size += len(userPrefix) + len(name) + len(value)
 	}
-	if etag != o.ETag && size <= maxUserMetadata {
+	if fits = size <= maxUserMetadata; fits {
 		o.Metadata.User = user
 	}
-	return o
+	return o, fits
 }
 
 // has returns the ETag with which the target is known to have an object's bytes under a key, or "", and whether

@@ -32,7 +32,7 @@ func (s *sender) heirsOf(entry store.OutboxEntry) (heirs []store.OutboxEntry, er
 // copyOrigin has the target copy an object from its old key, or onto itself, if the ETag shows the same bytes there.
 // It fails only if the target is down: whatever else goes wrong, the bytes can still be sent.
 func (u *upload) copyOrigin() (copied bool, err error) {
-	t, o := u.target, u.source.Object
+	t, o := u.target, u.object
 	if u.origin == "" || o.Size == 0 || t.checkKey(u.trip, u.origin, o.Size) != nil {
 		return false, nil
 	}

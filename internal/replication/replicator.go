@@ -51,7 +51,7 @@ func start(s *store.Store, gate *spindown.Gate, log *slog.Logger, poll time.Dura
 	})
 	outboxes, err := s.Outboxes()
 	for _, outbox := range outboxes {
-		r.startSender(outbox)
+		r.startSender(outbox, "")
 	}
 	return r, err
 }
@@ -78,12 +78,12 @@ func (r *Replicator) all() (senders []*sender) {
 	return senders
 }
 
-// startSender replaces any that the bucket has.
-func (r *Replicator) startSender(outbox *store.Outbox) *sender {
+// startSender replaces any that the bucket has. If the versioning of the target is not given, it is asked.
+func (r *Replicator) startSender(outbox *store.Outbox, versioning string) *sender {
 	if old := r.sender(outbox.Bucket); old != nil {
 		old.stop()
 	}
-	s := newSender(r, outbox)
+	s := newSender(r, outbox, versioning)
 	r.mu.Lock()
 	r.senders[outbox.Bucket] = s
 	r.mu.Unlock()
@@ -98,8 +98,9 @@ func (r *Replicator) Add(ctx context.Context, wish admin.NewReplication) (admin.
 		return admin.Replication{}, explain(wish.Bucket, err)
 	}
 	settings, err := parseTarget(wish)
+	var versioning string
 	if err == nil {
-		err = checkTarget(ctx, settings, bucket.ID)
+		versioning, err = checkTarget(ctx, settings, bucket.ID, wish.AllowUnversioned)
 	}
 	if err != nil {
 		return admin.Replication{}, fault.Conflict.Wrap(err)
@@ -110,7 +111,7 @@ func (r *Replicator) Add(ctx context.Context, wish admin.NewReplication) (admin.
 	if err != nil {
 		return admin.Replication{}, explain(wish.Bucket, err)
 	}
-	return r.startSender(outbox).status()
+	return r.startSender(outbox, versioning).status()
 }
 
 // Remove ends a bucket's replication, and returns how it stood. The target keeps its objects.
@@ -128,7 +129,7 @@ func (r *Replicator) Remove(ctx context.Context, bucket string) (admin.Replicati
 		err = s.outbox.Remove()
 	}
 	if err != nil {
-		r.startSender(s.outbox)
+		r.startSender(s.outbox, "")
 		return last, explain(bucket, err)
 	}
 	r.mu.Lock()
@@ -137,22 +138,31 @@ func (r *Replicator) Remove(ctx context.Context, bucket string) (admin.Replicati
 	return last, nil
 }
 
-// Resume ends the pause that follows a recovery.
+// Pause cuts short what is being sent, and has nothing more sent until Resume, also after a restart.
+func (r *Replicator) Pause(bucket string) (admin.Replication, error) {
+	return r.setPaused(bucket, true, (*store.Outbox).Pause)
+}
+
+// Resume ends a pause, also the one that follows a recovery.
 func (r *Replicator) Resume(bucket string) (admin.Replication, error) {
+	return r.setPaused(bucket, false, (*store.Outbox).Resume)
+}
+
+func (r *Replicator) setPaused(bucket string, paused bool, change func(*store.Outbox) error) (admin.Replication, error) {
 	r.changing.Lock()
 	defer r.changing.Unlock()
 	s, status, err := r.find(bucket)
-	if err != nil || !status.Paused {
+	if err != nil || status.Paused == paused {
 		return status, err
 	}
-	if err := s.outbox.Resume(); err != nil {
+	if err := change(s.outbox); err != nil {
 		return status, explain(bucket, err)
 	}
 	outbox, err := r.store.Outbox(bucket)
 	if err != nil {
 		return status, explain(bucket, err)
 	}
-	return r.startSender(outbox).status()
+	return r.startSender(outbox, status.Versioning).status()
 }
 
 // Retry has a target that is down, and the objects that were refused, tried again now.
@@ -169,6 +179,9 @@ func (r *Replicator) ask(bucket string, request func(*sender)) (admin.Replicatio
 	s, status, err := r.find(bucket)
 	if err != nil {
 		return status, err
+	}
+	if status.PausedByUser {
+		return status, fault.Conflict.Errorf(`the replication of %q is paused: run "torpor replicate resume %[1]s"`, bucket)
 	}
 	if status.Paused {
 		return status, fault.Conflict.Errorf(`the replication of %q has been paused since the pool was recovered: see "torpor replicate resume --help"`, bucket)

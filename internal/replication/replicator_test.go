@@ -63,7 +63,9 @@ func TestDeletesStayHomeUnlessAskedFor(t *testing.T) {
 	source.put("unsent", 10)
 	source.awaitFailure()
 	source.delete("sent", "unsent")
-	source.await("the outage to end with the backlog", func(r admin.Replication) bool { return r.CaughtUp() && r.FailingSince.IsZero() })
+	target.comeBack()
+	source.retry()
+	source.await("the outage to end", func(r admin.Replication) bool { return r.CaughtUp() && r.FailingSince.IsZero() })
 	if !target.has("sent") || target.has("unsent") {
 		t.Error("the target should have what was sent, and only that")
 	}

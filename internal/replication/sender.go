@@ -27,6 +27,10 @@ type sender struct {
 	disks  *disks
 	log    *slog.Logger
 
+	versioning versioning
+	// unmarked tells once that the target takes no remote.GoneTag.
+	unmarked sync.Once
+
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 	// changed and refused say that those queues have grown. hurry and again say that the user wants no further wait.
@@ -45,19 +49,22 @@ type sender struct {
 }
 
 // newSender returns one that runs, unless it is paused or its target is unusable.
-func newSender(r *Replicator, outbox *store.Outbox) *sender {
+func newSender(r *Replicator, outbox *store.Outbox, targetVersioning string) *sender {
 	ctx, cancel := context.WithCancel(context.Background())
 	s := &sender{
 		store: r.store, outbox: outbox, disks: newDisks(r.gate, outbox, r.poll), log: r.log.With("bucket", outbox.Bucket),
 		cancel: cancel, changed: newSignal(), refused: newSignal(), hurry: newSignal(), again: newSignal(),
+		versioning: versioning{state: targetVersioning, wanted: newSignal()},
 	}
 	var err error
 	switch s.target, err = newTarget(outbox.Target, outbox.BucketID); {
 	case err != nil:
 		s.noteFailure(err)
+	case outbox.ByUser:
 	case outbox.Paused:
 		s.log.Warn(`replication is paused, since the pool was recovered: see "torpor replicate resume --help"`)
 	default:
+		s.running.Go(func() { s.watchVersioning(ctx) })
 		for _, queue := range []func(context.Context) error{s.sendChanged, s.sendExisting, s.sendAsleep, s.sendRefused} {
 			s.running.Go(func() { s.persist(ctx, queue) })
 		}
@@ -140,12 +147,14 @@ func (s *sender) noteRecovery() {
 	defer s.mu.Unlock()
 	s.failingSince = time.Time{}
 	s.log.Info("replication goes on")
+	s.versioning.wanted.raise()
 }
 
 func (s *sender) retry() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.retriesAsked++
+	s.versioning.wanted.raise()
 	if s.again.raise(); !s.failingSince.IsZero() {
 		s.hurry.raise()
 	}
@@ -155,7 +164,8 @@ func (s *sender) status() (admin.Replication, error) {
 	t := s.outbox.Target
 	status := admin.Replication{
 		Bucket: s.outbox.Bucket, Endpoint: t.Endpoint, TargetBucket: t.Bucket, TargetPrefix: t.Prefix,
-		Deletes: t.Deletes, Wake: t.Wake, Paused: s.outbox.Paused, Waking: s.disks.wakesAllowed(),
+		Deletes: t.Deletes, Wake: t.Wake, Paused: s.outbox.Paused, PausedByUser: s.outbox.ByUser, Waking: s.disks.wakesAllowed(),
+		Versioning: s.versioning.get(),
 	}
 	// These come first, so that a retry which shows as done is in the counts.
 	s.mu.Lock()

@@ -111,6 +111,7 @@ func (s *site) start() {
 
 func (s *site) wish(target *site, wish admin.NewReplication) admin.NewReplication {
 	wish.Bucket, wish.Endpoint, wish.AccessKey, wish.SecretKey = bucket, target.url, accessKey, secretKey
+	wish.AllowUnversioned = true
 	return wish
 }
 

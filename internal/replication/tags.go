@@ -37,12 +37,18 @@ func (t *target) setTags(trip *trip, o store.Object) error {
 		return unsendable{err}
 	case minio.ToErrorResponse(err).StatusCode == http.StatusForbidden:
 		// The key may read the object but not its tags, so the store tells the two apart.
+	case slices.ContainsFunc(held, isGoneTag):
+		return errWasGone
 	case err != nil || slices.Equal(held, o.Tags):
 		return err
 	}
-	request := t.request(http.MethodDelete, o.Key, "tagging")
-	if len(o.Tags) > 0 {
-		document, err := xml.Marshal(tagging{Tags: o.Tags})
+	return t.putTags(trip, o.Key, o.Tags)
+}
+
+func (t *target) putTags(trip *trip, key string, tags []store.Tag) error {
+	request := t.request(http.MethodDelete, key, "tagging")
+	if len(tags) > 0 {
+		document, err := xml.Marshal(tagging{Tags: tags})
 		if err != nil {
 			return err
 		}

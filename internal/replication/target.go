@@ -112,17 +112,17 @@ func (t *target) beginUpload(trip *trip, key string, header http.Header) (reply 
 	return reply, err
 }
 
-// checkTarget says why a bucket can't be copied to a target.
-func checkTarget(ctx context.Context, settings store.Target, source store.BucketID) error {
+// checkTarget says why a bucket can't be copied to a target, or returns the target's versioning.
+func checkTarget(ctx context.Context, settings store.Target, source store.BucketID, allowUnversioned bool) (string, error) {
 	t, err := newTarget(settings, source)
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer t.close()
 	ctx, cancel := context.WithTimeout(ctx, adminTimeout)
 	defer cancel()
 	if err = t.probe(ctx); err == nil {
-		return nil
+		return checkVersioning(ctx, t, settings, allowUnversioned)
 	}
 	remedy := "check the endpoint, and that the store runs"
 	switch reply := minio.ToErrorResponse(err); {
@@ -133,7 +133,7 @@ func checkTarget(ctx context.Context, settings store.Target, source store.Bucket
 	case isRejection(err):
 		remedy = "check the key and the region, and that the key may put objects and abort multipart uploads there"
 	}
-	return fmt.Errorf("can't write to the bucket %q at %s: %s; %s", settings.Bucket, settings.Endpoint, describe(err, settings), remedy)
+	return "", fmt.Errorf("can't write to the bucket %q at %s: %s; %s", settings.Bucket, settings.Endpoint, describe(err, settings), remedy)
 }
 
 var errItself = errors.New("it is the very bucket that is to be copied")

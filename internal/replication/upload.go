@@ -33,6 +33,8 @@ type upload struct {
 	outbox *store.Outbox
 	entry  *store.OutboxEntry
 	source *store.Reader
+	// object is the source's, as the target is to have it.
+	object store.Object
 	// origin, if not empty, is a key under which the target may have the bytes, and originETag is theirs there.
 	origin, originETag string
 	// trip is the context of requests, and reading that of the source.
@@ -54,7 +56,7 @@ func partsOf(o store.Object) (parts []store.Range) {
 }
 
 func (u *upload) run() error {
-	if parts := partsOf(u.source.Object); parts != nil {
+	if parts := partsOf(u.object); parts != nil {
 		return u.putParts(parts, u.putPart)
 	}
 	return u.putWhole()
@@ -62,7 +64,7 @@ func (u *upload) run() error {
 
 // putWhole sends the MD5 that was taken when the object came in, so the target checks the whole way.
 func (u *upload) putWhole() error {
-	t, o := u.target, u.source.Object
+	t, o := u.target, u.object
 	whole := store.Range{Length: o.Size}
 	sum, err := hex.DecodeString(o.ETag)
 	if err != nil { // It is the ETag of a multipart object, or of an edited file.
@@ -136,7 +138,7 @@ func (u *upload) begin() error {
 	if err := u.outbox.Update(u.entry, func(e *store.OutboxEntry) { e.Unfinished, e.UploadID = true, "" }); err != nil {
 		return err
 	}
-	begun, err := u.target.beginUpload(u.trip, u.entry.Key, headerOf(u.source.Object))
+	begun, err := u.target.beginUpload(u.trip, u.entry.Key, headerOf(u.object))
 	if err != nil {
 		return err
 	}

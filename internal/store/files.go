@@ -148,7 +148,7 @@ func (e *edit) updateFile(key string, g *Guard, change func(*File) error) (entry
 		v.Upload, v.Attributes.LegalHold = nil, 0
 		v.Attributes.setRetention(Retention{})
 		err = cmp.Or(ref(e.tx, v.Extents), g.write(e, key, v))
-	case wanted.Modified.Equal(old.Modified):
+	case wanted.Modified.Equal(old.Modified) && wanted.Mode == old.Mode && wanted.Owned == old.Owned && wanted.UID == old.UID && wanted.GID == old.GID:
 		err = e.refileQuietly(key, v) // A target gets no other attribute.
 	default:
 		err = e.refile(key, v, 0)

@@ -95,8 +95,6 @@ func (e *edit) requeue(key string, listed *objectRecord) error {
 	}
 	if listed != nil {
 		entry.Size = listed.Size
-	} else if e.bucket.Outbox != outboxOfAnything && !entry.Unfinished {
-		return nil
 	}
 	e.backlog.Number++
 	entry.number, e.announce = e.backlog.Number, true

@@ -14,10 +14,8 @@ type Target struct {
 	Endpoint, Region, Bucket, Prefix string
 	AccessKey, SecretKey             string
 	CA                               []byte
-	// Deletes puts deletions in the outbox too.
-	Deletes bool
-	// Wake means nothing to the store.
-	Wake bool
+	// Deletes and Wake mean nothing to the store.
+	Deletes, Wake bool
 }
 
 type targetRecord struct {
@@ -32,9 +30,10 @@ type targetRecord struct {
 	Wake      bool    `cbor:"9,keyasint,omitempty"`
 	Recovery  int64   `cbor:"10,keyasint,omitempty"` // the pool's last, when the target was set or resumed
 	Sealed    sealed  `cbor:"11,keyasint,omitempty"`
+	Held      bool    `cbor:"12,keyasint,omitempty"` // the user has paused it
 }
 
-// What a bucket's outbox takes. The numbers are stored.
+// What a bucket's target takes. The numbers are stored.
 type outboxMode uint8
 
 const (
@@ -52,7 +51,8 @@ type Outbox struct {
 	// Paused says that the pool was recovered since the target was set or resumed. The
 	// target may then have the only copy of later writes, which the outbox would overwrite.
 	// A target whose secret the master key does not open is paused too.
-	Paused bool
+	// So is one that the user has paused, and ByUser says that there is no other cause.
+	Paused, ByUser bool
 
 	store *Store
 	id    [8]byte
@@ -82,7 +82,7 @@ func (s *Store) SetTarget(bucket string, id BucketID, t Target) (*Outbox, error)
 		case e.bucket.Outbox == noOutbox || string(old.Endpoint) != t.Endpoint || string(old.Bucket) != t.Bucket || string(old.Prefix) != t.Prefix:
 			return ErrOtherTarget
 		default:
-			record.ID, record.Recovery = old.ID, old.Recovery
+			record.ID, record.Recovery, record.Held = old.ID, old.Recovery, old.Held
 		}
 		if record.Sealed, err = s.seal(e.tx, targetKey(bucket), []byte(t.SecretKey)); err != nil {
 			return err
@@ -120,7 +120,8 @@ func (s *Store) Outbox(bucket string) (outbox *Outbox, err error) {
 		}
 		recovery, err := offload.LastRecovery(r)
 		secret, locked := s.secretOf(targetKey(bucket), t.Sealed, t.SecretKey)
-		outbox = &Outbox{Bucket: bucket, BucketID: b.ID, Paused: t.Recovery != recovery || locked != nil, store: s, id: t.ID, Target: Target{
+		forced := t.Recovery != recovery || locked != nil
+		outbox = &Outbox{Bucket: bucket, BucketID: b.ID, Paused: forced || t.Held, ByUser: t.Held && !forced, store: s, id: t.ID, Target: Target{
 			Endpoint: string(t.Endpoint), Region: string(t.Region), Bucket: string(t.Bucket), Prefix: string(t.Prefix),
 			AccessKey: string(t.AccessKey), SecretKey: secret, CA: t.CA,
 			Deletes: b.Outbox == outboxOfAnything, Wake: t.Wake,
@@ -157,6 +158,19 @@ func (s *Store) Outboxes() (outboxes []*Outbox, err error) {
 // outbox or deletes the bucket. It runs on the writer's goroutine, and must be quick.
 func (s *Store) WatchOutboxes(changed func(bucket string)) { s.outboxWatcher.Store(&changed) }
 
+// Pause lasts until Resume. Changes still join the outbox.
+func (o *Outbox) Pause() error {
+	return o.edit(func(e *edit) error {
+		t, err := load[targetRecord](e.tx, targetKey(e.name))
+		if err != nil {
+			return err
+		}
+		t.Held = true
+		e.tx.Set(targetKey(e.name), catalogue.Marshal(t))
+		return nil
+	})
+}
+
 // Resume ends a pause.
 func (o *Outbox) Resume() error {
 	return o.edit(func(e *edit) error {
@@ -167,6 +181,7 @@ func (o *Outbox) Resume() error {
 		if _, err := o.store.secretOf(targetKey(e.name), t.Sealed, t.SecretKey); err != nil {
 			return err
 		}
+		t.Held = false
 		t.Recovery, err = offload.LastRecovery(e.tx)
 		e.tx.Set(targetKey(e.name), catalogue.Marshal(t))
 		return err

@@ -23,7 +23,9 @@ func replication(list []admin.Replication, now time.Time) (found []admin.Alert) 
 		pending := fmt.Sprintf("Objects not yet copied: %d, of %s.", r.PendingObjects, humanize.IBytes(uint64(r.PendingBytes)))
 		late := !r.Oldest.IsZero() && lasted(r.Oldest, now, maxLag)
 		switch {
-		case r.Paused:
+		case r.PausedByUser && late:
+			add("replication", "The replication of %s is paused, and more than a day behind", pending, `Run "torpor replicate resume `+r.Bucket+`".`)
+		case r.Paused && !r.PausedByUser:
 			add("replication", "The replication of %s is paused, since the pool was recovered", pending,
 				`The target may have writes that were lost here. Fetch them with "torpor import", and then run "torpor replicate resume `+r.Bucket+`".`)
 		case !r.FailingSince.IsZero() && (late || lasted(r.FailingSince, now, maxOutage)):

@@ -105,7 +105,7 @@ func TestReplicateToMinIOThroughCrashesOfBoth(t *testing.T) {
 	b.settle()
 	own := b.env
 	b.env = slices.Concat(own, m.env())
-	add := []string{"replicate", "add", bucket, "copy/home", "--endpoint", proxy.URL, "--deletes"}
+	add := []string{"replicate", "add", bucket, "copy/home", "--endpoint", proxy.URL, "--deletes", "--allow-unversioned"}
 	b.refused(add, "create the bucket there first")
 	check(t, m.client.MakeBucket(ctx, "copy", minio.MakeBucketOptions{}))
 	shown := []string{b.run(add...), b.run(append(add, "--json")...)}
@@ -241,7 +241,7 @@ func TestAPoolOfTheFirstFormatIsReplicatedAndRecovered(t *testing.T) {
 	there := newBox(t, setup{})
 	b.start()
 	b.env = append(b.env, "TORPOR_REMOTE_ACCESS_KEY="+there.access, "TORPOR_REMOTE_SECRET_KEY="+there.secret)
-	b.run("replicate", "add", bucket, "--endpoint", there.server.s3URL)
+	b.run("replicate", "add", bucket, "--endpoint", there.server.s3URL, "--allow-unversioned")
 	const climber = "../escape"
 	b.refused([]string{"replicate", "wait", bucket, "--wake"}, "all is sent but 1 object", climber)
 	got := there.inventory()
@@ -263,7 +263,7 @@ func TestReplicationOnTheBucketsPage(t *testing.T) {
 	_, err := b.s3.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: new("copy")})
 	check(t, err)
 	b.env = append(b.env, "TORPOR_REMOTE_ACCESS_KEY="+b.access, "TORPOR_REMOTE_SECRET_KEY="+b.secret)
-	b.run("replicate", "add", bucket, "copy/<i>", "--endpoint", b.server.s3URL)
+	b.run("replicate", "add", bucket, "copy/<i>", "--endpoint", b.server.s3URL, "--allow-unversioned")
 	b.run("replicate", "wait", bucket)
-	b.browse("/buckets/"+bucket+"/settings").see("#replication", "Replicated to "+b.server.s3URL+"/copy/<i>/: caught up.")
+	b.browse("/buckets/"+bucket+"/settings").see("#replication", "Replicated to "+b.server.s3URL+"/copy/<i>/: caught up")
 }

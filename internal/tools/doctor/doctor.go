@@ -44,6 +44,7 @@ func Examine(s Subject) ([]Finding, error) {
 	e.checkServer()
 	e.checkFiles()
 	if s.Server != nil {
+		e.checkTargets(s.Server.Replication)
 		e.checkProtection(s.Server.Protection)
 	}
 	if !e.trial() {

@@ -1,5 +1,7 @@
 package doctor
 
+import "torpor/internal/admin"
+
 // checkServer passes on what only the server knows.
 func (e *exam) checkServer() {
 	for _, d := range e.disks {
@@ -16,6 +18,17 @@ func (e *exam) checkServer() {
 		case d.gear > 0:
 			e.report("server-problem", Awake, one, "The server says of %s: "+problem,
 				step("Fix any other finding about this disk. Then try it again, and see what else uses it:", e.torpor("sleep", d.path), e.torpor("wakes")))
+		}
+	}
+}
+
+func (e *exam) checkTargets(list []admin.Replication) {
+	for _, r := range list {
+		if warning := r.VersionsWarning(); warning != "" {
+			e.findings = append(e.findings, Finding{
+				Check: "target-versions", Severity: Risk, Disks: []string{}, Problem: warning,
+				Fix: []Step{step("In the other store, "+r.VersionsRemedy()+". Then check:", e.torpor("replicate status", r.Bucket))},
+			})
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
@@ -21,6 +22,8 @@ type Store struct {
 	IgnoreETags bool
 	// NoTags is for a key that may not read tags.
 	NoTags bool
+	// At, unless it is zero, has the buckets read as they were then, from their versions.
+	At time.Time
 }
 
 // All returns a job for each bucket that the store's key can list.
@@ -83,27 +86,39 @@ func advise(err error) error {
 }
 
 func (b *bucketSource) survey(ctx context.Context) (warnings []string, tags []tag, err error) {
-	var first string
-	if err := b.listUntil(ctx, "", func(o minio.ObjectInfo) bool { first = o.Key; return false }); err != nil {
-		return nil, nil, advise(err)
+	survey := b.surveyPresent
+	if !b.At.IsZero() {
+		survey = b.surveyPast
 	}
-	if first == "" && b.prefix != "" {
-		return nil, nil, fmt.Errorf("no key in %s starts with %q: check the prefix", b.bucket, b.prefix)
+	first, found, err := survey(ctx)
+	if err != nil {
+		return nil, nil, err
 	}
 	warnings = []string{"Only objects, their metadata and tags are copied: no ACLs, policies, lifecycle rules, other settings or users."}
-	warnings = append(warnings, b.blindSpots(ctx, first)...)
+	warnings = append(append(warnings, b.blindSpots(ctx, first)...), found...)
+	if b.prefix == "" && !b.NoTags {
+		if tags, err = b.tags(ctx, "", url.Values{"tagging": {""}}); err != nil && status(err) != http.StatusNotFound && !isUnsupported(err) {
+			warnings = append(warnings, fmt.Sprintf("The tags of the bucket %s can't be read: %v", b.bucket, err))
+		}
+	}
+	return warnings, tags, nil
+}
+
+// surveyPresent returns the first key.
+func (b *bucketSource) surveyPresent(ctx context.Context) (first string, warnings []string, err error) {
+	if err := b.listUntil(ctx, "", func(o minio.ObjectInfo) bool { first = o.Key; return false }); err != nil {
+		return "", nil, advise(err)
+	}
+	if first == "" && b.prefix != "" {
+		return "", nil, fmt.Errorf("no key in %s starts with %q: check the prefix", b.bucket, b.prefix)
+	}
 	switch versioning, err := b.Conn.GetBucketVersioning(ctx, b.bucket); {
 	case err == nil && versioning.Status != "":
 		warnings = append(warnings, fmt.Sprintf("%s has versioning. Its old versions and deleted objects are not copied, and versioning is not turned on in Torpor.", b.bucket))
 	case err != nil && !isUnsupported(err):
 		warnings = append(warnings, fmt.Sprintf("The source would not say whether %s has versioning. Old versions are not copied.", b.bucket))
 	}
-	if b.prefix == "" && !b.NoTags {
-		if tags, err = b.tags(ctx, ""); err != nil && status(err) != http.StatusNotFound && !isUnsupported(err) {
-			warnings = append(warnings, fmt.Sprintf("The tags of the bucket %s can't be read: %v", b.bucket, err))
-		}
-	}
-	return warnings, tags, nil
+	return first, warnings, nil
 }
 
 // blindSpots warns of the keys that a store is known to leave out of every listing. No request tells whether it has any.
@@ -128,11 +143,19 @@ func (b *bucketSource) list(ctx context.Context, after string, found func(entry)
 	if after != "" {
 		after = b.folder + after
 	}
-	listErr := b.listUntil(ctx, after, func(o minio.ObjectInfo) bool {
-		key, _ := strings.CutPrefix(o.Key, b.folder)
-		err = found(entry{key: key, size: o.Size, modified: o.LastModified, etag: strings.Trim(o.ETag, `"`)})
+	more := func(v remote.Version) bool {
+		key, _ := strings.CutPrefix(v.Key, b.folder)
+		err = found(entry{key: key, size: v.Size, modified: v.LastModified, etag: strings.Trim(v.ETag, `"`), versionID: v.ID})
 		return err == nil
-	})
+	}
+	var listErr error
+	if b.At.IsZero() {
+		listErr = b.listUntil(ctx, after, func(o minio.ObjectInfo) bool {
+			return more(remote.Version{Key: o.Key, Size: o.Size, LastModified: o.LastModified, ETag: o.ETag})
+		})
+	} else {
+		listErr = b.listPast(ctx, after, more)
+	}
 	return cmp.Or(err, listErr)
 }
 
@@ -154,9 +177,9 @@ func (b *bucketSource) listUntil(ctx context.Context, after string, more func(mi
 	return list(true)
 }
 
-func (b *bucketSource) tags(ctx context.Context, key string) ([]tag, error) {
+func (b *bucketSource) tags(ctx context.Context, key string, query url.Values) ([]tag, error) {
 	var document tagging
-	_, err := b.Conn.Call(ctx, remote.Request{Method: http.MethodGet, Bucket: b.bucket, Key: key, Query: url.Values{"tagging": {""}}}, &document)
+	_, err := b.Conn.Call(ctx, remote.Request{Method: http.MethodGet, Bucket: b.bucket, Key: key, Query: query}, &document)
 	return document.Tags, fromSource(err)
 }
 

@@ -14,8 +14,8 @@ import (
 	"torpor/internal/remote"
 )
 
-func (b *bucketSource) describe(ctx context.Context, key string) (*object, error) {
-	o, header, err := b.describeMetadata(ctx, key)
+func (b *bucketSource) describe(ctx context.Context, listed entry) (*object, error) {
+	o, header, err := b.describeMetadata(ctx, listed)
 	if err != nil {
 		return nil, err
 	}
@@ -24,8 +24,8 @@ func (b *bucketSource) describe(ctx context.Context, key string) (*object, error
 }
 
 // describeMetadata leaves out what only the bytes need, which may take a request for each part.
-func (b *bucketSource) describeMetadata(ctx context.Context, key string) (*object, http.Header, error) {
-	header, size, err := b.head(ctx, key, nil)
+func (b *bucketSource) describeMetadata(ctx context.Context, listed entry) (*object, http.Header, error) {
+	header, size, err := b.head(ctx, listed, nil)
 	switch status(err) {
 	case http.StatusNotFound:
 		return nil, nil, errors.New("the source listed it, but has it no more: run the import again once nothing writes there")
@@ -35,15 +35,16 @@ func (b *bucketSource) describeMetadata(ctx context.Context, key string) (*objec
 	if err != nil {
 		return nil, nil, err
 	}
-	o := &object{entry: entry{key: key, size: size, etag: etagOf(header)}, header: storedHeaders(header), warnings: losses(header)}
+	o := &object{entry: entry{key: listed.key, versionID: listed.versionID, size: size, etag: etagOf(header)}, header: storedHeaders(header), warnings: losses(header)}
 	o.modified, _ = http.ParseTime(header.Get("Last-Modified")) // Without one, it is never the newer.
 	o.version = o.etag + " " + header.Get("Last-Modified")
+	b.addFile(o)
 	return o, header, b.addTags(ctx, o)
 }
 
-func (b *bucketSource) head(ctx context.Context, key string, query url.Values) (header http.Header, size int64, err error) {
+func (b *bucketSource) head(ctx context.Context, e entry, query url.Values) (header http.Header, size int64, err error) {
 	header, err = b.Conn.Call(ctx, remote.Request{
-		Method: http.MethodHead, Bucket: b.bucket, Key: b.folder + key, Query: query, Header: http.Header{"X-Amz-Checksum-Mode": {"ENABLED"}},
+		Method: http.MethodHead, Bucket: b.bucket, Key: b.folder + e.key, Query: e.query(query), Header: http.Header{"X-Amz-Checksum-Mode": {"ENABLED"}},
 	}, nil)
 	if err != nil {
 		return nil, 0, fromSource(err)
@@ -84,7 +85,7 @@ func (b *bucketSource) addTags(ctx context.Context, o *object) error {
 	if b.NoTags {
 		return nil
 	}
-	tags, err := b.tags(ctx, b.folder+o.key)
+	tags, err := b.tags(ctx, b.folder+o.key, o.query(url.Values{"tagging": {""}}))
 	switch {
 	case isUnsupported(err):
 		o.warnings = append(o.warnings, "The source does not support tags.")
@@ -93,10 +94,10 @@ func (b *bucketSource) addTags(ctx context.Context, o *object) error {
 		return fmt.Errorf("can't read its tags (%w): allow that, or use --no-tags", err)
 	}
 	o.tagsKnown = !isUnsupported(err)
-	if len(tags) > 0 {
+	if tags, err = b.withoutGoneTag(o, tags); len(tags) > 0 {
 		o.header.Set(tagsHeader, encodeTags(tags))
 	}
-	return nil
+	return err
 }
 
 // addSums finds what the bytes can be checked against.
@@ -140,7 +141,7 @@ func (b *bucketSource) open(ctx context.Context, o *object, etag string, p part)
 	if p.size == 0 {
 		return http.NoBody, nil
 	}
-	get := remote.Request{Method: http.MethodGet, Bucket: b.bucket, Key: b.folder + o.key, Header: http.Header{}}
+	get := remote.Request{Method: http.MethodGet, Bucket: b.bucket, Key: b.folder + o.key, Query: o.query(nil), Header: http.Header{}}
 	var span string
 	if p.size < o.size {
 		span = fmt.Sprintf("%d-%d", p.offset, p.offset+p.size-1)

@@ -48,7 +48,7 @@ func (b *bucketSource) headParts(ctx context.Context, o *object, count int, with
 	asking.SetLimit(4)
 	for i := 0; i < count && ctx.Err() == nil; i++ {
 		asking.Go(func() error {
-			header, size, err := b.head(ctx, o.key, url.Values{"partNumber": {strconv.Itoa(i + 1)}})
+			header, size, err := b.head(ctx, o.entry, url.Values{"partNumber": {strconv.Itoa(i + 1)}})
 			if err != nil {
 				return err
 			}
@@ -74,7 +74,7 @@ func (b *bucketSource) attributeParts(ctx context.Context, o *object, count int)
 			} `xml:"ObjectParts>Part"`
 		}
 		_, err := b.Conn.Call(ctx, remote.Request{
-			Method: http.MethodGet, Bucket: b.bucket, Key: b.folder + o.key, Query: url.Values{"attributes": {""}},
+			Method: http.MethodGet, Bucket: b.bucket, Key: b.folder + o.key, Query: o.query(url.Values{"attributes": {""}}),
 			Header: http.Header{"X-Amz-Object-Attributes": {"ObjectParts"}, "X-Amz-Part-Number-Marker": {strconv.Itoa(marker)}},
 		}, &page)
 		if err != nil || len(page.Parts) == 0 {

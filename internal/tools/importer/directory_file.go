@@ -9,12 +9,13 @@ import (
 	"io/fs"
 	"mime"
 	"net/http"
-	"net/url"
 	"os"
 	"path"
 	"strings"
 	"syscall"
 	"time"
+
+	"torpor/internal/remote"
 )
 
 func fileEntry(key string, info fs.FileInfo) entry {
@@ -42,7 +43,8 @@ func fileVersion(info fs.FileInfo) string {
 	return fmt.Sprint(stat.Ino, stat.Size, stat.Mtim, stat.Ctim)
 }
 
-func (t *tree) describe(_ context.Context, key string) (*object, error) {
+func (t *tree) describe(_ context.Context, listed entry) (*object, error) {
+	key := listed.key
 	info, target, err := t.inspect(key)
 	if err != nil {
 		return nil, err
@@ -53,7 +55,7 @@ func (t *tree) describe(_ context.Context, key string) (*object, error) {
 	o := &object{entry: fileEntry(key, info), version: fileVersion(info), header: http.Header{}}
 	o.header.Set(mtimeHeader, o.mtime)
 	stat := info.Sys().(*syscall.Stat_t)
-	o.header.Set(fileHeader, fmt.Sprintf("%o %d %d %d %d /%s", stat.Mode, stat.Uid, stat.Gid, stat.Mtim.Sec, stat.Mtim.Nsec, url.QueryEscape(target)))
+	setFile(o.header, remote.File{Mode: stat.Mode, Owner: fmt.Sprint(stat.Uid, stat.Gid), Target: target}, info.ModTime())
 	o.header.Set("Content-Type", cmp.Or(mime.TypeByExtension(path.Ext(key)), "application/octet-stream"))
 	if !o.isLink {
 		if err := addXattrs(o, t.pathOf(key)); err != nil {

@@ -38,6 +38,8 @@ type Options struct {
 	DryRun   bool
 	// Shares are the buckets in which every directory gets a marker, for its time and mode. In others only an empty one does.
 	Shares []string
+	// MakeBucket makes a bucket that is missing. If it is nil, S3's own request does.
+	MakeBucket func(ctx context.Context, name string) error
 	// Backoff is the pause before a request's second attempt, a second by default. It doubles with each further one.
 	Backoff time.Duration
 	// PartSize is the least size of the parts that a large object is cut into, 64 MiB by default.

@@ -16,7 +16,7 @@ import (
 // skip settles an object whose bytes Torpor has. A look at its metadata and tags takes three more
 // requests, so it needs a cause: the user's wish, or that the source's was written again since.
 func (t *transfer) skip(ctx context.Context, stored http.Header, e entry) error {
-	if from, ok := t.From.(*bucketSource); ok && (t.Metadata || isOlder(stored, e)) {
+	if from, ok := t.From.(*bucketSource); ok && (t.Metadata || isOlder(stored, e) || e.versionID != "" && t.Replace == ReplaceAll) {
 		if err := t.retry(ctx, func() error { return t.updateMetadata(ctx, from, stored) }); err != nil {
 			return err
 		}
@@ -26,7 +26,7 @@ func (t *transfer) skip(ctx context.Context, stored http.Header, e entry) error 
 }
 
 func (t *transfer) updateMetadata(ctx context.Context, from *bucketSource, stored http.Header) error {
-	o, _, err := from.describeMetadata(ctx, t.entry.key)
+	o, _, err := from.describeMetadata(ctx, t.entry)
 	if err != nil {
 		return err
 	}
@@ -90,11 +90,15 @@ func (t *transfer) replaceMetadata(ctx context.Context, stored http.Header, o *o
 		noteSourceETag(o)
 	}
 	put := t.creation(http.MethodPut, o)
-	put.Header.Set("X-Amz-Copy-Source", s3utils.EncodePath("/"+t.Bucket+"/"+t.key))
-	put.Header.Set("X-Amz-Copy-Source-If-Match", stored.Get("ETag"))
-	put.Header.Set("X-Amz-Metadata-Directive", "REPLACE")
-	if o.tagsKnown {
-		put.Header.Set("X-Amz-Tagging-Directive", "REPLACE")
+	if o.size == 0 && o.header.Get(fileHeader) != "" { // A copy would keep the old text of a link.
+		put.Header.Set("If-Match", stored.Get("ETag"))
+	} else {
+		put.Header.Set("X-Amz-Copy-Source", s3utils.EncodePath("/"+t.Bucket+"/"+t.key))
+		put.Header.Set("X-Amz-Copy-Source-If-Match", stored.Get("ETag"))
+		put.Header.Set("X-Amz-Metadata-Directive", "REPLACE")
+		if o.tagsKnown {
+			put.Header.Set("X-Amz-Tagging-Directive", "REPLACE")
+		}
 	}
 	_, err := t.torpor.Call(ctx, put, nil)
 	if status(err) == http.StatusPreconditionFailed || status(err) == http.StatusNotFound {

@@ -17,7 +17,7 @@ type Source interface {
 	// list calls found for each entry. If it fails for a passing cause, it is called again with the last key.
 	list(ctx context.Context, after string, found func(entry) error) error
 	// describe looks at an entry afresh, without reading its bytes.
-	describe(ctx context.Context, key string) (*object, error)
+	describe(ctx context.Context, listed entry) (*object, error)
 	// probe fails if the whole source is out of reach.
 	probe(ctx context.Context) error
 }
@@ -30,6 +30,8 @@ type entry struct {
 	modified time.Time
 	// An object has an etag, and a file an mtime, as its metadata gives it.
 	etag, mtime string
+	// versionID is empty for the current version.
+	versionID string
 	// isLink is true of a symbolic link, and hasFiles of a directory that is not empty.
 	isLink, hasFiles bool
 	// problem is why it can't be copied.

@@ -32,7 +32,9 @@ func (r *run) prepare(ctx context.Context, job Job) (leftovers, error) {
 		return nil, err
 	}
 	exists, err := r.torpor.BucketExists(ctx, job.Bucket)
-	if err == nil && !exists {
+	if err == nil && !exists && r.MakeBucket != nil {
+		err = r.MakeBucket(ctx, job.Bucket)
+	} else if err == nil && !exists {
 		err = r.torpor.MakeBucket(ctx, job.Bucket, minio.MakeBucketOptions{})
 	}
 	if err != nil {

@@ -46,6 +46,10 @@ func (t *transfer) settle(ctx context.Context) error {
 				err = t.attempt(ctx)
 			}
 		}
+		if errors.Is(err, errGone) {
+			t.tally.warn("Names that had been deleted or renamed by then are left out. Without --at they are copied too.")
+			err = nil
+		}
 		if _, conflict := errors.AsType[conflict](err); err != nil && !conflict {
 			if err := t.fatal(ctx, t.Job, err); err != nil {
 				return err
@@ -97,7 +101,7 @@ func (t *transfer) attempt(ctx context.Context) error {
 		}
 	}
 	var o *object
-	if err := t.retry(ctx, func() (err error) { o, err = t.From.describe(ctx, t.entry.key); return err }); err != nil {
+	if err := t.retry(ctx, func() (err error) { o, err = t.From.describe(ctx, t.entry); return err }); err != nil {
 		return err
 	}
 	if isSame(stored, o.entry) {
@@ -192,17 +196,24 @@ func (t *transfer) copy(ctx context.Context, o *object, guard http.Header) error
 }
 
 func noteSourceETag(o *object) {
-	o.header.Set(sourceETagHeader, o.etag)
+	if !addIfRoom(o.header, sourceETagHeader, o.etag) {
+		o.warnings = append(o.warnings, "Some objects have new ETags and no room in their metadata for the old ones. Another run will report them as different.")
+	}
+}
+
+// addIfRoom sets user metadata, unless all of that would then be more than S3 allows.
+func addIfRoom(header http.Header, name, value string) bool {
+	header.Set(name, value)
 	var size int
-	for name := range o.header {
+	for name := range header {
 		if short, ok := strings.CutPrefix(name, metaPrefix); ok {
-			size += len(short) + len(o.header.Get(name))
+			size += len(short) + len(header.Get(name))
 		}
 	}
 	if size > maxMetadata {
-		o.header.Del(sourceETagHeader)
-		o.warnings = append(o.warnings, "Some objects have new ETags and no room in their metadata for the old ones. Another run will report them as different.")
+		header.Del(name)
 	}
+	return size <= maxMetadata
 }
 
 func (t *transfer) put(ctx context.Context, o *object, guard http.Header) error {

@@ -1,0 +1,70 @@
+package e2e
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/minio/minio-go/v7"
+
+	"torpor/internal/remote"
+)
+
+func TestAShareComesBackFromItsTargetAsItWas(t *testing.T) {
+	t.Parallel()
+	for name, start := range map[string]func(*testing.T) remote.Store{
+		"MinIO": func(t *testing.T) remote.Store { return newMinIO(t).store },
+		"Torpor": func(t *testing.T) remote.Store {
+			b := newBox(t, setup{})
+			return remote.Store{Endpoint: b.server.s3URL, AccessKey: b.access, SecretKey: b.secret}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			comeBack(t, newMountedBox(t, setup{}), start(t))
+		})
+	}
+}
+
+func comeBack(t *testing.T, b mountedBox, target remote.Store) {
+	conn, err := target.Connect()
+	check(t, err)
+	defer conn.Close()
+	check(t, conn.MakeBucket(t.Context(), "copy", minio.MakeBucketOptions{}))
+	b.env = append(b.env, "TORPOR_REMOTE_ACCESS_KEY="+target.AccessKey, "TORPOR_REMOTE_SECRET_KEY="+target.SecretKey)
+	add := []string{"replicate", "add", bucket, "copy/home", "--endpoint", target.Endpoint}
+	b.refused(add, "keeps no versions", "--allow-unversioned")
+	b.refused([]string{"import", "--endpoint", target.Endpoint, "copy", "--at", "now"}, "keeps no versions")
+	check(t, conn.EnableVersioning(t.Context(), "copy"))
+	b.run(add...)
+
+	// Folders' times are left out, since MinIO keeps only their last.
+	const describe = `(find . -mindepth 1 -type d -printf '%p %m %U\n'; find . ! -type d -printf '%p %y %m %U:%G %T@ %l\n'; find . -type f -exec md5sum {} +) | sort`
+	type moment struct{ at, tree string }
+	var moments []moment
+	for _, script := range []string{
+		`mkdir -p old/deep empty; echo 1 >old/deep/a; echo 2 >'old/b +ü'; echo 3 >draft; echo 4 >junk; ln -s old/deep/a link
+		chmod 700 old/deep; chown 7:8 draft; touch -d '2001-02-03 04:05:06.789' draft`,
+		`mv old new; mv draft final; rm junk; chmod 751 new/deep/a; ln -sfn new/deep/a link`,
+		`mv final draft; echo garbage >new/deep/a; rm 'new/b +ü'`,
+	} {
+		b.shell(script)
+		b.run("replicate", "wait", bucket, "--wake")
+		// A store may date versions by the second, and a mark may be a second late.
+		at := time.Now().Add(time.Second)
+		moments = append(moments, moment{at.Format(time.RFC3339Nano), b.shell(describe)})
+		time.Sleep(time.Until(at.Truncate(time.Second).Add(time.Second)))
+	}
+	for i, m := range moments {
+		back := "back" + strings.Repeat("x", i)
+		b.run("import", "--endpoint", target.Endpoint, "copy/home/", back, "--at", m.at)
+		b.run("share", "add", back)
+		if got := b.shell("cd " + filepath.Join(filepath.Dir(b.share), back) + "; " + describe); got != m.tree {
+			t.Errorf("step %d comes back as\n%s\nwant\n%s", i, got, m.tree)
+		}
+	}
+	b.run("import", "--endpoint", target.Endpoint, "copy/home/", "all")
+	b.run("share", "add", "all")
+	b.shell("cd " + filepath.Join(filepath.Dir(b.share), "all") + "; test -f junk -a -f final -a -L link")
+}
