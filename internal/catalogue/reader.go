@@ -32,5 +32,8 @@ func Stop() Step { return Step{stop: true} }
 // The key must be above the current one.
 func SkipTo(key []byte) Step { return Step{seek: key} }
 
+// Target returns the key that s skips to, or nil.
+func (s Step) Target() []byte { return s.seek }
+
 // Stops reports whether s ends the scan.
 func (s Step) Stops() bool { return s.stop }

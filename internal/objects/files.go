@@ -36,10 +36,26 @@ var (
 type Files struct {
 	session *Session
 	store   store.Files
+	// snapshot is empty for the present.
+	snapshot string
 }
 
 // Files returns the session's view as files.
-func (s *Session) Files() Files { return Files{s, s.service.store.Files()} }
+func (s *Session) Files() Files { return Files{session: s, store: s.service.store.Files()} }
+
+// At returns the view of a snapshot, in which nothing can be changed, or of the present if its name is empty.
+func (f Files) At(snapshot string) Files {
+	f.snapshot = snapshot
+	return f
+}
+
+// authorise is the session's, for a change.
+func (f Files) authorise(r Request) (*OpenBucket, error) {
+	if f.snapshot != "" {
+		return nil, ErrSnapshotReadOnly
+	}
+	return f.session.authorise(r)
+}
 
 func (f Files) mayList(bucket, prefix string) (*OpenBucket, error) {
 	return f.session.authorise(Request{Action: access.ListBucket, Bucket: bucket, Key: prefix, Lists: true})
@@ -51,7 +67,7 @@ func (f Files) Lookup(bucket, key string) (FileEntry, error) {
 	if err != nil {
 		return FileEntry{}, err
 	}
-	return f.store.Lookup(bucket, b.ID, key)
+	return f.store.At(f.snapshot).Lookup(bucket, b.ID, key)
 }
 
 // List returns a page of files and folders with their attributes.
@@ -59,7 +75,7 @@ func (f Files) List(bucket string, q Query) (FileListing, error) {
 	if _, err := f.mayList(bucket, q.Prefix); err != nil {
 		return FileListing{}, err
 	}
-	return f.store.List(bucket, q)
+	return f.store.At(f.snapshot).List(bucket, q)
 }
 
 // DeniesReading reports whether the bucket's policy keeps a caller who may read the share from reading one file.
@@ -68,10 +84,13 @@ func (f Files) DeniesReading(bucket, key string) bool {
 	if err != nil || b.Rules.Policy == nil {
 		return err != nil
 	}
+	if f.snapshot != "" && f.At("").DeniesReading(bucket, key) {
+		return true
+	}
 	var o Object
 	if b.Rules.Policy.ReadsObjectTags() {
 		// A file that has yet to be committed has no tags.
-		if o, err = f.session.service.store.Stat(ObjectRef{Bucket: bucket, Key: key}); err != nil && !errors.Is(err, ErrNoSuchKey) {
+		if o, err = f.session.service.store.Stat(ObjectRef{Bucket: bucket, Key: key, Snapshot: f.snapshot}); err != nil && !errors.Is(err, ErrNoSuchKey) {
 			return true
 		}
 	}
@@ -89,6 +108,9 @@ func (f Files) Space(bucket string) (Space, error) {
 }
 
 func (f Files) mayWrite(bucket, key string, a *Attributes) (*OpenBucket, error) {
+	if f.snapshot != "" {
+		return nil, ErrSnapshotReadOnly
+	}
 	return f.session.create(Request{Action: access.PutObject, Bucket: bucket, Key: key}, a, ACLRequest{})
 }
 
@@ -116,15 +138,16 @@ type Draft struct {
 	bucket    string
 	service   *Service
 	principal Principal
+	snapshot  string
 }
 
 // Open opens a file, and wakes no disk. The caller must close the Draft.
 func (f Files) Open(bucket, key string) (Draft, error) {
 	s := f.session
-	d, err := onVersion(s, Request{Action: access.GetObject}, ObjectRef{Bucket: bucket, Key: key}, func(_ *OpenBucket, ref ObjectRef) (*store.Draft, error) {
+	d, err := onVersion(s, Request{Action: access.GetObject}, ObjectRef{Bucket: bucket, Key: key, Snapshot: f.snapshot}, func(_ *OpenBucket, ref ObjectRef) (*store.Draft, error) {
 		return f.store.Open(ref)
 	})
-	return Draft{d, bucket, s.service, s.Principal}, err
+	return Draft{d, bucket, s.service, s.Principal, f.snapshot}, err
 }
 
 // New begins an empty file, which does not exist until its first Commit. The caller must close the Draft.
@@ -134,7 +157,7 @@ func (f Files) New(bucket, key string) (Draft, error) {
 		return Draft{}, err
 	}
 	d, err := f.store.New(bucket, b.ID, key)
-	return Draft{d, bucket, f.session.service, f.session.Principal}, err
+	return Draft{d, bucket, f.session.service, f.session.Principal, ""}, err
 }
 
 // As returns the same draft in the hands of another caller, whose right to read it the door has checked.
@@ -168,7 +191,7 @@ func (d Draft) Commit(ctx context.Context, key string, o CommitOptions) (FileEnt
 		return FileEntry{}, err
 	}
 	var a Attributes
-	b, err := s.Files().mayWrite(d.bucket, key, &a)
+	b, err := s.Files().At(d.snapshot).mayWrite(d.bucket, key, &a)
 	if err != nil {
 		return FileEntry{}, err
 	}

@@ -42,7 +42,7 @@ func (f Files) Create(bucket, key string, file File) (FileEntry, error) {
 // Remove deletes anything but a folder.
 // precondition, if not nil, sees the current object, and may refuse.
 func (f Files) Remove(bucket, key string, precondition func(*Object) error) error {
-	b, err := f.session.authorise(Request{Action: access.DeleteObject, Bucket: bucket, Key: key})
+	b, err := f.authorise(Request{Action: access.DeleteObject, Bucket: bucket, Key: key})
 	if err != nil {
 		return err
 	}
@@ -56,7 +56,7 @@ func (f Files) Remove(bucket, key string, precondition func(*Object) error) erro
 
 // RemoveFolder deletes an empty folder.
 func (f Files) RemoveFolder(bucket, key string) error {
-	b, err := f.session.authorise(Request{Action: access.DeleteObject, Bucket: bucket, Key: key + "/"})
+	b, err := f.authorise(Request{Action: access.DeleteObject, Bucket: bucket, Key: key + "/"})
 	if err != nil {
 		return err
 	}
@@ -66,7 +66,7 @@ func (f Files) RemoveFolder(bucket, key string) error {
 // Rename is rename(2). It takes the rights of Session.Rename on every object that moves, and to delete what is replaced.
 func (f Files) Rename(bucket, from, to string, replace bool) error {
 	s := f.session
-	b, err := f.mayList(bucket, from)
+	b, err := f.authorise(Request{Action: access.ListBucket, Bucket: bucket, Key: from, Lists: true})
 	if err != nil {
 		return err
 	}

@@ -15,6 +15,11 @@ func onVersion[T any](s *Session, r Request, ref ObjectRef, use func(*OpenBucket
 	if err != nil {
 		return result, err
 	}
+	if ref.Snapshot != "" {
+		if err := s.requireNow(b, r, ref.Key); err != nil {
+			return result, err
+		}
+	}
 	action, versionID, source, sets, check := r.Action, ref.VersionID, r.Source, r.Sets, ref.Check
 	ref.BucketID, ref.Via, ref.Check = b.ID, s.Via, func(o Object) error {
 		err := s.requireOn(b, Request{Action: action, Key: o.Key, VersionID: versionID, Source: source, Sets: sets}, o)

@@ -75,7 +75,7 @@ func (o *CopyOptions) algorithmFor(source *Object) Algorithm {
 }
 
 func (s *Store) shareObject(e *edit, key string, src *ObjectRef, o CopyOptions) (*objectRecord, error) {
-	v, err := src.load(e.tx)
+	v, err := src.read(e.tx)
 	if err != nil {
 		return nil, err
 	}
@@ -165,7 +165,7 @@ func (s *Store) CopyObjectPart(ctx context.Context, to UploadRef, number int, sr
 }
 
 func (s *Store) sharePart(e *edit, u *upload, to *dataKey, src *ObjectRef, r *Range) (*partRecord, error) {
-	source, err := src.load(e.tx)
+	source, err := src.read(e.tx)
 	if err != nil {
 		return nil, err
 	}

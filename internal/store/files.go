@@ -54,10 +54,17 @@ func decodeFileEntry(key string, value []byte) (FileEntry, error) {
 }
 
 // Lookup describes the folder key+"/" if anything is under it, and else the file. The empty key is the bucket's root.
-func (f Files) Lookup(bucket string, id BucketID, key string) (entry FileEntry, err error) {
+func (f Files) Lookup(bucket string, id BucketID, key string) (FileEntry, error) {
+	return f.lookup(bucket, id, "", key)
+}
+
+func (f Files) lookup(bucket string, id BucketID, snapshot, key string) (entry FileEntry, err error) {
 	key = strings.TrimSuffix(key, "/")
 	err = f.store.journal.View(func(r catalogue.Reader) error {
 		b, err := f.store.sharedBucket(r, bucket, id)
+		if err == nil {
+			r, err = asOf(r, bucket, snapshot)
+		}
 		if err == nil && key == "" {
 			v, err := loadRoot(r, bucket, b)
 			entry = v.fileEntry("")
@@ -91,7 +98,7 @@ func (f Files) List(bucket string, q Query) (FileListing, error) {
 	var entries []FileEntry
 	p := page{Query: q, encode: func(prefix string) []byte { return objectKey(bucket, prefix) }}
 	start := len(p.encode(""))
-	err := f.store.viewBucket(bucket, func(r catalogue.Reader, b *bucketRecord) error {
+	err := f.store.viewAsOf(bucket, q.Snapshot, func(r catalogue.Reader, b *bucketRecord) error {
 		entries = nil
 		return p.scan(r, []byte{0}, func(k, value []byte) (_ catalogue.Step, err error) {
 			var entry FileEntry

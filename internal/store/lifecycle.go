@@ -31,12 +31,13 @@ type Expired struct {
 	Uploads int
 }
 
-// Run applies the lifecycle rules, at once and then hourly, until ctx ends. It also finishes a rename that was interrupted,
+// Run applies the lifecycle rules, at once and then hourly, until ctx ends. It also finishes a rename or a restore that was interrupted,
 // tidies edited files, and tends the snapshots.
 func (s *Store) Run(ctx context.Context) {
 	var tidying sync.WaitGroup
 	defer tidying.Wait()
 	tidying.Go(func() { s.Files().tidyWhenUp(ctx) })
+	tidying.Go(func() { s.finishRestoresWhenUp(ctx) })
 	tidying.Go(func() { s.tendSnapshotsWhenUp(ctx) })
 	for {
 		if err := s.awaitMove(); err != nil && ctx.Err() == nil {

@@ -18,6 +18,8 @@ type Query struct {
 	After string
 	// Max, or MaxPage if that is less, bounds keys and common prefixes together.
 	Max int
+	// Snapshot, if not empty, names the snapshot to list. A snapshot has neither versions nor uploads.
+	Snapshot string
 }
 
 // Entry is what a listing shows of an object.
@@ -72,7 +74,7 @@ func (s *Store) List(bucket string, q Query) (Listing, error) {
 		objects = append(objects, record.entry(key))
 		return step, err
 	}
-	err := s.viewBucket(bucket, func(r catalogue.Reader, _ *bucketRecord) error {
+	err := s.viewAsOf(bucket, q.Snapshot, func(r catalogue.Reader, _ *bucketRecord) error {
 		objects = nil
 		return p.scan(r, []byte{0}, visit)
 	})
@@ -132,18 +134,26 @@ type page struct {
 // scan visits the page's records. The encoded After, followed by past, is the
 // lowest catalogue key that comes after it.
 func (p *page) scan(r catalogue.Reader, past []byte, visit func(k, value []byte) (catalogue.Step, error)) error {
+	if prefix, from, ok := p.start(past); ok {
+		return r.Scan(prefix, from, visit)
+	}
+	return nil
+}
+
+// start returns the bounds of the scan, unless the page is empty.
+func (p *page) start(past []byte) (prefix, from []byte, ok bool) {
 	*p = page{Query: p.Query, encode: p.encode} // A view may start again.
 	if p.Max <= 0 || len(p.Prefix) > MaxKeyLength {
-		return nil
+		return nil, nil, false
 	}
-	prefix := p.encode(p.Prefix)
-	from := prefix
+	prefix = p.encode(p.Prefix)
+	from = prefix
 	if common, ok := p.commonPrefix(p.After); ok {
 		from = append(p.encode(common), pastText)
 	} else if p.After >= p.Prefix {
 		from = append(p.encode(p.After), past...)
 	}
-	return r.Scan(prefix, from, visit)
+	return prefix, from, true
 }
 
 // place counts key, and says whether it is listed as itself.

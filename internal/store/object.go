@@ -45,6 +45,8 @@ type ObjectRef struct {
 	VersionID   string
 	BucketID    BucketID
 	CustomerKey *crypt.CustomerKey
+	// Snapshot, if not empty, names the snapshot whose current version is meant. Only reads take it.
+	Snapshot string
 	// Via is set for an update that another Torpor replicates.
 	Via Via
 }
@@ -95,7 +97,7 @@ func (s *Store) look(name ObjectRef) (v *objectRecord, err error) {
 	return v, err
 }
 
-// find is name.load, but quicker in a View.
+// find is name.read, but quicker in a View.
 func (s *Store) find(r catalogue.Reader, name *ObjectRef) (*objectRecord, error) {
 	bucket, err := s.sharedBucket(r, name.Bucket, name.BucketID)
 	if err != nil {
@@ -104,7 +106,15 @@ func (s *Store) find(r catalogue.Reader, name *ObjectRef) (*objectRecord, error)
 	return name.loadFrom(r, bucket)
 }
 
+// load finds a version that is to be changed.
 func (name *ObjectRef) load(r catalogue.Reader) (*objectRecord, error) {
+	if name.Snapshot != "" {
+		return nil, ErrSnapshotReadOnly
+	}
+	return name.read(r)
+}
+
+func (name *ObjectRef) read(r catalogue.Reader) (*objectRecord, error) {
 	bucket, err := loadBucket(r, name.Bucket, name.BucketID)
 	if err != nil {
 		return nil, err
@@ -116,7 +126,7 @@ func (name *ObjectRef) loadFrom(r catalogue.Reader, bucket *bucketRecord) (*obje
 	if err := checkKey(name.Key); err != nil {
 		return nil, err
 	}
-	v, err := history{r, name.Bucket, bucket, name.Key}.find(name.VersionID)
+	v, err := name.version(history{r, name.Bucket, bucket, name.Key})
 	switch {
 	case err != nil:
 		return nil, err
@@ -130,6 +140,19 @@ func (name *ObjectRef) loadFrom(r catalogue.Reader, bucket *bucketRecord) (*obje
 		return v, name.Check(v.object(name.Key))
 	}
 	return v, nil
+}
+
+func (name *ObjectRef) version(h history) (_ *objectRecord, err error) {
+	switch {
+	case name.Snapshot == "":
+		return h.find(name.VersionID)
+	case name.VersionID != "":
+		return nil, ErrNoSuchVersion
+	}
+	if h.r, err = openPast(h.r, h.name, name.Snapshot); err != nil {
+		return nil, err
+	}
+	return h.listed()
 }
 
 func (v *objectRecord) id() string { return versionID(v.Sequence, v.Nonce) }

@@ -40,6 +40,7 @@ type Store struct {
 	outboxWatcher atomic.Pointer[func(bucket string)]
 	nameWatcher   atomic.Pointer[func(bucket, key string, exists bool)]
 	buffers       readBuffers
+	restores      restoreTurns
 	// pinning keeps two pins from counting on the same room.
 	pinning sync.Mutex
 }

@@ -19,7 +19,7 @@ func (s *Store) Locate(name ObjectRef) (w Whereabouts, err error) {
 	var record *objectRecord
 	var pins []Pin
 	err = s.journal.View(func(r catalogue.Reader) (err error) {
-		if record, err = name.load(r); err == nil {
+		if record, err = name.read(r); err == nil {
 			pins, err = loadPins(r, pinKey(name.Bucket, ""))
 		}
 		return err
@@ -28,5 +28,5 @@ func (s *Store) Locate(name ObjectRef) (w Whereabouts, err error) {
 		return w, err
 	}
 	covers := func(pin Pin) bool { return strings.HasPrefix(name.Key, pin.Prefix) }
-	return Whereabouts{s.journal.Locate(record.pieces()), record.Superseded == 0 && slices.ContainsFunc(pins, covers)}, nil
+	return Whereabouts{s.journal.Locate(record.pieces()), name.Snapshot == "" && record.Superseded == 0 && slices.ContainsFunc(pins, covers)}, nil
 }
