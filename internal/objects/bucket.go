@@ -105,9 +105,12 @@ func (s *Session) UpdateBucket(name string, action access.Action, change func(*B
 	var before, after map[string]string
 	err = s.service.store.UpdateBucket(name, func(b *Bucket) error {
 		before = summarise(b.Settings)
-		ownership := b.Documents[OwnershipDocument]
+		ownership, keep := b.Documents[OwnershipDocument], b.Keep
 		if err := cmp.Or(authorised.check(*b), change(b)); err != nil {
 			return err
+		}
+		if b.Keep != keep && !s.Key.Scope.Admin {
+			return errAdminsSnapshots
 		}
 		maps.DeleteFunc(b.Documents, func(_ string, text []byte) bool { return len(text) == 0 })
 		if after = summarise(b.Settings); bytes.Equal(ownership, b.Documents[OwnershipDocument]) {

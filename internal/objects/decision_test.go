@@ -12,6 +12,7 @@ import (
 	"torpor/internal/account"
 	"torpor/internal/fault"
 	"torpor/internal/objects"
+	"torpor/internal/store"
 )
 
 // need is the least that a caller must be, for a call about ann's bucket.
@@ -131,6 +132,24 @@ func calls() map[string]call {
 			return second(d.As(s).Commit(c.Context(), "k", objects.CommitOptions{}))
 		}},
 		"Locate": {administrator, func(_ *scene, s session) error { return second(s.Locate(ref("k"))) }},
+
+		"Snapshots": {reader, func(_ *scene, s session) error { return second(s.Snapshots(vault)) }},
+		"Snapshot":  {reader, func(_ *scene, s session) error { return second(s.Snapshot(vault, "empty")) }},
+		"Changes": {reader, func(_ *scene, s session) error {
+			return second(s.Changes(vault, objects.Query{Snapshot: "empty", Max: 10}))
+		}},
+		"Restore": {owner, func(c *scene, s session) error {
+			return second(s.Restore(c.Context(), vault, objects.RestoreOptions{Snapshot: "empty"}))
+		}},
+		"Undelete": {reader, func(c *scene, s session) error { // It asks for more of each key that it finds.
+			if _, err := s.Undelete(c.Context(), vault, objects.UndeleteOptions{}); !errors.Is(err, store.ErrNoVersions) {
+				return err
+			}
+			return nil
+		}},
+		"CreateSnapshot": {administrator, func(_ *scene, s session) error { return second(s.CreateSnapshot(vault, "new")) }},
+		"RemoveSnapshot": {administrator, func(_ *scene, s session) error { return s.RemoveSnapshot(vault, "spare") }},
+		"KeepSnapshots":  {administrator, func(_ *scene, s session) error { return s.KeepSnapshots(vault, objects.DefaultKeep) }},
 	}
 }
 
@@ -144,6 +163,11 @@ func closed(d objects.Draft, err error) error {
 func furnish(t *testing.T) *scene {
 	f := start(t, objects.Settings{})
 	f.ok(f.ann().CreateBucket("empty", "", objects.Settings{}, noACL))
+	f.ok(f.ann().Files().Remove(vault, "k", nil))
+	for _, name := range []string{"empty", "spare"} {
+		f.ok(second(f.store.CreateSnapshot(vault, store.BucketID{}, name)))
+	}
+	f.ok(f.put(f.ann(), "k", "old"))
 	upload, err := f.store.CreateUpload(vault, "big", objects.UploadOptions{Initiator: "ann", AccessKey: "another"})
 	f.ok(err)
 	c := &scene{fixture: f, upload: objects.UploadRef{Bucket: vault, Key: "big", ID: upload.ID}}
@@ -196,7 +220,8 @@ func TestADenialBindsAnAdmin(t *testing.T) {
 	c := furnish(t)
 	c.ok(c.ann().SetPolicy(vault, policy("Deny", "*", "")))
 	// These are about no one bucket's objects, or are how an admin mends a policy.
-	exempt := []string{"Buckets", "Bucket", "CreateBucket", "DeleteBucket", "SetPolicy", "Locate", "UpdateBucket's quota"}
+	exempt := []string{"Buckets", "Bucket", "CreateBucket", "DeleteBucket", "SetPolicy", "Locate", "UpdateBucket's quota",
+		"Snapshots", "Snapshot", "CreateSnapshot", "RemoveSnapshot", "KeepSnapshots"}
 	for name, call := range calls() {
 		if slices.Contains(exempt, name) {
 			continue

@@ -41,6 +41,10 @@ func TestOnlyAnAdminGovernsSnapshots(t *testing.T) {
 	f.wantDenied("create", second(f.ann().CreateSnapshot(vault, "mine")))
 	f.wantDenied("remove", f.ann().RemoveSnapshot(vault, "before"))
 	f.wantDenied("keep", f.ann().KeepSnapshots(vault, objects.Keep{}))
+	f.wantDenied("keep as a setting", f.ann().UpdateBucket(vault, "s3:PutBucketVersioning", func(b *objects.Bucket) error {
+		b.Keep = objects.DefaultKeep
+		return nil
+	}))
 	f.wantDenied("a stranger's list", second(f.as("bob", account.Scope{}).Snapshots(vault)))
 	f.ok(second(f.ann().Restore(t.Context(), vault, objects.RestoreOptions{Snapshot: "before"})))
 	f.ok(errors.Join(root.KeepSnapshots(vault, objects.DefaultKeep), root.RemoveSnapshot(vault, "before")))
