@@ -4,7 +4,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
 	"syscall"
 	"time"
 
@@ -85,7 +84,7 @@ func (f *File) Change(ctx context.Context, c Change) (info Info, err error) {
 }
 
 func (s Session) set(path string, set setter) (e objects.FileEntry, err error) {
-	p, err := s.resolve(path)
+	p, err := s.resolveWriting(path)
 	if err != nil {
 		return e, err
 	} else if p.share == "" {
@@ -116,6 +115,9 @@ func (s Session) set(path string, set setter) (e objects.FileEntry, err error) {
 
 func (f *File) set(set setter) (err error) {
 	s, n := f.session, f.node
+	if n.past {
+		return errSnapshotReadOnly
+	}
 	st, unlock := s.lockName(n)
 	defer unlock()
 	if n.private && st.dirty || !s.isCurrent(n, st) {
@@ -180,13 +182,13 @@ func (s Session) setStored(share, key string, n *node, set setter) (objects.File
 // Xattrs returns a path's extended attributes, which the caller must not change.
 func (s Session) Xattrs(path string) (_ map[string][]byte, err error) {
 	defer s.explain(&err, "getxattr", path)
-	e, err := s.entry(path)
-	return s.readable(path, e), err
+	p, e, err := s.entry(path)
+	return s.readable(p, p.key, e), err
 }
 
 // readable returns no extended attributes of a file that the caller may not read, since its SMB streams are among them.
-func (s Session) readable(path string, e objects.FileEntry) map[string][]byte {
-	if share, key, _ := strings.Cut(path, "/"); len(e.Xattrs) > 0 && !isFolder(e.Mode) && s.store().DeniesReading(share, key) {
+func (s Session) readable(in place, key string, e objects.FileEntry) map[string][]byte {
+	if len(e.Xattrs) > 0 && !isFolder(e.Mode) && s.at(in).DeniesReading(in.share, key) {
 		return nil
 	}
 	return e.Xattrs

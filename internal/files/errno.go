@@ -19,6 +19,7 @@ var errnos = []struct {
 	errno syscall.Errno
 }{
 	{errRewritten, syscall.ESTALE},
+	{objects.ErrNoSuchSnapshot, syscall.ESTALE},
 	{objects.ErrExists, syscall.EEXIST},
 	{objects.ErrIsFolder, syscall.EISDIR},
 	{objects.ErrNotFolder, syscall.ENOTDIR},

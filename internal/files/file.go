@@ -174,6 +174,10 @@ func (f *File) Path() string { return f.node.state().path }
 
 // Outdated reports whether an Open of path would get another file, or other contents than f has.
 func (f *File) Outdated(path string) bool {
+	if f.node.past {
+		_, e, err := f.session.entry(path)
+		return err != nil || e.ID != f.node.state().ID
+	}
 	st, unlock := f.session.lockName(f.node)
 	defer unlock()
 	return st.err != nil || st.path != path || !st.fresh && !f.session.isCurrent(f.node, st)

@@ -35,6 +35,7 @@ type Session struct {
 	fs    *FS
 	who   objects.Principal
 	apart bool
+	dated bool
 }
 
 // As begins a session. Sessions see each other's uncommitted edits, as the programs on one machine do.
@@ -67,7 +68,7 @@ func (s Session) Space(path string) (space Space, err error) {
 func (s Session) MayWrite(path string) (err error) {
 	defer s.recordFailure(&err, "MayWrite", path)
 	defer s.explain(&err, "access", path)
-	p, err := s.resolve(path)
+	p, err := s.resolveWriting(path)
 	switch {
 	case err != nil:
 		return err

@@ -26,6 +26,8 @@ type Info struct {
 	Modified, Accessed, Changed, Born time.Time
 	// ETag has no quotes. It is empty for a folder, and for a file with uncommitted edits.
 	ETag, ContentType string
+	// FixedName is set for a snapshot's top folder: another name for it, which no later snapshot takes over.
+	FixedName string
 }
 
 // IsDir reports whether i describes a folder.
@@ -44,6 +46,14 @@ func describe(e objects.FileEntry) Info {
 		info.Size, info.Stored, info.ETag, info.ContentType = e.Size, e.Allocated, e.ETag, e.ContentType
 	case syscall.S_IFLNK:
 		info.Size = int64(len(e.Target))
+	}
+	return info
+}
+
+func (p place) describe(e objects.FileEntry) Info {
+	info := describe(e)
+	if p.key == "" {
+		info.FixedName = p.snapshot.fixedName()
 	}
 	return info
 }
@@ -76,30 +86,30 @@ func (with Initial) file(kind uint32) objects.File {
 // Stat describes a path. It follows no link.
 func (s Session) Stat(path string) (info Info, err error) {
 	defer s.explain(&err, "stat", path)
-	e, err := s.entry(path)
+	p, e, err := s.entry(path)
 	if err != nil {
 		return info, err
 	}
-	return describe(e), nil
+	return p.describe(e), nil
 }
 
 // Readlink returns a link's target.
 func (s Session) Readlink(path string) (target string, err error) {
 	defer s.explain(&err, "readlink", path)
-	e, err := s.entry(path)
+	_, e, err := s.entry(path)
 	if e.Mode&syscall.S_IFMT != syscall.S_IFLNK {
 		return "", cmp.Or(err, error(syscall.EINVAL))
 	}
 	return e.Target, err
 }
 
-func (s Session) entry(path string) (objects.FileEntry, error) {
+func (s Session) entry(path string) (place, objects.FileEntry, error) {
 	p, err := s.resolve(path)
 	if err != nil {
-		return objects.FileEntry{}, err
+		return p, objects.FileEntry{}, err
 	}
 	e, _, err := s.lookup(p)
-	return e, err
+	return p, e, err
 }
 
 // lookup describes p with its uncommitted edits, and returns the open file that it stands for, if any.
@@ -109,6 +119,10 @@ func (s Session) lookup(p place) (objects.FileEntry, *node, error) {
 		return objects.FileEntry{File: objects.File{
 			ID: 1, Mode: syscall.S_IFDIR | 0o555, Modified: t, Accessed: t, Changed: t, Created: t,
 		}}, nil, nil
+	}
+	if p.past {
+		e, err := s.lookupPast(p)
+		return e, nil, err
 	}
 	// The table comes first: a file that leaves it is in the store by then.
 	open := s.openAt(p.path)

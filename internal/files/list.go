@@ -17,8 +17,9 @@ type Entry struct {
 	Xattrs map[string][]byte
 }
 
-func (s Session) listed(folder, name string, e objects.FileEntry, cursor string) Entry {
-	return Entry{name, describe(e), cursor, s.readable(folder+"/"+name, e)}
+func (s Session) listed(folder place, name string, e objects.FileEntry, cursor string) Entry {
+	key := folder.prefix() + name
+	return Entry{name, describe(folder.identify(key, e)), cursor, s.readable(folder, key, e)}
 }
 
 // List returns the next entries of a folder, without "." and "..". The first cursor is "", and so is next at the end.
@@ -36,16 +37,19 @@ func (s Session) ListSome(path, cursor string, room int) (entries []Entry, next 
 	} else if p.share == "" {
 		entries, err = s.listShares(cursor)
 		return entries, "", err
+	} else if p.listsSnapshots() {
+		entries, err = s.listSnapshots(p, cursor)
+		return entries, "", err
 	}
 	// The table comes first: a file that leaves it is in the store by then.
 	open, prefix := s.openIn(path), p.prefix()
 	var fresh []Entry
 	for name, ns := range open {
 		if n := ns.fresh(); n != nil && name > cursor {
-			fresh = append(fresh, s.listed(path, name, n.entry(), name))
+			fresh = append(fresh, s.listed(p, name, n.entry(), name))
 		}
 	}
-	page, err := s.store().List(p.share, objects.Query{Prefix: prefix, Delimiter: "/", After: prefix + cursor, Max: min(room, objects.MaxPage)})
+	page, err := s.at(p).List(p.share, objects.Query{Prefix: prefix, Delimiter: "/", After: prefix + cursor, Max: min(room, objects.MaxPage)})
 	if err != nil {
 		return nil, "", err
 	}
@@ -62,13 +66,13 @@ func (s Session) ListSome(path, cursor string, room int) (entries []Entry, next 
 	for i, e := range page.Entries {
 		cursor := e.Key[len(prefix):]
 		name := strings.TrimSuffix(cursor, "/")
-		if checkName(name) != nil || name == cursor && s.isShadowed(p.share, page, i) {
+		if checkName(name) != nil || name == Snapshots && path == p.share || name == cursor && s.isShadowed(p, page, i) {
 			continue
 		}
 		if n := open[name].basedOn(e); n != nil {
 			e = n.entry()
 		}
-		entries = append(entries, s.listed(path, name, e, cursor))
+		entries = append(entries, s.listed(p, name, e, cursor))
 	}
 	if len(fresh) > 0 {
 		entries = append(fresh, entries...)
@@ -79,7 +83,7 @@ func (s Session) ListSome(path, cursor string, room int) (entries []Entry, next 
 }
 
 // isShadowed reports whether a folder has the name of the page's file i.
-func (s Session) isShadowed(share string, page objects.FileListing, i int) bool {
+func (s Session) isShadowed(folder place, page objects.FileListing, i int) bool {
 	key, later := page.Entries[i].Key, page.Entries[i+1:]
 	if len(later) > 0 && !strings.HasPrefix(later[0].Key, key) {
 		return false
@@ -88,7 +92,7 @@ func (s Session) isShadowed(share string, page objects.FileListing, i int) bool 
 	if at < len(later) || !page.Truncated {
 		return found
 	}
-	e, err := s.store().Lookup(share, key)
+	e, err := s.at(folder).Lookup(folder.share, key)
 	return err == nil && isFolder(e.Mode)
 }
 
@@ -100,7 +104,7 @@ func (s Session) listShares(cursor string) (entries []Entry, err error) {
 		}
 		// A share that has just gone, or whose policy denies a listing, does not hide the others.
 		if e, err := s.store().Lookup(share.Name, ""); err == nil {
-			entries = append(entries, s.listed("", share.Name, e, share.Name))
+			entries = append(entries, s.listed(place{}, share.Name, e, share.Name))
 		}
 	}
 	return entries, err

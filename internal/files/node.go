@@ -14,6 +14,8 @@ type node struct {
 	share   string
 	draft   objects.Draft
 	private bool
+	// A file of a snapshot is past, and private. Its path has no key of the store.
+	past bool
 
 	// editing orders the edits and commits. It is taken before the path's lock, and may be held while the journal is full.
 	editing sync.Mutex

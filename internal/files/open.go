@@ -21,12 +21,20 @@ func (s Session) Open(path string, flags int, with Initial) (_ *File, err error)
 	if flags&Private != 0 {
 		s = s.Apart()
 	}
-	p, err := s.resolve(path)
-	if err != nil {
-		return nil, err
+	resolve, commits := s.resolve, flags&(syscall.O_ACCMODE|syscall.O_TRUNC) != syscall.O_RDONLY
+	if commits {
+		resolve = s.resolveWriting
 	}
-	f := &File{session: s, flags: flags, commits: flags&(syscall.O_ACCMODE|syscall.O_TRUNC) != syscall.O_RDONLY}
-	f.usage.path, f.usage.began = path, time.Now()
+	p, err := resolve(path)
+	if p.past && flags&syscall.O_CREAT != 0 && !s.exists(path) {
+		return nil, errSnapshotReadOnly
+	} else if err != nil {
+		return nil, err
+	} else if p.past {
+		s = s.Apart()
+	}
+	f := &File{session: s, flags: flags, commits: commits}
+	f.usage.path, f.usage.began = p.spell(p.snapshot.Name), time.Now()
 	if err := f.attach(p, with); err != nil {
 		return nil, err
 	}
@@ -51,7 +59,7 @@ func (f *File) attach(p place, with Initial) error {
 	}
 	e, open, err := s.lookup(p)
 	switch creates := f.flags&syscall.O_CREAT != 0; {
-	case creates && errors.Is(err, objects.ErrNoSuchKey):
+	case creates && !p.past && errors.Is(err, objects.ErrNoSuchKey):
 		f.commits = true
 		f.node, err = s.create(p, with)
 		return err
@@ -69,9 +77,9 @@ func (f *File) attach(p place, with Initial) error {
 		}
 	}
 	if open == nil {
-		draft, err := s.store().Open(p.share, p.key)
+		draft, err := s.at(p).Open(p.share, p.key)
 		if err == nil {
-			f.node = s.newNode(p, draft, state{FileEntry: draft.Entry()})
+			f.node = s.newNode(p, draft, state{FileEntry: p.identify(p.key, draft.Entry())})
 		}
 		return err
 	}
@@ -122,7 +130,7 @@ func (s Session) create(p place, with Initial) (*node, error) {
 }
 
 func (s Session) newNode(p place, draft objects.Draft, st state) *node {
-	n := &node{share: p.share, draft: draft, private: s.apart, st: st}
+	n := &node{share: p.share, draft: draft, private: s.apart, past: p.past, st: st}
 	own(&n.st.File)
 	if n.st.handles = 1; n.private {
 		n.st.path = p.path

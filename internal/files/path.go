@@ -15,6 +15,9 @@ const MaxName = 255
 type place struct {
 	path, share, key string
 	writable         bool
+	// past is true in the folder Snapshots, where key is a key of snapshot. That folder itself has neither.
+	past     bool
+	snapshot snapshot
 }
 
 func checkName(name string) error {
@@ -39,10 +42,22 @@ func (s Session) resolve(path string) (p place, err error) {
 		}
 	}
 	p.path = path
-	if p.share, p.key, _ = strings.Cut(path, "/"); len(p.key) > objects.MaxKeyLength {
+	p.share, p.key, _ = strings.Cut(path, "/")
+	if _, p.writable, err = s.objects().Share(p.share); err == nil && InSnapshots(path) {
+		p, err = s.enterSnapshots(p)
+	}
+	if err == nil && len(p.key) > objects.MaxKeyLength {
 		return p, syscall.ENAMETOOLONG
 	}
-	_, p.writable, err = s.objects().Share(p.share)
+	return p, err
+}
+
+// resolveWriting is resolve for any change. It keeps the doors from the snapshots, and from the keys that those hide.
+func (s Session) resolveWriting(path string) (place, error) {
+	p, err := s.resolve(path)
+	if p.past {
+		return place{}, errSnapshotReadOnly
+	}
 	return p, err
 }
 
@@ -53,7 +68,7 @@ func (s Session) resolveName(path string) (place, error) {
 	if !strings.Contains(path, "/") {
 		return place{}, errTopFolder
 	}
-	p, err := s.resolve(path)
+	p, err := s.resolveWriting(path)
 	if err == nil && !p.writable {
 		err = readOnly(p.share)
 	}

@@ -26,6 +26,9 @@ func (s Session) RealName(folder, name string) (_ string, err error) {
 		_, err := s.resolve(name)
 		return name, err
 	}
+	if p.listsSnapshots() {
+		return s.realSnapshot(p, name)
+	}
 	for other, open := range s.openIn(folder) {
 		if strings.EqualFold(other, name) && open.fresh() != nil {
 			return other, nil
@@ -49,7 +52,7 @@ func (s Session) RealName(folder, name string) (_ string, err error) {
 }
 
 func (s Session) exists(path string) bool {
-	_, err := s.entry(path)
+	_, _, err := s.entry(path)
 	return err == nil
 }
 
@@ -58,7 +61,7 @@ func (s Session) firstFrom(p place, floor string) (string, error) {
 	// No key has the byte 0xff, so none lies between this and floor.
 	last := len(floor) - 1
 	after := floor[:last] + string([]byte{floor[last] - 1, 0xff})
-	page, err := s.objects().List(p.share, objects.Query{Prefix: p.prefix(), Delimiter: "/", After: p.prefix() + after, Max: 1})
+	page, err := s.objects().List(p.share, objects.Query{Snapshot: p.snapshot.Name, Prefix: p.prefix(), Delimiter: "/", After: p.prefix() + after, Max: 1})
 	if err != nil || len(page.Objects)+len(page.Prefixes) == 0 {
 		return "", err
 	}

@@ -31,7 +31,7 @@ type callers struct {
 }
 
 // looking is for a request that neither wakes nor is audited, which spares finding the program.
-func (c *callers) looking(in *fuse.InHeader) files.Session { return c.files.As(c.principal(in)) }
+func (c *callers) looking(in *fuse.InHeader) files.Session { return c.as(c.principal(in)) }
 
 // acting is for a request that opens or changes something. The server itself has no rights,
 // so that a disk or a log whose path leads into the mount fails instead of waiting for itself.
@@ -43,7 +43,14 @@ func (c *callers) acting(in *fuse.InHeader) files.Session {
 			p = objects.Principal{Door: doorName}
 		}
 	}
-	return c.files.As(p)
+	return c.as(p)
+}
+
+func (c *callers) as(p objects.Principal) files.Session {
+	if p.Local {
+		return c.files.As(p)
+	}
+	return c.files.As(p).Dated()
 }
 
 func (c *callers) principal(in *fuse.InHeader) objects.Principal {

@@ -22,6 +22,11 @@ func (d *door) at(id uint64, do func(place) error) fuse.Status {
 // enter gives the kernel a reference to a name. A file that is open keeps its
 // node, with its pages and its locks, so another door's new bytes get another.
 func (d *door) enter(folder place, name string, info files.Info, out *fuse.EntryOut) *node {
+	trust := lease
+	if info.FixedName != "" {
+		// A program that works in "latest" stays in its snapshot, and the very next path gets the newest.
+		name, trust = info.FixedName, 0
+	}
 	if h := d.nodes.child(folder.node, name).open; h != nil {
 		// Outdated waits for the file's commit, so it is asked only in case of doubt.
 		if open, _ := h.Stat(); (open.ID != info.ID || open.ETag != info.ETag) && h.Outdated(folder.join(name)) {
@@ -31,7 +36,7 @@ func (d *door) enter(folder place, name string, info files.Info, out *fuse.Entry
 	out.Attr = d.attr(info)
 	n := d.nodes.enter(folder.node, name, out.Attr, info.ETag)
 	out.NodeId = n.id
-	out.SetEntryTimeout(lease)
+	out.SetEntryTimeout(trust)
 	out.SetAttrTimeout(lease)
 	return n
 }
@@ -134,6 +139,9 @@ func (d *door) Rename(_ <-chan struct{}, in *fuse.RenameIn, oldName, newName str
 	from, to := folders[0], folders[1]
 	defer from.release()
 	defer to.release()
+	if files.InSnapshots(from.path) {
+		return fuse.EROFS // A snapshot's node has another name than the kernel's.
+	}
 	return d.status(d.nodes.move(from.node, oldName, to.node, newName, func() error {
 		return d.callers.acting(&in.InHeader).Rename(d.ctx, from.join(oldName), to.join(newName), in.Flags == 0)
 	}))

@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+
+	"torpor/internal/files"
 )
 
 // These paths exist only in the sandbox.
@@ -69,7 +71,9 @@ strict sync = yes
 aio write size = 0
 
 # glusterfs_fuse asks the mount for a name's other spellings, where Samba would list the whole folder.
-vfs objects = catia fruit streams_xattr glusterfs_fuse
+# It passes no such question on, so it follows shadow_copy2, which needs the names that catia and the streams resolve to.
+vfs objects = catia fruit streams_xattr shadow_copy2 glusterfs_fuse
+shadow:format = %%Y-%%m-%%d_%%H.%%M.%%S
 store dos attributes = yes
 map archive = no
 fruit:metadata = stream
@@ -123,6 +127,8 @@ func (s state) config() string {
 		}
 		fmt.Fprintf(&b, "\n[%s]\npath = %s/%[1]s\nvalid users = %[3]s\nadmin users = %[3]s\nread only = yes\nwrite list = %s\n",
 			share.Name, sharesDir, strings.Join(share.users(), " "), strings.Join(share.writers(), " "))
+		// With a relative snapdir, Samba would take a folder of that name at any depth for snapshots, and write nothing in it.
+		fmt.Fprintf(&b, "shadow:mountpoint = %s/%s\nshadow:snapdir = %[1]s/%[2]s/%s\n", sharesDir, share.Name, files.Snapshots)
 		if share.TimeMachine {
 			b.WriteString(timeMachineConfig)
 		} else {

@@ -42,7 +42,7 @@ func Installed() error {
 	if dir == nil {
 		return fmt.Errorf("%s does not say where its modules are: %s", smbd, installHint)
 	}
-	for _, module := range []string{"catia", "fruit", "streams_xattr", "glusterfs_fuse"} {
+	for _, module := range []string{"catia", "fruit", "streams_xattr", "shadow_copy2", "glusterfs_fuse"} {
 		if _, err := os.Stat(filepath.Join(string(dir[1]), "vfs", module+".so")); err != nil {
 			return fmt.Errorf("SMB needs Samba's module %s: %w: %s", module, err, installHint)
 		}

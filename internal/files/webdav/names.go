@@ -88,7 +88,11 @@ func (r *request) transfer() error {
 	if err != nil {
 		return err
 	}
-	source, err := r.stat(r.path)
+	from, err := r.files.Fixed(r.path)
+	if err != nil {
+		return err
+	}
+	source, err := r.stat(from)
 	if err != nil {
 		return err
 	}
@@ -117,7 +121,7 @@ func (r *request) transfer() error {
 	if move {
 		err = r.move(to, source, overwrite == "T", inTheWay)
 	} else if err = r.makeWay(to, inTheWay); err == nil {
-		err = r.copy(r.path, to, source, depth != "0")
+		err = r.copy(from, to, source, depth != "0")
 	}
 	if errors.Is(err, syscall.EEXIST) && overwrite == "F" {
 		return taken
@@ -205,7 +209,7 @@ func (r *request) copyFolder(from, to string, initial files.Initial, deep bool) 
 	}
 	for e, err := range r.list(from) {
 		if err == nil {
-			err = r.copy(from+"/"+e.Name, to+"/"+e.Name, e.Info, true)
+			err = r.copy(from+"/"+cmp.Or(e.FixedName, e.Name), to+"/"+e.Name, e.Info, true)
 		}
 		if err != nil {
 			return err
