@@ -14,6 +14,8 @@ const (
 	// GoneTag is on a version whose key was deleted or renamed at the source. Its value is when, by the
 	// target's clock, in RFC 3339. Unlike metadata, a tag can be added without a new version of the bytes.
 	GoneTag = "torpor-gone"
+	// GoneNote is for a target that refuses GoneTag. It is user metadata of a version that was added when the key went.
+	GoneNote = "torpor-gone"
 )
 
 // A File is what S3 lacks of a file, a folder or a link.

@@ -29,6 +29,7 @@ func withFileNote(o store.Object) (store.Object, error) {
 	o.Tags = slices.DeleteFunc(slices.Clone(o.Tags), isGoneTag)
 	o.Metadata.User = maps.Clone(o.Metadata.User)
 	delete(o.Metadata.User, remote.FileNote)
+	delete(o.Metadata.User, remote.GoneNote)
 	if !f.Owned && (f.Mode == syscall.S_IFREG|0o644 || f.Mode == syscall.S_IFDIR|0o755) {
 		return o, nil // It is as S3 makes it.
 	}
@@ -43,13 +44,10 @@ func withFileNote(o store.Object) (store.Object, error) {
 	return o, nil
 }
 
-// markGone tags the target's copy of a key that was deleted or renamed, so that "import --at" can leave it out.
-// The copy is no less safe without the tag, so a target that refuses it holds nothing up.
+// markGone marks the target's copy of a key that was deleted or renamed, so that "import --at" can leave it out.
+// The copy is no less safe without the mark, so a target that refuses it holds nothing up.
 func (s *sender) markGone(trip *trip, key string) error {
-	if s.versioning.get() == remote.VersioningOff {
-		return nil
-	}
-	err := s.target.markGone(trip, key)
+	err := s.target.markGone(trip, key, s.versioning.get() != remote.VersioningOff)
 	switch {
 	case trip.echoed.Load():
 		return err
@@ -60,7 +58,7 @@ func (s *sender) markGone(trip *trip, key string) error {
 			return down
 		}
 		s.unmarked.Do(func() {
-			s.log.Warn(`the target does not let a deleted or renamed key be tagged, so "torpor import --at" will bring it back: let the key read objects, and read and write tags`,
+			s.log.Warn(`a deleted or renamed key could not be marked, so "torpor import --at" will bring back any copy of it: let the key read objects and write tags`,
 				"key", key, "reason", describe(err, s.outbox.Target))
 		})
 		return nil
@@ -68,14 +66,32 @@ func (s *sender) markGone(trip *trip, key string) error {
 	return err
 }
 
-func (t *target) markGone(trip *trip, key string) error {
+func (t *target) markGone(trip *trip, key string, versioned bool) error {
 	if err := t.checkKey(trip, key, 0); err != nil {
 		return err
 	}
 	header, err := t.conn.Call(trip, t.request(http.MethodHead, key, ""), nil)
-	if err != nil {
+	if err != nil || header.Get(userPrefix+remote.GoneNote) != "" {
 		return err
 	}
+	err = t.tagGone(trip, key, header)
+	if !versioned || trip.echoed.Load() || !isRejection(err) && !errors.Is(err, errNoTags) {
+		return err
+	}
+	// A key that may not delete may not change tags either, but it may add a version.
+	request := t.request(http.MethodPut, key, "")
+	request.Header = http.Header{"X-Amz-Metadata-Directive": {"REPLACE"}}
+	for name, value := range metadataIn(header) {
+		if value != "" || strings.HasPrefix(name, userPrefix) {
+			request.Header.Set(name, value)
+		}
+	}
+	request.Header.Set(userPrefix+remote.GoneNote, "true")
+	_, err = t.copy(trip, request, key, strings.Trim(header.Get("ETag"), `"`))
+	return err
+}
+
+func (t *target) tagGone(trip *trip, key string, header http.Header) error {
 	held, err := t.tags(trip, store.Object{Key: key, ETag: strings.Trim(header.Get("ETag"), `"`)})
 	if err != nil || slices.ContainsFunc(held, isGoneTag) {
 		return err

@@ -48,7 +48,7 @@ func (u *upload) copyOrigin() (copied bool, err error) {
 		request.Header = headerOf(noted(o, u.originETag))
 		request.Header.Set("X-Amz-Metadata-Directive", "REPLACE")
 		request.Header.Set("X-Amz-Tagging-Directive", "REPLACE")
-		_, err = u.copy(request)
+		_, err = t.copy(u.trip, request, u.origin, u.originETag)
 		if err == nil && u.entry.UploadID != "" {
 			err = t.abortUploads(u.trip, o.Key, u.entry.UploadID)
 		}
@@ -68,17 +68,16 @@ func (u *upload) copyPart(number int, span store.Range) (part minio.ObjectPart, 
 	request := u.target.request(http.MethodPut, u.entry.Key, "")
 	request.Query = url.Values{"partNumber": {strconv.Itoa(number)}, "uploadId": {u.entry.UploadID}}
 	request.Header = http.Header{"X-Amz-Copy-Source-Range": {fmt.Sprintf("bytes=%d-%d", span.Offset, span.Offset+span.Length-1)}}
-	part.ETag, err = u.copy(request)
+	part.ETag, err = u.target.copy(u.trip, request, u.origin, u.originETag)
 	return part, err
 }
 
-// copy sends a request whose source is the origin, unless that has changed.
-func (u *upload) copy(request remote.Request) (etag string, err error) {
-	t := u.target
-	request.Header.Set("X-Amz-Copy-Source", s3utils.EncodePath("/"+t.bucket+"/"+t.prefix+u.origin))
-	request.Header.Set("X-Amz-Copy-Source-If-Match", `"`+u.originETag+`"`)
+// copy sends a request whose source is origin, unless that has changed.
+func (t *target) copy(trip *trip, request remote.Request, origin, originETag string) (etag string, err error) {
+	request.Header.Set("X-Amz-Copy-Source", s3utils.EncodePath("/"+t.bucket+"/"+t.prefix+origin))
+	request.Header.Set("X-Amz-Copy-Source-If-Match", `"`+originETag+`"`)
 	var reply struct{ ETag string }
-	if _, err = t.conn.Call(u.trip, request, &reply); err == nil && reply.ETag == "" { // S3 may report a failure with 200.
+	if _, err = t.conn.Call(trip, request, &reply); err == nil && reply.ETag == "" { // S3 may report a failure with 200.
 		err = errors.New("the reply to a copy has no ETag")
 	}
 	return reply.ETag, err

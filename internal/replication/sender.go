@@ -28,7 +28,7 @@ type sender struct {
 	log    *slog.Logger
 
 	versioning versioning
-	// unmarked tells once that the target takes no remote.GoneTag.
+	// unmarked tells once that the target does not let a key be marked as gone.
 	unmarked sync.Once
 
 	cancel  context.CancelFunc

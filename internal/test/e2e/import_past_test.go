@@ -13,29 +13,34 @@ import (
 
 func TestAShareComesBackFromItsTargetAsItWas(t *testing.T) {
 	t.Parallel()
-	for name, start := range map[string]func(*testing.T) remote.Store{
-		"MinIO": func(t *testing.T) remote.Store { return newMinIO(t).store },
-		"Torpor": func(t *testing.T) remote.Store {
+	for name, start := range map[string]func(*testing.T) (target, key remote.Store){
+		"MinIO": func(t *testing.T) (target, key remote.Store) {
+			m := newMinIO(t)
+			return m.store, m.store
+		},
+		"Torpor": func(t *testing.T) (target, key remote.Store) {
 			b := newBox(t, setup{})
-			return remote.Store{Endpoint: b.server.s3URL, AccessKey: b.access, SecretKey: b.secret}
+			b.run("key", "add", "sender", "--bucket", "copy/home", "--no-delete", "--access-key", "sender-access", "--secret-key", "sender-secret")
+			return remote.Store{Endpoint: b.server.s3URL, AccessKey: b.access, SecretKey: b.secret}, remote.Store{AccessKey: "sender-access", SecretKey: "sender-secret"}
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			comeBack(t, newMountedBox(t, setup{}), start(t))
+			target, key := start(t)
+			comeBack(t, newMountedBox(t, setup{}), target, key)
 		})
 	}
 }
 
-func comeBack(t *testing.T, b mountedBox, target remote.Store) {
+func comeBack(t *testing.T, b mountedBox, target, key remote.Store) {
 	conn, err := target.Connect()
 	check(t, err)
 	defer conn.Close()
 	check(t, conn.MakeBucket(t.Context(), "copy", minio.MakeBucketOptions{}))
-	b.env = append(b.env, "TORPOR_REMOTE_ACCESS_KEY="+target.AccessKey, "TORPOR_REMOTE_SECRET_KEY="+target.SecretKey)
+	b.env = append(b.env, "TORPOR_REMOTE_ACCESS_KEY="+key.AccessKey, "TORPOR_REMOTE_SECRET_KEY="+key.SecretKey)
 	add := []string{"replicate", "add", bucket, "copy/home", "--endpoint", target.Endpoint}
 	b.refused(add, "keeps no versions", "--allow-unversioned")
-	b.refused([]string{"import", "--endpoint", target.Endpoint, "copy", "--at", "now"}, "keeps no versions")
+	b.refused([]string{"import", "--endpoint", target.Endpoint, "copy/home/", "--at", "now"}, "keeps no versions")
 	check(t, conn.EnableVersioning(t.Context(), "copy"))
 	b.run(add...)
 

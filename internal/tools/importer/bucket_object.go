@@ -38,6 +38,10 @@ func (b *bucketSource) describeMetadata(ctx context.Context, listed entry) (*obj
 	o := &object{entry: entry{key: listed.key, versionID: listed.versionID, size: size, etag: etagOf(header)}, header: storedHeaders(header), warnings: losses(header)}
 	o.modified, _ = http.ParseTime(header.Get("Last-Modified")) // Without one, it is never the newer.
 	o.version = o.etag + " " + header.Get("Last-Modified")
+	if !b.At.IsZero() && header.Get(metaPrefix+remote.GoneNote) != "" {
+		return nil, nil, errGone
+	}
+	o.header.Del(metaPrefix + remote.GoneNote)
 	b.addFile(o)
 	return o, header, b.addTags(ctx, o)
 }
