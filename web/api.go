@@ -44,6 +44,7 @@ func (c *Console) apiHandler() *router {
 	c.userRoutes(api)
 	c.bucketRoutes(api)
 	c.objectRoutes(api)
+	c.snapshotRoutes(api)
 	c.replicationRoutes(api)
 	api.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		fail(w, http.StatusNotFound, "no such route: use one of "+strings.Join(api.paths, ", "))

@@ -68,7 +68,7 @@ func (c *Console) serveAudited(w http.ResponseWriter, r *http.Request, who actor
 	r = c.as(who, r)
 	_, pattern := c.api.Handler(r)
 	action, isRoute := strings.CutPrefix(pattern, r.Method+" "+admin.Prefix+"/")
-	if onlyReads(r) || !isRoute || strings.HasSuffix(action, "/part") {
+	if onlyReads(r) || !isRoute || strings.HasSuffix(action, "/part") || strings.HasSuffix(action, "/preview") {
 		c.api.ServeHTTP(w, r)
 		return
 	}

@@ -68,7 +68,7 @@ func TestEveryChangeIsAuditedWithoutSecrets(t *testing.T) {
 			continue
 		}
 		d.send(caller{authorization: bearer}, route+"?token=HUSH", body)
-		if lines := d.auditLines(); len(lines) == 1 == strings.HasSuffix(route, "/part") || strings.Contains(fmt.Sprint(lines), "HUSH") {
+		if lines := d.auditLines(); len(lines) == 1 == (strings.HasSuffix(route, "/part") || strings.HasSuffix(route, "/preview")) || strings.Contains(fmt.Sprint(lines), "HUSH") {
 			t.Errorf("%s is recorded as %q", route, lines)
 		}
 	}

@@ -73,7 +73,9 @@ func listFolder(b *browse.Browser, query url.Values) (admin.FolderListing, error
 
 func (c *Console) serveContent(w http.ResponseWriter, r *http.Request) {
 	query := r.URL.Query()
-	if err := c.browse(r).Download(w, r, objectName(query), query.Get("inline") == "true", query.Get("glance") == "true"); err != nil {
+	name := objectName(query)
+	name.Snapshot = query.Get("snapshot")
+	if err := c.browse(r).Download(w, r, name, query.Get("inline") == "true", query.Get("glance") == "true"); err != nil {
 		c.answer(w, r, nil, err)
 	}
 }

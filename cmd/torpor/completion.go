@@ -24,7 +24,7 @@ func completionCommand() *cobra.Command {
 		Use:   "completion bash|zsh|fish",
 		Short: "Print a script that lets the Tab key complete commands",
 		Long: `Print a script that lets the Tab key complete commands, flags, the config's disks, and
-the running server's buckets, pins, users and keys. bash needs the package bash-completion.`,
+the running server's buckets, snapshots, pins, users and keys. bash needs the package bash-completion.`,
 		Example: `  source <(torpor completion bash)
   torpor completion bash > /etc/bash_completion.d/torpor
   torpor completion zsh > "${fpath[1]}/_torpor"
@@ -76,6 +76,9 @@ func (f *flags) addCompletions(root *cobra.Command) {
 
 		"user add --password-file": files, "user passwd": inTurn(users), "user passwd --password-file": files, "user remove": inTurn(users),
 		"share add": inTurn(buckets), "share add --write": users, "share add --read": users, "share remove": inTurn(f.fromServer(shareNames)),
+
+		"snapshot create": inTurn(buckets), "snapshot list": inTurn(buckets), "snapshot keep": inTurn(buckets, words("off")),
+		"snapshot remove": f.bucketThenSnapshot, "snapshot restore": f.bucketThenSnapshot,
 
 		"replicate add": inTurn(buckets), "replicate add --secret-key-file": files, "replicate add --ca-file": files,
 		"replicate status": inTurn(buckets), "replicate wait": inTurn(buckets), "replicate resume": inTurn(buckets), "replicate remove": inTurn(buckets),
@@ -155,6 +158,16 @@ func (f *flags) fromServer(list func(context.Context, *admin.Client) ([]string, 
 			}
 		})(cmd, nil, typed)
 	}
+}
+
+func (f *flags) bucketThenSnapshot(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+	return inTurn(f.fromServer(bucketNames), f.fromServer(func(ctx context.Context, client *admin.Client) (names []string, err error) {
+		snapshots, err := client.Snapshots(ctx, parsePin(args[0]).Bucket)
+		for _, snapshot := range snapshots {
+			names = append(names, snapshot.Name)
+		}
+		return names, err
+	}))(cmd, args, typed)
 }
 
 func allDisks(cfg *config.Config) []string { return slices.Concat(cfg.Hot.Disks, cfg.Cold()) }

@@ -18,7 +18,7 @@ func arrangeHelp(root *cobra.Command) {
 		{"See how it is doing:", []string{"status", "health", "wakes", "alert", "audit"}},
 		{"Save power:", []string{"sleep", "wake", "pin", "unpin", "cap", "simulate"}},
 		{"Share it:", []string{"user", "share", "key", "quota"}},
-		{"Look after the data:", []string{"disk", "flush", "scrub", "compact", "master-key", "replicate"}},
+		{"Look after the data:", []string{"snapshot", "disk", "flush", "scrub", "compact", "master-key", "replicate"}},
 		{"After a disaster:", []string{"recover", "salvage"}},
 		{"About torpor:", []string{"completion", "version"}},
 	} {

@@ -11,6 +11,8 @@ type ObjectName struct {
 	Bucket  string `json:"bucket"`
 	Key     string `json:"key"`
 	Version string `json:"version,omitempty"`
+	// Snapshot names the object as it was then. Only a download takes it.
+	Snapshot string `json:"-"`
 }
 
 // Query returns the name as a GET takes it.
@@ -18,6 +20,9 @@ func (n ObjectName) Query() url.Values {
 	query := url.Values{"bucket": {n.Bucket}, "key": {n.Key}}
 	if n.Version != "" {
 		query.Set("version", n.Version)
+	}
+	if n.Snapshot != "" {
+		query.Set("snapshot", n.Snapshot)
 	}
 	return query
 }
@@ -32,9 +37,11 @@ type FolderQuery struct {
 // FolderListing is a page of a folder.
 type FolderListing struct {
 	// Versioning is off, enabled or suspended.
-	Versioning string        `json:"versioning"`
-	Folders    []string      `json:"folders"`
-	Objects    []ObjectEntry `json:"objects"`
+	Versioning string `json:"versioning"`
+	// Snapshots says that the bucket takes them by itself.
+	Snapshots bool          `json:"snapshots"`
+	Folders   []string      `json:"folders"`
+	Objects   []ObjectEntry `json:"objects"`
 	// Next is the next page's After, or empty on the last.
 	Next string `json:"next,omitempty"`
 }
@@ -75,6 +82,7 @@ type ObjectDisk struct {
 type ObjectFacts struct {
 	ObjectEntry
 	Versioning  string `json:"versioning"`
+	Snapshots   bool   `json:"snapshots"`
 	ContentType string `json:"content_type,omitempty"`
 	ETag        string `json:"etag,omitempty"`
 	// Encryption is SSE-S3, SSE-C or empty.

@@ -19,5 +19,5 @@ type Browser struct {
 }
 
 func ref(name admin.ObjectName) objects.ObjectRef {
-	return objects.ObjectRef{Bucket: name.Bucket, Key: name.Key, VersionID: name.Version}
+	return objects.ObjectRef{Bucket: name.Bucket, Key: name.Key, VersionID: name.Version, Snapshot: name.Snapshot}
 }

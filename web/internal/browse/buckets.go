@@ -26,7 +26,7 @@ func (b *Browser) Bucket(name string) (admin.Bucket, error) {
 }
 
 func (b *Browser) AddBucket(wish admin.NewBucket) (admin.Bucket, error) {
-	settings := objects.Settings{ObjectLock: wish.ObjectLock}
+	settings := objects.Settings{ObjectLock: wish.ObjectLock, Keep: objects.DefaultKeep}
 	if wish.Versioning {
 		settings.Versioning = objects.VersioningEnabled
 	}
@@ -36,7 +36,7 @@ func (b *Browser) AddBucket(wish admin.NewBucket) (admin.Bucket, error) {
 	return b.Bucket(wish.Bucket)
 }
 
-// RemoveBucket refuses a bucket that is not empty.
+// RemoveBucket refuses a bucket that is not empty, or has snapshots.
 func (b *Browser) RemoveBucket(name admin.BucketName) (admin.BucketName, error) {
 	return name, explainBucket(name.Bucket, b.Session.DeleteBucket(name.Bucket))
 }

@@ -19,7 +19,7 @@ func (b *Browser) Folder(q admin.FolderQuery) (admin.FolderListing, error) {
 	if err != nil {
 		return admin.FolderListing{}, err
 	}
-	page := admin.FolderListing{Versioning: bucket.Versioning.String(), Folders: []string{}, Objects: []admin.ObjectEntry{}}
+	page := admin.FolderListing{Versioning: bucket.Versioning.String(), Snapshots: bucket.Keep.On, Folders: []string{}, Objects: []admin.ObjectEntry{}}
 	list := b.listCurrent
 	if q.Deleted {
 		list = b.listLatest

@@ -19,7 +19,7 @@ func (b *Browser) Facts(name admin.ObjectName) (admin.ObjectFacts, error) {
 	if err != nil {
 		return admin.ObjectFacts{}, err
 	}
-	facts := admin.ObjectFacts{Versioning: bucket.Versioning.String()}
+	facts := admin.ObjectFacts{Versioning: bucket.Versioning.String(), Snapshots: bucket.Keep.On}
 	o, err := b.Session.Stat(access.GetObject, ref(name))
 	if marker, ok := errors.AsType[*objects.MarkerError](err); ok {
 		facts.ObjectEntry = admin.ObjectEntry{Key: name.Key, Version: marker.VersionID, Modified: marker.Modified, Latest: !marker.Named, Deleted: true}

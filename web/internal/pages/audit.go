@@ -59,6 +59,8 @@ var auditActions = map[string]string{
 	"replication/add": "Replicate a bucket", "replication/remove": "Stop replicating a bucket", "replication/resume": "Resume replication",
 	"replication/retry": "Retry replication", "replication/wake": "Wake disks for replication",
 	"alerts/add": "Add a place for alerts", "alerts/remove": "Remove a place for alerts", "alerts/test": "Send a test alert",
+	"snapshots/add": "Take a snapshot", "snapshots/remove": "Remove a snapshot", "snapshots/keep": "Set which snapshots are kept",
+	"snapshots/restore": "Restore from a snapshot", "objects/undelete": "Restore deleted files",
 	"objects/put": "Upload a file", "objects/folder": "Create a folder", "objects/delete": "Delete files", "objects/share": "Create a share link",
 	"objects/upload/start": "Start an upload", "objects/upload/complete": "Finish an upload", "objects/upload/abort": "Cancel an upload",
 	"objects/versions/delete": "Delete a version", "objects/versions/restore": "Restore a version",

@@ -17,6 +17,8 @@ import (
 type bucketSettings struct {
 	admin.Bucket
 	Lifecycle []lifecycleRule
+	Policy    admin.SnapshotPolicy
+	Snapshots []admin.Snapshot
 	// Replication is nil if the bucket has no target.
 	Replication *admin.Replication
 }
@@ -26,7 +28,11 @@ func (p *pages) bucket(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	v := bucketSettings{Bucket: bucket}
+	past, err := p.loadSnapshots(r)
+	if err != nil {
+		return nil, err
+	}
+	v := bucketSettings{Bucket: bucket, Policy: past.SnapshotPolicy, Snapshots: past.Snapshots}
 	for _, rule := range bucket.Rules {
 		v.Lifecycle = append(v.Lifecycle, lifecycleRule{rule})
 	}
@@ -36,6 +42,8 @@ func (p *pages) bucket(r *http.Request) (any, error) {
 	}
 	return v, err
 }
+
+func (v bucketSettings) Oldest() admin.Snapshot { return v.Snapshots[len(v.Snapshots)-1] }
 
 // QuotaGiB is exact, so that saving the form as it is changes nothing.
 func (v bucketSettings) QuotaGiB() string {

@@ -64,12 +64,21 @@ func (f folderPath) ObjectURL(key, version string) string {
 	return (&url.URL{Path: "/buckets/" + f.Bucket + "/object", RawQuery: query.Encode()}).String()
 }
 
+// PastURL shows the folder as it was at the newest snapshot.
+func (f folderPath) PastURL() string {
+	return pastURL(admin.PastQuery{Bucket: f.Bucket, Prefix: f.Prefix})
+}
+
 // Crumbs lead from the bucket to the folder.
 func (f folderPath) Crumbs() []folderLink {
-	crumbs := []folderLink{{f.Bucket, f.FolderURL("", "")}}
+	return f.crumbs(func(prefix string) string { return f.FolderURL(prefix, "") })
+}
+
+func (f folderPath) crumbs(link func(prefix string) string) []folderLink {
+	crumbs := []folderLink{{f.Bucket, link("")}}
 	for start := 0; start < len(f.Prefix); {
 		end := start + strings.Index(f.Prefix[start:], "/") + 1
-		crumbs, start = append(crumbs, folderLink{legible(f.Prefix[start : end-1]), f.FolderURL(f.Prefix[:end], "")}), end
+		crumbs, start = append(crumbs, folderLink{legible(f.Prefix[start : end-1]), link(f.Prefix[:end])}), end
 	}
 	return crumbs
 }

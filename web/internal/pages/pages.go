@@ -57,6 +57,8 @@ func New(cfg Config) http.Handler {
 	p.Handle("GET /buckets/{bucket}", p.page("folder", p.folder))
 	p.Handle("GET /buckets/{bucket}/object", p.page("object", p.object))
 	p.Handle("GET /buckets/{bucket}/settings", p.page("bucket", p.bucket))
+	p.Handle("GET /buckets/{bucket}/snapshots", p.page("snapshots", p.snapshots))
+	p.Handle("GET /buckets/{bucket}/past", p.page("past", p.past))
 	p.Handle("GET /shares", p.page("shares", p.shares))
 	p.Handle("GET /users", p.page("users", p.users))
 	p.Handle("GET /keys", p.page("keys", p.keys))

@@ -2,6 +2,8 @@
 
 import { post } from "./api.js";
 import { refresh, toast } from "./page.js";
+import { chosen, item, offer, several, ticked } from "./selection.js";
+import "./undelete.js";
 import { upload } from "./uploads.js";
 
 const maxRefusalsShown = 50;
@@ -17,29 +19,12 @@ byId("search").addEventListener("submit", (event) => {
   location.search = query;
 });
 
-const boxes = () => [...document.querySelectorAll("#listing tbody [type=checkbox]")];
-const picked = (name) => boxes().filter((box) => box.checked && box.name === name).map((box) => JSON.parse(box.value));
-const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
-const several = (n, noun) => `${n.toLocaleString()} ${noun}${n === 1 ? "" : "s"}`;
-
-function showSelection() {
-  const n = boxes().filter((box) => box.checked).length;
-  Object.assign(byId("delete"), { hidden: n === 0, textContent: `Delete ${several(n, "item")}` });
-  const all = byId("pick-all");
-  if (all) Object.assign(all, { checked: n === boxes().length, indeterminate: n > 0 && n < boxes().length });
-}
-
-byId("listing").addEventListener("change", ({ target }) => {
-  if (target.id === "pick-all") for (const box of boxes()) box.checked = target.checked;
-  showSelection();
-});
-new MutationObserver(showSelection).observe(byId("listing"), { childList: true });
-
+offer(byId("delete"), "Delete");
 byId("delete").addEventListener("click", () => {
-  const [dialog, keys, folders] = [byId("delete-dialog"), picked("keys"), picked("folders")];
+  const [dialog, { keys, folders, names }] = [byId("delete-dialog"), chosen(ticked())];
   const things = [folders.length && several(folders.length, "folder"), keys.length && several(keys.length, "file")];
   byId("delete-title").textContent = `Delete ${things.filter(Boolean).join(" and ")}?`;
-  byId("delete-names").replaceChildren(...boxes().filter((box) => box.checked).map((box) => item(box.dataset.name)));
+  byId("delete-names").replaceChildren(...names.map(item));
   byId("delete-folders").hidden = folders.length === 0;
   dialog.querySelector("form").reset();
   dialog.returnValue = "";
