@@ -262,7 +262,8 @@ func TestWakeShowsInStatusAndWakes(t *testing.T) {
 			SizeBytes: 11, UsedBytes: 12, PinnedBytes: 13, Hits: 3, Misses: 1, HitRate: 0.75,
 			SizeForTargetBytes: 14, Advice: []admin.CacheAdvice{{SizeBytes: 22, ModelledHitRate: 0.9}},
 		},
-		Jobs: []admin.Job{{Kind: "rebuild", Disk: "/p1", DoneBytes: 9, TotalBytes: 10}},
+		Protection: admin.Protection{NoAlertChannel: true},
+		Jobs:       []admin.Job{{Kind: "rebuild", Disk: "/p1", DoneBytes: 9, TotalBytes: 10}},
 		Disks: []admin.Disk{
 			{Path: "/h1", Role: "hot", Health: "ok", Power: "active"},
 			{Path: "/d1", Role: "data", Gear: 1, Health: "ok", Power: "active", SpinUps: 1, DaySpinUps: 1, WearBudget: 12, Driver: "simulated", CapacityBytes: 7, UsedBytes: 8},

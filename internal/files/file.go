@@ -151,7 +151,7 @@ func (f *File) checkRoom(needed int64) error {
 	if err == nil && needed <= pool.Free {
 		return syscall.EDQUOT
 	}
-	return cmp.Or(err, error(syscall.ENOSPC))
+	return cmp.Or(err, store.Full())
 }
 
 // Next is lseek(2) with SEEK_DATA or SEEK_HOLE.
