@@ -80,7 +80,7 @@ func (f *flags) addCompletions(root *cobra.Command) {
 		"snapshot create": inTurn(buckets), "snapshot list": inTurn(buckets), "snapshot keep": inTurn(buckets, words("off")),
 		"snapshot remove": f.bucketThenSnapshot, "snapshot restore": f.bucketThenSnapshot,
 
-		"replicate add": inTurn(buckets), "replicate add --secret-key-file": files, "replicate add --ca-file": files,
+		"replicate pause": inTurn(buckets), "replicate add": inTurn(buckets), "replicate add --secret-key-file": files, "replicate add --ca-file": files,
 		"replicate status": inTurn(buckets), "replicate wait": inTurn(buckets), "replicate resume": inTurn(buckets), "replicate remove": inTurn(buckets),
 
 		"key add --bucket": buckets, "key add --allow-delete": buckets, "key add --secret-key-file": files,

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/minio/minio-go/v7"
 
 	"torpor/internal/remote"
@@ -70,6 +71,17 @@ func comeBack(t *testing.T, b mountedBox, target, key remote.Store) {
 		}
 	}
 	b.run("import", "--endpoint", target.Endpoint, "copy/home/", "all")
+	_, err = b.s3.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: new("plain")})
+	check(t, err)
+	for name, want := range map[string]bool{"all": true, "plain": false} {
+		_, err := b.s3.PutObject(t.Context(), &s3.PutObjectInput{Bucket: &name, Key: new("a"), Body: strings.NewReader("a")})
+		check(t, err)
+		_, err = b.s3.DeleteObject(t.Context(), &s3.DeleteObjectInput{Bucket: &name, Key: new("a")})
+		check(t, err)
+		if list := b.run("snapshot", "list", name, "--json"); strings.Contains(list, `"name"`) != want {
+			t.Errorf("after a deletion, %s has the snapshots %v", name, list)
+		}
+	}
 	b.run("share", "add", "all")
 	b.shell("cd " + filepath.Join(filepath.Dir(b.share), "all") + "; test -f junk -a -f final -a -L link")
 }

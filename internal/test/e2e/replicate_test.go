@@ -257,13 +257,58 @@ func TestAPoolOfTheFirstFormatIsReplicatedAndRecovered(t *testing.T) {
 	}
 }
 
-func TestReplicationOnTheBucketsPage(t *testing.T) {
+func TestReplicationInTheConsole(t *testing.T) {
 	t.Parallel()
 	b := newBox(t, setup{})
 	_, err := b.s3.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: new("copy")})
 	check(t, err)
-	b.env = append(b.env, "TORPOR_REMOTE_ACCESS_KEY="+b.access, "TORPOR_REMOTE_SECRET_KEY="+b.secret)
-	b.run("replicate", "add", bucket, "copy/<i>", "--endpoint", b.server.s3URL, "--allow-unversioned")
-	b.run("replicate", "wait", bucket)
-	b.browse("/buckets/"+bucket+"/settings").see("#replication", "Replicated to "+b.server.s3URL+"/copy/<i>/: caught up")
+	setVersioning := func(status types.BucketVersioningStatus) {
+		_, err := b.s3.PutBucketVersioning(t.Context(), &s3.PutBucketVersioningInput{Bucket: new("copy"), VersioningConfiguration: &types.VersioningConfiguration{Status: status}})
+		check(t, err)
+	}
+	const secret = "sender-secret"
+	b.run("key", "add", "sender", "--bucket", "copy", "--access-key", "sender-access", "--secret-key", secret)
+	settings := "/buckets/" + bucket + "/settings"
+	w := b.browse(settings)
+	w.click("#replication [data-open=target]")
+	for name, value := range map[string]string{
+		"endpoint": b.server.s3URL, "target_bucket": "copy", "target_prefix": "<i>", "access_key": "sender-access", "secret_key": secret,
+	} {
+		w.fill("#target [name="+name+"]", value)
+	}
+	w.click("#target .primary")
+	w.see("#target .error", "keeps no versions")
+	w.look("replication-form")
+	setVersioning(types.BucketVersioningStatusEnabled)
+	w.click("#target .primary")
+	w.see("#replication", "Replicated to "+b.server.s3URL+"/copy/<i>/: caught up.")
+	if _, page := b.console(settings, b.secret); strings.Contains(page, secret) || evaluate[string](w, `document.querySelector("#target [name=secret_key]").value`) != "" {
+		t.Error("the page has the secret")
+	}
+
+	w.click("#replication-pause")
+	w.wait("#replication-resume")
+	b.putDescribed("a", content{1, 10})
+	w.see("#replication", "paused, 1 object")
+	w.click("#replication-resume")
+	w.see("#replication", ": caught up.")
+
+	setVersioning(types.BucketVersioningStatusSuspended)
+	const warning = "The replication target of " + bucket + " has its versioning suspended"
+	w.see("#replication", warning)
+	w.look("replication")
+	w.open("/")
+	w.see(".unversioned", warning)
+	if text := b.run("status"); !strings.Contains(text, "the target has its versioning suspended") {
+		t.Errorf("status says\n%s", text)
+	}
+	if text, _ := b.command("doctor", "--json").Output(); !strings.Contains(string(text), warning) {
+		t.Errorf("doctor says\n%s", text)
+	}
+
+	w.open(settings)
+	w.click("#replication-remove")
+	w.confirm()
+	w.see("#replication", "Set it up")
+	b.refused([]string{"replicate", "status", bucket}, "is not replicated")
 }

@@ -57,7 +57,7 @@ var auditActions = map[string]string{
 	"buckets/add":      "Create a bucket", "buckets/set": "Change a bucket", "buckets/remove": "Delete a bucket", "quota/set": "Set a quota",
 	"rules/add": "Add a lifecycle rule", "rules/remove": "Remove a lifecycle rule", "pins/add": "Pin to the hot disks", "pins/remove": "Unpin",
 	"replication/add": "Replicate a bucket", "replication/remove": "Stop replicating a bucket", "replication/resume": "Resume replication",
-	"replication/retry": "Retry replication", "replication/wake": "Wake disks for replication",
+	"replication/pause": "Pause replication", "replication/retry": "Retry replication", "replication/wake": "Wake disks for replication",
 	"alerts/add": "Add a place for alerts", "alerts/remove": "Remove a place for alerts", "alerts/test": "Send a test alert",
 	"snapshots/add": "Take a snapshot", "snapshots/remove": "Remove a snapshot", "snapshots/keep": "Set which snapshots are kept",
 	"snapshots/restore": "Restore from a snapshot", "objects/undelete": "Restore deleted files",
