@@ -222,23 +222,37 @@ func TestUndelete(t *testing.T) {
 	}
 }
 
-// BenchmarkRestore brings back 100,000 deleted cold files while another client writes. The disks are in memory.
+// BenchmarkRestore brings back 100,000 cold files while another client writes. The disks are in memory.
 func BenchmarkRestore(b *testing.B) {
-	f := open(b)
+	b.Run("deleted", func(b *testing.B) {
+		benchmarkRestore(b, store.Unversioned, func(f *fixture) { f.deleteUnder("dir/") })
+	})
+	b.Run("overwritten with versions", func(b *testing.B) {
+		benchmarkRestore(b, store.VersioningEnabled, func(f *fixture) { f.putPhotos("garbage") })
+	})
+}
+
+func (f *fixture) putPhotos(content string) {
 	var filling errgroup.Group
 	filling.SetLimit(64)
 	for i := range 100_000 {
 		filling.Go(func() error {
-			return second(f.Put(b.Context(), bucket, fmt.Sprintf("dir/IMG_%06d.jpg", i), store.Metadata{}, body(fmt.Append(nil, i))))
+			return second(f.Put(f.t.Context(), bucket, fmt.Sprintf("dir/IMG_%06d.jpg", i), store.Metadata{}, body([]byte(content))))
 		})
 	}
 	f.ok(filling.Wait())
+}
+
+func benchmarkRestore(b *testing.B, versioning store.Versioning, lose func(*fixture)) {
+	f := open(b)
+	f.configure(func(s *store.Settings) { s.Versioning = versioning })
+	f.putPhotos("photo")
 	f.snapshotAs("before")
 	var wakes int
 	var slowest time.Duration
 	for b.Loop() {
 		b.StopTimer()
-		f.deleteUnder("dir/")
+		lose(f)
 		woken := f.sleep()
 		b.StartTimer()
 		var writer sync.WaitGroup
