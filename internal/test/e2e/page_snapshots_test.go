@@ -65,17 +65,16 @@ func TestSnapshotPages(t *testing.T) {
 	w.see("#restore", "1 file that was added since will be removed.")
 	w.look("snapshots-confirm")
 	w.click("#restore .primary")
+	w.see("#outcome", "Restored 2 files, and removed 1")
 	w.see("#listing", "Nothing here has changed since")
 	objectsWant(b, odd, "precious")
 
-	w.gone("[aria-busy]")
 	w.click("#undo")
 	w.see("#restore", "Undo the restore?")
 	w.click("#restore .primary")
 	w.see("#outcome", "undone")
 	objectsWant(b, "ransom", "pay")
 
-	w.gone("[aria-busy]")
 	w.click("#restore-all")
 	w.click("#restore .primary")
 	w.see("#outcome", "Restored 2 files, and removed 1")

@@ -51,6 +51,7 @@ async function restore(button, choice, undo) {
     if (plan.restored + plan.removed + plan.folders + plan.failed === 0) return toast("Nothing there has changed since");
     if (!(await confirmed(title, choice.names, plan))) return;
     const report = await post("/snapshots/restore", request);
+    await refresh();
     byId("outcome-state").textContent = undo ? "The restore is undone."
       : report.restored + report.removed === 0 ? `Restored ${several(report.folders, "folder")}.`
       : `Restored ${several(report.restored, "file")}${report.removed ? `, and removed ${report.removed.toLocaleString()} that came later` : ""}.`;
@@ -59,10 +60,9 @@ async function restore(button, choice, undo) {
     Object.assign(byId("undo"), { hidden: Boolean(undo) || !report.undo, onclick: () => restore(byId("undo"), choice, report.undo) });
     byId("outcome").hidden = false;
     byId("outcome").scrollIntoView({ block: "nearest" });
-    await refresh();
   } catch (error) {
     toast(error.message, { error: true });
-    await refresh(); // A restore that fails may have done a part.
+    refresh(); // A restore that fails may have done a part.
   } finally {
     [busy, button.ariaBusy] = [false, null];
   }
