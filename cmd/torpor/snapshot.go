@@ -19,7 +19,7 @@ func snapshotCommand(f *flags) *cobra.Command {
 		Use:   "snapshot",
 		Short: "Undo a deletion or an overwrite",
 		Long: `A snapshot is a bucket as it was at one moment. It takes space only for what has
-been deleted or overwritten since. None of these commands wakes a disk.`,
+been deleted or overwritten since. Taking, restoring and removing one wake no disk.`,
 		Example: "  torpor snapshot list photos\n  torpor snapshot restore photos/2024 2026-03-14_09.26.53\n  torpor snapshot keep photos --monthly 12",
 	}, "create, remove, list, restore or keep",
 		snapshotCreateCommand(f), snapshotRemoveCommand(f), snapshotListCommand(f), snapshotRestoreCommand(f), snapshotKeepCommand(f))
