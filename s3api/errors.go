@@ -68,6 +68,7 @@ func translate(err error) s3err.Error {
 		{objects.ErrDeleteMarker, s3err.MethodNotAllowed.With("This version is a delete marker, which can only be deleted.")},
 		{objects.ErrNoSuchBucket, s3err.NoSuchBucket},
 		{objects.ErrNoSuchUpload, s3err.NoSuchUpload},
+		{objects.ErrHasSnapshots, s3err.BucketNotEmpty.With(`The bucket has snapshots. An admin must first remove them, with "torpor snapshot remove".`)},
 		{objects.ErrBucketNotEmpty, s3err.BucketNotEmpty},
 		{objects.ErrBodySize, s3err.IncompleteBody},
 		{objects.ErrBadDigest, s3err.BadDigest},
