@@ -193,6 +193,10 @@ func (s *Session) Restore(ctx context.Context, bucket string, o RestoreOptions) 
 	if r.Undo != "" {
 		s.record("snapshots/restore", bucket, append(restoreDetails(o.Paths, r),
 			admin.AuditDetail{Name: "snapshot", Value: r.Snapshot}, admin.AuditDetail{Name: "undo", Value: r.Undo}))
+		// Else the latest snapshot would show the damage, and to restore it again, or an alert's advice, would bring that back.
+		if err := s.service.store.RefreshSnapshot(bucket, b.ID); err != nil {
+			s.service.store.Logger.Warn("no snapshot could be taken after a restore, so the latest is from before it", "bucket", bucket, "reason", err)
+		}
 	}
 	return r, err
 }

@@ -99,6 +99,7 @@ type snapshotRecord struct {
 	Until   instant `cbor:"5,keyasint,omitempty"`
 	Objects int64   `cbor:"6,keyasint,omitempty"`
 	Bytes   int64   `cbor:"7,keyasint,omitempty"`
+	Undo    bool    `cbor:"8,keyasint,omitempty"` // a restore took it
 }
 
 // freeingRecord is the intent to free what only a removed snapshot covered.

@@ -182,7 +182,7 @@ func (job *restoreRecord) takeUndo(e *edit) error {
 	if err != nil || source.Number != job.Number {
 		return cmp.Or(err, ErrNoSuchSnapshot)
 	}
-	undo := &snapshotRecord{Until: e.now.latest + instant(undoPeriod)}
+	undo := &snapshotRecord{Undo: true, Until: e.now.latest + instant(undoPeriod)}
 	err = e.requestSnapshot(undo)
 	job.Undo, job.UndoNumber = undo.Name, undo.Number
 	return err

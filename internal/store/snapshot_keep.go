@@ -58,7 +58,7 @@ func (k Keep) surplus(snapshots []*snapshotRecord, now time.Time) (surplus []*sn
 			continue
 		}
 		at := s.Time.time()
-		stays := s.Until.time().After(now) || !k.On && s.Until == 0 || k.On && (i == len(snapshots)-1 || at.Add(time.Hour).After(now))
+		stays := s.Until.time().After(now) || !k.On && !s.Undo || k.On && (i == len(snapshots)-1 || at.Add(time.Hour).After(now))
 		for layout, end := range map[string]time.Time{
 			"2006-01-02 15": at.Add(time.Duration(k.Hourly) * time.Hour),
 			"2006-01-02":    at.AddDate(0, 0, k.Daily),
@@ -73,6 +73,16 @@ func (k Keep) surplus(snapshots []*snapshotRecord, now time.Time) (surplus []*sn
 		}
 	}
 	return surplus
+}
+
+// RefreshSnapshot takes an automatic snapshot ahead of the hour, if the bucket takes them and has changed since its newest.
+func (s *Store) RefreshSnapshot(bucket string, id BucketID) error {
+	return s.edit(bucket, id, func(e *edit) error {
+		if !e.bucket.Keep.On || !e.usage.Snapshots.Changed {
+			return nil
+		}
+		return e.takeAutomatic()
+	})
 }
 
 func (s *Store) tendSnapshotsWhenUp(ctx context.Context) {
