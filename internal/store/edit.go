@@ -26,8 +26,8 @@ type edit struct {
 	admitted bool
 	// presence, if anyone watches, says of each key whose current version changed whether it has one.
 	presence map[string]bool
-	// uncovered has the records that were changed while no snapshot covered them, in case the transaction goes on to take one.
-	uncovered []formerRecord
+	// former has the records that were changed while a snapshot was due, in case the transaction goes on to take it.
+	former []formerRecord
 	// twin is for the next version that is added.
 	twin uint64
 	// overwriting says that what is displaced makes way for a new object.

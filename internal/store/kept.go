@@ -21,6 +21,8 @@ const snapshotGap = 5 * time.Minute
 type formerRecord struct {
 	key   string
 	value []byte
+	// died is 0 unless it has been kept.
+	died uint64
 }
 
 // number is that of the transaction.
@@ -72,12 +74,14 @@ func (e *edit) preserve(key string, born uint64) error {
 	if value == nil {
 		return err
 	}
-	old := formerRecord{key, append([]byte(nil), value...)}
-	if !covered {
-		e.uncovered = append(e.uncovered, old)
-		return nil
+	old := formerRecord{key: key, value: append([]byte(nil), value...)}
+	if covered {
+		err = e.keepRecord(&old)
 	}
-	return e.keepRecord(old)
+	if e.snapshotDue() {
+		e.former = append(e.former, old)
+	}
+	return err
 }
 
 // amend stores a folder's marker, or for the empty key the root, of which only the attributes as a file have changed.
@@ -90,16 +94,23 @@ func (e *edit) amend(key string, v *objectRecord) error {
 	return nil
 }
 
-func (e *edit) keepRecord(old formerRecord) error {
+// keepRecord has a record die at the newest snapshot. One that was kept for an older one moves, with its references.
+func (e *edit) keepRecord(old *formerRecord) error {
 	var v objectRecord
-	died := e.usage.Snapshots.Newest
+	earlier, died := old.died, e.usage.Snapshots.Newest
 	k := keptKey(e.name, old.key, died)
+	old.died = died
 	if err := decode(k, old.value, &v); err != nil {
 		return err
 	}
 	e.tx.Set(k, old.value)
 	e.tx.Set(deathKey(e.name, died, v.Born, old.key), catalogue.Marshal(struct{}{}))
 	e.written += 2*len(k) + len(old.value) + keptReferenceSize*len(v.Extents)
+	if earlier != 0 {
+		e.tx.Delete(keptKey(e.name, old.key, earlier))
+		e.tx.Delete(deathKey(e.name, earlier, v.Born, old.key))
+		return nil
+	}
 	for _, blob := range blobsOf(v.Extents) {
 		if err := e.tx.Keep(blob, heldKey(e.name)); err != nil {
 			return err

@@ -220,12 +220,12 @@ func (e *edit) takeSnapshot(record *snapshotRecord) error {
 	state.Changed = state.Last == record.Number
 	state.Last, state.Count = record.Number, state.Count+1
 	state.setNewest(record)
-	for _, old := range e.uncovered {
-		if err := e.keepRecord(old); err != nil {
+	for _, old := range e.former {
+		if err := e.keepRecord(&old); err != nil {
 			return err
 		}
 	}
-	e.uncovered = nil
+	e.former = nil
 	return nil
 }
 
