@@ -94,6 +94,9 @@ func (s *sim) inspect(b box, allowed []state) error {
 	if err := s.loadKey(j, b); err != nil {
 		return err
 	}
+	if err := db.FinishRestores(s.ctx); err != nil {
+		return err
+	}
 	seen, err := s.identify(db, allowed)
 	if err == nil {
 		err = s.inspectParts(db, seen)
@@ -161,6 +164,7 @@ func (s *sim) checkLeaks() {
 	s.settle("at the end")
 	for len(s.state) > 0 && s.failure == nil {
 		s.emptyBucket()
+		s.removeSnapshot()
 		s.deleteBucket()
 		s.removeKey()
 	}

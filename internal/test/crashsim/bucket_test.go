@@ -16,12 +16,13 @@ type settings struct {
 	quota         int64
 	rule          rule
 	policy        string
+	keep          store.Keep
 }
 
 func settingsOf(in store.Settings) settings {
 	c := settings{
 		versioning: in.Versioning, lock: in.ObjectLock, encrypt: in.Encrypt, retention: in.DefaultRetention,
-		quota: in.Quota, policy: string(in.Documents["policy"]),
+		quota: in.Quota, policy: string(in.Documents["policy"]), keep: in.Keep,
 	}
 	for _, r := range in.Lifecycle {
 		c.rule = rule{r.Prefix, r.Days, r.NoncurrentDays, r.AbortDays}
@@ -30,7 +31,7 @@ func settingsOf(in store.Settings) settings {
 }
 
 func (c settings) stored() store.Settings {
-	out := store.Settings{Versioning: c.versioning, ObjectLock: c.lock, Encrypt: c.encrypt, DefaultRetention: c.retention, Quota: c.quota}
+	out := store.Settings{Versioning: c.versioning, ObjectLock: c.lock, Encrypt: c.encrypt, DefaultRetention: c.retention, Quota: c.quota, Keep: c.keep}
 	if c.policy != "" {
 		out.Documents = map[string][]byte{"policy": []byte(c.policy)}
 	}
@@ -45,6 +46,7 @@ func (c settings) stored() store.Settings {
 // vary makes a change that S3 allows: a lock stays, and keeps versioning on.
 func (s *sim) vary(c settings) settings {
 	c.policy, c.encrypt, c.retention, c.rule = s.tag(), s.chance(4), store.DefaultRetention{}, rule{}
+	c.keep = s.keep()
 	switch {
 	case c.lock || s.chance(3):
 		c.lock, c.versioning = true, store.VersioningEnabled
@@ -58,7 +60,7 @@ func (s *sim) vary(c settings) settings {
 	c.quota = s.rng.Int64N(2) << 40
 	if !s.chance(5) {
 		prefix, _ := pick(s.rng, []string{"", "", "dir0/"})
-		c.rule = rule{prefix, s.rng.IntN(3), 1, s.rng.IntN(2)}
+		c.rule = rule{prefix, s.rng.IntN(3), 1, min(s.rng.IntN(4), 1)}
 	}
 	return c
 }
@@ -94,6 +96,8 @@ func (s *sim) deleteBucket() {
 	inside := func(n name) bool { return n.bucket == b.bucket }
 	if err := s.store.DeleteBucket(b.bucket); slices.ContainsFunc(s.state.names(objectKind), inside) {
 		s.refused("deleting a bucket with versions", err, store.ErrBucketNotEmpty)
+	} else if len(s.state.snapshots(b.bucket)) > 0 {
+		s.refused("deleting a bucket with snapshots", err, store.ErrHasSnapshots)
 	} else {
 		s.request(func(st state) { st.drop(inside) }, err)
 	}

@@ -34,8 +34,10 @@ func TestSimulation(t *testing.T) {
 		"lock stops a delete", "lock stops a change", "lock stops lifecycle", "compaction with a locked version",
 		"governance bypassed", "retention ran out", "stop in an upload", "full disk", "old image of a hot disk",
 		"old image of a data disk", "old image of a parity disk", "lock outlasts a jump", "audit of the schedule",
+		"crash in take snapshot", "crash in remove snapshot", "crash in restore snapshot", "snapshot restored", "hourly snapshot",
+		"snapshot thinned", "snapshots hold nothing",
 	}
-	for _, op := range operations() {
+	for _, op := range slices.Concat(operations(), snapshotOperations()) {
 		expected = append(expected, op.name)
 	}
 	for _, f := range faultKinds() {

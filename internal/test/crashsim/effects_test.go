@@ -17,6 +17,9 @@ func scriptOperations() []operation {
 			s.capped = true
 			s.restart()
 		}},
+		{name: "fill large", run: func(s *sim) { s.burst(func(b *burst) { b.fillLarge() }) }},
+		{name: "restore the first", run: func(s *sim) { s.restoreFrom(name{kind: snapshotKind, bucket: share}, "") }},
+		{name: "restore the second", run: func(s *sim) { s.restoreFrom(name{kind: snapshotKind, bucket: share, depth: 1}, "") }},
 		{name: "take images", run: (*sim).takeImages},
 		{name: "rot the parity label", run: func(s *sim) {
 			d := s.drives[len(s.drives)-1]

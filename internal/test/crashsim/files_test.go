@@ -3,7 +3,6 @@ package crashsim
 import (
 	"flag"
 	"fmt"
-	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -30,17 +29,25 @@ func TestFiles(t *testing.T) {
 	}, *fileCrashes, []string{
 		"crash in files", "crash in rename large", "file committed", "file edited", "file left open", "file renamed", "file replaced",
 		"file removed", "folder renamed", "folder removed", "attributes changed", "reclaim in a rename", "audit in a rename", "audit before a sync",
+		"take snapshot", "remove snapshot", "snapshot restored",
 	})
 }
 
 func (s *sim) repertoire() []operation {
 	all := operations()
+	if s.snapshotting {
+		all = append(all, snapshotOperations()...)
+	}
 	if !s.files {
 		return all
 	}
 	upkeep := all[slices.IndexFunc(all, func(op operation) bool { return op.name == "flush" }):]
 	upkeep = slices.DeleteFunc(upkeep, func(op operation) bool { return strings.HasPrefix(op.name, "clock") })
-	return append(upkeep, operation{"files", 70, (*sim).useFiles}, operation{"rename large", 1, (*sim).renameLarge})
+	return append(upkeep, fileOperations()...)
+}
+
+func fileOperations() []operation {
+	return []operation{{"files", 70, (*sim).useFiles}, {"rename large", 1, (*sim).renameLarge}}
 }
 
 // A burst is some requests of which only commits are durable, and then a sync. Until then the pool
@@ -56,7 +63,7 @@ type burst struct {
 func (s *sim) burst(work func(*burst)) {
 	bucket := name{kind: bucketKind, bucket: share}
 	if _, exists := s.state[bucket]; !exists {
-		e := entry{traits: traits{tag: s.tag(), settings: settings{encrypt: s.chance(3)}}}
+		e := entry{traits: traits{tag: s.tag(), settings: settings{encrypt: s.chance(3), keep: s.keep()}}}
 		e.settings.versioning, _ = pick(s.rng, []store.Versioning{store.Unversioned, store.Unversioned, store.VersioningEnabled, store.VersioningSuspended})
 		s.request(func(st state) { st[bucket] = e }, s.store.CreateBucket(share, e.tag, "", e.settings.stored()))
 		return
@@ -76,8 +83,7 @@ func (b *burst) going() bool { return !b.failed && !b.down && b.failure == nil }
 
 // change enters a deferred request in the model before it is made, since an audit or a reclaim may come in its middle.
 func (b *burst) change(effect func(state), request func() error) bool {
-	next := maps.Clone(b.tip)
-	effect(next)
+	next := b.tip.after(effect)
 	b.doubts, b.history = append(b.doubts, next), append(b.history, next)
 	if b.attempt(request()) {
 		b.tip, b.deferred = next, true
@@ -296,45 +302,54 @@ func (b *burst) edit(draft *store.Draft, e *entry) {
 	}
 }
 
-// renameLarge has each batch made durable by itself, as a folder of many more would, and looks at the disks in between.
+// fillLarge makes the large folder, or what it lacks, and returns its name.
+func (b *burst) fillLarge() string {
+	keys := b.tip.keys("")
+	folder := "large/"
+	if i := slices.IndexFunc(keys, func(key string) bool { return strings.Contains(key, "#") }); i >= 0 {
+		folder = path.Dir(keys[i]) + "/"
+	} else if !slices.Contains(keys, folder) {
+		b.createAt("large", syscall.S_IFDIR)
+	}
+	for i := 0; i < largeFolder && b.going(); i++ {
+		if key := fmt.Sprint(folder, "#", i); !slices.Contains(keys, key) {
+			b.createAt(key, syscall.S_IFREG)
+		}
+	}
+	return folder
+}
+
 func (s *sim) renameLarge() {
 	s.burst(func(b *burst) {
 		if s.shape.tight || b.tip.settings(share).versioning != store.Unversioned {
 			return // The model reads one page of versions.
 		}
-		keys := b.tip.keys("")
-		from := "large/"
-		if i := slices.IndexFunc(keys, func(key string) bool { return strings.Contains(key, "#") }); i >= 0 {
-			from = path.Dir(keys[i]) + "/"
-		} else if !slices.Contains(keys, from) {
-			b.createAt("large", syscall.S_IFDIR)
+		if from := b.fillLarge(); b.going() {
+			defer s.betweenBatches("rename")()
+			b.move(from, fmt.Sprint("large", s.steps, "/"))
 		}
-		for i := 0; i < largeFolder && b.going(); i++ {
-			if key := fmt.Sprint(from, "#", i); !slices.Contains(keys, key) {
-				b.createAt(key, syscall.S_IFREG)
-			}
-		}
-		if !b.going() {
+	})
+}
+
+// betweenBatches makes a job's first batch durable by itself, as many more would, and then looks at the disks or crashes.
+func (s *sim) betweenBatches(job string) (stop func()) {
+	seen := 0
+	going := func() bool { return !s.down && s.failure == nil }
+	s.store.WatchNames(func(_, _ string, _ bool) {
+		if seen++; seen > 1 || !s.try("sync", s.journal.CommitDeferred()) || !going() {
 			return
 		}
-		seen := 0
-		s.store.WatchNames(func(_, _ string, _ bool) {
-			if seen++; seen > 1 || !b.try("sync", s.journal.CommitDeferred()) || !b.going() {
-				return
-			}
-			if s.chance(2) {
-				s.tally["reclaim in a rename"]++
-				b.try("flush", s.journal.Flush(s.ctx))
-			}
-			if b.going() {
-				s.tally["audit in a rename"]++
-				s.audit()
-			}
-			if b.going() && s.chance(2) {
-				s.crash(s.anyCrash())
-			}
-		})
-		b.move(from, fmt.Sprint("large", s.steps, "/"))
-		seen++
+		if s.chance(2) {
+			s.tally["reclaim in a "+job]++
+			s.try("flush", s.journal.Flush(s.ctx))
+		}
+		if going() {
+			s.tally["audit in a "+job]++
+			s.audit()
+		}
+		if going() && s.chance(2) {
+			s.crash(s.anyCrash())
+		}
 	})
+	return func() { seen++ }
 }

@@ -1,7 +1,6 @@
 package crashsim
 
 import (
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -20,6 +19,13 @@ func ripe(since time.Time, days int) bool {
 
 func (s *sim) lifecycle() {
 	if s.chance(2) {
+		// Few uploads would be left alone long enough to expire.
+		if s.sometimes(2) {
+			s.createUpload()
+		}
+		if s.down || s.failure != nil {
+			return
+		}
 		if s.passDays(); s.down || s.failure != nil {
 			return
 		}
@@ -38,15 +44,16 @@ func (s *sim) applyLifecycle() (done bool) {
 			continue
 		}
 		for _, what := range []string{"object", "version", "marker", "upload"} {
-			next, changed := maps.Clone(st), false
-			names := st.names("")
+			names, changed := st.names(""), false
 			slices.SortStableFunc(names, oldestFirst)
-			for _, n := range names {
-				if n.bucket == b.bucket && strings.HasPrefix(n.key, r.prefix) && s.expire(next, what, n, r) {
-					s.tally["expired "+what]++
-					changed = true
+			next := st.after(func(next state) {
+				for _, n := range names {
+					if n.bucket == b.bucket && strings.HasPrefix(n.key, r.prefix) && s.expire(next, what, n, r) {
+						s.tally["expired "+what]++
+						changed = true
+					}
 				}
-			}
+			})
 			if changed {
 				st, stages = next, append(stages, next)
 			}

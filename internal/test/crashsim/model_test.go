@@ -23,6 +23,8 @@ const (
 	uploadKind kind = "upload"
 	partKind   kind = "part"
 	keyKind    kind = "access key"
+	// snapshotKind has no key, and its depth counts the bucket's older snapshots.
+	snapshotKind kind = "snapshot"
 )
 
 type name struct {
@@ -49,6 +51,12 @@ type entry struct {
 	holes int64
 	// data is nil in an observed part, which cannot be read.
 	data []byte
+	// birth is shared by the copies of one version, whatever becomes of its attributes.
+	birth *int
+	// undated says that an interrupted restore wrote it, at made or later.
+	undated bool
+	// shows is a snapshot's objects. It never changes.
+	shows state
 }
 
 // traits must be seen exactly. Times are to the hour, since the store reads the clock a little later than the model.
@@ -96,6 +104,10 @@ func (st state) differences(seen state) (found []string) {
 			found = append(found, fmt.Sprintf("%v has the ID %s, want %s", n, got.id, want.id))
 		case n.kind == objectKind && !bytes.Equal(got.data, want.data):
 			found = append(found, fmt.Sprintf("%v has wrong bytes", n))
+		case n.kind == snapshotKind:
+			for _, difference := range want.shows.differences(got.shows) {
+				found = append(found, fmt.Sprintf("in %v, %s", n, difference))
+			}
 		}
 	}
 	for n := range seen {
@@ -123,7 +135,7 @@ func (st state) versions(n name) (versions []entry) {
 }
 
 func (st state) setVersions(n name, versions []entry) {
-	st.drop(func(o name) bool { return o.kind == objectKind && o.bucket == n.bucket && o.key == n.key })
+	st.drop(func(o name) bool { return o.kind == n.kind && o.bucket == n.bucket && o.key == n.key })
 	for depth, e := range versions {
 		n.depth = depth
 		st[n] = e
@@ -133,7 +145,7 @@ func (st state) setVersions(n name, versions []entry) {
 // push makes a version current. Unless versioning is on, it replaces the null version.
 func (st state) push(n name, e entry) {
 	config := st.settings(n.bucket)
-	e.made, e.null = hour(time.Now()), config.versioning != store.VersioningEnabled
+	e.made, e.null, e.birth = hour(time.Now()), config.versioning != store.VersioningEnabled, new(int)
 	if !e.marker && e.retention.Mode == 0 && config.retention.Mode != 0 {
 		e.retention = store.Retention{Mode: config.retention.Mode, Until: e.made.AddDate(0, 0, config.retention.Days)}
 	}

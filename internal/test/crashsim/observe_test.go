@@ -26,7 +26,7 @@ func (s *sim) identify(db *store.Store, allowed []state) (state, error) {
 
 func match(seen state, allowed []state) (state, error) {
 	for _, st := range slices.Backward(allowed) {
-		if st.differences(seen) == nil {
+		if st = st.dated(seen); st.differences(seen) == nil {
 			return st, nil
 		}
 	}
@@ -41,7 +41,7 @@ func observe(ctx context.Context, db *store.Store) (state, error) {
 	}
 	for _, b := range buckets {
 		seen[name{kind: bucketKind, bucket: b.Name}] = entry{traits: traits{tag: b.Owner, settings: settingsOf(b.Settings)}}
-		if err := errors.Join(seen.observeVersions(ctx, db, b.Name), seen.observeUploads(db, b.Name)); err != nil {
+		if err := errors.Join(seen.observeVersions(ctx, db, b.Name), seen.observeUploads(db, b.Name), seen.observeSnapshots(ctx, db, b.Name)); err != nil {
 			return nil, err
 		}
 		if err := seen.checkSummaries(db, b); err != nil {
@@ -85,7 +85,10 @@ func (st state) checkSummaries(db *store.Store, b store.Bucket) error {
 			want.PartBytes += e.size
 		}
 	}
-	if got, err := db.Usage(b.Name); err != nil || got != want {
+	got, err := db.Usage(b.Name)
+	// The model does not know which versions share bytes, only that all but one of those are noncurrent.
+	want.RenamedBytes = min(max(got.RenamedBytes, 0), want.VersionBytes)
+	if err != nil || got != want {
 		return errors.Join(err, fmt.Errorf("%s counts %+v, and holds %+v", b.Name, got, want))
 	}
 	listing, err := db.List(b.Name, store.Query{Max: store.MaxPage})

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -47,6 +46,8 @@ type outcome struct {
 type sim struct {
 	// capped starts the server under a power cap.
 	capped bool
+	// snapshotting gives the run snapshots. unfreed says that a removal of one may have been cut short.
+	snapshotting, unfreed bool
 
 	plan
 	outcome
@@ -122,6 +123,7 @@ func (s *sim) run() {
 	if s.init(); s.failure != nil {
 		return
 	}
+	s.snapshotting = s.chance(2)
 	if s.chance(2) {
 		s.crash(powerCut)
 		s.audit()
@@ -146,7 +148,7 @@ func (s *sim) init() {
 // It may start with "init", which is otherwise implied. After that alone, no server has run.
 func (s *sim) follow() {
 	s.calm = true
-	all := slices.Concat(operations(), scriptOperations())
+	all := slices.Concat(operations(), snapshotOperations(), fileOperations(), scriptOperations())
 	if !slices.Contains(s.script, "init") {
 		s.init()
 	}
@@ -234,6 +236,10 @@ func (s *sim) boot() {
 			s.limit(cfg.Gate)
 		}
 		j, err := offload.Open(s.ctx, cfg)
+		if err == nil {
+			s.store = store.New(j)
+			err = s.store.FinishRestores(s.ctx)
+		}
 		excused := s.struck > 0
 		s.disarm()
 		s.note("start: %v", err)
@@ -244,7 +250,6 @@ func (s *sim) boot() {
 		}
 	}
 	if s.failure == nil {
-		s.store = store.New(s.journal)
 		if key := s.journal.MasterKey(); key != nil {
 			s.masterKey = *key
 		} else {
@@ -265,9 +270,7 @@ func (s *sim) stop() {
 
 // request enters a request's result in the model. One that failed may have happened or not, but whole.
 func (s *sim) request(effect func(state), err error) {
-	next := maps.Clone(s.state)
-	effect(next)
-	s.requests([]state{next}, err)
+	s.requests([]state{s.state.after(effect)}, err)
 }
 
 // requests is request for work of several transactions, which may stop after any of them.

@@ -43,8 +43,10 @@ func (s *sim) checkRoom() {
 
 // liveShare is how much of the data disks, less their reserves, would be live with so many bytes more.
 func (s *sim) liveShare(size int64) float64 {
-	for _, e := range s.state {
-		size += e.size
+	for n, e := range s.state {
+		if size += e.size; n.kind == bucketKind {
+			size += s.state.held(n.bucket)
+		}
 	}
 	var data int
 	for _, g := range s.shape.gears {
@@ -56,7 +58,7 @@ func (s *sim) liveShare(size int64) float64 {
 
 // checkRefusal fails a run in which a write is refused by a pool that would be less than half live.
 func (s *sim) checkRefusal(size int64, err error) {
-	if errors.Is(err, pool.ErrFull) && !s.down && !s.troubled && len(s.readers) == 0 && s.liveShare(size) < 0.5 {
+	if errors.Is(err, pool.ErrFull) && !s.down && !s.troubled && len(s.readers) == 0 && !s.unfreed && s.liveShare(size) < 0.5 {
 		s.failf("a write is refused, with which the pool would be %.0f%% live: %v", 100*s.liveShare(size), err)
 	}
 }
