@@ -13,6 +13,7 @@ func scale(ctx context.Context, o options) error {
 		run  func(context.Context, options) error
 	}{
 		{"objects", objects},
+		{"snapshots", snapshots},
 		{"idle", idle},
 		{"upkeep", upkeep},
 	} {

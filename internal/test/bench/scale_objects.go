@@ -14,19 +14,28 @@ const leastObjects = 20 * folderSize
 // objects compares a pool with one of a tenth as many objects. Both servers run
 // throughout and take turns, so that the machine's moods fall on both alike.
 func objects(ctx context.Context, o options) error {
+	return o.inPair(ctx, func(p pair) error {
+		printHeading(os.Stdout, "objects", quantity(float64(o.objects/10)), quantity(float64(o.objects)), "ratio", "target", "")
+		for _, step := range []func(context.Context) error{p.fill, p.restarts, p.speeds, p.reclaims, p.rebuild, p.deletes} {
+			if err := step(ctx); err != nil {
+				return err
+			}
+		}
+		return p.limit("peak RSS, through all of the above (MiB)", 512, (*population).peakRSS)
+	})
+}
+
+// inPair gives use two running servers, each with an empty bucket.
+func (o options) inPair(ctx context.Context, use func(pair) error) error {
 	if o.objects < leastObjects || o.objects%leastObjects != 0 {
 		return fmt.Errorf("-objects must be a multiple of %d", leastObjects)
 	}
 	return o.inPopulation(ctx, func(small *population) error {
 		return o.inPopulation(ctx, func(large *population) error {
-			p := pair{small, large, o}
-			printHeading(os.Stdout, "objects", quantity(float64(o.objects/10)), quantity(float64(o.objects)), "ratio", "target", "")
-			for _, step := range []func(context.Context) error{p.fill, p.restarts, p.speeds, p.reclaims, p.rebuild, p.deletes} {
-				if err := step(ctx); err != nil {
-					return errors.Join(small.explain(err), large.explain(errors.New("the large pool's server")))
-				}
+			if err := use(pair{small, large, o}); err != nil {
+				return errors.Join(small.explain(err), large.explain(errors.New("the large pool's server")))
 			}
-			return p.limit("peak RSS, through all of the above (MiB)", 512, (*population).peakRSS)
+			return nil
 		})
 	})
 }
