@@ -134,12 +134,12 @@ func (p pair) restoring(ctx context.Context, c *admin.Client, count int) error {
 		return err
 	}
 	start := time.Now()
-	report, err := c.Restore(ctx, admin.Restore{Bucket: pool.data.bucket, Snapshot: "whole", Folders: []string{""}})
+	report, err := c.Restore(ctx, admin.Restore{Bucket: pool.data.bucket, Snapshot: "whole", Paths: []string{""}})
 	took := float64(time.Since(start).Milliseconds())
 	if err != nil {
 		return err
 	}
-	if report.Restored != int64(count) {
+	if report.Restored != count {
 		return fmt.Errorf("%d of %d objects were restored", report.Restored, count)
 	}
 	for walk, s3 := (listing{data: pool.data, end: pool.end}), newClient(pool.address); walk.next < walk.end && err == nil; s3.close() {
