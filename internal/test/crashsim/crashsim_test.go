@@ -69,7 +69,7 @@ func runSeeds(t *testing.T, run func(*testing.T, plan) outcome, goal int, expect
 	tally, reported, test := map[string]int{}, time.Now(), t.Name()
 	n := *from
 	progress := func() string {
-		return fmt.Sprintf("%s: %d of %d crash points in seeds %d to %d; failed: %v", test, total, goal, *from, n-1, failed)
+		return fmt.Sprintf("%s: %d of %d crash points in seeds %d to %d; failed: %v; yet to come: %q", test, total, goal, *from, n-1, failed, expected)
 	}
 	// The bound on the seeds is for runs that have stopped crashing, or that never have some event.
 	for ; (total < goal || len(expected) > 0) && int(n-*from) <= max(goal, 400) && (*soak || len(failed) < 20); n++ {

@@ -140,7 +140,10 @@ func (s *sim) checkFreed(bucket string) {
 
 // tendSnapshots is the hourly pass. The model bounds what that may do and then learns what it did, so the crash comes afterwards.
 func (s *sim) tendSnapshots() {
-	if s.disarm(); s.troubled || len(s.doubts) > 0 || !s.must("tending snapshots", s.store.TendSnapshots(s.ctx)) {
+	if s.disarm(); s.troubled {
+		s.heal()
+	}
+	if s.down || s.failure != nil || s.troubled || len(s.doubts) > 0 || !s.must("tending snapshots", s.store.TendSnapshots(s.ctx)) {
 		return
 	}
 	s.unfreed = false
