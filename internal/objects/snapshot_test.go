@@ -114,6 +114,26 @@ func TestThePastIsReadByPresentRights(t *testing.T) {
 	f.wantDenied("a deleted file", second(f.ann().Files().At("before").Open(vault, "dir/b")))
 }
 
+func TestARestoreGivesNobodyAccess(t *testing.T) {
+	f, root := startWithPast(t, objects.Settings{})
+	for _, key := range []string{"withdrawn", "kept"} {
+		f.ok(second(f.ann().Put(t.Context(), vault, key, objects.WriteOptions{}, objects.ACLRequest{Canned: "public-read"}, body("old"))))
+	}
+	f.ok(second(root.CreateSnapshot(vault, "public")))
+	f.ok(f.put(f.ann(), "withdrawn", "new"))
+	f.ok(second(f.ann().Put(t.Context(), vault, "kept", objects.WriteOptions{}, objects.ACLRequest{Canned: "public-read"}, body("new"))))
+	f.ok(second(root.Restore(t.Context(), vault, objects.RestoreOptions{Snapshot: "public"})))
+
+	stat := func(key string) error {
+		return second(f.as("bob", account.Scope{}).Stat(access.GetObject, objects.ObjectRef{Bucket: vault, Key: key}))
+	}
+	if content, _ := f.content("withdrawn"); content != "old" {
+		t.Errorf("the restored file has %q", content)
+	}
+	f.wantDenied("an ACL that was withdrawn", stat("withdrawn"))
+	f.ok(stat("kept"))
+}
+
 func TestTheFilesOfASnapshotAreOnlyRead(t *testing.T) {
 	f, _ := startWithPast(t, objects.Settings{})
 	files, before := f.ann().Files().At("before"), f.everything()

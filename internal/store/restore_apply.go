@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 
@@ -108,6 +109,10 @@ func (c *restoration) revived(e *edit) *objectRecord {
 	file.Changed = recordTime(e.now.latest.time())
 	v.File, v.Upload, v.Attributes.LegalHold = &file, nil, 0
 	v.Attributes.setRetention(Retention{})
+	// A grant that the key lacks now may have been withdrawn, or blocked.
+	if c.now == nil || !bytes.Equal(c.now.Attributes.ACL, v.Attributes.ACL) {
+		v.Attributes.ACL = nil
+	}
 	return &v
 }
 
