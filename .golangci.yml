@@ -123,7 +123,7 @@ linters:
         alert:
           list-mode: lax
           files: ["**/internal/monitor/alert/**", "!$test"]
-          allow: [torpor/internal/monitor/alert, torpor/internal/clock, torpor/internal/admin, torpor/internal/fault]
+          allow: [torpor/internal/monitor/alert, torpor/internal/monitor/deletions, torpor/internal/clock, torpor/internal/admin, torpor/internal/fault]
           deny: *upwards
         replication:
           list-mode: lax

@@ -62,7 +62,7 @@ type Box struct {
 	Replication *replication.Replicator
 	Settings    *Settings
 	Upkeep      *Upkeep
-	Outages     Outages
+	Outages     *Outages
 
 	// Warners add to the status's warnings. Tasks each return when their context ends, and
 	// are to be stopped from the last to the first. Neither may change once a task has started.
@@ -83,7 +83,7 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Box, erro
 	}
 	gate, outcomes := journalConfig.Gate, &outcomes{}
 	journalConfig.Scrubbed = outcomes.scrubbed
-	b := &Box{Config: cfg, Gate: gate, Hot: hot, Drives: drives, Cap: startCap(cfg.Power, gate, log), Audit: audit.New(hot.InService, log)}
+	b := &Box{Config: cfg, Gate: gate, Hot: hot, Drives: drives, Cap: startCap(cfg.Power, gate, log), Audit: audit.New(hot.InService, log), Outages: new(Outages)}
 	journal, err := offload.Open(ctx, journalConfig)
 	if err != nil {
 		b.Cap.stop()

@@ -171,7 +171,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	defer s3Port.Serve(port.GatherWrites(s3), drainTime, failed, log)()
 
 	var samba smb.Door
-	unmount, err := startMount(cfg, service, shares, &samba, &box.Outages, opts)
+	unmount, err := startMount(cfg, service, shares, &samba, box.Outages, opts)
 	if err == nil {
 		doors.mount = cfg.Files.Mount
 	} else if ops.IsTrial(cfg) && cfg.Files.SMB == "" {
@@ -181,7 +181,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, unmount()) }()
-	stopSamba, err := startSamba(cfg, &samba, service.Users, &box.Outages, opts)
+	stopSamba, err := startSamba(cfg, &samba, service.Users, box.Outages, opts)
 	if err != nil {
 		return err
 	}
