@@ -20,6 +20,8 @@ type options struct {
 	rounds, objects  int
 	time, watch      time.Duration
 	only, columns    string
+	pool             int
+	steps            string
 }
 
 func main() {
@@ -29,6 +31,8 @@ func main() {
 	flag.StringVar(&o.hot, "hot", "", "a directory on another disk, for the hot disks of upkeep's runs with clients")
 	flag.IntVar(&o.rounds, "rounds", 3, "the rounds of which the median is taken")
 	flag.IntVar(&o.objects, "objects", 2_000_000, "the objects in the large pool; the small one has a tenth")
+	flag.IntVar(&o.pool, "pool", 10_000_000, "the objects in the synthetic pool of scale's part \"full\"")
+	flag.StringVar(&o.steps, "steps", "", "some steps of that part, with commas between them")
 	flag.DurationVar(&o.time, "time", 3*time.Second, "how long each measurement lasts at least")
 	flag.DurationVar(&o.watch, "watch", 3*time.Minute, "how long the idle server is watched")
 	flag.StringVar(&o.only, "only", "", "one size (small, medium or large), one part of scale, a pattern for torture's tests, or \"rows\" for SMB without filling folders")

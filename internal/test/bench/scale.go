@@ -12,6 +12,7 @@ func scale(ctx context.Context, o options) error {
 		name string
 		run  func(context.Context, options) error
 	}{
+		{"full", full},
 		{"objects", objects},
 		{"snapshots", snapshots},
 		{"idle", idle},

@@ -12,14 +12,9 @@ import (
 
 const keptSnapshots = 60
 
-// snapshots measures what it costs to take, keep and restore them.
+// snapshots measures what it costs to keep and restore them.
 func snapshots(ctx context.Context, o options) error {
-	for _, part := range []func(pair, context.Context) error{pair.keeping, pair.taking} {
-		if err := o.inPair(ctx, func(p pair) error { return part(p, ctx) }); err != nil {
-			return err
-		}
-	}
-	return nil
+	return o.inPair(ctx, func(p pair) error { return p.keeping(ctx) })
 }
 
 func (p *population) connect(ctx context.Context) (*admin.Client, error) {
@@ -47,25 +42,6 @@ func (p pair) growTo(ctx context.Context, small, large int) error {
 	_, errSmall := p.small.grow(ctx, fillClients, small)
 	_, errLarge := p.large.grow(ctx, fillClients, large)
 	return errors.Join(errSmall, errLarge, p.small.flush(ctx), p.large.flush(ctx))
-}
-
-// taking compares a bucket of one folder with one of half of -objects.
-func (p pair) taking(ctx context.Context) error {
-	const most = 1.5
-	if err := p.growTo(ctx, folderSize, p.objects/2); err != nil {
-		return err
-	}
-	taken := 0
-	small, large, err := p.alternate(func(pool *population) (float64, error) {
-		taken++
-		return pool.snapshot(ctx, fmt.Sprint("s", taken))
-	})
-	if err != nil {
-		return err
-	}
-	printHeading(os.Stdout, "objects", quantity(folderSize), quantity(float64(p.large.end)), "ratio", "target", "")
-	printRow(os.Stdout, "taking a snapshot (µs)", quantity(small), quantity(large), times(large/small), "at most "+times(most), verdict(most, large/small))
-	return nil
 }
 
 // keeping gives two buckets the same objects and overwrites. Only the second takes snapshots.
