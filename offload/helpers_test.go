@@ -174,7 +174,11 @@ func files(t *testing.T, d disk.FS, dirs ...string) (names []string) {
 	for _, dir := range dirs {
 		list, _ := d.List(dir)
 		for _, name := range list {
-			names = append(names, dir+"/"+name)
+			if isFolder := len(name) == 2 && (dir == "packs" || dir == "parity"); isFolder {
+				names = append(names, files(t, d, dir+"/"+name)...)
+			} else {
+				names = append(names, dir+"/"+name)
+			}
 		}
 	}
 	return names

@@ -80,7 +80,7 @@ func TestDiskWithNoRoomForTheCatalogueDeletesItsOldFiles(t *testing.T) {
 					d := box.Cold[i]
 					var filled bool
 					d.SetHook(func(op fakedisk.Op, name string) error {
-						if op == fakedisk.OpSyncDir && (name == "packs" || name == "parity") && !filled {
+						if op == fakedisk.OpSyncDir && (name == "packs/00" || name == "parity/00") && !filled {
 							filled, swapped = true, true
 							leaveFree(t, d, "other", 0)
 						}

@@ -16,6 +16,7 @@ const parityRun = 16
 type output struct {
 	member *member
 	dir    disk.FS
+	name   string
 	file   disk.File
 	// A pack has a hash.
 	hash *xxhash.Digest
@@ -161,7 +162,7 @@ func (e *encoder) writePack(out *output, n *newPack, off int64, fold func([]byte
 			defer disk.PutStride(buf)
 			raw := strideOf(buf, n.Size, off)
 			e.pace(2 * len(raw))
-			if sourceErr = disk.Seal(packName(n.ID), raw, off, n.content); sourceErr != nil {
+			if sourceErr = disk.Seal(out.name, raw, off, n.content); sourceErr != nil {
 				return nil
 			}
 			_, _ = out.hash.Write(raw)

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"maps"
 	"math/rand/v2"
@@ -239,12 +240,14 @@ func (f *fixture) survivesAnyLoss() {
 
 // files returns a disk's packs or parity.
 func (f *fixture) files(i int) map[string]string {
-	dir := "packs"
+	dir := "packs/00"
 	if i >= f.data {
-		dir = "parity"
+		dir = "parity/00"
 	}
 	names, err := f.disks[i].List(dir)
-	f.ok(err)
+	if !errors.Is(err, fs.ErrNotExist) {
+		f.ok(err)
+	}
 	files := map[string]string{}
 	for _, name := range names {
 		content, err := disk.ReadFile(f.disks[i], dir+"/"+name, diskSize)

@@ -45,7 +45,7 @@ func (s *session) garbage(m *member) ([]string, error) {
 	if swept {
 		return m.obsolete, nil
 	}
-	names, err := s.held[m].dir.List(m.dir())
+	names, _, err := listFiles(s.held[m].dir, m.dir())
 	if err != nil {
 		return nil, err
 	}
@@ -57,8 +57,8 @@ func (s *session) garbage(m *member) ([]string, error) {
 	})
 	var garbage []string
 	for _, name := range names {
-		ours := slices.Contains([]string{".pack", ".parity", disk.TempSuffix}, path.Ext(name))
-		if name = m.dir() + "/" + name; ours && !named[name] {
+		ours := slices.Contains([]string{packSuffix, paritySuffix, disk.TempSuffix}, path.Ext(name))
+		if ours && !named[name] {
 			garbage = append(garbage, name)
 		}
 	}

@@ -60,6 +60,8 @@ type member struct {
 	vetted, swept, touched bool
 	// obsolete files wait until the cold catalogue no longer names them.
 	obsolete []string
+	// folder is the last that was made durable for a new file.
+	folder string
 }
 
 func newMember(id disk.ID, record diskRecord) *member {

@@ -1,7 +1,6 @@
 package pool
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -55,15 +54,20 @@ func (s *session) lacking(m *member) (todo []*stripe, total, done int64, err err
 			return nil, 0, 0, err
 		}
 		dir := s.held[m].dir
+		var dirs []string
+		names, dirs, err = listFiles(dir, m.dir())
 		// A killed rebuild may have renamed a file without syncing its directory.
-		if names, err = dir.List(m.dir()); errors.Join(err, dir.SyncDir(m.dir())) != nil {
-			return nil, 0, 0, s.writeFailed(m, cmp.Or(err, errors.New("its directory cannot be synced")))
+		for ; err == nil && len(dirs) > 0; dirs = dirs[1:] {
+			err = dir.SyncDir(dirs[0])
+		}
+		if err != nil {
+			return nil, 0, 0, s.writeFailed(m, err)
 		}
 	}
 	s.p.mu.Lock()
 	defer s.p.mu.Unlock()
 	for _, st := range s.p.gears[m.Gear-1].stripes {
-		_, present := slices.BinarySearch(names, st.fileName(m.shard)[len(m.dir())+1:])
+		_, present := slices.BinarySearch(names, st.fileName(m.shard))
 		hope, known := s.p.damaged[shardRef{m.Gear, st.number, m.shard}]
 		total += st.size(m.shard)
 		if st.size(m.shard) > 0 && (!st.has(m.shard) || rebuilding && !present) && (hope || !known || rebuilding) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 	"time"
@@ -23,14 +24,16 @@ type Remains struct {
 	Unreadable int
 	Warnings   []string
 
-	dir       disk.FS
+	dir disk.FS
+	// names has where each pack was found, or else where the catalogue has it.
+	names     map[disk.ID]string
 	sizes     map[disk.ID]int64
 	locations map[BlobID][]location
 }
 
 // OpenRemains finds what is on a data disk. It writes nothing, and does without the label.
 func OpenRemains(dir disk.FS) (*Remains, error) {
-	r := &Remains{dir: dir, sizes: map[disk.ID]int64{}, locations: map[BlobID][]location{}}
+	r := &Remains{dir: dir, names: map[disk.ID]string{}, sizes: map[disk.ID]int64{}, locations: map[BlobID][]location{}}
 	switch label, err := disk.ReadLabel(dir); {
 	case errors.Is(err, disk.ErrNewerFormat):
 		return nil, err
@@ -39,9 +42,19 @@ func OpenRemains(dir disk.FS) (*Remains, error) {
 	case label.Role != disk.Data:
 		return nil, fmt.Errorf("%s is a %s disk, and only data disks hold objects that can be read alone", dir.Path(), label.Role)
 	}
-	names, err := dir.List(packDir)
-	if err != nil {
+	names, dirs, err := listFiles(dir, packDir)
+	if len(dirs) == 0 {
 		return nil, fmt.Errorf("%s is not a Torpor data disk, or is not mounted: %w", dir.Path(), err)
+	} else if err != nil {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("not all packs can be listed (%v)", err))
+	}
+	var found []disk.ID
+	for _, name := range names {
+		var id disk.ID
+		base := path.Base(name)
+		if id.UnmarshalText([]byte(strings.TrimSuffix(base, packSuffix))) == nil && id.String()+packSuffix == base && r.names[id] == "" {
+			r.names[id], found = name, append(found, id)
+		}
 	}
 	if err := r.readCatalogue(); err != nil {
 		r.Close()
@@ -50,14 +63,13 @@ func OpenRemains(dir disk.FS) (*Remains, error) {
 		clear(r.locations)
 		r.Warnings = append(r.Warnings, fmt.Sprintf("the disk's catalogue is unusable (%v)", err))
 	}
-	for _, name := range names {
-		var id disk.ID
-		if id.UnmarshalText([]byte(strings.TrimSuffix(name, ".pack"))) != nil || packName(id) != packDir+"/"+name || r.sizes[id] != 0 {
+	for _, id := range found {
+		if r.sizes[id] != 0 {
 			continue
 		}
 		if err := r.readStray(id); err != nil {
 			r.Unreadable++
-			r.Warnings = append(r.Warnings, fmt.Sprintf("%s cannot be used: %v", packName(id), err))
+			r.Warnings = append(r.Warnings, fmt.Sprintf("%s cannot be used: %v", r.names[id], err))
 		}
 	}
 	for _, locations := range r.locations {
@@ -74,13 +86,12 @@ func (r *Remains) readCatalogue() error {
 	}
 	r.Catalogue, r.Time, r.Warnings = chain.Open(disks), time.Unix(0, chain.Head().Time), append(r.Warnings, skipped...)
 	label, labelErr := disk.ReadLabel(r.dir)
-	names, err := r.dir.List(packDir)
 	// With a label, a pack that has vanished is still known to belong here, and its objects can be named.
-	return cmp.Or(err, eachRecord(r.Catalogue, stripePrefix, parseStripe, func(s *stripe) {
+	return cmp.Or(eachRecord(r.Catalogue, stripePrefix, parseStripe, func(s *stripe) {
 		for _, column := range s.columns() {
-			_, present := slices.BinarySearch(names, s.pack(column).ID.String()+".pack")
-			if present || labelErr == nil && s.Gear == label.Gear && int(column) == label.Index {
-				r.sizes[s.pack(column).ID] = s.size(column)
+			id := s.pack(column).ID
+			if r.names[id] != "" || labelErr == nil && s.Gear == label.Gear && int(column) == label.Index {
+				r.names[id], r.sizes[id] = cmp.Or(r.names[id], s.fileName(column)), s.size(column)
 			}
 		}
 	}), eachRecord(r.Catalogue, locationPrefix, parseLocation, func(l location) {
@@ -91,7 +102,7 @@ func (r *Remains) readCatalogue() error {
 }
 
 func (r *Remains) readStray(id disk.ID) error {
-	f, err := r.dir.Open(packName(id))
+	f, err := r.dir.Open(r.names[id])
 	if err != nil {
 		return err
 	}
@@ -100,7 +111,7 @@ func (r *Remains) readStray(id disk.ID) error {
 	if err != nil {
 		return err
 	}
-	trailer, err := readTrailer(disk.NewChecked(packName(id), size, f))
+	trailer, err := readTrailer(disk.NewChecked(r.names[id], size, f))
 	if err != nil {
 		return err
 	}
@@ -144,12 +155,12 @@ func (r *Remains) Read(blob BlobID, buf []byte, off int64) (int, error) {
 }
 
 func (r *Remains) readPack(l location, buf []byte) error {
-	f, err := r.dir.Open(packName(l.Pack))
+	f, err := r.dir.Open(r.names[l.Pack])
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	return disk.NewChecked(packName(l.Pack), r.sizes[l.Pack], f).ReadContent(buf[:l.Length], l.At)
+	return disk.NewChecked(r.names[l.Pack], r.sizes[l.Pack], f).ReadContent(buf[:l.Length], l.At)
 }
 
 // Close releases the catalogue.

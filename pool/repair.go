@@ -48,12 +48,12 @@ func (s *session) rewrite(st *stripe, m *member, distrust bool) error {
 	}
 	r := s.open(from)
 	defer r.close()
-	var patchy bool
+	var patchy, rebuilding bool
 	var donor *member
 	s.p.locked(func() {
 		// A new disk has nothing to spoil, so it may take a pack with holes, once no disk that could fill them is away.
 		patchy = m.Rebuilding && !m.shard.isParity() && all(s.p.gearOf(st).members, (*member).readable)
-		donor = m.donor
+		donor, rebuilding = m.donor, m.Rebuilding
 	})
 	needed := []*member{m, donor}
 	if donor == nil {
@@ -66,11 +66,19 @@ func (s *session) rewrite(st *stripe, m *member, distrust bool) error {
 		return err
 	}
 	content := &rewriting{stripeReader: r, shard: m.shard, patchy: patchy}
-	err := disk.WriteFile(s.held[m].dir, next.fileName(m.shard), func(w io.Writer) error { return content.writeTo(w, next) })
+	if !rebuilding {
+		s.p.forgetFolder(m)
+	}
+	dir, name := s.held[m].dir, next.fileName(m.shard)
+	err := s.p.makeFolder(m, dir, name)
+	if err == nil {
+		err = disk.WriteFile(dir, name, func(w io.Writer) error { return content.writeTo(w, next) })
+	}
 	switch {
 	case content.failure != nil:
 		return content.failure
 	case err != nil:
+		s.p.forgetFolder(m)
 		return s.writeFailed(m, err)
 	case next != st:
 		return errors.Join(s.commitStripe(st, next, nil), s.publishObsolete())

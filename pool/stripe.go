@@ -14,6 +14,8 @@ const (
 	stripePrefix = "s"
 	packDir      = "packs"
 	parityDir    = "parity"
+	packSuffix   = ".pack"
+	paritySuffix = ".parity"
 )
 
 // pack identifies a pack file. The zero pack is an empty column.
@@ -28,8 +30,6 @@ type pack struct {
 // body takes in the trailer too, if its size is unknown.
 func (p pack) body() int64 { return cmp.Or(p.Body, disk.ContentSize(p.Size)) }
 
-func packName(id disk.ID) string { return packDir + "/" + id.String() + ".pack" }
-
 // stripe is up to one pack from each column of a gear, and their parity. Once
 // committed it is never changed, only replaced.
 type stripe struct {
@@ -41,6 +41,8 @@ type stripe struct {
 	Verified int64 `cbor:"4,keyasint,omitempty"`
 	// Damaged says that the last scrub found blocks beyond repair.
 	Damaged bool `cbor:"5,keyasint,omitempty"`
+	// Nested says that its files are in the folder of its number. Format 1 had no folders.
+	Nested bool `cbor:"6,keyasint,omitempty"`
 
 	number uint64
 }
@@ -149,10 +151,14 @@ func (s *stripe) fileID(sh shard) disk.ID {
 func (s *stripe) has(sh shard) bool { return s.fileID(sh) != 0 }
 
 func (s *stripe) fileName(sh shard) string {
+	dir, suffix := packDir, packSuffix
 	if sh.isParity() {
-		return parityDir + "/" + s.fileID(sh).String() + ".parity"
+		dir, suffix = parityDir, paritySuffix
 	}
-	return packName(s.fileID(sh))
+	if s.Nested {
+		dir += "/" + folderName(s.number)
+	}
+	return dir + "/" + s.fileID(sh).String() + suffix
 }
 
 // size is how many bytes of a shard take part in the code. Zeros follow.

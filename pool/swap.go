@@ -3,6 +3,7 @@ package pool
 import (
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
@@ -65,7 +66,8 @@ func (s *session) swap(w *swap) error {
 			_ = out.file.Close() // It was synced, or is being given up.
 		}
 		if err != nil && out.dir != nil {
-			_ = out.dir.Remove(w.next.fileName(out.member.shard)) // A sweep takes it otherwise.
+			_ = out.dir.Remove(out.name) // A sweep takes it otherwise.
+			s.p.forgetFolder(out.member)
 		}
 	}
 	if errors.Is(err, ErrUnreadable) {
@@ -114,6 +116,7 @@ func (p *Pool) outputs(w *swap) (outputs []*output, involved []*member, err erro
 		w.next.Verified, w.next.Damaged = p.verifiedNow(), false
 	}
 	w.next.Rows = nil
+	w.next.Nested = w.old.Nested || w.old.length() == 0
 	for _, m := range g.members {
 		// A disk that has failed since the swap was planned would keep its old packs too, and fill.
 		if w.packs[m.shard] != nil && !m.writable() {
@@ -141,16 +144,19 @@ func (p *Pool) outputs(w *swap) (outputs []*output, involved []*member, err erro
 func (s *session) writeOutputs(w *swap, outputs []*output) error {
 	var rows []*output
 	for _, out := range outputs {
-		name := w.next.fileName(out.member.shard)
+		out.name = w.next.fileName(out.member.shard)
 		var err error
 		if out.dir, err = s.dir(out.member); err == nil {
-			out.file, err = out.dir.Create(name)
+			err = s.p.makeFolder(out.member, out.dir, out.name)
+		}
+		if err == nil {
+			out.file, err = out.dir.Create(out.name)
 		}
 		if err != nil {
 			return s.writeFailed(out.member, err)
 		}
 		if out.member.shard.isParity() {
-			out.blocks = disk.NewBlockWriter(out.file, name)
+			out.blocks = disk.NewBlockWriter(out.file, out.name)
 			rows = append(rows, out)
 		} else {
 			out.hash = xxhash.New()
@@ -178,7 +184,7 @@ func (s *session) writeOutputs(w *swap, outputs []*output) error {
 		if out.blocks != nil { // No client reads parity while the disks are well.
 			disk.Uncache(out.file)
 		}
-		return out.dir.SyncDir(out.member.dir())
+		return out.dir.SyncDir(path.Dir(out.name))
 	})
 	for i, err := range errs {
 		errs[i] = s.blame(outputs[i], err)

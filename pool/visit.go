@@ -195,6 +195,9 @@ func (f *outgoing) Sync() error {
 	buf := disk.GetStride()
 	defer disk.PutStride(buf)
 	return f.visitor.write(func(d disk.FS) error {
+		if err := f.visitor.session.p.makeFolder(f.visitor.member, d, f.name); err != nil {
+			return err
+		}
 		file, err := disk.Recreate(d, f.name)
 		if err != nil {
 			return err

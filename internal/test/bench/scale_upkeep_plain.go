@@ -28,7 +28,7 @@ type coldFiles []coldFile
 // coldFiles lists the gear's files, oldest first. It leaves out the scraps that small objects make.
 func (b *box) coldFiles() (files coldFiles, err error) {
 	written := map[string]time.Time{}
-	for _, pattern := range []string{"data*/packs/*.pack", "parity*/parity/*.parity"} {
+	for _, pattern := range []string{"data*/packs/*/*.pack", "parity*/parity/*/*.parity"} {
 		paths, _ := filepath.Glob(b.path(pattern)) // The patterns are well formed.
 		for _, path := range paths {
 			info, err := os.Stat(path)
@@ -36,7 +36,7 @@ func (b *box) coldFiles() (files coldFiles, err error) {
 				return nil, err
 			}
 			if written[path] = info.ModTime(); info.Size() >= mib {
-				files = append(files, coldFile{filepath.Base(filepath.Dir(filepath.Dir(path))), path, info.Size()})
+				files = append(files, coldFile{filepath.Base(filepath.Join(path, "../../..")), path, info.Size()})
 			}
 		}
 	}

@@ -297,7 +297,11 @@ func files(d disk.FS, dirs ...string) (all []string) {
 	for _, dir := range dirs {
 		names, _ := d.List(dir) // Each kind of disk lacks some of them.
 		for _, name := range names {
-			all = append(all, dir+"/"+name)
+			if isFolder := len(name) == 2; isFolder {
+				all = append(all, files(d, dir+"/"+name)...)
+			} else {
+				all = append(all, dir+"/"+name)
+			}
 		}
 	}
 	return all

@@ -87,10 +87,10 @@ func TestKilledRemovalGoesOnByItself(t *testing.T) {
 		}
 	}
 	others := slices.DeleteFunc(slices.Clone(b.data), func(d string) bool { return d == victim })
-	before := len(b.files(others, "packs/*"))
+	before := len(b.files(others, "packs/*/*"))
 	remove := b.command("disk", "remove", victim)
 	check(t, remove.Start())
-	eventually(t, "a pack on the move", time.Millisecond, func() bool { return len(b.files(others, "packs/*")) > before })
+	eventually(t, "a pack on the move", time.Millisecond, func() bool { return len(b.files(others, "packs/*/*")) > before })
 	if b.kill(); remove.Wait() == nil {
 		t.Fatal("the removal was not cut short")
 	}

@@ -126,7 +126,7 @@ func (b *box) homes() map[string]string {
 	const sampleSize = 16
 	homes := map[string]string{}
 	for _, disk := range b.data {
-		for _, path := range b.files([]string{disk}, "packs/*.pack") {
+		for _, path := range b.files([]string{disk}, "packs/*/*.pack") {
 			pack := packContent([]byte(b.read(path)))
 			for _, key := range b.model.keys() {
 				sample, err := io.ReadAll(io.LimitReader(b.model.get(key).reader(), sampleSize))

@@ -86,10 +86,10 @@ func (w fixtureWriter) writeReclaimed() {
 	w.put("compacted/kept", pattern(1, 70*kib))
 	w.put("compacted/deleted", pattern(2, 2*mib))
 	w.settle()
-	packs := w.files(w.data, "packs/*.pack")
+	packs := w.files(w.data, "packs/*/*.pack")
 	w.delete("compacted/deleted")
 	w.run("compact")
-	if after := w.files(w.data, "packs/*.pack"); len(packs) != 1 || len(after) != 1 || after[0] == packs[0] {
+	if after := w.files(w.data, "packs/*/*.pack"); len(packs) != 1 || len(after) != 1 || after[0] == packs[0] {
 		t.Fatalf("compaction turned %v into %v", packs, after)
 	}
 	w.settle()

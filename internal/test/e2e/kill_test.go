@@ -29,19 +29,19 @@ func TestKillsLoseNothing(t *testing.T) {
 			b.fill(folder)
 			b.settle()
 		}
-		before := b.lastWritten("packs/*")
+		before := b.lastWritten("packs/*/*")
 		b.killUnderWrites(random, folder, func() {
 			// Every other kill aims at a reclaim.
 			if kills%2 == 0 {
 				time.Sleep(time.Duration(random.Int64N(int64(600 * time.Millisecond))))
 				return
 			}
-			eventually(t, "a new pack", time.Millisecond, func() bool { return b.lastWritten("packs/*").After(before) })
+			eventually(t, "a new pack", time.Millisecond, func() bool { return b.lastWritten("packs/*/*").After(before) })
 			time.Sleep(time.Duration(random.Int64N(int64(40 * time.Millisecond))))
 		})
 		kills++
 		// A reclaim starts with packs and ends with the catalogue, so this is one that was cut short.
-		if pack := b.lastWritten("packs/*"); pack.After(before) && pack.After(b.lastWritten("catalogue/*.cat")) {
+		if pack := b.lastWritten("packs/*/*"); pack.After(before) && pack.After(b.lastWritten("catalogue/*.cat")) {
 			inReclaim++
 		}
 

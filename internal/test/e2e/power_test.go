@@ -13,7 +13,7 @@ import (
 func (b *box) awaitReclaim() {
 	b.t.Helper()
 	eventually(b.t, "a reclaim", 250*time.Millisecond, func() bool { return b.status().Journal.PendingBytes == 0 })
-	if len(b.files(b.data, "packs/*.pack")) == 0 {
+	if len(b.files(b.data, "packs/*/*.pack")) == 0 {
 		b.t.Fatal("nothing is pending, but no data disk has a pack")
 	}
 }

@@ -45,7 +45,7 @@ func TestKilledReplaceResumes(t *testing.T) {
 	b := newBox(t, setup{})
 	const packs = 16
 	victim := b.data[0]
-	packsOnVictim := func() []string { return b.files([]string{victim}, "packs/*.pack") }
+	packsOnVictim := func() []string { return b.files([]string{victim}, "packs/*/*.pack") }
 	for i := 0; len(packsOnVictim()) < packs; i++ {
 		check(t, b.put(fmt.Sprint("folder/", i), content{uint64(i), 3 * mib}))
 		b.run("flush")

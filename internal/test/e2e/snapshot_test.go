@@ -107,12 +107,12 @@ func TestSnapshotsOutlastUpkeepAndFreeTheirData(t *testing.T) {
 	// No snapshot covers this neighbour, so compaction has to move what they keep.
 	check(t, b.put("photos/neighbour", content{1000, 3 * mib}))
 	b.settle()
-	packs := b.files(b.data, "packs/*.pack")
+	packs := b.files(b.data, "packs/*/*.pack")
 	for _, key := range b.model.keys() {
 		check(t, b.delete(key))
 	}
 	b.run("compact")
-	moved := b.files(b.data, "packs/*.pack")
+	moved := b.files(b.data, "packs/*/*.pack")
 	if len(moved) == 0 || slices.Equal(moved, packs) {
 		t.Fatalf("compaction should rewrite %v, and left %v", packs, moved)
 	}
@@ -139,7 +139,7 @@ func TestSnapshotsOutlastUpkeepAndFreeTheirData(t *testing.T) {
 	b.removeSnapshots(b.snapshots()...)
 	eventually(t, "the packs to be freed", 50*time.Millisecond, func() bool {
 		b.run("compact")
-		return len(b.files(b.data, "packs/*.pack")) == 0
+		return len(b.files(b.data, "packs/*/*.pack")) == 0
 	})
 }
 

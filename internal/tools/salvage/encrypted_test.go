@@ -53,7 +53,7 @@ func TestDamageToAnEncryptedObjectLeavesAHole(t *testing.T) {
 	_, err := s.PutObject(t.Context(), bucket, "k", store.WriteOptions{Encryption: store.SSES3}, body(private))
 	must(t, err)
 	path, out := s.disk(0), t.TempDir()
-	packs, _ := filepath.Glob(filepath.Join(path, "packs/*"))
+	packs, _ := filepath.Glob(filepath.Join(path, "packs/*/*"))
 	pack, err := os.ReadFile(packs[0])
 	must(t, err)
 	pack[100_000] ^= 1

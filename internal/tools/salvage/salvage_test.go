@@ -85,8 +85,8 @@ func (s *source) disk(index int) string {
 	s.flush()
 	from, to := s.box.Cold[index], s.t.TempDir()
 	names := []string{disk.LabelFile}
-	for _, dir := range []string{"packs", "catalogue"} {
-		must(s.t, os.Mkdir(filepath.Join(to, dir), 0o700))
+	for _, dir := range []string{"packs/00", "catalogue"} {
+		must(s.t, os.MkdirAll(filepath.Join(to, dir), 0o700))
 		files, _ := from.List(dir) // A parity disk has no packs.
 		for _, file := range files {
 			names = append(names, dir+"/"+file)
@@ -217,7 +217,7 @@ func TestDamageCostsOnlyItsBlock(t *testing.T) {
 	s.put("large", large)
 	s.put("small", "intact")
 	path, out := s.disk(0), t.TempDir()
-	flip(t, glob(t, path, "packs/*")[0], func(int) int { return 3*disk.BlockSize + 5 })
+	flip(t, glob(t, path, "packs/*/*")[0], func(int) int { return 3*disk.BlockSize + 5 })
 	report := run(t, path, out)
 	want := []salvage.Gap{{Offset: 3 * block, Length: block, Reason: "damaged"}}
 	if len(report.Incomplete) != 1 || !slices.Equal(report.Incomplete[0].Missing, want) || report.Shortfall() == nil {
@@ -308,14 +308,14 @@ func TestLostPacksAreAShortfall(t *testing.T) {
 	s := newSource(t, 1)
 	s.put("only", "bytes")
 	path := s.disk(0)
-	must(t, os.Remove(glob(t, path, "packs/*")[0]))
+	must(t, os.Remove(glob(t, path, "packs/*/*")[0]))
 	if report := run(t, path, t.TempDir()); len(report.Incomplete) != 1 || report.Objects != 0 {
 		t.Errorf("with a pack gone: %+v", report)
 	}
 
 	path = s.disk(0)
 	must(t, os.RemoveAll(path+"/catalogue"))
-	flip(t, glob(t, path, "packs/*")[0], func(size int) int { return size - 1 })
+	flip(t, glob(t, path, "packs/*/*")[0], func(size int) int { return size - 1 })
 	if report := run(t, path, t.TempDir()); report.UnreadablePacks != 1 || report.Shortfall() == nil {
 		t.Errorf("with a trailer damaged: %+v", report)
 	}
@@ -328,7 +328,7 @@ func TestPacksNewerThanTheCatalogueAreUnlisted(t *testing.T) {
 	s.put("key", "newer")
 	path, out := s.disk(0), t.TempDir()
 	must(t, errors.Join(os.RemoveAll(path+"/catalogue"), os.Rename(old+"/catalogue", path+"/catalogue")))
-	for _, pack := range glob(t, old, "packs/*") {
+	for _, pack := range glob(t, old, "packs/*/*") {
 		must(t, os.Rename(pack, filepath.Join(path, "packs", filepath.Base(pack))))
 	}
 	report := run(t, path, out)

@@ -153,7 +153,7 @@ func TestPulledDiskIsSurvivedAndFoundUnderANewName(t *testing.T) {
 		format(t, findDevice(t, models[0]).node), format(t, findDevice(t, models[1]).node), format(t, findDevice(t, ataModel).node))
 	b.putCold("before")
 	home := slices.IndexFunc(b.data, func(path string) bool {
-		packs, _ := filepath.Glob(path + "/packs/*.pack")
+		packs, _ := filepath.Glob(path + "/packs/*/*.pack")
 		return len(packs) > 0
 	})
 	path, data := b.data[home], findDevice(t, models[home])
