@@ -47,8 +47,9 @@ func TestFullPoolCompactsByItselfAndTakesWritesAgain(t *testing.T) {
 	j, _ := box.Start(t)
 	all := objects{}
 	first := fillUp(t, j, all, "0/", 100_000)
+	// A round may take room that an earlier one left, and then leaves less to the next.
+	var deleted, again int
 	for round := 1; round < 4; round++ {
-		var deleted int
 		for i, name := range slices.Sorted(maps.Keys(all)) {
 			if i%3 == 0 {
 				deleted += len(all[name])
@@ -56,8 +57,8 @@ func TestFullPoolCompactsByItselfAndTakesWritesAgain(t *testing.T) {
 				delete(all, name)
 			}
 		}
-		again := fillUp(t, j, all, fmt.Sprint(round, "/"), 100_000)
-		t.Logf("%.3f full at first; round %d deleted %d bytes and wrote %d", float64(first)/(4*size), round, deleted, again)
+		again += fillUp(t, j, all, fmt.Sprint(round, "/"), 100_000)
+		t.Logf("%.3f full at first; by round %d, %d bytes were deleted and %d written", float64(first)/(4*size), round, deleted, again)
 		if again < deleted*8/10 {
 			t.Errorf("deleting %d bytes made room for %d", deleted, again)
 		}
