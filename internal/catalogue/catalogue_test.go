@@ -137,9 +137,13 @@ func walk(t *testing.T, r catalogue.Reader) (seen []string) {
 	return seen
 }
 
+func emptyIndex(dir string) (*catalogue.Index, error) {
+	return catalogue.BuildIndex(dir, catalogue.Chain{}.Open(nil))
+}
+
 func TestOverlayReadsLikeTheIndexOnceApplied(t *testing.T) {
 	rng, m := rand.New(rand.NewPCG(2, 1)), model{}
-	index, err := catalogue.NewIndex("")
+	index, err := emptyIndex("")
 	must(t, err)
 	defer index.Close()
 	for sequence := uint64(1); sequence < 30; sequence++ {
@@ -171,8 +175,8 @@ func TestIndexIsReusedOnlyWhenItCanBeTrusted(t *testing.T) {
 		spoil  func(t *testing.T, dir string)
 		reused bool
 	}{
-		"closed":     {func(*testing.T, string) {}, true},
-		"not closed": {func(t *testing.T, dir string) { must(t, disk.Dir(dir).Remove("CLOSED")) }, false},
+		"closed":    {func(*testing.T, string) {}, true},
+		"unchecked": {func(t *testing.T, dir string) { must(t, disk.Dir(dir).Remove("CHECKED")) }, false},
 		"damaged table": {func(t *testing.T, dir string) {
 			tables, _ := filepath.Glob(dir + "/*.sst")
 			content, err := os.ReadFile(tables[0])
@@ -183,7 +187,7 @@ func TestIndexIsReusedOnlyWhenItCanBeTrusted(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := filepath.Join(t.TempDir(), "index")
-			index, err := catalogue.NewIndex(dir)
+			index, err := emptyIndex(dir)
 			must(t, err)
 			// Several times what one of Badger's transactions holds.
 			large := bytes.Repeat([]byte("x"), catalogue.MaxValue)
@@ -194,7 +198,7 @@ func TestIndexIsReusedOnlyWhenItCanBeTrusted(t *testing.T) {
 				t.Fatalf("opening gave %v", err)
 			}
 			if tc.reused {
-				if applied, ok := index.Applied(); applied != 7 || !ok {
+				if applied := index.Applied(); applied != 7 {
 					t.Errorf("applied is %d", applied)
 				}
 				must(t, index.Close())

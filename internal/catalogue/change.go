@@ -38,24 +38,32 @@ func (c Change) AppendTo(b []byte) []byte {
 
 // ParseChanges is the inverse of AppendTo. The changes point into b.
 func ParseChanges(b []byte) ([]Change, error) {
-	field := func() ([]byte, bool) {
-		size, n := binary.Uvarint(b)
-		if n <= 0 || size > uint64(len(b)-n) {
-			return nil, false
-		}
-		end := n + int(size)
-		value := b[n:end:end]
-		b = b[end:]
-		return value, true
-	}
 	var changes []Change
 	for len(b) > 0 {
-		key, _ := field()
-		value, ok := field()
-		if len(key) == 0 || !ok {
+		c, size := parseChange(b)
+		if size == 0 {
 			return nil, fmt.Errorf("change %d is malformed: %w", len(changes), disk.ErrDamaged)
 		}
-		changes = append(changes, Change{key, value})
+		changes, b = append(changes, c), b[size:]
 	}
 	return changes, nil
+}
+
+// parseChange returns the change that b starts with and its stored size, which is 0 if there is no whole one.
+func parseChange(b []byte) (c Change, size int) {
+	key, keySize := parseField(b)
+	value, valueSize := parseField(b[keySize:])
+	if len(key) == 0 || valueSize == 0 {
+		return Change{}, 0
+	}
+	return Change{key, value}, keySize + valueSize
+}
+
+func parseField(b []byte) (field []byte, size int) {
+	length, n := binary.Uvarint(b)
+	if n <= 0 || length > uint64(len(b)-n) {
+		return nil, 0
+	}
+	size = n + int(length)
+	return b[n:size:size], size
 }

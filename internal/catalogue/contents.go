@@ -81,6 +81,8 @@ func (c *Contents) sources(section byte) []source {
 func merge(sources []source) source {
 	heads := make([]Change, len(sources))
 	var spent []int
+	// rival is the least key of the sources that are not spent. The snapshot mostly stays below it for long.
+	var rival []byte
 	for i := range sources {
 		spent = append(spent, i)
 	}
@@ -91,17 +93,22 @@ func merge(sources []source) source {
 				return Change{}, SourceError{err}
 			}
 		}
-		spent = spent[:0]
+		if len(spent) == 1 && heads[spent[0]].Key != nil && bytes.Compare(heads[spent[0]].Key, rival) < 0 {
+			return heads[spent[0]], nil
+		}
+		spent, rival = spent[:0], nil
 		var least Change
 		for i, head := range heads {
 			if head.Key == nil {
 				continue
 			}
-			order := bytes.Compare(head.Key, least.Key)
-			if least.Key == nil || order < 0 {
-				least, spent = head, append(spent[:0], i)
-			} else if order == 0 {
+			switch order := bytes.Compare(head.Key, least.Key); {
+			case least.Key == nil || order < 0:
+				least, rival, spent = head, least.Key, append(spent[:0], i)
+			case order == 0:
 				least, spent = head, append(spent, i)
+			case rival == nil || bytes.Compare(head.Key, rival) < 0:
+				rival = head.Key
 			}
 		}
 		return least, nil

@@ -123,6 +123,12 @@ func (f File) changes(content disk.Checked, section byte) source {
 	}
 	var c Change
 	return func() (Change, error) {
+		// Only a change that crosses the buffer's end is copied.
+		buffered, _ := r.Peek(r.Buffered())
+		if whole, size := parseChange(buffered); size > 0 && len(whole.Key) <= MaxKey {
+			_, err := r.Discard(size)
+			return whole, err
+		}
 		_, err := r.Peek(1)
 		if errors.Is(err, io.EOF) {
 			return Change{}, nil

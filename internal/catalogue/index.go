@@ -15,9 +15,6 @@ import (
 // ErrIndex means that the index failed, and must be built anew.
 var ErrIndex = errors.New("the index failed")
 
-// appliedKey holds the last journal record that the index has whole.
-const appliedKey = "\x00applied"
-
 // Index is the catalogue and the journal's tail in Badger, for look-ups. Nothing
 // durable is ever derived from it alone.
 //
@@ -33,8 +30,11 @@ type Index struct {
 	gaps   gaps
 	mapped *mappedTables
 
-	// drift counts the versions that amendments have taken. Only the writer uses it.
-	drift uint64
+	// Only the writer uses these. drift counts the versions that amendments have taken.
+	drift    uint64
+	mark     mark
+	flushed  uint64
+	flushDue bool
 
 	mu        sync.Mutex
 	applied   uint64
@@ -42,11 +42,11 @@ type Index struct {
 	readers   map[uint64]int
 }
 
-// Applied returns the last journal record that the index holds. A new index holds none.
-func (x *Index) Applied() (sequence uint64, ok bool) {
+// Applied returns the last journal record that the index holds.
+func (x *Index) Applied() uint64 {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	return x.applied, x.published > 0
+	return x.applied
 }
 
 // Err says why the index is of no more use, if that is known.
@@ -55,25 +55,49 @@ func (x *Index) Err() error { return x.guard.err() }
 // Apply writes a journal record's changes, which stay invisible until Publish.
 // It skips keys that are not the catalogue's.
 func (x *Index) Apply(sequence uint64, changes []Change) error {
+	reach := max(x.mark.reach, sequence)
+	err := x.write(changes, mark{applied: x.mark.applied, reach: reach}, mark{applied: sequence, reach: reach})
+	if err == nil && x.flushDue {
+		err = x.Flush()
+	}
+	return err
+}
+
+// Amend is Apply for changes that follow a published record, and are in none yet.
+func (x *Index) Amend(changes []Change) error {
+	x.drift++
+	x.mark.amended = true
+	return x.write(changes, x.mark, x.mark)
+}
+
+// Flush starts to write the records so far to the disk, so that a start after a
+// crash needs only later ones. With amendments, it does so after their record.
+func (x *Index) Flush() error {
+	if x.flushDue = x.mark.amended; x.flushDue || x.dir == "" || x.flushed == x.mark.applied {
+		return nil
+	}
+	x.flushed = x.mark.applied
+	// Badger has no call for this. It flushes at the first write after its write-ahead log has filled.
+	*private[uint32](x.db, "mt", "wal", "writeAt") = memTableSize
+	return x.write(nil, x.mark, x.mark)
+}
+
+func (x *Index) version(sequence uint64) uint64 { return sequence + 1 + x.drift }
+
+// write puts changes between two marks, since a crash may keep only their beginning.
+func (x *Index) write(changes []Change, before, after mark) error {
 	done, err := x.rest.interrupt()
 	if err != nil {
 		return err
 	}
 	defer done()
 	defer x.mapped.use()()
-	return x.guard.run(func() error { return x.apply(sequence, changes) })
+	x.mark = after
+	return x.guard.run(func() error { return x.apply(changes, before, after) })
 }
 
-// Amend is Apply for changes that follow a published record, and are in none yet.
-func (x *Index) Amend(sequence uint64, changes []Change) error {
-	x.drift++
-	return x.Apply(sequence, changes)
-}
-
-func (x *Index) version(sequence uint64) uint64 { return sequence + 1 + x.drift }
-
-func (x *Index) apply(sequence uint64, changes []Change) error {
-	version := x.version(sequence)
+func (x *Index) apply(changes []Change, before, after mark) error {
+	version := x.version(after.applied)
 	x.gaps.fill(version, changes)
 	txn := x.db.NewTransactionAt(version-1, true)
 	defer func() { txn.Discard() }()
@@ -93,6 +117,9 @@ func (x *Index) apply(sequence uint64, changes []Change) error {
 		txn = x.db.NewTransactionAt(version-1, true)
 		return write(c)
 	}
+	if err := add(before.change()); err != nil {
+		return x.guard.fail(err)
+	}
 	for _, c := range changes {
 		if IsNamespace(c.Key) || IsPlacement(c.Key) {
 			if err := add(c); err != nil {
@@ -100,8 +127,7 @@ func (x *Index) apply(sequence uint64, changes []Change) error {
 			}
 		}
 	}
-	// The mark goes last: if the process dies before it, the record is applied again.
-	if err := add(Change{[]byte(appliedKey), binary.LittleEndian.AppendUint64(nil, sequence)}); err != nil {
+	if err := add(after.change()); err != nil {
 		return x.guard.fail(err)
 	}
 	if err := x.commit(txn, version); err != nil {

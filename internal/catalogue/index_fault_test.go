@@ -26,7 +26,7 @@ func scattered(n int) (changes []Change) {
 func writeUntilFailure(t *testing.T, x *Index) {
 	t.Helper()
 	for range 200 {
-		applied, _ := x.Applied()
+		applied := x.Applied()
 		err := x.Apply(applied+1, scattered(int(applied)))
 		if err == nil {
 			x.Publish(applied + 1)
@@ -126,6 +126,9 @@ func TestCompactionThatCannotCreateATableFailsTheIndex(t *testing.T) {
 	defer x.Abandon()
 	noError(t, os.Mkdir(table.NewFilename(x.guard.firstTable, x.dir), 0o700))
 	_ = x.db.Flatten(1) // It compacts as the compactors do.
+	if _, err := OpenIndex(killed(t, x)); !errors.Is(err, errUnchecked) {
+		t.Errorf("a start after a kill gave %v", err)
+	}
 	var keys int
 	err = x.View(func(r Reader) error {
 		keys = len(keysFrom(t, r, nil))
@@ -147,6 +150,9 @@ func TestCompactionThatCannotWriteATableFailsTheIndex(t *testing.T) {
 	free := under.Fill(0)
 	_ = x.db.Flatten(1)
 	free()
+	if _, err := OpenIndex(killed(t, x)); !errors.Is(err, errUnchecked) {
+		t.Errorf("a start after a kill gave %v", err)
+	}
 	var keys int
 	err = x.View(func(r Reader) error {
 		keys = len(keysFrom(t, r, nil))
@@ -157,7 +163,7 @@ func TestCompactionThatCannotWriteATableFailsTheIndex(t *testing.T) {
 	}
 }
 
-// The index syncs nothing itself. At worst, its mark of a clean stop is on the disk whenever the power fails.
+// The index syncs nothing itself. At worst, what vouches for it is on the disk whenever the power fails.
 func TestPowerCutLeavesAnEarlierStateOfTheIndex(t *testing.T) {
 	for _, closed := range []bool{false, true} {
 		const records = 36
@@ -169,15 +175,15 @@ func TestPowerCutLeavesAnEarlierStateOfTheIndex(t *testing.T) {
 		if closed {
 			noError(t, x.Close())
 		}
-		mark, err := os.Create(filepath.Join(x.dir, closedFile))
-		noError(t, err)
-		noError(t, errors.Join(mark.Sync(), mark.Close()))
+		if checked, err := os.Open(filepath.Join(x.dir, checkedFile)); err == nil {
+			noError(t, errors.Join(checked.Sync(), checked.Close()))
+		}
 		after, err := OpenIndex(filepath.Join(d.CutPower().Dir, IndexDir))
 		if err != nil && !closed {
 			continue // It is rebuilt.
 		}
 		noError(t, err)
-		applied, _ := after.Applied()
+		applied := after.Applied()
 		noError(t, after.View(func(r Reader) error {
 			if keys := len(keysFrom(t, r, nil)); keys != int(applied-1)*1000 || closed && applied != records+1 {
 				t.Errorf("closed %t: %d keys are left at record %d", closed, keys, applied)

@@ -3,7 +3,6 @@ package catalogue
 import (
 	"bytes"
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"math"
@@ -14,17 +13,13 @@ import (
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
 	"github.com/dgraph-io/badger/v4/table"
-
-	"torpor/internal/disk"
 )
 
 // IndexDir holds the index on a hot disk.
 const IndexDir = "index"
 
-// closedFile marks an index that was closed in good order. It needs no sync:
-// whatever a power cut leaves of the manifest and the tables is either an earlier
-// state of the index, or fails verifyTables.
-const closedFile = "CLOSED"
+// memTableSize is the least that admits MaxValue.
+const memTableSize = 8 << 20
 
 // tableSize holds for every level. A compaction builds many tables at once, each in twice its size of memory.
 const tableSize = 2 << 20
@@ -32,17 +27,30 @@ const tableSize = 2 << 20
 // closeTimeout bounds Badger's Close, on a disk that hangs.
 const closeTimeout = 20 * time.Second
 
-// OpenIndex reuses the index in dir, if it can be trusted.
+// OpenIndex reuses the index in dir, if it is whole. After a crash that is an earlier state of it: see Follows.
 func OpenIndex(dir string) (*Index, error) {
-	// Should Badger crash on these files, the next start must not try them again.
-	if err := disk.Dir(dir).Remove(closedFile); err != nil {
+	if err := verifyManifest(dir); err != nil {
 		return nil, indexError(err)
 	}
 	lastTable, err := verifyTables(dir)
+	if err == nil {
+		err = removeLogs(dir)
+	}
 	if err != nil {
 		return nil, indexError(err)
 	}
-	return openBadger(dir, lastTable)
+	return openBadger(dir, lastTable, nil)
+}
+
+// removeLogs spares Badger the recovery of its write-ahead and value logs, which hold nothing.
+func removeLogs(dir string) error {
+	entries, err := os.ReadDir(dir)
+	for _, entry := range entries {
+		if kind := filepath.Ext(entry.Name()); kind == ".mem" || kind == ".vlog" {
+			err = cmp.Or(err, os.Remove(filepath.Join(dir, entry.Name())))
+		}
+	}
+	return err
 }
 
 // verifyTables finds damage before Badger can read it as absent keys. Badger's
@@ -89,18 +97,8 @@ func verifyTable(dir string, id uint64, content *bytes.Buffer) error {
 	return t.VerifyChecksum()
 }
 
-// NewIndex makes an empty index in dir, in place of any other. With no dir it is in memory.
-func NewIndex(dir string) (*Index, error) {
-	if dir != "" {
-		parent := disk.Dir(filepath.Dir(dir))
-		if err := errors.Join(parent.RemoveAll(filepath.Base(dir)), parent.Mkdir(filepath.Base(dir))); err != nil {
-			return nil, indexError(err)
-		}
-	}
-	return openBadger(dir, 0)
-}
-
-func openBadger(dir string, lastTable uint64) (*Index, error) {
+// openBadger calls fill, if there is one, before it reads anything.
+func openBadger(dir string, lastTable uint64, fill func(*badger.DB) error) (*Index, error) {
 	g, err := newGuard(dir, lastTable)
 	if err != nil {
 		return nil, indexError(err)
@@ -118,20 +116,34 @@ func openBadger(dir string, lastTable uint64) (*Index, error) {
 		return nil, err
 	}
 	x := &Index{db: db, dir: dir, guard: g, rest: newRest(db, g), mapped: watchMappedTables(db, g), readers: map[uint64]int{}}
-	txn := db.NewTransactionAt(math.MaxUint64, false)
-	applied, err := x.reader(txn).Get([]byte(appliedKey))
-	txn.Discard()
-	if len(applied) == 8 {
-		x.applied = binary.LittleEndian.Uint64(applied)
-		x.published = max(x.applied+1, db.MaxVersion())
-		x.drift = x.published - x.applied - 1
-		err = x.Apply(x.applied, nil) // Only an index that has been written can rest.
+	if fill != nil {
+		err = fill(db)
+	}
+	if err == nil {
+		err = x.resume()
 	}
 	if err != nil {
 		x.Abandon()
 		return nil, err
 	}
 	return x, nil
+}
+
+// resume takes up the state that the tables hold.
+func (x *Index) resume() error {
+	txn := x.db.NewTransactionAt(math.MaxUint64, false)
+	value, err := x.reader(txn).Get([]byte(markKey))
+	txn.Discard()
+	if err == nil {
+		x.mark, err = parseMark(value)
+	}
+	if err != nil {
+		return err
+	}
+	x.applied, x.published = x.mark.applied, max(x.mark.applied+1, x.db.MaxVersion())
+	x.drift, x.flushed = x.published-x.applied-1, x.applied
+	// Only an index that has been written can rest.
+	return cmp.Or(x.write(nil, x.mark, x.mark), indexError(x.guard.vouch()))
 }
 
 // badgerOptions sizes Badger for a small box. Tables are mapped and left to the
@@ -143,7 +155,7 @@ func badgerOptions(dir string) badger.Options {
 		WithMetricsEnabled(false).
 		WithDetectConflicts(false).
 		WithBypassLockGuard(true). // The hot disk is locked already.
-		WithMemTableSize(8 << 20). // The least that admits MaxValue.
+		WithMemTableSize(memTableSize).
 		WithNumMemtables(2).
 		WithNumCompactors(2).
 		WithNumLevelZeroTables(3).
@@ -155,13 +167,8 @@ func badgerOptions(dir string) badger.Options {
 	return o
 }
 
-// Close lets the next start reuse the index.
-func (x *Index) Close() error {
-	if err := cmp.Or(x.stop(), x.guard.whole()); err != nil || x.dir == "" {
-		return err
-	}
-	return indexError(os.WriteFile(filepath.Join(x.dir, closedFile), nil, 0o600))
-}
+// Close lets the next start reuse the index, with all of its records.
+func (x *Index) Close() error { return x.stop() }
 
 // Abandon closes an index that must not be used again.
 func (x *Index) Abandon() {
@@ -176,7 +183,13 @@ func (x *Index) stop() error {
 		x.rest.end()
 		err := x.guard.run(func() error { return indexError(x.db.Close()) })
 		x.guard.leaveMappings()
-		done <- cmp.Or(err, indexError(x.guard.fresh.close()))
+		if err = cmp.Or(err, indexError(x.guard.fresh.close()), x.guard.err()); err == nil {
+			err = indexError(x.guard.vouch())
+		}
+		if err != nil {
+			x.guard.disown()
+		}
+		done <- err
 	}()
 	select {
 	case err := <-done:

@@ -31,6 +31,8 @@ type guard struct {
 	nextTable  *atomic.Uint64
 	created    atomic.Uint64
 	fresh      freshTables
+	// vouching guards checkedFile, and the setting of nextTable.
+	vouching sync.Mutex
 
 	once   sync.Once
 	failed chan struct{}
@@ -104,10 +106,20 @@ func blameCaller() {
 
 // countTables starts the comparison that whole makes.
 func (g *guard) countTables(db *badger.DB) {
+	g.vouching.Lock()
+	defer g.vouching.Unlock()
 	if g.dir != "" {
-		field := reflect.ValueOf(db).Elem().FieldByName("lc").Elem().FieldByName("nextFileID")
-		g.nextTable = reflect.NewAt(field.Type(), field.Addr().UnsafePointer()).Interface().(*atomic.Uint64)
+		g.nextTable = private[atomic.Uint64](db, "lc", "nextFileID")
 	}
+}
+
+// private finds a field that Badger does not export, through a path of pointers.
+func private[T any](db *badger.DB, path ...string) *T {
+	field := reflect.ValueOf(db)
+	for _, name := range path {
+		field = field.Elem().FieldByName(name)
+	}
+	return reflect.NewAt(field.Type(), field.Addr().UnsafePointer()).Interface().(*T)
 }
 
 // whole says whether what has been read so far can be believed. A compaction
@@ -138,6 +150,12 @@ func (g *guard) Errorf(format string, args ...any) {
 	}
 }
 
+// Debugf hears of the end of each compaction.
+func (g *guard) Debugf(format string, _ ...any) {
+	if strings.HasSuffix(format, "Compaction for level: %d DONE") {
+		_ = g.vouch() // At worst, a crash costs a rebuild.
+	}
+}
+
 func (g *guard) Warningf(format string, args ...any) { g.Errorf(format, args...) }
 func (*guard) Infof(string, ...any)                  {}
-func (*guard) Debugf(string, ...any)                 {}

@@ -30,7 +30,7 @@ func TestIndexRestsWhileNothingIsWritten(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), catalogue.IndexDir)
 	synctest.Test(t, func(t *testing.T) {
 		key := func(n uint64) []byte { return fmt.Appendf(nil, "o%d", n) }
-		index, err := catalogue.NewIndex(dir)
+		index, err := emptyIndex(dir)
 		must(t, err)
 		working := compactors()
 		if working == 0 {

@@ -6,13 +6,14 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 	"testing"
 
 	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
+	"torpor/internal/test/testdisk"
 )
 
 func noError(t testing.TB, err error) {
@@ -34,7 +35,7 @@ func span(first, end int, value string) (changes []Change) {
 
 func commit(t testing.TB, x *Index, changes []Change) {
 	t.Helper()
-	applied, _ := x.Applied()
+	applied := x.Applied()
 	noError(t, x.Apply(applied+1, changes))
 	x.Publish(applied + 1)
 }
@@ -48,10 +49,9 @@ func loaded(t testing.TB, dir string, changes []Change) *Index {
 	noError(t, err)
 	contents := chain.Open([]disk.FS{d})
 	defer contents.Close()
-	x, err := NewIndex(dir)
+	x, err := BuildIndex(dir, contents)
 	noError(t, err)
 	t.Cleanup(x.Abandon)
-	noError(t, x.Load(contents))
 	return x
 }
 
@@ -158,7 +158,7 @@ func TestReaderThatOutlastsTheRecentKeysTeachesNothing(t *testing.T) {
 	}))
 }
 
-func TestLoadFillsTheLastLevelAndReleaseKeepsItReadable(t *testing.T) {
+func TestBuildFillsTheLastLevelAndReleaseKeepsItReadable(t *testing.T) {
 	changes := span(0, 3000, string(bytes.Repeat([]byte("v"), 4000)))
 	changes[7].Value = bytes.Repeat([]byte("x"), MaxValue)
 	x := loaded(t, filepath.Join(t.TempDir(), "index"), changes)
@@ -185,19 +185,15 @@ func TestLoadFillsTheLastLevelAndReleaseKeepsItReadable(t *testing.T) {
 	read()
 }
 
-func TestLoadReportsATableThatCannotBeWritten(t *testing.T) {
+func TestBuildReportsATableThatCannotBeWritten(t *testing.T) {
 	d := fakedisk.New("/fake", 1<<30)
 	noError(t, d.Mkdir(Dir))
-	chain, err := Chain{}.Extend(span(0, 80_000, string(make([]byte, 60))), 1, 1).Write(d, nil)
+	chain, err := Chain{}.Extend(span(0, 30_000, kilobyte), 1, 1).Write(d, nil)
 	noError(t, err)
 	contents := chain.Open([]disk.FS{d})
 	defer contents.Close()
-	dir := filepath.Join(t.TempDir(), "index")
-	x, err := NewIndex(dir)
-	noError(t, err)
-	defer x.Abandon()
-	noError(t, os.Mkdir(filepath.Join(dir, "000001.sst"), 0o700))
-	if err := x.Load(contents); !errors.Is(err, ErrIndex) {
-		t.Errorf("loading gave %v", err)
+	dir := filepath.Join(testdisk.MountExt4(t, "16M").Dir, IndexDir)
+	if _, err := BuildIndex(dir, contents); !errors.Is(err, ErrIndex) || !errors.Is(err, syscall.ENOSPC) {
+		t.Errorf("building gave %v", err)
 	}
 }

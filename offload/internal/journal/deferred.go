@@ -82,7 +82,7 @@ func (j *Journal) deferChanges(result outcome) {
 	}
 	d.size, d.excused, d.stored = d.size+sizeOf(result.changes), d.excused+result.excused, d.stored+result.stored
 	// An index that is built anew gets them too.
-	if !j.Index.broken.Load() && j.Index.indexFailed(j.Index.db.Amend(j.Log.last, result.changes)) == nil {
+	if !j.Index.broken.Load() && j.Index.indexFailed(j.Index.db.Amend(result.changes)) == nil {
 		j.Index.db.Publish(j.Log.last)
 	}
 }

@@ -84,14 +84,19 @@ func (x *Index) indexDir(h *mirror.Disk) string {
 	return filepath.Join(h.Dir.Path(), catalogue.IndexDir)
 }
 
-// openIndex reuses an index that can be trusted and that the log can bring up to date.
+// openIndex reuses an index that is whole and that the log can bring up to date.
 func (x *Index) openIndex() error {
+	// Every start begins a segment.
+	spans := x.log.logSpans()
+	continues := func(sequence uint64) bool {
+		return slices.ContainsFunc(spans, func(s logSpan) bool { return s.first < sequence && sequence < s.end })
+	}
 	for _, h := range x.indexHomes() {
 		index, err := catalogue.OpenIndex(x.indexDir(h))
 		if err != nil {
 			continue
 		}
-		if applied, ok := index.Applied(); ok && applied >= x.checkpoints.Chain().Head().Cut && applied <= x.log.last && x.catchUp(index) == nil {
+		if index.Follows(x.checkpoints.Chain().Head().Cut, x.log.last, continues) && x.catchUp(index) == nil {
 			x.db = index
 			x.home.Store(h)
 			return nil
@@ -99,6 +104,13 @@ func (x *Index) openIndex() error {
 		index.Abandon()
 	}
 	return x.buildIndex()
+}
+
+// flush keeps the index of use after a crash, when the log has lost the records up to a cut. The caller holds the log's lock.
+func (x *Index) flush() {
+	if !x.broken.Load() {
+		_ = x.indexFailed(x.db.Flush()) // Its next user rebuilds it.
+	}
 }
 
 func (x *Index) indexHomes() []*mirror.Disk {
@@ -142,13 +154,11 @@ func (x *Index) buildIndex() error {
 }
 
 func (x *Index) buildIndexIn(dir string) error {
-	index, err := catalogue.NewIndex(dir)
+	contents := x.checkpoints.Chain().Open(x.Mirror.Dirs())
+	defer contents.Close()
+	index, err := catalogue.BuildIndex(dir, contents)
 	if err == nil {
-		contents := x.checkpoints.Chain().Open(x.Mirror.Dirs())
-		if err = index.Load(contents); err == nil {
-			err = x.catchUp(index)
-		}
-		if contents.Close(); err == nil {
+		if err = x.catchUp(index); err == nil {
 			x.db = index
 			return nil
 		}
@@ -159,10 +169,9 @@ func (x *Index) buildIndexIn(dir string) error {
 
 // catchUp applies the records that an index lacks, many at a time.
 func (x *Index) catchUp(index *catalogue.Index) error {
-	applied, _ := index.Applied()
 	batch := catalogue.NewOverlay(nil)
 	const batchLength = 16 << 10
-	err := x.log.eachChange(x.log.logSpans(), applied, func(r record, changes []catalogue.Change) error {
+	err := x.log.eachChange(x.log.logSpans(), index.Applied(), func(r record, changes []catalogue.Change) error {
 		for _, c := range changes {
 			batch.Add(c)
 		}
@@ -177,7 +186,7 @@ func (x *Index) catchUp(index *catalogue.Index) error {
 	}
 	index.Publish(x.log.last)
 	if changes := x.log.deferred.followedBy(nil); len(changes) > 0 {
-		if err := index.Amend(x.log.last, changes); err != nil {
+		if err := index.Amend(changes); err != nil {
 			return err
 		}
 		index.Publish(x.log.last)

@@ -82,6 +82,7 @@ func Open(cfg Config) (_ *Journal, err error) {
 	j := &Journal{env: e, Log: &Log{env: e}, Segments: &Segments{env: e}}
 	j.Checkpoints = &Checkpoints{env: e, log: j.Log}
 	j.Index = &Index{env: e, log: j.Log, checkpoints: j.Checkpoints}
+	j.Log.atCut = j.Index.flush
 	j.Key = &Key{env: e, journal: j}
 	j.Copies = &Copies{env: e, log: j.Log, segments: j.Segments, checkpoints: j.Checkpoints, index: j.Index, key: j.Key}
 	if !cfg.Serial {

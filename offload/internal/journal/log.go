@@ -23,6 +23,8 @@ func LogName(first uint64) string { return mirror.FileName(first, logExtension) 
 // Log is the records of the commits. Its lock guards its end, and is held for a whole commit.
 type Log struct {
 	*env
+	// atCut is called with the lock held.
+	atCut func()
 
 	mu sync.Mutex
 	// file is nil when the next record must start a segment.
@@ -136,6 +138,7 @@ func (l *Log) TakeCut() (cut uint64, blobs []pool.BlobID, idle bool, err error) 
 	if err := l.rollLog(); err != nil {
 		return 0, nil, false, err
 	}
+	l.atCut()
 	l.Ledger.mu.Lock()
 	defer l.Ledger.mu.Unlock()
 	blobs = slices.AppendSeq([]pool.BlobID{}, maps.Keys(l.Ledger.blobs))
