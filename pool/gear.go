@@ -12,8 +12,8 @@ type gear struct {
 	number int
 	// members is in shard order: data disks, then parity disks.
 	members []*member
-	// stripes is in number order, and so oldest first.
-	stripes []*stripe
+	stripes stripeList
+	summary summary
 
 	// span sums the stripes' lengths, and parity the space that one full row takes.
 	span, parity int64
@@ -78,12 +78,8 @@ func (g *gear) owed(m *member) int {
 	return len(g.stripes) - g.totals[m.shard].files
 }
 
-func (g *gear) find(number uint64) (int, bool) {
-	return slices.BinarySearchFunc(g.stripes, number, func(s *stripe, n uint64) int { return cmp.Compare(s.number, n) })
-}
-
 func (g *gear) stripe(number uint64) *stripe {
-	if i, ok := g.find(number); ok {
+	if i, ok := g.stripes.find(number); ok {
 		return g.stripes[i]
 	}
 	return nil
@@ -91,15 +87,15 @@ func (g *gear) stripe(number uint64) *stripe {
 
 // put adds or replaces a stripe, or drops it if it has no pack left.
 func (g *gear) put(s *stripe) {
-	i, exists := g.find(s.number)
-	if exists {
-		g.count(g.stripes[i], -1)
-		g.stripes = slices.Delete(g.stripes, i, i+1)
+	old := g.stripe(s.number)
+	if old != nil {
+		g.count(old, -1)
 	}
 	if s.length() > 0 {
 		g.count(s, 1)
-		g.stripes = slices.Insert(g.stripes, i, s)
 	}
+	g.stripes.set(s, s.length() > 0)
+	g.summary.replace(old, s)
 }
 
 func (g *gear) count(s *stripe, sign int) {

@@ -56,8 +56,8 @@ func (r *round) swapOf(number uint64) *swap {
 // lacking lists the stripes, as planned so far, that have room in a column, oldest first.
 func (r *round) lacking(column shard) []*stripe {
 	var open []*stripe
-	for _, s := range r.gear.stripes {
-		if !s.has(column) && !s.Damaged && !r.gear.shunned[s.number] {
+	for _, s := range r.gear.vacant(column) {
+		if !s.Damaged && !r.gear.shunned[s.number] {
 			if w := r.swapOf(s.number); w != nil {
 				s = w.next
 			}

@@ -22,6 +22,8 @@ type slot struct {
 	// alwaysOn says that the directory was last seen on a filesystem that never
 	// sleeps: it is a plain directory, or its disk is not mounted.
 	alwaysOn bool
+	// searchFrom is the location at which Smallest goes on, or nil.
+	searchFrom []byte
 }
 
 func seat(m *member, s *slot) {

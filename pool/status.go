@@ -44,7 +44,7 @@ type Status struct {
 	DamagedFiles int
 }
 
-// Packed is Status().Packed, without a walk over the stripes.
+// Packed is Status().Packed, at less cost.
 func (p *Pool) Packed() int64 {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -73,10 +73,8 @@ func (p *Pool) Status() Status {
 		status.Jobs = append(status.Jobs, *job)
 	}
 	for _, g := range p.gears {
-		for _, st := range g.stripes {
-			if verified := time.Unix(st.Verified, 0); status.Verified.IsZero() || verified.Before(status.Verified) {
-				status.Verified = verified
-			}
+		if oldest, _ := g.verified(); len(g.stripes) > 0 && (status.Verified.IsZero() || oldest < status.Verified.Unix()) {
+			status.Verified = time.Unix(oldest, 0)
 		}
 		if g.damaged > 0 {
 			status.DamagedStripes += g.damaged

@@ -70,26 +70,44 @@ func (p *Pool) Home(blob BlobID, off int64) (path string, spinning bool) {
 	return path, spinning
 }
 
+// searchWindow is the most locations that one call of Smallest looks at.
+const searchWindow = 1 << 16
+
 // Smallest returns, smallest first, up to n of the blobs that lie in one piece
 // on the disk at path, are at most limit bytes long, and are wanted. It wakes no disk.
+// In a large pool it searches a part, and the next call for that disk searches the next.
 func (p *Pool) Smallest(r catalogue.Reader, path string, n int, limit int64, wanted func(Piece) bool) ([]Piece, error) {
+	var at *slot
+	var m *member
+	var from, next []byte
+	p.locked(func() {
+		if i := slices.IndexFunc(p.slots, func(s *slot) bool { return s.path == path }); i >= 0 && p.slots[i].member.readable() {
+			at = p.slots[i]
+			m, from = at.member, at.searchFrom
+		}
+	})
+	if m == nil {
+		return nil, nil
+	}
 	var found []Piece
+	var seen int
 	trim := func() {
 		slices.SortStableFunc(found, func(a, b Piece) int { return cmp.Compare(a.Length, b.Length) })
 		if len(found) > n {
 			found, limit = found[:n], found[n].Length-1
 		}
 	}
-	err := r.Scan([]byte(locationPrefix), nil, func(key, value []byte) (catalogue.Step, error) {
+	err := r.Scan([]byte(locationPrefix), from, func(key, value []byte) (catalogue.Step, error) {
+		if seen++; seen > searchWindow {
+			next = slices.Clone(key)
+			return catalogue.Stop(), nil
+		}
 		l, err := parseLocation(key, value)
 		if err != nil || l.start() != 0 || l.Length > limit {
 			return catalogue.Next(), err
 		}
 		var here bool
-		p.locked(func() {
-			m := p.holder(l)
-			here = m != nil && m.readable() && m.slot.path == path
-		})
+		p.locked(func() { here = p.holder(l) == m })
 		if piece := (Piece{Blob: l.blob, Length: l.Length}); here && wanted(piece) {
 			if found = append(found, piece); len(found) > 2*n {
 				trim()
@@ -97,6 +115,7 @@ func (p *Pool) Smallest(r catalogue.Reader, path string, n int, limit int64, wan
 		}
 		return catalogue.Next(), nil
 	})
+	p.locked(func() { at.searchFrom = next })
 	trim()
 	return found, err
 }
