@@ -12,6 +12,8 @@ const (
 	// smallBoxLimit leaves room under 200 MiB of RSS for the binary and for the
 	// index's mapped files, which the runtime does not count.
 	smallBoxLimit = 128 << 20
+	// largeBoxLimit leaves the same room under 512 MiB, and more for the pages that the index maps in a burst.
+	largeBoxLimit = 384 << 20
 	// runtimeOverhead covers stacks, heap metadata and fragmentation.
 	runtimeOverhead = 24 << 20
 
@@ -36,7 +38,7 @@ func limitMemory(ctx context.Context) {
 			return
 		case <-collected:
 			collected = nextCollection()
-			debug.SetMemoryLimit(max(smallBoxLimit, metric("/gc/heap/live:bytes")*3/2+runtimeOverhead))
+			debug.SetMemoryLimit(memoryLimit(metric("/gc/heap/live:bytes")))
 		case <-look:
 			if look = nil; allocated()-looked < quietBytes {
 				runtime.GC() // It takes two collections to empty a sync.Pool.
@@ -48,6 +50,11 @@ func limitMemory(ctx context.Context) {
 			look, looked = time.After(quietTime), allocated()
 		}
 	}
+}
+
+// memoryLimit lets garbage grow to half of the live heap. Near largeBoxLimit it spends time to save memory, down to an eighth.
+func memoryLimit(live int64) int64 {
+	return max(smallBoxLimit, min(live*3/2+runtimeOverhead, largeBoxLimit), live*9/8+runtimeOverhead)
 }
 
 // nextCollection returns a channel that is closed after the next garbage collection.

@@ -32,6 +32,7 @@ var fullSteps = []struct {
 	{"lifecycle", (*fullBox).lifecycle},
 	{"snapshot", (*fullBox).snapshotting},
 	{"status", (*fullBox).status},
+	{"clients", (*fullBox).clients},
 	{"wake", (*fullBox).wakingRead},
 }
 

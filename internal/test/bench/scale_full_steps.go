@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"syscall"
 	"time"
@@ -106,6 +107,32 @@ func (f *fullBox) status(ctx context.Context) error {
 	})
 	if err == nil {
 		f.row("the status (ms of CPU)", cpu/calls, 1)
+	}
+	return err
+}
+
+// clients has the index read all over, and then fills the journal with small objects, which is what takes most memory.
+func (f *fullBox) clients(ctx context.Context) error {
+	const heads = 50_000
+	cpu, err := f.cpu(ctx, func() error {
+		_, _, err := load{address: f.address, clients: populationClients, least: heads}.run(ctx, func(c *client, i int) error {
+			return c.do(http.MethodHead, f.data.object(f.first+int(scramble('r', i)%uint64(f.end-f.first))).path, "", nil, nil)
+		})
+		return err
+	})
+	now, _, errRSS := f.rss()
+	if err := errors.Join(err, errRSS); err != nil {
+		return err
+	}
+	printRow(os.Stdout, "HEAD at random (µs of CPU)", quantity(1000*cpu/heads), "", "")
+	f.row("RSS after those (MiB)", now, 300)
+	puts := f.pool / 40
+	cpu, err = f.cpu(ctx, func() error {
+		_, err := f.small.grow(ctx, fillClients, puts)
+		return errors.Join(err, f.flush(ctx))
+	})
+	if err == nil {
+		printRow(os.Stdout, "PUT of "+quantity(float64(puts))+" small objects by 256 clients, with reclaims (µs of CPU each)", quantity(1000*cpu/float64(puts)), "", "")
 	}
 	return err
 }
