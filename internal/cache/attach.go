@@ -46,17 +46,22 @@ func (c *Cache) adopt(shelves []*shelf) {
 	c.restore(shelves)
 	now := time.Now()
 	for _, s := range shelves {
-		c.locked(func() { c.shelves, s.blocks = append(c.shelves, s), c.addHolder(s, nil) })
-		s.eachBlock(func(chunk Chunk) {
+		c.locked(func() { c.shelves, s.blocks, s.runs = append(c.shelves, s), c.addHolder(s, nil), c.addHolder(s, nil) })
+		s.eachFile(func(r run, h *holder) {
 			c.locked(func() {
-				if c.found(now, chunk, chunk.block(chunk.BlobSize)) {
-					c.enter(Placed{Chunk: chunk}, s.blocks, 0)
+				if c.found(now, r, h) {
+					c.enter(r.Placed, h, 0)
 				} else {
-					c.trash = append(c.trash, file{chunk, s})
+					c.trash = append(c.trash, file{r.Chunk, h})
 				}
 			})
 		})
-		c.adoptSegments(now, s)
+		folders, _ := s.dir.List(Dir) // What is not listed is a miss.
+		for _, folder := range folders {
+			if folder = Dir + "/" + folder; strings.HasPrefix(folder, segmentDir) {
+				c.adoptSegments(now, s, folder)
+			}
+		}
 	}
 	c.locked(func() {
 		for r, e := range c.policy.all() {
@@ -67,22 +72,44 @@ func (c *Cache) adopt(shelves []*shelf) {
 	})
 }
 
-// found reports whether the policy takes a chunk that is on a disk.
-func (c *Cache) found(now time.Time, chunk Chunk, block Block) bool {
-	e := c.policy.at(c.policy.find(chunk.Key))
-	if size := c.size(chunk.Blob); e.holder != 0 || size != 0 && size != chunk.BlobSize {
+// found reports whether the policy takes a run that is on a disk.
+func (c *Cache) found(now time.Time, r run, h *holder) bool {
+	p, size := c.policy, r.sizeIn(h)
+	e := p.at(p.find(r.Key))
+	if known := c.size(r.Blob); e.holder != 0 || known != 0 && known != r.BlobSize {
 		return false
 	}
-	if e.place != ghost && e.size != block.Size { // It was saved as lying elsewhere.
-		c.policy.Remove(chunk.Key)
+	if e.place != ghost && e.key == r.Key && e.more == r.more && e.size == size {
+		return true
 	}
-	_, ok := c.policy.Admit(now, block, Ahead)
-	return ok
+	// The saved state lacks it, or has its blocks in other runs.
+	var overlaps bool
+	for n := range int(r.more) {
+		other := p.find(r.Key.plus(n + 1))
+		if p.at(other).holder != 0 {
+			return false
+		}
+		overlaps = overlaps || other != none
+	}
+	if e.place != ghost && e.key != r.Key {
+		p.Remove(r.Key)
+	}
+	if _, ok := p.Admit(now, r.block(), Ahead); !ok {
+		return false
+	}
+	first := p.find(r.Key)
+	for n := 1; n <= int(r.more) && overlaps; n++ {
+		if other := p.find(r.Key.plus(n)); other != none && other != first {
+			p.forget(other)
+		}
+	}
+	p.reshape(first, r.Key, r.more, size)
+	return true
 }
 
 // adoptSegments removes every file that is not part of a usable segment.
-func (c *Cache) adoptSegments(now time.Time, s *shelf) {
-	names, _ := s.dir.List(segmentDir) // What is not listed is a miss.
+func (c *Cache) adoptSegments(now time.Time, s *shelf, folder string) {
+	names, _ := s.dir.List(folder)
 	keep := map[string]bool{}
 	for _, name := range names {
 		var number uint64
@@ -90,12 +117,12 @@ func (c *Cache) adoptSegments(now time.Time, s *shelf) {
 			continue
 		}
 		c.lastSegment = max(c.lastSegment, number)
-		if g := newSegment(number, 0); g.data == segmentDir+"/"+name && c.adoptSegment(now, s, g) {
-			keep[g.data], keep[g.list] = true, true
+		if g := (&segment{data: folder + "/" + name}); name == segmentName(number) && c.adoptSegment(now, s, g) {
+			keep[g.data], keep[g.list()] = true, true
 		}
 	}
 	for _, name := range names {
-		if name = segmentDir + "/" + name; !keep[name] {
+		if name = folder + "/" + name; !keep[name] {
 			_ = s.dir.Remove(name)
 		}
 	}
@@ -111,21 +138,21 @@ func (c *Cache) adoptSegment(now time.Time, s *shelf, g *segment) bool {
 	if err != nil || usage.Shared || usage.Size > math.MaxUint32 {
 		return false
 	}
-	list, err := disk.ReadFile(dir, g.list, maxListSize)
+	list, err := disk.ReadFile(dir, g.list(), maxListSize)
 	if err != nil {
 		return false
 	}
 	s.sparse = dir
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	h, seed := c.addHolder(s, g), s.seed(g.list)
+	h, seed := c.addHolder(s, g), s.seed(g.list())
 	g.size, g.chunks = usage.Size, make([]listed, 0, len(list)/recordSize)
 	var end, charged int64
 	for record := range slices.Chunk(list, recordSize) {
 		if p, ok := parseRecord(record, seed); ok && p.Offset >= end && p.end() <= g.size {
-			if end = p.end(); c.found(now, p.Chunk, p.block()) {
-				c.enter(p, h, g.records)
-				charged += p.block().Size
+			if end = p.end(); c.found(now, p, h) {
+				c.enter(p.Placed, h, g.records)
+				charged += p.sizeIn(h)
 			} else {
 				c.free(h, uint32(p.Offset))
 			}

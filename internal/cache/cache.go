@@ -5,6 +5,7 @@ package cache
 import (
 	"bytes"
 	"log/slog"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -34,6 +35,9 @@ type Cache struct {
 	// changing is held while files are made, shrunk or removed, so that these never cross.
 	changing    sync.Mutex
 	lastSegment uint64
+	growing     []growing
+	// coarse says that blocks are joined into runs. Changing it needs both locks.
+	coarse bool
 
 	// mu guards the rest, and is never held across I/O.
 	mu         sync.Mutex
@@ -64,6 +68,9 @@ func New(cfg Config) *Cache {
 
 // Close closes the files that were kept open.
 func (c *Cache) Close() {
+	c.changing.Lock()
+	defer c.changing.Unlock()
+	c.endRuns(everyRun)
 	c.openBlocks.Close()
 	c.openSegments.Close()
 }
@@ -84,8 +91,10 @@ func (c *Cache) Stretch(blob pool.BlobID, off, want int64) (cached bool, n int64
 	}
 	next := ChunkAt(blob, size, off)
 	cached = c.has(next.Key)
-	for next.Block++; next.Start() < off+want && c.has(next.Key) == cached; {
-		next.Block++
+	for next.Block++; next.Start() < off+want && c.has(next.Key) == cached; next.Block++ {
+		if cached {
+			next.Key = c.policy.at(c.policy.find(next.Key)).last()
+		}
 	}
 	return cached, min(want, next.Start()-off)
 }
@@ -102,18 +111,19 @@ func (c *Cache) Count(chunk Chunk, span int64, hit bool) {
 	}
 }
 
-// Get fills p, which has the chunk's length. A chunk that is damaged is dropped, and is a miss.
+// Get fills p, which has the chunk's length. A chunk that is damaged is dropped with its run, and is a miss.
 func (c *Cache) Get(chunk Chunk, p []byte) bool {
 	var at location
+	var first Key
 	var h *holder
 	c.locked(func() {
-		at = c.policy.at(c.policy.find(chunk.Key)).location
-		h = c.holders[at.holder]
+		e := c.policy.at(c.policy.find(chunk.Key))
+		at, first, h = e.location, e.key, c.holders[e.holder]
 	})
 	if h == nil {
 		return false
 	}
-	err := c.read(h, Placed{chunk, int64(at.offset)}, p)
+	err := c.read(h, Placed{Chunk{first, chunk.BlobSize}, int64(at.offset)}, chunk, p)
 	if err == nil {
 		return true
 	}
@@ -126,12 +136,15 @@ func (c *Cache) Get(chunk Chunk, p []byte) bool {
 	return false
 }
 
-func (c *Cache) read(h *holder, chunk Placed, p []byte) error {
+// read reads a chunk of the run that starts with first.
+func (c *Cache) read(h *holder, first Placed, chunk Chunk, p []byte) error {
+	n := int64(chunk.Block - first.Block)
 	if h.segment != nil {
-		return c.openSegments.Read(h.shelf.dir, h.data, func(f disk.File) error { return c.cfg.ReadChunk(f, chunk, p) })
+		at := Placed{chunk, first.Offset + n*segmentStride}
+		return c.openSegments.Read(h.shelf.dir, h.data, func(f disk.File) error { return c.cfg.ReadChunk(f, at, p) })
 	}
-	name := chunk.name()
-	return c.openBlocks.Read(h.shelf.dir, name, func(f disk.File) error { return h.shelf.read(f, name, p) })
+	name := file{first.Chunk, h}.name()
+	return c.openBlocks.Read(h.shelf.dir, name, func(f disk.File) error { return h.shelf.read(f, n*runStride, chunk.name(), p) })
 }
 
 // Size returns the size of a blob of which something is cached, or 0.
@@ -143,15 +156,15 @@ func (c *Cache) Size(blob pool.BlobID) (size int64) {
 // Blobs lists, in order, the blobs of which something is cached.
 func (c *Cache) Blobs() (ids []pool.BlobID) {
 	c.locked(func() {
-		ids = make([]pool.BlobID, 0, c.policy.Len())
+		ids = slices.Collect(maps.Keys(c.blobs))
 		for _, e := range c.policy.all() {
-			if e.holder != 0 {
+			if _, listed := c.blobs[e.key.Blob]; e.holder != 0 && !listed {
 				ids = append(ids, e.key.Blob)
 			}
 		}
 	})
 	slices.SortFunc(ids, func(a, b pool.BlobID) int { return bytes.Compare(a[:], b[:]) })
-	return slices.Compact(ids)
+	return ids
 }
 
 // Forget drops a dead blob. It does no I/O: its space is freed by the next Offer, Fit or Tidy.
@@ -159,35 +172,11 @@ func (c *Cache) Forget(blob pool.BlobID) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for next := ChunkAt(blob, c.size(blob), 0); next.Length() > 0; next.Block++ {
-		c.policy.Remove(next.Key)
-	}
-}
-
-// Pin makes these the pinned chunks, and returns those of them that are not cached.
-func (c *Cache) Pin(chunks map[Key]Chunk) (missing []Chunk) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.policy.PinnedBytes() > 0 { // Listing them walks every entry.
-		for _, e := range c.policy.all() {
-			if e.place != pinned {
-				continue
-			}
-			if _, ok := chunks[e.key]; !ok {
-				c.policy.Unpin(e.key)
-				c.dirty = true
-			}
+		if r := c.policy.find(next.Key); r != none {
+			next.Key = c.policy.at(r).last()
+			c.policy.forget(r)
 		}
 	}
-	kept := c.policy.PinnedBytes()
-	for k, chunk := range chunks {
-		if !c.has(k) {
-			missing = append(missing, chunk)
-		} else {
-			c.policy.Admit(time.Now(), chunk.block(0), Pinned)
-		}
-	}
-	c.dirty = c.dirty || c.policy.PinnedBytes() != kept
-	return missing
 }
 
 // Inspect shows the policy, which look must not change, and the counts of blocks read.

@@ -36,6 +36,7 @@ func (c Chunk) name() string {
 	return fmt.Sprintf("%s/%02x/%s-%x-%x", Dir, c.Blob[len(c.Blob)-1], c.Blob, c.BlobSize, c.Block)
 }
 
+// parseChunk reads the last part of a name.
 func parseChunk(name string) (c Chunk, ok bool) {
 	fields := strings.Split(path.Base(name), "-")
 	if len(fields) != 3 {
@@ -47,5 +48,5 @@ func parseChunk(name string) (c Chunk, ok bool) {
 	copy(c.Blob[:], id)
 	c.BlobSize, _ = strconv.ParseInt(fields[1], 16, 64)
 	c.Block = uint32(index)
-	return c, c.BlobSize > c.Start() && c.name() == name
+	return c, c.BlobSize > c.Start() && path.Base(c.name()) == path.Base(name)
 }

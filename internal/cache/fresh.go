@@ -6,9 +6,16 @@ import (
 	"time"
 
 	"torpor/internal/disk"
+	"torpor/pool"
 )
 
-const filesPerSegment = 2
+const (
+	filesPerSegment = 2
+	// maxHolders bounds the memory of segments of which little is left. It is 8 TiB of whole ones.
+	maxHolders = 1 << 17
+	// minStretch is how many chunks of a blob must lie together to be worth an entry when those are short.
+	minStretch = windowBlocks / 2
+)
 
 // Fresh is a chunk that is about to leave the journal.
 type Fresh struct {
@@ -20,7 +27,7 @@ type Fresh struct {
 // are: the cache gives the file a name of its own on one of the disks that have a copy. The caller
 // reads these chunks from the journal until Keep returns. It then removes its own name, and calls Tidy.
 //
-// Keep returns the chunks that can be cached only by copying them.
+// Keep returns the chunks that can be cached only by copying them, or that need it to form runs.
 func (c *Cache) Keep(name string, copies []disk.FS, chunks []Fresh) (rest []Fresh) {
 	c.changing.Lock()
 	defer c.changing.Unlock()
@@ -29,17 +36,38 @@ func (c *Cache) Keep(name string, copies []disk.FS, chunks []Fresh) (rest []Fres
 		return chunks
 	}
 	now := time.Now()
-	for _, f := range chunks {
-		c.locked(func() {
-			if !c.keep(now, f, holders) {
-				rest = append(rest, f)
-			}
-		})
+	for left := chunks; len(left) > 0; {
+		n := stretch(left)
+		scattered := n < minStretch && left[0].BlobSize > int64(n)*pool.ChunkSize
+		for _, f := range left[:n] {
+			c.locked(func() {
+				if scattered && f.inner() && c.crowded() || !c.keep(now, f, holders) {
+					rest = append(rest, f)
+				}
+			})
+		}
+		left = left[n:]
 	}
 	for _, h := range holders {
 		rest = append(rest, c.link(name, h, chunks)...)
 	}
 	return rest
+}
+
+// stretch is how many of the first chunks follow each other, in their blob and in the segment.
+func stretch(chunks []Fresh) int {
+	n := 1
+	for n < len(chunks) && chunks[n].Key == chunks[n-1].Key.plus(1) && chunks[n].Offset == chunks[n-1].end() {
+		n++
+	}
+	return n
+}
+
+// crowded reports whether entries would run out before bytes do, as when uploads were interleaved in the journal.
+func (c *Cache) crowded() bool {
+	const slack = 1.0 / 32
+	p := c.policy
+	return c.coarse && float64(p.blocks)/float64(p.blockLimit) > float64(p.used)/float64(p.capacity)+slack
 }
 
 // holdersFor returns a holder, with no files yet, for each disk that could keep its copy. The roomiest is first.
@@ -50,7 +78,7 @@ func (c *Cache) holdersFor(name string, copies []disk.FS) (holders []*holder) {
 		var full bool
 		c.locked(func() {
 			s = c.shelfAt(dir)
-			full = s == nil || s.limit == 0 || s.files+filesPerSegment > s.maxFiles
+			full = s == nil || s.limit == 0 || s.files+filesPerSegment > s.maxFiles || len(c.holders) >= maxHolders
 		})
 		if full || !s.takesSegments() {
 			continue
@@ -75,7 +103,11 @@ func (c *Cache) keep(now time.Time, f Fresh, holders []*holder) bool {
 	}
 	for _, h := range holders {
 		if h.shelf.used+block.Size <= h.shelf.limit && f.end() <= h.size {
-			c.enter(f.Placed, h, 0)
+			if r := c.runBefore(f.Chunk, h); r != none && c.run(r).end() == f.Offset {
+				c.extend(r, f.Chunk)
+			} else {
+				c.enter(f.Placed, h, 0)
+			}
 			return true
 		}
 	}
@@ -87,7 +119,7 @@ func (c *Cache) keep(now time.Time, f Fresh, holders []*holder) bool {
 func (c *Cache) link(name string, h *holder, chunks []Fresh) (rest []Fresh) {
 	var list []byte
 	c.locked(func() { list = c.relist(h) })
-	if len(list) > 0 && h.shelf.create(h.list, list) == nil && h.shelf.sparse.Link(name, h.data) == nil {
+	if len(list) > 0 && h.shelf.create(h.list(), list) == nil && h.shelf.sparse.Link(name, h.data) == nil {
 		c.locked(func() { c.freeGaps(h) })
 		return nil
 	}

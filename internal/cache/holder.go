@@ -8,18 +8,26 @@ import (
 
 type holderID uint32
 
-// holder is where chunks lie: in a segment, or if that is nil, each in a file of its own.
+// holder is where chunks lie: in a segment, or if that is nil, each chunk or run in a file of its own.
 type holder struct {
 	id    holderID
 	shelf *shelf
 	*segment
 }
 
-type cachedBlob struct{ size, chunks int64 }
+type cachedBlob struct{ size, entries int64 }
 
+// file is that of a chunk, or of the run that starts with it.
 type file struct {
 	Chunk
-	shelf *shelf
+	*holder
+}
+
+func (f file) name() string {
+	if f.holder == f.shelf.runs {
+		return f.runName()
+	}
+	return f.Chunk.name()
 }
 
 // has reports whether a chunk has bytes on a disk. The policy has it alone while they are written.
@@ -32,12 +40,17 @@ func (c *Cache) size(blob pool.BlobID) int64 {
 	return int64(c.policy.at(c.policy.find(Key{Blob: blob})).length)
 }
 
-// chunk describes an entry that has a location.
+// chunk describes the first block of an entry that has a location.
 func (c *Cache) chunk(e *entry) Chunk {
 	if b, ok := c.blobs[e.key.Blob]; ok {
 		return Chunk{e.key, b.size}
 	}
 	return Chunk{e.key, int64(e.length)}
+}
+
+func (c *Cache) run(r ref) run {
+	e := c.policy.at(r)
+	return run{Placed{c.chunk(e), int64(e.offset)}, e.more}
 }
 
 func (c *Cache) addHolder(s *shelf, g *segment) *holder {
@@ -55,7 +68,7 @@ func (c *Cache) enter(p Placed, h *holder, record int) {
 	e := c.policy.at(r)
 	e.location, c.dirty = location{h.id, uint32(p.Offset), uint32(p.Length())}, true
 	if p.BlobSize > pool.ChunkSize {
-		c.blobs[p.Blob] = cachedBlob{p.BlobSize, c.blobs[p.Blob].chunks + 1}
+		c.blobs[p.Blob] = cachedBlob{p.BlobSize, c.blobs[p.Blob].entries + 1}
 	}
 	if h.shelf.used += e.size; h.segment == nil {
 		h.shelf.files++
@@ -69,14 +82,14 @@ func (c *Cache) vacate(r ref) {
 	e := c.policy.at(r)
 	h := c.holders[e.holder]
 	if h.shelf.used, c.dirty = h.shelf.used-e.size, true; h.segment == nil {
-		h.shelf.files, c.trash = h.shelf.files-1, append(c.trash, file{c.chunk(e), h.shelf})
+		h.shelf.files, c.trash = h.shelf.files-1, append(c.trash, file{c.chunk(e), h})
 	} else {
 		i := c.search(h.segment, e.offset)
 		h.chunks = slices.Delete(h.chunks, i, i+1)
 		c.free(h, e.offset)
 	}
-	if b := c.blobs[e.key.Blob]; b.chunks > 1 {
-		c.blobs[e.key.Blob] = cachedBlob{b.size, b.chunks - 1}
+	if b := c.blobs[e.key.Blob]; b.entries > 1 {
+		c.blobs[e.key.Blob] = cachedBlob{b.size, b.entries - 1}
 	} else {
 		delete(c.blobs, e.key.Blob)
 	}
@@ -96,6 +109,7 @@ func (c *Cache) tidy() {
 	c.locked(func() { trash, untidy, c.trash, c.untidy = c.trash, c.untidy, nil, nil })
 	for _, f := range trash {
 		name := f.name()
+		c.endRuns(func(g growing) bool { return g.file == f })
 		if c.openBlocks.Forget(f.shelf.dir, name); !f.shelf.detached {
 			_ = f.shelf.dir.Remove(name)
 		}

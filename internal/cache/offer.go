@@ -38,13 +38,13 @@ func (c *Cache) Offer(chunk Chunk, span int64, from Source, read func() ([]byte,
 func (c *Cache) put(chunk Chunk, span int64, from Source, content []byte) error {
 	c.changing.Lock()
 	defer c.changing.Unlock()
-	var target *shelf
+	var g growing
 	var has bool
 	c.locked(func() {
 		defer c.limitFiles(chunk)()
 		_, ok := c.policy.Admit(time.Now(), chunk.block(span), from)
 		if has = c.has(chunk.Key); ok && !has {
-			if target = c.roomiest(chunk); target == nil {
+			if g = c.fileFor(chunk); g.holder == nil {
 				c.policy.Remove(chunk.Key)
 			}
 		}
@@ -52,22 +52,61 @@ func (c *Cache) put(chunk Chunk, span int64, from Source, content []byte) error 
 	if c.tidy(); has {
 		return nil
 	}
-	if target == nil {
+	if g.holder == nil {
 		return ErrRefused
 	}
-	err := target.write(chunk.name(), content)
+	err := c.write(g, chunk, content)
 	c.locked(func() {
-		switch {
-		case err != nil:
+		r, begun := c.policy.find(g.Key), g.Key == chunk.Key
+		if err != nil {
+			g.shelf.limit = 0 // The other disks take its share until the next Fit.
+		}
+		switch wanted := err == nil && c.policy.Has(chunk.Key); {
+		case wanted && begun:
+			c.enter(Placed{Chunk: chunk}, g.holder, 0)
+		case wanted && c.policy.at(r).holder == g.id:
+			c.extend(r, chunk)
+		default: // The file would hold bytes that nothing counts.
 			c.policy.Remove(chunk.Key)
-			target.limit = 0 // The other disks take its share until the next Fit.
-		case c.policy.Has(chunk.Key):
-			c.enter(Placed{Chunk: chunk}, target.blocks, 0)
-		default:
-			c.trash = append(c.trash, file{chunk, target})
+			c.policy.Remove(g.Key)
+			c.trash = append(c.trash, g.file)
 		}
 	})
 	return err
+}
+
+// fileFor chooses the file for a chunk that the policy has admitted: that of the run before it, which it takes out
+// of growing, or a new one, or none.
+func (c *Cache) fileFor(chunk Chunk) growing {
+	for i, g := range c.growing {
+		if g.next != chunk.Key || g.shelf.used+chunk.Footprint() > g.shelf.limit {
+			continue
+		}
+		if r := c.runBefore(chunk, g.holder); r != none && c.policy.at(r).key == g.Key {
+			c.growing = slices.Delete(c.growing, i, i+1)
+			return g
+		}
+	}
+	switch s := c.roomiest(chunk); {
+	case s == nil:
+		return growing{}
+	case chunk.inner() && (c.coarse || chunk.Block >= windowBlocks):
+		return growing{file: file{chunk, s.runs}}
+	default:
+		return growing{file: file{chunk, s.blocks}}
+	}
+}
+
+func (c *Cache) write(g growing, chunk Chunk, content []byte) (err error) {
+	if g.holder == g.shelf.blocks {
+		return g.shelf.write(chunk.name(), content)
+	}
+	if g.out == nil {
+		if g.out, err = g.shelf.begin(g.name()); err != nil {
+			return err
+		}
+	}
+	return c.writeBlock(g, chunk, content)
 }
 
 func (c *Cache) roomiest(chunk Chunk) (best *shelf) {

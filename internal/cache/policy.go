@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// maxBlocks and maxGhosts bound the policy's memory.
-	maxBlocks = 1 << 20
+	// maxBlocks and maxGhosts bound the policy's entries, and so its memory.
+	maxBlocks = 3 << 19
 	maxGhosts = 1 << 17
 	// The latest blocks, and the latest that were read again, each keep a share of the cache
 	// whatever their value: the first so that a second read hits, the others to outlast a scan.
@@ -45,6 +45,8 @@ const (
 	Small
 	// Pinned is a block that must stay.
 	Pinned
+	// Streamed is a block that a player is going to read. It stays until then, in place of what is not popular.
+	Streamed
 )
 
 // Policy decides which blocks are cached. It keeps those that save the most wakes for their bytes.
@@ -57,10 +59,10 @@ type Policy struct {
 
 	table
 	// An entry is in one of these, unless it is pinned. Ghosts are remembered but not cached.
-	ranking                  ranking
-	recent, repeated, ghosts queue
-	rankedAt                 int64
-	curve                    curve
+	ranking                            ranking
+	recent, repeated, streamed, ghosts queue
+	rankedAt                           int64
+	curve                              curve
 }
 
 // NewPolicy returns the policy of an empty cache of capacity bytes.
@@ -71,17 +73,21 @@ func NewPolicy(capacity int64) *Policy {
 // Read counts a client's read of a block, wherever it is served from, and reports whether it is cached.
 func (p *Policy) Read(now time.Time, b Block) (hit bool) {
 	p.rerank(now)
-	r := p.find(b.Key)
+	p.curve.count(p.at(p.find(b.Key)))
+	r := p.findAlone(b)
 	if r == none {
 		r = p.add(entry{key: b.Key, size: b.Size})
 	}
-	p.curve.read(&p.table, r)
 	e := p.at(r)
 	at := e.place
 	p.unlink(r)
 	e.count(now.Unix(), b)
-	e.reads = min(e.reads+1, 2)
-	if at != ghost && at != pinned {
+	// One pass over a run is one read of it.
+	if b.Key == e.last() {
+		e.reads = min(e.reads+1, 2)
+		p.curve.push(&p.table, r)
+	}
+	if at != ghost && at != pinned && at != streamed {
 		at = p.placeFor(e, b, Missed)
 	}
 	p.link(r, at)
@@ -108,6 +114,9 @@ func (p *Policy) Admit(now time.Time, b Block, from Source) (evicted []Key, ok b
 	if p.at(r).place != ghost {
 		if from == Pinned {
 			p.move(r, pinned)
+		} else if from == Streamed && p.at(r).place == ranked {
+			p.at(r).expect(now.Unix(), b, from)
+			p.move(r, streamed)
 		}
 		return nil, true
 	}
@@ -118,7 +127,7 @@ func (p *Policy) Admit(now time.Time, b Block, from Source) (evicted []Key, ok b
 		p.restore(victims)
 		return nil, false
 	}
-	if r == none {
+	if r = p.findAlone(b); r == none {
 		r = p.add(entry{key: b.Key})
 	}
 	p.unlink(r)
@@ -141,6 +150,8 @@ func (p *Policy) placeFor(e *entry, b Block, from Source) place {
 	switch {
 	case from == Pinned:
 		return pinned
+	case from == Streamed:
+		return streamed
 	case from == Missed && e.reads > 1 && span <= repeatedShare*float64(p.capacity):
 		return repeated
 	case from <= Written && span <= recentShare*float64(p.capacity):
@@ -163,6 +174,9 @@ func (p *Policy) victims(e *entry, at place) (victims []victim, ok bool) {
 	rank := e.rankAt(p.rankedAt)
 	for p.used+e.size > p.capacity || p.blocks >= p.blockLimit {
 		r := p.weakest()
+		if at == streamed {
+			r = p.weakestUnpopular()
+		}
 		v := p.at(r)
 		if r == none || at == ranked && (v.place != ranked || v.rank >= rank) {
 			return victims, false
@@ -177,6 +191,8 @@ func (p *Policy) weakest() ref {
 	switch {
 	case len(p.ranking) > 0:
 		return p.ranking[0]
+	case p.streamed.newest != none && p.recent.oldest == none:
+		return p.streamed.newest
 	case p.recent.oldest != none:
 		return p.recent.oldest
 	}
@@ -229,6 +245,7 @@ func (p *Policy) trim() {
 func (p *Policy) rerank(now time.Time) {
 	if t := now.Unix(); t < p.rankedAt-rankSeconds || t >= p.rankedAt+rankSeconds {
 		p.rankedAt = t
+		p.expireStreams()
 		for _, r := range p.ranking {
 			e := p.at(r)
 			e.rank = e.rankAt(t)
@@ -282,5 +299,5 @@ func (p *Policy) Used() int64 { return p.used }
 // PinnedBytes is the bytes that are pinned.
 func (p *Policy) PinnedBytes() int64 { return p.pinned }
 
-// Len is the number of cached blocks.
+// Len is the number of cached blocks, with a run counted as one.
 func (p *Policy) Len() int { return p.blocks }

@@ -20,11 +20,11 @@ type curve struct {
 
 func stepSize(step int) int64 { return int64(math.Ceil(math.Exp2(float64(step) / stepsPerDoubling))) }
 
-func (c *curve) read(t *table, r ref) {
-	if e := t.at(r); e.turn > 0 {
+// count notes a read of a block of e.
+func (c *curve) count(e *entry) {
+	if e.turn > 0 {
 		distance := max(c.sum(len(c.turns)-1)-c.sum(int(e.turn)-1), 1)
 		c.counts[min(int(math.Ceil(math.Log2(float64(distance))*stepsPerDoubling)), curveSteps-1)]++
-		c.forget(e)
 	}
 	if c.total++; c.total >= curveMemory {
 		c.total /= 2
@@ -32,11 +32,11 @@ func (c *curve) read(t *table, r ref) {
 			c.counts[i] /= 2
 		}
 	}
-	c.push(t, r)
 }
 
+// push makes an entry the latest that was read.
 func (c *curve) push(t *table, r ref) {
-	if len(c.turns) == len(c.sums) {
+	if c.forget(t.at(r)); len(c.turns) == len(c.sums) {
 		c.renumber(t)
 	}
 	e := t.at(r)

@@ -13,6 +13,8 @@ const (
 	// The reads that a block is expected to get before it has had any.
 	aheadReads = 0.3
 	smallReads = 0.3
+	// A write is less likely to be read than the neighbour of what has just been.
+	writtenReads = 0.25
 )
 
 // worth is the requests that a byte of a block has served, faded to the second at.
@@ -33,17 +35,21 @@ func (w worth) faded(now int64) worth {
 
 func (b Block) perByte() float64 { return 1 / float64(max(b.Span, b.Size, 1)) }
 
-func (w *worth) count(now int64, b Block) {
-	*w = w.faded(now)
-	w.long += b.perByte()
-	w.short += b.perByte()
+// count notes a read of one block. A run's worth is the mean of its blocks'.
+func (e *entry) count(now int64, b Block) {
+	gain := b.perByte() / (1 + float64(e.more))
+	e.worth = e.faded(now)
+	e.long += gain
+	e.short += gain
 }
 
 // expect raises the worth to what a source promises. It does not add, or each offer would count as a read.
 func (w *worth) expect(now int64, b Block, from Source) {
 	long, short := 1.0, 1.0
 	switch from {
-	case Ahead:
+	case Written:
+		long, short = writtenReads, writtenReads
+	case Ahead, Streamed:
 		long, short = aheadReads, aheadReads
 	case Small:
 		long, short = smallReads, 0
@@ -60,11 +66,13 @@ const (
 	recent
 	repeated
 	pinned
+	// streamed is restored as ranked, since no player outlasts a restart.
+	streamed
 	// vacant marks a place in the table that has no entry.
 	vacant
 )
 
-// entry is what is known of a block. There can be a million, so its fields are narrow, and packed without gaps.
+// entry is what is known of a block, or of a run of them. There can be millions, so its fields are narrow, and packed without gaps.
 type entry struct {
 	key  Key
 	turn int32 // in the curve; 0 if it has none
@@ -77,6 +85,7 @@ type entry struct {
 	reads  uint8 // stops at 2
 	place  place
 	linked bool
+	more   uint8 // the blocks after key that it stands for too
 }
 
 // location is where a Cache has a block's bytes, or zero. The policy only carries it.
@@ -137,6 +146,8 @@ func (p *Policy) queueOf(at place) *queue {
 		return &p.recent
 	case repeated:
 		return &p.repeated
+	case streamed:
+		return &p.streamed
 	}
 	return nil
 }

@@ -1,10 +1,12 @@
 package cache_test
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -132,8 +134,10 @@ func TestPolicyAccountsAndRestores(t *testing.T) {
 			t.Fatalf("step %d: %d bytes are stored, and the policy counts %d", step, used, r.Used())
 		}
 		if step%1000 == 0 {
-			state, err := r.MarshalBinary()
-			if twin = cache.NewPolicy(5000); err != nil || twin.UnmarshalBinary(state[:len(state)-1]) == nil || twin.UnmarshalBinary(state) != nil {
+			var state bytes.Buffer
+			err := r.Save(&state, new(sync.Mutex))
+			short := bytes.NewReader(state.Bytes()[:state.Len()-1])
+			if twin = cache.NewPolicy(5000); err != nil || cache.NewPolicy(0).Load(short) == nil || twin.Load(&state) != nil {
 				t.Fatalf("step %d: want a whole state taken and a short one refused: %v", step, err)
 			}
 		}

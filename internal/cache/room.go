@@ -30,6 +30,7 @@ func (c *Cache) Fit(size int64, rooms []Room) {
 	c.changing.Lock()
 	defer c.changing.Unlock()
 	defer c.tidy()
+	c.endRuns(everyRun) // An open file would keep its disk from being unmounted.
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var capacity int64
@@ -38,6 +39,7 @@ func (c *Cache) Fit(size int64, rooms []Room) {
 		if s.limit, s.detached = 0, i < 0; s.detached {
 			c.shed(s)
 			delete(c.holders, s.blocks.id)
+			delete(c.holders, s.runs.id)
 			continue
 		}
 		s.limit, s.maxFiles = max(0, s.used+rooms[i].Spare), int(min(rooms[i].Total/bytesPerFile, maxBlocks))
@@ -47,13 +49,24 @@ func (c *Cache) Fit(size int64, rooms []Room) {
 	c.shelves = slices.DeleteFunc(c.shelves, func(s *shelf) bool { return s.detached })
 	c.policy.blockLimit = int(min(max(size/bytesPerBlock, baseBlocks), maxBlocks))
 	c.policy.Resize(min(size, capacity))
+	c.coarse = c.policy.Capacity() > maxFineSize
 	for _, s := range c.shelves {
 		c.shed(s)
 	}
 }
 
-// MaxChunks is how many chunks the disks have files for.
-func (c *Cache) MaxChunks() (n int) {
+// Used is the room that the cache takes on a disk.
+func (c *Cache) Used(dir disk.FS) (size int64) {
+	c.locked(func() {
+		if s := c.shelfAt(dir); s != nil {
+			size = s.used
+		}
+	})
+	return size
+}
+
+// MaxEntries is how many chunks or runs there are memory and files for.
+func (c *Cache) MaxEntries() (n int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, s := range c.shelves {

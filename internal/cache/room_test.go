@@ -44,8 +44,8 @@ func TestFileLimit(t *testing.T) {
 	if err := offer(Pinned); !errors.Is(err, ErrRefused) || reads != 0 {
 		t.Fatalf("a pin too many was read %d times: %v", reads, err)
 	}
-	if c.shelves[0].files != fileLimit || c.MaxChunks() != fileLimit || c.policy.Capacity() != 1<<20 {
-		t.Fatalf("%d of %d files, in %d bytes", c.shelves[0].files, c.MaxChunks(), c.policy.Capacity())
+	if c.shelves[0].files != fileLimit || c.MaxEntries() != fileLimit || c.policy.Capacity() != 1<<20 {
+		t.Fatalf("%d of %d files, in %d bytes", c.shelves[0].files, c.MaxEntries(), c.policy.Capacity())
 	}
 }
 
@@ -65,7 +65,7 @@ func TestSave(t *testing.T) {
 	}
 	c.Count(Chunk{BlobSize: 1}, 1, false)
 	for range 2 {
-		if err := c.Save(); err == nil || c.shelves[0].readState() == nil {
+		if err := c.Save(); err == nil || c.shelves[0].readState(NewPolicy(0)) != nil {
 			t.Fatalf("a save must fail, and keep the old state: %v", err)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"torpor/internal/disk"
 	"torpor/pool"
@@ -18,20 +19,24 @@ const (
 	segmentDir    = Dir + "/segments"
 	dataExtension = ".data"
 	listExtension = ".list"
-	// recordSize is for checksum (8), blob (16), the blob's size (8), block (4) and offset (4).
+	// recordSize is for checksum (8), blob (16), the blob's size (7), the run's further blocks (1), block (4) and offset (4).
 	recordSize  = 40
 	maxListSize = 128 << 20
+	sizeBits    = 56
+	// Consecutive segments share a folder, and the folders are used in turn.
+	segmentsPerFolder = 1024
+	segmentFolders    = 256
 )
 
 // segment is a data segment that the journal has left to the cache, with a list of the chunks
 // that are kept. Those that go become holes in both files.
 type segment struct {
-	data, list string
-	size       int64
+	data string
+	size int64
 	// Cache.changing guards released, which says that no crash can give the file back to the journal.
 	released bool
 
-	// Cache.mu guards the rest. chunks is in the order of the file.
+	// Cache.mu guards the rest. chunks has the entries, in the order of the file.
 	chunks []listed
 	// records is the length of the list, holes included.
 	records int
@@ -46,11 +51,17 @@ type listed struct {
 	record int32
 }
 
-func segmentName(number uint64) string { return fmt.Sprintf("%s/%016x", segmentDir, number) }
-
 func newSegment(number uint64, size int64) *segment {
-	return &segment{data: segmentName(number) + dataExtension, list: segmentName(number) + listExtension, size: size}
+	folder := segmentDir
+	if n := number / segmentsPerFolder % segmentFolders; n > 0 {
+		folder = fmt.Sprintf("%s-%02x", folder, n)
+	}
+	return &segment{data: folder + "/" + segmentName(number), size: size}
 }
+
+func segmentName(number uint64) string { return fmt.Sprintf("%016x%s", number, dataExtension) }
+
+func (g *segment) list() string { return strings.TrimSuffix(g.data, dataExtension) + listExtension }
 
 // Placed is a chunk whose header is at Offset in a data segment.
 type Placed struct {
@@ -65,26 +76,22 @@ func (p Placed) block() Block {
 	return Block{Key: p.Key, Size: pageUp(p.end()) - pageDown(p.Offset), Span: p.BlobSize}
 }
 
-func (p Placed) appendRecord(b []byte, seed uint64) []byte {
+func (p run) appendRecord(b []byte, seed uint64) []byte {
 	le, start := binary.LittleEndian, len(b)
 	b = append(le.AppendUint64(b, 0), p.Blob[:]...)
-	b = le.AppendUint32(le.AppendUint32(le.AppendUint64(b, uint64(p.BlobSize)), p.Block), uint32(p.Offset))
+	b = le.AppendUint32(le.AppendUint32(le.AppendUint64(b, uint64(p.BlobSize)|uint64(p.more)<<sizeBits), p.Block), uint32(p.Offset))
 	le.PutUint64(b[start:], disk.Sum(seed, b[start+sumSize:]))
 	return b
 }
 
-func parseRecord(b []byte, seed uint64) (p Placed, ok bool) {
+func parseRecord(b []byte, seed uint64) (p run, ok bool) {
 	le := binary.LittleEndian
 	if len(b) < recordSize || le.Uint64(b) != disk.Sum(seed, b[sumSize:]) {
 		return p, false
 	}
-	p = Placed{Chunk{Key{pool.BlobID(b[8:]), le.Uint32(b[32:])}, int64(le.Uint64(b[24:]))}, int64(le.Uint32(b[36:]))}
-	return p, p.Length() > 0
-}
-
-func (c *Cache) placed(r ref) Placed {
-	e := c.policy.at(r)
-	return Placed{c.chunk(e), int64(e.offset)}
+	p.more = b[31]
+	p.Placed = Placed{Chunk{Key{pool.BlobID(b[8:]), le.Uint32(b[32:])}, int64(le.Uint64(b[24:]) & (1<<sizeBits - 1))}, int64(le.Uint32(b[36:]))}
+	return p, p.Length() > 0 && p.valid()
 }
 
 // search returns the index of the first chunk at or after offset.
@@ -106,7 +113,7 @@ func (c *Cache) free(h *holder, offsets ...uint32) {
 func (c *Cache) freeGaps(h *holder) {
 	c.free(h, 0)
 	for _, l := range h.chunks {
-		c.free(h, uint32(c.placed(l.ref).end()))
+		c.free(h, uint32(c.run(l.ref).end()))
 	}
 }
 
@@ -123,11 +130,11 @@ func (c *Cache) gaps(g *segment) (data, list []disk.Span) {
 		pages, records := disk.Span{End: pageUp(g.size)}, disk.Span{End: int64(g.records) * recordSize}
 		if i > 0 {
 			before := g.chunks[i-1]
-			pages.Start, records.Start = pageUp(c.placed(before.ref).end()), int64(before.record+1)*recordSize
+			pages.Start, records.Start = pageUp(c.run(before.ref).end()), int64(before.record+1)*recordSize
 		}
 		if i < len(g.chunks) {
 			after := g.chunks[i]
-			pages.End, records.End = pageDown(c.placed(after.ref).Offset), int64(after.record)*recordSize
+			pages.End, records.End = pageDown(c.run(after.ref).Offset), int64(after.record)*recordSize
 		}
 		if pages.Start < pages.End {
 			data = append(data, pages)
@@ -143,9 +150,9 @@ func (c *Cache) gaps(g *segment) (data, list []disk.Span) {
 // relist returns a list without holes, which the caller must store.
 func (c *Cache) relist(h *holder) []byte {
 	h.chunks, h.records = slices.Clone(h.chunks), len(h.chunks) // The old array may be mostly empty.
-	list, seed := make([]byte, 0, h.records*recordSize), h.shelf.seed(h.list)
+	list, seed := make([]byte, 0, h.records*recordSize), h.shelf.seed(h.list())
 	for i, l := range h.chunks {
-		list, h.chunks[i].record = c.placed(l.ref).appendRecord(list, seed), int32(i)
+		list, h.chunks[i].record = c.run(l.ref).appendRecord(list, seed), int32(i)
 	}
 	return list
 }
@@ -190,11 +197,11 @@ func (c *Cache) punch(h *holder) error {
 	})
 	// The list goes first, so that a killed server does not take a hole for a chunk.
 	if list != nil {
-		if err := h.shelf.replace(h.list, list); err != nil {
+		if err := h.shelf.replace(h.list(), list); err != nil {
 			return err
 		}
 	}
-	if err := punchAll(dir, h.list, records); err != nil || len(holes) == 0 {
+	if err := punchAll(dir, h.list(), records); err != nil || len(holes) == 0 {
 		return err
 	}
 	if !h.released {
@@ -226,6 +233,6 @@ func (c *Cache) dropSegment(h *holder) {
 		h.shelf.files -= filesPerSegment
 	})
 	if c.openSegments.Forget(h.shelf.dir, h.data); !h.shelf.detached {
-		_ = errors.Join(h.shelf.dir.Remove(h.list), h.shelf.dir.Remove(h.data)) // The next start tries again.
+		_ = errors.Join(h.shelf.dir.Remove(h.list()), h.shelf.dir.Remove(h.data)) // The next start tries again.
 	}
 }

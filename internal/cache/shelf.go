@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io/fs"
 	"path"
+	"strings"
 
 	"torpor/internal/disk"
 )
@@ -28,8 +29,8 @@ func pageUp(n int64) int64   { return pageDown(n + page - 1) }
 type shelf struct {
 	dir  disk.FS
 	pool disk.ID
-	// blocks holds the chunks that have a file each.
-	blocks *holder
+	// blocks holds the chunks that have a file each, and runs the runs that do.
+	blocks, runs *holder
 	// Cache.changing guards these. sparse is dir, once that is known to have holes.
 	detached bool
 	sparse   disk.Sparse
@@ -66,14 +67,19 @@ func (s *shelf) replace(name string, parts ...[]byte) error {
 	return s.dir.Rename(temporary, name)
 }
 
-// create never makes Dir, so it fails under a bare mount point.
-func (s *shelf) create(name string, parts ...[]byte) error {
+// begin makes an empty file. It never makes Dir, so it fails under a bare mount point.
+func (s *shelf) begin(name string) (disk.File, error) {
 	f, err := disk.Recreate(s.dir, name)
 	if folder := path.Dir(name); errors.Is(err, fs.ErrNotExist) && folder != Dir {
 		if err = s.dir.Mkdir(folder); err == nil {
 			f, err = disk.Recreate(s.dir, name)
 		}
 	}
+	return f, err
+}
+
+func (s *shelf) create(name string, parts ...[]byte) error {
+	f, err := s.begin(name)
 	if err != nil {
 		return err
 	}
@@ -88,10 +94,10 @@ func (s *shelf) create(name string, parts ...[]byte) error {
 	return err
 }
 
-// read fills content with the whole of a file, and checks it.
-func (s *shelf) read(f disk.File, name string, content []byte) error {
+// read fills content with the chunk of that name at an offset of a file, and checks it.
+func (s *shelf) read(f disk.File, offset int64, name string, content []byte) error {
 	var sum [sumSize]byte
-	if err := errors.Join(disk.ReadFull(f, content, 0), disk.ReadFull(f, sum[:], int64(len(content)))); err != nil {
+	if err := errors.Join(disk.ReadFull(f, content, offset), disk.ReadFull(f, sum[:], offset+int64(len(content)))); err != nil {
 		return err
 	}
 	if !s.valid(name, content, sum[:]) {
@@ -100,8 +106,8 @@ func (s *shelf) read(f disk.File, name string, content []byte) error {
 	return nil
 }
 
-// eachBlock visits the chunks that have a file each. Files with other names are left alone.
-func (s *shelf) eachBlock(visit func(Chunk)) {
+// eachFile visits the chunks and the runs that have a file each. Files with other names are left alone.
+func (s *shelf) eachFile(visit func(run, *holder)) {
 	folders, _ := s.dir.List(Dir) // What is not listed is a miss.
 	for _, folder := range folders {
 		if len(folder) != 2 {
@@ -109,8 +115,12 @@ func (s *shelf) eachBlock(visit func(Chunk)) {
 		}
 		names, _ := s.dir.List(Dir + "/" + folder)
 		for _, name := range names {
-			if c, ok := parseChunk(Dir + "/" + folder + "/" + name); ok {
-				visit(c)
+			if name = Dir + "/" + folder + "/" + name; strings.HasSuffix(name, runExtension) {
+				if r, ok := s.readRun(name); ok {
+					visit(r, s.runs)
+				}
+			} else if c, ok := parseChunk(name); ok && c.name() == name {
+				visit(run{Placed: Placed{Chunk: c}}, s.blocks)
 			}
 		}
 	}

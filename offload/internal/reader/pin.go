@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -21,9 +22,7 @@ import (
 )
 
 const (
-	// maxPinnedChunks bounds the memory that working out the pins takes.
-	maxPinnedChunks = 1 << 19
-	pinInterval     = time.Minute
+	pinInterval = time.Minute
 	// pinRetryInterval keeps a pin that cannot be filled from keeping a disk up.
 	pinRetryInterval = 6 * time.Hour
 )
@@ -51,33 +50,28 @@ func (ps *Pins) Check(list func(r catalogue.Reader, visit func(pool.Piece)) erro
 	if err != nil {
 		return err
 	}
-	if limit := min(maxPinnedChunks, ps.store.MaxChunks()); !all || limit > 0 && len(chunks) > limit {
-		return fmt.Errorf("%w: at most %d blocks can be pinned; pin a longer prefix", ErrCacheFull, limit)
+	if !all {
+		return fmt.Errorf("%w: at most %d objects or parts can be pinned, counting each 16 MiB of a larger one; pin a longer prefix", ErrCacheFull, len(chunks))
 	}
-	var need int64
-	for _, c := range chunks {
-		need += c.Footprint()
-	}
+	need, entries := ps.store.Needs(chunks)
 	if size := ps.cache.Status().Size; need > size {
 		return fmt.Errorf("%w: the pins would take %s of its %s; unpin something, or raise cache_size under [hot] and leave the hot disks room for it",
 			ErrCacheFull, humanize.IBytes(uint64(need)), humanize.IBytes(uint64(size)))
 	}
+	if limit := ps.store.MaxEntries(); entries > limit {
+		return fmt.Errorf("%w: the pins would take %d of its %d entries; pin a longer prefix", ErrCacheFull, entries, limit)
+	}
 	return nil
 }
 
-func (ps *Pins) listChunks(list func(catalogue.Reader, func(pool.Piece)) error) (chunks map[cache.Key]cache.Chunk, all bool, err error) {
+func (ps *Pins) listChunks(list func(catalogue.Reader, func(pool.Piece)) error) (chunks cache.Set, all bool, err error) {
 	err = ps.journal.View(func(r catalogue.Reader) error {
-		chunks, all = map[cache.Key]cache.Chunk{}, true
+		chunks, all = cache.Set{}, true
 		var failure error
 		err := list(r, func(p pool.Piece) {
 			size, err := journal.LiveSize(r, p.Blob)
 			failure = cmp.Or(failure, err)
-			for c := range chunksOf(p, size) {
-				if all = all && len(chunks) < maxPinnedChunks; !all {
-					return
-				}
-				chunks[c.Key] = c
-			}
+			all = all && chunks.Add(p, size)
 		})
 		return cmp.Or(err, failure)
 	})
@@ -85,7 +79,7 @@ func (ps *Pins) listChunks(list func(catalogue.Reader, func(pool.Piece)) error) 
 }
 
 // Mark tells the cache what is pinned, and returns that, and what of it the cache lacks.
-func (ps *Pins) Mark() (pins map[cache.Key]cache.Chunk, missing []cache.Chunk, err error) {
+func (ps *Pins) Mark() (pins, missing cache.Set, err error) {
 	if ps.cfg.Namespace == nil || ps.store == nil {
 		return nil, nil, nil
 	}
@@ -105,34 +99,49 @@ func (ps *Pins) Fill(ctx context.Context, why spindown.Reason) (done, read bool,
 	if err != nil {
 		return false, false, err
 	}
-	homes := map[cache.Key]string{}
-	missing = slices.DeleteFunc(missing, func(c cache.Chunk) bool {
-		if pending, _ := ps.ledger.Stretch(c.Blob, c.Start(), 1); pending.Pending() {
-			return true // Reclaim keeps it.
-		}
-		homes[c.Key], _ = ps.pool.Home(c.Blob, c.Start())
-		return false
-	})
-	slices.SortFunc(missing, func(a, b cache.Chunk) int {
-		return cmp.Or(cmp.Compare(homes[a.Key], homes[b.Key]), slices.Compare(a.Blob[:], b.Blob[:]), cmp.Compare(a.Block, b.Block))
-	})
 	done = true
-	for _, c := range missing {
-		if ctx.Err() != nil {
-			return false, read, ctx.Err()
+	for _, window := range ps.byDisk(missing) {
+		for c := range missing.Chunks(window) {
+			if ctx.Err() != nil {
+				return false, read, ctx.Err()
+			}
+			if at, _ := ps.ledger.Stretch(c.Blob, c.Start(), 1); at.Pending() {
+				continue // Reclaim keeps it.
+			}
+			if why.Priority == spindown.Background && !ps.mayWakeFor(c) {
+				done = false
+				break
+			}
+			err = cmp.Or(err, ps.fetchPinned(c, func(p []byte) error {
+				read = true
+				return ps.pool.Read(ctx, c.Blob, p, c.Start(), why)
+			}))
 		}
-		// A disk that is away would be stood in for by all the others.
-		if home := homes[c.Key]; why.Priority == spindown.Background && (home == "" || !ps.cfg.Gate.Spinning(home) && !ps.cfg.Gate.MayChoose(home)) {
-			done = false
-			continue
-		}
-		err = cmp.Or(err, ps.fetchPinned(c, func(p []byte) error {
-			read = true
-			return ps.pool.Read(ctx, c.Blob, p, c.Start(), why)
-		}))
 	}
 	ps.failure.Store(new(err))
 	return done && err == nil, read, err
+}
+
+// byDisk orders the windows of a set by disk, and then as they lie in their blobs.
+func (ps *Pins) byDisk(chunks cache.Set) (windows []cache.Key) {
+	on := map[string][]cache.Key{}
+	for k := range chunks {
+		home, _ := ps.pool.Home(k.Blob, cache.Chunk{Key: k}.Start())
+		on[home] = append(on[home], k)
+	}
+	for _, home := range slices.Sorted(maps.Keys(on)) {
+		slices.SortFunc(on[home], func(a, b cache.Key) int {
+			return cmp.Or(slices.Compare(a.Blob[:], b.Blob[:]), cmp.Compare(a.Block, b.Block))
+		})
+		windows = append(windows, on[home]...)
+	}
+	return windows
+}
+
+// mayWakeFor is false for a disk that is away, which all the others would have to stand in for.
+func (ps *Pins) mayWakeFor(c cache.Chunk) bool {
+	home, _ := ps.pool.Home(c.Blob, c.Start())
+	return home != "" && (ps.cfg.Gate.Spinning(home) || ps.cfg.Gate.MayChoose(home))
 }
 
 func (ps *Pins) fetchPinned(c cache.Chunk, read func(p []byte) error) error {
@@ -183,7 +192,7 @@ func (ps *Pins) Handover() *journal.Handover {
 	pins, _, _ := ps.Mark() // What is missed here is fetched again later.
 	return &journal.Handover{Tidy: ps.store.Tidy, Keep: func(file string, finished bool, fresh []cache.Fresh) {
 		for i, f := range fresh {
-			if _, ok := pins[f.Key]; ok {
+			if pins.Has(f.Key) {
 				fresh[i].From = cache.Pinned
 			}
 		}
