@@ -20,6 +20,8 @@ type Ledger struct {
 	Reclaiming atomic.Bool
 	// CatalogueSize is the size of the hot catalogue and the log.
 	CatalogueSize atomic.Int64
+	// Shared is the space on a hot disk that the data segments and the cache have between them, or 0 if there is no cache.
+	Shared atomic.Int64
 
 	mu sync.Mutex
 	// blobs has each blob from its first byte until it dies or a cut passes its commit.

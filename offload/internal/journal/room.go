@@ -68,7 +68,11 @@ func (ss *Segments) MeasureRoom() {
 func (ss *Segments) Needs(total int64) (size, reserve int64) {
 	size = ss.cfg.JournalSize
 	if size == 0 {
-		size = max(MinJournalSize, min(maxDefaultSize, total/4))
+		size = min(maxDefaultSize, total/4)
+		if shared := ss.Ledger.Shared.Load(); shared > 0 { // Other files may have most of the disk.
+			size = min(size, shared/3)
+		}
+		size = max(MinJournalSize, size)
 	}
 	reserve = 2*ss.Ledger.CatalogueSize.Load() + 4*logBacklog(size)
 	if !ss.cfg.IndexInMemory {

@@ -1,6 +1,7 @@
 package reader
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -18,7 +19,9 @@ import (
 const (
 	// AutoCacheSize, as Config.CacheSize, sizes the cache from the hot disks.
 	AutoCacheSize    = -1
-	maxAutoCacheSize = 32 << 30
+	maxAutoCacheSize = 4 << 40
+	// autoCacheStep keeps the size from following every write.
+	autoCacheStep = 1 << 20
 	// cacheMargin is left free beyond what the journal may need, for the index to grow between two checks.
 	cacheMargin       = 8 << 20
 	saveCacheInterval = 6 * time.Hour
@@ -112,20 +115,30 @@ func (rc *Cache) Fit() {
 			sharers[space.Device]++
 		}
 	}
-	var total int64
+	var total, available int64
 	var rooms []cache.Room
 	used, staging := rc.ledger.State().Used, rc.pool.StagingSize()
+	var shared int64
+	for _, h := range rc.mirror.Current() {
+		if space, ok := spaces[h.Dir.Path()]; ok {
+			n := max(1, space.Free/sharers[space.Device]+used+rc.store.Used(h.Dir))
+			shared = min(cmp.Or(shared, n), n)
+		}
+	}
+	rc.ledger.Shared.Store(shared)
 	for _, dir := range dirs {
 		if space, ok := spaces[dir.Path()]; ok {
 			share := space.Total / sharers[space.Device]
 			size, reserve := rc.journal.Segments.Needs(share)
 			spare := space.Free/sharers[space.Device] - max(0, size-used) - reserve - staging - cacheMargin
 			rooms, total = append(rooms, cache.Room{Dir: dir, Total: share, Spare: spare}), total+share
+			available += max(0, spare+rc.store.Used(dir))
 		}
 	}
 	size := rc.cfg.CacheSize
 	if size == AutoCacheSize {
-		size = max(min(maxAutoCacheSize, total/4), rc.Status().SizeForTarget)
+		// A quarter of what it could have is left to other files, and to the SSD's levelling of wear.
+		size = max(min(maxAutoCacheSize, total/2, (available-available/4)&^(autoCacheStep-1)), rc.Status().SizeForTarget)
 	}
 	rc.store.Fit(size, rooms)
 }
