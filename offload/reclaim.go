@@ -7,7 +7,6 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"torpor/offload/internal/journal"
 	"torpor/pool"
 	"torpor/spindown"
 )
@@ -98,11 +97,9 @@ func (rc *reclaimer) liveSet(ctx context.Context, why spindown.Reason) (pool.Liv
 	if err := rc.running.Acquire(ctx, 1); err != nil {
 		return pool.LiveSet{}, err
 	}
+	defer rc.running.Release(1)
 	if err := rc.pool.Publish(ctx, why); err != nil {
-		rc.running.Release(1)
 		return pool.LiveSet{}, err
 	}
-	live := rc.journal.Checkpoints.OpenLiveSet()
-	rc.running.Release(1)
-	return journal.ReadLiveSet(live)
+	return rc.journal.Checkpoints.OpenLiveSet(), nil
 }

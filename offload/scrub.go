@@ -9,7 +9,6 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"torpor/internal/clock"
-	"torpor/offload/internal/journal"
 	"torpor/offload/rules"
 	"torpor/pool"
 	"torpor/spindown"
@@ -64,7 +63,7 @@ func (sc *scrubber) scrub(ctx context.Context, requested bool) (report ScrubRepo
 	}
 	live, err := sc.reclaimer.liveSet(ctx, spindown.Reason{Cause: spindown.CauseScrub, Priority: spindown.Background})
 	if errors.Is(err, pool.ErrStopped) { // The losses of a failed pool matter most.
-		live, err = journal.ReadLiveSet(sc.journal.Checkpoints.OpenLiveSet())
+		live, err = sc.journal.Checkpoints.OpenLiveSet(), nil
 	}
 	if err != nil {
 		return report, err

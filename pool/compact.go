@@ -20,24 +20,24 @@ type Compaction struct {
 }
 
 // Compact frees the space of dead blobs. Each pack's live pieces stay on its
-// disk, and gather in the oldest stripes, so that the youngest empty and their
-// parity is freed too. It needs no more room than one swap, so it works in a
-// full pool. One Compact or Remove may run at a time.
+// disk, and gather in the oldest stripes that are rewritten. It needs no more
+// room than one swap, so it works in a full pool. One Compact or Remove may run at a time.
 func (p *Pool) Compact(ctx context.Context, liveSet LiveSet, c Compaction) error {
-	victims, err := liveSet.packs()
+	s, err := p.survey(ctx, background(spindown.CauseReclaim, "compaction"), liveSet)
 	if err != nil {
 		return err
 	}
 	var errs failures
-	why := background(spindown.CauseReclaim, "compaction")
+	var spread map[uint64]bool
 	if !c.Quiet {
-		victims = p.spreadCramped(ctx, why, liveSet, victims, &errs)
+		spread = s.spreadCramped(&errs)
 	}
-	p.locked(func() { victims = filter(victims, func(v *victim) bool { return p.worthCompacting(v, c) }) })
+	victims, err := s.victims(func(v *victim) bool { return !spread[v.stripe] && p.worthCompacting(v, c) })
+	errs.add(err)
 	advance, end := p.track(Job{Kind: "compact", Total: totalSize(victims)})
 	defer end()
-	errs.add(liveSet.inBatches(victims, func(batch []*victim) error {
-		mv := p.newMove(ctx, why, batch)
+	errs.add(s.inBatches(victims, func(batch []*victim) error {
+		mv := p.newMove(ctx, s.why, batch)
 		batch = mv.dropEmpty(batch, advance, &errs)
 		for len(batch) > 0 {
 			first := batch[0]
@@ -53,12 +53,11 @@ func (p *Pool) Compact(ctx context.Context, liveSet LiveSet, c Compaction) error
 
 func (p *Pool) worthCompacting(v *victim, c Compaction) bool {
 	g := p.gears[v.gear-1]
-	m := g.member(v.shard)
-	quiet := all(g.members, (*member).writable) && p.spinning(m) && all(g.withRole(disk.Parity), p.spinning)
-	if !g.usable() || !m.writable() || c.Quiet && !quiet {
+	if v.live() > 0 && float64(v.waste) <= c.Dead*float64(v.pack.body()) && float64(v.pack.Size) >= c.Short*float64(g.packSize()) {
 		return false
 	}
-	return v.live == 0 || float64(v.body-v.live) > c.Dead*float64(v.body) || float64(v.pack.Size) < c.Short*float64(g.packSize())
+	m := g.member(v.shard)
+	return g.usable() && m.writable() && (!c.Quiet || all(g.members, (*member).writable) && p.spinning(m) && all(g.withRole(disk.Parity), p.spinning))
 }
 
 // squeeze rewrites victims of one disk. Each in turn becomes a pack of its own
@@ -67,9 +66,9 @@ func (mv *move) squeeze(victims []*victim, advance func(int64), errs *failures) 
 	for len(victims) > 0 && mv.ctx.Err() == nil {
 		host, rest := victims[0], victims[1:]
 		// Two tries: a later victim that cannot be read must not hold up the host.
-		changed, err := mv.refill(host, rest)
+		changed, err := mv.refill(host, rest, maxPackSize)
 		if errors.Is(err, ErrUnreadable) && len(rest) > 0 {
-			changed, err = mv.refill(host, nil)
+			changed, err = mv.refill(host, nil, maxPackSize)
 		}
 		errs.add(err)
 		advance(host.pack.Size)
@@ -82,28 +81,33 @@ func (mv *move) squeeze(victims []*victim, advance func(int64), errs *failures) 
 	}
 }
 
-func (mv *move) refill(host *victim, others []*victim) (changed bool, err error) {
+// refill replaces host by a pack of its own pieces and, up to a limit, those of others.
+func (mv *move) refill(host *victim, others []*victim, limit int64) (changed bool, err error) {
 	p := mv.p
-	var packSize int64
 	var m *member
-	p.locked(func() { packSize, m = p.gears[host.gear-1].packSize(), p.gears[host.gear-1].member(host.shard) })
+	p.locked(func() {
+		limit, m = min(limit, p.gears[host.gear-1].packSize()), p.gears[host.gear-1].member(host.shard)
+	})
 	queue := mv.pieces(host)
-	own, kept := packSizeOf(queue), int64(0)
-	for _, piece := range queue {
-		kept += piece.Length
+	own, lost := packSizeOf(queue), host.waste
+	for _, l := range host.held {
+		lost += l.Length
 	}
-	if kept == host.body && len(others) == 0 {
+	for _, piece := range queue {
+		lost -= piece.Length
+	}
+	if lost == 0 && len(others) == 0 {
 		return false, nil // It is only short, and there is nothing to merge it with.
 	}
-	for size := own; size < packSize && len(others) > 0; others = others[1:] {
+	for size := own; size < limit && len(others) > 0; others = others[1:] {
 		more := mv.pieces(others[0])
 		queue, size = append(queue, more...), size+packSizeOf(more)
 	}
 	err = mv.replace([]*victim{host}, func(st *stripe) (n *newPack) {
 		p.locked(func() {
 			b := p.budget(p.gearOf(st), placementReserve)
-			limit := min(packSize, st.length()+b.parity(), host.pack.Size+b.disk(m))
-			n, _ = p.cutPack(m, slices.Clone(queue), max(own, limit), mv.source)
+			room := min(limit, st.length()+b.parity(), host.pack.Size+b.disk(m))
+			n, _ = p.cutPack(m, slices.Clone(queue), max(own, room), mv.source)
 		})
 		return n
 	})

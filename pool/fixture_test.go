@@ -169,13 +169,13 @@ func (f *fixture) write(blobs map[pool.BlobID][]byte) error {
 func (f *fixture) compact() error {
 	chain, hot, err := f.log.Checkpoint()
 	f.ok(err)
-	live := pool.LiveSet{Contents: chain.Open(hot)}
+	live := pool.LiveSet{Contents: chain.Open(hot), Held: map[pool.BlobID]bool{}}
 	defer live.Contents.Close()
 	for _, id := range sortedIDs(f.blobs) {
 		if f.rng.IntN(3) == 0 {
 			delete(f.blobs, id)
 		} else {
-			live.Live = append(live.Live, pool.Blob{ID: id, Size: int64(len(f.blobs[id]))})
+			live.Held[id] = true
 		}
 	}
 	return f.pool.Compact(f.Context(), live, pool.Compaction{Short: 0.5})

@@ -13,6 +13,8 @@ import (
 	"torpor/spindown"
 )
 
+var errPackChanged = errors.New("a pack changed while it was being compacted")
+
 // move takes the live pieces out of some packs. It knows what is still in them.
 type move struct {
 	p   *Pool
@@ -34,13 +36,18 @@ func (p *Pool) newMove(ctx context.Context, why spindown.Reason, victims []*vict
 		left: map[BlobID][]location{}, count: map[disk.ID]int{}, described: map[BlobID]Piece{}, read: map[disk.ID]bool{},
 	}
 	for _, v := range victims {
-		slices.SortFunc(v.held, func(a, b location) int { return cmp.Compare(a.At, b.At) })
-		for _, l := range v.held {
-			mv.left[l.blob] = append(mv.left[l.blob], l)
-		}
-		mv.count[v.pack.ID] = len(v.held)
+		mv.add(v)
 	}
 	return mv
+}
+
+// add takes in a victim that is loaded.
+func (mv *move) add(v *victim) {
+	slices.SortFunc(v.held, func(a, b location) int { return cmp.Compare(a.At, b.At) })
+	for _, l := range v.held {
+		mv.left[l.blob] = append(mv.left[l.blob], l)
+	}
+	mv.count[v.pack.ID] = len(v.held)
 }
 
 func (mv *move) source(blob BlobID, buf []byte, off int64) error {
@@ -68,17 +75,11 @@ func (mv *move) pieces(v *victim) []Piece {
 // describe carries a victim's owners over. They are only hints, so a lost trailer stops nothing.
 func (mv *move) describe(v *victim) {
 	mv.read[v.pack.ID] = true
-	var st *stripe
-	mv.p.locked(func() { st = mv.p.gears[v.gear-1].stripe(v.stripe) })
-	if st == nil {
-		return
+	if v.listed == nil {
+		v.readTrailer(mv.ctx, mv.p, mv.why)
+		defer func() { v.listed = nil }()
 	}
-	s := mv.p.newSession(mv.ctx, mv.why)
-	defer s.close()
-	r := s.open(st)
-	defer r.close()
-	trailer, _ := readTrailer(r.pack(v.shard))
-	for _, piece := range trailer.Pieces {
+	for _, piece := range v.listed {
 		if mv.left[piece.Blob] != nil {
 			// A piece that was packed before its upload ended may not know the blob's size.
 			known := mv.described[piece.Blob]
@@ -91,7 +92,7 @@ func (mv *move) describe(v *victim) {
 // displace returns the changes that take pieces out of the victims, and a
 // function that notes it once they are committed.
 func (mv *move) displace(pieces []Piece) (changes []catalogue.Change, done func()) {
-	after := map[BlobID][]location{}
+	after, waste := map[BlobID][]location{}, map[disk.ID]int64{}
 	for _, piece := range pieces {
 		before, ok := after[piece.Blob]
 		if !ok {
@@ -104,6 +105,7 @@ func (mv *move) displace(pieces []Piece) (changes []catalogue.Change, done func(
 				continue
 			}
 			changes = append(changes, l.removal())
+			waste[l.Pack] += l.within(piece.Offset, piece.end()).Length
 			for _, part := range []location{l.within(l.start(), piece.Offset), l.within(piece.end(), l.end)} {
 				if part.Length > 0 {
 					rest, changes = append(rest, part), append(changes, part.change())
@@ -112,7 +114,7 @@ func (mv *move) displace(pieces []Piece) (changes []catalogue.Change, done func(
 		}
 		after[piece.Blob] = rest
 	}
-	return changes, func() {
+	return append(changes, mv.p.addWaste(waste)...), func() {
 		for blob, rest := range after {
 			for _, l := range mv.left[blob] {
 				mv.count[l.Pack]--
@@ -133,7 +135,7 @@ func (mv *move) replace(victims []*victim, build func(*stripe) *newPack) error {
 		var st *stripe
 		p.locked(func() { st = p.gears[victims[0].gear-1].stripe(victims[0].stripe) })
 		if st == nil || !all(victims, func(v *victim) bool { return st.pack(v.shard) == v.pack }) {
-			return errors.New("a pack changed while it was being compacted")
+			return errPackChanged
 		}
 		w := newSwap(st)
 		w.move, w.fresh = mv, fresh
@@ -146,9 +148,6 @@ func (mv *move) replace(victims []*victim, build func(*stripe) *newPack) error {
 				return fmt.Errorf("pack %s would be dropped with live data in it", v.pack.ID)
 			}
 			w.set(v.shard, n)
-			for _, l := range v.dead {
-				w.changes = append(w.changes, l.removal())
-			}
 		}
 		return s.swap(w)
 	}
@@ -171,18 +170,72 @@ func (mv *move) covers(n *newPack, v *victim) bool {
 // dropEmpty drops the victims that hold nothing live, those of a stripe together, and returns the others.
 func (mv *move) dropEmpty(victims []*victim, advance func(int64), errs *failures) []*victim {
 	isEmpty := func(v *victim) bool { return mv.count[v.pack.ID] == 0 }
+	var whole, partial [][]*victim
 	for empty := filter(victims, isEmpty); len(empty) > 0; {
 		n := 1
 		for n < len(empty) && empty[n].stripe == empty[0].stripe {
 			n++
 		}
-		errs.add(mv.replace(empty[:n], nil))
-		for _, v := range empty[:n] {
-			advance(v.pack.Size)
+		if mv.p.stripeOf(empty[:n]) != nil {
+			whole = append(whole, empty[:n])
+		} else {
+			partial = append(partial, empty[:n])
 		}
 		empty = empty[n:]
 	}
+	// Each commit holds the pool's lock for a time, and keeps a reclaim waiting.
+	const stripesPerCommit = 512
+	for some := range slices.Chunk(whole, stripesPerCommit) {
+		errs.add(mv.p.change(mv.ctx, mv.why, func(s *session) error {
+			joined, err := s.dropStripes(some)
+			partial = append(partial, joined...)
+			return err
+		}))
+		advance(totalSize(slices.Concat(some...)))
+	}
+	if len(whole) > 0 {
+		errs.add(mv.p.change(mv.ctx, mv.why, (*session).publishObsolete))
+	}
+	for _, packs := range partial {
+		errs.add(mv.replace(packs, nil))
+		advance(totalSize(packs))
+	}
 	return slices.DeleteFunc(slices.Clone(victims), isEmpty)
+}
+
+// stripeOf returns the stripe that has these packs and no other, or nil.
+func (p *Pool) stripeOf(packs []*victim) (st *stripe) {
+	p.locked(func() { st = p.gears[packs[0].gear-1].stripe(packs[0].stripe) })
+	if st == nil || len(st.columns()) != len(packs) || !all(packs, func(v *victim) bool { return st.pack(v.shard) == v.pack }) {
+		return nil
+	}
+	return st
+}
+
+// dropStripes drops whole stripes of empty packs in one commit: they need no new
+// file, and so no room. It returns the packs of those that another has joined meanwhile.
+func (s *session) dropStripes(stripes [][]*victim) (joined [][]*victim, err error) {
+	var swaps []*swap
+	var involved []*member
+	for _, packs := range stripes {
+		st := s.p.stripeOf(packs)
+		if st == nil {
+			joined = append(joined, packs)
+			continue
+		}
+		swaps = append(swaps, &swap{old: st, next: &stripe{Gear: st.Gear, number: st.number}})
+		s.p.locked(func() {
+			for _, m := range s.p.gearOf(st).members {
+				if m.writable() && st.has(m.shard) && !slices.Contains(involved, m) {
+					involved = append(involved, m)
+				}
+			}
+		})
+	}
+	if err := s.vet(involved); err != nil {
+		return nil, err
+	}
+	return joined, s.commitSwaps(swaps, nil)
 }
 
 func totalSize(victims []*victim) (size int64) {

@@ -73,14 +73,17 @@ func (p *Pool) setEmptying(m *member, emptying bool) error {
 }
 
 func (p *Pool) empty(ctx context.Context, m *member, liveSet LiveSet, owed int64, why spindown.Reason) error {
-	victims, err := liveSet.packs()
+	s, err := p.survey(ctx, why, liveSet)
 	if err != nil {
 		return err
 	}
-	victims = filter(victims, func(v *victim) bool { return v.gear == m.Gear && v.shard == m.shard })
+	victims, err := s.victims(func(v *victim) bool { return v.gear == m.Gear && v.shard == m.shard })
+	if err != nil {
+		return err
+	}
 	need := owed
 	for _, v := range victims {
-		need += v.pack.Size - v.body + v.live
+		need += v.pack.Size - v.waste
 	}
 	var free int64
 	var path string
@@ -91,7 +94,7 @@ func (p *Pool) empty(ctx context.Context, m *member, liveSet LiveSet, owed int64
 	}
 	advance, end := p.track(Job{Kind: "remove", Disk: path, Total: totalSize(victims)})
 	defer end()
-	return liveSet.inBatches(victims, func(batch []*victim) error {
+	return s.inBatches(victims, func(batch []*victim) error {
 		mv := p.newMove(ctx, why, batch)
 		// A few packs at a time, since their places in the stripes are not free until they are dropped.
 		for some := range slices.Chunk(batch, 16) {

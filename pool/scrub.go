@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -235,30 +236,48 @@ func (s *session) scrubCatalogue(findings *Findings, everywhere bool) error {
 // that a scrub found beyond repair, and those that no pack holds.
 func (f Findings) Losses(liveSet LiveSet) ([]Piece, error) {
 	var lost []Piece
-	live, covered := liveSet.Live, int64(0)
-	gap := func(end int64) {
-		if end = min(end, live[0].Size); end > covered {
-			lost = append(lost, Piece{Blob: live[0].ID, Offset: covered, Length: end - covered})
-		}
-	}
-	skipTo := func(id *BlobID) {
-		for ; len(live) > 0 && (id == nil || slices.Compare(live[0].ID[:], id[:]) < 0); live, covered = live[1:], 0 {
-			gap(live[0].Size)
-		}
-	}
-	err := eachRecord(liveSet.Contents, locationPrefix, parseLocation, func(l location) {
-		if skipTo(&l.blob); len(live) == 0 || live[0].ID != l.blob {
-			return
-		}
-		gap(l.start())
-		covered = max(covered, l.end)
-		for _, block := range f.lost[l.Pack] {
-			shift := l.start() - l.At
-			if part := l.within(disk.ContentSize(block)+shift, disk.ContentSize(block+disk.BlockSize)+shift); part.Length > 0 {
-				lost = append(lost, Piece{Blob: l.blob, Offset: part.start(), Length: part.Length})
+	cursor := liveSet.Contents.Cursor()
+	err := liveSet.eachBlob(func(id BlobID, size int64) error {
+		var covered int64
+		gap := func(end int64) {
+			if end = min(end, size); end > covered {
+				lost = append(lost, Piece{Blob: id, Offset: covered, Length: end - covered})
 			}
 		}
+		err := eachLocation(locationsOf(cursor, id), func(l location) error {
+			gap(l.start())
+			covered, lost = max(covered, l.end), f.appendLost(lost, l)
+			return nil
+		})
+		gap(size)
+		return err
 	})
-	skipTo(nil)
-	return lost, err
+	if err != nil {
+		return nil, err
+	}
+	referred, cursor := liveSet.references(), liveSet.Contents.Cursor()
+	for _, id := range slices.SortedFunc(maps.Keys(liveSet.Held), compareBlobs) {
+		has, err := referred.has(id)
+		if err == nil && !has {
+			err = eachLocation(locationsOf(cursor, id), func(l location) error {
+				lost = f.appendLost(lost, l)
+				return nil
+			})
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return lost, nil
+}
+
+// appendLost appends the parts of a location that lie in blocks beyond repair.
+func (f Findings) appendLost(lost []Piece, l location) []Piece {
+	for _, block := range f.lost[l.Pack] {
+		shift := l.start() - l.At
+		if part := l.within(disk.ContentSize(block)+shift, disk.ContentSize(block+disk.BlockSize)+shift); part.Length > 0 {
+			lost = append(lost, Piece{Blob: l.blob, Offset: part.start(), Length: part.Length})
+		}
+	}
+	return lost
 }

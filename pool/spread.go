@@ -2,30 +2,33 @@ package pool
 
 import (
 	"cmp"
-	"context"
 	"slices"
-
-	"torpor/spindown"
 )
 
 // spreadCramped makes room on parity disks that have too little for a swap, since the catalogue
 // or other files have grown there. It rewrites the emptiest stripes as shorter ones of
-// more columns, which needs less than a swap. It returns the packs that it left alone.
-func (p *Pool) spreadCramped(ctx context.Context, why spindown.Reason, liveSet LiveSet, packs []*victim, errs *failures) []*victim {
-	// Each stripe gives back a quarter of its parity or more, and costs a pass over the catalogue.
+// more columns, which needs less than a swap. It returns the numbers of those stripes.
+func (s *survey) spreadCramped(errs *failures) map[uint64]bool {
+	p, ctx, spread := s.p, s.ctx, map[uint64]bool{}
+	// Each stripe gives back a quarter of its parity or more.
 	const maxStripes = 64
 	var gears []*gear
 	p.locked(func() { gears = filter(p.gears, func(g *gear) bool { return g.usable() && p.cramped(g) }) })
 	for _, g := range gears {
-		stripes := emptiestFirst(filter(packs, func(v *victim) bool { return v.gear == g.number }))
+		packs, err := s.victims(func(v *victim) bool { return v.gear == g.number })
+		errs.add(err)
+		stripes := emptiestFirst(packs)
 		for _, victims := range stripes[:min(len(stripes), maxStripes)] {
 			var relieved, moved bool
 			p.locked(func() { relieved = p.budget(g, admissionReserve).parityBalance() >= 0 })
 			if relieved || ctx.Err() != nil {
 				break
 			}
-			errs.add(liveSet.withLocations(victims, func(victims []*victim) (err error) {
-				mv := p.newMove(ctx, why, victims)
+			for _, v := range victims {
+				v.readTrailer(ctx, p, s.why)
+			}
+			errs.add(s.withLocations(victims, func(victims []*victim) (err error) {
+				mv := p.newMove(ctx, s.why, victims)
 				if moved, err = mv.spread(g, victims); moved && err == nil {
 					mv.dropEmpty(victims, func(int64) {}, errs)
 				}
@@ -34,10 +37,10 @@ func (p *Pool) spreadCramped(ctx context.Context, why spindown.Reason, liveSet L
 			if !moved {
 				break // The others are fuller still.
 			}
-			packs = filter(packs, func(v *victim) bool { return !slices.Contains(victims, v) })
+			spread[victims[0].stripe] = true
 		}
 	}
-	return packs
+	return spread
 }
 
 // emptiestFirst groups packs by stripe, in the order of their live bytes. Short stripes have too little to give back.
@@ -49,7 +52,7 @@ func emptiestFirst(packs []*victim) (stripes [][]*victim) {
 			stripes = append(stripes, nil)
 		}
 		stripes[len(stripes)-1] = append(stripes[len(stripes)-1], v)
-		live[v.stripe], longest = live[v.stripe]+v.live, max(longest, v.pack.Size)
+		live[v.stripe], longest = live[v.stripe]+v.live(), max(longest, v.pack.Size)
 	}
 	stripes = filter(stripes, func(victims []*victim) bool {
 		return slices.ContainsFunc(victims, func(v *victim) bool { return v.pack.Size >= longest/2 })

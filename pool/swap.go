@@ -194,25 +194,40 @@ func (s *session) writeOutputs(w *swap, outputs []*output) error {
 
 // commitStripe replaces a stripe's record, once its new files are durable.
 func (s *session) commitStripe(old, next *stripe, changes []catalogue.Change) error {
-	err := s.p.cfg.Log.Commit(append(changes, next.change(), markUnpublished()))
-	s.p.mu.Lock()
-	defer s.p.mu.Unlock()
-	s.p.published = false
-	g := s.p.gearOf(next)
-	for _, m := range g.members {
-		switch {
-		case old.fileID(m.shard) == next.fileID(m.shard):
-		case err != nil:
-			m.swept = false // The commit may yet prove durable, so its files stay for now.
-		default:
-			delete(s.p.damaged, shardRef{next.Gear, next.number, m.shard})
-			if m.touched = true; old.has(m.shard) {
-				m.obsolete = append(m.obsolete, old.fileName(m.shard))
+	return s.commitSwaps([]*swap{{old: old, next: next}}, changes)
+}
+
+// commitSwaps replaces the records of several stripes at once.
+func (s *session) commitSwaps(swaps []*swap, changes []catalogue.Change) error {
+	for _, w := range swaps {
+		changes = append(changes, w.next.change())
+		for _, column := range w.old.columns() {
+			if id := w.old.fileID(column); id != w.next.fileID(column) {
+				changes = append(changes, wasteChange(id, 0))
 			}
 		}
 	}
-	if err == nil {
-		g.put(next)
+	err := s.p.cfg.Log.Commit(append(changes, markUnpublished()))
+	s.p.mu.Lock()
+	defer s.p.mu.Unlock()
+	s.p.published = false
+	for _, w := range swaps {
+		old, next, g := w.old, w.next, s.p.gearOf(w.next)
+		for _, m := range g.members {
+			switch {
+			case old.fileID(m.shard) == next.fileID(m.shard):
+			case err != nil:
+				m.swept = false // The commit may yet prove durable, so its files stay for now.
+			default:
+				delete(s.p.damaged, shardRef{next.Gear, next.number, m.shard})
+				if m.touched = true; old.has(m.shard) {
+					m.obsolete = append(m.obsolete, old.fileName(m.shard))
+				}
+			}
+		}
+		if err == nil {
+			g.put(next)
+		}
 	}
 	return err
 }

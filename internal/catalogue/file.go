@@ -27,6 +27,8 @@ type File struct {
 	Time     int64  `cbor:"7,keyasint,omitempty"`
 	// Sections has the offset of the first key that starts with each byte.
 	Sections map[byte]int64 `cbor:"8,keyasint,omitempty"`
+	// Marks is in key order. Files of format 1 have none.
+	Marks []Mark `cbor:"9,keyasint,omitempty"`
 
 	size, body int64
 }
@@ -101,13 +103,22 @@ type source func() (Change, error)
 
 // changes reads the file from the first key that starts with section or a later byte.
 func (f File) changes(content disk.Checked, section byte) source {
+	return f.changesAt(content, f.sectionStart(section), 4*disk.BlockSize)
+}
+
+func (f File) sectionStart(section byte) int64 {
 	start := f.body
 	for first, off := range f.Sections {
 		if first >= section {
 			start = min(start, max(0, off))
 		}
 	}
-	buffer := int(min(f.body-start, 4*disk.BlockSize))
+	return start
+}
+
+// changesAt reads the file from the change at an offset of its body, so many bytes at a time.
+func (f File) changesAt(content disk.Checked, start, readSize int64) source {
+	buffer := int(min(f.body-start, readSize))
 	r := bufio.NewReaderSize(io.NewSectionReader(content, start, f.body-start), buffer)
 	field := func(b []byte, limit uint64) ([]byte, error) {
 		size, err := binary.ReadUvarint(r)
@@ -151,7 +162,7 @@ func (f File) changes(content disk.Checked, section byte) source {
 
 // write stores the changes as f, and returns f with its sizes and sections.
 func (f File) write(w io.Writer, next source) (File, error) {
-	f.Sections, f.body = map[byte]int64{}, 0
+	f.Sections, f.Marks, f.body = map[byte]int64{}, nil, 0
 	out := disk.NewBlockWriter(w, f.name())
 	var encoded []byte
 	for {
@@ -168,6 +179,7 @@ func (f File) write(w io.Writer, next source) (File, error) {
 		if _, ok := f.Sections[c.Key[0]]; !ok {
 			f.Sections[c.Key[0]] = f.body
 		}
+		f.mark(c.Key)
 		encoded = c.AppendTo(encoded[:0])
 		if _, err := out.Write(encoded); err != nil {
 			return f, err

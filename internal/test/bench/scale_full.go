@@ -33,6 +33,7 @@ var fullSteps = []struct {
 	{"snapshot", (*fullBox).snapshotting},
 	{"status", (*fullBox).status},
 	{"clients", (*fullBox).clients},
+	{"compact", (*fullBox).compaction},
 	{"wake", (*fullBox).wakingRead},
 }
 

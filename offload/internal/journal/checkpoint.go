@@ -1,7 +1,6 @@
 package journal
 
 import (
-	"bytes"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -134,43 +133,18 @@ func (cp *Checkpoints) repairHotCatalogue() error {
 	})
 }
 
-// OpenLiveSet lists the blobs that the journal or a reader needs.
+// OpenLiveSet opens the catalogue, and lists the blobs that the journal or a reader needs besides.
 func (cp *Checkpoints) OpenLiveSet() pool.LiveSet {
 	cp.mu.Lock()
 	defer cp.mu.Unlock()
-	live := pool.LiveSet{Contents: cp.Chain().Open(cp.Mirror.Dirs())}
+	live := pool.LiveSet{Contents: cp.Chain().Open(cp.Mirror.Dirs()), Held: map[pool.BlobID]bool{}}
 	cp.Ledger.locked(func() {
 		for id := range cp.Ledger.blobs {
-			live.Live = append(live.Live, pool.Blob{ID: id})
+			live.Held[id] = true
 		}
 		for id := range cp.Ledger.holds {
-			live.Live = append(live.Live, pool.Blob{ID: id})
+			live.Held[id] = true
 		}
 	})
 	return live
-}
-
-// ReadLiveSet adds the catalogue's blobs.
-func ReadLiveSet(live pool.LiveSet) (pool.LiveSet, error) {
-	for entry, err := range live.Contents.All(string(referencePrefix)) {
-		var refs references
-		if err == nil {
-			err = catalogue.Unmarshal(entry.Value, &refs)
-		}
-		if err != nil {
-			live.Contents.Close()
-			return live, err
-		}
-		id, _ := blobOfKey(entry.Key)
-		live.Live = append(live.Live, pool.Blob{ID: id, Size: refs.Size})
-	}
-	// Where a blob is listed twice, the catalogue's entry, which has its size, comes first and stays.
-	slices.SortFunc(live.Live, func(a, b pool.Blob) int {
-		if order := bytes.Compare(a.ID[:], b.ID[:]); order != 0 {
-			return order
-		}
-		return int(min(1, b.Size) - min(1, a.Size))
-	})
-	live.Live = slices.CompactFunc(live.Live, func(a, b pool.Blob) bool { return a.ID == b.ID })
-	return live, nil
 }

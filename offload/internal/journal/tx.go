@@ -10,7 +10,7 @@ import (
 
 const (
 	// referencePrefix and a blob's ID is the key of its references.
-	referencePrefix = 'R'
+	referencePrefix = pool.ReferencePrefix
 	// storedKey holds the size of all live blobs.
 	storedKey = "L"
 	// notePrefix and a blob's ID is the key of its blobNote, which only the log holds.
