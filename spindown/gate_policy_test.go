@@ -176,7 +176,7 @@ func TestHistorySurvivesARestart(t *testing.T) {
 			}
 		}
 		stop()
-		before, timeout := r.Energy(), r.Status()[0].Timeout
+		before := r.Energy()
 
 		r = fourDisks(t, cfg)
 		r.run()
@@ -184,8 +184,8 @@ func TestHistorySurvivesARestart(t *testing.T) {
 		if math.Abs(after.Joules-before.Joules) > 1e-3 || after.Joules > after.AlwaysOnJoules/4 || !after.Since.Equal(before.Since) {
 			t.Errorf("the energy was %+v, and is %+v", before, after)
 		}
-		if got := r.Status()[0].Timeout; got != timeout || got == 10*time.Minute || r.MayChoose("/0") {
-			t.Errorf("the timeout was %v and is %v, or the wear is forgotten", timeout, got)
+		if r.MayChoose("/0") {
+			t.Error("the wear is forgotten")
 		}
 		r.spinAfter(0)
 		hot.SetHook(func(op fakedisk.Op, _ string) error {

@@ -46,7 +46,14 @@ type Disk struct {
 	UsedAt    time.Time // when a use last ended
 	idleSince time.Time
 	sleepAt   time.Time // if it stays idle
-	learnt    time.Duration
+
+	lastCause Cause     // of the last use or spin-up
+	final     bool      // the last use said that no other follows
+	readers   int       // the reads that hold it or wait
+	readAt    time.Time // when a read last ended
+	earned    time.Time // the sleepAt that the last use by a client gave
+	visits    visits
+	demand    int // the level that was forecast at the last visit
 
 	sleepers int
 	sleepDue bool // the latest request for standby has had no answer yet
@@ -141,6 +148,7 @@ func (d *Disk) finish(now time.Time, found Power) {
 		d.Rung = 0
 	case d.Settled == Standby:
 		d.countSpinUp(now, CauseOutside)
+		d.lastCause, d.final = CauseOutside, false
 	}
 	if found != d.Settled {
 		d.Settled, d.Since = found, now

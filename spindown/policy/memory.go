@@ -8,6 +8,7 @@ import (
 // Memory is what a policy keeps across restarts. Losing it costs only history.
 type Memory struct {
 	Disks    map[string]diskMemory `json:"disks"`
+	Lessons  lessons               `json:"lessons"`
 	Schedule []byte                `json:"schedule"`
 }
 
@@ -18,7 +19,7 @@ type diskMemory struct {
 
 // Memory returns what the policy has learnt and counted.
 func (p *Policy) Memory() (m Memory, err error) {
-	m.Disks = map[string]diskMemory{}
+	m.Disks, m.Lessons = map[string]diskMemory{}, p.lessons
 	for _, d := range p.disks {
 		m.Disks[d.path] = diskMemory{d.meter, d.history}
 	}
@@ -32,10 +33,11 @@ func (p *Policy) Restore(now time.Time, m Memory) error {
 		if saved, ok := m.Disks[d.path]; ok {
 			// A clock that was once far ahead must not keep a disk spinning until then.
 			past := slices.DeleteFunc(saved.History.SpinUps, func(u spinUpRecord) bool { return u.Time.After(now) })
-			d.meter, d.history = saved.Energy, history{lastOf(saved.History.Gaps, maxGaps), lastOf(past, maxSpinUps)}
-			d.learnt = bestTimeout(p.cfg.Model.timeout(), d.history.Gaps)
+			d.meter, d.history = saved.Energy, saved.History
+			d.history.SpinUps, d.history.DebtAt = lastOf(past, maxSpinUps), earlier(d.history.DebtAt, now)
 		}
 	}
+	p.lessons = m.Lessons
 	configured := p.plan.scheduler.Hold(p.now)
 	if err := p.plan.scheduler.UnmarshalBinary(m.Schedule); err != nil {
 		return err

@@ -56,10 +56,13 @@ func (m Model) validate() error {
 func (m Model) running() float64  { return max(m.ActiveWatts, m.IdleWatts) }
 func (m Model) starting() float64 { return max(m.SpinUpWatts, m.running()) }
 
-// timeout is the automatic idle timeout of a disk with no history.
-func (m Model) timeout() time.Duration {
-	return stretched((m.SpinUpWatts-m.StandbyWatts)*m.SpinUp.Seconds()/(m.IdleWatts-m.StandbyWatts), 10*time.Minute)
+// breakEven is the seconds of standby that pay for a spin-up.
+func (m Model) breakEven() float64 {
+	return (m.SpinUpWatts - m.StandbyWatts) * m.SpinUp.Seconds() / (m.IdleWatts - m.StandbyWatts)
 }
+
+// timeout is the automatic idle timeout of a disk with no history.
+func (m Model) timeout() time.Duration { return stretched(m.breakEven(), 10*time.Minute) }
 
 // rungAfter returns how long a disk idles before it takes rung i, if there is one.
 func (m Model) rungAfter(i int) (time.Duration, bool) {

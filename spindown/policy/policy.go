@@ -31,6 +31,9 @@ type Policy struct {
 
 	turn time.Duration // the least that a disk spins before it gives way
 	plan plan
+
+	step    time.Duration // the automatic timeout's unit
+	lessons lessons
 }
 
 // New returns the policy for disks that are all in standby. They are numbered in the order of cfg.Gears.
@@ -51,7 +54,10 @@ func NewEmpty(now time.Time, cfg Config) (*Policy, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err
 	}
-	return &Policy{cfg: cfg, now: now, turn: turnFor(cfg.Model.SpinUp), plan: plan{scheduler: NewScheduler(cfg.Schedule, 0, cfg.Model)}}, nil
+	return &Policy{
+		cfg: cfg, now: now, turn: turnFor(cfg.Model.SpinUp), step: cfg.Model.timeout() / plainSteps,
+		plan: plan{scheduler: NewScheduler(cfg.Schedule, 0, cfg.Model)},
+	}, nil
 }
 
 // Config returns the configuration in force, with its defaults filled in.
@@ -62,9 +68,8 @@ func (p *Policy) Add(now time.Time, path string, initial Power, can Abilities) *
 	p.advance(now)
 	d := &Disk{
 		Abilities: can, Index: len(p.disks), path: path, Settled: initial, Since: now, checked: initial != Unknown,
-		learnt: p.cfg.Model.timeout(),
 	}
-	d.meter.Since = now
+	d.meter.Since, d.history.DebtAt = now, now
 	p.rest(d)
 	p.disks = append(p.disks, d)
 	p.replan()
@@ -86,9 +91,7 @@ func (p *Policy) Remove(now time.Time, d *Disk) {
 func (p *Policy) Acquire(now time.Time, disk int, why Reason) *Use {
 	p.advance(now)
 	d := p.disks[disk]
-	if d.Idle() && !d.UsedAt.IsZero() {
-		p.learn(d, p.now.Sub(d.UsedAt))
-	}
+	p.learn(d, why.Cause)
 	d.excused = d.excused && d.sleepDue
 	u := &Use{disk: d, why: why, due: p.now}
 	if why.Priority != Foreground {
@@ -114,8 +117,7 @@ func (p *Policy) Release(now time.Time, u *Use) {
 	} else {
 		d.waiters = slices.DeleteFunc(d.waiters, func(w *Use) bool { return w == u })
 	}
-	d.UsedAt = p.now
-	p.rest(d)
+	p.used(d, u.why)
 	p.decide()
 }
 
@@ -180,6 +182,7 @@ func (p *Policy) advance(now time.Time) {
 	seconds := now.Sub(p.now).Seconds()
 	for _, d := range p.disks {
 		d.meter.add(d, &p.cfg.Model, seconds)
+		p.compare(d, now)
 	}
 	p.now = now
 }
@@ -246,6 +249,8 @@ func (p *Policy) issue(d *Disk, c Command) {
 	if c.Action == SpinUp {
 		c.Takes = p.cfg.Model.SpinUp
 		d.countSpinUp(p.now, c.Why.Cause)
+		d.lastCause, d.final = c.Why.Cause, false
+		p.save(-p.cfg.Model.breakEven() / p.step.Seconds())
 	}
 	p.commands = append(p.commands, c)
 }

@@ -16,6 +16,9 @@ const (
 	CauseOutside  Cause = "outside"
 )
 
+// chosen reports whether nobody but Torpor asks for such a wake.
+func (c Cause) chosen() bool { return c == CauseReclaim || c == CauseScrub || c == CauseSchedule }
+
 // Priority says whether a client is waiting.
 type Priority int
 
@@ -31,6 +34,8 @@ type Reason struct {
 	// Detail is shown in the wake log; for a read of an object, it is BUCKET/KEY.
 	Detail   string
 	Priority Priority
+	// Final says that a player has been read ahead, and is done with the disk.
+	Final bool
 	// Client is filled in by the gate.
 	Client Client
 }

@@ -11,7 +11,7 @@ type ScheduleConfig struct {
 	MinGear int
 	// No disk is kept spinning in QuietHours. Otherwise all are in AwakeHours.
 	QuietHours, AwakeHours Hours
-	// Predict keeps a disk spinning for load that is regular or sustained.
+	// Predict starts a disk ahead of regular load, and fits its automatic timeout to the demand that is forecast.
 	Predict bool
 	// Size keeps the first disks spinning, as many as the load or the hit-rate
 	// curve needs.
@@ -19,6 +19,9 @@ type ScheduleConfig struct {
 	// Location is time.Local if nil.
 	Location *time.Location
 }
+
+// holdsByOrder reports whether disks may be kept spinning because the user said so, whatever that costs.
+func (c ScheduleConfig) holdsByOrder() bool { return c.MinGear > 0 || !c.AwakeHours.IsZero() || c.Size }
 
 // Scheduler decides which disks spin although nobody is using them. It reads no
 // clock and does no I/O, and is not safe for concurrent use. Disks are known by
@@ -120,9 +123,6 @@ func (s *Scheduler) sized(now time.Time) int {
 
 func (s *Scheduler) predicted(disk int, wall wallClock) bool {
 	slot, ahead := wall.slot(), (wall + s.lead).slot()
-	if s.habits.surging(disk, slot) {
-		return true
-	}
 	if s.habits.nextRegular(slot) > ahead {
 		return false
 	}
@@ -161,11 +161,6 @@ func (s *Scheduler) Next(now time.Time) time.Time {
 func (s *Scheduler) nextPrediction(wall wallClock) (wallClock, bool) {
 	slot := wall.slot()
 	upcoming := s.habits.nextRegular(slot)
-	for disk := range s.disks {
-		if s.habits.surging(disk, slot) {
-			upcoming = slot
-		}
-	}
 	if upcoming == slotNever {
 		return 0, false
 	}

@@ -105,24 +105,13 @@ func (h *habits) regular(disk int, slot int64) bool {
 	return usual(7, slotsADay, false) || usual(5, slotsADay, true) || usual(4, 7*slotsADay, false)
 }
 
-// expected is regular, unless the load has now stayed away for two slots.
+// expected is regular, unless the load has stayed away for two slots, or has come and no more is usual.
 func (h *habits) expected(disk int, slot int64) bool {
+	if h.busy(disk, slot) {
+		return h.regular(disk, slot) && h.regular(disk, slot+1)
+	}
 	missed := func(slot int64) bool { return !h.busy(disk, slot) && h.regular(disk, slot) }
-	return h.regular(disk, slot) && (h.busy(disk, slot) || !missed(slot-1) || !missed(slot-2))
-}
-
-// surging reports whether the disk has just been read in so many slots running
-// that it will probably be read again, whatever its habits.
-func (h *habits) surging(disk int, slot int64) bool {
-	if !h.busy(disk, slot) {
-		slot--
-	}
-	const longest = slotsAnHour
-	run := 0
-	for run < longest && h.busy(disk, slot-int64(run)) {
-		run++
-	}
-	return h.likely(run, run)
+	return h.regular(disk, slot) && (!missed(slot-1) || !missed(slot-2))
 }
 
 // nextRegular returns the first slot, from this one on, that is regular for some

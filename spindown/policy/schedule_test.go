@@ -104,12 +104,12 @@ func TestSchedulerReactsToSurprises(t *testing.T) {
 	wantHeld(t, s, onDay(3, "2h9m"), "x...")
 	wantHeld(t, s, onDay(3, "2h10m"), "....") // the usual load stayed away
 
-	s.Observe(onDay(3, "15h"), 2, 0)
-	s.Observe(onDay(3, "15h6m"), 2, 0)
-	wantHeld(t, s, onDay(3, "15h7m"), "....")
-	s.Observe(onDay(3, "15h12m"), 2, 0)
-	wantHeld(t, s, onDay(3, "15h19m"), "..x.")
-	wantHeld(t, s, onDay(3, "15h20m"), "....")
+	for day := range 3 {
+		s.Observe(onDay(day, "15h1m"), 2, 0)
+	}
+	wantHeld(t, s, onDay(3, "15h"), "..x.")
+	s.Observe(onDay(3, "15h1m"), 2, 0)
+	wantHeld(t, s, onDay(3, "15h1m"), "....") // it has come
 }
 
 func TestSchedulerSizesByLoadAndCurve(t *testing.T) {

@@ -5,98 +5,95 @@ import (
 	"time"
 )
 
+// The automatic timeout counts time, and energy as time spent idling, in steps.
 const (
-	// maxSpinUps a day is 50,000 starts in five years.
-	maxSpinUps        = 28
-	defaultWearBudget = 12
-	wearWindow        = 24 * time.Hour
-	// Past the wear budget, the timeout doubles with every doublingSpinUps.
-	doublingSpinUps = 4
+	// plainSteps is the plain timeout: that of a disk with no history, and the one whose energy is not to be exceeded.
+	plainSteps = 10
+	// wakePrice is far above a wake's energy, because a client waits and the disk wears.
+	wakePrice = 2 * plainSteps
+	// The price doubles with every doublingDebt of spin-ups, but only once for every doublingSavings.
+	doublingDebt, doublingSavings = 6, 120
+	// mostSavings is a week of one disk's idling, and mostDeficit halves the price twice.
+	mostSavings, mostDeficit = 7 * 24 * 60, 2 * doublingSavings
+	// spendable is the share of the plain timeout's energy that may be used. The rest is left for upkeep.
+	spendable = 0.98
 
-	maxGaps = 64
-	// A learnt timeout is from one to mostSteps steps; the first is startSteps.
-	startSteps, mostSteps = 5, 10
+	// So many gaps of a more general kind are added to the few of a particular one.
+	assumedGaps, borrowedGaps = 4, 8
 )
 
-// history is what a disk's timeout is learnt from, oldest first.
+// Until gaps are known, a disk waits the plain timeout after a read, and one step after Torpor's own work.
+var assumedAfterRead, assumedAfterUpkeep = pareto(float64(plainSteps) / wakePrice), pareto(1.0 / wakePrice)
+
+// history is what is remembered of one disk.
 type history struct {
-	Gaps    []time.Duration `json:"gaps"`
-	SpinUps []spinUpRecord  `json:"spin_ups"`
+	wear
+	// Reads has the gaps from a read to the next, and Upkeep those from Torpor's own work to any use.
+	Reads  gaps `json:"reads"`
+	Upkeep gaps `json:"upkeep"`
 }
 
-type spinUpRecord struct {
-	Time time.Time `json:"time"`
-	// Chosen is true if nobody but Torpor asked for it.
-	Chosen bool `json:"chosen"`
+// lessons is what is remembered of all disks together.
+type lessons struct {
+	// Demand has the gaps between reads, by the level that was forecast for them.
+	Demand [demandLevels]gaps `json:"demand"`
+	// Savings is how much less the disks have used than with the plain timeout.
+	Savings float64 `json:"savings"`
 }
 
-func lastOf[T any](list []T, n int) []T { return list[max(len(list)-n, 0):] }
+func (p *Policy) steps(d time.Duration) float64 { return float64(d) / float64(p.step) }
 
-func (d *Disk) countSpinUp(now time.Time, cause Cause) {
-	chosen := cause == CauseReclaim || cause == CauseScrub || cause == CauseSchedule
-	d.SpinUps++
-	if cause == CauseOutside {
-		d.OutsideWakes++
+// learn notes the gaps that a new use ends. One that no timeout could end says nothing about which is best.
+func (p *Policy) learn(d *Disk, cause Cause) {
+	if gap := p.steps(p.now.Sub(d.UsedAt)); d.Idle() && d.lastCause.chosen() && !d.UsedAt.IsZero() && gap > choices[0] {
+		d.history.Upkeep.note(gap)
 	}
-	d.history.SpinUps = lastOf(append(d.history.SpinUps, spinUpRecord{now, chosen}), maxSpinUps)
-}
-
-// wear counts the spin-ups of the last day.
-func (h *history) wear(now time.Time) (all, chosen int) {
-	from := now.Add(-wearWindow)
-	for i := len(h.SpinUps) - 1; i >= 0 && h.SpinUps[i].Time.After(from); i-- {
-		all++
-		if h.SpinUps[i].Chosen {
-			chosen++
-		}
+	if cause != CauseRead {
+		return
 	}
-	return all, chosen
-}
-
-// DaySpinUps counts the spin-ups of the last 24 hours.
-func (d *Disk) DaySpinUps(now time.Time) int {
-	all, _ := d.history.wear(now)
-	return all
-}
-
-// affords reports whether the wear budget has room for a chosen spin-up.
-func (p *Policy) affords(now time.Time, d *Disk) bool {
-	all, chosen := d.history.wear(now)
-	return chosen < p.cfg.WearBudget && all < maxSpinUps
-}
-
-// learn notes an idle gap. One that no timeout could end says nothing about which is best.
-func (p *Policy) learn(d *Disk, gap time.Duration) {
-	if gap > p.cfg.Model.timeout()/startSteps {
-		d.history.Gaps = lastOf(append(d.history.Gaps, gap), maxGaps)
-		d.learnt = bestTimeout(p.cfg.Model.timeout(), d.history.Gaps)
+	if gap := p.steps(p.now.Sub(d.readAt)); d.readers == 0 && gap > choices[0] {
+		if !d.readAt.IsZero() {
+			d.history.Reads.note(gap)
+			p.lessons.Demand[d.demand].note(gap)
+		}
+		if gap > plainSteps {
+			p.save(p.cfg.Model.breakEven() / p.step.Seconds())
+		}
+		d.demand = p.forecast(d)
 	}
+	d.readers++
 }
 
-// bestTimeout returns the timeout that would have cost least over the gaps, in
-// time spent idling. A wake is priced far above its energy, because a client
-// waits and the disk wears. The starting timeout counts as one more gap, so
-// that it takes several to move away from it.
-func bestTimeout(start time.Duration, gaps []time.Duration) time.Duration {
-	wake := 2 * start
-	best, least := start, time.Duration(math.MaxInt64)
-	for steps := 1; steps <= mostSteps; steps++ {
-		timeout := start * time.Duration(steps) / startSteps
-		cost := func(gap time.Duration) time.Duration {
-			if gap <= timeout {
-				return gap
-			}
-			return timeout + wake
-		}
-		total := cost(start)
-		for _, gap := range gaps {
-			total += cost(gap)
-		}
-		if total < least {
-			best, least = timeout, total
-		}
+func (p *Policy) save(steps float64) {
+	p.lessons.Savings = min(max(p.lessons.Savings+steps, -mostDeficit), mostSavings)
+}
+
+// compare accounts for an idle disk's time up to now, against the plain timeout on the same reads.
+func (p *Policy) compare(d *Disk, now time.Time) {
+	if !d.Idle() || d.stuck(p.now) || p.cfg.IdleTimeout > 0 || d.Planned && p.cfg.Schedule.holdsByOrder() {
+		return
 	}
-	return best
+	var steps float64
+	if plainEnd := d.readAt.Add(plainSteps * p.step); plainEnd.After(p.now) {
+		steps = spendable * p.steps(earlier(plainEnd, now).Sub(p.now))
+	}
+	if d.turning() {
+		steps -= p.steps(now.Sub(p.now))
+	}
+	p.save(steps)
+}
+
+// learnt returns the timeout that is best after a read or after upkeep. Wear raises
+// the price of a wake, as far as there are savings to pay for the longer timeouts.
+func (p *Policy) learnt(now time.Time, d *Disk, upkeep bool) time.Duration {
+	known := d.history.Reads.with(assumedGaps, assumedAfterRead)
+	if upkeep {
+		known = d.history.Upkeep.with(assumedGaps, assumedAfterUpkeep)
+	} else if p.cfg.Schedule.Predict {
+		known = p.lessons.Demand[d.demand].with(borrowedGaps, known)
+	}
+	doublings := min(max(d.history.debt(now), 0)/doublingDebt, p.lessons.Savings/doublingSavings)
+	return time.Duration(known.best(wakePrice*math.Exp2(doublings)) * float64(p.step))
 }
 
 // Timeout returns how long a disk would idle before standby, if its last use
@@ -106,27 +103,38 @@ func (p *Policy) Timeout(now time.Time, disk int) time.Duration {
 }
 
 func (p *Policy) timeout(now time.Time, d *Disk) time.Duration {
+	timeout := plainSteps * p.step
 	switch {
 	case !d.Sleeps:
 		return 0
 	case p.cfg.IdleTimeout > 0:
 		return p.cfg.IdleTimeout
+	case d.final && d.history.debt(now) < doublingDebt:
+		timeout = p.step
+	case d.lastCause == CauseRead, d.lastCause == "":
+		timeout = p.learnt(now, d, false)
+	case d.lastCause.chosen():
+		// Upkeep neither cuts short nor renews what a client's use has earned.
+		timeout = max(p.learnt(now, d, true), d.earned.Sub(now))
 	}
-	spinUps := d.DaySpinUps(now)
-	timeout := d.learnt
-	if over := spinUps - p.cfg.WearBudget; over > 0 {
-		timeout = time.Duration(float64(timeout) * math.Exp2(float64(over)/doublingSpinUps)).Round(time.Second)
-	}
-	if spinUps >= maxSpinUps {
-		// It may stop only once it may start again.
-		timeout = max(timeout, d.history.SpinUps[0].Time.Add(wearWindow).Sub(now))
-	}
-	return timeout
+	// It may stop only once it may start again.
+	return max(timeout, d.history.nextStart().Sub(now))
 }
 
 // rest restarts a disk's timeout.
 func (p *Policy) rest(d *Disk) {
 	d.idleSince, d.sleepAt = p.now, p.now.Add(p.timeout(p.now, d))
+}
+
+// used restarts a disk's timeout at the end of a use.
+func (p *Policy) used(d *Disk, why Reason) {
+	d.UsedAt, d.lastCause, d.final = p.now, why.Cause, why.Final
+	if why.Cause == CauseRead {
+		d.readers, d.readAt = d.readers-1, p.now
+	}
+	if p.rest(d); !why.Cause.chosen() {
+		d.earned = d.sleepAt
+	}
 }
 
 // descent returns the next step towards standby for a disk that stays idle, and its time.
