@@ -8,7 +8,6 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"torpor/internal/clock"
 	"torpor/offload/rules"
 	"torpor/pool"
 )
@@ -121,23 +120,6 @@ func (cp *compactor) leastGarbage() int64 {
 
 // dead is the bytes in the packs that belong to no live blob, and to no upload in progress.
 func (cp *compactor) dead() int64 { return cp.ledger.Dead(cp.pool.BlobBytes()) }
-
-// concentrateWhenUp moves data that is popular, but that the cache does not keep, during wakes that happen anyway.
-func (cp *compactor) concentrateWhenUp(ctx context.Context) {
-	for wait := rules.UpkeepInterval; cp.cfg.Concentrate && clock.Sleep(ctx, wait); {
-		if wait = rules.UpkeepInterval; !cp.pool.CanConcentrate() || !cp.running.TryAcquire(1) {
-			continue
-		}
-		moved, err := cp.pool.Concentrate(pool.WithoutWakes(ctx), cp.reader.Popular())
-		cp.running.Release(1)
-		if err != nil && ctx.Err() == nil && !errors.Is(err, pool.ErrAsleep) {
-			cp.cfg.Logger.Error("concentrating popular data failed", "reason", err)
-		}
-		if moved > 0 || err != nil {
-			wait = rules.ConcentrationInterval
-		}
-	}
-}
 
 // askSqueeze has a full pool compacted for a write of some size, or with 0 for the
 // journal, if that could help. It returns a channel that is closed when that is over, or nil.

@@ -12,20 +12,21 @@ func TestPopularObjectsComeToShareTheFirstDisk(t *testing.T) {
 	for concentrate, wakes := range map[bool]int64{false: 3, true: 1} {
 		synctest.Test(t, func(t *testing.T) {
 			box := testpool.New(t, testpool.Shape{DiskSize: 256 << 20})
-			box.Config.Concentrate, box.Config.CacheSize = concentrate, 1<<20
+			box.Config.Concentrate, box.Config.CacheSize = concentrate, 64<<10
 			j, _ := box.Start(t)
 			all := objects{}
 			for i, name := range []string{"a/x", "b/x", "c/x"} {
-				all[name] = content(i, 3<<20)
+				all[name] = content(i, 512<<10)
 				put(t, j, name, all[name])
 				must(t, j.Flush(t.Context()))
 				must(t, box.Gate.Sleep(t.Context()))
 			}
-			for range 5 {
+			// Nothing but these reads wakes a disk, so the parity disks have to be woken for the move.
+			for range 28 {
 				all.check(t, j)
+				time.Sleep(10 * time.Minute)
+				must(t, box.Gate.Sleep(t.Context()))
 			}
-			must(t, box.Gate.Wake(t.Context()))
-			time.Sleep(2 * time.Minute)
 			_, err := j.Compact(t.Context())
 			must(t, err)
 			must(t, box.Gate.Sleep(t.Context()))

@@ -35,7 +35,7 @@ func (j *Journal) Run(ctx context.Context) {
 	wg.Go(func() { j.reader.Tend(ctx, checkInterval) })
 	wg.Go(func() { j.scrubber.scrubWhenDue(ctx, j) })
 	wg.Go(func() { j.compactor.compactWhenAsked(ctx) })
-	wg.Go(func() { j.compactor.concentrateWhenUp(ctx) })
+	wg.Go(func() { j.compactor.concentrateWhenDue(ctx) })
 	j.reclaimWhenDue(ctx)
 }
 

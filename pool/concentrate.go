@@ -10,13 +10,17 @@ import (
 	"torpor/spindown"
 )
 
-// Concentrate moves popular blobs, best first, to the first data disk in the
-// fixed order that has room, so that their reads come to wake one disk. It uses
-// only disks that spin already, and returns the bytes moved. The space that they
-// leave is compaction's. It may not run beside Compact or Remove.
-func (p *Pool) Concentrate(ctx context.Context, popular []Piece) (moved int64, err error) {
+// MaxConcentration bounds what one wake moves.
+const MaxConcentration = 1 << 30
+
+// Concentrate moves blobs, best first, to the first data disk in the fixed order
+// that has room, so that their reads come to wake one disk. It moves nothing if
+// that takes more than some wakes, or if the power policy refuses one. It returns
+// the bytes that it set out to move. The space that they leave is compaction's.
+// It may not run beside Compact or Remove.
+func (p *Pool) Concentrate(ctx context.Context, popular []Piece, wakes int) (moved int64, err error) {
 	target, room := p.concentrationTarget()
-	if target == nil {
+	if room = min(room, MaxConcentration); room == 0 || len(popular) == 0 {
 		return 0, nil
 	}
 	families := map[Family][]location{}
@@ -24,8 +28,10 @@ func (p *Pool) Concentrate(ctx context.Context, popular []Piece) (moved int64, e
 		return 0, err
 	}
 	var victims []*victim
+	var paths []string
 	byPack := map[disk.ID]*victim{}
 	p.locked(func() {
+		needed := append([]*member{target}, p.gears[target.Gear-1].withRole(disk.Parity)...)
 		for _, piece := range popular {
 			// A family moves whole, or its object would come to lie on two disks.
 			locations := families[piece.Blob.family()]
@@ -41,12 +47,22 @@ func (p *Pool) Concentrate(ctx context.Context, popular []Piece) (moved int64, e
 			for _, l := range locations {
 				if m := p.holder(l); byPack[l.Pack] == nil {
 					byPack[l.Pack] = &victim{shardRef: shardRef{m.Gear, l.Stripe, m.shard}, pack: p.gears[m.Gear-1].stripe(l.Stripe).pack(m.shard)}
-					victims = append(victims, byPack[l.Pack])
+					if victims = append(victims, byPack[l.Pack]); !slices.Contains(needed, m) {
+						needed = append(needed, m)
+					}
 				}
 				byPack[l.Pack].held = append(byPack[l.Pack].held, l)
 			}
 		}
+		for _, m := range needed {
+			if paths = append(paths, m.path()); !p.spinning(m) {
+				wakes--
+			}
+		}
 	})
+	if moved == 0 || wakes < 0 || !p.cfg.Gate.MayChoose(paths...) {
+		return 0, nil
+	}
 	why := background(spindown.CauseReclaim, "concentrating popular data")
 	mv := p.newMove(ctx, why, victims)
 	err = p.place(ctx, mv.source, why, mv, func() ([]group, error) {
@@ -64,16 +80,19 @@ func (p *Pool) Concentrate(ctx context.Context, popular []Piece) (moved int64, e
 }
 
 // ConcentrationTarget returns the index of the first target that is under nine
-// tenths full, and what it may take: nothing, unless it can be written without a wake.
+// tenths full, and what it may take: nothing, while its gear lacks a disk.
 func ConcentrationTarget(targets []*Target) (index int, room int64) {
 	i := slices.IndexFunc(targets, func(t *Target) bool { return t.Free > t.Room/10 })
-	if i < 0 || !targets[i].Whole || !targets[i].ParityUp || !targets[i].Spinning {
+	if i < 0 || !targets[i].Whole {
 		return i, 0
 	}
 	return i, targets[i].Free - targets[i].Room/10
 }
 
 func (p *Pool) concentrationTarget() (*member, int64) {
+	if p.capped() {
+		return nil, 0 // The power is for requests and reclaim.
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	var targets []*Target
@@ -86,15 +105,20 @@ func (p *Pool) concentrationTarget() (*member, int64) {
 	return nil, 0
 }
 
-// CanConcentrate reports whether Concentrate has a disk to move to and one to move from.
-func (p *Pool) CanConcentrate() (can bool) {
-	if target, _ := p.concentrationTarget(); target != nil {
-		p.locked(func() { can = slices.ContainsFunc(p.members(), func(m *member) bool { return p.movable(m, target) }) })
-	}
-	return can
+// ConcentrationRoom returns what Concentrate's target may take, and the paths of the disks that it may take from.
+func (p *Pool) ConcentrationRoom() (room int64, sources []string) {
+	target, room := p.concentrationTarget()
+	p.locked(func() {
+		for _, m := range p.members() {
+			if target != nil && p.movable(m, target) {
+				sources = append(sources, m.path())
+			}
+		}
+	})
+	return room, sources
 }
 
-// movable reports whether a disk spins, and comes after target in the fixed order.
+// movable reports whether a disk can be read, and comes after target in the fixed order.
 func (p *Pool) movable(from, target *member) bool {
-	return p.spinning(from) && from.Role == disk.Data && cmp.Or(cmp.Compare(from.Gear, target.Gear), cmp.Compare(from.shard, target.shard)) > 0
+	return from != nil && from.readable() && !from.Rebuilding && from.Role == disk.Data && cmp.Or(cmp.Compare(from.Gear, target.Gear), cmp.Compare(from.shard, target.shard)) > 0
 }

@@ -133,9 +133,8 @@ func TestConcentrationTarget(t *testing.T) {
 	}{
 		{"the first disk fills to nine tenths", func(t *pool.Target) { t.Free = 300 * mb }, 0, 200 * mb},
 		{"and then the next", func(t *pool.Target) { t.Free = 100 * mb }, 1, 900 * mb},
-		{"a sleeping disk is waited for", func(t *pool.Target) { t.Spinning = false }, 0, 0},
-		{"and so is sleeping parity", func(t *pool.Target) { t.ParityUp = false }, 0, 0},
-		{"and a missing disk", func(t *pool.Target) { t.Whole = false }, 0, 0},
+		{"a sleeping disk can be woken", func(t *pool.Target) { t.Free, t.Spinning, t.ParityUp = 300*mb, false, false }, 0, 200 * mb},
+		{"a missing disk is waited for", func(t *pool.Target) { t.Whole = false }, 0, 0},
 	} {
 		targets := idleTargets()
 		for _, target := range targets {

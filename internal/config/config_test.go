@@ -72,6 +72,7 @@ func TestEverySettingIsRead(t *testing.T) {
 			Driver: "command", IdleTimeout: 10 * time.Minute, IOTimeout: 2 * time.Minute, SpinUp: 2 * time.Second,
 			Model:   spindown.Model{ActiveWatts: 7.5, IdleWatts: 4, StandbyWatts: 0.6, SpinUpWatts: 20, SpinUp: 12500 * time.Millisecond},
 			Standby: "sdparm --command=stop {device}", Check: "ask {path}", WearBudget: 12, PricePerKWh: 0.3,
+			Concentrate: true, Schedule: spindown.ScheduleConfig{Predict: true},
 		},
 	}
 	for name, text := range map[string]string{
@@ -94,7 +95,7 @@ func TestDefaults(t *testing.T) {
 		Gears: []pool.GearPaths{{Data: []string{"/d"}, Parity: []string{"/p"}}},
 		Power: config.Power{
 			Driver: "auto", IOTimeout: 2 * time.Minute, SpinUp: 2 * time.Second, Model: policy.DefaultModel(),
-			WearBudget: 12, PricePerKWh: 0.3,
+			WearBudget: 12, PricePerKWh: 0.3, Concentrate: true, Schedule: spindown.ScheduleConfig{Predict: true},
 		},
 	}
 	for _, text := range []string{

@@ -18,7 +18,7 @@ func tableKeys() map[string][]string {
 		"files": {"mount", "smb", "webdav"},
 		"power": {
 			"driver", "idle_timeout", "spin_up", "io_timeout", "wear_budget", "min_gear", "quiet_hours", "awake_hours", "predict",
-			"concentrate", "cap", "cap_file", "cap_schedule", "ups", "price_per_kwh", "currency", "model", "commands",
+			"concentrate", "sizing", "cap", "cap_file", "cap_schedule", "ups", "price_per_kwh", "currency", "model", "commands",
 		},
 		"metrics":            {"public"},
 		"power.cap_schedule": {"hours", "cap"},

@@ -68,7 +68,7 @@ func readPower(table value) Power {
 	}
 
 	power.WearBudget = table.key("wear_budget").count(defaultWearBudget, 1, maxWearBudget)
-	power.Concentrate = table.key("concentrate").flag()
+	power.Concentrate = table.key("concentrate").flagOr(true)
 	power.PricePerKWh = table.key("price_per_kwh").number(defaultPrice, maxPrice)
 	currency := table.key("currency")
 	if power.Currency, _ = currency.text("EUR"); len(power.Currency) > maxCurrency || strings.ContainsFunc(power.Currency, invisible) {
@@ -174,12 +174,11 @@ func readSchedule(power value, c *Config) spindown.ScheduleConfig {
 		MinGear:    power.key("min_gear").count(0, 0, len(c.Gears)),
 		QuietHours: power.key("quiet_hours").hours(),
 		AwakeHours: power.key("awake_hours").hours(),
-		Predict:    power.key("predict").flag(),
-		// Keeping the first disks spinning helps only if the popular data is on them.
-		Size: c.Power.Concentrate,
+		Predict:    power.key("predict").flagOr(true),
+		Size:       power.key("sizing").flag(),
 	}
 
-	for _, name := range []string{"min_gear", "awake_hours", "predict", "wear_budget"} {
+	for _, name := range []string{"min_gear", "awake_hours", "predict", "sizing", "wear_budget"} {
 		if key := power.key(name); key.present() && c.Power.Driver == "none" {
 			key.notice(name + ` has no effect with driver = "none"`)
 		}

@@ -22,7 +22,7 @@ awake_hours   = "Sat 19-22"
 predict       = true
 price_per_kwh = 0.25
 currency      = "EUR"
-concentrate   = true
+sizing        = true
 [[power.cap_schedule]]
 hours = "Mon-Fri 17-21"
 cap   = 27.5

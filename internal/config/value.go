@@ -121,6 +121,8 @@ func (v value) flag() bool {
 	return on
 }
 
+func (v value) flagOr(fallback bool) bool { return v.flag() || fallback && !v.present() }
+
 // number reads a quantity from 0 to most.
 func (v value) number(fallback, most float64) float64 {
 	n := fallback

@@ -145,3 +145,21 @@ func (Namespace) Following(r catalogue.Reader, name string, n int) (objects [][]
 	})
 	return objects, err
 }
+
+func (Namespace) Walk(r catalogue.Reader, from pool.Owner, visit func(pool.Piece) bool) error {
+	bucket := objectKey(from.Bucket, "")
+	return r.Scan(bucket, objectKey(from.Bucket, from.Key), func(k, value []byte) (catalogue.Step, error) {
+		var v objectRecord
+		if err := decode(k, value, &v); err != nil {
+			return catalogue.Stop(), err
+		}
+		var blob pool.Piece
+		if pieces := v.pieces(); len(pieces) == 1 {
+			blob = pieces[0]
+		}
+		if blob.Owner = (pool.Owner{Bucket: from.Bucket, Key: string(k[len(bucket):])}); !visit(blob) {
+			return catalogue.Stop(), nil
+		}
+		return catalogue.Next(), nil
+	})
+}

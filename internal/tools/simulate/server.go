@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"iter"
 	"slices"
+	"strconv"
 	"time"
 
 	"torpor/internal/cache"
@@ -75,7 +76,7 @@ func newServer(t *Trace, settings Settings) (*server, error) {
 	s := &server{
 		Settings: settings, trace: t, cache: cache.NewPolicy(settings.CacheSize), blockSize: pool.ChunkSize,
 		gear:    gear{policy: power, start: t.start, now: t.start, disks: make([]spindle, disks), moved: map[string]int64{}},
-		current: make([]*blob, len(t.objects)), columns: make([]column, settings.Data), blobs: map[pool.BlobID]*blob{}, missed: rules.Misses{},
+		current: make([]*blob, len(t.objects)), columns: make([]column, settings.Data), blobs: map[pool.BlobID]*blob{},
 	}
 	for disk := range disks {
 		s.gear.members = append(s.gear.members, disk)
@@ -209,7 +210,8 @@ func (s *server) get(r request) {
 		return
 	}
 	disk, woke := b.disk, !g.up(b.disk)
-	if s.missed.Note(b.Blob); woke {
+	s.missed.Note(rules.Miss{Piece: b.Piece, Disk: strconv.Itoa(disk), Woke: woke, At: g.now})
+	if woke {
 		s.waited++
 	}
 	g.policy.Read(g.now, disk, bytes)

@@ -57,7 +57,7 @@ func DefaultSettings() Settings {
 	return Settings{
 		Data: 4, Parity: 2, CacheSize: FromTrace, JournalSize: FromTrace, MaxAge: day, ScrubPeriod: 30 * day,
 		HotWatts: 2, Power: policy.Config{Model: policy.DefaultModel()},
-		Policies: []string{Cache, ReadAhead, SmallObjects, AdaptiveTimeout},
+		Policies: Policies(),
 	}
 }
 
@@ -102,7 +102,7 @@ func (s *Settings) complete(t *Trace) error {
 	} else if !s.on(AdaptiveTimeout) {
 		s.Power.IdleTimeout = baselineTimeout
 	}
-	s.Power.Schedule.Predict, s.Power.Schedule.Size = s.on(Predict), s.on(Concentrate)
+	s.Power.Schedule.Predict = s.on(Predict)
 	return nil
 }
 

@@ -157,31 +157,11 @@ func TestEachSwitchChangesTheOutcome(t *testing.T) {
 		t.Fatal(err)
 	}
 	usual := run(t, trace, simulate.DefaultSettings()).Results["torpor"]
-	for _, policy := range simulate.DefaultSettings().Policies {
+	for _, policy := range []string{simulate.Cache, simulate.ReadAhead, simulate.SmallObjects, simulate.AdaptiveTimeout} {
 		s := simulate.DefaultSettings()
 		if s.Switch(policy, false); run(t, trace, s).Results["torpor"].Watts == usual.Watts {
 			t.Errorf("%s makes no difference", policy)
 		}
-	}
-}
-
-func TestConcentrationIsPaidForAndSparesADisk(t *testing.T) {
-	// Keys d and b lie on the first two disks. A scrub has every disk up on the 26th day.
-	rows := header + "0,HEAD,large,900000000,,\n"
-	for hour := range 40 * 24 {
-		rows += fmt.Sprintf("%d,GET,d,1000,,\n%[1]d,GET,b,1000,,\n", hour*3600)
-	}
-	trace, err := simulate.Read(strings.NewReader(rows), time.UTC)
-	if err != nil {
-		t.Fatal(err)
-	}
-	s := simulate.DefaultSettings()
-	s.Policies = nil
-	before := run(t, trace, s)
-	s.Switch(simulate.Concentrate, true)
-	after := run(t, trace, s)
-	if was, is := before.Results["torpor"].Watts, after.Results["torpor"].Watts; after.Moved["concentration"] != 2000 || is >= was {
-		t.Errorf("moved %v, and the draw went from %.2f W to %.2f W", after.Moved, was, is)
 	}
 }
 

@@ -25,7 +25,7 @@ func (s *server) upkeep() {
 		s.nextUpkeep = g.now.Add(rules.UpkeepInterval)
 		if s.scrubDue(true) && s.scrubDue(g.policy.GoodTime(g.now)) { // GoodTime is too slow to ask every minute.
 			s.scrub()
-		} else if s.on(Concentrate) && g.now.Sub(s.concentrated) >= rules.ConcentrationInterval {
+		} else if s.on(Concentrate) && g.now.Sub(s.concentrated) >= rules.ConcentrationInterval && s.missed.Due(g.now) {
 			s.concentrate()
 		}
 	}
@@ -52,10 +52,15 @@ func (s *server) targets(size int64) (targets []*pool.Target) {
 
 // work queues background bytes on each of some disks, a pack an access.
 func (s *server) work(cause spindown.Cause, purpose string, bytes int64, disks ...int) {
+	s.seekingWork(cause, purpose, 0, bytes, disks...)
+}
+
+// seekingWork is work that takes some further accesses.
+func (s *server) seekingWork(cause spindown.Cause, purpose string, seeks int, bytes int64, disks ...int) {
 	why := spindown.Reason{Cause: cause, Priority: spindown.Background}
 	for _, disk := range disks {
 		s.working++
-		s.gear.submit(disk, why, purpose, 1+int(min(bytes/pool.PackSize(s.diskSize()), 1<<30)), bytes, func() {
+		s.gear.submit(disk, why, purpose, seeks+1+int(min(bytes/pool.PackSize(s.diskSize()), 1<<30)), bytes, func() {
 			if s.working--; s.working == 0 && s.placing != nil {
 				s.finishReclaim()
 			}
@@ -124,24 +129,4 @@ func (s *server) scrub() {
 		s.work(spindown.CauseScrub, "scrub", c.used, disk)
 	}
 	s.work(spindown.CauseScrub, "scrub", slices.MaxFunc(s.columns, byUse).used, s.gear.parity...)
-}
-
-// concentrate moves popular blobs to the target from the later disks that spin.
-func (s *server) concentrate() {
-	target, room := pool.ConcentrationTarget(s.targets(s.diskSize()))
-	if room == 0 {
-		return
-	}
-	var moved int64
-	for _, p := range s.missed.Popular(s.stat) {
-		if b := s.blobs[p.Blob]; b.disk > target && s.gear.up(b.disk) && moved+b.Length <= room {
-			s.work(spindown.CauseReclaim, "concentration", b.Length, b.disk, target)
-			s.columns[b.disk].dead, s.columns[b.disk].unsorted, moved = s.columns[b.disk].dead+b.Length, true, moved+b.Length
-			s.place(b, target)
-		}
-	}
-	if moved > 0 {
-		s.concentrated = s.gear.now
-		s.work(spindown.CauseReclaim, "parity", 2*moved, s.gear.parity...)
-	}
 }

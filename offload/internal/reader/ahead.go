@@ -2,7 +2,6 @@ package reader
 
 import (
 	"context"
-	"maps"
 	"time"
 
 	"torpor/internal/cache"
@@ -98,21 +97,4 @@ func (rd *Reader) fetchAhead(ctx context.Context, disk string, p pool.Piece, spa
 		})
 	}
 	return read, err == nil
-}
-
-func (rd *Reader) noteMiss(id pool.BlobID) {
-	rd.mu.Lock()
-	defer rd.mu.Unlock()
-	rd.missed.Note(id)
-}
-
-// Popular returns the blobs that requests keep fetching from the cold disks.
-func (rd *Reader) Popular() []pool.Piece {
-	rd.mu.Lock()
-	missed := maps.Clone(rd.missed)
-	rd.mu.Unlock()
-	return missed.Popular(func(id pool.BlobID) (size int64, cold bool) {
-		size, _ = rd.journal.BlobSize(id)
-		return size, rd.HotLength(pool.Piece{Blob: id, Length: size}) < size
-	})
 }

@@ -65,7 +65,7 @@ func (rd *Reader) readThrough(ctx context.Context, req *Request, first cache.Chu
 	}
 	if !req.missed {
 		req.missed = true
-		rd.noteMiss(first.Blob)
+		rd.noteMiss(req.Name, first.Blob, first.BlobSize, home, !up)
 		if home != "" && !rd.cfg.Serial {
 			select {
 			case rd.ahead <- miss{req.Name, pool.Piece{Blob: first.Blob, Offset: off, Length: req.Length - req.done}, home, !up, time.Now()}:
