@@ -11,7 +11,9 @@ import (
 	"time"
 )
 
-var workloads = map[string]func(*workload){"backups": (*workload).backups, "films": (*workload).films, "office": (*workload).office}
+var workloads = map[string]func(*workload){
+	"backups": (*workload).backups, "films": (*workload).films, "household": (*workload).household, "office": (*workload).office,
+}
 
 // Workloads lists the names that Synthetic takes.
 func Workloads() []string { return slices.Sorted(maps.Keys(workloads)) }
