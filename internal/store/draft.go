@@ -17,6 +17,7 @@ import (
 
 	"torpor/internal/catalogue"
 	"torpor/offload"
+	"torpor/offload/rules"
 	"torpor/pool"
 )
 
@@ -316,6 +317,7 @@ func (d *Draft) ReadAt(ctx context.Context, p []byte, offset int64) (int, error)
 	}
 	r.Name, r.Length, r.next = x.name, r.Length+x.size, offset+x.size
 	defer d.lastRead.Store(r)
+	d.follow(ctx, &r.Request, rules.Read{Name: x.name, Offset: offset, Length: x.size})
 	if err := x.read(ctx, &r.Request, x.extents, p[:x.size]); err != nil {
 		return 0, err
 	}
@@ -323,6 +325,18 @@ func (d *Draft) ReadAt(ctx context.Context, p []byte, offset int64) (int, error)
 		return int(x.size), io.EOF
 	}
 	return len(p), nil
+}
+
+// follow lets the engine read ahead of a player.
+func (d *Draft) follow(ctx context.Context, request *offload.Request, read rules.Read) {
+	d.mu.Lock()
+	read.Size = d.spans.size
+	d.mu.Unlock()
+	d.store.journal.Follow(ctx, request, read, func() []pool.Piece {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		return piecesOf(d.spans.cut(read.Offset, read.Size-read.Offset))
+	})
 }
 
 // CommitOptions describes the file that a Commit makes.

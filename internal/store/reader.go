@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 
 	"torpor/internal/catalogue"
 	"torpor/internal/crypt"
 	"torpor/offload"
+	"torpor/offload/rules"
 	"torpor/pool"
 )
 
@@ -26,7 +28,12 @@ type Reader struct {
 	secret  dataKey
 	release func()
 
-	ctx       context.Context // from Start, for WriteTo
+	ctx  context.Context // from Start, for WriteTo
+	span Range
+	// at is where in the object unread begins.
+	at int64
+	// wakeAt is where the disks of the rest of the range are to be woken. It is past the range once they have been.
+	wakeAt    int64
 	unprepare func()
 	unread    []extent
 	unsent    []byte // in buffer
@@ -78,10 +85,32 @@ func (r *Reader) Start(ctx context.Context, offset, length int64) error {
 		stored += piece.Length
 	}
 	r.request = &offload.Request{Name: r.name, Length: stored}
-	if r.unread[0].firstRead(largeBuffer).Length < length {
-		r.unprepare = r.store.journal.Prepare(ctx, pieces, r.name)
+	r.span, r.at, r.wakeAt = Range{offset, length}, offset, offset
+	switch {
+	case r.unread[0].firstRead(largeBuffer).Length == length:
+		r.wakeAt = math.MaxInt64
+	case length > rules.ProbeBytes:
+		// A scanner asks for all of a film, and hangs up after its head.
+		r.wakeAt += rules.ProbeBytes
 	}
 	return r.fill()
+}
+
+// prepare wakes the disks that the range needs, unless it is a player's: those are woken when it needs them.
+func (r *Reader) prepare(next extent) {
+	journal, stored := r.store.journal, next.stored()
+	read := rules.Read{Name: r.name, Offset: r.at, Length: next.Length, Size: r.Object.Size}
+	switch {
+	case journal.Follow(r.ctx, r.request, read, func() []pool.Piece { return piecesOf(cut(r.extents, r.at, r.Object.Size-r.at)) }):
+		r.releaseDisks()
+	case r.wakeAt != math.MaxInt64 && (r.at >= r.wakeAt || journal.HotLength(stored) < stored.Length || r.startsShort(next)):
+		r.wakeAt, r.unprepare = math.MaxInt64, journal.Prepare(r.ctx, piecesOf(r.unread), r.name)
+	}
+}
+
+// startsShort reports whether next opens the range and is cut short by cold bytes, so that a disk is needed at once.
+func (r *Reader) startsShort(next extent) bool {
+	return r.at == r.span.Offset && next.Length < r.unread[0].firstRead(largeBuffer).Length
 }
 
 // WriteTo sends the range that Start chose.
@@ -165,6 +194,7 @@ func (r *Reader) fill() error {
 		return r.ctx.Err()
 	}
 	first := r.hotPart(e.firstRead(largeBuffer))
+	r.prepare(first)
 	if err := r.store.journal.AwaitTurn(r.ctx, r.request, first.stored()); err != nil {
 		return fmt.Errorf("reading %q: %w", r.name, err)
 	}
@@ -187,7 +217,7 @@ func (r *Reader) fill() error {
 // advance takes p as the next bytes of the first unread extent.
 func (r *Reader) advance(p []byte) {
 	e, n := &r.unread[0], int64(len(p))
-	r.unsent = p
+	r.unsent, r.at = p, r.at+n
 	if *e = e.slice(n, e.Length-n); e.Length == 0 {
 		r.unread = r.unread[1:]
 	}
@@ -206,6 +236,9 @@ func (r *Reader) releaseDisks() {
 func (r *Reader) endRange() {
 	r.releaseDisks()
 	r.releaseBuffer()
+	if len(r.unread) > 0 && r.span.Length > rules.ProbeBytes {
+		r.store.journal.HungUp(r.ctx, r.request, piecesOf(cut(r.extents, r.span.Offset, r.span.Length)))
+	}
 	r.unread = nil
 }
 

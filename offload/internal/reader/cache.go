@@ -35,6 +35,8 @@ type Namespace interface {
 	Pinned(r catalogue.Reader, visit func(pool.Piece)) error
 	// Following returns the pieces of the object that a Request names, and then of up to n after it.
 	Following(r catalogue.Reader, name string, n int) ([][]pool.Piece, error)
+	// Siblings returns the names and pieces of up to n objects that follow one in its folder.
+	Siblings(r catalogue.Reader, name string, n int) ([]string, [][]pool.Piece, error)
 }
 
 // Cache fits the popular data to the hot disks. Its lock is held while disks are taken in.
@@ -171,6 +173,9 @@ func (rd *Reader) Tend(ctx context.Context, checkInterval time.Duration) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	wg.Go(func() { rd.readAheadWhenAsked(ctx) })
+	for range streamWorkers {
+		wg.Go(func() { rd.streams.work(ctx) })
+	}
 	wg.Go(func() { rd.Pins.keepPinsFilled(ctx) })
 	saved := time.Now()
 	for range clock.Every(ctx, checkInterval) {

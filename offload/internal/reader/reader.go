@@ -46,11 +46,12 @@ type env struct {
 // Reader is safe for concurrent use. Its lock guards the counts of misses.
 type Reader struct {
 	*env
-	Cache  *Cache
-	Pins   *Pins
-	turns  *turns
-	ahead  chan miss
-	recent recent
+	Cache   *Cache
+	Pins    *Pins
+	turns   *turns
+	ahead   chan miss
+	recent  recent
+	streams streams
 
 	mu     sync.Mutex
 	missed rules.Misses
@@ -67,7 +68,8 @@ func New(cfg Config, j *journal.Journal, cold *pool.Pool) *Reader {
 	c.ShareRoom()
 	return &Reader{
 		env: e, Cache: c, Pins: &Pins{env: e, cache: c}, ahead: make(chan miss, maxAheadQueue), missed: rules.Misses{},
-		turns: &turns{hot: cfg.HotTurns, cold: map[string]*semaphore.Weighted{}},
+		streams: streams{jobs: make(chan func(context.Context), maxStreamJobs)},
+		turns:   &turns{hot: cfg.HotTurns, cold: map[string]*semaphore.Weighted{}},
 	}
 }
 
@@ -81,6 +83,8 @@ type Request struct {
 	done   int64
 	missed bool
 	glance bool
+	// played is the object's size if the client is a player, and otherwise 0.
+	played int64
 	// aside is the reason of a read that is no client's.
 	aside *spindown.Reason
 	// counted is the last chunk that the cache was told of, so that a request counts for each once.
@@ -88,6 +92,9 @@ type Request struct {
 	// turn is the queue in which it has its turn, or nil.
 	turn *semaphore.Weighted
 }
+
+// span is how many bytes must be cached for the request to wake nothing.
+func (req *Request) span() int64 { return max(req.Length, req.played) }
 
 // Read fills p from a held blob, whether it is in the journal, in the cache or on a cold disk.
 func (rd *Reader) Read(ctx context.Context, req *Request, id pool.BlobID, p []byte, off int64) error {
