@@ -75,11 +75,10 @@ func (s *session) scrubLabel(at *slot, findings *Findings) error {
 // hasFilesOf knows a disk without its label: the names of its files are random, and no other disk has them all.
 func (p *Pool) hasFilesOf(m *member, dir disk.FS) bool {
 	names, _, err := listFiles(dir, m.dir())
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	g := p.gears[m.Gear-1]
-	stripes := filter(g.stripes, func(st *stripe) bool { return st.has(m.shard) })
-	return err == nil && g.member(m.shard) == m && len(stripes) > 0 && all(stripes, func(st *stripe) bool {
+	var seated bool
+	p.locked(func() { seated = p.gears[m.Gear-1].member(m.shard) == m })
+	stripes := filter(p.stripesOf(m), func(st *stripe) bool { return st.has(m.shard) })
+	return err == nil && seated && len(stripes) > 0 && all(stripes, func(st *stripe) bool {
 		_, found := slices.BinarySearch(names, st.fileName(m.shard))
 		return found
 	})

@@ -50,11 +50,9 @@ func (s *session) garbage(m *member) ([]string, error) {
 		return nil, err
 	}
 	named := map[string]bool{}
-	s.p.locked(func() {
-		for _, st := range s.p.gears[m.Gear-1].stripes {
-			named[st.fileName(m.shard)] = true
-		}
-	})
+	for _, st := range s.p.stripesOf(m) {
+		named[st.fileName(m.shard)] = true
+	}
 	var garbage []string
 	for _, name := range names {
 		ours := slices.Contains([]string{packSuffix, paritySuffix, disk.TempSuffix}, path.Ext(name))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"torpor/internal/catalogue"
@@ -64,11 +65,11 @@ func (s *session) lacking(m *member) (todo []*stripe, total, done int64, err err
 			return nil, 0, 0, s.writeFailed(m, err)
 		}
 	}
-	s.p.mu.Lock()
-	defer s.p.mu.Unlock()
-	for _, st := range s.p.gears[m.Gear-1].stripes {
+	var damaged map[shardRef]bool
+	s.p.locked(func() { damaged = maps.Clone(s.p.damaged) })
+	for _, st := range s.p.stripesOf(m) {
 		_, present := slices.BinarySearch(names, st.fileName(m.shard))
-		hope, known := s.p.damaged[shardRef{m.Gear, st.number, m.shard}]
+		hope, known := damaged[shardRef{m.Gear, st.number, m.shard}]
 		total += st.size(m.shard)
 		if st.size(m.shard) > 0 && (!st.has(m.shard) || rebuilding && !present) && (hope || !known || rebuilding) {
 			todo = append(todo, st)

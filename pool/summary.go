@@ -90,3 +90,9 @@ func (p *Pool) mayBeDue(g *gear, rule ScrubRule, asleep []*member, now time.Time
 	spinning := all(asleep, func(m *member) bool { return g.totals[m.shard].files < len(g.stripes) })
 	return oldest < believed(now, p.scrubSince) || rule.Due(age, age, spinning)
 }
+
+// stripesOf copies the list of a disk's gear, so that a long walk does not keep reads waiting for the lock.
+func (p *Pool) stripesOf(m *member) (stripes []*stripe) {
+	p.locked(func() { stripes = slices.Clone(p.gears[m.Gear-1].stripes) })
+	return stripes
+}
