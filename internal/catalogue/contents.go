@@ -58,11 +58,11 @@ func (c *Contents) All(prefix string) iter.Seq2[Change, error] {
 				yield(Change{}, err)
 				return
 			}
-			order := bytes.Compare(entry.Key[:min(len(entry.Key), len(prefix))], []byte(prefix))
-			if entry.Key == nil || order > 0 {
+			start := entry.Key[:min(len(entry.Key), len(prefix))]
+			if entry.Key == nil || prefix != "" && string(start) > prefix {
 				return
 			}
-			if order == 0 && len(entry.Value) > 0 && !yield(entry, nil) {
+			if string(start) == prefix && len(entry.Value) > 0 && !yield(entry, nil) {
 				return
 			}
 		}

@@ -7,9 +7,8 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/dgraph-io/badger/v4"
-
-	"torpor/internal/disk"
 )
 
 // ErrIndex means that the index failed, and must be built anew.
@@ -232,7 +231,10 @@ func (r indexReader) get(key []byte) ([]byte, error) {
 // Tables are checked only at a start and by a scrub, so each value carries a checksum of its own.
 const valueSumSize = 4
 
-func valueSum(key, value []byte) uint32 { return uint32(disk.Sum(disk.Sum(0, key), value)) }
+// valueSum hashes the two apart, which is faster than one digest for records so short.
+func valueSum(key, value []byte) uint32 {
+	return uint32(xxhash.Sum64(key)>>32 ^ xxhash.Sum64(value))
+}
 
 func sealValue(c Change) []byte {
 	return appendSealed(make([]byte, 0, len(c.Value)+valueSumSize), c)

@@ -34,6 +34,7 @@ var fullSteps = []struct {
 	{"status", (*fullBox).status},
 	{"clients", (*fullBox).clients},
 	{"compact", (*fullBox).compaction},
+	{"start", (*fullBox).starts},
 	{"wake", (*fullBox).wakingRead},
 }
 
