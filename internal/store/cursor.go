@@ -70,6 +70,13 @@ func (c *cursor) flag() bool {
 
 func (c *cursor) bytes() []byte { return c.slice(c.head(cborBytes)) }
 
+// array reads bytes of just the length of into.
+func (c *cursor) array(into []byte) {
+	b := c.bytes()
+	c.require(len(b) == len(into))
+	copy(into, b)
+}
+
 // fields reads a map whose keys are rising numbers. read must read each one's value.
 func (c *cursor) fields(read func(number uint64)) {
 	var last uint64

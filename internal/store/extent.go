@@ -39,7 +39,8 @@ func piecesOf(extents []extent) []pool.Piece {
 	return pieces
 }
 
-func blobsOf(extents []extent) (blobs []pool.BlobID) {
+func blobsOf(extents []extent) []pool.BlobID {
+	blobs := make([]pool.BlobID, 0, len(extents))
 	for _, e := range extents {
 		if !e.hole() {
 			blobs = append(blobs, e.Blob)

@@ -34,7 +34,7 @@ func (h history) place(v *objectRecord) []byte {
 }
 
 func (h history) listed() (*objectRecord, error) {
-	return load[objectRecord](h.r, objectKey(h.name, h.key))
+	return loadObject(h.r, objectKey(h.name, h.key))
 }
 
 // current may return a delete marker.
@@ -95,7 +95,7 @@ func (h history) find(id string) (*objectRecord, error) {
 		}
 		sequence = null.Sequence
 	}
-	if v, err = load[objectRecord](h.r, versionKey(h.name, h.key, sequence)); !matches(v) {
+	if v, err = loadObject(h.r, versionKey(h.name, h.key, sequence)); !matches(v) {
 		return nil, err
 	}
 	return v, nil

@@ -17,7 +17,7 @@ type Object struct {
 	ETag     string
 	Metadata Metadata
 	Checksum Checksum
-	// Parts is empty unless the bytes came in a multipart upload.
+	// Parts is empty unless the bytes came in a multipart upload. It may be shared, and must not be changed.
 	Parts []ObjectPart
 	Attributes
 	// VersionID is never empty.
@@ -91,7 +91,7 @@ func (s *Store) HeadObject(name ObjectRef) (Object, error) {
 
 func (s *Store) look(name ObjectRef) (v *objectRecord, err error) {
 	err = s.journal.View(func(r catalogue.Reader) error {
-		v, err = s.find(r, &name)
+		v, err = s.findShared(r, &name)
 		return err
 	})
 	return v, err
@@ -104,6 +104,15 @@ func (s *Store) find(r catalogue.Reader, name *ObjectRef) (*objectRecord, error)
 		return nil, err
 	}
 	return name.loadFrom(r, bucket)
+}
+
+// findShared is find for a caller who changes nothing in the record.
+func (s *Store) findShared(r catalogue.Reader, name *ObjectRef) (*objectRecord, error) {
+	bucket, err := s.sharedBucket(r, name.Bucket, name.BucketID)
+	if err != nil {
+		return nil, err
+	}
+	return name.loadFrom(sharing{r, &s.large}, bucket)
 }
 
 // load finds a version that is to be changed.
@@ -164,6 +173,7 @@ func (v *objectRecord) object(key string) Object {
 		Modified:     v.Modified.time(),
 		Metadata:     v.Metadata.metadata(),
 		Checksum:     Checksum(v.Checksum),
+		Parts:        v.describeParts(),
 		Attributes:   v.Attributes.attributes(),
 		VersionID:    v.id(),
 		DeleteMarker: v.Marker,
@@ -178,14 +188,22 @@ func (v *objectRecord) object(key string) Object {
 	if !v.Marker {
 		object.ETag = v.Digest.etag(v.PartCount)
 	}
+	return object
+}
+
+func (v *objectRecord) describeParts() []ObjectPart {
+	if v.described != nil || len(v.Parts) == 0 {
+		return v.described
+	}
+	parts := make([]ObjectPart, len(v.Parts))
 	for i, p := range v.Parts {
-		object.Parts = append(object.Parts, ObjectPart{
+		parts[i] = ObjectPart{
 			Number:   cmp.Or(p.Number, i+1),
 			Size:     p.Size,
 			Checksum: Checksum{Algorithm: v.Checksum.Algorithm, Value: p.Checksum},
-		})
+		}
 	}
-	return object
+	return parts
 }
 
 // describe is object, for callbacks that take nil for none.

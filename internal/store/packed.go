@@ -65,7 +65,7 @@ func (p packedExtents) unpack() (extentList, error) {
 // UnmarshalCBOR takes either form.
 func (l *extentList) UnmarshalCBOR(data []byte) (err error) {
 	if data[0]&^0x1f != cborMap {
-		return catalogue.Unmarshal(data, (*[]extent)(l))
+		return decodeList(data, (*[]extent)(l), (*extent).parseField)
 	}
 	var p packedExtents
 	if err = catalogue.Unmarshal(data, &p); err == nil {

@@ -109,26 +109,29 @@ type freeingRecord struct {
 }
 
 type objectRecord struct {
-	Size       int64              `cbor:"1,keyasint,omitempty"`
-	Modified   instant            `cbor:"2,keyasint"`
-	Digest     digest             `cbor:"3,keyasint"`
-	PartCount  int                `cbor:"4,keyasint,omitempty"`
-	Extents    extentList         `cbor:"5,keyasint,omitempty"`
-	Metadata   metadataRecord     `cbor:"6,keyasint,omitempty"`
-	Checksum   checksumRecord     `cbor:"7,keyasint,omitempty"`
-	Parts      []objectPartRecord `cbor:"8,keyasint,omitempty"`
-	Upload     []byte             `cbor:"9,keyasint,omitempty"`
-	Sequence   uint64             `cbor:"10,keyasint,omitempty"`
-	Nonce      []byte             `cbor:"11,keyasint,omitempty"` // nil for the null version
-	Marker     bool               `cbor:"12,keyasint,omitempty"`
-	Superseded instant            `cbor:"13,keyasint,omitempty"` // 0 while it is current
-	Attributes attributesRecord   `cbor:"14,keyasint,omitempty"`
-	Encryption encryptionRecord   `cbor:"15,keyasint,omitempty"`
-	File       *fileRecord        `cbor:"16,keyasint,omitempty"` // nil if only S3 has touched it
-	Untidy     bool               `cbor:"17,keyasint,omitempty"` // its extents are worth writing anew
-	Head       head               `cbor:"18,keyasint,omitempty"`
-	Born       uint64             `cbor:"19,keyasint,omitempty"` // see kept.go
-	Twin       uint64             `cbor:"20,keyasint,omitempty"` // see twin.go
+	Size       int64            `cbor:"1,keyasint,omitempty"`
+	Modified   instant          `cbor:"2,keyasint"`
+	Digest     digest           `cbor:"3,keyasint"`
+	PartCount  int              `cbor:"4,keyasint,omitempty"`
+	Extents    extentList       `cbor:"5,keyasint,omitempty"`
+	Metadata   metadataRecord   `cbor:"6,keyasint,omitempty"`
+	Checksum   checksumRecord   `cbor:"7,keyasint,omitempty"`
+	Parts      partList         `cbor:"8,keyasint,omitempty"`
+	Upload     []byte           `cbor:"9,keyasint,omitempty"`
+	Sequence   uint64           `cbor:"10,keyasint,omitempty"`
+	Nonce      []byte           `cbor:"11,keyasint,omitempty"` // nil for the null version
+	Marker     bool             `cbor:"12,keyasint,omitempty"`
+	Superseded instant          `cbor:"13,keyasint,omitempty"` // 0 while it is current
+	Attributes attributesRecord `cbor:"14,keyasint,omitempty"`
+	Encryption encryptionRecord `cbor:"15,keyasint,omitempty"`
+	File       *fileRecord      `cbor:"16,keyasint,omitempty"` // nil if only S3 has touched it
+	Untidy     bool             `cbor:"17,keyasint,omitempty"` // its extents are worth writing anew
+	Head       head             `cbor:"18,keyasint,omitempty"`
+	Born       uint64           `cbor:"19,keyasint,omitempty"` // see kept.go
+	Twin       uint64           `cbor:"20,keyasint,omitempty"` // see twin.go
+
+	// described is Parts as an Object has them, in a record that readers share.
+	described []ObjectPart
 }
 
 type headRange struct {
@@ -176,6 +179,8 @@ type encryptionRecord struct {
 type nullRecord struct {
 	Sequence uint64 `cbor:"1,keyasint,omitempty"`
 }
+
+type partList []objectPartRecord
 
 type objectPartRecord struct {
 	Size     int64  `cbor:"1,keyasint,omitempty"`

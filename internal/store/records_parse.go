@@ -1,5 +1,12 @@
 package store
 
+import (
+	"bytes"
+
+	"torpor/internal/catalogue"
+	"torpor/internal/crypt"
+)
+
 // decodeEntry fills at least what a listing shows. Byte slices may then lie in value.
 //
 // It has a parser of its own because the library's reflection, even into a struct of only these
@@ -23,9 +30,7 @@ func (v *objectRecord) parseEntry(value []byte) (ok bool) {
 		case 2:
 			v.Modified = instant(c.int64())
 		case 3:
-			digest := c.bytes()
-			c.require(len(digest) == len(v.Digest))
-			copy(v.Digest[:], digest)
+			c.array(v.Digest[:])
 		case 4:
 			parts := c.head(cborNumber)
 			c.require(parts <= MaxParts)
@@ -53,4 +58,62 @@ func (v *objectRecord) parseEntry(value []byte) (ok bool) {
 		}
 	})
 	return !c.failed && len(c.rest) == 0
+}
+
+// decodeList decodes an array of maps, of which an object may have 10,000, several times as fast
+// as the library's reflection. An unusual array, and every error, is left to the library.
+func decodeList[T any](data []byte, list *[]T, parseField func(*T, *cursor, uint64)) error {
+	c := &cursor{rest: data}
+	n := c.head(cborArray)
+	if c.require(n <= uint64(len(c.rest))); !c.failed {
+		items := make([]T, n)
+		for i := range items {
+			c.fields(func(field uint64) { parseField(&items[i], c, field) })
+		}
+		if !c.failed && len(c.rest) == 0 {
+			*list = items
+			return nil
+		}
+	}
+	return catalogue.Unmarshal(data, list)
+}
+
+func (e *extent) parseField(c *cursor, field uint64) {
+	switch field {
+	case 1:
+		c.array(e.Blob[:])
+	case 2:
+		e.Offset = c.int64()
+	case 3:
+		e.Length = c.int64()
+	case 4:
+		e.Salt = bytes.Clone(c.bytes())
+	case 5:
+		e.Borrowed = new(crypt.Key)
+		c.array(e.Borrowed[:])
+	case 6:
+		e.After = c.int64()
+	default:
+		c.fail()
+	}
+}
+
+// UnmarshalCBOR is for speed alone.
+func (l *partList) UnmarshalCBOR(data []byte) error {
+	return decodeList(data, (*[]objectPartRecord)(l), (*objectPartRecord).parseField)
+}
+
+func (p *objectPartRecord) parseField(c *cursor, field uint64) {
+	switch field {
+	case 1:
+		p.Size = c.int64()
+	case 2:
+		p.Checksum = bytes.Clone(c.bytes())
+	case 3:
+		number := c.head(cborNumber)
+		c.require(number <= MaxParts)
+		p.Number = int(number)
+	default:
+		c.fail()
+	}
 }

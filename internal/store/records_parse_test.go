@@ -14,7 +14,9 @@ func fill(v reflect.Value, n uint64) {
 	switch v.Kind() {
 	case reflect.Struct:
 		for i := range v.NumField() {
-			fill(v.Field(i), n+uint64(i))
+			if v.Field(i).CanSet() {
+				fill(v.Field(i), n+uint64(i))
+			}
 		}
 	case reflect.Slice:
 		v.Grow(2)
@@ -71,6 +73,30 @@ func TestParserAgreesWithTheLibrary(t *testing.T) {
 				changed := bytes.Clone(value)
 				changed[i] = b
 				agree(t, changed)
+			}
+		}
+	}
+}
+
+func TestListsDecodeAsByTheLibrary(t *testing.T) {
+	listsAgree(t, (*extent).parseField)
+	listsAgree(t, (*objectPartRecord).parseField)
+}
+
+func listsAgree[T any](t *testing.T, parseField func(*T, *cursor, uint64)) {
+	for _, n := range []uint64{1, 24, 1 << 8, 1 << 62} {
+		var list []T
+		fill(reflect.ValueOf(&list).Elem(), n)
+		value := catalogue.Marshal(list)
+		for i, was := range value {
+			for _, b := range []byte{was, was + 1, was - 1, was ^ 0x20, was ^ 0x80, 0x1b, 0x40, 0xf6, 0xff} {
+				changed := bytes.Clone(value)
+				changed[i] = b
+				var got, want []T
+				err, wantErr := decodeList(changed, &got, parseField), catalogue.Unmarshal(changed, &want)
+				if clear(changed); (err == nil) != (wantErr == nil) || !reflect.DeepEqual(got, want) {
+					t.Fatalf("%x with %x at %d: got %+v, %v, and the library %+v, %v", value, b, i, got, err, want, wantErr)
+				}
 			}
 		}
 	}

@@ -37,6 +37,7 @@ type Store struct {
 	documents     documentCache
 	buckets       memo[bucketRecord]
 	keys          memo[keyRecord]
+	large         largeRecords
 	outboxWatcher atomic.Pointer[func(bucket string)]
 	nameWatcher   atomic.Pointer[func(bucket, key string, exists bool)]
 	buffers       readBuffers
