@@ -160,20 +160,16 @@ func (j *Journal) writeRecord(fresh outcome) error {
 // Hold is View, and also keeps the blobs that read returns readable until
 // release is called, even if they are deleted meanwhile.
 func (j *Journal) Hold(read func(catalogue.Reader) ([]pool.BlobID, error)) (release func(), err error) {
-	var ids []pool.BlobID
+	h := new(readerHold)
 	err = j.Index.withIndex(func() error {
 		j.visible.RLock()
 		defer j.visible.RUnlock()
 		err := j.Index.view(func(r catalogue.Reader) (err error) {
-			ids, err = read(r)
+			h.blobs, err = read(r)
 			return err
 		})
 		if err == nil {
-			j.Ledger.locked(func() {
-				for _, id := range ids {
-					j.Ledger.holds[id]++
-				}
-			})
+			j.Ledger.locked(func() { j.Ledger.uncounted[h] = true })
 		}
 		return err
 	})
@@ -181,7 +177,14 @@ func (j *Journal) Hold(read func(catalogue.Reader) ([]pool.BlobID, error)) (rele
 		return nil, err
 	}
 	return func() {
-		j.Segments.Release(ids...)
-		ids = nil
+		var counted bool
+		j.Ledger.locked(func() {
+			counted = !j.Ledger.uncounted[h]
+			delete(j.Ledger.uncounted, h)
+		})
+		if counted {
+			j.Segments.Release(h.blobs...)
+		}
+		h.blobs = nil
 	}, nil
 }

@@ -76,8 +76,9 @@ type Journal struct {
 func Open(cfg Config) (_ *Journal, err error) {
 	e := &env{cfg: cfg}
 	e.Ledger = &Ledger{
-		env: e, blobs: map[pool.BlobID]*pendingBlob{}, holds: map[pool.BlobID]int{}, segments: map[uint64]*segment{},
-		lost: map[pool.BlobID]pool.Owner{}, spared: map[pool.BlobID]bool{}, worthSqueezing: true, Attention: make(chan struct{}, 1),
+		env: e, blobs: map[pool.BlobID]*pendingBlob{}, holds: map[pool.BlobID]int{}, uncounted: map[*readerHold]bool{},
+		segments: map[uint64]*segment{},
+		lost:     map[pool.BlobID]pool.Owner{}, spared: map[pool.BlobID]bool{}, worthSqueezing: true, Attention: make(chan struct{}, 1),
 	}
 	j := &Journal{env: e, Log: &Log{env: e}, Segments: &Segments{env: e}}
 	j.Checkpoints = &Checkpoints{env: e, log: j.Log}

@@ -28,6 +28,8 @@ type Ledger struct {
 	blobs map[pool.BlobID]*pendingBlob
 	// holds counts the readers, writers and reclaims that need a blob, live or not.
 	holds map[pool.BlobID]int
+	// uncounted has the readers that are not in holds yet. Their blobs are all live: see countHolds.
+	uncounted map[*readerHold]bool
 
 	segments    map[uint64]*segment
 	lastSegment uint64
@@ -161,6 +163,7 @@ func (l *Ledger) observe(r record, changes []catalogue.Change) error {
 		case isBlob && c.Key[0] == referencePrefix && len(c.Value) == 0:
 			delete(l.lost, id)
 			l.cfg.Forget(id)
+			l.countHolds()
 			if l.worthSqueezing = true; l.holds[id] > 0 {
 				l.spared[id] = true
 			}
@@ -242,8 +245,25 @@ func (l *Ledger) retire(s *segment) {
 	}
 }
 
+// readerHold is the blobs of one open object.
+type readerHold struct{ blobs []pool.BlobID }
+
+// countHolds comes before any blob dies. Until then a hold changes nothing,
+// and a short read of an object of 10,000 blobs need not pay for counting them.
+func (l *Ledger) countHolds() {
+	for h := range l.uncounted {
+		for _, id := range h.blobs {
+			l.holds[id]++
+		}
+	}
+	clear(l.uncounted)
+}
+
 func (l *Ledger) forgetIfUnneeded(b *pendingBlob) {
-	if b.live || l.holds[b.id] > 0 {
+	if b.live {
+		return
+	}
+	if l.countHolds(); l.holds[b.id] > 0 {
 		return
 	}
 	for i, place := range b.chunks {
