@@ -282,3 +282,28 @@ func TestRunsUnderRandomUse(t *testing.T) {
 		}
 	}
 }
+
+// Format 1 has a file or a record for every block, and all its segments in one folder.
+func TestCacheOfFormat1IsUsed(t *testing.T) {
+	r, read, written, pins := openLarge(t), blobOf(1, 67), blobOf(2, 4), Set{}
+	s, g := r.shelves[0], segment{data: segmentDir + "/" + segmentName(5*segmentsPerFolder)}
+	for _, c := range chunksIn(read) {
+		must(t, s.write(c.name(), contentOf(c)))
+	}
+	var data, list []byte
+	for _, c := range chunksIn(written) {
+		le := binary.LittleEndian
+		record := le.AppendUint32(le.AppendUint32(le.AppendUint64(c.Blob[:], uint64(c.BlobSize)), c.Block), uint32(len(data)))
+		list = append(le.AppendUint64(list, disk.Sum(s.seed(g.list()), record)), record...)
+		data = slices.Concat(data, make([]byte, ChunkHeaderSize), contentOf(c))
+	}
+	must(t, s.create(g.data, data))
+	must(t, s.create(g.list(), list))
+	r.restart()
+	for _, blob := range []Chunk{read, written} {
+		pins.Add(pool.Piece{Blob: blob.Blob, Length: blob.BlobSize}, blob.BlobSize)
+	}
+	if missing, hits := r.Pin(pins), r.hits(read)+r.hits(written); len(missing) > 0 || hits != 71 {
+		t.Fatalf("%d blocks are served, and %d windows of the pins would be fetched", hits, len(missing))
+	}
+}

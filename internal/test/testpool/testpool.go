@@ -2,6 +2,7 @@
 package testpool
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -19,8 +20,8 @@ import (
 type Shape struct {
 	Hot int
 	// Gears has each gear's number of data and parity disks.
-	Gears                 [][2]int
-	DiskSize, JournalSize int64
+	Gears                          [][2]int
+	DiskSize, HotSize, JournalSize int64
 }
 
 // Box is the disks of a pool, which outlast its servers.
@@ -47,7 +48,7 @@ func New(tb testing.TB, shape Shape) *Box {
 	}
 	b := &Box{Config: offload.Config{JournalSize: shape.JournalSize, IndexInMemory: true, Namespace: store.Namespace{}}, Power: spindown.Config{Driver: "simulated"}}
 	for i := range shape.Hot {
-		b.Hot = append(b.Hot, fakedisk.New(fmt.Sprintf("/fake/h%d", i+1), 2<<30))
+		b.Hot = append(b.Hot, fakedisk.New(fmt.Sprintf("/fake/h%d", i+1), cmp.Or(shape.HotSize, 2<<30)))
 	}
 	add := func(gear int, kind string, n int) (paths []string) {
 		for i := range n {
