@@ -49,6 +49,8 @@ type server struct {
 	current   []*blob               // by the trace's object number
 	byKey     []int                 // the object numbers
 	versions  uint64
+	streams   rules.Streams
+	arriving  map[cache.Key]int // the disk of each block that is still being read for a player
 	columns   []column
 	missed    rules.Misses
 
@@ -74,7 +76,7 @@ func newServer(t *Trace, settings Settings) (*server, error) {
 		settings.CacheSize = 0
 	}
 	s := &server{
-		Settings: settings, trace: t, cache: cache.NewPolicy(settings.CacheSize), blockSize: pool.ChunkSize,
+		Settings: settings, trace: t, cache: cache.NewPolicy(settings.CacheSize), blockSize: pool.ChunkSize, arriving: map[cache.Key]int{},
 		gear:    gear{policy: power, start: t.start, now: t.start, disks: make([]spindle, disks), moved: map[string]int64{}},
 		current: make([]*blob, len(t.objects)), columns: make([]column, settings.Data), blobs: map[pool.BlobID]*blob{},
 	}
@@ -201,8 +203,9 @@ func (s *server) get(r request) {
 	request := pool.Piece{Blob: b.Blob, Offset: r.offset, Length: r.length}
 	var missed []cache.Block
 	var bytes int64
-	for block, length := range s.blocks(request, r.length) {
-		if !s.cache.Read(g.now, block) {
+	played := s.follow(r)
+	for block, length := range s.blocks(request, max(r.length, played)) {
+		if !s.read(block, r.offset+r.length, played) {
 			missed, bytes = append(missed, block), bytes+length
 		}
 	}
@@ -221,7 +224,9 @@ func (s *server) get(r request) {
 			for _, block := range missed {
 				s.cache.Admit(g.now, block, cache.Missed)
 			}
-			s.readAhead(disk, r.object, request, woke)
+			if played == 0 {
+				s.readAhead(disk, r.object, request, woke)
+			}
 		}
 	})
 }

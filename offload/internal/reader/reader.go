@@ -113,7 +113,7 @@ func (rd *Reader) Read(ctx context.Context, req *Request, id pool.BlobID, p []by
 				rd.cfg.Logger.Error("a chunk is unreadable on every hot disk", "object", req.Name, "reason", err)
 				err = errors.Join(pool.ErrUnreadable, err)
 			} else if off < size {
-				rd.Cache.count(req, cache.ChunkAt(id, size, off), true)
+				rd.Cache.count(req, cache.ChunkAt(id, size, off), off+n, true)
 			}
 		case off+n <= size:
 			n, err = rd.readThrough(ctx, req, cache.ChunkAt(id, size, off), p[:n], off)

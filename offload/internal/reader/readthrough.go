@@ -25,8 +25,14 @@ func (rc *Cache) cacheableSize(id pool.BlobID) (size int64) {
 	return size
 }
 
-func (rc *Cache) count(req *Request, c cache.Chunk, hit bool) {
-	if req.counted != c && !req.glance {
+// count notes a read of c that ends at end in its blob.
+func (rc *Cache) count(req *Request, c cache.Chunk, end int64, hit bool) {
+	switch {
+	case req.played > 0:
+		if end >= c.Start()+c.Length() {
+			rc.store.Play(c, req.span(), hit)
+		}
+	case req.counted != c && !req.glance:
 		req.counted = c
 		rc.store.Count(c, req.Length, hit)
 	}
@@ -38,7 +44,7 @@ func (rd *Reader) readThrough(ctx context.Context, req *Request, first cache.Chu
 	cached, n := rd.store.Stretch(first.Blob, off, int64(len(p)))
 	if cached {
 		if n = min(n, first.Start()+first.Length()-off); rd.readCached(first, p[:n], off) {
-			rd.Cache.count(req, first, true)
+			rd.Cache.count(req, first, off+n, true)
 			return n, nil
 		}
 	}
@@ -54,8 +60,8 @@ func (rd *Reader) readThrough(ctx context.Context, req *Request, first cache.Chu
 		return 0, err
 	}
 	for c := range chunksOf(pool.Piece{Blob: first.Blob, Offset: off, Length: n}, first.BlobSize) {
-		rd.Cache.count(req, c, false)
-		_ = rd.Cache.offer(c, req.Length, cache.Missed, func(buf []byte) error {
+		rd.Cache.count(req, c, off+n, false)
+		_ = rd.Cache.offer(c, req.span(), cache.Missed, func(buf []byte) error {
 			if at := c.Start() - off; at >= 0 && at+c.Length() <= n {
 				copy(buf, p[at:])
 				return nil
@@ -63,7 +69,7 @@ func (rd *Reader) readThrough(ctx context.Context, req *Request, first cache.Chu
 			return rd.readRestOfChunk(ctx, req, c, buf)
 		})
 	}
-	if !req.missed {
+	if !req.missed && req.played == 0 {
 		req.missed = true
 		rd.noteMiss(req.Name, first.Blob, first.BlobSize, home, !up)
 		if home != "" && !rd.cfg.Serial {

@@ -178,6 +178,7 @@ func (pl *player) Fetch(p pool.Piece, span int64) bool {
 
 func (pl *player) Finish() {
 	why := pl.why
+	why.Final = true
 	for _, path := range pl.disks {
 		if gate := pl.rd.cfg.Gate; gate.Spinning(path) {
 			if lease, err := gate.Acquire(pl.ctx, path, why); err == nil {
