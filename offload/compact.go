@@ -65,7 +65,24 @@ func (cp *compactor) compact(ctx context.Context, c pool.Compaction) (freed int6
 	if flushErr != nil {
 		err = errors.Join(err, cp.reclaimer.reclaim(ctx, "compaction"))
 	}
+	if err == nil && c == thorough {
+		err = cp.align(ctx)
+	}
 	return freed, err
+}
+
+// align frees the parity of the gaps that compaction leaves in stripes. New packs fill
+// those gaps too, so it is worth its I/O only when the user asks for all the space.
+func (cp *compactor) align(ctx context.Context) error {
+	if !cp.pool.Misaligned() {
+		return nil
+	}
+	live, err := cp.reclaimer.liveSet(ctx, reclaimReason("compaction"))
+	if err != nil {
+		return err
+	}
+	defer live.Contents.Close()
+	return cp.pool.Align(ctx, live)
 }
 
 // compactPacks is called with running held.
