@@ -46,7 +46,7 @@ func (s *Store) OpenObject(name ObjectRef) (*Reader, error) {
 	var secret dataKey
 	var record *objectRecord
 	release, err := s.journal.Hold(func(r catalogue.Reader) (blobs []pool.BlobID, err error) {
-		if record, err = s.find(r, &name); err != nil {
+		if record, err = s.findShared(r, &name); err != nil {
 			return nil, err
 		}
 		if secret, err = s.unwrap(record.Encryption, name.CustomerKey); err != nil {
