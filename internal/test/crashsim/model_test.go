@@ -61,8 +61,9 @@ type entry struct {
 
 // traits must be seen exactly. Times are to the hour, since the store reads the clock a little later than the model.
 type traits struct {
-	// tag stands for all metadata, and label for what may change later.
+	// tag stands for all metadata, and label for what may change later. acl is the label, unless a restore left it out.
 	tag, label   string
+	acl          string
 	size         int64
 	made         time.Time
 	marker, null bool

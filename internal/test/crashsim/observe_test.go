@@ -153,7 +153,7 @@ func readVersion(ctx context.Context, db *store.Store, ref store.ObjectRef) (ent
 		return entry{}, err
 	}
 	e := entry{traits: traits{
-		tag: o.Metadata.ContentType, label: string(o.ACL), size: o.Size, encryption: o.Encryption, hold: o.LegalHold == store.HoldOn,
+		tag: o.Metadata.ContentType, acl: string(o.ACL), size: o.Size, encryption: o.Encryption, hold: o.LegalHold == store.HoldOn,
 		uid: o.File().UID,
 	}}
 	if o.File().Owned {
@@ -168,8 +168,11 @@ func readVersion(ctx context.Context, db *store.Store, ref store.ObjectRef) (ent
 	if o.Retention.Mode != 0 {
 		e.retention = store.Retention{Mode: o.Retention.Mode, Until: hour(o.Retention.Until)}
 	}
+	if len(o.Tags) > 0 {
+		e.label = o.Tags[0].Value
+	}
 	if e.data, err = drain(ctx, r); err == nil && !slices.Equal(o.Tags, labelTags(e.label)) {
-		err = fmt.Errorf("the tags %v were not written with the ACL %q", o.Tags, o.ACL)
+		err = fmt.Errorf("the tags %v were never written", o.Tags)
 	}
 	return e, err
 }

@@ -38,6 +38,7 @@ func (s *sim) restoreFrom(snapshot name, top string) {
 	if len(changes) == 0 {
 		return
 	}
+	now := s.state.current(snapshot.bucket)
 	restored := func(undated bool) state {
 		next := maps.Clone(s.state)
 		next.addSnapshot(s.state, snapshot.bucket, forUndo, "")
@@ -46,6 +47,9 @@ func (s *sim) restoreFrom(snapshot name, top string) {
 				continue // The model has no root.
 			}
 			e, shown := s.state[snapshot].shows[n]
+			if e.acl != now[n].acl {
+				e.acl = ""
+			}
 			if e.retention, e.hold, e.undated = (store.Retention{}), false, undated; shown {
 				next.push(n, e)
 			} else {
@@ -84,7 +88,7 @@ func (s *sim) planRestore(snapshot name, top string, options store.RestoreOption
 	for _, n := range slices.Concat(then.names(""), now.names(""), changes) {
 		a, b := then[n], now[n]
 		chosen := top == "" || n.key == top || strings.HasPrefix(n.key, top+"/")
-		differs := (a.birth == nil) != (b.birth == nil) || a.tag != b.tag || a.label != b.label || a.uid != b.uid ||
+		differs := (a.birth == nil) != (b.birth == nil) || a.tag != b.tag || a.label != b.label || a.acl != b.acl || a.uid != b.uid ||
 			a.encryption != b.encryption || !bytes.Equal(a.data, b.data)
 		switch planned := slices.Contains(changes, n); {
 		case chosen && differs && !planned:

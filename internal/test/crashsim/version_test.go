@@ -86,6 +86,7 @@ func (s *sim) changeVersion() {
 		}
 	}
 	e.label = s.tag()
+	e.acl = e.label
 	err := s.update(n, e, bypass)
 	if old.retained(bypass) && (e.retention.Mode != old.retention.Mode || e.retention.Until.Before(old.retention.Until)) {
 		s.tally["lock stops a change"]++
