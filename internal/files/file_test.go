@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"torpor/internal/account"
@@ -128,7 +129,9 @@ func TestATimeIsCommittedWithItsBytes(t *testing.T) {
 	}
 }
 
-func TestACopiedFileIsOneCommit(t *testing.T) {
+func TestACopiedFileIsOneCommit(t *testing.T) { synctest.Test(t, testACopiedFileIsOneCommit) }
+
+func testACopiedFileIsOneCommit(t *testing.T) {
 	f := start(t)
 	f.settle(func(s *objects.Settings) { s.Versioning = objects.VersioningEnabled })
 	var syncs atomic.Int64
@@ -145,6 +148,7 @@ func TestACopiedFileIsOneCommit(t *testing.T) {
 	})
 	text := strings.Repeat("x", 32<<10)
 	f.put("warm-up", text)
+	time.Sleep(time.Minute) // The new settings start a reclaim, whose syncs must not count.
 	put := count(func() { f.put("put", text) })
 	copied := count(func() {
 		file := f.open("home/f", creating)
