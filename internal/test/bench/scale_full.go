@@ -35,6 +35,7 @@ var fullSteps = []struct {
 	{"clients", (*fullBox).clients},
 	{"compact", (*fullBox).compaction},
 	{"start", (*fullBox).starts},
+	{"cache", (*fullBox).largestCache},
 	{"wake", (*fullBox).wakingRead},
 }
 
