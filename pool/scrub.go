@@ -96,11 +96,11 @@ func (p *Pool) dueStripes(period time.Duration, requested bool) (due []*stripe) 
 		return time.Duration(now.Unix()-believed(now, st.Verified)) * time.Second
 	}
 	for _, g := range p.gears {
-		var oldest time.Duration
-		for _, st := range g.stripes {
-			oldest = max(oldest, age(st))
-		}
 		asleep := filter(g.members, func(m *member) bool { return m.readable() && !p.spinning(m) })
+		if !requested && !p.mayBeDue(g, rule, asleep, now) {
+			continue
+		}
+		oldest := g.longestUnverified(now)
 		for _, st := range g.stripes {
 			spinning := all(asleep, func(m *member) bool { return !st.has(m.shard) })
 			if st.Verified < believed(now, p.scrubSince) || requested && st.Damaged || rule.Due(age(st), oldest, spinning) {
