@@ -1,12 +1,15 @@
 package policy
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // rememberedGaps is the age at which a gap has lost two thirds of its weight.
 const rememberedGaps = 200
 
 // choices are the timeouts that can be learnt, in steps. A step is a minute for an ordinary disk.
-var choices = [...]float64{1, 1.5, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 45, 64, 90}
+var choices = [...]float64{1.0 / 6, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 45, 64, 90}
 
 // gaps sums up idle gaps by what each of the choices would have made of them. Older gaps count for less.
 type gaps struct {
@@ -37,10 +40,10 @@ func (g gaps) with(n float64, others gaps) gaps {
 	return g
 }
 
-// best returns the timeout that would have cost least, if a wake costs as much as idling for price steps.
-func (g gaps) best(price float64) float64 {
-	best := 0
-	for i := range choices {
+// best returns the timeout, from shortest up, that would have cost least if a wake costs as much as idling for price steps.
+func (g gaps) best(shortest, price float64) float64 {
+	best, _ := slices.BinarySearch(choices[:], shortest)
+	for i := best; i < len(choices); i++ {
 		if g.Idle[i]+price*g.Wakes[i] < g.Idle[best]+price*g.Wakes[best] {
 			best = i
 		}

@@ -17,6 +17,8 @@ const (
 	mostSavings, mostDeficit = 7 * 24 * 60, 2 * doublingSavings
 	// spendable is the share of the plain timeout's energy that may be used. The rest is left for upkeep.
 	spendable = 0.98
+	// sharedWakes is how many chosen wakes a day last long enough for other upkeep to join.
+	sharedWakes = 2
 
 	// So many gaps of a more general kind are added to the few of a particular one.
 	assumedGaps, borrowedGaps = 4, 8
@@ -51,7 +53,7 @@ func (p *Policy) learn(d *Disk, cause Cause) {
 	if cause != CauseRead {
 		return
 	}
-	if gap := p.steps(p.now.Sub(d.readAt)); d.readers == 0 && gap > choices[0] {
+	if gap := p.steps(p.now.Sub(d.readAt)); d.readers == 0 && gap > 1 {
 		if !d.readAt.IsZero() {
 			d.history.Reads.note(gap)
 			p.lessons.Demand[d.demand].note(gap)
@@ -86,14 +88,18 @@ func (p *Policy) compare(d *Disk, now time.Time) {
 // learnt returns the timeout that is best after a read or after upkeep. Wear raises
 // the price of a wake, as far as there are savings to pay for the longer timeouts.
 func (p *Policy) learnt(now time.Time, d *Disk, upkeep bool) time.Duration {
-	known := d.history.Reads.with(assumedGaps, assumedAfterRead)
+	known, shortest := d.history.Reads.with(assumedGaps, assumedAfterRead), 1.0
 	if upkeep {
-		known = d.history.Upkeep.with(assumedGaps, assumedAfterUpkeep)
+		known = d.history.Upkeep.with(1, assumedAfterUpkeep)
+		// A whole step lets other upkeep notice the wake and share it, but it need not have that chance many times a day.
+		if _, chosen := d.history.lastDay(now); chosen > sharedWakes && d.lastCause == CauseReclaim {
+			shortest = choices[0]
+		}
 	} else if p.cfg.Schedule.Predict {
 		known = p.lessons.Demand[d.demand].with(borrowedGaps, known)
 	}
 	doublings := min(max(d.history.debt(now), 0)/doublingDebt, p.lessons.Savings/doublingSavings)
-	return time.Duration(known.best(wakePrice*math.Exp2(doublings)) * float64(p.step))
+	return time.Duration(known.best(shortest, wakePrice*math.Exp2(doublings)) * float64(p.step))
 }
 
 // Timeout returns how long a disk would idle before standby, if its last use
