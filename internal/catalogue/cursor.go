@@ -11,7 +11,7 @@ import (
 const (
 	// markSpacing is how far a Cursor has to read, at most, to find a short key.
 	markSpacing = disk.BlockSize
-	// maxMarkedKey covers the keys of blobs, pieces and stripes, and keeps names out of the trailer.
+	// maxMarkedKey covers the keys of blobs, pieces and stripes, and keeps the trailer small.
 	maxMarkedKey = 25
 )
 
