@@ -13,11 +13,13 @@ import (
 const (
 	// defaultRegion is that of a bucket that was given no location.
 	defaultRegion  = "us-east-1"
+	regionHeader   = "X-Amz-Bucket-Region"
 	maxBucketsPage = 10000
 )
 
 func (s *server) headBucket(r *request) error {
-	r.reply.header.Set("X-Amz-Bucket-Region", regionOf(r.target.Bucket))
+	r.reply.header.Set(regionHeader, regionOf(r.target.Bucket))
+	r.reply.header.Set("X-Amz-Access-Point-Alias", "false")
 	return r.reply.empty(http.StatusOK)
 }
 
@@ -75,6 +77,14 @@ func (r *request) changeSettings(status int, change func(*objects.Settings)) err
 		change(&b.Settings)
 		return nil
 	}))
+}
+
+// documentIf returns a document's text, or what removes the document.
+func documentIf(wanted bool, text string) []byte {
+	if !wanted {
+		return nil
+	}
+	return []byte(text)
 }
 
 // setDocument stores one of a bucket's documents, or removes it if text is empty.

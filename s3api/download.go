@@ -155,8 +155,12 @@ func (r *request) setAttributes(o *objects.Object) {
 	if len(o.Tags) > 0 && allows(access.GetObjectTagging) {
 		r.reply.header.Set("X-Amz-Tagging-Count", strconv.Itoa(len(o.Tags)))
 	}
-	if (o.Retention.Mode != 0 || o.LegalHold != 0) && allows(access.GetObjectRetention) && allows(access.GetObjectLegalHold) {
-		r.reply.setLock(o)
+	if o.Retention.Mode != 0 && allows(access.GetObjectRetention) {
+		r.reply.header.Set(lockModeHeader, o.Retention.Mode.String())
+		r.reply.header.Set(retainUntilHeader, formatRetainUntil(o.Retention.Until))
+	}
+	if o.LegalHold != 0 && allows(access.GetObjectLegalHold) {
+		r.reply.header.Set(legalHoldHeader, o.LegalHold.String())
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"crypto/md5"
 	"encoding/base64"
 	"net/http"
+	"slices"
 	"strings"
 
 	"torpor/internal/crypt"
@@ -18,6 +19,11 @@ const (
 	sourceCustomerPrefix = "X-Amz-Copy-Source-Server-Side-Encryption-Customer-"
 
 	cipherName = "AES256"
+
+	// These documents have no effect. They are kept so that the bucket's rule reads back as it was put.
+	bucketKeyDocument = "encryption-bucket-key"
+	blockedDocument   = "encryption-blocked"
+	noneBlocked       = "NONE"
 )
 
 // checkCipher takes the name of a way for the server to encrypt with keys of its own.
@@ -111,7 +117,10 @@ func (s *server) getBucketEncryption(r *request) error {
 	x := newXML("ServerSideEncryptionConfiguration")
 	x.open("Rule")
 	x.group("ApplyServerSideEncryptionByDefault", "SSEAlgorithm", cipherName)
-	x.bool("BucketKeyEnabled", false)
+	x.bool("BucketKeyEnabled", r.target.Documents[bucketKeyDocument] != nil)
+	if blocked := r.target.Documents[blockedDocument]; blocked != nil {
+		x.group("BlockedEncryptionTypes", "EncryptionType", string(blocked))
+	}
 	x.close("Rule")
 	return r.reply.xml(http.StatusOK, x)
 }
@@ -122,11 +131,15 @@ type encryptionRule struct {
 		Other                        otherElements `xml:",any"`
 	} `xml:"ApplyServerSideEncryptionByDefault"`
 	BucketKeyEnabled bool          // has no effect without KMS, at Amazon too
+	Blocked          []string      `xml:"BlockedEncryptionTypes>EncryptionType"`
 	Other            otherElements `xml:",any"`
 }
 
 func (rule *encryptionRule) check() error {
 	err := cmp.Or(rule.Other.refuse(), rule.Default.Other.refuse(), checkCipher(rule.Default.SSEAlgorithm, s3err.MalformedXML))
+	if err == nil && slices.ContainsFunc(rule.Blocked, func(kind string) bool { return kind != noneBlocked }) {
+		return lacks("BlockedEncryptionTypes other than NONE; refuse SSE-C with a bucket policy instead")
+	}
 	if err == nil && rule.Default.KMSMasterKeyID != "" {
 		return s3err.InvalidArgument.With("%s takes no KMSMasterKeyID.", cipherName)
 	}
@@ -145,12 +158,19 @@ func (s *server) putBucketEncryption(r *request) error {
 	if len(configuration.Rules) != 1 {
 		return s3err.MalformedXML.With("The configuration must have one Rule.")
 	}
-	if err := cmp.Or(configuration.Other.refuse(), configuration.Rules[0].check()); err != nil {
+	rule := &configuration.Rules[0]
+	if err := cmp.Or(configuration.Other.refuse(), rule.check()); err != nil {
 		return err
 	}
-	return r.changeSettings(http.StatusOK, func(b *objects.Settings) { b.Encrypt = true })
+	return r.changeSettings(http.StatusOK, func(b *objects.Settings) {
+		b.Encrypt = true
+		b.Documents[bucketKeyDocument] = documentIf(rule.BucketKeyEnabled, "true")
+		b.Documents[blockedDocument] = documentIf(rule.Blocked != nil, noneBlocked)
+	})
 }
 
 func (s *server) deleteBucketEncryption(r *request) error {
-	return r.changeSettings(http.StatusNoContent, func(b *objects.Settings) { b.Encrypt = false })
+	return r.changeSettings(http.StatusNoContent, func(b *objects.Settings) {
+		b.Encrypt, b.Documents[bucketKeyDocument], b.Documents[blockedDocument] = false, nil, nil
+	})
 }

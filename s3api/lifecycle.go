@@ -1,8 +1,10 @@
 package s3api
 
 import (
+	"cmp"
 	"crypto/rand"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
@@ -10,9 +12,17 @@ import (
 	"torpor/s3api/internal/s3err"
 )
 
-// barePrefixes marks a bucket whose rules came in the older form, with a Prefix in place of a Filter.
-// Clients expect to get back the form that they sent.
-const barePrefixes = "lifecycle-bare-prefixes"
+const (
+	// barePrefixes marks a bucket whose rules came in the older form, with a Prefix in place of a Filter.
+	// Clients expect to get back the form that they sent.
+	barePrefixes = "lifecycle-bare-prefixes"
+
+	// The minimum size bears only on transitions, which are refused. It is kept so that it reads back.
+	minimumHeader   = "X-Amz-Transition-Default-Minimum-Object-Size"
+	minimumDocument = "lifecycle-minimum-size"
+	defaultMinimum  = "all_storage_classes_128K"
+	variableMinimum = "varies_by_storage_class"
+)
 
 func (s *server) putBucketLifecycle(r *request) error {
 	var c lifecycleConfiguration
@@ -28,18 +38,21 @@ func (s *server) putBucketLifecycle(r *request) error {
 			rules[i].ID = rand.Text()
 		}
 	}
-	return s.setLifecycle(r, http.StatusOK, rules, bare)
+	minimum := cmp.Or(r.header.Get(minimumHeader), defaultMinimum)
+	if minimum != defaultMinimum && minimum != variableMinimum {
+		return s3err.InvalidRequest.With("x-amz-transition-default-minimum-object-size must be %s or %s.", defaultMinimum, variableMinimum)
+	}
+	r.reply.header.Set(minimumHeader, minimum)
+	return r.changeSettings(http.StatusOK, func(b *objects.Settings) {
+		b.Lifecycle = rules
+		b.Documents[barePrefixes] = documentIf(bare, "true")
+		b.Documents[minimumDocument] = documentIf(minimum != defaultMinimum, minimum)
+	})
 }
 
 func (s *server) deleteBucketLifecycle(r *request) error {
-	return s.setLifecycle(r, http.StatusNoContent, nil, false)
-}
-
-func (s *server) setLifecycle(r *request, status int, rules []objects.Rule, bare bool) error {
-	return r.changeSettings(status, func(b *objects.Settings) {
-		if b.Lifecycle, b.Documents[barePrefixes] = rules, nil; bare {
-			b.Documents[barePrefixes] = []byte("true")
-		}
+	return r.changeSettings(http.StatusNoContent, func(b *objects.Settings) {
+		b.Lifecycle, b.Documents[barePrefixes], b.Documents[minimumDocument] = nil, nil, nil
 	})
 }
 
@@ -47,11 +60,15 @@ func (s *server) getBucketLifecycle(r *request) error {
 	if len(r.target.Lifecycle) == 0 {
 		return s3err.NoSuchLifecycleConfiguration
 	}
+	// The console may have added a rule that the older form cannot hold, and a mix could not be put back.
+	bare := r.target.Documents[barePrefixes] != nil &&
+		!slices.ContainsFunc(r.target.Lifecycle, func(rule objects.Rule) bool { return contentConditions(&rule) > 0 })
+	r.reply.header.Set(minimumHeader, cmp.Or(string(r.target.Documents[minimumDocument]), defaultMinimum))
 	x := newXML("LifecycleConfiguration")
 	for _, rule := range r.target.Lifecycle {
 		x.open("Rule")
 		x.text("ID", rule.ID)
-		x.lifecycleFilter(&rule, r.target.Documents[barePrefixes] != nil)
+		x.lifecycleFilter(&rule, bare)
 		if rule.Disabled {
 			x.text("Status", "Disabled")
 		} else {
@@ -63,19 +80,25 @@ func (s *server) getBucketLifecycle(r *request) error {
 	return r.reply.xml(http.StatusOK, x)
 }
 
+func contentConditions(rule *objects.Rule) int {
+	return len(rule.Tags) + countTrue(rule.LargerThan != nil, rule.SmallerThan != nil)
+}
+
 func (x *xmlWriter) lifecycleFilter(rule *objects.Rule, bare bool) {
-	others := len(rule.Tags) + countTrue(rule.LargerThan != nil, rule.SmallerThan != nil)
-	if bare && others == 0 {
+	if bare {
 		x.text("Prefix", rule.Prefix)
 		return
 	}
 	x.open("Filter")
 	defer x.close("Filter")
-	if others+countTrue(rule.Prefix != "") > 1 {
+	hasPrefix := rule.Prefix != "" || rule.Form&sentPrefix != 0
+	if contentConditions(rule)+countTrue(hasPrefix) > 1 || rule.Form&sentAnd != 0 {
 		x.open("And")
 		defer x.close("And")
 	}
-	x.optional("Prefix", rule.Prefix)
+	if hasPrefix {
+		x.text("Prefix", rule.Prefix)
+	}
 	x.tags(rule.Tags)
 	if rule.LargerThan != nil {
 		x.number("ObjectSizeGreaterThan", *rule.LargerThan)
@@ -86,15 +109,16 @@ func (x *xmlWriter) lifecycleFilter(rule *objects.Rule, bare bool) {
 }
 
 func (x *xmlWriter) lifecycleActions(rule *objects.Rule) {
-	if rule.Days > 0 || !rule.Date.IsZero() || rule.ExpiredMarkers {
+	if rule.Days > 0 || !rule.Date.IsZero() || rule.ExpiredMarkers || rule.Form&sentExpiration != 0 {
 		x.open("Expiration")
-		switch {
-		case rule.Days > 0:
-			x.number("Days", int64(rule.Days))
-		case rule.ExpiredMarkers:
-			x.bool("ExpiredObjectDeleteMarker", true)
-		default:
+		if !rule.Date.IsZero() {
 			x.time("Date", rule.Date)
+		}
+		if rule.Days > 0 {
+			x.number("Days", int64(rule.Days))
+		}
+		if rule.ExpiredMarkers || rule.Form&sentMarkers != 0 {
+			x.bool("ExpiredObjectDeleteMarker", rule.ExpiredMarkers)
 		}
 		x.close("Expiration")
 	}

@@ -11,6 +11,15 @@ import (
 
 const maxLifecycleRules = 1000
 
+// The bits of a rule's Form, which are stored. Each is an element that was sent although it
+// changes nothing. Terraform waits until a rule reads back with the very elements that it put.
+const (
+	sentPrefix     = 1
+	sentAnd        = 2
+	sentExpiration = 4
+	sentMarkers    = 8
+)
+
 // A rule deletes data, so no part of one may be passed over. The decoder would keep only the
 // last of a repeated element: slices catch that, and otherElements catches a misspelt one.
 type lifecycleConfiguration struct {
@@ -44,7 +53,7 @@ type lifecycleFilter struct {
 type lifecycleExpiration struct {
 	Days    []int32
 	Date    []time.Time
-	Markers bool          `xml:"ExpiredObjectDeleteMarker"`
+	Markers *bool         `xml:"ExpiredObjectDeleteMarker"`
 	Other   otherElements `xml:",any"`
 }
 
@@ -122,6 +131,7 @@ func (f lifecycleFilter) parse(rule *objects.Rule) error {
 	}
 	if f.And != nil {
 		f = f.And[0]
+		rule.Form |= sentAnd
 	}
 	if max(len(f.Prefix), len(f.Larger), len(f.Smaller)) > 1 || len(f.And)+len(f.Other) > 0 {
 		return s3err.MalformedXML.With("A filter takes Tag elements, and one each of Prefix, ObjectSizeGreaterThan and ObjectSizeLessThan.")
@@ -129,6 +139,7 @@ func (f lifecycleFilter) parse(rule *objects.Rule) error {
 	rule.Tags = f.Tags
 	if f.Prefix != nil {
 		rule.Prefix = f.Prefix[0]
+		rule.Form |= sentPrefix
 	}
 	if f.Larger != nil {
 		rule.LargerThan = &f.Larger[0]
@@ -140,10 +151,14 @@ func (f lifecycleFilter) parse(rule *objects.Rule) error {
 }
 
 func (e *lifecycleExpiration) parse(rule *objects.Rule) error {
-	if len(e.Days)+len(e.Date)+countTrue(e.Markers) > 1 || len(e.Other) > 0 {
+	rule.Form |= sentExpiration
+	if e.Markers != nil {
+		rule.ExpiredMarkers = *e.Markers
+		rule.Form |= sentMarkers
+	}
+	if len(e.Days)+len(e.Date)+countTrue(rule.ExpiredMarkers) > 1 || len(e.Other) > 0 {
 		return s3err.MalformedXML.With("An Expiration holds one of Days, Date and ExpiredObjectDeleteMarker.")
 	}
-	rule.ExpiredMarkers = e.Markers
 	if e.Date != nil {
 		rule.Date = e.Date[0].UTC()
 		return checkMidnight(&rule.Date)

@@ -24,6 +24,16 @@ func TestLifecycleComesBackAsItWasSent(t *testing.T) {
 		"<Prefix></Prefix><Status>Disabled</Status><Expiration><Date>2030-01-01T00:00:00.000Z</Date></Expiration>",
 		"<Filter></Filter>" + ruleOn + "<Expiration><ExpiredObjectDeleteMarker>true</ExpiredObjectDeleteMarker></Expiration>",
 		"<Filter>" + ruleTag + "</Filter>" + ruleDaily,
+		"<Filter><Prefix></Prefix></Filter>" + ruleDaily,
+		"<Filter><ObjectSizeGreaterThan>0</ObjectSizeGreaterThan></Filter>" + ruleDaily,
+		"<Filter><ObjectSizeLessThan>9</ObjectSizeLessThan></Filter>" + ruleDaily,
+		"<Filter><And></And></Filter>" + ruleDaily,
+		"<Filter><And><Prefix>a</Prefix></And></Filter>" + ruleDaily,
+		"<Filter><And>" + ruleTag + "</And></Filter>" + ruleDaily,
+		"<Filter><And><Prefix></Prefix><Tag><Key>z</Key><Value></Value></Tag>" + ruleTag + "</And></Filter>" + ruleDaily,
+		"<Filter></Filter>" + ruleOn + "<Expiration></Expiration>",
+		"<Filter></Filter>" + ruleOn + "<Expiration><ExpiredObjectDeleteMarker>false</ExpiredObjectDeleteMarker></Expiration>",
+		"<Filter></Filter>" + ruleOn + "<Expiration><Days>1</Days><ExpiredObjectDeleteMarker>false</ExpiredObjectDeleteMarker></Expiration>",
 		"<Filter><And><Prefix>&lt;</Prefix>" + ruleTag + "<ObjectSizeGreaterThan>0</ObjectSizeGreaterThan><ObjectSizeLessThan>9</ObjectSizeLessThan></And></Filter>" + ruleDaily,
 		"<Filter><Prefix>a</Prefix></Filter>" + ruleOn + "<NoncurrentVersionExpiration><NoncurrentDays>2</NoncurrentDays>" +
 			"<NewerNoncurrentVersions>3</NewerNoncurrentVersions></NoncurrentVersionExpiration>" +

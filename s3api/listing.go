@@ -66,6 +66,7 @@ func (l *listing) prefixes(prefixes []string) {
 }
 
 func (l *listing) objects(r *request, page *objects.Listing, withOwners bool) {
+	r.reply.header.Set(regionHeader, regionOf(r.target.Bucket))
 	l.text("Name", r.bucket)
 	l.number("MaxKeys", int64(l.query.Max))
 	l.bool("IsTruncated", page.Truncated)

@@ -58,18 +58,8 @@ func parseLockHeaders(header http.Header) (retention objects.Retention, hold obj
 	return retention, hold, err
 }
 
-// formatRetainUntil keeps fractions of a second: a client that sent a rounded date back would be shortening the retention.
-func formatRetainUntil(until time.Time) string { return until.UTC().Format(time.RFC3339Nano) }
-
-func (r *reply) setLock(o *objects.Object) {
-	if o.Retention.Mode != 0 {
-		r.header.Set(lockModeHeader, o.Retention.Mode.String())
-		r.header.Set(retainUntilHeader, formatRetainUntil(o.Retention.Until))
-	}
-	if o.LegalHold != 0 {
-		r.header.Set(legalHoldHeader, o.LegalHold.String())
-	}
-}
+// formatRetainUntil always gives three decimals, as Amazon does. minio-java reads no other number.
+func formatRetainUntil(until time.Time) string { return until.UTC().Format("2006-01-02T15:04:05.000Z") }
 
 func (s *server) getLockConfiguration(r *request) error {
 	if !r.target.ObjectLock {

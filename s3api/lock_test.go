@@ -12,7 +12,7 @@ import (
 
 const (
 	bypassGovernance = "x-amz-bypass-governance-retention: true"
-	untilLater       = "x-amz-object-lock-retain-until-date: 2120-01-01T00:00:00.25Z"
+	untilLater       = "x-amz-object-lock-retain-until-date: 2120-01-01T00:00:00.250Z"
 )
 
 func lockConfigurationOf(retention string) string {
@@ -115,7 +115,7 @@ func TestRetentionOnlyGrowsWithoutABypass(t *testing.T) {
 	} {
 		f.want("PUT /photos/k?retention", c.body, c.status, c.code, fmt.Sprint("x-amz-bypass-governance-retention: ", c.bypass))
 	}
-	f.says(f.want("GET /photos/k?retention", "", 200, ""), "<Mode>COMPLIANCE</Mode><RetainUntilDate>2106-01-01T00:00:00Z<")
+	f.says(f.want("GET /photos/k?retention", "", 200, ""), "<Mode>COMPLIANCE</Mode><RetainUntilDate>2106-01-01T00:00:00.000Z<")
 	for _, status := range []string{"<Status>ON</Status>", "<Status>OFF</Status>"} {
 		f.want("PUT /photos/k?legal-hold", "<LegalHold>"+status+"</LegalHold>", 200, "")
 		f.says(f.want("GET /photos/k?legal-hold", "", 200, ""), status)

@@ -13,6 +13,9 @@ const (
 	versionParameter = "versionId"
 	versionHeader    = "X-Amz-Version-Id"
 	markerHeader     = "X-Amz-Delete-Marker"
+
+	// mfaDocument is there once a client has disabled MFA delete. Only then does Amazon mention it.
+	mfaDocument = "mfa-delete"
 )
 
 var errEmptyVersion = s3err.InvalidArgument.With("The version ID is empty. Leave versionId out to mean the current version.")
@@ -55,6 +58,7 @@ func (s *server) getVersioning(r *request) error {
 		x.text("Status", "Suspended")
 	case objects.Unversioned:
 	}
+	x.optional("MfaDelete", string(r.target.Documents[mfaDocument]))
 	return r.reply.xml(http.StatusOK, x)
 }
 
@@ -82,7 +86,12 @@ func (s *server) putVersioning(r *request) error {
 	default:
 		return s3err.MalformedXML.With("Status must be Enabled or Suspended.")
 	}
-	return r.changeSettings(http.StatusOK, func(settings *objects.Settings) { settings.Versioning = state })
+	return r.changeSettings(http.StatusOK, func(settings *objects.Settings) {
+		settings.Versioning = state
+		if configuration.MfaDelete != "" {
+			settings.Documents[mfaDocument] = []byte(configuration.MfaDelete)
+		}
+	})
 }
 
 func (s *server) listVersions(r *request) error {

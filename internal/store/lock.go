@@ -122,8 +122,12 @@ func (a *attributesRecord) checkUnretained(now moment, bypassGovernance bool) er
 }
 
 // checkLockChange lets anyone extend a retention. To shorten it or change its
-// mode takes what it would take to delete the version.
+// mode takes what it would take to delete the version. S3 shows a date to the
+// millisecond, so one that is sent back as it was shown leaves the stored date in next.
 func (a *attributesRecord) checkLockChange(next *attributesRecord, now moment, bypassGovernance bool) error {
+	if next.Until == a.Until-a.Until%1000 {
+		next.Until = a.Until
+	}
 	if next.Mode == a.Mode && next.Until >= a.Until {
 		return nil
 	}

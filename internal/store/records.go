@@ -62,6 +62,7 @@ type ruleRecord struct {
 	NoncurrentDays int         `cbor:"10,keyasint,omitempty"`
 	NewerVersions  int         `cbor:"11,keyasint,omitempty"`
 	AbortDays      int         `cbor:"12,keyasint,omitempty"`
+	Form           uint8       `cbor:"13,keyasint,omitempty"`
 }
 
 type usageRecord struct {

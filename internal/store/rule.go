@@ -37,6 +37,9 @@ type Rule struct {
 	NoncurrentDays, NewerVersions int `json:",omitzero"`
 	// AbortDays aborts unfinished uploads.
 	AbortDays int `json:",omitzero"`
+
+	// Form is how an S3 client spelt the rule. It is kept, and has no effect.
+	Form uint8 `json:"-"`
 }
 
 // Expiration says when lifecycle expires a current version, and by which rule.
@@ -139,9 +142,13 @@ func (r *Rule) fault() string {
 
 func (r *Rule) record() ruleRecord {
 	record := ruleRecord{
-		ID: []byte(r.ID), Disabled: r.Disabled, Prefix: []byte(r.Prefix), Tags: tagRecords(r.Tags),
+		ID: []byte(r.ID), Disabled: r.Disabled, Prefix: []byte(r.Prefix), Form: r.Form,
 		LargerThan: r.LargerThan, SmallerThan: r.SmallerThan, Days: r.Days, ExpiredMarkers: r.ExpiredMarkers,
 		NoncurrentDays: r.NoncurrentDays, NewerVersions: r.NewerVersions, AbortDays: r.AbortDays,
+	}
+	// Unlike an object's, these tags keep their order, which Terraform compares.
+	for _, tag := range r.Tags {
+		record.Tags = append(record.Tags, [2][]byte{[]byte(tag.Key), []byte(tag.Value)})
 	}
 	if !r.Date.IsZero() {
 		record.Date = new(r.Date.Unix())
@@ -151,7 +158,7 @@ func (r *Rule) record() ruleRecord {
 
 func (r *ruleRecord) rule() Rule {
 	rule := Rule{
-		ID: string(r.ID), Disabled: r.Disabled, Prefix: string(r.Prefix), Tags: tagsOf(r.Tags),
+		ID: string(r.ID), Disabled: r.Disabled, Prefix: string(r.Prefix), Tags: tagsOf(r.Tags), Form: r.Form,
 		LargerThan: r.LargerThan, SmallerThan: r.SmallerThan, Days: r.Days, ExpiredMarkers: r.ExpiredMarkers,
 		NoncurrentDays: r.NoncurrentDays, NewerVersions: r.NewerVersions, AbortDays: r.AbortDays,
 	}
