@@ -109,15 +109,8 @@ func TestACustomersKeyGetsNoUnaskedChecksum(t *testing.T) {
 	}
 }
 
-func TestAHeaderOfAnotherOperationIsRefused(t *testing.T) {
+func TestAFormTakesNoACLFromItsHeaders(t *testing.T) {
 	f := start(t)
-	for _, header := range []string{
-		"x-amz-copy-source-if-match: x", "x-amz-copy-source-range: bytes=0-1", "x-amz-metadata-directive: COPY",
-		"x-amz-tagging-directive: COPY", "x-amz-mp-object-size: 1", "x-amz-source-expected-bucket-owner: root",
-	} {
-		f.want("PUT /photos/k", "x", 501, "NotImplemented", header)
-	}
-	f.want("POST /photos/k?uploads", "", 501, "NotImplemented", "x-amz-copy-source: photos/k")
 	form := f.browserPost("x", signFreeForm("key=k")...)
 	form.Header.Set("X-Amz-Acl", "public-read")
 	f.send(form, 501, "NotImplemented")

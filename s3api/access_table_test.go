@@ -115,6 +115,12 @@ func accessRows() map[string]accessRow {
 		"GetBucketNotificationConfiguration": {needsReader, "GET /vault?notification", "", 200, nil},
 		"GetBucketReplication":               {needsReader, "GET /vault?replication", "", 404, nil},
 		"GetBucketRequestPayment":            {needsReader, "GET /vault?requestPayment", "", 200, nil},
+		"PutBucketAccelerateConfiguration":   {needsOwner, "PUT /vault?accelerate", "<AccelerateConfiguration><Status>Suspended</Status></AccelerateConfiguration>", 200, nil},
+		"PutBucketLogging":                   {needsOwner, "PUT /vault?logging", "<BucketLoggingStatus/>", 200, nil},
+		"PutBucketNotificationConfiguration": {needsOwner, "PUT /vault?notification", "<NotificationConfiguration/>", 200, nil},
+		"PutBucketRequestPayment":            {needsOwner, "PUT /vault?requestPayment", "<RequestPaymentConfiguration><Payer>BucketOwner</Payer></RequestPaymentConfiguration>", 200, nil},
+		"DeleteBucketReplication":            {needsOwner, "DELETE /vault?replication", "", 204, nil},
+		"DeleteBucketWebsite":                {needsOwner, "DELETE /vault?website", "", 204, nil},
 		"GetBucketWebsite":                   {needsReader, "GET /vault?website", "", 404, nil},
 	}
 }

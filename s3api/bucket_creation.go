@@ -2,6 +2,7 @@ package s3api
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"net/http"
 	"strconv"
@@ -21,13 +22,16 @@ const (
 )
 
 func (s *server) createBucket(r *request) error {
-	region, err := r.locationConstraint()
+	region, tags, err := r.bucketConfiguration()
 	if err != nil {
 		return err
 	}
 	settings, err := r.initialSettings()
 	if err != nil {
 		return err
+	}
+	if len(tags) > 0 {
+		settings.Documents[tagsDocument] = []byte(formatTags(tags))
 	}
 	err = r.session.CreateBucket(r.bucket, region, settings, r.acl)
 	if errors.Is(err, objects.ErrBucketExists) {
@@ -62,6 +66,7 @@ func (r *request) recreateBucket(region string, want objects.Settings) error {
 	existing, err := r.session.Bucket(r.bucket)
 	want.Documents[objects.ACLDocument] = r.acl.Resolve(r.user(), r.user()).Encode()
 	same := func(document string) bool { return bytes.Equal(want.Documents[document], existing.Documents[document]) }
+	differs := func(document string) bool { return want.Documents[document] != nil && !same(document) }
 	switch {
 	case errors.Is(err, fault.Denied):
 		return s3err.BucketAlreadyExists
@@ -69,28 +74,30 @@ func (r *request) recreateBucket(region string, want objects.Settings) error {
 		return err
 	case regionOf(existing) != defaultRegion || region != "" && region != defaultRegion:
 		return s3err.BucketAlreadyOwnedByYou
-	case !same(objects.ACLDocument), want.Documents[objects.OwnershipDocument] != nil && !same(objects.OwnershipDocument), want.ObjectLock && !existing.ObjectLock:
+	case !same(objects.ACLDocument), differs(objects.OwnershipDocument), differs(tagsDocument), want.ObjectLock && !existing.ObjectLock:
 		return s3err.BucketAlreadyOwnedByYou.With("You already have a bucket of this name, with other settings. They are unchanged.")
 	}
 	return nil
 }
 
-func (r *request) locationConstraint() (string, error) {
-	if len(r.document) == 0 {
-		return "", nil
+// bucketConfiguration reads the body of a CreateBucket, which is optional.
+func (r *request) bucketConfiguration() (region string, tags []objects.Tag, err error) {
+	if len(bytes.TrimSpace(r.document)) == 0 {
+		return "", nil, nil
 	}
 	var configuration struct {
 		XMLName            struct{} `xml:"CreateBucketConfiguration"`
 		LocationConstraint string
+		Tags               tagSet
 		Other              otherElements `xml:",any"`
 	}
 	if err := r.decode(&configuration); err != nil {
-		return "", err
+		return "", nil, err
 	}
-	region := configuration.LocationConstraint
+	region, tags = strings.TrimSpace(configuration.LocationConstraint), configuration.Tags.Tags
 	// Clients put the region in the scope of their signatures.
 	if len(region) > maxRegion || strings.ContainsFunc(region, func(c rune) bool { return c <= ' ' || c > '~' || c == '/' || c == ',' }) {
-		return "", s3err.InvalidLocationConstraint
+		return "", nil, s3err.InvalidLocationConstraint
 	}
-	return region, configuration.Other.refuse()
+	return region, tags, cmp.Or(configuration.Other.refuse(), configuration.Tags.Other.refuse(), checkTags(tags, maxBucketTags))
 }

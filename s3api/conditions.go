@@ -7,6 +7,7 @@ import (
 
 	"torpor/internal/objects"
 	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/s3time"
 )
 
 type verdict int
@@ -39,10 +40,14 @@ func judge(header http.Header, prefix, etag string, modified time.Time) verdict 
 // writeGuard has a write's conditions judged in its transaction, so that a race has one winner.
 func (r *request) writeGuard() (guard objects.Guard) {
 	ifMatch, ifNoneMatch := r.header["If-Match"], r.header["If-None-Match"]
-	if ifMatch != nil || ifNoneMatch != nil {
+	since := r.header.Get("If-Unmodified-Since")
+	if ifMatch != nil || ifNoneMatch != nil || since != "" {
 		guard.Precondition = func(current *objects.Object) error {
 			if ifNoneMatch != nil && current != nil && listsETag(ifNoneMatch, current.ETag, true) {
 				return s3err.PreconditionFailed
+			}
+			if ifMatch == nil {
+				return checkUnmodified(since, current)
 			}
 			return checkIfMatch(ifMatch, current)
 		}
@@ -58,6 +63,20 @@ func checkIfMatch(tags []string, target *objects.Object) error {
 	case target == nil:
 		return s3err.NoSuchKey
 	case target.DeleteMarker || !listsETag(tags, target.ETag, false):
+		return s3err.PreconditionFailed
+	}
+	return nil
+}
+
+// checkUnmodified judges the If-Unmodified-Since of a write or a delete, where a bad date is too risky to ignore.
+func checkUnmodified(since string, target *objects.Object) error {
+	if since == "" || target == nil {
+		return nil
+	}
+	switch changed, ok := changedSince(since, target.Modified); {
+	case !ok:
+		return s3err.InvalidArgument.With("If-Unmodified-Since must be a date such as %s.", http.TimeFormat)
+	case changed:
 		return s3err.PreconditionFailed
 	}
 	return nil
@@ -82,8 +101,8 @@ func changedSince(date string, modified time.Time) (changed, ok bool) {
 	if date == "" {
 		return false, false
 	}
-	t, err := http.ParseTime(date)
-	return modified.Unix() > t.Unix(), err == nil
+	t, ok := s3time.Parse(date)
+	return modified.Unix() > t.Unix(), ok
 }
 
 // rangeApplies is false when If-Range names another version, of which a piece would corrupt the client's copy.
@@ -92,6 +111,6 @@ func rangeApplies(header http.Header, etag string, modified time.Time) bool {
 	if validator == "" || unquote(validator) == etag {
 		return true
 	}
-	t, err := http.ParseTime(validator)
-	return err == nil && t.Unix() == modified.Unix()
+	t, ok := s3time.Parse(validator)
+	return ok && t.Unix() == modified.Unix()
 }

@@ -2,7 +2,6 @@ package s3api
 
 import (
 	"cmp"
-	"encoding/xml"
 	"fmt"
 	"net/http"
 	"slices"
@@ -95,7 +94,7 @@ func (s *server) corsRules(bucket string) ([]corsRule, error) {
 		return nil, err
 	}
 	var c corsConfiguration
-	if err := xml.Unmarshal(document, &c); err != nil {
+	if err := newDecoder(document).Decode(&c); err != nil {
 		return nil, fmt.Errorf("the CORS rules of bucket %s: %w", bucket, err)
 	}
 	return c.Rules, nil

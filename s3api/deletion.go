@@ -1,23 +1,59 @@
 package s3api
 
 import (
+	"cmp"
 	"net/http"
+	"strconv"
+	"strings"
 
 	"torpor/internal/objects"
 	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/s3time"
 )
 
-// deletion is unconditional if ifMatch is nil.
-func (r *request) deletion(key, versionID string, ifMatch []string) objects.Deletion {
+const (
+	ifSizeHeader = "X-Amz-If-Match-Size"
+	ifTimeHeader = "X-Amz-If-Match-Last-Modified-Time"
+)
+
+// deleteConditions are what a delete requires of its target. An empty one requires nothing.
+type deleteConditions struct {
+	ETag                   []string
+	Size, LastModifiedTime string
+
+	unmodifiedSince string
+}
+
+func (c *deleteConditions) judge(target *objects.Object) error {
+	if err := checkIfMatch(c.ETag, target); err != nil || target == nil {
+		return err
+	}
+	size, sizeErr := strconv.ParseInt(strings.TrimSpace(c.Size), 10, 64)
+	modified, isDate := s3time.Parse(c.LastModifiedTime)
+	switch {
+	case c.Size != "" && sizeErr != nil, c.LastModifiedTime != "" && !isDate:
+		return s3err.InvalidArgument.With("A delete's condition needs a size in bytes, or a date such as %s.", http.TimeFormat)
+	case c.Size != "" && size != target.Size, isDate && modified.Unix() != target.Modified.Unix():
+		return s3err.PreconditionFailed
+	case c.ETag != nil:
+		return nil
+	}
+	return checkUnmodified(c.unmodifiedSince, target)
+}
+
+func (r *request) deletion(key, versionID string, c *deleteConditions) objects.Deletion {
 	d := objects.Deletion{Key: key, VersionID: versionID, BypassGovernance: r.bypassesGovernance()}
-	if ifMatch != nil {
-		d.Precondition = func(target *objects.Object) error { return checkIfMatch(ifMatch, target) }
+	if c.ETag != nil || cmp.Or(c.Size, c.LastModifiedTime, c.unmodifiedSince) != "" {
+		d.Precondition = c.judge
 	}
 	return d
 }
 
 func (s *server) deleteObject(r *request) error {
-	deletion := r.deletion(r.key, r.query.Get(versionParameter), r.header["If-Match"])
+	deletion := r.deletion(r.key, r.query.Get(versionParameter), &deleteConditions{
+		ETag: r.header["If-Match"], Size: r.header.Get(ifSizeHeader), LastModifiedTime: r.header.Get(ifTimeHeader),
+		unmodifiedSince: r.header.Get("If-Unmodified-Since"),
+	})
 	results, err := r.session.Delete(r.bucket, []objects.Deletion{deletion})
 	if err != nil {
 		return err
@@ -37,8 +73,8 @@ func (s *server) deleteObject(r *request) error {
 type listedKey struct {
 	Key     string
 	Version *string `xml:"VersionId"`
-	ETag    []string
-	Other   otherElements `xml:",any"`
+	deleteConditions
+	Other otherElements `xml:",any"`
 
 	result objects.Deleted
 }
@@ -97,7 +133,7 @@ func (s *server) deleteObjects(r *request) error {
 	for i := range list.Keys {
 		k := &list.Keys[i]
 		if k.result.Err = k.check(); k.result.Err == nil {
-			admitted, deletions = append(admitted, k), append(deletions, r.deletion(k.Key, k.versionID(), k.ETag))
+			admitted, deletions = append(admitted, k), append(deletions, r.deletion(k.Key, k.versionID(), &k.deleteConditions))
 		}
 	}
 	results, err := r.session.Delete(r.bucket, deletions)

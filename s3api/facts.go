@@ -37,12 +37,25 @@ func (r *request) Fact(key string) []string {
 		if r.header.Get(name) == "*" {
 			return []string{"*"}
 		}
+	case r.op.passesOver(name):
 	case strings.HasPrefix(name, "x-amz-grant-"), strings.HasPrefix(name, "if-"):
 		return present(strings.Join(r.header.Values(name), ","))
 	case strings.HasPrefix(name, "x-amz-"):
 		return present(r.header.Get(name))
 	}
 	return nil
+}
+
+// passesOver reports whether the operation ignores a header, which then must not satisfy a policy either.
+func (op *operation) passesOver(header string) bool {
+	switch {
+	case header == "x-amz-storage-class":
+		return !op.createsObject()
+	case op.guard == afterForm:
+		// The form's fields stand for the headers of a PutObject.
+		return header == "x-amz-copy-source" || header == "x-amz-metadata-directive" || header == "x-amz-object-ownership"
+	}
+	return strings.HasPrefix(header, "x-amz-") && !op.declares(header)
 }
 
 func present(value string) []string {

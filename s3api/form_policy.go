@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/s3time"
 	"torpor/s3api/internal/sigv4"
 )
 
@@ -51,7 +52,7 @@ func parseFormPolicy(encoded string) (*formPolicy, error) {
 		return nil, invalid(`A policy holds an "expiration" and a list of "conditions", and nothing else.`)
 	}
 	p := &formPolicy{maxSize: maxContent}
-	if p.expires, err = time.Parse(time.RFC3339, expiration); err != nil {
+	if p.expires, ok = s3time.Parse(expiration); !ok {
 		return nil, invalid(`A policy needs an "expiration" such as 2030-01-01T12:00:00Z.`)
 	}
 	for i, condition := range conditions {
@@ -160,8 +161,6 @@ func (s *server) verifyForm(fields map[string]string) (accessKey string, err err
 	case usesV4 || v4.Policy == "" || accessKey == "" || signature == "":
 		return "", s3err.InvalidArgument.With("A signed form needs a policy, and either x-amz-algorithm, x-amz-credential, " +
 			"x-amz-date and x-amz-signature, or AWSAccessKeyId and signature.")
-	case !s.allowsV2:
-		return "", errSignatureV2
 	}
 	return accessKey, s.verifierV2().VerifyPolicy(accessKey, v4.Policy, signature)
 }

@@ -150,8 +150,6 @@ func TestFormSignedWithVersion2(t *testing.T) {
 	post := func(secret string) *http.Request {
 		return f.browserPost("meow", "key=k", "policy="+policy, "AWSAccessKeyId="+accessKey, "signature="+signer.PostPresignSignatureV2(policy, secret))
 	}
-	f.send(post(secretKey), 400, "InvalidRequest")
-	f.reconfigure(func(c *s3api.Config) { c.SignatureV2 = true })
 	f.send(post("wrong"), 403, "SignatureDoesNotMatch")
 	f.send(post(secretKey), 204, "")
 	f.wantContent("k", []byte("meow"))

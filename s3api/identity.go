@@ -2,6 +2,8 @@ package s3api
 
 import (
 	"errors"
+	"strconv"
+	"time"
 
 	"torpor/internal/account"
 	"torpor/s3api/internal/s3err"
@@ -28,6 +30,7 @@ func (s *server) identify(r *request) (err error) {
 
 // SDKs look for the first two sentences.
 var errSignatureV2 = s3err.InvalidRequest.With("The authorization mechanism you have provided is not supported. Please use AWS4-HMAC-SHA256. " +
+	"Version 2 is accepted only in forms, and in links to an object that last up to a week. " +
 	"To let old clients in, set signature_v2 = true under [s3] in the server's config.")
 
 // verify checks a request's signature, of either version.
@@ -35,7 +38,7 @@ func (s *server) verify(r *request) (sigv4.Signature, error) {
 	if !sigv2.Signs(r.raw.Header, r.query) {
 		return s.verifier.Verify(r.raw, r.query, r.start)
 	}
-	if !s.allowsV2 {
+	if !s.allowsV2 && !isShortObjectLink(r) {
 		return sigv4.Signature{}, errSignatureV2
 	}
 	accessKey, err := s.verifierV2().Verify(r.raw, r.query, s.hosts.bucketIn(r.raw.Host), r.start)
@@ -47,6 +50,14 @@ func (s *server) verify(r *request) (sigv4.Signature, error) {
 		delete(r.query, name)
 	}
 	return sigv4.Vouched(accessKey, r.raw.Header), nil
+}
+
+// isShortObjectLink reports whether a URL of Version 2, which the aws CLI and boto3 presign by default, gives no more than
+// one of Version 4 could. A link to a bucket would: its signature does not cover a listing's prefix.
+func isShortObjectLink(r *request) bool {
+	const week, skew = 7 * 24 * time.Hour, 15 * time.Minute
+	expires, err := strconv.ParseInt(r.query.Get("Expires"), 10, 64)
+	return r.key != "" && r.raw.Header.Get("Authorization") == "" && err == nil && expires <= r.start.Add(week+skew).Unix()
 }
 
 func (s *server) verifierV2() sigv2.Verifier {

@@ -98,6 +98,8 @@ func (s *server) operationOf(r *request, on resource) (*operation, error) {
 		}
 		at.subresource = parameter
 	}
+	// No other operation has a source, so the header means nothing to it.
+	at.copies = at.copies && on == onObject && (at.subresource == "" || at.subresource == "uploadId")
 	switch op := s.operations[at]; {
 	case op != nil:
 		return op, nil

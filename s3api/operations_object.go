@@ -21,7 +21,7 @@ func sourceHeaders() []string {
 
 func keyOperations() []operation {
 	version := []string{versionParameter}
-	write := append(newObjectHeaders(), "If-Match", "If-None-Match")
+	write := append(newObjectHeaders(), "If-Match", "If-None-Match", "If-Unmodified-Since")
 	return []operation{
 		{name: "ListObjects", action: "s3:ListBucket", route: route{onBucket, "GET", "", false}, serve: (*server).listObjects},
 		{name: "ListObjectsV2", action: "s3:ListBucket", route: route{onBucket, "GET", "list-type", false}, serve: (*server).listObjectsV2},
@@ -37,7 +37,7 @@ func keyOperations() []operation {
 		{name: "HeadObject", action: "s3:GetObject", route: route{onObject, "HEAD", "", false}, serve: (*server).headObject,
 			headers: encryptionHeaders(), parameters: version},
 		{name: "DeleteObject", action: "s3:DeleteObject", route: route{onObject, "DELETE", "", false}, serve: (*server).deleteObject,
-			headers: []string{"If-Match", "X-Amz-Bypass-Governance-Retention"}, parameters: version},
+			headers: []string{"If-Match", "If-Unmodified-Since", ifSizeHeader, ifTimeHeader, "X-Amz-Bypass-Governance-Retention"}, parameters: version},
 		{name: "DeleteObjects", action: "s3:DeleteObject", route: route{onBucket, "POST", "delete", false}, serve: (*server).deleteObjects,
 			headers: []string{"X-Amz-Bypass-Governance-Retention"}},
 	}
@@ -54,7 +54,7 @@ func uploadOperations() []operation {
 		{name: "ListParts", action: "s3:ListMultipartUploadParts", route: route{onObject, "GET", "uploadId", false}, serve: (*server).listParts,
 			headers: encryptionHeaders()},
 		{name: "CompleteMultipartUpload", action: "s3:PutObject", route: route{onObject, "POST", "uploadId", false}, serve: (*server).completeUpload,
-			body: partList, headers: append(encryptionHeaders(), "If-Match", "If-None-Match", "X-Amz-Mp-Object-Size")},
+			body: partList, headers: append(encryptionHeaders(), "If-Match", "If-None-Match", "If-Unmodified-Since", "X-Amz-Mp-Object-Size")},
 		{name: "AbortMultipartUpload", action: "s3:AbortMultipartUpload", route: route{onObject, "DELETE", "uploadId", false}, serve: (*server).abortUpload},
 		{name: "ListMultipartUploads", action: "s3:ListBucketMultipartUploads", route: route{onBucket, "GET", "uploads", false}, serve: (*server).listUploads},
 	}

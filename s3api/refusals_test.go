@@ -82,8 +82,8 @@ func TestMissingFeaturesAreNotImplemented(t *testing.T) {
 	f := start(t)
 	f.put("kept", []byte("old"))
 	for _, line := range []string{
-		"PUT /photos?logging", "PUT /photos?notification", "PUT /photos?replication", "PUT /photos?website",
-		"PUT /photos?accelerate", "PUT /photos?requestPayment", "PUT /photos/kept?versionId=null",
+		"PUT /photos?replication", "PUT /photos?website",
+		"PUT /photos/kept?versionId=null",
 		"PUT /photos/kept?renameObject", "PUT /photos/kept?partNumber=1", "PUT /photos/kept?inventedTomorrow",
 		"PUT /photos/kept?%01", "PUT /photos/kept?%EF%BF%BF",
 		"POST /photos/kept?restore",
@@ -92,19 +92,28 @@ func TestMissingFeaturesAreNotImplemented(t *testing.T) {
 	}
 	for _, header := range []string{
 		"x-amz-if-match-size: 3", "Content-Range: bytes 0-2/9",
-		"x-amz-storage-class: GLACIER", "x-amz-server-side-encryption: aws:kms",
-		"x-amz-write-offset-bytes: 3",
+		"x-amz-storage-class: GLACIER", "x-amz-server-side-encryption: aws:kms", "x-amz-server-side-encryption-context: e30=",
+		"x-amz-write-offset-bytes: 3", "x-amz-object-lock-event-hold: ON", "x-amz-rename-source: other",
 		"x-amz-website-redirect-location: /", "x-amz-checksum-sha512: x", "x-amz-object-invented-tomorrow: 1",
 	} {
-		for _, line := range []string{"PUT /photos/kept", "DELETE /photos/kept", "POST /photos/kept?uploads", "PUT /new"} {
+		for _, line := range []string{"PUT /photos/kept", "POST /photos/kept?uploads"} {
 			f.want(line, "", 501, "NotImplemented", header)
 		}
 	}
-	f.want("PUT /new", "<CreateBucketConfiguration><Tags/></CreateBucketConfiguration>", 501, "NotImplemented")
-	for _, element := range []string{"<Size>3</Size>", "<LastModifiedTime>x</LastModifiedTime>"} {
-		got := f.want("POST /photos?delete", "<Delete><Quiet>true</Quiet><Object><Key>kept</Key>"+element+"</Object></Delete>", 200, "")
-		f.equal(got.body, strings.Contains(got.body, "<Code>NotImplemented</Code>"), true)
+	for subresource, document := range map[string]string{
+		"accelerate":     "<AccelerateConfiguration><Status>Enabled</Status></AccelerateConfiguration>",
+		"logging":        "<BucketLoggingStatus><LoggingEnabled><TargetBucket>logs</TargetBucket></LoggingEnabled></BucketLoggingStatus>",
+		"notification":   "<NotificationConfiguration><EventBridgeConfiguration/></NotificationConfiguration>",
+		"requestPayment": "<RequestPaymentConfiguration><Payer>Requester</Payer></RequestPaymentConfiguration>",
+	} {
+		f.want("PUT /photos?"+subresource, document, 501, "NotImplemented")
 	}
+	f.want("DELETE /photos/kept", "", 501, "NotImplemented", "If-None-Match: *")
+	f.want("DELETE /photos/kept?versionid=1", "", 501, "NotImplemented")
+	f.want("POST /photos/kept?uploads", "", 501, "NotImplemented", "If-None-Match: *")
+	f.want("POST /photos/kept?uploadId=1", "", 501, "NotImplemented", "x-amz-object-lock-legal-hold: ON")
+	f.want("PUT /new", "", 501, "NotImplemented", "x-amz-bucket-namespace: account-regional")
+	f.want("PUT /new", "<CreateBucketConfiguration><Bucket><Type>Directory</Type></Bucket></CreateBucketConfiguration>", 501, "NotImplemented")
 	f.wantContent("kept", []byte("old"))
 	f.want("HEAD /new", "", 404, "")
 

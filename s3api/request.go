@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -121,7 +122,8 @@ func (r *request) parseNames(op *operation) (err error) {
 
 // number returns a parameter that must lie between low and high, or fallback if it is absent.
 func (r *request) number(name string, low, high, fallback int) (int, error) {
-	if !r.query.Has(name) {
+	// Some clients send every parameter, leaving empty those that they have no value for.
+	if !r.query.Has(name) || r.query.Get(name) == "" && fallback >= low {
 		return fallback, nil
 	}
 	n, err := strconv.Atoi(r.query.Get(name))
@@ -131,11 +133,12 @@ func (r *request) number(name string, low, high, fallback int) (int, error) {
 	return n, nil
 }
 
-// hoistHeaders turns x-amz- parameters into the headers that they stand for in a presigned URL.
+// hoistHeaders turns Content-MD5 and x-amz- parameters into the headers that they stand for in a presigned URL.
 func (r *request) hoistHeaders() error {
 	cloned := false
 	for name, values := range r.query {
-		if !hasPrefixFold(name, amzPrefix) {
+		isMD5 := strings.EqualFold(name, "Content-MD5")
+		if !hasPrefixFold(name, amzPrefix) && !isMD5 || r.isPlaceholder(name) {
 			continue
 		}
 		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(strings.Join(values, ",")) {
@@ -144,9 +147,21 @@ func (r *request) hoistHeaders() error {
 		if !cloned {
 			r.header, cloned = r.header.Clone(), true
 		}
-		r.header[http.CanonicalHeaderKey(name)] = values
+		name = http.CanonicalHeaderKey(name)
+		if sent := r.header[name]; sent != nil && !slices.Equal(sent, values) && (isMD5 || strings.HasPrefix(name, checksumPrefix)) {
+			return s3err.InvalidRequest.With("The URL and a header give different values of %s. Send one of them.", strings.ToLower(name))
+		}
+		r.header[name] = values
 	}
 	return nil
+}
+
+// isPlaceholder spots the CRC32 that the JavaScript SDK, left to its defaults, takes of no body at all when it presigns an
+// upload. The SDK then names the algorithm too, which it does not for a checksum that its caller supplies.
+func (r *request) isPlaceholder(parameter string) bool {
+	const ofNothing = "AAAAAA=="
+	return parameter == "x-amz-checksum-crc32" && slices.Equal(r.query[parameter], []string{ofNothing}) &&
+		r.query.Get("x-amz-sdk-checksum-algorithm") == "CRC32" && r.query.Has("X-Amz-Signature") && r.op != nil && r.op.body == content
 }
 
 func hasPrefixFold(s, prefix string) bool {

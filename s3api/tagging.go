@@ -83,15 +83,17 @@ func formatTags(tags []objects.Tag) string {
 	return values.Encode()
 }
 
+type tagSet struct {
+	Tags  []objects.Tag `xml:"Tag"`
+	Other otherElements `xml:",any"`
+}
+
 // decodeTags leaves the tags themselves unchecked.
 func (r *request) decodeTags() ([]objects.Tag, error) {
 	var tagging struct {
 		XMLName struct{} `xml:"Tagging"`
-		TagSet  *struct {
-			Tags  []objects.Tag `xml:"Tag"`
-			Other otherElements `xml:",any"`
-		}
-		Other otherElements `xml:",any"`
+		TagSet  *tagSet
+		Other   otherElements `xml:",any"`
 	}
 	if err := r.decode(&tagging); err != nil {
 		return nil, err

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/s3time"
 )
 
 const (
@@ -105,8 +106,8 @@ func parseHeader(header http.Header, _ url.Values, now time.Time) (claim, error)
 		// The specification leaves the line empty now, and botocore does not. x-amz-date is signed either way.
 		date, c.dates = header.Get("X-Amz-Date"), slices.Compact([]string{"", date})
 	}
-	signedAt, ok := parseTime(date)
-	if !ok {
+	signedAt, ok := s3time.Parse(date)
+	if !ok || signedAt.Unix() < 0 {
 		return claim{}, s3err.AccessDenied.With("A signed request needs a valid x-amz-date or Date header.")
 	}
 	if now.Sub(signedAt).Abs() > maxSkew {
@@ -133,13 +134,4 @@ func parseQuery(header http.Header, query url.Values, now time.Time) (claim, err
 		return claim{}, s3err.AccessDenied.With("Request has expired")
 	}
 	return claim{accessKey: query.Get(keyParameter), signature: query.Get("Signature"), dates: query["Expires"]}, nil
-}
-
-func parseTime(text string) (time.Time, bool) {
-	for _, layout := range []string{http.TimeFormat, time.RFC1123Z, "Mon, 02 Jan 2006 15:04:05 UTC", time.RFC850, time.ANSIC, "20060102T150405Z"} {
-		if t, err := time.Parse(layout, text); err == nil {
-			return t, t.Unix() >= 0
-		}
-	}
-	return time.Time{}, false
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/s3time"
 )
 
 const (
@@ -66,7 +67,7 @@ func parseHeader(authorization string, header http.Header) (*claim, error) {
 		return nil, s3err.AuthorizationHeaderMalformed.With("The Authorization header needs a Credential, SignedHeaders and a Signature.")
 	}
 	var ok bool
-	if c.time, ok = parseTime(cmp.Or(header.Get("X-Amz-Date"), header.Get("Date"))); !ok {
+	if c.time, ok = s3time.Parse(cmp.Or(header.Get("X-Amz-Date"), header.Get("Date"))); !ok {
 		return nil, s3err.AccessDenied.With("A signed request needs a valid x-amz-date or Date header.")
 	}
 	if c.payload == "" {
@@ -130,13 +131,4 @@ func (c *claim) fill(credential, headers string, malformed s3err.Error) error {
 		seen[name] = true
 	}
 	return nil
-}
-
-func parseTime(text string) (time.Time, bool) {
-	for _, layout := range []string{timeFormat, http.TimeFormat, time.RFC1123Z} {
-		if t, err := time.Parse(layout, text); err == nil {
-			return t.UTC(), true
-		}
-	}
-	return time.Time{}, false
 }
