@@ -19,6 +19,8 @@ const (
 	sourceCustomerPrefix = "X-Amz-Copy-Source-Server-Side-Encryption-Customer-"
 
 	cipherName = "AES256"
+	// customerBlocked, as a bucket's blockedDocument, refuses new objects under customers' keys.
+	customerBlocked = "SSE-C"
 
 	// These documents have no effect. They are kept so that the bucket's rule reads back as it was put.
 	bucketKeyDocument = "encryption-bucket-key"
@@ -136,9 +138,13 @@ type encryptionRule struct {
 }
 
 func (rule *encryptionRule) check() error {
-	err := cmp.Or(rule.Other.refuse(), rule.Default.Other.refuse(), checkCipher(rule.Default.SSEAlgorithm, s3err.MalformedXML))
-	if err == nil && slices.ContainsFunc(rule.Blocked, func(kind string) bool { return kind != noneBlocked }) {
-		return lacks("BlockedEncryptionTypes other than NONE; refuse SSE-C with a bucket policy instead")
+	algorithm := rule.Default.SSEAlgorithm
+	if algorithm == "" && rule.Blocked != nil {
+		algorithm = cipherName // A rule may do nothing but block, and Amazon's default then holds.
+	}
+	err := cmp.Or(rule.Other.refuse(), rule.Default.Other.refuse(), checkCipher(algorithm, s3err.MalformedXML))
+	if err == nil && rule.Blocked != nil && !slices.Equal(rule.Blocked, []string{noneBlocked}) && !slices.Equal(rule.Blocked, []string{customerBlocked}) {
+		return s3err.MalformedXML.With("BlockedEncryptionTypes holds one EncryptionType: %s or %s.", noneBlocked, customerBlocked)
 	}
 	if err == nil && rule.Default.KMSMasterKeyID != "" {
 		return s3err.InvalidArgument.With("%s takes no KMSMasterKeyID.", cipherName)
@@ -165,7 +171,7 @@ func (s *server) putBucketEncryption(r *request) error {
 	return r.changeSettings(http.StatusOK, func(b *objects.Settings) {
 		b.Encrypt = true
 		b.Documents[bucketKeyDocument] = documentIf(rule.BucketKeyEnabled, "true")
-		b.Documents[blockedDocument] = documentIf(rule.Blocked != nil, noneBlocked)
+		b.Documents[blockedDocument] = documentIf(rule.Blocked != nil, cmp.Or(rule.Blocked...))
 	})
 }
 

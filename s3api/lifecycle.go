@@ -144,7 +144,7 @@ func countTrue(conditions ...bool) (n int) {
 	return n
 }
 
-func checkMidnight(date *time.Time) error {
+func checkMidnight(date *xmlTime) error {
 	if date != nil && (date.Unix() < 0 || !date.Equal(date.Truncate(24*time.Hour))) {
 		return s3err.InvalidArgument.With("A rule's Date must be a midnight in UTC, such as 2030-01-01T00:00:00Z.")
 	}

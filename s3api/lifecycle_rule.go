@@ -2,8 +2,8 @@ package s3api
 
 import (
 	"cmp"
+	"encoding/xml"
 	"slices"
-	"time"
 
 	"torpor/internal/objects"
 	"torpor/s3api/internal/s3err"
@@ -23,7 +23,7 @@ const (
 // A rule deletes data, so no part of one may be passed over. The decoder would keep only the
 // last of a repeated element: slices catch that, and otherElements catches a misspelt one.
 type lifecycleConfiguration struct {
-	XMLName struct{}        `xml:"LifecycleConfiguration"`
+	XMLName xml.Name
 	Rules   []lifecycleRule `xml:"Rule"`
 	Other   otherElements   `xml:",any"`
 }
@@ -34,11 +34,11 @@ type lifecycleRule struct {
 	Prefix      []string
 	Filter      []lifecycleFilter
 	Expiration  []lifecycleExpiration
-	Noncurrent  []noncurrentExpiration      `xml:"NoncurrentVersionExpiration"`
-	Abort       []uploadExpiration          `xml:"AbortIncompleteMultipartUpload"`
-	Transitions []struct{ Date *time.Time } `xml:"Transition"`
-	Demotions   []struct{}                  `xml:"NoncurrentVersionTransition"`
-	Other       otherElements               `xml:",any"`
+	Noncurrent  []noncurrentExpiration    `xml:"NoncurrentVersionExpiration"`
+	Abort       []uploadExpiration        `xml:"AbortIncompleteMultipartUpload"`
+	Transitions []struct{ Date *xmlTime } `xml:"Transition"`
+	Demotions   []struct{}                `xml:"NoncurrentVersionTransition"`
+	Other       otherElements             `xml:",any"`
 }
 
 type lifecycleFilter struct {
@@ -52,7 +52,7 @@ type lifecycleFilter struct {
 
 type lifecycleExpiration struct {
 	Days    []int32
-	Date    []time.Time
+	Date    []xmlTime
 	Markers *bool         `xml:"ExpiredObjectDeleteMarker"`
 	Other   otherElements `xml:",any"`
 }
@@ -70,6 +70,10 @@ type uploadExpiration struct {
 
 // parse checks the document's shape. The store checks what the rules mean.
 func (c *lifecycleConfiguration) parse() (rules []objects.Rule, bare bool, err error) {
+	// Some SDKs name the root after its type in Amazon's model.
+	if root := c.XMLName.Local; root != "LifecycleConfiguration" && root != "BucketLifecycleConfiguration" {
+		return nil, false, s3err.MalformedXML.With("The body must be a LifecycleConfiguration.")
+	}
 	if len(c.Rules) == 0 || len(c.Rules) > maxLifecycleRules || len(c.Other) > 0 {
 		return nil, false, s3err.MalformedXML.With("List from 1 to %d Rule elements, and nothing else.", maxLifecycleRules)
 	}
@@ -161,7 +165,7 @@ func (e *lifecycleExpiration) parse(rule *objects.Rule) error {
 	}
 	if e.Date != nil {
 		rule.Date = e.Date[0].UTC()
-		return checkMidnight(&rule.Date)
+		return checkMidnight(&e.Date[0])
 	}
 	return takePositive(&rule.Days, "Days", e.Days)
 }

@@ -7,6 +7,7 @@ import (
 
 	"torpor/internal/objects"
 	"torpor/s3api/internal/s3err"
+	"torpor/s3api/internal/s3time"
 )
 
 const (
@@ -34,7 +35,8 @@ func parseRetention(mode, until string, refusal s3err.Error) (retention objects.
 	if retention.Mode, err = parseLockMode(mode, refusal); err != nil {
 		return retention, err
 	}
-	if retention.Until, err = time.Parse(time.RFC3339, until); err != nil {
+	var ok bool
+	if retention.Until, ok = s3time.Parse(until); !ok {
 		return retention, refusal.With("A retention needs a date to last until, such as 2040-01-31T00:00:00Z.")
 	}
 	return retention, nil
@@ -159,11 +161,14 @@ func (s *server) getRetention(r *request) error {
 func (s *server) putRetention(r *request) error {
 	// The root's name goes unchecked, here and in a legal hold, because clients spell it in several ways.
 	var given struct {
-		Mode, RetainUntilDate string
-		Other                 otherElements `xml:",any"`
+		Mode, RetainUntilDate, EventHold string
+		Other                            otherElements `xml:",any"`
 	}
 	if err := r.decode(&given); err != nil {
 		return err
+	}
+	if cmp.Or(given.EventHold, "OFF") != "OFF" {
+		return lacks("event holds")
 	}
 	retention, err := parseRetention(given.Mode, given.RetainUntilDate, s3err.MalformedXML)
 	if err := cmp.Or(given.Other.refuse(), err); err != nil {

@@ -7,6 +7,7 @@ import (
 	"net/url"
 
 	"torpor/internal/objects"
+	"torpor/s3api/internal/s3err"
 )
 
 func (s *server) putObject(r *request) error {
@@ -46,6 +47,9 @@ func defaultChecksum(o *objects.WriteOptions) objects.Algorithm {
 func (r *request) objectOptions() (o objects.WriteOptions, err error) {
 	o.Metadata, o.Attributes, o.Guard = parseMetadata(r.header), r.attributes, r.writeGuard()
 	o.Encryption, o.CustomerKey, err = r.requestedEncryption()
+	if o.CustomerKey != nil && string(r.target.Documents[blockedDocument]) == customerBlocked {
+		err = s3err.AccessDenied.With("This bucket blocks SSE-C. Send no customer key, or change its BlockedEncryptionTypes.")
+	}
 	if err == nil {
 		o.File, err = r.fileAttributes()
 	}

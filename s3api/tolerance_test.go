@@ -89,6 +89,42 @@ func TestConditionsOfDateAndSize(t *testing.T) {
 	f.want("HEAD /photos/k", "", 404, "")
 }
 
+func TestSettingsAsClientsSpellThem(t *testing.T) {
+	f := start(t)
+	f.want("PUT /photos?versioning", "<VersioningConfiguration><Status>Enabled</Status><MFADelete>Disabled</MFADelete></VersioningConfiguration>", 200, "")
+	f.want("PUT /photos?versioning", "<VersioningConfiguration><Status>Enabled</Status><MFADelete>Enabled</MFADelete></VersioningConfiguration>", 501, "NotImplemented")
+	f.want("PUT /photos?object-lock", "<ObjectLockConfiguration><ObjectLockEnabled>Enabled</ObjectLockEnabled></ObjectLockConfiguration>", 200, "")
+	for _, date := range []string{"2100-01-01T00:00Z", "2100-01-01T00:00:00.000+0000", "2100-01-01", "Fri, 1 Jan 2100 00:00:00 GMT"} {
+		f.want("PUT /photos?lifecycle", "<BucketLifecycleConfiguration><Rule><Filter/><Status>Enabled</Status><Expiration><Date>"+date+
+			"</Date></Expiration></Rule></BucketLifecycleConfiguration>", 200, "")
+		f.says(f.want("GET /photos?lifecycle", "", 200, ""), "<Date>2100-01-01T00:00:00.000Z<")
+		f.want("PUT /photos/k", "", 200, "", "x-amz-object-lock-mode: GOVERNANCE", "x-amz-object-lock-retain-until-date: "+date)
+		f.want("PUT /photos/k?retention", "<Retention><Mode>GOVERNANCE</Mode><RetainUntilDate>"+date+"</RetainUntilDate><EventHold>OFF</EventHold></Retention>", 200, "")
+		f.says(f.want("GET /photos/k?retention", "", 200, ""), "<RetainUntilDate>2100-01-01T00:00:00.000Z<")
+	}
+	f.want("PUT /photos/k?retention", "<Retention><Mode>GOVERNANCE</Mode><EventHold>ON</EventHold></Retention>", 501, "NotImplemented")
+}
+
+func TestABucketCanBlockCustomerKeys(t *testing.T) {
+	f := start(t)
+	block := func(kind string, status int, code string) {
+		f.want("PUT /photos?encryption", "<ServerSideEncryptionConfiguration><Rule><BlockedEncryptionTypes><EncryptionType>"+kind+
+			"</EncryptionType></BlockedEncryptionTypes></Rule></ServerSideEncryptionConfiguration>", status, code)
+	}
+	const prefix = "x-amz-server-side-encryption-customer-"
+	key := []string{prefix + "algorithm: AES256", prefix + "key: " + formCustomerKey, prefix + "key-md5: " + formCustomerMD5}
+	block("NONE", 200, "")
+	f.want("PUT /photos/k", "secret", 200, "", key...)
+	block("SSE-D", 400, "MalformedXML")
+	block("SSE-C", 200, "")
+	f.says(f.want("GET /photos?encryption", "", 200, ""), "<EncryptionType>SSE-C<")
+	f.want("PUT /photos/k", "new", 403, "AccessDenied", key...)
+	f.want("POST /photos/k?uploads", "", 403, "AccessDenied", key...)
+	f.want("PUT /photos/plain", "new", 200, "")
+	f.want("PUT /photos/k", "", 403, "AccessDenied", append(key, "x-amz-copy-source: photos/plain")...)
+	f.equal("stored before", f.want("GET /photos/k", "", 200, "", key...).body, "secret")
+}
+
 func TestDeclaredEncodings(t *testing.T) {
 	f := start(t)
 	for declaration, key := range map[string]string{

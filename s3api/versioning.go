@@ -66,6 +66,7 @@ func (s *server) putVersioning(r *request) error {
 	var configuration struct {
 		XMLName           struct{} `xml:"VersioningConfiguration"`
 		Status, MfaDelete string
+		MFADelete         string        // as minio-java spelt it
 		Other             otherElements `xml:",any"`
 	}
 	if err := r.decode(&configuration); err != nil {
@@ -74,7 +75,7 @@ func (s *server) putVersioning(r *request) error {
 	if err := configuration.Other.refuse(); err != nil {
 		return err
 	}
-	if cmp.Or(configuration.MfaDelete, "Disabled") != "Disabled" {
+	if cmp.Or(configuration.MfaDelete, "Disabled") != "Disabled" || cmp.Or(configuration.MFADelete, "Disabled") != "Disabled" {
 		return lacks("MFA delete")
 	}
 	var state objects.Versioning
