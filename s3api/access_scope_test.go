@@ -150,8 +150,8 @@ func TestAKeyIsConfinedToItsPrefixes(t *testing.T) {
 		key.cannot("HEAD /vault/t", "")
 		for _, listing := range []string{"", "list-type=2&", "versions&", "uploads&"} {
 			key.can("GET /vault?"+listing+"prefix=tv/", "")
-			key.cannot("GET /vault?"+listing+"prefix=tv", "")
-			key.cannot("GET /vault?"+listing+"delimiter=/", "")
+			key.cannot("GET /vault?"+listing+"prefix=secret", "")
+			key.cannot("GET /vault?"+listing+"prefix=tv2", "")
 		}
 		for _, line := range []string{"GET /vault/secret", "GET /vault/none", "PUT /vault/tv", "GET /spare", "GET /absent", "PUT /absent", "DELETE /vault?policy"} {
 			key.cannot(line, "")

@@ -35,8 +35,8 @@ func (s *server) admit(r *request, action access.Action) (err error) {
 	switch r.target, err = r.session.Admit(asked); {
 	case errors.Is(err, objects.ErrReplicationLoop):
 		r.reply.header.Set(objects.ViaHeader, r.session.Via.String()) // The reply to a HEAD has no code to tell it by.
-	case errors.Is(err, fault.Denied) && op.name == "HeadObject" && r.session.Key.Scope.IsFolder(r.bucket, r.key):
-		// rclone asks whether its path is a file, and gives up at a refusal. The answer is the same if there is one.
+	case errors.Is(err, fault.Denied) && op.name == "HeadObject" && r.session.Key.Scope.IsOnTheWay(r.bucket, r.key):
+		// rclone and s3fs ask whether each step of their path is a file, and give up at a refusal. The answer is the same if there is one.
 		return objects.ErrNoSuchKey
 	case err == nil && op.route.copies:
 		_, err = r.session.Admit(objects.Request{

@@ -49,6 +49,26 @@ func (s *Scope) IsFolder(bucket, key string) bool {
 	return !s.covers(bucket, key) && s.covers(bucket, key+"/")
 }
 
+// Below returns the prefixes of the areas that a listing of prefix would pass through.
+func (s *Scope) Below(bucket, prefix string) (prefixes []string) {
+	for _, a := range s.Areas {
+		if a.Bucket == bucket && strings.HasPrefix(a.Prefix, prefix) {
+			prefixes = append(prefixes, a.Prefix)
+		}
+	}
+	return prefixes
+}
+
+// IsOnTheWay reports whether key lies outside the scope, and is a name that clients give to a folder which leads into it.
+func (s *Scope) IsOnTheWay(bucket, key string) bool {
+	// The last is Hadoop's marker of a folder, which s3fs looks for too.
+	folder := strings.TrimSuffix(strings.TrimSuffix(key, "/"), "_$folder$")
+	if folder != "" {
+		folder += "/"
+	}
+	return !s.covers(bucket, key) && s.Below(bucket, folder) != nil
+}
+
 // Sees reports whether a bucket belongs in the caller's list of buckets.
 func (c *Caller) Sees(bucket, owner string) bool {
 	if len(c.Scope.Areas) > 0 {

@@ -55,6 +55,10 @@ func (s *Session) Admit(r Request) (*OpenBucket, error) {
 
 func (s *Session) foresee(b *OpenBucket, r Request) error {
 	policy, scope := b.Rules.Policy, &s.Key.Scope
+	if r.Lists {
+		_, err := s.listable(b, r)
+		return err
+	}
 	switch r.Action {
 	case "":
 		return nil
@@ -111,6 +115,33 @@ func (s *Session) authorise(r Request) (*OpenBucket, error) {
 		return nil, err
 	}
 	return b, s.require(b, r)
+}
+
+// authoriseListing confines q to what the caller may list.
+func (s *Session) authoriseListing(action access.Action, bucket string, q *Query) error {
+	b, err := s.open(bucket, action)
+	if err == nil {
+		q.Within, err = s.listable(b, Request{Action: action, Bucket: bucket, Key: q.Prefix, Lists: true})
+	}
+	return err
+}
+
+// listable returns nil if the caller may list all of r.Key. A listing
+// above a key's folders stands for one of each, and shows those that are allowed.
+func (s *Session) listable(b *OpenBucket, r Request) (within []string, err error) {
+	verdict := s.decide(b, r, access.Object{})
+	if verdict == access.OutOfScope {
+		for _, prefix := range s.Key.Scope.Below(b.Name, r.Key) {
+			r.Key = prefix
+			if verdict = s.decide(b, r, access.Object{}); verdict == access.Allowed {
+				within = append(within, prefix)
+			}
+		}
+	}
+	if within != nil {
+		return within, nil
+	}
+	return nil, refusalOf(verdict, r.Action)
 }
 
 // The methods below run inside the store's transactions, so none of them may call the store.

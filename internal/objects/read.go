@@ -92,7 +92,7 @@ func (r Reader) Section(ctx context.Context, span Range) io.Reader {
 
 // List returns a page of a bucket's current objects.
 func (s *Session) List(bucket string, q Query) (page Listing, err error) {
-	if _, err := s.authorise(Request{Action: access.ListBucket, Bucket: bucket, Key: q.Prefix, Lists: true}); err != nil {
+	if err := s.authoriseListing(access.ListBucket, bucket, &q); err != nil {
 		return page, err
 	}
 	page, err = s.service.store.List(bucket, q)
@@ -101,7 +101,7 @@ func (s *Session) List(bucket string, q Query) (page Listing, err error) {
 
 // ListVersions returns a page of versions and delete markers.
 func (s *Session) ListVersions(bucket string, q Query, afterID string) (page store.VersionListing, err error) {
-	if _, err := s.authorise(Request{Action: access.ListVersions, Bucket: bucket, Key: q.Prefix, Lists: true}); err != nil {
+	if err := s.authoriseListing(access.ListVersions, bucket, &q); err != nil {
 		return page, err
 	}
 	page, err = s.service.store.ListVersions(bucket, q, afterID)

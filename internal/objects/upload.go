@@ -115,7 +115,7 @@ func (s *Session) ListParts(ref UploadRef, after, limit int) (page store.PartLis
 
 // ListUploads returns a page of a bucket's unfinished uploads.
 func (s *Session) ListUploads(bucket string, q Query, afterID string) (page store.UploadListing, err error) {
-	if _, err := s.authorise(Request{Action: access.ListUploads, Bucket: bucket, Key: q.Prefix, Lists: true}); err != nil {
+	if err := s.authoriseListing(access.ListUploads, bucket, &q); err != nil {
 		return page, err
 	}
 	return s.service.store.ListUploads(bucket, q, afterID)

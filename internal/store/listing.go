@@ -20,6 +20,8 @@ type Query struct {
 	Max int
 	// Snapshot, if not empty, names the snapshot to list. A snapshot has neither versions nor uploads.
 	Snapshot string
+	// Within, if not nil, has the page made as if the bucket held only the keys that start with one of these.
+	Within []string
 }
 
 // Entry is what a listing shows of an object.
@@ -158,6 +160,9 @@ func (p *page) start(past []byte) (prefix, from []byte, ok bool) {
 
 // place counts key, and says whether it is listed as itself.
 func (p *page) place(key string) (step catalogue.Step, listed bool) {
+	if step, hidden := p.hide(key); hidden {
+		return step, false
+	}
 	if p.count == min(p.Max, MaxPage) {
 		p.truncated, p.next = true, p.last
 		return catalogue.Stop(), false
@@ -169,6 +174,23 @@ func (p *page) place(key string) (step catalogue.Step, listed bool) {
 	}
 	p.last = key
 	return catalogue.Next(), true
+}
+
+// hide steps from a key that is not within the query to the first that may be.
+func (p *page) hide(key string) (step catalogue.Step, hidden bool) {
+	var next string
+	for _, prefix := range p.Within {
+		if strings.HasPrefix(key, prefix) {
+			return step, false
+		}
+		if prefix > key && (next == "" || prefix < next) {
+			next = prefix
+		}
+	}
+	if next == "" {
+		return catalogue.Stop(), p.Within != nil
+	}
+	return catalogue.SkipTo(p.encode(next)), true
 }
 
 func (p *page) commonPrefix(key string) (string, bool) {
