@@ -60,7 +60,7 @@ func metadataIn(header http.Header) map[string]string {
 	return metadata
 }
 
-// noted is o as it goes to a target that will give it another ETag, which is so of an edited file. The note names both
+// noted is o as it goes to a target that will give it another ETag, as of an edited file or other parts. The note names both
 // ETags, so that it says nothing of bytes that were changed in the target. It is left out if it does not fit.
 func noted(o store.Object, etag string) store.Object {
 	if etag != o.ETag {

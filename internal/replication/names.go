@@ -41,7 +41,7 @@ func (t *target) tidiesKeys(ctx context.Context) (bool, error) {
 	if known := t.tidies.Load(); known != nil {
 		return *known, nil
 	}
-	upload, err := t.probeWith(ctx, untidyProbeKey)
+	upload, err := t.probeWith(ctx, untidyProbeKey, nil)
 	if minio.ToErrorResponse(err).StatusCode == http.StatusBadRequest {
 		// It refuses what it can't name, as MinIO does, unless it refuses everything just now.
 		return false, t.probe(ctx)

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
@@ -42,13 +43,17 @@ func (u *upload) copyOrigin() (copied bool, err error) {
 	case u.originETag == "":
 		return false, nil
 	case o.Size > maxPut:
-		err = u.putParts(partsOf(o), u.copyPart)
+		err = u.copyParts()
 	default:
 		request := t.request(http.MethodPut, o.Key, "")
 		request.Header = headerOf(noted(o, u.originETag))
 		request.Header.Set("X-Amz-Metadata-Directive", "REPLACE")
 		request.Header.Set("X-Amz-Tagging-Directive", "REPLACE")
 		_, err = t.copy(u.trip, request, u.origin, u.originETag)
+		if len(o.Tags) == 0 && minio.ToErrorResponse(err).StatusCode == http.StatusNotImplemented {
+			request.Header.Del("X-Amz-Tagging-Directive") // R2 has no tags, and refuses any word of them.
+			_, err = t.copy(u.trip, request, u.origin, u.originETag)
+		}
 		if err == nil && u.entry.UploadID != "" {
 			err = t.abortUploads(u.trip, o.Key, u.entry.UploadID)
 		}
@@ -62,6 +67,22 @@ func (u *upload) copyOrigin() (copied bool, err error) {
 		return false, nil
 	}
 	return false, t.probe(u.trip)
+}
+
+// copyParts cuts the object as its origin seems to be cut, so that the target gives it the same ETag.
+func (u *upload) copyParts() error {
+	parts := partsOf(u.object)
+	if plain := plainParts(u.object.Size); u.originETag != u.object.ETag && strings.HasSuffix(u.originETag, "-"+strconv.Itoa(len(plain))) {
+		parts = plain
+	}
+	sent, err := u.resume()
+	if err == nil && (sent == nil || !fit(sent, parts)) {
+		sent, err = nil, u.begin(u.originETag)
+	}
+	if err != nil {
+		return err
+	}
+	return u.putParts(parts, sent, u.copyPart)
 }
 
 func (u *upload) copyPart(number int, span store.Range) (part minio.ObjectPart, err error) {

@@ -45,6 +45,8 @@ type target struct {
 	probed struct{ key, id string }
 	// tidies is nil until tidiesKeys has had an answer.
 	tidies atomic.Pointer[bool]
+	// wantsEqualParts is set once it has refused an object in unequal parts, and taken it in plain ones.
+	wantsEqualParts atomic.Bool
 }
 
 func parseTarget(wish admin.NewReplication) (store.Target, error) {
@@ -140,18 +142,18 @@ var errItself = errors.New("it is the very bucket that is to be copied")
 
 // probe succeeds if the target is there, has the bucket, and lets the key write to it.
 func (t *target) probe(ctx context.Context) error {
-	_, err := t.probeWith(ctx, probeKey)
+	_, err := t.probeWith(ctx, probeKey, nil)
 	return err
 }
 
-func (t *target) probeWith(ctx context.Context, key string) (begun, error) {
+func (t *target) probeWith(ctx context.Context, key string, header http.Header) (begun, error) {
 	t.probing.Lock()
 	defer t.probing.Unlock()
 	trip := t.newTrip(ctx, nil)
 	if err := t.endProbe(trip); err != nil {
 		return begun{}, err
 	}
-	upload, err := t.beginUpload(trip, key, nil)
+	upload, err := t.beginUpload(trip, key, header)
 	if trip.echoed.Load() {
 		return begun{}, errItself
 	} else if err != nil {

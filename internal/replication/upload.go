@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"os"
@@ -14,18 +15,11 @@ import (
 
 	"github.com/minio/minio-go/v7"
 
-	"torpor/internal/remote"
 	"torpor/internal/store"
 	"torpor/pool"
 )
 
-const (
-	maxPut = remote.MaxPartSize
-	// splitSize is the least part of an object that is too large for one request.
-	splitSize = 256 << 20
-
-	contentMD5 = "Content-Md5"
-)
+const contentMD5 = "Content-Md5"
 
 // An upload sends the bytes of one version. Each request has a Content-MD5, and is streamed.
 type upload struct {
@@ -42,30 +36,67 @@ type upload struct {
 	reading context.Context
 }
 
-// partsOf returns nil for an object that goes in one request. An object keeps its
-// own parts where S3 allows them, so that the target gives it the same ETag.
-func partsOf(o store.Object) (parts []store.Range) {
-	var offset int64
-	for _, part := range o.Parts {
-		parts, offset = append(parts, store.Range{Offset: offset, Length: part.Size}), offset+part.Size
+// run sends the object in its own parts. If the target will not have those, it sends it in plain ones.
+func (u *upload) run() error {
+	sent, err := u.resume()
+	if err != nil {
+		return err
 	}
-	if o.Size <= maxPut || parts != nil && !slices.ContainsFunc(parts, func(r store.Range) bool { return r.Length > maxPut }) {
-		return parts
+	own, plain := partsOf(u.object), plainParts(u.object.Size)
+	resumesPlain := !fit(sent, own) && fit(sent, plain)
+	if resumesPlain || u.target.wantsEqualParts.Load() && !areEqual(own) {
+		return u.put(plain, sent)
 	}
-	return remote.Cut(o.Size, splitSize, func(offset, length int64) store.Range { return store.Range{Offset: offset, Length: length} })
+	if err := u.put(own, sent); !mayBeAboutSizes(err) || slices.Equal(own, plain) {
+		return err
+	}
+	if err := u.abandon(); err != nil {
+		return err
+	}
+	if err = u.put(plain, nil); err == nil && !areEqual(own) {
+		u.target.wantsEqualParts.Store(true)
+	}
+	return err
 }
 
-func (u *upload) run() error {
-	if parts := partsOf(u.object); parts != nil {
-		return u.putParts(parts, u.putPart)
+// put goes on after the parts that were sent, if those are of the same cut.
+func (u *upload) put(parts []store.Range, sent map[int]minio.ObjectPart) (err error) {
+	if parts == nil {
+		if err := u.abandon(); err != nil {
+			return err
+		}
+		return u.putWhole()
 	}
-	return u.putWhole()
+	// Each part is read twice, since its MD5 goes before it and it may not fit in memory.
+	sums := make([][]byte, len(parts))
+	if sent == nil || !fit(sent, parts) {
+		// The ETag that the target will give goes in a note, and so before any part.
+		etag := md5.New()
+		for i, span := range parts {
+			if sums[i], err = u.hash(span); err != nil {
+				return err
+			}
+			etag.Write(sums[i])
+		}
+		if sent, err = nil, u.begin(fmt.Sprintf("%x-%d", etag.Sum(nil), len(parts))); err != nil {
+			return err
+		}
+	}
+	return u.putParts(parts, sent, func(number int, span store.Range) (minio.ObjectPart, error) {
+		return u.putPart(number, span, sums[number-1])
+	})
 }
 
 // putWhole sends the MD5 that was taken when the object came in, so the target checks the whole way.
 func (u *upload) putWhole() error {
 	t, o := u.target, u.object
 	whole := store.Range{Length: o.Size}
+	// What was refused for its headers, as for tags by a store that has none, is refused again without its bytes.
+	if u.entry.Queue == store.Refused && len(o.Tags)+len(o.Metadata.User) > 0 {
+		if _, err := t.probeWith(u.trip, probeKey, headerOf(o)); err != nil {
+			return err
+		}
+	}
 	sum, err := hex.DecodeString(o.ETag)
 	if err != nil { // It is the ETag of a multipart object, or of an edited file.
 		if sum, err = u.hash(whole); err != nil {
@@ -86,19 +117,12 @@ func (u *upload) putWhole() error {
 	})
 }
 
-func (u *upload) putParts(parts []store.Range, put func(number int, span store.Range) (minio.ObjectPart, error)) error {
+func (u *upload) putParts(parts []store.Range, sent map[int]minio.ObjectPart, put func(number int, span store.Range) (minio.ObjectPart, error)) (err error) {
 	t, key := u.target, u.target.prefix+u.entry.Key
-	sent, err := u.resume()
-	if err == nil && sent == nil {
-		err = u.begin()
-	}
-	if err != nil {
-		return err
-	}
 	completed := make([]minio.CompletePart, len(parts))
 	for i, span := range parts {
 		part, ok := sent[i+1]
-		if !ok || part.Size != span.Length {
+		if !ok {
 			if part, err = put(i+1, span); err != nil {
 				return err
 			}
@@ -134,22 +158,38 @@ func (u *upload) resume() (map[int]minio.ObjectPart, error) {
 }
 
 // begin marks the entry before the target has the upload, so that no crash leaves one that nothing remembers.
-func (u *upload) begin() error {
+// The target is expected to give the object etag.
+func (u *upload) begin(etag string) error {
+	if err := u.abandon(); err != nil {
+		return err
+	}
 	if err := u.outbox.Update(u.entry, func(e *store.OutboxEntry) { e.Unfinished, e.UploadID = true, "" }); err != nil {
 		return err
 	}
-	begun, err := u.target.beginUpload(u.trip, u.entry.Key, headerOf(u.object))
+	begun, err := u.target.beginUpload(u.trip, u.entry.Key, headerOf(noted(u.object, etag)))
 	if err != nil {
 		return err
 	}
 	return u.outbox.Update(u.entry, func(e *store.OutboxEntry) { e.UploadID = begun.ID })
 }
 
-// putPart reads the part twice, since its MD5 goes before it and it may not fit in memory.
-func (u *upload) putPart(number int, span store.Range) (part minio.ObjectPart, err error) {
-	sum, err := u.hash(span)
-	if err != nil {
-		return part, err
+// abandon aborts the entry's multipart upload, if it has one.
+func (u *upload) abandon() error {
+	if u.entry.UploadID == "" {
+		return nil
+	}
+	if err := u.target.abortUploads(u.trip, u.entry.Key, u.entry.UploadID); err != nil {
+		return err
+	}
+	return u.outbox.Update(u.entry, func(e *store.OutboxEntry) { e.Unfinished, e.UploadID = false, "" })
+}
+
+// putPart takes the part's MD5 itself if sum is nil.
+func (u *upload) putPart(number int, span store.Range, sum []byte) (part minio.ObjectPart, err error) {
+	if sum == nil {
+		if sum, err = u.hash(span); err != nil {
+			return part, err
+		}
 	}
 	t, options := u.target, minio.PutObjectPartOptions{Md5Base64: base64.StdEncoding.EncodeToString(sum), DisableContentSha256: true}
 	err = u.read(span, func(body io.Reader) (err error) {
