@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -61,7 +62,12 @@ that starts with ann. --bucket '*' lets it into every bucket.`,
 			return errors.Join(err, refuseEmpty(cmd, "user", "access-key", "secret-key", "secret-key-file"))
 		},
 		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (admin.Key, error) {
-			return client.AddKey(cmd.Context(), key)
+			added, err := client.AddKey(cmd.Context(), key)
+			if err == nil && added.Scope == admin.NoDelete && !f.json {
+				buckets, _ := client.Buckets(cmd.Context()) // The secret must be shown whatever happens.
+				warnOfUnversioned(cmd.ErrOrStderr(), added, buckets)
+			}
+			return added, err
 		}, printNewKey),
 	}
 	set := cmd.Flags()
@@ -70,7 +76,7 @@ that starts with ann. --bucket '*' lets it into every bucket.`,
 	set.StringVar(&key.SecretKey, "secret-key", "", "use this `SECRET`, which other users may see in the list of processes")
 	set.StringVar(&secretFile, "secret-key-file", "", "read the secret from `FILE`, or from standard input if that is -")
 	set.BoolVar(scopes[admin.ReadOnly], admin.ReadOnly, false, "let it read and list, and change nothing")
-	set.BoolVar(scopes[admin.NoDelete], admin.NoDelete, false, "let it read and write, but neither delete nor overwrite")
+	set.BoolVar(scopes[admin.NoDelete], admin.NoDelete, false, "let it read and write, but not delete, and overwrite only where versions are kept")
 	set.BoolVar(scopes[admin.Monitor], admin.Monitor, false, "let it read /metrics and the status, and no S3")
 	set.BoolVar(scopes[admin.Admin], admin.Admin, false, "let it do all that the root key does, in S3 and the console")
 	set.StringArrayVar(&key.Buckets, "bucket", nil, "confine it to `BUCKET[/FOLDER]`; may be repeated")
@@ -88,6 +94,17 @@ func readSecret(path string, stdin io.Reader) (string, error) {
 		return "", errors.New("--secret-key-file is empty: put the secret in it, on one line")
 	}
 	return secret, nil
+}
+
+// warnOfUnversioned names the buckets in which a key that may not delete can't replace an object either.
+func warnOfUnversioned(w io.Writer, key admin.Key, buckets []admin.Bucket) {
+	for _, b := range buckets {
+		names := func(place string) bool { return place == admin.AllBuckets || strings.HasPrefix(place+"/", b.Name+"/") }
+		if b.Versioning != "enabled" && (slices.ContainsFunc(key.Buckets, names) || len(key.Buckets) == 0 && b.Owner == key.User) {
+			fmt.Fprintf(w, "The bucket %s keeps no versions, so this key can add files there, but not back up a changed one. For that, with the root key:\n"+
+				"  aws s3api put-bucket-versioning --bucket %[1]s --versioning-configuration Status=Enabled\n", b.Name)
+		}
+	}
 }
 
 func printNewKey(w io.Writer, key admin.Key) {

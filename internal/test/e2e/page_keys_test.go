@@ -21,10 +21,24 @@ func TestPageKeys(t *testing.T) {
 	w.look("keys-new")
 	w.click("#add-key .primary")
 	w.see("#for-aws", "AWS_SECRET_ACCESS_KEY="+w.text("#made-secret")+"\n")
+	w.until(`!document.getElementById("restic-recipe").hidden`)
+	if got := evaluate[string](w, `fetch("/api/v1/bucket?bucket=backups").then(reply => reply.json()).then(bucket => bucket.versioning)`); got != "enabled" {
+		t.Errorf("the versioning is %q, so the key can't back up a changed file", got)
+	}
 	w.look("keys-made")
 	w.click("#made-done")
 	w.see("#keys", "backups; may delete in backups/locks/")
 	w.until(`document.getElementById("made-secret").textContent === ""`)
+
+	w.click("#new-key")
+	w.fill("#add-key [name=name]", "camera")
+	w.click("[value=no-delete]")
+	w.click("[value=backups]")
+	w.click("#reach-locks input")
+	w.click("#add-key .primary")
+	w.see("#made-key-title", "camera")
+	w.until(`document.getElementById("restic-recipe").hidden`)
+	w.click("#made-done")
 
 	b.run("key", "add", "bob")
 	b.run("key", "remove", "bob")

@@ -1,9 +1,13 @@
 // Shapes the form for a new key, shows its secret once, and moves the master key to and from a file.
 
+import { post } from "./api.js";
+
 const byId = (id) => document.getElementById(id);
 const form = document.querySelector("#add-key form");
 const made = byId("made-key");
 const maxMasterKey = 4096;
+// The buckets that are to keep versions once the key is made.
+let toVersion = [];
 
 // A disabled fieldset is not posted.
 function offer(id, offered) {
@@ -12,15 +16,20 @@ function offer(id, offered) {
 
 function shape() {
   const scope = form.elements.scope.value;
-  // A key that can't create a bucket has none of its own.
-  const own = byId("reach-kind").querySelector("[value=own]");
-  own.disabled = scope === "read-only";
-  if (own.disabled && own.selected) byId("reach-kind").value = "all";
+  // A key that can't create a bucket has none of its own. One that can't delete needs buckets that are set up for it.
+  const reach = byId("reach-kind");
+  reach.querySelector("[value=own]").disabled = scope === "read-only" || scope === "no-delete";
+  reach.querySelector("[value=all]").disabled = scope === "no-delete";
+  if (reach.selectedOptions[0].disabled) reach.querySelector("option:enabled").selected = true;
   const kind = byId("reach-kind").value;
   const chosen = kind === "chosen" ? [...byId("reach-chosen").querySelectorAll(":checked")] : [];
   offer("reach", scope !== "monitor" && scope !== "admin");
   offer("reach-chosen", kind === "chosen");
   offer("reach-locks", scope === "no-delete" && chosen.length === 1);
+  const unversioned = chosen.filter((box) => scope === "no-delete" && box.dataset.versioning !== "enabled");
+  offer("reach-versions", unversioned.length > 0);
+  byId("unversioned").textContent = unversioned.map((box) => box.value).join(", ");
+  toVersion = byId("reach-versions").querySelector("input").checked ? unversioned : [];
   byId("reach-all").disabled = kind !== "all";
   byId("locks-hint").hidden = scope !== "no-delete" || chosen.length === 1;
   byId("reach-locks").querySelector("input").value = `${chosen[0]?.value}/locks/`;
@@ -35,13 +44,35 @@ function fill(facts) {
   for (const slot of made.querySelectorAll("[data-fact]")) slot.textContent = facts[slot.dataset.fact] ?? "";
 }
 
+async function keepVersions(boxes) {
+  const problem = byId("made-problem");
+  problem.hidden = true;
+  for (const box of boxes) {
+    try {
+      await post("/buckets/set", { bucket: box.value, versioning: "enabled" });
+      box.dataset.versioning = "enabled";
+    } catch (error) {
+      problem.textContent = `Turn on versioning in the settings of ${box.value}, or this key can't back up a changed file there. It failed here: ${error.message}`;
+      problem.hidden = false;
+    }
+  }
+}
+
+// restic must delete its lock files, and a key that only reads needs a repository that exists.
+function suitsRestic(key) {
+  if (key.scope === "no-delete") return key.allow_delete?.length > 0;
+  return key.scope !== "read-only" || key.buckets.some((bucket) => bucket !== "*");
+}
+
 // The server has made up both keys, of letters and digits, and has checked the bucket's name: none needs quoting.
-form.addEventListener("done", ({ detail: key }) => {
+form.addEventListener("done", async ({ detail: key }) => {
+  await keepVersions(toVersion);
   fill({
     name: key.name, access: key.access_key, secret: key.secret_key, console: location.origin,
     bucket: key.buckets.find((bucket) => bucket !== "*") ?? `restic-${key.name.toLowerCase().match(/[a-z0-9]+/g).slice(0, 3).join("").slice(0, 40)}`,
     restic: key.scope === "read-only" ? "snapshots --no-lock" : "init",
   });
+  byId("restic-recipe").hidden = !suitsRestic(key);
   byId("for-monitor").hidden = key.scope !== "monitor";
   byId("for-s3").hidden = key.scope === "monitor";
   byId("add-key").close();
