@@ -29,6 +29,7 @@ const (
 // checkup is the reading of one disk's health. The gate's mu guards it.
 type checkup struct {
 	last   time.Time
+	news   bool // a self-test has just ended, so a reading is due and the disk is up
 	cancel func()
 	done   chan struct{} // closed when the last reading has ended
 }
@@ -42,7 +43,7 @@ func (c *checkup) running() bool {
 	}
 }
 
-// tendDrivers reads health and looks out for new devices, until stop is called.
+// tendDrivers reads health, starts self-tests and looks out for new devices, until stop is called.
 func (g *Gate) tendDrivers() (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var wg sync.WaitGroup
@@ -57,6 +58,10 @@ func (g *Gate) tendDrivers() (stop func()) {
 	}
 	if cmp.Or(g.cfg.Driver, driver.Auto) == driver.Auto {
 		every(reconsiderInterval, (*spindle).reconsider)
+	}
+	if g.cfg.SelfTests != (SelfTests{}) {
+		began := time.Now()
+		every(selfTestInterval, func(s *spindle) { s.testIfDue(ctx, began) })
 	}
 	if g.cfg.Health != nil {
 		every(tendInterval, func(s *spindle) {
@@ -91,13 +96,13 @@ func (s *spindle) reconsider() {
 // beginCheckup starts a reading if one is due. The caller holds mu.
 func (s *spindle) beginCheckup(ctx context.Context, owner *sync.WaitGroup) {
 	c, r := s.checkup, s.power
-	if s.removed || !s.control.Sleeps() || r.Settled != policy.Active || r.Rung > 0 || time.Since(c.last) < checkupInterval {
+	if s.removed || !s.control.Sleeps() || r.Settled != policy.Active || r.Rung > 0 || time.Since(c.last) < checkupInterval && !c.news {
 		return
 	}
-	inUse := r.Holders > 0 || time.Since(r.UsedAt) < surelyUp
+	inUse := c.news || r.Holders > 0 || time.Since(r.UsedAt) < surelyUp
 	ctx, cancel := context.WithTimeout(ctx, checkupTimeout)
 	done := make(chan struct{})
-	c.last, c.cancel, c.done = time.Now(), cancel, done
+	c.last, c.news, c.cancel, c.done = time.Now(), false, cancel, done
 	owner.Go(func() {
 		defer close(done)
 		defer cancel()
@@ -137,6 +142,7 @@ func (s *spindle) lastCheckup(ctx context.Context) {
 	if begin {
 		s.beginCheckup(ctx, &wg)
 	}
+	c.news = false
 	cancel, done := c.cancel, c.done
 	g.mu.Unlock()
 	if done == nil {

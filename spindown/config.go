@@ -23,6 +23,8 @@ type Config struct {
 	Cap         float64
 	Gears       [][]string
 	Schedule    ScheduleConfig
+	// SelfTests are started while the gate runs, on drives that take commands.
+	SelfTests SelfTests
 	// Standby and Check are the command driver's templates; empty is hdparm's.
 	Standby, Check string
 	// Health, if set, may read a drive through t until it returns, which it must
@@ -49,6 +51,7 @@ type (
 	Model          = policy.Model
 	Hours          = policy.Hours
 	ScheduleConfig = policy.ScheduleConfig
+	SelfTests      = policy.SelfTests
 	Tuning         = policy.Tuning
 	Energy         = policy.Energy
 	DiskEnergy     = policy.DiskEnergy

@@ -55,6 +55,7 @@ func TestDriverContract(t *testing.T) {
 		{"ata", "ata", fakeSubject("ata", ata, 0)},
 		{"ata, fixed sense", "ata", fakeSubject("ata", ata, fixed)},
 		{"ata, 12-byte bridge", "ata", fakeSubject("ata", ata, fixed|fakedrive.ShortOnly)},
+		{"ata, bogus sense key", "ata", fakeSubject("auto", ata, fakedrive.BogusKey)},
 		{"scsi", "scsi", fakeSubject("scsi", scsi, 0)},
 		{"scsi, fixed sense", "scsi", fakeSubject("scsi", scsi, fixed)},
 		{"scsi, stop only", "scsi", fakeSubject("scsi", scsi, fakedrive.StopOnly)},
@@ -98,6 +99,12 @@ func TestDriverContract(t *testing.T) {
 		}
 		t.Run(tt.name+"/reports a refusal", func(t *testing.T) {
 			s := tt.make(t, true)
+			if tt.name == "scsi, stop only" || tt.name == "auto on scsi" {
+				// Nothing that is safe to send tells this from a stop that the disk keeps to itself.
+				ok(t, s.Sleep(t.Context()))
+				s.is(policy.Standby, "could not be verified")
+				return
+			}
 			if err := s.Sleep(t.Context()); !errors.Is(err, errRefused) {
 				t.Errorf("Sleep = %v", err)
 			}

@@ -46,7 +46,7 @@ type DiskPower struct {
 	Device string
 	// OutsideWakes counts those of SpinUps that something other than Torpor caused.
 	OutsideWakes int64
-	// Planned says that the schedule wants the disk spinning now.
+	// Planned says that the schedule, or a self-test, wants the disk spinning now.
 	Planned bool
 	// DaySpinUps counts those of the last 24 hours, across restarts. Past WearBudget, the timeout grows.
 	DaySpinUps, WearBudget int
@@ -250,8 +250,8 @@ func (g *Gate) Status() []DiskPower {
 		state, since := s.power.State()
 		status[i] = DiskPower{
 			Path: s.path, Power: string(state), SpinUps: s.power.SpinUps, Since: since,
-			Timeout: g.policy.Timeout(time.Now(), i), Driver: s.control.Name, Problem: s.problem,
-			Device: s.device, OutsideWakes: s.power.OutsideWakes, Planned: s.power.Planned, WearBudget: g.policy.Config().WearBudget,
+			Timeout: g.policy.Timeout(time.Now(), i), Driver: s.control.Name, Problem: cmp.Or(s.problem, s.test.problem),
+			Device: s.device, OutsideWakes: s.power.OutsideWakes, Planned: s.power.Planned || s.power.Testing(time.Now()), WearBudget: g.policy.Config().WearBudget,
 			DaySpinUps: s.power.DaySpinUps(time.Now()),
 		}
 	}

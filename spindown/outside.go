@@ -95,6 +95,7 @@ func (l *lookout) look(ctx context.Context) error {
 		return nil
 	}
 	l.looked, l.phase, l.traffic = true, phase, traffic
+	l.closeInquiry()
 	return nil
 }
 
@@ -105,7 +106,14 @@ func (l *lookout) judge(ctx context.Context, traffic topology.Traffic) (done boo
 	// A request is counted when it ends, which is after the spin-up.
 	moved := read || written || traffic.InFlight > 0 && last.InFlight > 0
 	asleep := l.phase.settled == policy.Standby
+	asked := l.inquiry()
+	moved = moved || !asked.at.IsZero()
 	if !moved && (!asleep || traffic.Flushes == last.Flushes) {
+		return true
+	}
+	// Less than a page is what a SMART query reads, on the kernels that count one.
+	slight := !written && traffic.Read-last.Read < pageSectors && traffic.InFlight == 0
+	if !asleep && slight {
 		return true
 	}
 	usedAt := later(l.phase.usedAt, l.opened) // An earlier run may have left writes behind.
@@ -121,7 +129,14 @@ func (l *lookout) judge(ctx context.Context, traffic topology.Traffic) (done boo
 	var why Reason
 	named := true
 	if asleep && moved {
-		why, named = l.blame(ctx, now, written && !read, ownWindow)
+		if !asked.answered {
+			l.inquire(now)
+			return false
+		}
+		if visitor, _ := l.testify(asked.at, written && !read); !asked.woken(slight, !visitor.at.IsZero()) {
+			return true
+		}
+		why, named = l.blame(ctx, asked.at, written && !read, ownWindow)
 	}
 
 	s, g := l.spindle, l.spindle.gate

@@ -21,6 +21,8 @@ type spindle struct {
 	power   *policy.Disk
 	kept    keptFiles
 	glance  glance
+	test    selfTest
+	inquiry inquiry
 
 	cancel  func() // ends the command in progress
 	removed bool

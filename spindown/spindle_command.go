@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"torpor/internal/host/drive"
 	"torpor/spindown/driver"
 	"torpor/spindown/policy"
 )
@@ -22,7 +23,7 @@ func (s *spindle) start(c policy.Command) {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	s.cancel = cancel
-	rung, known, glance := s.power.Rung, s.problem, s.glance.done
+	rung, settled, known, glance := s.power.Rung, s.power.Settled, s.problem, s.glance.done
 	go func() {
 		defer cancel()
 		if glance != nil { // Its read would wake the disk again, and a driver takes one call at a time.
@@ -33,18 +34,26 @@ func (s *spindle) start(c policy.Command) {
 				return
 			}
 		}
-		found, err := s.perform(ctx, c, rung)
-		if err != nil && ctx.Err() == nil && err.Error() != known && !errors.Is(err, driver.ErrNoRung) {
+		found, err := s.perform(ctx, c, rung, settled)
+		if isProblem(err) && ctx.Err() == nil && err.Error() != known {
 			g.cfg.Logger.Warn("power control has a problem", "disk", s.path, "error", err)
 		}
 		s.finish(c.Action, found, err)
 	}()
 }
 
+// isProblem leaves out the errors that call for no remedy.
+func isProblem(err error) bool {
+	return err != nil && !errors.Is(err, driver.ErrNoRung) && !errors.Is(err, errSelfTest)
+}
+
 // perform returns the state that c leaves the disk in, and what went wrong.
-func (s *spindle) perform(ctx context.Context, c policy.Command, rung int) (policy.Power, error) {
+func (s *spindle) perform(ctx context.Context, c policy.Command, rung int, settled policy.Power) (policy.Power, error) {
 	rungs, _ := s.control.Driver.(driver.Ladder) // The policy slows no other disk.
 	if c.Action == policy.SpinDown || c.Action == policy.Slow {
+		if s.awaitsSelfTest(ctx) {
+			return policy.Active, errSelfTest
+		}
 		s.lastCheckup(ctx)
 	}
 	switch c.Action {
@@ -54,7 +63,7 @@ func (s *spindle) perform(ctx context.Context, c policy.Command, rung int) (poli
 		}
 		return policy.Active, nil
 	case policy.SpinDown:
-		return s.spinDown(ctx)
+		return s.spinDown(ctx, settled)
 	case policy.Slow:
 		return rungs.Slow(ctx, rung)
 	case policy.Resume:
@@ -64,7 +73,7 @@ func (s *spindle) perform(ctx context.Context, c policy.Command, rung int) (poli
 	}
 }
 
-func (s *spindle) spinDown(ctx context.Context) (policy.Power, error) {
+func (s *spindle) spinDown(ctx context.Context, settled policy.Power) (policy.Power, error) {
 	// The drive's own timer may have been first, and a sync would wake it.
 	found, err := s.control.Check(ctx)
 	if found == policy.Standby || found == policy.Active && err != nil || ctx.Err() != nil {
@@ -73,9 +82,15 @@ func (s *spindle) spinDown(ctx context.Context) (policy.Power, error) {
 	// A failed sync is no reason to keep spinning: what must be durable was
 	// synced by its writer.
 	var syncErr error
+	// A disk that hides its state, and that Torpor has not used, may be at rest already.
+	untouched := settled == policy.Unknown && drive.Hidden(err)
 	synced := make(chan error, 1)
 	go func() {
 		s.kept.open.Close()
+		if untouched {
+			synced <- nil
+			return
+		}
 		synced <- s.fs.SyncAll()
 	}()
 	select {
@@ -111,11 +126,14 @@ func (s *spindle) finish(c policy.Action, found policy.Power, err error) {
 	}
 	before := s.power.Settled
 	asleep := before == policy.Standby
+	if c == policy.Check && s.answer(found) {
+		found, err = policy.Unknown, nil // The lookout acts on it, and can name the cause.
+	}
 	if c == policy.Check && asleep && found == policy.Active {
 		g.wakes.add(s.path, Reason{Cause: CauseOutside, Detail: "found spinning"})
 	}
 	// Only a spin-down that went well shows that a problem is over.
-	if err != nil && !errors.Is(err, driver.ErrNoRung) {
+	if isProblem(err) {
 		s.problem = err.Error()
 	} else if c == policy.SpinDown {
 		s.problem = ""
@@ -127,7 +145,9 @@ func (s *spindle) finish(c policy.Action, found policy.Power, err error) {
 	}
 	s.control.Refresh()
 	s.power.Abilities = s.abilities()
-	if c == policy.Slow && err != nil {
+	if errors.Is(err, errSelfTest) {
+		s.power.Postpone(time.Now().Add(selfTestPoll))
+	} else if c == policy.Slow && err != nil {
 		s.power.MissRung()
 	}
 	s.cancel = nil

@@ -22,7 +22,7 @@ type commandDriver struct {
 	bay      *Bay
 	commands templates
 	timeout  time.Duration
-	doubt    doubt
+	doubt
 }
 
 // installed says which program is missing, if any.
@@ -45,7 +45,7 @@ func (d *commandDriver) device() (string, error) {
 
 func (d *commandDriver) Check(ctx context.Context) (policy.Power, error) {
 	device, err := d.device()
-	if err != nil || bool(d.doubt) {
+	if err != nil || d.awake {
 		return policy.Active, err
 	}
 	output, err := runProgram(ctx, d.timeout, d.commands.check.expand(device, d.bay.path))
@@ -77,12 +77,12 @@ func (d *commandDriver) Standby(ctx context.Context) error {
 	if _, err := runProgram(ctx, d.timeout, d.commands.standby.expand(device, d.bay.path)); err != nil {
 		return err
 	}
-	d.doubt = false
+	d.awake = false
 	return nil
 }
 
 func (d *commandDriver) Wake(ctx context.Context) error {
 	err := d.bay.read(ctx)
-	d.doubt.review(ctx, d)
+	d.review(ctx, d)
 	return err
 }

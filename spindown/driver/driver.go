@@ -172,17 +172,33 @@ func (*simulatedDriver) Resume(ctx context.Context, takes time.Duration) error {
 	}
 }
 
-// doubt is set if a driver's check missed the last wake. Some USB bridges
+// doubt is what the last wake showed of a driver's check. Some USB bridges
 // always report standby, and their disks would never be sent there.
-type doubt bool
+type doubt struct {
+	missed bool // the check did not see the wake
+	awake  bool // so the wake is the evidence that the disk spins, until its standby
+}
+
+func (d *doubt) doubted() bool { return d.missed }
+
+// Credible reports whether the disk is in standby if Check says so. No command may be in progress but the caller's.
+func (c *Control) Credible() bool {
+	d := c.Driver
+	if auto, ok := d.(*autoDriver); ok && auto.chosen.Load() != nil {
+		d = auto.chosen.Load().Driver
+	}
+	asked, ok := d.(interface{ doubted() bool })
+	return ok && !asked.doubted()
+}
 
 // review follows a wake.
-func (missed *doubt) review(ctx context.Context, d Driver) {
+func (d *doubt) review(ctx context.Context, driver Driver) {
 	ctx, cancel := context.WithTimeout(ctx, doubtTimeout)
 	defer cancel()
-	*missed = false
-	found, _ := d.Check(ctx)
-	*missed = found != policy.Active
+	d.awake = false
+	found, err := driver.Check(ctx)
+	d.missed = found != policy.Active && !drive.Hidden(err)
+	d.awake = d.missed
 }
 
 // Within returns what call does, or gives up on it after the time-out. A call

@@ -24,11 +24,13 @@ type commandSet interface {
 type nativeDriver struct {
 	bay      *Bay
 	protocol drive.Protocol
-	doubt    doubt
+	doubt
 
 	// What follows was learnt from device, and is forgotten when that changes.
-	device  string
-	ata     drive.ATA
+	device string
+	ata    drive.ATA
+	// tells says that its sense data has shown it at rest, so that silence means that it spins.
+	tells   bool
 	refused [len(policy.Model{}.Rungs)]bool
 }
 
@@ -55,13 +57,20 @@ func (d *nativeDriver) talk(ctx context.Context, call func(commandSet, drive.Dev
 }
 
 func (d *nativeDriver) Check(ctx context.Context) (policy.Power, error) {
-	if _, err := d.bay.device(); err != nil || bool(d.doubt) {
+	if _, err := d.bay.device(); err != nil || d.awake {
 		return policy.Active, err
 	}
 	var state drive.State
 	err := d.talk(ctx, func(c commandSet, t drive.Device) (err error) {
-		if state, err = c.State(ctx); state == drive.Stopped {
+		r, ok := t.(drive.Restarter)
+		senseOnly := ok && r.Restarts()
+		state, err = c.State(ctx)
+		d.tells = d.tells || state == drive.Standby || state == drive.Stopped && senseOnly
+		switch {
+		case state == drive.Stopped:
 			_ = allowRestart(t) // Whoever stopped it may not have; wake starts it either way.
+		case d.tells && errors.Is(err, drive.ErrSilent):
+			state, err = drive.Active, nil
 		}
 		return err
 	})
@@ -91,7 +100,7 @@ func (d *nativeDriver) Standby(ctx context.Context) error {
 		return c.Enter(ctx, drive.Stopped)
 	})
 	if err == nil {
-		d.doubt = false
+		d.awake = false
 	}
 	return err
 }
@@ -110,7 +119,7 @@ func (d *nativeDriver) Wake(ctx context.Context) error {
 		startErr = d.talk(ctx, func(_ commandSet, t drive.Device) error { return drive.SCSI{Transport: t}.Start(ctx) })
 	}
 	err := d.bay.read(ctx)
-	d.doubt.review(ctx, d)
+	d.review(ctx, d)
 	if err == nil {
 		return nil
 	}
@@ -122,7 +131,7 @@ func (d *nativeDriver) Slow(ctx context.Context, rung int) (policy.Power, error)
 	switch found, err := d.Check(ctx); {
 	case found == policy.Standby:
 		return policy.Standby, nil
-	case d.refused[rung] || bool(d.doubt):
+	case d.refused[rung] || d.awake || drive.Hidden(err):
 		return policy.Active, ErrNoRung
 	case err != nil:
 		return policy.Active, err

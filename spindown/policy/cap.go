@@ -189,6 +189,8 @@ func (p *Policy) chooseYielders() {
 	}
 	rank := func(d *Disk) int {
 		switch {
+		case d.Testing(p.now): // A stop would abort the test.
+			return 3
 		case d.Idle():
 			return 0
 		case d.Yielding:

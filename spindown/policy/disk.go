@@ -55,10 +55,12 @@ type Disk struct {
 	visits    visits
 	demand    int // the level that was forecast at the last visit
 
-	sleepers int
-	sleepDue bool // the latest request for standby has had no answer yet
-	BackOff  time.Duration
-	retryAt  time.Time
+	sleepers    int
+	sleepDue    bool // the latest request for standby has had no answer yet
+	BackOff     time.Duration
+	retryAt     time.Time
+	postponed   bool      // the command in progress was not carried out
+	testedUntil time.Time // a self-test puts off every step down until then
 
 	turnSince  time.Time // zero for a disk that was found spinning
 	Yielding   bool      // it takes no new use, and stops once its holders are gone
@@ -135,7 +137,9 @@ func (d *Disk) finish(now time.Time, found Power) {
 	}
 	switch {
 	case found == Standby:
-		d.sleepDue, d.BackOff, d.retryAt, d.Rung = false, 0, time.Time{}, 0
+		d.sleepDue, d.BackOff, d.retryAt, d.Rung, d.testedUntil = false, 0, time.Time{}, 0, time.Time{}
+	case d.postponed:
+		d.sleepDue, d.Rung = d.sleepDue && d.Running != SpinDown, 0
 	case d.Running == SpinDown:
 		d.sleepDue, d.Rung = false, 0
 		d.BackOff = min(max(2*d.BackOff, firstRetry), lastRetry)
@@ -153,5 +157,5 @@ func (d *Disk) finish(now time.Time, found Power) {
 	if found != d.Settled {
 		d.Settled, d.Since = found, now
 	}
-	d.Running, d.checked, d.Yielding = NoAction, true, false
+	d.Running, d.checked, d.Yielding, d.postponed = NoAction, true, false, false
 }

@@ -35,6 +35,9 @@ func (p *Policy) Restore(now time.Time, m Memory) error {
 			past := slices.DeleteFunc(saved.History.SpinUps, func(u spinUpRecord) bool { return u.Time.After(now) })
 			d.meter, d.history = saved.Energy, saved.History
 			d.history.SpinUps, d.history.DebtAt = lastOf(past, maxSpinUps), earlier(d.history.DebtAt, now)
+			if t := d.history.Tested; later(t.Short, t.Long).After(now) {
+				d.history.Tested = tested{now, now}
+			}
 		}
 	}
 	p.lessons = m.Lessons

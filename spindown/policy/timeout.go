@@ -31,8 +31,9 @@ var assumedAfterRead, assumedAfterUpkeep = pareto(float64(plainSteps) / wakePric
 type history struct {
 	wear
 	// Reads has the gaps from a read to the next, and Upkeep those from Torpor's own work to any use.
-	Reads  gaps `json:"reads"`
-	Upkeep gaps `json:"upkeep"`
+	Reads  gaps   `json:"reads"`
+	Upkeep gaps   `json:"upkeep"`
+	Tested tested `json:"tested,omitzero"`
 }
 
 // lessons is what is remembered of all disks together.
@@ -72,7 +73,7 @@ func (p *Policy) save(steps float64) {
 
 // compare accounts for an idle disk's time up to now, against the plain timeout on the same reads.
 func (p *Policy) compare(d *Disk, now time.Time) {
-	if !d.Idle() || d.stuck(p.now) || p.cfg.IdleTimeout > 0 || d.Planned && p.cfg.Schedule.holdsByOrder() {
+	if !d.Idle() || d.stuck(p.now) || d.Testing(p.now) || p.cfg.IdleTimeout > 0 || d.Planned && p.cfg.Schedule.holdsByOrder() {
 		return
 	}
 	var steps float64
@@ -148,9 +149,9 @@ func (p *Policy) descent(d *Disk) (Action, time.Time) {
 	if !d.Sleeps || d.Settled == Standby || d.Running != NoAction || !d.Idle() || d.Planned && !d.excused {
 		return NoAction, time.Time{}
 	}
-	sleepAt := later(d.sleepAt, d.retryAt)
+	sleepAt := later(later(d.sleepAt, d.retryAt), d.testedUntil)
 	if wait, ok := p.cfg.Model.rungAfter(d.Rung); ok && d.Slows && d.Settled == Active {
-		if at := d.idleSince.Add(wait); later(at, p.now).Before(sleepAt) {
+		if at := later(d.idleSince.Add(wait), d.testedUntil); later(at, p.now).Before(sleepAt) {
 			return Slow, at
 		}
 	}

@@ -1,6 +1,7 @@
 package drive
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -43,7 +44,10 @@ func (a *ATA) send(ctx context.Context, c ATACommand, read int) (Reply, error) {
 		if r, ok := parseRegisters(reply.Sense); ok && r.err() != nil {
 			return Reply{}, r.err()
 		}
-		err = reply.err()
+		// A read that did fail leaves its buffer as zeros.
+		if !reply.ataSucceeded() || read > 0 && len(bytes.Trim(reply.Data, "\x00")) == 0 {
+			err = reply.err()
+		}
 		if err == nil {
 			a.Short = short
 		}

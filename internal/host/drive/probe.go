@@ -47,7 +47,7 @@ func Probe(ctx context.Context, t Transport) (Protocol, error) {
 		// Its translator may take a SCSI stop, but would not report the state.
 		return "", err
 	case errors.Is(err, ErrRejected), errors.Is(err, fs.ErrPermission), errors.Is(err, errStopped), errors.Is(err, errStarting):
-		if _, err := (SCSI{t}).State(ctx); err != nil {
+		if _, err := (SCSI{t}).State(ctx); err != nil && !Hidden(err) {
 			return "", err
 		}
 		return ProtocolSCSI, nil

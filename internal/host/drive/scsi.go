@@ -9,11 +9,18 @@ import (
 
 const readyPoll = 250 * time.Millisecond
 
+// ErrSilent means that a disk may be spinning or stopped, and that to ask further could start it.
+var ErrSilent = errors.New("the disk does not say whether it is stopped")
+
+// Hidden reports whether err comes from a sound disk whose state cannot be learnt.
+func Hidden(err error) bool { return errors.Is(err, ErrSilent) || errors.Is(err, ErrNoRegisters) }
+
 var (
 	errStarting = sense{keyNotReady, 0x04, 0x01}
 	errStopped  = sense{keyNotReady, 0x04, 0x02}
 	// errAwaitsTurn is a disk that waits for its enclosure's leave to spin up.
 	errAwaitsTurn = sense{keyNotReady, 0x04, 0x11}
+	errTesting    = sense{keyNotReady, 0x04, 0x09}
 )
 
 // SCSI sends SCSI commands.
@@ -25,7 +32,7 @@ func exchange(ctx context.Context, t Transport, r Request) (Reply, error) {
 	const tries = 5
 	for try := 1; ; try++ {
 		reply, err := t.Send(ctx, r)
-		if s, _ := parseSense(reply.Sense); err != nil || s.key != keyUnitAttention || try == tries {
+		if s, _ := parseSense(reply.Sense); err != nil || s.key != keyUnitAttention || reply.ataSucceeded() || try == tries {
 			return reply, err
 		}
 	}
@@ -46,6 +53,13 @@ func (d SCSI) send(ctx context.Context, r Request) ([]byte, error) {
 
 // State sends REQUEST SENSE, and TEST UNIT READY where that too wakes nothing.
 func (d SCSI) State(ctx context.Context) (State, error) {
+	// A kernel that restarts disks would do so on seeing TEST UNIT READY fail.
+	// The usb-storage driver has it restart every disk.
+	r, ok := d.Transport.(Restarter)
+	return d.state(ctx, !ok || !r.Restarts())
+}
+
+func (d SCSI) state(ctx context.Context, testReady bool) (State, error) {
 	const size = 0xFC
 	requestSense := []byte{0x03, 0, 0, 0, size, 0}
 	data, err := d.Read(ctx, requestSense, size)
@@ -69,15 +83,17 @@ func (d SCSI) State(ctx context.Context) (State, error) {
 		}
 		return Unknown, fmt.Errorf("the disk does not say which low-power state it is in (sense 5E/%02X)", s.ascq)
 	}
-	// Not every disk says in its sense data that it is stopped. But a kernel
-	// that restarts disks would do so on seeing TEST UNIT READY fail.
-	if s.key == keyNotReady {
+	// Not every disk says in its sense data that it is stopped.
+	switch {
+	case s.key == keyNotReady:
 		err = s
-	} else if r, ok := d.Transport.(Restarter); !ok || !r.Restarts() {
+	case testReady:
 		_, err = d.Read(ctx, make([]byte, 6), 0)
+	default:
+		return Unknown, ErrSilent
 	}
 	switch {
-	case err == nil:
+	case err == nil, errors.Is(err, errTesting):
 		return Active, nil
 	case errors.Is(err, errStopped):
 		return Stopped, nil
@@ -115,7 +131,7 @@ func (d SCSI) Start(ctx context.Context) error {
 		return fmt.Errorf("START STOP UNIT (start): %w", err)
 	}
 	for deadline := time.Now().Add(startTimeout); time.Now().Before(deadline); {
-		switch state, err := d.State(ctx); {
+		switch state, err := d.state(ctx, true); {
 		case state == Stopped:
 			return errors.New("the disk is still stopped after the start command")
 		case state != Starting:

@@ -15,22 +15,22 @@ const (
 	keyIllegalRequest = 0x5
 	keyUnitAttention  = 0x6
 	keyAborted        = 0xB
+	keyCompleted      = 0xF
 
 	formatFixed      = 0x70
 	formatDescriptor = 0x72
 	senseHeader      = 8
+	fixedSize        = 14 // as far as the ASCQ
 )
 
 // sense is the cause that a device gives for a reply.
 type sense struct{ key, asc, ascq byte }
 
-// senseFormat returns the format of raw if it is about the present command, or else zero.
+// senseFormat returns the format of raw, or zero if it is no sense data. Like
+// smartmontools, it does not mind the bit that marks an error as deferred.
 func senseFormat(raw []byte) byte {
-	if len(raw) >= senseHeader && raw[0]&0x7F == formatDescriptor {
-		return formatDescriptor
-	}
-	if len(raw) >= 14 && raw[0]&0x7F == formatFixed {
-		return formatFixed
+	if len(raw) >= senseHeader && (raw[0]&0x7E == formatDescriptor || raw[0]&0x7E == formatFixed) {
+		return raw[0] & 0x7E
 	}
 	return 0
 }
@@ -40,6 +40,9 @@ func parseSense(raw []byte) (sense, bool) {
 	case formatDescriptor:
 		return sense{raw[1] & 0x0F, raw[2], raw[3]}, true
 	case formatFixed:
+		if len(raw) < fixedSize {
+			return sense{key: raw[2] & 0x0F}, true
+		}
 		return sense{raw[2] & 0x0F, raw[12], raw[13]}, true
 	}
 	return sense{}, false
@@ -67,7 +70,7 @@ func (r Reply) err() error {
 	switch {
 	case r.Status != StatusCheckCondition || !ok:
 		return fmt.Errorf("the command failed (status %02X, sense %X)", r.Status, r.Sense)
-	case s.key == keyNoSense || s.key == keyRecovered:
+	case s.key == keyNoSense || s.key == keyRecovered || s.key == keyCompleted:
 		return nil
 	}
 	return s
@@ -80,12 +83,13 @@ const (
 	ataStatusError = 0x01
 	ataStatusFault = 0x20
 	ataStatusReady = 0x40
+	ataStatusBusy  = 0x80
 	ataErrorAbort  = 0x04
 )
 
 // parseRegisters finds the ATA registers in sense data. A disk that answered
 // is ready or in error, so a status with neither bit is a bridge's empty form,
-// whose count of zero must not be taken for standby.
+// whose count of zero must not be taken for standby. A busy disk's registers mean nothing.
 func parseRegisters(raw []byte) (registers, bool) {
 	var r registers
 	switch s, _ := parseSense(raw); senseFormat(raw) {
@@ -100,6 +104,7 @@ func parseRegisters(raw []byte) (registers, bool) {
 		}
 	case formatFixed:
 		switch {
+		case len(raw) < fixedSize:
 		case s.asc == 0x00 && s.ascq == 0x1D, s.key == keyAborted && raw[4] != 0:
 			r = registers{error: raw[3], count: raw[6], mid: raw[10], status: raw[4]}
 		case raw[4] == 0 && raw[9]&ataStatusError != 0:
@@ -107,7 +112,14 @@ func parseRegisters(raw []byte) (registers, bool) {
 			r = registers{error: raw[8], count: raw[11], status: raw[9]}
 		}
 	}
-	return r, r.status&(ataStatusReady|ataStatusError) != 0
+	return r, r.status&(ataStatusReady|ataStatusError) != 0 && r.status&ataStatusBusy == 0
+}
+
+// ataSucceeded reports whether the disk's own status is good, which outweighs
+// the sense key: some adapters give a bogus one with the registers.
+func (r Reply) ataSucceeded() bool {
+	registers, ok := parseRegisters(r.Sense)
+	return ok && registers.err() == nil
 }
 
 func (r registers) err() error {

@@ -35,7 +35,7 @@ func (w *wire) Send(_ context.Context, r Request) (Reply, error) {
 		w.t.Fatalf("sent % X, reading %d within %v; want %s", r.CDB, r.Read, r.Timeout, line)
 	}
 	if failed {
-		return Reply{Status: StatusCheckCondition, Sense: unhex(sense)}, nil
+		return Reply{Status: StatusCheckCondition, Sense: unhex(sense), Data: unhex(data)}, nil
 	}
 	return Reply{Data: unhex(data)}, nil
 }
@@ -48,6 +48,7 @@ const (
 	idleB16      = "85 06 20 00 4A 00 82 00 01 00 00 00 00 40 EF 00"
 	idleC16      = "85 06 20 00 4A 00 83 00 01 00 00 00 00 40 EF 00"
 	idleC12      = "A1 06 20 4A 83 01 00 00 40 EF 00 00"
+	identify16   = "85 08 0E 00 00 00 01 00 00 00 00 00 00 40 EC 00"
 	askSense     = "03 00 00 00 FC 00"
 	askReady     = "00 00 00 00 00 00"
 	startUnit    = "1B 00 00 00 01 00"
@@ -66,6 +67,10 @@ var senseLayouts = map[string]struct{ sense, registers string }{
 func TestDialogues(t *testing.T) {
 	type call func(context.Context, Transport) (any, error)
 	ataState := func(ctx context.Context, t Transport) (any, error) { return (&ATA{Transport: t}).State(ctx) }
+	ataRead := func(ctx context.Context, t Transport) (any, error) {
+		sector, err := (&ATA{Transport: t}).ReadSector(ctx, ATACommand{Command: 0xEC})
+		return len(sector), err
+	}
 	scsiState := func(ctx context.Context, t Transport) (any, error) { return SCSI{t}.State(ctx) }
 	start := func(ctx context.Context, t Transport) (any, error) { return "ok", SCSI{t}.Start(ctx) }
 	probe := func(ctx context.Context, t Transport) (any, error) { return Probe(ctx, t) }
@@ -87,6 +92,9 @@ func TestDialogues(t *testing.T) {
 		sense := func(key, asc, ascq string) string { return fmt.Sprintf(layout.sense, key, asc, ascq) }
 		mode := func(count string) string {
 			return "!" + fmt.Sprintf(layout.registers, "01", "00", "1D", "00", count, "50")
+		}
+		keyed := func(key, status string) string {
+			return "!" + fmt.Sprintf(layout.registers, key, "00", "1D", "00", "FF", status)
 		}
 		aborted := "!" + fmt.Sprintf(layout.registers, "0B", "00", "00", "04", "00", "51")
 		illegal, quiet := "!"+sense("05", "20", "00"), askSense+"="+sense("00", "00", "00")
@@ -118,6 +126,21 @@ func TestDialogues(t *testing.T) {
 			{ataEnter(LowRPM), []string{idleC16 + aborted}, "rejects the command (ATA status 51, error 04)"},
 			{ataEnter(LowRPM), []string{idleC16 + "! 70 00 0B 00 00 00 00 0A 04 51 40 00 00 00 00 00 00 00"}, "ATA status 51, error 04"}, // an old kernel
 			{ataEnter(Stopped), nil, "no ATA command"},
+			{ataState, []string{checkPower16 + keyed("0B", "50")}, "active"},
+			{ataState, []string{checkPower16 + keyed("04", "50")}, "active"},
+			{ataState, []string{checkPower16 + keyed("05", "50")}, "active"},
+			{ataState, []string{checkPower16 + keyed("02", "40")}, "active"},
+			{ataEnter(Standby), []string{standby16 + keyed("06", "50")}, "ok"}, // and is not sent twice
+			{ataState, []string{checkPower16 + keyed("04", "D0")}, "sense 4/00/1D"},
+			{ataState, []string{checkPower16 + keyed("01", "D0")}, ErrNoRegisters.Error()},
+			{ataState, []string{checkPower16 + keyed("01", "51")}, "ATA status 51"},
+			{ataState, []string{checkPower16 + keyed("04", "70")}, "ATA status 70"},
+			{ataState, []string{checkPower16 + "! 73 01 00 1D 00 00 00 0E 09 0C 00 00 00 FF 00 00 00 00 00 00 40 50"}, "active"},
+			{ataState, []string{checkPower16 + "! 70 00 05 00 00 00 00 00", checkPower12 + mode("FF")}, "active"},
+			{ataEnter(Standby), []string{standby16 + "!" + sense("0F", "00", "00")}, "ok"},
+			{ataRead, []string{identify16 + "=" + strings.Repeat("01", sectorSize) + keyed("04", "50")}, "512"},
+			{ataRead, []string{identify16 + "=" + strings.Repeat("00", sectorSize) + keyed("04", "50")}, "sense 4/00/1D"},
+			{scsiState, []string{askSense + "=" + sense("02", "04", "09")}, "active"},
 
 			{scsiState, lowPower("02"), "standby"},
 			{scsiState, lowPower("04"), "standby"},

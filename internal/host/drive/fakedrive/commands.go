@@ -57,6 +57,8 @@ func (d *Drive) registers(errorBits, count, status byte) drive.Reply {
 	reply := d.fail(0x1, 0x00, 0x1D)
 	if errorBits != 0 {
 		reply = d.fail(0xB, 0, 0)
+	} else if d.has(BogusKey) {
+		reply = d.fail(0x4, 0x00, 0x1D)
 	}
 	switch {
 	case d.has(NoRegisters):

@@ -38,6 +38,7 @@ const (
 	SilentStop                       // its sense data does not say that it is stopped
 	NoRestart                        // AllowRestart fails
 	NoRawIO                          // the caller lacks the capability for ATA commands
+	BogusKey                         // an adapter that gives the registers with the sense key of an error
 	Hangs                            // answers nothing
 )
 
@@ -48,6 +49,10 @@ type Drive struct {
 	Quirks Quirk
 	// StartTime is how long a SCSI disk is not ready after a start command.
 	StartTime time.Duration
+	// SelfTestTime is how long a self-test takes. Zero is a disk that has none.
+	SelfTestTime time.Duration
+	// FailsSelfTest has every self-test end in a read failure.
+	FailsSelfTest bool
 	// Other may answer the commands that are not about power. Each wakes the disk.
 	Other func(drive.Request) (reply drive.Reply, ok bool)
 
@@ -57,6 +62,7 @@ type Drive struct {
 	starts   int
 	restarts bool
 	sent     [][]byte
+	tests    []selfTest
 }
 
 func (d *Drive) has(q Quirk) bool { return d.Quirks&q != 0 }
@@ -141,7 +147,10 @@ func (d *Drive) Send(ctx context.Context, r drive.Request) (drive.Reply, error) 
 	}
 	d.mu.Lock()
 	d.sent = append(d.sent, slices.Clone(r.CDB))
-	reply, ok := d.answer(r.CDB)
+	reply, ok := d.answerSelfTest(r.CDB)
+	if !ok {
+		reply, ok = d.answer(r.CDB)
+	}
 	d.mu.Unlock()
 	if !ok && d.Other != nil {
 		if reply, ok = d.Other(r); ok {
@@ -158,6 +167,9 @@ func (d *Drive) Send(ctx context.Context, r drive.Request) (drive.Reply, error) 
 func (d *Drive) enter(s drive.State) {
 	if d.state >= drive.Standby && s < drive.Standby {
 		d.starts++
+	}
+	if s != drive.Active {
+		d.abortSelfTest()
 	}
 	d.state = s
 }

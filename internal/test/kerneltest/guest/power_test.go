@@ -26,18 +26,25 @@ func TestDisksThatRefuseAreReportedAndLeftAlone(t *testing.T) {
 	startTrace(t)
 	b.start()
 
-	for path, driver := range map[string]string{b.data[0]: "ata", b.data[1]: "scsi", b.parity: "scsi"} {
+	// usb-storage has the kernel restart its disks, so that one cannot be asked.
+	eventually(t, "the USB disk's standby", func() bool {
+		d := b.disk(b.data[1])
+		return d.Driver == "scsi" && d.Health == "ok" && strings.Contains(d.Problem, "could not be verified")
+	})
+	for path, driver := range map[string]string{b.data[0]: "ata", b.parity: "scsi"} {
 		eventually(t, "a problem with the "+driver+" disk", func() bool { return b.disk(path).Problem != "" })
 		if d := b.disk(path); d.Driver != driver || d.Power == "standby" || d.Health != "ok" || !strings.Contains(d.Problem, refusal) {
 			t.Errorf("want a sound %s disk that refuses: %+v", driver, d)
 		}
 	}
+	time.Sleep(4 * idleTimeout)
+	usb.wantReceived(1, scsiStandby+good)
+	usb.wantReceived(1, anyStop)
 	b.verify("a")
 	time.Sleep(4 * idleTimeout)
 	ata.wantReceived(1, ataStandby)
 	scsi.wantReceived(1, scsiStandby+good)
-	usb.wantReceived(1, scsiStandby+good)
-	for _, d := range []device{ata, scsi, usb} {
+	for _, d := range []device{ata, scsi} {
 		d.wantReceived(1, anyStop)
 	}
 }
@@ -88,7 +95,10 @@ func TestStoppedDisksOutliveTheServer(t *testing.T) {
 	b.kill()
 	write(t, b.parity+"/note", "written after the server's end")
 	run(t, "sync", b.parity+"/note")
-	wantState(t, drive.SCSI{Transport: parity.open()}, drive.Active)
+	// scsi_debug's sense data speaks only of a stop.
+	if state, err := (drive.SCSI{Transport: parity.open()}).State(t.Context()); !drive.Hidden(err) {
+		t.Errorf("after the write the state is %v (%v)", state, err)
+	}
 }
 
 func TestOutsideReaderIsNamed(t *testing.T) {
