@@ -34,8 +34,8 @@ func parseCopySource(text string) (copySource, error) {
 
 // copying is the source's side of a copy.
 type copying struct {
-	ref       objects.ObjectRef
-	versionID string // of the version that was copied
+	ref objects.ObjectRef
+	forecast
 }
 
 // beginCopy has the source checked in the copy's transaction, so that
@@ -46,7 +46,7 @@ func (r *request) beginCopy() (_ *copying, err error) {
 		if judge(r.header, "X-Amz-Copy-Source-", o.ETag, o.Modified) != proceed {
 			return s3err.PreconditionFailed
 		}
-		c.versionID = o.VersionID
+		c.source.Store(&o)
 		return nil
 	}
 	c.ref.CustomerKey, err = r.customerKey(sourceCustomerPrefix)
@@ -62,10 +62,19 @@ func (c *copying) end(r *reply, err error) error {
 		}
 		return objects.ErrNoSuchKey
 	}
-	if err == nil && (c.versionID != objects.NullVersion || c.ref.VersionID != "") {
-		r.header.Set("X-Amz-Copy-Source-Version-Id", c.versionID)
+	if err == nil {
+		c.setVersion(r)
 	}
 	return err
+}
+
+// setVersion names the version that is copied, if the store has found it.
+func (c *copying) setVersion(r *reply) {
+	id := c.ref.VersionID
+	if source := c.source.Load(); source != nil && source.VersionID != objects.NullVersion {
+		id = source.VersionID
+	}
+	r.setOptional("X-Amz-Copy-Source-Version-Id", id)
 }
 
 // keeps reads a directive, which says whether a copy keeps something of its source's.
@@ -116,7 +125,14 @@ func (s *server) copyObject(r *request) error {
 	if err != nil {
 		return err
 	}
-	object, err := r.session.Copy(r.context(), r.bucket, r.key, source.ref, options, r.acl)
+	options.Promise = &source.version
+	foretell := func() {
+		source.setVersion(&r.reply)
+		s.foretellVersion(r, &source.forecast)
+		r.foretellCopy(&source.forecast, &options)
+	}
+	var object objects.Object
+	r.reply.keepAlive(foretell, func() { object, err = r.session.Copy(r.context(), r.bucket, r.key, source.ref, options, r.acl) })
 	if err := source.end(&r.reply, err); err != nil {
 		return err
 	}
@@ -151,7 +167,13 @@ func (s *server) uploadPartCopy(r *request) error {
 	if err != nil {
 		return err
 	}
-	part, err := r.session.CopyPart(r.context(), upload, number, source.ref, chosen)
+	source.watch(&upload)
+	foretell := func() {
+		source.setVersion(&r.reply)
+		r.foretellUpload(&source.forecast)
+	}
+	var part objects.Part
+	r.reply.keepAlive(foretell, func() { part, err = r.session.CopyPart(r.context(), upload, number, source.ref, chosen) })
 	if err := source.end(&r.reply, err); err != nil {
 		return err
 	}

@@ -4,12 +4,16 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"strings"
 
 	"torpor/internal/account"
 	"torpor/internal/fault"
 	"torpor/internal/objects"
 	"torpor/s3api/internal/s3err"
 )
+
+// hostIDHeader is Amazon's second name for a request. With one host, it repeats the first.
+const hostIDHeader = "X-Amz-Id-2"
 
 // fail tells the client about err, if the reply has not begun, and the log, if the fault is the server's.
 func (s *server) fail(r *request, err error) {
@@ -34,7 +38,7 @@ func (s *server) fail(r *request, err error) {
 	}
 	r.reply.setMarker(err)
 	switch {
-	case r.reply.status != 0:
+	case r.reply.status != 0 && !r.reply.held:
 		if ours {
 			r.reply.status = http.StatusInternalServerError
 		}
@@ -44,9 +48,26 @@ func (s *server) fail(r *request, err error) {
 		x := newXMLIn("Error", "")
 		x.text("Code", refusal.Code)
 		x.message(refusal.Message)
+		x.subject(r, refusal)
 		x.text("Resource", r.raw.URL.EscapedPath())
 		x.text("RequestId", r.id)
+		x.text("HostId", r.id)
 		_ = r.reply.xml(refusal.Status, x) // nobody is left to tell
+	}
+}
+
+// subject names what is missing or in the way, as Amazon does. In a copy, that could be either side.
+func (x *xmlWriter) subject(r *request, refusal s3err.Error) {
+	if r.source != (copySource{}) {
+		return
+	}
+	switch refusal.Code {
+	case s3err.NoSuchKey.Code, s3err.NoSuchVersion.Code:
+		x.echoKey(r.key)
+	case s3err.NoSuchBucket.Code, s3err.BucketNotEmpty.Code, s3err.BucketAlreadyExists.Code, s3err.BucketAlreadyOwnedByYou.Code:
+		if !strings.ContainsFunc(r.bucket, outsideXML) {
+			x.text("BucketName", r.bucket)
+		}
 	}
 }
 
@@ -98,6 +119,7 @@ func translate(err error) s3err.Error {
 		{objects.ErrInvalidPartOrder, s3err.InvalidPartOrder},
 		{objects.ErrPartTooSmall, s3err.EntityTooSmall},
 		{objects.ErrObjectSize, s3err.InvalidRequest},
+		{objects.ErrOvertaken, s3err.OperationAborted},
 		{objects.ErrLocked, s3err.AccessDenied},
 		{objects.ErrNoObjectLock, s3err.InvalidRequest},
 		{objects.ErrRetentionPeriod, s3err.InvalidRetentionPeriod},

@@ -1,6 +1,7 @@
 package s3api
 
 import (
+	"encoding/xml"
 	"errors"
 	"net/http"
 	"strconv"
@@ -22,6 +23,8 @@ type reply struct {
 	transit *semaphore.Weighted
 	status  int
 	sent    int64
+	// held says that keepAlive has sent 200 and the XML declaration, and that the document is still to come.
+	held bool
 }
 
 func (r *reply) begin(status int) {
@@ -63,9 +66,14 @@ func (r *reply) xml(status int, x *xmlWriter) error {
 		return err
 	}
 	r.memory.shrink(r.transit, int64(cap(body)))
-	r.header.Set("Content-Type", "application/xml")
-	r.header.Set("Content-Length", strconv.Itoa(len(body)))
-	r.begin(status)
+	if r.held {
+		// The logs get the true status.
+		r.status, r.held, body = status, false, body[len(xml.Header):]
+	} else {
+		r.header.Set("Content-Type", "application/xml")
+		r.header.Set("Content-Length", strconv.Itoa(len(body)))
+		r.begin(status)
+	}
 	_, err := r.Write(body)
 	return err
 }

@@ -88,13 +88,14 @@ func (s *server) handler(on resource) http.HandlerFunc {
 	return func(w http.ResponseWriter, raw *http.Request) {
 		r := newRequest(w, raw)
 		r.reply.transit = s.budgets.transit
+		r.reply.header.Set(hostIDHeader, r.id)
 		p := s.hosts.peerOf(raw)
 		r.secure = p.https || p.local
 		r.bucket, r.key = s.hosts.locate(raw)
 		r.session = *s.objects.As(objects.Principal{Address: p.address, Agent: raw.UserAgent(), Door: "s3", TLS: p.https})
 		r.session.Facts, r.session.Via = r, objects.ParseVia(r.header.Get(objects.ViaHeader))
 		err := s.serve(r, on)
-		begun := r.reply.status != 0
+		begun := r.reply.status != 0 && !r.reply.held
 		if err != nil {
 			s.fail(r, err)
 		}

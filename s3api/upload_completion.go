@@ -32,9 +32,21 @@ func (s *server) completeUpload(r *request) error {
 	if err := r.checkChecksumType(&upload); err != nil {
 		return err
 	}
-	object, err := r.session.Complete(upload, completion)
+	var f forecast
+	f.watch(&upload)
+	completion.Promise = &f.version
+	foretell := func() {
+		s.foretellVersion(r, &f)
+		r.foretellUpload(&f)
+	}
+	var object objects.Object
+	r.reply.keepAlive(foretell, func() { object, err = r.session.Complete(upload, completion) })
 	if err != nil {
 		return err
+	}
+	if told := r.reply.header.Get(versionHeader); told != "" && told != object.VersionID {
+		// A repeated completion makes no version, and so keeps no promise.
+		return s3err.OperationAborted.With("The upload was complete already. Send the request again to learn its version.")
 	}
 	r.announce(&object)
 	x := newXML("CompleteMultipartUploadResult")

@@ -30,6 +30,7 @@ type (
 	Object           = store.Object
 	ObjectPart       = store.ObjectPart
 	ObjectRef        = store.ObjectRef
+	Part             = store.Part
 	Query            = store.Query
 	Range            = store.Range
 	Retention        = store.Retention
@@ -41,6 +42,7 @@ type (
 	UploadRef        = store.UploadRef
 	Version          = store.Version
 	Versioning       = store.Versioning
+	VersionPromise   = store.VersionPromise
 	VersionListing   = store.VersionListing
 	Whereabouts      = store.Whereabouts
 	Via              = store.Via
@@ -87,6 +89,7 @@ var (
 	ErrMalformedPolicy = fault.Invalid.Errorf("The policy is refused")
 
 	ErrUnreadable        = pool.ErrUnreadable
+	ErrOvertaken         = store.ErrOvertaken
 	ErrNoSuchKey         = store.ErrNoSuchKey
 	ErrNoSuchVersion     = store.ErrNoSuchVersion
 	ErrDeleteMarker      = store.ErrDeleteMarker

@@ -85,6 +85,11 @@ func (b *OpenBucket) checkReplace(current Object) error {
 	return nil
 }
 
+// PromiseVersion tells the version ID of a write that a session is running. It changes nothing that is stored.
+func (s *Service) PromiseVersion(bucket string, p *VersionPromise) (string, error) {
+	return s.store.PromiseVersion(bucket, p)
+}
+
 // Copy makes an object that shares the source's bytes.
 func (s *Session) Copy(ctx context.Context, bucket, key string, source ObjectRef, o CopyOptions, acl ACLRequest) (Object, error) {
 	if o.KeepTags {

@@ -30,6 +30,8 @@ type edit struct {
 	former []formerRecord
 	// twin is for the next version that is added.
 	twin uint64
+	// promise, if not nil, is for the version that is being added.
+	promise *VersionPromise
 	// overwriting says that what is displaced makes way for a new object.
 	overwriting bool
 	outboxEdit
@@ -158,8 +160,12 @@ func (e *edit) add(key string, v *objectRecord, authority removal) error {
 		return err
 	}
 	v.Modified, v.Superseded, v.Sequence, v.Nonce = e.now.latest, 0, 0, nil
+	var newest uint64
 	if e.bucket.Versioning != Unversioned {
 		current, err := h.current()
+		if current != nil {
+			newest = current.Sequence
+		}
 		if err == nil && current != nil && current.Superseded == 0 {
 			err = e.refile(key, current, e.now.latest)
 		}
@@ -172,6 +178,9 @@ func (e *edit) add(key string, v *objectRecord, authority removal) error {
 	if e.bucket.Versioning == VersioningEnabled {
 		v.Nonce = make([]byte, nonceSize)
 		rand.Read(v.Nonce)
+	}
+	if err := e.promise.keep(v, newest); err != nil {
+		return err
 	}
 	if !v.Marker && v.Attributes.Mode == 0 {
 		retention, err := DefaultRetention(e.bucket.DefaultRetention).from(e.now)

@@ -35,6 +35,8 @@ func (v *objectRecord) parseEntry(value []byte) (ok bool) {
 			parts := c.head(cborNumber)
 			c.require(parts <= MaxParts)
 			v.PartCount = int(parts)
+		case 7:
+			c.fields(func(field uint64) { v.Checksum.parseKind(c, field) })
 		case 10:
 			v.Sequence = c.head(cborNumber)
 		case 11:
@@ -76,6 +78,20 @@ func decodeList[T any](data []byte, list *[]T, parseField func(*T, *cursor, uint
 		}
 	}
 	return catalogue.Unmarshal(data, list)
+}
+
+// parseKind leaves out the value, which a listing does not show.
+func (r *checksumRecord) parseKind(c *cursor, field uint64) {
+	switch field {
+	case 1:
+		algorithm := c.head(cborNumber)
+		r.Algorithm = Algorithm(algorithm)
+		c.require(uint64(r.Algorithm) == algorithm)
+	case 3:
+		r.Composite = c.flag()
+	default:
+		c.skip(maxSkipDepth)
+	}
 }
 
 func (e *extent) parseField(c *cursor, field uint64) {

@@ -121,6 +121,12 @@ type shown struct {
 	Marker     bool    `cbor:"12,keyasint"`
 	Superseded instant `cbor:"13,keyasint"`
 	Attributes owned   `cbor:"14,keyasint"`
+	Checksum   summed  `cbor:"7,keyasint"`
+}
+
+type summed struct {
+	Algorithm Algorithm `cbor:"1,keyasint"`
+	Composite bool      `cbor:"3,keyasint"`
 }
 
 type owned struct {
@@ -138,7 +144,8 @@ func agree(t *testing.T, value []byte) {
 		return
 	}
 	var entry shown
-	got := shown{v.Size, v.Modified, v.Digest, v.PartCount, v.Sequence, v.Nonce, v.Marker, v.Superseded, owned{v.Attributes.Owner}}
+	got := shown{v.Size, v.Modified, v.Digest, v.PartCount, v.Sequence, v.Nonce, v.Marker, v.Superseded, owned{v.Attributes.Owner},
+		summed{v.Checksum.Algorithm, v.Checksum.Composite}}
 	if err := catalogue.Unmarshal(value, &entry); err != nil || !reflect.DeepEqual(got, entry) {
 		t.Fatalf("%x: a listing gets %+v, and the library %+v, %v", value, got, entry, err)
 	}

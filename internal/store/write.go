@@ -22,6 +22,8 @@ type Guard struct {
 	CheckRemoval func(victim Object) error
 	// Replaced, if not nil, is set to the bytes of the current object that the write takes the place of, or to 0.
 	Replaced *int64
+	// Promise, if not nil, can be given to PromiseVersion while the write runs.
+	Promise *VersionPromise
 }
 
 // WriteOptions describes a new object.
@@ -113,9 +115,10 @@ func (g *Guard) write(e *edit, key string, v *objectRecord) error {
 	if err := g.checkCurrent(e.history(key)); err != nil {
 		return err
 	}
-	e.via = g.Via
+	e.via, e.promise = g.Via, g.Promise
 	listed := e.usage.Bytes
 	err := e.add(key, v, removal{check: g.CheckRemoval})
+	e.promise = nil
 	if g.Replaced != nil {
 		*g.Replaced = listed + v.allocated() - e.usage.Bytes
 	}

@@ -89,6 +89,7 @@ var (
 	NotImplemented                      = Error{"NotImplemented", http.StatusNotImplemented, "This server does not have this feature."}
 	ObjectLockConfigurationNotFound     = Error{"ObjectLockConfigurationNotFoundError", http.StatusNotFound, "The bucket does not have Object Lock."}
 	OwnershipControlsNotFound           = Error{"OwnershipControlsNotFoundError", http.StatusNotFound, "The bucket has no ownership controls."}
+	OperationAborted                    = Error{"OperationAborted", http.StatusConflict, "Another request got in the way. Send this one again."}
 	PreconditionFailed                  = Error{"PreconditionFailed", http.StatusPreconditionFailed, "A condition of the request does not hold."}
 	QuotaExceeded                       = Error{"QuotaExceeded", http.StatusForbidden, "The bucket's quota is used up. Delete objects or raise it."}
 	ReplicationConfigurationNotFound    = Error{"ReplicationConfigurationNotFoundError", http.StatusNotFound, "The bucket has no replication configuration."}
