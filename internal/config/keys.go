@@ -19,6 +19,7 @@ func tableKeys() map[string][]string {
 		"power": {
 			"driver", "idle_timeout", "spin_up", "io_timeout", "wear_budget", "min_gear", "quiet_hours", "awake_hours", "predict",
 			"concentrate", "sizing", "cap", "cap_file", "cap_schedule", "ups", "price_per_kwh", "currency", "model", "commands",
+			"short_self_test", "long_self_test",
 		},
 		"metrics":            {"public"},
 		"power.cap_schedule": {"hours", "cap"},

@@ -37,6 +37,7 @@ type Power struct {
 	// WearBudget is the spin-ups of a disk in a day that Torpor may choose to make.
 	WearBudget int
 	Schedule   spindown.ScheduleConfig
+	SelfTests  spindown.SelfTests
 	// Concentrate moves popular data to the first disks.
 	Concentrate bool
 	Caps        Caps
@@ -68,6 +69,8 @@ func readPower(table value) Power {
 	}
 
 	power.WearBudget = table.key("wear_budget").count(defaultWearBudget, 1, maxWearBudget)
+	power.SelfTests.Short = readSelfTest(table.key("short_self_test"), power.Driver)
+	power.SelfTests.Long = readSelfTest(table.key("long_self_test"), power.Driver)
 	power.Concentrate = table.key("concentrate").flagOr(true)
 	power.PricePerKWh = table.key("price_per_kwh").number(defaultPrice, maxPrice)
 	currency := table.key("currency")
@@ -87,6 +90,19 @@ func readPower(table value) Power {
 		commands.notice(`[power.commands] has no effect with driver = "` + power.Driver + `"`)
 	}
 	return power
+}
+
+func readSelfTest(v value, driver string) time.Duration {
+	if v.data == "off" {
+		return 0
+	}
+	period, given := v.duration(0)
+	if given && period < 24*time.Hour {
+		v.fail(`%s is under a day: write how often each drive is to test itself, such as "30d", or "off"`, v.name)
+	} else if given && (driver == "none" || driver == "simulated") {
+		v.notice(`no self-test is started with driver = "` + driver + `"`)
+	}
+	return period
 }
 
 func readDriver(v value) string {
