@@ -52,10 +52,10 @@ type Attribute struct {
 	Raw       int64 `json:"raw"`
 }
 
-// Failing says whether the value has reached the vendor's threshold. Zero is no
-// threshold, and values outside 1 to 253 are not valid.
+// Failing says whether the value has reached the vendor's threshold. Values and
+// thresholds outside 1 to 253 are not valid.
 func (a Attribute) Failing() bool {
-	return a.Threshold != 0 && a.Value >= 1 && a.Value <= 253 && a.Value <= a.Threshold
+	return 1 <= a.Value && a.Value <= a.Threshold && a.Threshold <= 253
 }
 
 // ReadHealth asks a disk about itself. It may wake the disk, and restart its timers.

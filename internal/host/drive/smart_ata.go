@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 )
 
 const (
@@ -49,9 +50,7 @@ func (a *ATA) Health(ctx context.Context) (Health, error) {
 	if h.Attributes = parseAttributes(data, thresholds); len(h.Attributes) == 0 {
 		return Health{}, ErrNoSMART
 	}
-	for _, attribute := range h.Attributes {
-		h.interpret(attribute)
-	}
+	h.interpretAll()
 
 	reply, err := a.send(ctx, smartCommand(smartReturnStatus, 0), 0)
 	if unlessRejected(err) != nil {
@@ -120,13 +119,20 @@ func parseAttributes(data, thresholds []byte) (attributes []Attribute) {
 // the low bits of Raw, and may have other fields above.
 func (h *Health) interpret(a Attribute) {
 	low := func(bits int) *int64 { return figure(a.Raw & (1<<bits - 1)) }
+	sectors := low(32)
+	if *sectors == math.MaxUint32 { // No count, or one that has gone below zero.
+		sectors = nil
+	}
 	switch a.ID {
 	case 5:
 		h.Reallocated = low(16)
 	case 9:
 		h.PowerOnHours = low(24)
 	case 197:
-		h.Pending = low(32)
+		// The controllers whose count flips between 0 and 1 are sold under more names than can be listed.
+		if h.Pending = sectors; h.SolidState && orZero(sectors) == 1 {
+			h.Pending = figure(0)
+		}
 	case 190, 194: // The air's temperature stands in for the disk's own.
 		if celsius := low(8); *celsius > 0 && *celsius < 128 && (a.ID == 194 || h.Celsius == nil) {
 			h.Celsius = celsius
@@ -144,6 +150,6 @@ func (h *Health) interpret(a Attribute) {
 	case 193:
 		h.LoadCycles = low(24)
 	case 198:
-		h.Uncorrectable = low(32)
+		h.Uncorrectable = sectors
 	}
 }

@@ -135,6 +135,17 @@ func TestSavesAreRareAndComplete(t *testing.T) {
 	})
 }
 
+func TestAHistoryFollowsItsDriveToAnotherPath(t *testing.T) {
+	m := newMonitor()
+	m.Record("/d1", drive.Health{Serial: "a", Pending: n(1)})
+	m.Record("/d2", drive.Health{Serial: "b", Reallocated: n(1)})
+	m.Record("/d2", drive.Health{Serial: "a", Pending: n(2)})
+	m.Record("/d1", drive.Health{Serial: "b", Reallocated: n(2)})
+	if got := kinds(m.Report("/d1")) + " " + kinds(m.Report("/d2")); got != "reallocated_growing! pending_growing!" {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestAReplacedDriveTakesItsWarningsAlong(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := newMonitor()

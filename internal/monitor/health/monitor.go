@@ -58,6 +58,7 @@ func (m *Monitor) Record(path string, reading drive.Health) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	now := time.Now()
+	m.follow(path, reading)
 	before := m.histories[path]
 	after := before.with(now, reading)
 	m.histories[path], m.unsaved = after, true
@@ -79,6 +80,25 @@ func (m *Monitor) Record(path string, reading drive.Health) {
 		default:
 		}
 	}
+}
+
+// follow exchanges two paths' histories, if the drive at path was last read at the other.
+func (m *Monitor) follow(path string, reading drive.Health) {
+	here, known := m.histories[path]
+	if !known || reading.Serial == "" || here.isOf(reading) {
+		return
+	}
+	for other, there := range m.histories {
+		if there.isOf(reading) {
+			here.InDoubt = true // Its drive may be anywhere.
+			m.histories[path], m.histories[other] = there, here
+			return
+		}
+	}
+}
+
+func (h History) isOf(r drive.Health) bool {
+	return r.Serial == h.Latest.Serial && r.Model == h.Latest.Model
 }
 
 func (m *Monitor) forgetOldest() {
