@@ -64,7 +64,7 @@ func (p *Pool) check(ctx context.Context, s *slot, urgent bool) {
 	p.locked(func() {
 		if s.member == m && slices.Contains(p.slots, s) { // Or else the disk was changed meanwhile.
 			p.recognise(s, label, err)
-			seen = s.member == m && m.readable() && listErr == nil
+			seen = s.member == m && s.checked && m.readable() && listErr == nil
 		}
 	})
 	if seen {

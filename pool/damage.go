@@ -56,7 +56,11 @@ func (s *session) scrubLabel(at *slot, findings *Findings) error {
 		return err
 	}
 	defer lease.Release()
-	dir := lease.FS()
+	dir, err := lease.Pin()
+	if err != nil {
+		p.identify(s.ctx, s.why, at, lease)
+		return nil //nolint:nilerr // The slot has the reason.
+	}
 	label, err := disk.RereadLabel(dir)
 	var m *member
 	p.locked(func() {
@@ -67,7 +71,7 @@ func (s *session) scrubLabel(at *slot, findings *Findings) error {
 		return nil
 	}
 	repaired := m != nil && p.hasFilesOf(m, dir) && disk.WriteLabel(dir, m.label(p.cfg.ID)) == nil
-	p.identify(at, dir)
+	p.identify(s.ctx, s.why, at, lease)
 	p.locked(func() { findings.Note(p.cfg.Logger, DamagedFile{at.path, disk.LabelFile, repaired}) })
 	return nil
 }

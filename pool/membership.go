@@ -129,7 +129,7 @@ func (p *Pool) changeDisks(ctx context.Context, detail string, do func(*session)
 		err := errors.Join(disk.Each(p.cfg.Serial, slots, func(at *slot) error {
 			lease, err := p.cfg.Gate.Acquire(ctx, at.path, why)
 			if err == nil {
-				p.identify(at, lease.FS())
+				p.identify(ctx, why, at, lease)
 				lease.Release()
 			}
 			return err

@@ -160,7 +160,7 @@ func (s *session) acquire(h *hold) error {
 		var checked bool
 		p.locked(func() {
 			if h.slot, absence = m.slot, m.absence(); absence == nil {
-				checked = h.slot.checked
+				checked = h.slot.checked && !h.slot.stale
 			}
 		})
 		if absence != nil {
@@ -178,13 +178,14 @@ func (s *session) acquire(h *hold) error {
 		if err != nil {
 			return err
 		}
+		id, dir := m.id, lease.FS()
 		if !checked || s.writing {
-			p.identify(h.slot, lease.FS())
+			id, dir = p.identify(s.ctx, s.why, h.slot, lease)
 		}
 		var found bool
-		p.locked(func() { found = m.slot == h.slot && m.readable() })
+		p.locked(func() { found = id == m.id && m.slot == h.slot && m.readable() })
 		if found && !s.capped {
-			h.lease, h.dir = lease, lease.FS()
+			h.lease, h.dir = lease, dir
 			return nil
 		}
 		lease.Release()
@@ -197,19 +198,18 @@ func (s *session) present(m *member) bool {
 	if h == nil || h.err != nil || s.ctx.Err() != nil {
 		return false
 	}
+	lease := h.lease
 	if s.capped {
 		// A wait that is given up says nothing of the disk.
-		lease, err := s.p.cfg.Gate.Acquire(s.ctx, h.slot.path, s.why)
-		if err != nil {
+		var err error
+		if lease, err = s.p.cfg.Gate.Acquire(s.ctx, h.slot.path, s.why); err != nil {
 			return false
 		}
 		defer lease.Release()
-		s.p.identify(h.slot, lease.FS())
-	} else {
-		s.p.identify(h.slot, h.dir)
 	}
+	id, _ := s.p.identify(s.ctx, s.why, h.slot, lease)
 	s.p.locked(func() {
-		if m.slot != h.slot || !m.readable() {
+		if id != m.id || m.slot != h.slot || !m.readable() {
 			h.err = diskError{fmt.Errorf("%s is gone", h.slot.path)}
 		}
 	})

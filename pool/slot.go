@@ -17,6 +17,12 @@ type slot struct {
 
 	member  *member
 	checked bool
+	// stale says that mounts have changed since its label was read, and revisit that it is not to wait for the next I/O.
+	stale, revisit bool
+	// twin says that its label was seen in another slot at the same time.
+	twin bool
+	// mounted names the filesystem that it was last seen on.
+	mounted string
 	// problem is why the directory is not its member.
 	problem error
 	// alwaysOn says that the directory was last seen on a filesystem that never
@@ -60,18 +66,19 @@ func (p *Pool) guessSlots() {
 	}
 }
 
-// identify reads the label in a slot and seats the disk that it names.
-func (p *Pool) identify(s *slot, dir disk.FS) {
-	label, err := disk.ReadLabel(dir)
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.recognise(s, label, err)
-}
-
+// recognise seats the disk whose label was read in a slot.
 func (p *Pool) recognise(s *slot, label disk.Label, err error) {
 	var m *member
 	if err == nil {
 		m, err = p.owner(s, label)
+	}
+	if rival := m.seenElsewhere(s); rival == nil {
+		s.twin = false
+	} else if s.twin {
+		m, err = nil, fmt.Errorf("%s has the same label as %s, and is left alone: is one disk mounted twice, or a copy of the other?", s.path, rival.path)
+	} else {
+		s.checked, s.revisit = false, true
+		return
 	}
 	switch {
 	case err != nil && s.problem == nil:
@@ -81,10 +88,27 @@ func (p *Pool) recognise(s *slot, label disk.Label, err error) {
 		m.swept = false
 		p.renewHope()
 	}
-	s.checked, s.problem = true, err
+	s.checked, s.stale, s.problem = true, false, err
 	if m != nil && m != s.member {
-		seat(s.member, m.slot)
-		seat(m, s)
+		p.move(m, s)
+	}
+}
+
+// move seats a disk where it was found, and guesses that the one it displaces has taken its old place.
+func (p *Pool) move(m *member, s *slot) {
+	old := m.slot
+	seat(s.member, old)
+	seat(m, s)
+	m.swept = false
+	s.revisit = s.revisit || m.fault != nil
+	for _, other := range p.slots {
+		if other == s {
+			continue
+		}
+		other.stale = true
+		if other.twin || other == old && other.blamed() {
+			other.twin, other.revisit = false, true
+		}
 	}
 }
 
@@ -101,9 +125,6 @@ func (p *Pool) owner(s *slot, label disk.Label) (*member, error) {
 	i := slices.IndexFunc(members, func(m *member) bool { return m.id == label.Disk })
 	if i < 0 {
 		return nil, fmt.Errorf("%s is not one of the pool's cold disks any more: it was replaced or removed, or is a hot disk; take it out of the gear, or empty it", s.path)
-	}
-	if other := members[i].slot; other != nil && other != s && other.checked && other.problem == nil {
-		return nil, fmt.Errorf("%s has the same label as %s, and is left alone: is one disk mounted twice, or a copy of the other?", s.path, other.path)
 	}
 	return members[i], nil
 }
@@ -123,11 +144,17 @@ func (p *Pool) peek() {
 				p.renewHope()
 			}
 			s.alwaysOn = alwaysOn
+			s.revisit = s.revisit && !look
 		})
 		if !look {
 			continue
 		}
-		p.identify(s, dir)
+		label, err := disk.ReadLabel(dir)
+		p.settle(s, label, err, func(path string, look func(disk.FS)) {
+			if other, ok := p.cfg.Gate.Peek(path); ok {
+				look(other)
+			}
+		})
 		if space, err := dir.Space(); err == nil {
 			p.locked(func() {
 				if s.problem == nil && s.member != nil {

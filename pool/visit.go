@@ -29,12 +29,16 @@ func visit[T any](v *visitor, writes bool, do func(disk.FS) (T, error)) (result 
 		return result, err
 	}
 	defer lease.Release()
+	dir := lease.FS()
 	if writes {
-		if label, err := disk.ReadLabel(lease.FS()); err != nil || label.Disk != v.member.id {
+		if dir, err = lease.Pin(); err != nil {
+			return result, err
+		}
+		if label, err := disk.ReadLabel(dir); err != nil || label.Disk != v.member.id {
 			return result, errors.Join(fmt.Errorf("%s is not the disk that was there", v.slot.path), err)
 		}
 	}
-	return do(lease.FS())
+	return do(dir)
 }
 
 func (v *visitor) write(do func(disk.FS) error) error {

@@ -43,6 +43,7 @@ func (p *Pool) Run(ctx context.Context) {
 	checking.Go(func() { p.checkSpinning(ctx) })
 	var peeked time.Time
 	var retry <-chan time.Time
+	p.noticeMounts()
 	p.askMend()
 	for {
 		select {
@@ -51,10 +52,15 @@ func (p *Pool) Run(ctx context.Context) {
 			return
 		case now := <-clock.Next(peekInterval):
 			// A peek reads the table of mounts for each disk, and some boxes have hundreds.
-			if mounts == nil || mounts.Changed() || p.awaitsDisk() || now.Sub(peeked) >= slowPeekInterval {
+			changed := mounts != nil && mounts.Changed()
+			if changed {
+				p.noticeMounts()
+			}
+			if mounts == nil || changed || p.awaitsDisk() || now.Sub(peeked) >= slowPeekInterval {
 				peeked = now
 				p.peek()
 			}
+			p.revisit(ctx)
 			p.staged.expire(now.Add(-stagedFor))
 			continue
 		case <-p.attention:
@@ -81,33 +87,31 @@ func (p *Pool) Recheck(ctx context.Context, why spindown.Reason) error {
 	p.peek()
 	_ = p.Remeasure(ctx, why, 0) // A disk that fails is among the suspects.
 	return p.change(ctx, why, func(s *session) error {
-		var suspects []*member
+		var suspects []*slot
 		p.locked(func() {
-			suspects = filter(p.members(), func(m *member) bool {
-				return m.slot != nil && !m.writable() && (m.readable() || !m.slot.alwaysOn)
+			suspects = filter(p.slots, func(at *slot) bool {
+				return at.member != nil && !at.member.writable() && (at.problem == nil || !at.alwaysOn)
 			})
 		})
-		disk.Each(p.cfg.Serial, suspects, func(m *member) error { return p.probe(ctx, m, why) })
+		disk.Each(p.cfg.Serial, suspects, func(at *slot) error { return p.probe(ctx, at, why) })
 		return ctx.Err()
 	})
 }
 
-func (p *Pool) probe(ctx context.Context, m *member, why spindown.Reason) error {
-	var s *slot
-	if p.locked(func() { s = m.slot }); s == nil {
-		return nil
-	}
+func (p *Pool) probe(ctx context.Context, s *slot, why spindown.Reason) error {
 	lease, err := p.cfg.Gate.Acquire(ctx, s.path, why)
 	if err != nil {
 		return err
 	}
 	defer lease.Release()
-	dir := lease.FS()
-	p.identify(s, dir)
+	id, dir := p.identify(ctx, why, s, lease)
+	var m *member
 	var faulty bool
 	var need int64
 	p.locked(func() {
-		faulty, need = m.slot == s && m.readable() && m.fault != nil, p.gears[m.Gear-1].packSize()
+		if m = s.member; m.readable() && m.id == id && m.fault != nil && slices.Contains(p.members(), m) {
+			faulty, need = true, p.gears[m.Gear-1].packSize()
+		}
 	})
 	if !faulty {
 		return nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -33,13 +34,28 @@ type Lease struct {
 	calls    int // in progress; they keep the disk up past Release
 	covered  int // those of them that rely on use
 	files    map[*leasedFile]struct{}
+	pins     []io.Closer
 }
 
 // mu returns the lock that guards the lease.
 func (l *Lease) mu() *sync.Mutex { return &l.spindle.gate.mu }
 
 // FS returns the disk. It and its files refuse I/O after Release.
-func (l *Lease) FS() disk.FS { return leasedFS{l} }
+func (l *Lease) FS() disk.FS { return leasedFS{l, l.spindle.fs} }
+
+// Pin is FS for the directory that is at the disk's path now, whatever is mounted there later.
+func (l *Lease) Pin() (disk.FS, error) {
+	return leased(l, func() (disk.FS, error) {
+		dir, pin, err := disk.Pin(l.spindle.fs)
+		if err != nil {
+			return nil, err
+		}
+		l.mu().Lock()
+		defer l.mu().Unlock()
+		l.pins = append(l.pins, pin)
+		return leasedFS{l, dir}, nil
+	})
+}
 
 // Release ends the lease, and closes the files that it left open. A lock taken
 // through it lives on. Calling Release again does nothing.
@@ -136,6 +152,13 @@ func (l *Lease) finish() {
 			}
 			return nil
 		})
+	}
+	if len(l.pins) > 0 { // Closing a directory needs no spinning disk.
+		l.mu().Unlock()
+		for _, pin := range l.pins {
+			_ = pin.Close()
+		}
+		l.mu().Lock()
 	}
 	s := l.spindle
 	if l.why.Cause != CauseReclaim {

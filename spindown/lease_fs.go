@@ -8,9 +8,10 @@ import (
 )
 
 // leasedFS embeds nothing, so that no method added to disk.FS can bypass it.
-type leasedFS struct{ lease *Lease }
-
-func (f leasedFS) raw() disk.FS { return f.lease.spindle.fs }
+type leasedFS struct {
+	lease *Lease
+	raw   disk.FS
+}
 
 func (f leasedFS) open(open func(string) (disk.File, error), name string) (disk.File, error) {
 	l := f.lease
@@ -31,40 +32,40 @@ func (f leasedFS) open(open func(string) (disk.File, error), name string) (disk.
 }
 
 func (f leasedFS) Path() string                          { return f.lease.spindle.path }
-func (f leasedFS) Create(name string) (disk.File, error) { return f.open(f.raw().Create, name) }
-func (f leasedFS) Open(name string) (disk.File, error)   { return f.open(f.raw().Open, name) }
-func (f leasedFS) SyncAll() error                        { return f.lease.do(f.raw().SyncAll) }
-func (f leasedFS) Space() (disk.Space, error)            { return leased(f.lease, f.raw().Space) }
-func (f leasedFS) Lock() (io.Closer, error)              { return leased(f.lease, f.raw().Lock) }
+func (f leasedFS) Create(name string) (disk.File, error) { return f.open(f.raw.Create, name) }
+func (f leasedFS) Open(name string) (disk.File, error)   { return f.open(f.raw.Open, name) }
+func (f leasedFS) SyncAll() error                        { return f.lease.do(f.raw.SyncAll) }
+func (f leasedFS) Space() (disk.Space, error)            { return leased(f.lease, f.raw.Space) }
+func (f leasedFS) Lock() (io.Closer, error)              { return leased(f.lease, f.raw.Lock) }
 
 func (f leasedFS) Rename(oldName, newName string) error {
-	return f.unlink(newName, func(string) error { return f.raw().Rename(oldName, newName) })
+	return f.unlink(newName, func(string) error { return f.raw.Rename(oldName, newName) })
 }
 
-func (f leasedFS) Remove(name string) error { return f.unlink(name, f.raw().Remove) }
+func (f leasedFS) Remove(name string) error { return f.unlink(name, f.raw.Remove) }
 
 // unlink makes a call that takes a name from its file.
 func (f leasedFS) unlink(name string, call func(string) error) error {
 	return f.lease.do(func() error {
-		defer f.lease.spindle.kept.forget(f.raw(), name)
+		defer f.lease.spindle.kept.forget(f.raw, name)
 		return call(name)
 	})
 }
 
 func (f leasedFS) RemoveAll(name string) error {
-	return f.lease.do(func() error { return f.raw().RemoveAll(name) })
+	return f.lease.do(func() error { return f.raw.RemoveAll(name) })
 }
 
 func (f leasedFS) Mkdir(name string) error {
-	return f.lease.do(func() error { return f.raw().Mkdir(name) })
+	return f.lease.do(func() error { return f.raw.Mkdir(name) })
 }
 
 func (f leasedFS) SyncDir(dir string) error {
-	return f.lease.do(func() error { return f.raw().SyncDir(dir) })
+	return f.lease.do(func() error { return f.raw.SyncDir(dir) })
 }
 
 func (f leasedFS) List(dir string) ([]string, error) {
-	return leased(f.lease, func() ([]string, error) { return f.raw().List(dir) })
+	return leased(f.lease, func() ([]string, error) { return f.raw.List(dir) })
 }
 
 type leasedFile struct {

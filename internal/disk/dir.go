@@ -18,24 +18,27 @@ var ErrLocked = errors.New("the disk is in use by another Torpor process: stop t
 
 // Dir returns the directory at path as an FS. It does no I/O and keeps no
 // descriptor open, so the disk may be asleep, absent, or mounted later.
-func Dir(path string) FS { return osDir(path) }
+func Dir(path string) FS { return osDir{path, systemNames{}} }
 
-type osDir string
+type osDir struct {
+	path  string
+	names names
+}
 
-func (d osDir) Path() string { return string(d) }
+func (d osDir) Path() string { return d.path }
 
 // join refuses a name that could lead out of the directory.
 func (d osDir) join(op, name string) (string, error) {
-	if d == "" || !fs.ValidPath(name) {
-		return "", &fs.PathError{Op: op, Path: string(d) + "/" + name, Err: fs.ErrInvalid}
+	if d.path == "" || !fs.ValidPath(name) {
+		return "", &fs.PathError{Op: op, Path: d.path + "/" + name, Err: fs.ErrInvalid}
 	}
-	return filepath.Join(string(d), name), nil
+	return filepath.Join(d.path, name), nil
 }
 
 // joinEntry is join for the operations that must spare the directory itself.
 func (d osDir) joinEntry(op, name string) (string, error) {
 	if name == "." {
-		return "", &fs.PathError{Op: op, Path: string(d), Err: fs.ErrInvalid}
+		return "", &fs.PathError{Op: op, Path: d.path, Err: fs.ErrInvalid}
 	}
 	return d.join(op, name)
 }
@@ -45,7 +48,7 @@ func (d osDir) open(name string, flag int) (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return openNoAtime(full, flag)
+	return openNoAtime(d.names, full, flag)
 }
 
 func (d osDir) openDir(name string) (*os.File, error) {
@@ -80,7 +83,7 @@ func (d osDir) Rename(oldName, newName string) error {
 	if path.Dir(oldName) != path.Dir(newName) {
 		return &os.LinkError{Op: "rename", Old: from, New: to, Err: fs.ErrInvalid}
 	}
-	return os.Rename(from, to)
+	return d.names.Rename(from, to)
 }
 
 func (d osDir) Remove(name string) error {
@@ -88,7 +91,7 @@ func (d osDir) Remove(name string) error {
 	if err != nil {
 		return err
 	}
-	return os.Remove(full)
+	return d.names.Remove(full)
 }
 
 func (d osDir) RemoveAll(name string) error {
@@ -96,7 +99,7 @@ func (d osDir) RemoveAll(name string) error {
 	if err != nil {
 		return err
 	}
-	return os.RemoveAll(full)
+	return d.names.RemoveAll(full)
 }
 
 func (d osDir) Mkdir(name string) error {
@@ -104,9 +107,9 @@ func (d osDir) Mkdir(name string) error {
 	if err != nil {
 		return err
 	}
-	err = os.Mkdir(full, 0o700)
+	err = d.names.Mkdir(full)
 	if errors.Is(err, fs.ErrExist) {
-		if info, statErr := os.Stat(full); statErr == nil && info.IsDir() {
+		if info, statErr := d.names.Stat(full); statErr == nil && info.IsDir() {
 			return nil
 		}
 	}

@@ -59,15 +59,15 @@ func (f *osFile) Size() (int64, error) {
 
 // openNoAtime keeps a read from causing a write later, when the disk sleeps.
 // The kernel grants O_NOATIME only to a file's owner.
-func openNoAtime(path string, flag int) (*os.File, error) {
-	f, err := os.OpenFile(path, flag|unix.O_NOATIME, 0o600)
+func openNoAtime(n names, path string, flag int) (*os.File, error) {
+	f, err := n.OpenFile(path, flag|unix.O_NOATIME)
 	if !errors.Is(err, unix.EPERM) {
 		return f, err
 	}
 	// A filesystem that forces one owner on all files creates the file first
 	// and refuses the flag afterwards. Had the name been taken, the error
 	// would have been EEXIST.
-	return os.OpenFile(path, flag&^os.O_EXCL, 0o600)
+	return n.OpenFile(path, flag&^os.O_EXCL)
 }
 
 // control makes a system call on f's descriptor.
@@ -95,7 +95,7 @@ func control(f *os.File, op string, call func(fd int) error) error {
 // drive's own cache is unlikely to hold it.
 func ReadUncached(path string) (err error) {
 	const block = 4096
-	f, err := openNoAtime(path, os.O_RDONLY|unix.O_DIRECT)
+	f, err := openNoAtime(systemNames{}, path, os.O_RDONLY|unix.O_DIRECT)
 	if err != nil {
 		return err
 	}

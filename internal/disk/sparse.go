@@ -30,7 +30,7 @@ type Usage struct {
 	Shared bool
 }
 
-var _, _ Sparse = osDir(""), (*timedFS)(nil)
+var _, _ Sparse = osDir{}, (*timedFS)(nil)
 
 func (d osDir) Link(oldName, newName string) error {
 	from, err := d.joinEntry("link", oldName)

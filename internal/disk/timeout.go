@@ -18,13 +18,19 @@ const syncAllFactor = 4
 // WithTimeout returns fs with a limit on the time of each call to it or to its files. The kernel cannot
 // cancel disk I/O, so a late call is abandoned. Until it returns, others fail at once: that bounds the
 // threads that are stuck, and keeps a late write from landing on top of a newer one.
-func WithTimeout(fs FS, limit time.Duration) FS { return &timedFS{raw: fs, limit: limit} }
+func WithTimeout(fs FS, limit time.Duration) FS {
+	return &timedFS{raw: fs, limit: limit, lateCalls: &lateCalls{}}
+}
 
-// timedFS embeds nothing, so that no method added to FS can bypass it.
+// timedFS embeds no FS, so that no method added to FS can bypass it.
 type timedFS struct {
 	raw   FS
 	limit time.Duration
+	*lateCalls
+}
 
+// lateCalls is shared by a disk and its pinned directories.
+type lateCalls struct {
 	mu       sync.Mutex
 	stuck    atomic.Int32 // abandoned calls; changed under mu
 	unclosed []io.Closer  // closed by the last of them
