@@ -29,7 +29,7 @@ linters:
   settings:
     # Imports point down this list:
     #   cmd > server > s3api, web > ops, objects > account, admin, config, doctor, health, replication, salvage > store > offload
-    #   > cache > pool > catalogue > spindown > crypt, disk, drive, topology, clock
+    #   > cache > pool > catalogue > spindown > crypt, disk, drive, topology, clock, plaintext
     # Each rule allows a layer's own packages and those below it. Tests may
     # import anything.
     depguard:
@@ -89,7 +89,7 @@ linters:
         objects:
           list-mode: lax
           files: ["**/internal/objects/**", "!$test"]
-          allow: [torpor/internal/account, torpor/internal/access, torpor/internal/admin, torpor/internal/monitor/audit, torpor/internal/monitor/deletions, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/fault]
+          allow: [torpor/internal/account, torpor/internal/access, torpor/internal/admin, torpor/internal/monitor/audit, torpor/internal/monitor/deletions, torpor/internal/plaintext, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/fault]
           deny:
             - {pkg: torpor/, desc: imports point down the layers}
             - {pkg: net/http, desc: sessions know nothing of the protocol}
@@ -101,6 +101,7 @@ linters:
         access:
           list-mode: lax
           files: ["**/internal/access/**", "!$test"]
+          allow: [torpor/internal/plaintext]
           deny:
             - {pkg: torpor/, desc: decisions depend on nothing else in Torpor}
             - {pkg: net/http, desc: decisions know nothing of the protocol}
@@ -113,7 +114,7 @@ linters:
         supply:
           list-mode: lax
           files: ["**/internal/host/supply/**", "!$test"]
-          allow: [torpor/spindown, torpor/internal/clock]
+          allow: [torpor/spindown, torpor/internal/clock, torpor/internal/plaintext]
           deny: *upwards
         salvage:
           list-mode: lax
@@ -133,7 +134,7 @@ linters:
         simulate:
           list-mode: lax
           files: ["**/internal/tools/simulate/**", "!$test"]
-          allow: [torpor/internal/tools/simulate, torpor/offload/rules, torpor/internal/cache, torpor/pool, torpor/spindown, torpor/internal/fault]
+          allow: [torpor/internal/tools/simulate, torpor/internal/plaintext, torpor/offload/rules, torpor/internal/cache, torpor/pool, torpor/spindown, torpor/internal/fault]
           deny: *upwards
         accesslog:
           list-mode: lax
@@ -156,7 +157,7 @@ linters:
         crypt:
           list-mode: lax
           files: ["**/internal/crypt/**", "!$test"]
-          allow: [torpor/internal/crypt]
+          allow: [torpor/internal/crypt, torpor/internal/plaintext]
           deny: *upwards
         offload:
           list-mode: lax
@@ -208,7 +209,7 @@ linters:
           deny: *upwards
         clock:
           list-mode: lax
-          files: ["**/internal/clock/**", "**/internal/fault/**", "!$test"]
+          files: ["**/internal/clock/**", "**/internal/fault/**", "**/internal/plaintext/**", "!$test"]
           deny: *upwards
         file-io:
           list-mode: lax

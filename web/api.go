@@ -1,14 +1,15 @@
 package web
 
 import (
+	"bytes"
 	"encoding/json"
-	"errors"
 	"io"
 	"net/http"
 	"strings"
 
 	"torpor/internal/admin"
 	"torpor/internal/fault"
+	"torpor/internal/plaintext"
 )
 
 const maxRequestBody = 1 << 20
@@ -83,15 +84,16 @@ func (c *Console) answer(w http.ResponseWriter, r *http.Request, result any, err
 // decode reads an optional body. It refuses unknown fields, since a misspelt
 // "paths" would otherwise select every disk.
 func decode(w http.ResponseWriter, r *http.Request, into any) error {
-	decoder := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxRequestBody))
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(into); err != nil && !errors.Is(err, io.EOF) {
+	text, err := io.ReadAll(plaintext.NewReader(http.MaxBytesReader(w, r.Body, maxRequestBody)))
+	if err != nil || len(bytes.TrimSpace(text)) == 0 {
 		return err
 	}
-	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
-		return errors.New("more follows the JSON object")
+	if err := plaintext.CheckJSON(text); err != nil {
+		return err
 	}
-	return nil
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.DisallowUnknownFields()
+	return plaintext.PlaceJSON(text, decoder.Decode(into))
 }
 
 func reply(w http.ResponseWriter, code int, body any) {

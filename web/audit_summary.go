@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"torpor/internal/admin"
+	"torpor/internal/plaintext"
 )
 
 const (
@@ -61,7 +62,7 @@ func summarise(r *http.Request) (details []admin.AuditDetail) {
 // readFields matches names as the routes do: in any case, and the last one counts.
 func readFields(body io.Reader, fields map[string]any) {
 	names := recordable()
-	decoder := json.NewDecoder(body)
+	decoder := json.NewDecoder(plaintext.NewReader(body))
 	decoder.UseNumber()
 	if token, _ := decoder.Token(); token != json.Delim('{') {
 		return

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -87,9 +88,12 @@ since other users can see a command's arguments. One file may be -, for standard
 					continue
 				}
 				var err error
-				// The cause would quote the flag's value, which may be the secret itself, given by mistake.
-				if *secret.into, err = readSecret(secret.file, cmd.InOrStdin()); err != nil {
+				*secret.into, err = readSecretFile(secret.file, cmd.InOrStdin())
+				// This cause would quote the flag's value, which may be the secret itself, given by mistake.
+				if errors.As(err, new(*fs.PathError)) {
 					return admin.Channel{}, errors.New("--" + secret.flag + " must name a readable file that holds the value, or be - to read it from standard input")
+				} else if err != nil {
+					return admin.Channel{}, fmt.Errorf("--%s: %w", secret.flag, err)
 				}
 			}
 			return client.AddChannel(cmd.Context(), settings)

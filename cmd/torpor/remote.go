@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"torpor/internal/plaintext"
 	"torpor/internal/remote"
 )
 
@@ -63,7 +64,7 @@ func readRemoteKey(cmd *cobra.Command, store *remote.Store, secretFile string) (
 	store.AccessKey = cmp.Or(store.AccessKey, os.Getenv(remoteAccessVariable))
 	store.SecretKey = os.Getenv(remoteSecretVariable)
 	if secretFile != "" {
-		if store.SecretKey, err = readSecret(secretFile, cmd.InOrStdin()); err != nil {
+		if store.SecretKey, err = readSecretFile(secretFile, cmd.InOrStdin()); err != nil {
 			return err
 		}
 	}
@@ -115,12 +116,15 @@ func readCA(path string) (string, error) {
 		return "", fmt.Errorf("can't read --ca-file: %w", err)
 	}
 	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, remote.MaxCA+1))
+	text, err := plaintext.Read(file, remote.MaxCA)
+	if err == nil {
+		text, err = plaintext.PEM(text)
+	}
 	switch {
 	case err != nil:
-		return "", fmt.Errorf("can't read --ca-file: %w", err)
-	case len(text) == 0 || len(text) > remote.MaxCA:
-		return "", fmt.Errorf("%s is empty or larger than %s: put the store's CA certificate in it, in PEM", path, size(remote.MaxCA))
+		return "", fmt.Errorf("can't read --ca-file %s: %w", path, err)
+	case len(text) == 0:
+		return "", fmt.Errorf("%s has no certificate in PEM: put the store's CA certificate in it, in UTF-8", path)
 	case strings.Contains(string(text), "PRIVATE KEY-----"):
 		return "", fmt.Errorf("%s holds a private key: give --ca-file the certificates alone", path)
 	}

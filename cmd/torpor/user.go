@@ -5,14 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"torpor/internal/admin"
 )
@@ -84,26 +81,8 @@ func passwordFlag(cmd *cobra.Command) (read func() (string, error)) {
 		if *file == "" {
 			return askPassword(cmd)
 		}
-		text, err := readSecretFile(*file, cmd.InOrStdin())
-		return strings.Trim(text, "\r\n"), err
+		return readSecretFile(*file, cmd.InOrStdin())
 	}
-}
-
-// readSecretFile reads standard input if path is "-".
-func readSecretFile(path string, stdin io.Reader) (string, error) {
-	if path != "-" {
-		f, err := os.Open(path)
-		if err != nil {
-			return "", fmt.Errorf("can't read the secret: %w", err)
-		}
-		defer f.Close()
-		stdin = f
-	}
-	text, err := io.ReadAll(transform.NewReader(io.LimitReader(stdin, 4096), unicode.BOMOverride(transform.Nop)))
-	if err != nil {
-		return "", fmt.Errorf("can't read the secret: %w", err)
-	}
-	return string(text), nil
 }
 
 func askPassword(cmd *cobra.Command) (string, error) {

@@ -29,7 +29,7 @@ func TestUsersAndShares(t *testing.T) {
 		{"user add cy --password-file absent", 1, "absent"},
 		{"user add cy --password-file short", 1, "8 to 128 characters"},
 		{"user add cy --password-file lines", 1, "one line"},
-		{"user add cy --password-file spaced", 1, "ends with a space"},
+		{"user passwd bob --password-file spaced", 0, "has a new password"},
 		{"user passwd cy --password-file pw", 1, `"cy": there is no such user`},
 		{"user passwd bob --password-file pw", 0, "has a new password"},
 		{"share add photos --write ann --read BOB --read ann", 0, `(?s)photos +ann +bob +- +-\n.*\[files\]`},

@@ -8,7 +8,8 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"unicode/utf8"
+
+	"torpor/internal/plaintext"
 )
 
 // maxDepth is that of the values of a condition, in a list of statements.
@@ -19,12 +20,16 @@ type members map[string]any
 
 // parseJSON refuses a name that is given twice, of which encoding/json would quietly keep one.
 func parseJSON(text []byte) (any, error) {
-	if !utf8.Valid(text) || !json.Valid(text) {
-		return nil, errors.New("it is not valid JSON")
+	if err := plaintext.CheckJSON(text); err != nil {
+		return nil, fmt.Errorf("it is not valid JSON: %w", err)
 	}
 	d := json.NewDecoder(bytes.NewReader(text))
 	d.UseNumber()
-	return parseValue(d, 0)
+	v, err := parseValue(d, 0)
+	if err != nil {
+		return nil, plaintext.JSONErrorAt(text, int(d.InputOffset())-1, err.Error())
+	}
+	return v, nil
 }
 
 func parseValue(d *json.Decoder, depth int) (any, error) {
@@ -46,23 +51,26 @@ func parseValue(d *json.Decoder, depth int) (any, error) {
 		return nil, fmt.Errorf("it nests more than %d deep", maxDepth)
 	}
 	var items []any
+	m := members{}
 	for d.More() {
 		item, err := parseValue(d, depth+1)
 		if err != nil {
 			return nil, err
 		}
-		items = append(items, item)
-	}
-	if _, err := d.Token(); err != nil || token == json.Delim('[') {
-		return items, err
-	}
-	m := members{}
-	for pair := range slices.Chunk(items, 2) {
-		name, _ := pair[0].(string)
+		if token == json.Delim('[') {
+			items = append(items, item)
+			continue
+		}
+		name, _ := item.(string)
 		if m[name] != nil {
 			return nil, fmt.Errorf("%.80q is given twice in one object", name)
 		}
-		m[name] = pair[1]
+		if m[name], err = parseValue(d, depth+1); err != nil {
+			return nil, err
+		}
+	}
+	if _, err := d.Token(); err != nil || token == json.Delim('[') {
+		return items, err
 	}
 	return m, nil
 }

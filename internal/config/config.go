@@ -3,14 +3,12 @@
 package config
 
 import (
-	"bytes"
 	"path/filepath"
 	"time"
 
+	"torpor/internal/plaintext"
 	"torpor/pool"
 )
-
-const byteOrderMark = "\uFEFF"
 
 // Config is a checked torpor.toml with its defaults filled in. Every path in
 // it is clean and absolute.
@@ -57,7 +55,7 @@ func Parse(path string, text []byte) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	doc, root := parseDocument(path, bytes.TrimPrefix(text, []byte(byteOrderMark)))
+	doc, root := parseDocument(path, plaintext.Decode(text))
 	if err := doc.err(); err != nil {
 		return nil, err
 	}

@@ -195,7 +195,7 @@ func TestMistakesOfTheWholeFile(t *testing.T) {
 	for text, says := range map[string]string{
 		"":                   "no hot disk",
 		"hot.disks = ['/h']": "no gear",
-		"\xff\xfe[\x00":      "UTF-16",
+		"[\x00h\x00":         "save the file as UTF-8",
 		"hot = 1":            ":1: hot can't be a number",
 		strings.Replace(least, "[[gear]]", "[gear]", 1):          ":3: gear can't be a table: write [[gear]]",
 		"gear = [\n{data = ['/d']},\n]":                          ":2: there is no parity disk",

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -39,10 +38,6 @@ type mistake struct {
 // parseDocument returns the top table of text, unless the document has an error.
 func parseDocument(file string, text []byte) (*document, value) {
 	doc := &document{file: file, lines: map[location]int{}, spans: map[location]span{}}
-	if bytes.HasPrefix(text, []byte{0xff, 0xfe}) || bytes.HasPrefix(text, []byte{0xfe, 0xff}) {
-		doc.mistakes = []mistake{{1, "the file is in UTF-16: save it as UTF-8"}}
-		return doc, value{}
-	}
 	top := map[string]any{}
 	if err := toml.Unmarshal(text, &top); err != nil {
 		doc.mistakes = []mistake{syntaxMistake(text, err)}
@@ -66,7 +61,7 @@ func syntaxMistake(text []byte, err error) mistake {
 	switch {
 	case strings.Contains(cause, "already"):
 		remedy = "give each key and table once, and start each gear with [[gear]]"
-	case strings.Contains(cause, "UTF-8"):
+	case strings.Contains(cause, "UTF-8"), strings.ContainsRune(source, 0):
 		remedy = "save the file as UTF-8"
 	case strings.ContainsAny(source, "“”‘’"):
 		remedy = `replace the curly quotes with straight ones (")`

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"torpor/internal/disk"
+	"torpor/internal/plaintext"
 	"torpor/pool"
 )
 
@@ -17,7 +18,7 @@ import (
 // else in its text. It is valid after every change. Paths are clean and absolute.
 type Draft struct {
 	*Config
-	// mark is the byte order mark, if the file has one.
+	// mark is the byte order mark, if the file is UTF-8 and has one. A draft is saved as UTF-8.
 	mark, text source
 	doc        *document
 }
@@ -36,9 +37,13 @@ func newDraft(path string, text []byte) (*Draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	body := bytes.TrimPrefix(text, []byte(byteOrderMark))
+	body := plaintext.Decode(text)
+	mark, isUTF8 := bytes.CutSuffix(text, body)
+	if !isUTF8 {
+		mark = nil
+	}
 	doc, _ := parseDocument(path, body)
-	return &Draft{Config: cfg, mark: text[:len(text)-len(body)], text: body, doc: doc}, nil
+	return &Draft{Config: cfg, mark: mark, text: body, doc: doc}, nil
 }
 
 // Text is the whole file.

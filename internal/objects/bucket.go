@@ -10,6 +10,7 @@ import (
 	"torpor/internal/access"
 	"torpor/internal/account"
 	"torpor/internal/fault"
+	"torpor/internal/plaintext"
 )
 
 // PutQuota is the action that changes a bucket's quota. No policy can name it, and only an admin may do it.
@@ -126,6 +127,7 @@ func (s *Session) UpdateBucket(name string, action access.Action, change func(*B
 
 // SetPolicy replaces a bucket's policy.
 func (s *Session) SetPolicy(name string, text []byte) error {
+	text = plaintext.Decode(text) // What is stored is JSON that every client can read back.
 	policy, malformed := access.ParsePolicy(name, text)
 	return s.UpdateBucket(name, "s3:PutBucketPolicy", func(b *Bucket) error {
 		rules, err := parseRules(*b)

@@ -107,7 +107,7 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Box, erro
 		return nil, errors.Join(fmt.Errorf("reading the buckets' targets: %w", err), b.Close())
 	}
 
-	b.Warners = []func() []string{b.MasterKey.Warnings, b.Store.Clock.Warnings}
+	b.Warners = []func() []string{b.MasterKey.Warnings, b.Store.Clock.Warnings, b.Cap.Warnings}
 	b.Tasks = []func(context.Context){
 		keepClock(b.Store.Clock, hot, log), drives.keep(hot),
 		func(ctx context.Context) {

@@ -3,6 +3,8 @@ package ops
 import (
 	"context"
 	"log/slog"
+	"maps"
+	"slices"
 	"sync"
 
 	"torpor/internal/admin"
@@ -22,19 +24,21 @@ type Cap struct {
 
 	mu     sync.Mutex
 	source string
+	// troubles has a warning for each source that can't be read.
+	troubles map[string]string
 }
 
 // startCap returns once the config's caps are in force.
 func startCap(power config.Power, gate *spindown.Gate, log *slog.Logger) *Cap {
 	var running sync.WaitGroup
 	ctx, cancel := context.WithCancel(context.Background())
-	p := &Cap{power: power, gate: gate, log: log, stop: func() { cancel(); running.Wait() }}
+	p := &Cap{power: power, gate: gate, log: log, troubles: map[string]string{}, stop: func() { cancel(); running.Wait() }}
 	caps, inForce := power.Caps, make(chan struct{})
 	signal := sync.OnceFunc(func() { close(inForce) })
 	running.Go(func() {
 		supply.Run(ctx, supply.Config{
 			Cap: caps.Watts, Schedule: caps.Schedule, File: caps.File, UPS: caps.UPS,
-			Least: gate.LeastCap(), Override: &p.override, Logger: log,
+			Least: gate.LeastCap(), Override: &p.override, Logger: log, Trouble: p.noteTrouble,
 		}, func(watts float64, source string) {
 			p.apply(watts, source)
 			signal()
@@ -60,6 +64,21 @@ func (p *Cap) apply(watts float64, source string) {
 		p.log.Info("the power cap is lifted")
 	}
 	p.source = source
+}
+
+func (p *Cap) noteTrouble(source string, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if delete(p.troubles, source); err != nil {
+		p.troubles[source] = "a source of the power cap can't be read, so its last value stands, if it gave one: " + err.Error()
+	}
+}
+
+// Warnings names the sources that can't be read.
+func (p *Cap) Warnings() []string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Sorted(maps.Values(p.troubles))
 }
 
 func (p *Cap) Get() admin.Cap {

@@ -14,6 +14,7 @@ import (
 	"torpor/internal/config"
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
+	"torpor/internal/plaintext"
 )
 
 // ReadMasterKey reads a file that SaveMasterKey wrote. It may be a pipe.
@@ -23,9 +24,9 @@ func ReadMasterKey(path string) (crypt.MasterKey, error) {
 		return crypt.MasterKey{}, fmt.Errorf("can't read the master key: %w", err)
 	}
 	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(f, crypt.MaxKeyText))
+	text, err := plaintext.Read(f, crypt.MaxKeyText)
 	if err != nil {
-		return crypt.MasterKey{}, fmt.Errorf("can't read the master key: %w", err)
+		return crypt.MasterKey{}, fmt.Errorf("can't read %s as a master key: %w", path, err)
 	}
 	key, err := crypt.ParseMasterKey(text)
 	if err != nil {

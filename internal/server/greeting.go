@@ -45,6 +45,9 @@ func greet(out io.Writer, cfg *config.Config, status offload.Status, s3, console
 
 	var secret string
 	switch {
+	case key.edited:
+		fmt.Fprintf(&b, "The root key's secret is kept in %s. Set %s to it before you paste the lines below.\n", key.file, secretKeyVariable)
+		secret = `"${` + secretKeyVariable + `:?set it to the secret in ` + keyFile + `}"`
 	case key.withheld && key.file != "":
 		fmt.Fprintf(&b, "The root key's secret is not logged. It is kept in %s.\n", key.file)
 		secret = fmt.Sprintf(`"$(sudo sed -n 's/^%s=//p' %s)"`, secretKeyVariable, ops.ShellWord(key.file))

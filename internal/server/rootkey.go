@@ -4,23 +4,25 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"torpor/internal/config"
 	"torpor/internal/disk"
 	"torpor/internal/ops"
+	"torpor/internal/plaintext"
 )
 
 const (
 	accessKeyVariable = "TORPOR_ACCESS_KEY"
 	secretKeyVariable = "TORPOR_SECRET_KEY"
 	// keyFile sets those two variables, a line each.
-	keyFile = ops.RootKeyFile
+	keyFile    = ops.RootKeyFile
+	maxKeyFile = 64 << 10
 )
 
 type rootKey struct {
@@ -30,6 +32,8 @@ type rootKey struct {
 	isNew bool
 	// withheld keeps even a new secret out of the greeting.
 	withheld bool
+	// edited says that the secret is not simply the rest of its line in the file.
+	edited bool
 }
 
 func (k rootKey) isSet() bool { return k.access != "" }
@@ -93,25 +97,72 @@ func readKey(path string, log *slog.Logger) (rootKey, error) {
 		return rootKey{}, fmt.Errorf("can't read the root key: %w: %s", err, remedy)
 	}
 	defer f.Close()
-	content, err := io.ReadAll(io.LimitReader(f, 4096))
+	info, err := f.Stat()
 	if err != nil {
 		return rootKey{}, fmt.Errorf("can't read the root key: %w: %s", err, remedy)
 	}
-	if info, err := f.Stat(); err == nil && info.Mode().Perm()&0o077 != 0 {
+	if info.Mode().Perm()&0o077 != 0 {
 		log.Warn("other users can read the root key: chmod 600 it", "file", path)
 	}
+	text, err := plaintext.Read(f, maxKeyFile)
+	var key rootKey
+	if err == nil {
+		key, err = parseKey(text)
+	}
+	if err != nil {
+		return rootKey{}, fmt.Errorf("%s is not a root key: %w; or delete the file to have a new key made", path, err)
+	}
+	const name = "\n" + secretKeyVariable + "="
+	lines := "\n" + string(text) + "\n"
+	key.file = path
+	key.edited = info.Size() != int64(len(text)) || strings.Count(lines, name) != 1 || !strings.Contains(lines, name+key.secret+"\n")
+	return key, nil
+}
 
-	// Not lenient about quotes or CR: the line that greet prints reads the same bytes.
+var (
+	keyLine     = regexp.MustCompile(`(?i)^(?:export\s+)?(` + accessKeyVariable + `|` + secretKeyVariable + `)\s*=(.*)$`)
+	quotedValue = regexp.MustCompile(`^(?:"([^"\\]*)"|'([^']*)')(?:\s+#.*)?$`)
+)
+
+// parseKey passes over lines that set neither variable. Its errors never quote a value.
+func parseKey(text []byte) (rootKey, error) {
 	variables := map[string]string{}
-	for line := range strings.SplitSeq(string(content), "\n") {
-		name, value, _ := strings.Cut(line, "=")
+	for _, line := range plaintext.Lines(text) {
+		parts := keyLine.FindStringSubmatch(line.Text)
+		if parts == nil {
+			continue
+		}
+		name := strings.ToUpper(parts[1])
+		value, err := parseKeyValue(name, parts[2])
+		if earlier, set := variables[name]; err == nil && set && earlier != value {
+			err = errors.New("it is set a second time: leave one")
+		}
+		if err != nil {
+			return rootKey{}, fmt.Errorf("line %d: %s: %w", line.Number, name, err)
+		}
 		variables[name] = value
 	}
-	key, err := keyFromEnvironment(func(name string) string { return variables[name] })
-	if err != nil || !key.isSet() || strings.ContainsAny(key.access+key.secret, `"'`) {
-		return rootKey{}, fmt.Errorf("%s is not a root key: write the lines %s=... and %s=..., with no quotes, spaces or CRs, or delete it to have a new key made",
-			path, accessKeyVariable, secretKeyVariable)
+	for _, name := range []string{accessKeyVariable, secretKeyVariable} {
+		if variables[name] == "" {
+			return rootKey{}, fmt.Errorf("no line gives %s a value: write %[1]s=..., and save the file as UTF-8", name)
+		}
 	}
-	key.file = path
-	return key, nil
+	return keyFromEnvironment(func(name string) string { return variables[name] })
+}
+
+// parseKeyValue takes what follows the =.
+func parseKeyValue(name, text string) (string, error) {
+	if name == accessKeyVariable { // It has no spaces, so what follows one is no part of it.
+		text, _, _ = strings.Cut(strings.ReplaceAll(text, "\t", " "), " #")
+	}
+	value := strings.TrimSpace(text)
+	switch quoted := quotedValue.FindStringSubmatch(value); {
+	case quoted != nil:
+		value = quoted[1] + quoted[2]
+	case plaintext.HasComment(text):
+		return "", errors.New("a space and then #, ; or // may start a comment, or be part of the value: put the value in single quotes, and keep a comment outside them, after #")
+	case strings.ContainsAny(value, `"'“”‘’`):
+		return "", errors.New("it has a stray or curly quote, or a backslash within double quotes: put the whole value in straight single quotes")
+	}
+	return value, plaintext.CheckVisible(value)
 }

@@ -24,6 +24,8 @@ type Config struct {
 	// Override may be nil.
 	Override *Override
 	Logger   *slog.Logger
+	// Trouble, if not nil, is told why a source can't be read, and told nil once it can.
+	Trouble func(source string, err error)
 }
 
 // Period is a cap that applies in certain hours of local time.
@@ -51,7 +53,7 @@ func (c Config) Validate() error {
 func positive(watts float64) bool { return watts > 0 && !math.IsInf(watts, 0) }
 
 var (
-	wattsPattern = regexp.MustCompile(`^(-?\d{1,9}(?:\.\d+)?) *(?:w|watts?)?$`)
+	wattsPattern = regexp.MustCompile(`^([-+]?\d{1,9}(?:\.\d*)?(?:e-\d{1,2}|e\+?0?[0-4])?)[\t\pZ]*(?:w|watts?)?$`)
 	errNoPower   = errors.New(`no disk can start without power: use more watts, or "off" for no cap`)
 )
 
@@ -62,7 +64,9 @@ func ParseWatts(text string) (float64, error) {
 		return 0, nil
 	}
 	parts := wattsPattern.FindStringSubmatch(plain)
-	if parts == nil {
+	if parts == nil && strings.Contains(plain, ",") {
+		return 0, fmt.Errorf(`%.40q is not a power cap: write it with no comma, such as "27.5W" or "1200W"`, text)
+	} else if parts == nil {
 		return 0, fmt.Errorf(`%.40q is not a power cap: use watts, such as "30W", or "off"`, text)
 	}
 	watts, err := strconv.ParseFloat(parts[1], 64)

@@ -29,7 +29,10 @@ func Run(ctx context.Context, cfg Config, set func(watts float64, source string)
 	if cfg.Logger == nil {
 		cfg.Logger = slog.New(slog.DiscardHandler)
 	}
-	c := &caps{set: set, least: cfg.Least, log: cfg.Logger, watts: map[string]float64{
+	if cfg.Trouble == nil {
+		cfg.Trouble = func(string, error) {}
+	}
+	c := &caps{set: set, trouble: cfg.Trouble, least: cfg.Least, log: cfg.Logger, watts: map[string]float64{
 		fromConfig:   cfg.Cap,
 		fromSchedule: scheduled(cfg.Schedule, time.Now()),
 	}}
@@ -76,9 +79,10 @@ func lower(a, b float64) bool { return a > 0 && (b == 0 || a < b) }
 
 // caps holds the latest cap from each source.
 type caps struct {
-	set   func(watts float64, source string)
-	least float64
-	log   *slog.Logger
+	set     func(watts float64, source string)
+	trouble func(source string, err error)
+	least   float64
+	log     *slog.Logger
 
 	mu        sync.Mutex
 	watts     map[string]float64
@@ -103,6 +107,9 @@ func (c *caps) poll(ctx context.Context, source string, read func(context.Contex
 			c.update(source, watts)
 		case !failing:
 			c.log.Warn("cannot read the power cap, so its last value stands", "source", source, "error", err)
+		}
+		if failing || err != nil {
+			c.trouble(source, err)
 		}
 		failing = err != nil
 		select {

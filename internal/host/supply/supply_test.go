@@ -106,7 +106,7 @@ func TestFile(t *testing.T) {
 		}{
 			{func() { write("plenty") }, "not a power cap"},
 			{func() { write("") }, "not a power cap"},
-			{func() { write(strings.Repeat("1", 999)) }, "longer than"},
+			{func() { write(strings.Repeat("1", 9999)) }, "longer than"},
 			{func() { must(t, os.Remove(path)) }, "no such file"},
 			{func() { must(t, os.Remove(path)); must(t, syscall.Mkfifo(path, 0o600)) }, "not a regular file"},
 		} {

@@ -11,6 +11,7 @@ import (
 	"torpor/internal/crypt"
 	"torpor/internal/disk"
 	"torpor/internal/monitor/audit"
+	"torpor/internal/plaintext"
 )
 
 // A use is what Torpor does with a name.
@@ -123,7 +124,7 @@ func isHarmless(dir disk.FS, name string, keys map[string][]byte) bool {
 func isTorpors(name string, content []byte) bool {
 	switch name {
 	case "root.key":
-		return bytes.Contains(content, []byte("TORPOR_SECRET_KEY="))
+		return bytes.Contains(bytes.ToUpper(plaintext.Decode(content)), []byte("TORPOR_SECRET_KEY"))
 	case "master.key":
 		_, err := crypt.ParseMasterKey(content)
 		return err == nil

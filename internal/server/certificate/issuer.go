@@ -74,7 +74,7 @@ func (i *issuer) renew(current *tls.Certificate) (_ *tls.Certificate, err error)
 // load sets the authority. It returns the server's certificate, or nil if none was kept.
 func (i *issuer) load() (server *tls.Certificate, err error) {
 	for _, dir := range append([]disk.FS{i.beside()}, i.hot.InService()...) {
-		content, err := disk.ReadFile(dir, issuerFile, maxPEMSize)
+		content, err := readPEM(dir, issuerFile)
 		if errors.Is(err, fs.ErrNotExist) {
 			continue
 		}

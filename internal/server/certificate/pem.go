@@ -1,7 +1,6 @@
 package certificate
 
 import (
-	"bytes"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
@@ -12,16 +11,17 @@ import (
 
 	"torpor/internal/config"
 	"torpor/internal/disk"
+	"torpor/internal/plaintext"
 )
 
 // pemFiles are the user's own certificate and key.
 type pemFiles config.TLS
 
 func (f pemFiles) load(current *tls.Certificate) (*tls.Certificate, error) {
-	chain, chainErr := readSmallFile(f.Cert)
-	key, keyErr := readSmallFile(f.Key)
+	chain, chainErr := readPEM(disk.Dir(filepath.Dir(f.Cert)), filepath.Base(f.Cert))
+	key, keyErr := readPEM(disk.Dir(filepath.Dir(f.Key)), filepath.Base(f.Key))
 	if err := errors.Join(chainErr, keyErr); err != nil {
-		return nil, fmt.Errorf("%w: [tls] cert and key must be files that the server's user can read", err)
+		return nil, fmt.Errorf("%w: [tls] cert and key must be PEM files that the server's user can read", err)
 	}
 	pair, err := parsePair(chain, key)
 	if err != nil {
@@ -39,15 +39,9 @@ func inDate(c *x509.Certificate) bool {
 }
 
 func parsePair(chain, key []byte) (*tls.Certificate, error) {
-	const byteOrderMark = "\uFEFF"
-	chain, key = bytes.TrimPrefix(chain, []byte(byteOrderMark)), bytes.TrimPrefix(key, []byte(byteOrderMark))
 	pair, err := tls.X509KeyPair(chain, key)
 	if err != nil {
 		return nil, err
-	}
-	// X509KeyPair skips a block that is cut short, and would serve half a chain.
-	if bytes.Count(chain, []byte("-----BEGIN CERT")) != len(pair.Certificate) {
-		return nil, errors.New("a certificate in the chain is incomplete")
 	}
 	pair.Leaf, err = x509.ParseCertificate(pair.Certificate[0])
 	return &pair, err
@@ -57,6 +51,14 @@ func certificatePEM(der []byte) []byte {
 	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
 }
 
-func readSmallFile(path string) ([]byte, error) {
-	return disk.ReadFile(disk.Dir(filepath.Dir(path)), filepath.Base(path), maxPEMSize)
+func readPEM(dir disk.FS, name string) ([]byte, error) {
+	saved, err := disk.ReadFile(dir, name, maxPEMSize)
+	if err != nil {
+		return nil, err
+	}
+	blocks, err := plaintext.PEM(plaintext.Decode(saved))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return blocks, nil
 }

@@ -3,6 +3,7 @@ package simulate
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"errors"
 	"fmt"
@@ -106,16 +107,14 @@ func Read(r io.Reader, zone *time.Location) (*Trace, error) {
 		}
 		in = bufio.NewReader(unzipped)
 	}
-	if mark, _ := in.Peek(3); string(mark) == "\uFEFF" {
-		_, _ = in.Discard(3) // Peek has buffered them.
-	}
-	t, lines := newTrace(), &shortLines{r: in}
+	t, lines := newTrace(), newLines(in)
 	var err error
-	if first, _ := in.Peek(1); string(first) == "{" {
+	if lines.next() && strings.HasPrefix(strings.TrimSpace(lines.text), "{") {
 		err = t.readAccessLog(lines, zone)
 	} else {
 		err = t.readCSV(lines)
 	}
+	err = cmp.Or(lines.err(), err)
 	if err == nil && len(t.requests) == 0 {
 		err = errors.New("it has no request for an object, so there is nothing to simulate")
 	}
@@ -123,31 +122,4 @@ func Read(r io.Reader, zone *time.Location) (*Trace, error) {
 		return nil, err
 	}
 	return t, nil
-}
-
-// shortLines fails at a line that is too long, where encoding/csv would buffer it all.
-type shortLines struct {
-	r            io.Reader
-	line, length int
-	quoted       bool // a quoted field may hold line breaks
-	csv          bool
-}
-
-func (s *shortLines) Read(p []byte) (int, error) {
-	n, err := s.r.Read(p)
-	for i, c := range p[:n] {
-		s.length++
-		switch {
-		case s.length > maxLine:
-			return i, fmt.Errorf("line %d is longer than %d bytes, or leaves a quote open", s.line+1, maxLine)
-		case c == '"' && s.csv:
-			s.quoted = !s.quoted
-		case c == '\n' && !s.quoted:
-			s.line, s.length = s.line+1, 0
-		}
-	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		err = fmt.Errorf("line %d cannot be read: %w", s.line+1, err)
-	}
-	return n, err
 }
