@@ -19,6 +19,9 @@ type download struct {
 }
 
 func (s *server) headObject(r *request) error {
+	if r.header.Get(md5Header) != "" {
+		return s.headWithMD5(r)
+	}
 	ref, err := r.readRef()
 	if err != nil {
 		return err

@@ -18,6 +18,9 @@ const (
 	GoneNote = "torpor-gone"
 )
 
+// MD5Header, in a HEAD, has a Torpor read the bytes that a GET would send. In the reply it has their MD5, in hex.
+const MD5Header = "X-Amz-Torpor-Md5"
+
 // A File is what S3 lacks of a file, a folder or a link.
 type File struct {
 	// Mode is as in stat(2).

@@ -20,6 +20,7 @@ func (b *bucketSource) describe(ctx context.Context, listed entry) (*object, err
 		return nil, err
 	}
 	o.open = func(ctx context.Context, p part) (io.ReadCloser, error) { return b.open(ctx, o, header.Get("ETag"), p) }
+	o.withoutETag = func(ctx context.Context, m *etagMismatch) error { return b.withoutETag(ctx, o, header, m) }
 	return o, b.addSums(ctx, o, header)
 }
 
@@ -134,8 +135,7 @@ func (b *bucketSource) addSums(ctx context.Context, o *object, header http.Heade
 	if o.keepsETag = why == ""; o.keepsETag && !multipart {
 		o.sums = append(o.sums, md5)
 	}
-	partsHaveSums := o.parts != nil && !slices.ContainsFunc(o.parts, func(p part) bool { return p.sums == nil })
-	if !o.keepsETag && o.sums == nil && !partsHaveSums {
+	if !o.keepsETag && !o.hasChecksum() {
 		o.unchecked = "it has no checksum, and " + why
 	}
 	return nil

@@ -60,6 +60,8 @@ type object struct {
 
 	// open reads a part, and fails with errChanged if the version is another by now.
 	open func(context.Context, part) (io.ReadCloser, error)
+	// withoutETag, which is set if keepsETag is, has the bytes checked by other means. It fails if the ETag must hold.
+	withoutETag func(context.Context, *etagMismatch) error
 }
 
 // A part is a range of an object's bytes.

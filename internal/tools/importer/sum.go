@@ -17,8 +17,13 @@ import (
 
 var errMismatch = errors.New("the source sent bytes that do not match")
 
-func errETagMismatch() error {
-	return fmt.Errorf("%w its ETag: check the object there. If that store's ETags are not MD5s, use --ignore-etags", errMismatch)
+// An etagMismatch has the MD5s of what was read: one of the whole, or one of each part.
+type etagMismatch struct{ read []string }
+
+func (*etagMismatch) Unwrap() error { return errMismatch }
+
+func (*etagMismatch) Error() string {
+	return errMismatch.Error() + " its ETag: check the object there. If that store's ETags are not MD5s, use --ignore-etags"
 }
 
 // A sum is what the source says of some bytes.
@@ -111,7 +116,7 @@ func (all checks) verify() error {
 		switch {
 		case bytes.Equal(c.Sum(nil), c.value):
 		case c.header == "":
-			return errETagMismatch()
+			return &etagMismatch{[]string{hex.EncodeToString(c.Sum(nil))}}
 		default:
 			return fmt.Errorf("%w its %s: check the object there", errMismatch, c.header)
 		}

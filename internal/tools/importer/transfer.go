@@ -173,7 +173,25 @@ func (t *transfer) guard(stored http.Header, o *object) (http.Header, error) {
 	return nil, conflict{"the source's is no newer, and only --overwrite would copy it"}
 }
 
+// copy tries the ETag first, since only the bytes show whether one that looks like an MD5 is one.
 func (t *transfer) copy(ctx context.Context, o *object, guard http.Header) error {
+	written := *o
+	err := t.write(ctx, &written, guard)
+	mismatch, ok := errors.AsType[*etagMismatch](err)
+	if !ok || !o.keepsETag {
+		o.warnings = written.warnings
+		return err
+	}
+	if err := t.retry(ctx, func() error { return o.withoutETag(ctx, mismatch) }); err != nil {
+		return err
+	}
+	if err := t.abortUploads(ctx, ""); err != nil {
+		return err
+	}
+	return t.write(ctx, o, guard)
+}
+
+func (t *transfer) write(ctx context.Context, o *object, guard http.Header) error {
 	// One request keeps an ETag that is an MD5, but is lost whole if it is interrupted.
 	whole := o.parts == nil && (o.size <= 4*t.PartSize || o.keepsETag && o.size <= remote.MaxPartSize)
 	if !whole && o.parts == nil {

@@ -76,7 +76,7 @@ func (t *transfer) putParts(ctx context.Context, o *object, guard http.Header) e
 		return err
 	}
 	if o.keepsETag && !strings.EqualFold(multipartETag(etags), o.etag) {
-		return errETagMismatch()
+		return &etagMismatch{etags}
 	}
 	return t.complete(ctx, id, etags, guard)
 }
