@@ -37,6 +37,8 @@ type Namespace interface {
 	Following(r catalogue.Reader, name string, n int) ([][]pool.Piece, error)
 	// Siblings returns the names and pieces of up to n objects that follow one in its folder.
 	Siblings(r catalogue.Reader, name string, n int) ([]string, [][]pool.Piece, error)
+	// Walk is rules.Survey.Walk.
+	Walk(r catalogue.Reader, from pool.Owner, visit func(pool.Piece) bool) error
 }
 
 // Cache fits the popular data to the hot disks. Its lock is held while disks are taken in.

@@ -11,11 +11,6 @@ import (
 	"torpor/pool"
 )
 
-// walker is a Namespace that can do rules.Survey.Walk.
-type walker interface {
-	Walk(r catalogue.Reader, from pool.Owner, visit func(pool.Piece) bool) error
-}
-
 // noteMiss tells concentration of a request for a blob of some size that went to a cold disk.
 func (rd *Reader) noteMiss(name string, id pool.BlobID, size int64, disk string, woke bool) {
 	bucket, key, _ := strings.Cut(name, "/")
@@ -51,9 +46,9 @@ func (rd *Reader) PlanConcentration(ctx context.Context) (pieces []pool.Piece, w
 	return missed.Plan(time.Now(), rules.Survey{
 		Room: room,
 		Walk: func(from pool.Owner, visit func(pool.Piece) bool) {
-			if namespace, ok := rd.cfg.Namespace.(walker); ok && ctx.Err() == nil {
+			if rd.cfg.Namespace != nil && ctx.Err() == nil {
 				// A broken index is reported by requests. Here it only makes the plan smaller.
-				_ = rd.journal.View(func(r catalogue.Reader) error { return namespace.Walk(r, from, visit) })
+				_ = rd.journal.View(func(r catalogue.Reader) error { return rd.cfg.Namespace.Walk(r, from, visit) })
 			}
 		},
 		Movable: func(id pool.BlobID) bool {
