@@ -41,7 +41,7 @@ func (u *upload) copyOrigin() (copied bool, err error) {
 	switch {
 	case err != nil:
 	case u.originETag == "":
-		return false, nil
+		return false, t.probe(u.trip) // A target that refuses everything also seems to lack the bytes.
 	case o.Size > maxPut:
 		err = u.copyParts()
 	default:

@@ -50,6 +50,21 @@ func TestRenameIsCopiedWithinTheTarget(t *testing.T) {
 	}
 }
 
+func TestRenameOutlastsATargetThatRefusesEverything(t *testing.T) {
+	source, target := newPair(t, true)
+	source.put("old", 1000)
+	source.catchUp()
+	source.chill()
+	target.goDown()
+	source.rename("old", "new")
+	source.awaitFailure()
+	target.comeBack()
+	source.retry()
+	source.catchUp()
+	source.wantCopied(target, "new")
+	source.wantNoColdIO()
+}
+
 func TestRenameSendsTheBytesIfTheTargetCannotCopy(t *testing.T) {
 	for name, spoil := range map[string]func(target *site){
 		"other bytes": func(target *site) { target.put("old", 1000) },
