@@ -127,7 +127,7 @@ func TestADirectoryThatIsNotWhatItSeems(t *testing.T) {
 
 func TestAFileThatChangesIsNotStoredTorn(t *testing.T) {
 	t.Parallel()
-	to, dir := newSide(t), t.TempDir()
+	dir, to := t.TempDir(), newSide(t) // The directory must outlast the server's last handler.
 	path := write(t, dir, "busy", random(1, 4*partSize+1))
 	before, err := os.Stat(path)
 	must(t, err)
