@@ -110,9 +110,9 @@ func (x *xmlWriter) objectChecksum(o *objects.Object) {
 	}
 }
 
-func (x *xmlWriter) uploadChecksum(u *objects.Upload) {
-	if u.Algorithm != 0 {
-		x.text("ChecksumAlgorithm", u.Algorithm.String())
-		x.text("ChecksumType", checksumType(u.Composite))
+func (x *xmlWriter) checksumKind(algorithm objects.Algorithm, isComposite bool) {
+	if algorithm != 0 {
+		x.text("ChecksumAlgorithm", algorithm.String())
+		x.text("ChecksumType", checksumType(isComposite))
 	}
 }

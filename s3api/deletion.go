@@ -136,7 +136,9 @@ func (s *server) deleteObjects(r *request) error {
 			admitted, deletions = append(admitted, k), append(deletions, r.deletion(k.Key, k.versionID(), &k.deleteConditions))
 		}
 	}
-	results, err := r.session.Delete(r.bucket, deletions)
+	var results []objects.Deleted
+	var err error
+	r.reply.keepAlive(func() {}, func() { results, err = r.session.Delete(r.bucket, deletions) })
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -121,23 +122,26 @@ func TestALateErrorComesInTheBody(t *testing.T) {
 	}
 }
 
-func TestASlowCompletion(t *testing.T) {
+func TestRepliesThatWaitForTheJournal(t *testing.T) {
 	runPiped(t, asItIs, func(p *piped) {
 		p.coldSource()
 		upload := p.createUpload()
 		etag := p.fetch("PUT "+upload+"&partNumber=1", "abc").header.Get("ETag")
-		stalled := make(chan struct{})
+		var resume atomic.Pointer[time.Time]
+		stall := func() { resume.Store(new(time.Now().Add(17 * time.Second))) }
+		stall()
 		for _, disk := range p.box.Hot {
 			disk.SetHook(func(op fakedisk.Op, _ string) error {
 				if op == fakedisk.OpSync {
-					<-stalled
+					time.Sleep(time.Until(*resume.Load()))
 				}
 				return nil
 			})
 		}
-		time.AfterFunc(17*time.Second, func() { close(stalled) })
 		completed := p.fetch("POST "+upload, "<CompleteMultipartUpload><Part><PartNumber>1</PartNumber><ETag>"+etag+"</ETag></Part></CompleteMultipartUpload>")
 		p.wantHeld(completed.body, "CompleteMultipartUploadResult")
 		p.equal("the version", completed.version(), p.fetch("GET /photos/c", "").version())
+		stall()
+		p.wantHeld(p.fetch("POST /photos?delete", "<Delete><Object><Key>c</Key></Object></Delete>").body, "DeleteResult")
 	})
 }

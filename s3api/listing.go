@@ -14,7 +14,7 @@ import (
 )
 
 // entrySize is about what a listed object takes in XML, beside its key.
-const entrySize = 256
+const entrySize = 352
 
 // listing writes a page of keys, of objects or of uploads.
 type listing struct {
@@ -76,6 +76,7 @@ func (l *listing) objects(r *request, page *objects.Listing, withOwners bool) {
 		l.key("Key", o.Key)
 		l.time("LastModified", o.Modified)
 		l.etag(o.ETag)
+		l.checksumKind(o.Algorithm, o.Composite)
 		l.number("Size", o.Size)
 		if withOwners {
 			l.user("Owner", r.target.Rules.OwnerOf(o.Owner))

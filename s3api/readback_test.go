@@ -95,3 +95,16 @@ func TestRulesWithoutAFormCanBePutBack(t *testing.T) {
 		f.want("PUT /photos?lifecycle", shown.body, 200, "")
 	}
 }
+
+func TestRepliesHaveAmazonsDetails(t *testing.T) {
+	f := start(t)
+	f.want("PUT /photos/k", "abc", 200, "")
+	for _, query := range []string{"", "?list-type=2", "?versions"} {
+		f.says(f.want("GET /photos"+query, "", 200, ""), "<ChecksumAlgorithm>CRC64NVME</ChecksumAlgorithm><ChecksumType>FULL_OBJECT</ChecksumType>")
+	}
+	f.equal("a listing's region", f.want("GET /photos", "", 200, "").header.Get("X-Amz-Bucket-Region"), "us-east-1")
+	f.says(f.want("GET /absent", "", 404, "NoSuchBucket"), "<BucketName>absent</BucketName>")
+	missing := f.want("GET /photos/a%26b", "", 404, "NoSuchKey")
+	f.says(missing, "<Key>a&amp;b</Key>")
+	f.says(missing, "<HostId>"+missing.header["X-Amz-Id-2"][0]+"</HostId>")
+}

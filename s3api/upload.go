@@ -140,5 +140,5 @@ func (x *xmlWriter) upload(u *objects.Upload, owner string) {
 	x.user("Initiator", u.Initiator)
 	x.user("Owner", owner)
 	x.text("StorageClass", storageClass)
-	x.uploadChecksum(u)
+	x.checksumKind(u.Algorithm, u.Composite)
 }

@@ -138,6 +138,7 @@ func (l *listing) version(v *objects.Version, owner string) {
 	l.time("LastModified", v.Modified)
 	if !v.DeleteMarker {
 		l.etag(v.ETag)
+		l.checksumKind(v.Algorithm, v.Composite)
 		l.number("Size", v.Size)
 		l.text("StorageClass", storageClass)
 	}

@@ -96,6 +96,12 @@ func (c *Conn) Call(ctx context.Context, r Request, result any) (http.Header, er
 	if err != nil || result == nil {
 		return resp.Header, err
 	}
+	// A slow copy or completion says 200 before it knows. Like Amazon's SDKs, take its failure as one to try again.
+	var late minio.ErrorResponse
+	if xml.Unmarshal(document, &late) == nil {
+		late.StatusCode = http.StatusInternalServerError
+		return nil, late
+	}
 	if err := xml.Unmarshal(document, result); err != nil {
 		// One type for all, since text without an element gives io.EOF, which looks like a lost connection.
 		return nil, xml.UnmarshalError("the reply is not the XML that S3 sends: " + err.Error())

@@ -32,12 +32,16 @@ type Entry struct {
 	ETag     string
 	// Owner, if empty, is the bucket's.
 	Owner string
+	// Algorithm, if not 0, and Composite describe the object's checksum.
+	Algorithm Algorithm
+	Composite bool
 }
 
 func (v *objectRecord) entry(key string) Entry {
 	entry := Entry{Key: key, Size: v.Size, Modified: v.Modified.time(), Owner: string(v.Attributes.Owner)}
 	if !v.Marker {
 		entry.ETag = v.Digest.etag(v.PartCount)
+		entry.Algorithm, entry.Composite = v.Checksum.Algorithm, v.Checksum.Composite
 	}
 	return entry
 }
