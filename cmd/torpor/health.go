@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -40,6 +41,9 @@ func printHealth(w io.Writer, health admin.Health) {
 			d.Path, cmp.Or(s.Model, "-"), cmp.Or(s.Serial, "-"), cmp.Or(s.Assessment, "-"), figure(s.Celsius), figure(s.Reallocated),
 			figure(s.Pending), figure(s.Uncorrectable), figure(s.StartStops), figure(s.LoadCycles), figure(s.PowerOnHours), read,
 		})
+		if s.SelfTest != "" {
+			notes = append(notes, []string{"Self-test", d.Path + ": " + strings.TrimSpace(s.SelfTestKind+" "+s.SelfTest)})
+		}
 		for _, warning := range s.Warnings {
 			label := "Warning"
 			if warning.Critical {

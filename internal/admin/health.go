@@ -32,6 +32,9 @@ type SMART struct {
 	SolidState bool   `json:"solid_state"`
 	// Assessment is passed or failing, or empty if the drive gave none.
 	Assessment string `json:"assessment,omitempty"`
+	// SelfTest is running, passed, aborted or failed, and SelfTestKind short or long. Each is empty if it is not known.
+	SelfTest     string `json:"self_test,omitempty"`
+	SelfTestKind string `json:"self_test_kind,omitempty"`
 	Sample
 	PowerOnHours    *int64          `json:"power_on_hours,omitempty"`
 	RatedCelsius    int64           `json:"rated_celsius,omitempty"`

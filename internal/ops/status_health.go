@@ -23,6 +23,7 @@ func describeSMART(report health.Report) *admin.SMART {
 	r := report.Latest
 	smart := &admin.SMART{
 		Model: r.Model, Serial: r.Serial, SolidState: r.SolidState, Assessment: r.Assessment, PowerOnHours: r.PowerOnHours,
+		SelfTest: r.SelfTest.Result, SelfTestKind: r.SelfTest.Kind,
 		RatedCelsius: r.RatedCelsius, RatedStartStops: r.RatedStartStops, RatedLoadCycles: r.RatedLoadCycles,
 		Sample: admin.Sample(report.Samples[len(report.Samples)-1]), Warnings: []admin.HealthWarning{},
 	}

@@ -2,6 +2,7 @@ package drive
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 )
@@ -95,7 +96,7 @@ func (a *ATA) SelfTests(ctx context.Context) (log []SelfTest, err error) {
 		return nil, fmt.Errorf("SMART READ DATA: %w", err)
 	}
 	sector, err := a.ReadSector(ctx, smartCommand(smartReadLog, address))
-	if unlessRejected(err) != nil {
+	if err != nil && (ctx.Err() != nil || errors.Is(err, context.Canceled) || errors.Is(err, ErrNoAnswer)) { // Disks and bridges have several ways to say that there is no log.
 		return nil, fmt.Errorf("SMART READ LOG: %w", err)
 	}
 	// The log is a ring, whose entries count from one.

@@ -22,6 +22,8 @@ type Health struct {
 	Serial     string `json:"serial,omitempty"`
 	SolidState bool   `json:"solid_state,omitempty"`
 	Assessment string `json:"assessment,omitempty"`
+	// SelfTest is the latest, or a failure that no long test has passed since.
+	SelfTest SelfTest `json:"self_test,omitzero"`
 
 	Celsius      *int64 `json:"celsius,omitempty"`
 	PowerOnHours *int64 `json:"hours,omitempty"`
@@ -61,13 +63,26 @@ func (a Attribute) Failing() bool {
 // ReadHealth asks a disk about itself. It may wake the disk, and restart its timers.
 func ReadHealth(ctx context.Context, t Transport) (Health, error) {
 	protocol, err := Probe(ctx, t)
-	switch {
-	case err != nil:
+	if err != nil {
 		return Health{}, err
-	case protocol == ProtocolATA:
-		return (&ATA{Transport: t}).Health(ctx)
 	}
-	return SCSI{t}.Health(ctx)
+	var disk interface {
+		Tester
+		Health(context.Context) (Health, error)
+	} = SCSI{t}
+	if protocol == ProtocolATA {
+		disk = &ATA{Transport: t}
+	}
+	h, err := disk.Health(ctx)
+	if err != nil {
+		return Health{}, err
+	}
+	log, err := disk.SelfTests(ctx)
+	if err != nil {
+		return Health{}, err
+	}
+	h.SelfTest = standingSelfTest(log)
+	return h, nil
 }
 
 // unlessRejected is for a command that a disk need not have.

@@ -43,6 +43,7 @@ func (h History) warnings(now time.Time) (all []Warning) {
 	r := h.Latest
 	for _, w := range []Warning{
 		verdict(r),
+		selfTest(r.SelfTest),
 		h.sectors("pending", "sectors that can't be read", `run "torpor scrub", which repairs the data on them`, func(s Sample) *int64 { return s.Pending }),
 		h.sectors("uncorrectable", "uncorrectable errors", `run "torpor scrub", which repairs the data that they hit`, func(s Sample) *int64 { return s.Uncorrectable }),
 		h.sectors("reallocated", "reallocated sectors", "keep a spare at hand, in case the count grows", func(s Sample) *int64 { return s.Reallocated }),
@@ -71,6 +72,13 @@ func verdict(r drive.Health) Warning {
 		}
 	}
 	return Warning{}
+}
+
+func selfTest(t drive.SelfTest) Warning {
+	if t.Result != drive.TestFailed {
+		return Warning{}
+	}
+	return Warning{"self_test", true, `the drive has failed a self-test: run "torpor scrub", and unless a long self-test then passes, ` + replaceIt}
 }
 
 func (h History) sectors(kind, what, remedy string, count func(Sample) *int64) Warning {
