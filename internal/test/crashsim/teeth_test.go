@@ -113,6 +113,8 @@ func teeth() []tooth {
 		{site: "catalogue.copyTo WriteFile SyncDir", cover: "catalogue.CopyTo SyncDir", script: reclaims + ", copy, flush", seed: 2},
 		{site: "catalogue.CopyTo SyncDir", script: reclaims + ", copy, kill before syncdir /fake/data./catalogue, flush, flush", seed: 26},
 		{site: "catalogue.CopyTo SyncDir #2", script: writes + ", fail syncdir /fake/hot./catalogue, flush, copy, flush", seed: 8},
+		// The index is on real files, out of a script's reach. Without this sync a power cut would cost a rebuild, and no data.
+		{site: "catalogue.writeSynced Sync"},
 	}
 }
 
