@@ -108,7 +108,10 @@ func TestPlaintextReachesNoDisk(t *testing.T) {
 				t.Errorf("%s, %q is in %v", when, text, paths)
 			}
 		}
-		if !slices.ContainsFunc(b.holders(public), func(path string) bool { return slices.Contains(disks, filepath.Dir(filepath.Dir(path))) }) {
+		onDisks := func(path string) bool {
+			return slices.ContainsFunc(disks, func(disk string) bool { return strings.HasPrefix(path, disk+"/") })
+		}
+		if !slices.ContainsFunc(b.holders(public), onDisks) {
 			t.Errorf("%s, the search misses an unencrypted object on %v", when, disks)
 		}
 		b.start()

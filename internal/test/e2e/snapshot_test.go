@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 )
@@ -117,7 +118,7 @@ func TestSnapshotsOutlastUpkeepAndFreeTheirData(t *testing.T) {
 		t.Fatalf("compaction should rewrite %v, and left %v", packs, moved)
 	}
 
-	home := filepath.Dir(filepath.Dir(moved[0]))
+	home, _, _ := strings.Cut(moved[0], "/packs/")
 	b.wipe(home)
 	b.run("disk", "replace", home)
 	b.loseHotDisks()

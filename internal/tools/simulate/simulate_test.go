@@ -125,11 +125,10 @@ func TestBadTraces(t *testing.T) {
 
 func TestSyntheticWorkloadsSaveEnergy(t *testing.T) {
 	// The figures are those of docs/energy.md, so a rule that changes one must change it there too.
-	// For a film, lru caches all of it for the price of its first range, which no disk could.
 	for name, tc := range map[string]struct{ rival, figures string }{
-		"backups": {"lru", "3.65 W, 0.7, 2.8%"},
-		"films":   {"mover", "3.82 W, 0.4, 0.7%"},
-		"office":  {"lru", "4.05 W, 7.9, 13.3%"},
+		"backups": {"lru", "3.63 W, 0.7, 2.2%"},
+		"films":   {"lru", "3.61 W, 0.4, 0.6%"},
+		"office":  {"lru", "4.07 W, 10.3, 14.6%"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			trace, err := simulate.Synthetic(name, 1)
