@@ -5,7 +5,7 @@ import { post } from "./api.js";
 const byId = (id) => document.getElementById(id);
 const form = document.querySelector("#add-key form");
 const made = byId("made-key");
-const maxMasterKey = 4096;
+const maxMasterKey = 65536;
 // The buckets that are to keep versions once the key is made.
 let toVersion = [];
 
@@ -87,7 +87,10 @@ document.addEventListener("done", ({ target, detail: key }) => {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 });
 
-byId("master-file").addEventListener("change", async ({ target }) => {
-  target.form.elements.text.value = (await target.files[0]?.slice(0, maxMasterKey).text()) ?? "";
+// A FileReader heeds a byte order mark, which Blob.text does not.
+byId("master-file").addEventListener("change", ({ target }) => {
+  const reader = new FileReader();
+  reader.addEventListener("loadend", () => (target.form.elements.text.value = reader.result ?? ""));
+  reader.readAsText(target.files[0]?.slice(0, maxMasterKey) ?? new Blob());
 });
 byId("load-master").addEventListener("close", ({ target }) => target.querySelector("form").reset());
