@@ -26,6 +26,7 @@ var errReleased = errors.New("I/O after the disk's lease was released")
 type Lease struct {
 	spindle *spindle
 	why     Reason
+	changed atomic.Bool  // it has made or removed a name
 	unread  atomic.Int64 // bytes that the scheduler has not heard of
 
 	use      *policy.Use // nil once it is given back
@@ -164,6 +165,9 @@ func (l *Lease) finish() {
 	if l.why.Cause != CauseReclaim {
 		s.wanters--
 		s.wanted = time.Now()
+	}
+	if l.changed.Load() && !s.removed {
+		s.gate.policy.Changed(time.Now(), s.power.Index)
 	}
 	l.report()
 	l.recall()

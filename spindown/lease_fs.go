@@ -31,12 +31,16 @@ func (f leasedFS) open(open func(string) (disk.File, error), name string) (disk.
 	})
 }
 
-func (f leasedFS) Path() string                          { return f.lease.spindle.path }
-func (f leasedFS) Create(name string) (disk.File, error) { return f.open(f.raw.Create, name) }
-func (f leasedFS) Open(name string) (disk.File, error)   { return f.open(f.raw.Open, name) }
-func (f leasedFS) SyncAll() error                        { return f.lease.do(f.raw.SyncAll) }
-func (f leasedFS) Space() (disk.Space, error)            { return leased(f.lease, f.raw.Space) }
-func (f leasedFS) Lock() (io.Closer, error)              { return leased(f.lease, f.raw.Lock) }
+func (f leasedFS) Path() string                        { return f.lease.spindle.path }
+func (f leasedFS) Open(name string) (disk.File, error) { return f.open(f.raw.Open, name) }
+func (f leasedFS) SyncAll() error                      { return f.lease.do(f.raw.SyncAll) }
+func (f leasedFS) Space() (disk.Space, error)          { return leased(f.lease, f.raw.Space) }
+func (f leasedFS) Lock() (io.Closer, error)            { return leased(f.lease, f.raw.Lock) }
+
+func (f leasedFS) Create(name string) (disk.File, error) {
+	f.lease.changed.Store(true)
+	return f.open(f.raw.Create, name)
+}
 
 func (f leasedFS) Rename(oldName, newName string) error {
 	return f.unlink(newName, func(string) error { return f.raw.Rename(oldName, newName) })
@@ -46,6 +50,7 @@ func (f leasedFS) Remove(name string) error { return f.unlink(name, f.raw.Remove
 
 // unlink makes a call that takes a name from its file.
 func (f leasedFS) unlink(name string, call func(string) error) error {
+	f.lease.changed.Store(true)
 	return f.lease.do(func() error {
 		defer f.lease.spindle.kept.forget(f.raw, name)
 		return call(name)
@@ -53,10 +58,12 @@ func (f leasedFS) unlink(name string, call func(string) error) error {
 }
 
 func (f leasedFS) RemoveAll(name string) error {
+	f.lease.changed.Store(true)
 	return f.lease.do(func() error { return f.raw.RemoveAll(name) })
 }
 
 func (f leasedFS) Mkdir(name string) error {
+	f.lease.changed.Store(true)
 	return f.lease.do(func() error { return f.raw.Mkdir(name) })
 }
 

@@ -89,11 +89,14 @@ func (w *watch) look(ctx context.Context) bool {
 		w.trace()
 	}
 	for s, l := range w.lookouts {
+		before, looked := l.traffic, l.looked
 		if err := l.look(ctx); err != nil {
 			// The drive is gone, and may be back under another name.
 			l.close()
 			delete(w.lookouts, s)
 			w.stale = w.stale || l.looked
+		} else if looked {
+			l.noteWrites(before)
 		}
 	}
 	return len(w.lookouts) > 0
@@ -130,6 +133,7 @@ func (w *watch) trace() {
 			continue
 		}
 		l.remounted(volume.MountPoint)
+		l.noteFilesystem(volume, !l.looked)
 		w.lookouts[s] = l
 	}
 	for _, l := range before {

@@ -61,6 +61,7 @@ func (b *simulatedBox) addFlags(cmd *cobra.Command) {
 	override(b, cmd, set.Float64, "hot-watts", "what all the hot disks draw", func(s *box) *float64 { return &s.HotWatts })
 	override(b, cmd, set.Duration, "max-age", "the longest that a write stays in the journal", func(s *box) *time.Duration { return &s.MaxAge })
 	override(b, cmd, set.Duration, "idle-timeout", "a fixed timeout, in place of the adaptive one", func(s *box) *time.Duration { return &s.Power.IdleTimeout })
+	override(b, cmd, set.String, "filesystem", "the cold disks': ext4, xfs, btrfs or btrfs-discard", func(s *box) *string { return &s.Filesystem })
 	override(b, cmd, set.Float64, "cap", "a power cap, in watts", func(s *box) *float64 { return &s.Power.Cap })
 
 	all := strings.Join(simulate.Policies(), ", ")

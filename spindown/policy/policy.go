@@ -34,6 +34,8 @@ type Policy struct {
 
 	step    time.Duration // the automatic timeout's unit
 	lessons lessons
+
+	settling map[*Disk]settling
 }
 
 // New returns the policy for disks that are all in standby. They are numbered in the order of cfg.Gears.
@@ -56,7 +58,8 @@ func NewEmpty(now time.Time, cfg Config) (*Policy, error) {
 	}
 	return &Policy{
 		cfg: cfg, now: now, turn: turnFor(cfg.Model.SpinUp), step: cfg.Model.timeout() / plainSteps,
-		plan: plan{scheduler: NewScheduler(cfg.Schedule, 0, cfg.Model)},
+		settling: map[*Disk]settling{},
+		plan:     plan{scheduler: NewScheduler(cfg.Schedule, 0, cfg.Model)},
 	}, nil
 }
 
@@ -79,6 +82,7 @@ func (p *Policy) Add(now time.Time, path string, initial Power, can Abilities) *
 // Remove forgets a disk. Its uses may still be released.
 func (p *Policy) Remove(now time.Time, d *Disk) {
 	p.advance(now)
+	delete(p.settling, d)
 	p.disks = slices.Delete(p.disks, d.Index, d.Index+1)
 	for i, d := range p.disks {
 		d.Index = i
@@ -158,8 +162,10 @@ func (p *Policy) Deadline() (time.Time, bool) {
 	}
 	next = earlier(next, p.planDeadline())
 	for _, d := range p.disks {
-		if _, at := p.descent(d); !at.IsZero() {
-			next = earlier(next, at)
+		if _, at := p.descent(d); d.sleepDue && !p.settles(d).IsZero() {
+			next = earlier(next, p.settles(d))
+		} else if !at.IsZero() {
+			next = earlier(next, later(at, p.settles(d)))
 		}
 	}
 	return next, !next.IsZero()
@@ -231,6 +237,7 @@ func (p *Policy) tend(d *Disk) {
 		if d.Rung > 0 {
 			p.issue(d, Command{Action: Resume, Takes: p.cfg.Model.Rungs[d.Rung-1].Recover})
 		}
+	case !p.settles(d).IsZero():
 	case d.sleepDue && d.Settled == Standby:
 		// Something else may have woken it, and a second standby wakes some disks.
 		p.issue(d, Command{Action: Check})

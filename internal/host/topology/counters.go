@@ -14,8 +14,8 @@ import (
 // whole sector, so it does not show. A SMART reading may, on some kernels.
 type Traffic struct {
 	// Read and Written are sectors; discarded ones count as written.
-	Read, Written uint64
-	Flushes       uint64
+	Read, Written      uint64
+	Discarded, Flushes uint64
 	// InFlight is the requests that have not ended, as during a spin-up.
 	InFlight uint64
 }
@@ -54,5 +54,5 @@ func (c *Counters) Read() (Traffic, error) {
 			return Traffic{}, fmt.Errorf("%s: %w", c.file.Name(), err)
 		}
 	}
-	return Traffic{Read: field[2], Written: field[6] + field[13], Flushes: field[15], InFlight: field[8]}, nil
+	return Traffic{Read: field[2], Written: field[6] + field[13], Discarded: field[13], Flushes: field[15], InFlight: field[8]}, nil
 }

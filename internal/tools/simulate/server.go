@@ -82,6 +82,7 @@ func newServer(t *Trace, settings Settings) (*server, error) {
 	}
 	for disk := range disks {
 		s.gear.members = append(s.gear.members, disk)
+		power.SetLag(disk, policy.Lag{AfterWrite: settings.lateWrites()})
 	}
 	s.gear.data, s.gear.parity = s.gear.members[:s.Data], s.gear.members[s.Data:]
 	for t.bytes/s.blockSize > maxBlocks {

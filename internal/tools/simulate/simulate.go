@@ -48,6 +48,8 @@ type Settings struct {
 	// HotWatts is what all the hot disks draw.
 	HotWatts float64
 	Power    policy.Config
+	// Filesystem is that of the cold disks.
+	Filesystem string
 	// Policies are those that are on.
 	Policies []string
 }
@@ -56,9 +58,14 @@ type Settings struct {
 func DefaultSettings() Settings {
 	return Settings{
 		Data: 4, Parity: 2, CacheSize: FromTrace, JournalSize: FromTrace, MaxAge: day, ScrubPeriod: 30 * day,
-		HotWatts: 2, Power: policy.Config{Model: policy.DefaultModel()},
+		HotWatts: 2, Filesystem: "ext4", Power: policy.Config{Model: policy.DefaultModel()},
 		Policies: Policies(),
 	}
+}
+
+// lateWrites is how long a disk spins on after a change, for its filesystem's sake.
+func (s Settings) lateWrites() time.Duration {
+	return policy.LagOf(strings.CutSuffix(s.Filesystem, "-discard")).Usual
 }
 
 func (s Settings) on(policy string) bool { return slices.Contains(s.Policies, policy) }
@@ -86,6 +93,8 @@ func (s *Settings) complete(t *Trace) error {
 		return errors.New("the hot disks' draw must be a number of watts, zero or more")
 	case s.MaxAge <= 0 || s.ScrubPeriod < 0 || s.Power.IdleTimeout < 0:
 		return errors.New(`the journal's max age must be above zero, and no time can be negative: use one such as "24h"`)
+	case s.Filesystem != "ext4" && s.lateWrites() == 0:
+		return fmt.Errorf("the filesystem %q cannot be simulated: use ext4, xfs, btrfs or btrfs-discard", s.Filesystem)
 	case s.JournalSize == 0:
 		return errors.New(`the journal cannot be empty: give it a size such as "1GiB"`)
 	case !s.on(Cache) && (s.on(ReadAhead) || s.on(SmallObjects)):

@@ -61,6 +61,9 @@ func (s *server) seekingWork(cause spindown.Cause, purpose string, seeks int, by
 	for _, disk := range disks {
 		s.working++
 		s.gear.submit(disk, why, purpose, seeks+1+int(min(bytes/pool.PackSize(s.diskSize()), 1<<30)), bytes, func() {
+			if cause != spindown.CauseScrub {
+				s.gear.policy.Changed(s.gear.now, disk)
+			}
 			if s.working--; s.working == 0 && s.placing != nil {
 				s.finishReclaim()
 			}
