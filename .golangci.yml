@@ -109,7 +109,7 @@ linters:
         signatures:
           list-mode: lax
           files: ["**/s3api/internal/**", "!$test"]
-          allow: [torpor/s3api/internal/s3err]
+          allow: [torpor/s3api/internal/s3err, torpor/s3api/internal/s3time]
           deny: *upwards
         supply:
           list-mode: lax

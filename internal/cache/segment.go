@@ -76,10 +76,10 @@ func (p Placed) block() Block {
 	return Block{Key: p.Key, Size: pageUp(p.end()) - pageDown(p.Offset), Span: p.BlobSize}
 }
 
-func (p run) appendRecord(b []byte, seed uint64) []byte {
+func (r run) appendRecord(b []byte, seed uint64) []byte {
 	le, start := binary.LittleEndian, len(b)
-	b = append(le.AppendUint64(b, 0), p.Blob[:]...)
-	b = le.AppendUint32(le.AppendUint32(le.AppendUint64(b, uint64(p.BlobSize)|uint64(p.more)<<sizeBits), p.Block), uint32(p.Offset))
+	b = append(le.AppendUint64(b, 0), r.Blob[:]...)
+	b = le.AppendUint32(le.AppendUint32(le.AppendUint64(b, uint64(r.BlobSize)|uint64(r.more)<<sizeBits), r.Block), uint32(r.Offset))
 	le.PutUint64(b[start:], disk.Sum(seed, b[start+sumSize:]))
 	return b
 }

@@ -40,9 +40,9 @@ func (w *workload) household() {
 // shares has a few documents opened each day, some of them saved.
 func (w *workload) shares() {
 	documents := w.existing(600, "shares/documents/%03d", 100<<10, 1.5)
-	for d := range time.Duration(householdDays) {
+	for d := range householdDays {
 		for range w.IntN(4) {
-			at, first := d*day+8*time.Hour+w.within(14*time.Hour), w.IntN(1+w.IntN(len(documents)-10))
+			at, first := time.Duration(d)*day+8*time.Hour+w.within(14*time.Hour), w.IntN(1+w.IntN(len(documents)-10))
 			for range 1 + w.IntN(4) {
 				f := documents[first+w.IntN(10)]
 				at += w.within(3 * time.Minute)
@@ -58,8 +58,8 @@ func (w *workload) shares() {
 func (w *workload) library() {
 	const rangeSize = 2 * mib
 	films := w.existing(60, "films/%02d/film.mkv", 2<<30, 0.3)
-	for d := range time.Duration(householdDays) {
-		at := d*day + 4*time.Hour
+	for d := range householdDays {
+		at := time.Duration(d)*day + 4*time.Hour
 		for _, f := range films {
 			at += time.Second
 			w.part(at, f, 0, mib)
@@ -70,7 +70,7 @@ func (w *workload) library() {
 		}
 		f := films[w.IntN(len(films))]
 		ranges := (f.size-1)/rangeSize + 1
-		at = d*day + 19*time.Hour + w.within(2*time.Hour)
+		at = time.Duration(d)*day + 19*time.Hour + w.within(2*time.Hour)
 		pause := w.Int64N(ranges)
 		for i := range ranges {
 			if at += 2 * time.Hour / time.Duration(ranges); i == pause {
@@ -87,8 +87,8 @@ func (w *workload) albums() {
 	for i := range 30 {
 		albums = append(albums, w.existing(12, fmt.Sprintf("music/%02d/%%02d.flac", i), 25*mib, 0.25))
 	}
-	for d := time.Duration(0); d < householdDays; d += 2 {
-		at := d*day + 10*time.Hour + w.within(8*time.Hour)
+	for d := 0; d < householdDays; d += 2 {
+		at := time.Duration(d)*day + 10*time.Hour + w.within(8*time.Hour)
 		for _, track := range albums[w.IntN(len(albums))] {
 			w.whole(at, opGet, track.key, track.size)
 			at += time.Duration(track.size) * time.Second / (110 << 10)
@@ -102,9 +102,9 @@ func (w *workload) phones() {
 	for i := range 8 {
 		folders = append(folders, w.existing(100, fmt.Sprintf("photos/old/%d/%%03d.jpg", i), 4*mib, 0.3))
 	}
-	for d := range time.Duration(householdDays) {
+	for d := range householdDays {
 		for phone := range 2 {
-			at := d*day + 18*time.Hour + w.within(4*time.Hour)
+			at := time.Duration(d)*day + 18*time.Hour + w.within(4*time.Hour)
 			for i := range w.IntN(15) {
 				at += 2 * time.Second
 				w.whole(at, opPut, fmt.Sprintf("photos/phone%d/%02d-%02d.jpg", phone, int(d), i), w.size(4*mib, 0.5))
@@ -113,7 +113,7 @@ func (w *workload) phones() {
 		if d%7 != 6 {
 			continue
 		}
-		at, folder := d*day+15*time.Hour+w.within(time.Hour), folders[w.IntN(len(folders))]
+		at, folder := time.Duration(d)*day+15*time.Hour+w.within(time.Hour), folders[w.IntN(len(folders))]
 		for _, photo := range folder {
 			at += 50 * time.Millisecond
 			w.part(at, photo, 0, 64<<10)
