@@ -57,7 +57,7 @@ that starts with ann. --bucket '*' lets it into every bucket.`,
 			if secretFile != "" && key.SecretKey != "" {
 				return errors.New("choose one of --secret-key and --secret-key-file")
 			} else if secretFile != "" {
-				key.SecretKey, err = readSecret(secretFile, cmd.InOrStdin())
+				key.SecretKey, err = readSecretFile(secretFile, cmd.InOrStdin())
 			}
 			return errors.Join(err, refuseEmpty(cmd, "user", "access-key", "secret-key", "secret-key-file"))
 		},
@@ -82,18 +82,6 @@ that starts with ann. --bucket '*' lets it into every bucket.`,
 	set.StringArrayVar(&key.Buckets, "bucket", nil, "confine it to `BUCKET[/FOLDER]`; may be repeated")
 	set.StringArrayVar(&key.AllowDelete, "allow-delete", nil, "with --no-delete, let it delete in `BUCKET/FOLDER`; may be repeated")
 	return cmd
-}
-
-func readSecret(path string, stdin io.Reader) (string, error) {
-	text, err := readSecretFile(path, stdin)
-	if err != nil {
-		return "", err
-	}
-	secret := strings.TrimSpace(text)
-	if secret == "" {
-		return "", errors.New("--secret-key-file is empty: put the secret in it, on one line")
-	}
-	return secret, nil
 }
 
 // warnOfUnversioned names the buckets in which a key that may not delete can't replace an object either.
