@@ -1,4 +1,4 @@
-.PHONY: build run dist test test-race test-install test-kernel test-smb soak lint fuzz bench bench-scale
+.PHONY: build run dist test test-race test-install test-kernel test-smb test-tofu soak lint fuzz bench bench-scale
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o torpor ./cmd/torpor
@@ -58,6 +58,14 @@ bench-scale: build
 # As root, with samba-testsuite: smbtorture on Torpor, beside Samba on a directory in BENCH_DIR.
 test-smb: build
 	go run ./internal/test/bench -dir $(BENCH_DIR) $(BENCH_FLAGS) torture
+
+TOFU ?= $(HOME)/.cache/torpor-tofu
+
+$(TOFU)/bin/tofu:
+	micromamba create -y -q -p $(TOFU) -c conda-forge opentofu 'terraform-provider-aws>=6.46,<7'
+
+test-tofu: $(TOFU)/bin/tofu
+	TORPOR_TEST_TOFU=1 CI=true PATH="$(TOFU)/bin:$$PATH" go test -count=1 -v ./internal/test/e2e -run '^TestOpenTofu$$'
 
 lint:
 	golangci-lint run ./...

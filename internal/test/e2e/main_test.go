@@ -145,10 +145,15 @@ func command(env []string, program string, args ...string) *exec.Cmd {
 // output runs cmd to its end, which must be a success.
 func output(t testing.TB, cmd *exec.Cmd) string {
 	t.Helper()
+	return outputWithin(t, patience, cmd)
+}
+
+func outputWithin(t testing.TB, limit time.Duration, cmd *exec.Cmd) string {
+	t.Helper()
 	var stdout, stderr strings.Builder
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	check(t, cmd.Start())
-	defer time.AfterFunc(patience, func() { _ = cmd.Process.Kill() }).Stop()
+	defer time.AfterFunc(limit, func() { _ = cmd.Process.Kill() }).Stop()
 	if err := cmd.Wait(); err != nil {
 		t.Fatalf("%s: %v\n%s%s", cmd, err, &stdout, &stderr)
 	}
