@@ -68,6 +68,7 @@ type fixture struct {
 	log          *memoryLog
 	data, parity int
 	disks        []*fakedisk.Disk // data, then parity
+	dirs         []disk.FS        // if set before format, they stand in for disks
 	blobs        map[pool.BlobID][]byte
 	written      uint64
 }
@@ -94,6 +95,10 @@ func (f *fixture) ok(errs ...error) {
 func (f *fixture) format() {
 	var paths []string
 	for i := range f.data + f.parity {
+		if f.dirs != nil {
+			paths = append(paths, f.dirs[i].Path())
+			continue
+		}
 		paths = append(paths, fmt.Sprintf("/fake/%d", i))
 		f.disks = append(f.disks, fakedisk.New(paths[i], diskSize))
 	}
@@ -113,7 +118,7 @@ func (f *fixture) format() {
 }
 
 func (f *fixture) newGate() {
-	var dirs []disk.FS
+	dirs := f.dirs
 	for _, d := range f.disks {
 		dirs = append(dirs, d)
 	}

@@ -18,13 +18,18 @@ func (p *Pool) identify(ctx context.Context, why spindown.Reason, s *slot, lease
 		dir = lease.FS() // The label's error has the remedy.
 	}
 	label, err := disk.ReadLabel(dir)
-	p.settle(s, label, cmp.Or(err, pinErr), func(path string, look func(disk.FS)) {
+	p.settle(s, label, cmp.Or(err, pinErr), p.waking(ctx, why))
+	return label.Disk, dir
+}
+
+// waking lets settle reach a slot whose disk may sleep.
+func (p *Pool) waking(ctx context.Context, why spindown.Reason) func(string, func(disk.FS)) {
+	return func(path string, look func(disk.FS)) {
 		if other, err := p.cfg.Gate.Acquire(ctx, path, why); err == nil {
 			defer other.Release()
 			look(other.FS())
 		}
-	})
-	return label.Disk, dir
+	}
 }
 
 // settle is recognise, after a look at the slot where the label was seen before. Only that

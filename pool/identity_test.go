@@ -2,10 +2,14 @@ package pool_test
 
 import (
 	"fmt"
+	"io/fs"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
+	"torpor/internal/disk"
 	"torpor/internal/disk/fakedisk"
 	"torpor/pool"
 )
@@ -65,5 +69,65 @@ func TestACopyOfADiskIsLeftAlone(t *testing.T) {
 	f.churn(3)
 	if status := fmt.Sprint(f.pool.Status().Disks); f.disks[2].Written() != written || !strings.Contains(status, "/fake/2 has the same label as /fake/0") {
 		t.Errorf("the copy got %d bytes; the disks are %s", f.disks[2].Written()-written, status)
+	}
+}
+
+// spiedDir calls onRead before each read of a file.
+type spiedDir struct {
+	disk.FS
+	onRead func()
+}
+
+func (d *spiedDir) Open(name string) (disk.File, error) {
+	file, err := d.FS.Open(name)
+	if err != nil {
+		return nil, err
+	}
+	return spiedFile{file, d}, nil
+}
+
+type spiedFile struct {
+	disk.File
+	dir *spiedDir
+}
+
+func (f spiedFile) ReadAt(buf []byte, off int64) (int, error) {
+	f.dir.onRead()
+	return f.File.ReadAt(buf, off)
+}
+
+func TestDamagedBlocksDoNotUseUpDescriptors(t *testing.T) {
+	const size = 2 << 20
+	data, parity := t.TempDir(), &spiedDir{disk.Dir(t.TempDir()), func() {}}
+	f := &fixture{T: t, rng: rand.New(rand.NewPCG(1, 0)), data: 1, parity: 1, blobs: map[pool.BlobID][]byte{}, dirs: []disk.FS{disk.Dir(data), parity}}
+	f.format()
+	blobs := f.newBlobs()
+	for id := range blobs {
+		blobs[id] = []byte(strings.Repeat("x", size))
+	}
+	f.ok(f.write(blobs), filepath.WalkDir(data, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		info, err := entry.Info()
+		if err != nil || info.Size() < size {
+			return err
+		}
+		return os.WriteFile(path, make([]byte, info.Size()), 0o600)
+	}))
+
+	var reads, most int
+	parity.onRead = func() {
+		links, _ := filepath.Glob("/proc/self/fd/*")
+		var open int
+		for _, link := range links {
+			if target, _ := os.Readlink(link); target == data {
+				open++
+			}
+		}
+		reads, most = reads+1, max(most, open)
+	}
+	if lost := f.unreadable(); lost != nil || reads < 10 || most > 1 {
+		t.Errorf("%v were lost, and in %d reads of parity the damaged disk's directory was open up to %d times", lost, reads, most)
 	}
 }

@@ -207,9 +207,11 @@ func (s *session) present(m *member) bool {
 		}
 		defer lease.Release()
 	}
-	id, _ := s.p.identify(s.ctx, s.why, h.slot, lease)
+	// Not identify, which holds a descriptor until the lease ends: this follows every block that fails.
+	label, err := disk.ReadLabel(lease.FS())
+	s.p.settle(h.slot, label, err, s.p.waking(s.ctx, s.why))
 	s.p.locked(func() {
-		if id != m.id || m.slot != h.slot || !m.readable() {
+		if label.Disk != m.id || m.slot != h.slot || !m.readable() {
 			h.err = diskError{fmt.Errorf("%s is gone", h.slot.path)}
 		}
 	})
