@@ -93,7 +93,7 @@ func (c *Conn) Call(ctx context.Context, r Request, result any) (http.Header, er
 	}
 	defer resp.Body.Close()
 	document, err := io.ReadAll(io.LimitReader(resp.Body, maxDocument))
-	if err != nil || result == nil {
+	if err != nil {
 		return resp.Header, err
 	}
 	// A slow copy or completion says 200 before it knows. Like Amazon's SDKs, take its failure as one to try again.
@@ -101,6 +101,9 @@ func (c *Conn) Call(ctx context.Context, r Request, result any) (http.Header, er
 	if xml.Unmarshal(document, &late) == nil {
 		late.StatusCode = http.StatusInternalServerError
 		return nil, late
+	}
+	if result == nil {
+		return resp.Header, nil
 	}
 	if err := xml.Unmarshal(document, result); err != nil {
 		// One type for all, since text without an element gives io.EOF, which looks like a lost connection.

@@ -23,9 +23,10 @@ func TestAnErrorAfter200IsAnError(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer conn.Close()
-	var result struct{ ETag string }
-	_, err = conn.Call(t.Context(), remote.Request{Method: http.MethodPost, Bucket: "things", Key: "k"}, &result)
-	if late, _ := errors.AsType[minio.ErrorResponse](err); late.Code != "OperationAborted" || late.StatusCode != http.StatusInternalServerError {
-		t.Errorf("got %#v, want OperationAborted with status 500", err)
+	for _, result := range []any{&struct{ ETag string }{}, nil} {
+		_, err = conn.Call(t.Context(), remote.Request{Method: http.MethodPost, Bucket: "things", Key: "k"}, result)
+		if late, _ := errors.AsType[minio.ErrorResponse](err); late.Code != "OperationAborted" || late.StatusCode != http.StatusInternalServerError {
+			t.Errorf("into %T: got %#v, want OperationAborted with status 500", result, err)
+		}
 	}
 }

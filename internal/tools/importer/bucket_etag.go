@@ -17,7 +17,11 @@ func (b *bucketSource) withoutETag(ctx context.Context, o *object, header http.H
 	if len(mismatch.read) != max(len(o.parts), 1) {
 		return mismatch
 	}
-	if !o.hasChecksum() && o.size > 0 {
+	switch {
+	case o.hasChecksum(), o.size == 0 && strings.HasSuffix(b.folder+o.key, "/"): // Stores make up the ETags of folders.
+	case o.size == 0:
+		o.unchecked = "it is empty, but its ETag is not that of an empty object: see that the source has not lost its bytes"
+	default:
 		switch told, err := b.tellMD5s(ctx, o); {
 		case err != nil:
 			return err

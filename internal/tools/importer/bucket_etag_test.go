@@ -51,7 +51,7 @@ func TestAnETagThatIsNoMD5IsToldFromDamage(t *testing.T) {
 		{name: "a damaged copy in parts", key: "copy", describe: torpor, damage: func(int32) byte { return 1 }, failure: "its ETag"},
 		{name: "with a checksum", key: "small", describe: other},
 		{name: "damaged, with a checksum", key: "small", describe: other, damage: func(int32) byte { return 1 }, failure: "crc64nvme"},
-		{name: "empty", key: "void", describe: bare},
+		{name: "empty", key: "void", describe: bare, unchecked: 1},
 		{name: "with no reason", key: "small", describe: bare, failure: "its ETag"},
 		{name: "encrypted", key: "small", describe: encrypted, unchecked: 1},
 		{name: "encrypted, on a bad line", key: "small", describe: encrypted, damage: func(n int32) byte { return byte(n) }, failure: "its ETag"},

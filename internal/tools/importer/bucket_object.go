@@ -135,7 +135,7 @@ func (b *bucketSource) addSums(ctx context.Context, o *object, header http.Heade
 	if o.keepsETag = why == ""; o.keepsETag && !multipart {
 		o.sums = append(o.sums, md5)
 	}
-	if !o.keepsETag && !o.hasChecksum() {
+	if !o.keepsETag && !o.hasChecksum() && o.size > 0 {
 		o.unchecked = "it has no checksum, and " + why
 	}
 	return nil

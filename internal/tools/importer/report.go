@@ -86,7 +86,7 @@ func (t *tally) copy(name string, o *object, replaced bool) {
 	if replaced {
 		t.report.Replaced.add(name, "")
 	}
-	if o.unchecked != "" && o.size > 0 {
+	if o.unchecked != "" {
 		t.report.Unchecked.add(name, o.unchecked)
 	}
 }
