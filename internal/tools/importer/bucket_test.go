@@ -55,7 +55,7 @@ func TestObjectsArriveAsTheyAre(t *testing.T) {
 	for _, key := range append(keys, "uneven", "one-part") {
 		data, want := from.get(bucket+"/"+key, nil)
 		got := to.want(key, data)
-		for _, varying := range []string{"Date", "Last-Modified", "X-Amz-Request-Id", "X-Amz-Version-Id"} {
+		for _, varying := range []string{"Date", "Last-Modified", "X-Amz-Id-2", "X-Amz-Request-Id", "X-Amz-Version-Id"} {
 			got.Del(varying)
 			want.Del(varying)
 		}
