@@ -36,9 +36,11 @@ func format(t *testing.T, disks ...*fakedisk.Disk) {
 	}
 }
 
-func open(hot ...disk.FS) (*mirror.Mirror, error) {
+func open(hot ...disk.FS) (*mirror.Mirror, error) { return openAs(true, hot...) }
+
+func openAs(serial bool, hot ...disk.FS) (*mirror.Mirror, error) {
 	m, _, err := mirror.Open(mirror.Config{
-		Hot: hot, Serial: true, Logger: slog.New(slog.DiscardHandler), Lost: func(*mirror.Disk) {},
+		Hot: hot, Serial: serial, Logger: slog.New(slog.DiscardHandler), Lost: func(*mirror.Disk) {},
 		LogEnd: func(*mirror.Disk, disk.ID) (uint64, bool) { return 0, false },
 	})
 	return m, err
@@ -114,6 +116,32 @@ func TestCopyThatWasAwayComesBack(t *testing.T) {
 	must(t, m.MakeCopy(m.At("/b")))
 	m.Close()
 	wantCopies(t, start(t, a, b), a, b)
+}
+
+func TestCopyThatComesBackGetsItsEpochLast(t *testing.T) {
+	a, b := pair(t)
+	m, err := openAs(false, a, b)
+	must(t, err)
+	defer m.Close()
+	m.Started()
+	b.Unmount()
+	m.EjectAbsent()
+	must(t, m.Declare())
+	b.Mount()
+	must(t, m.Recognise(m.At("/b"), 7))
+
+	var seen []uint64
+	alone := mirror.EpochOf(a)
+	b.SetHook(func(op fakedisk.Op, name string) error {
+		if op == fakedisk.OpCreate && name == mirror.EpochFile+disk.TempSuffix {
+			seen = append(seen, mirror.EpochOf(a))
+		}
+		return nil
+	})
+	must(t, m.MakeCopy(m.At("/b")))
+	if len(seen) == 0 || seen[0] <= alone {
+		t.Errorf("a had the epochs %v when b was given one, and %d when it was alone", seen, alone)
+	}
 }
 
 // failAt fails one operation on a disk's file, after letting some pass.

@@ -113,9 +113,11 @@ func (m *Mirror) Declare() error {
 			m.noteAbsent(&next)
 		}
 		m.epoch = next
+		// A disk that joins comes last. If a crash left the epoch on it alone, the copies would seem to have diverged.
+		joining := slices.ContainsFunc(copies, func(h *Disk) bool { return h.epoch.Number == 0 })
 		m.mu.Unlock()
 
-		errs := disk.Each(m.cfg.Serial, copies, func(h *Disk) error {
+		errs := disk.Each(m.cfg.Serial || joining, copies, func(h *Disk) error {
 			if err := m.checkCurrent(h); err != nil {
 				return err
 			}
