@@ -67,5 +67,10 @@ func TestSCSICommands(t *testing.T) {
 	}
 	wantState(t, disk, drive.Stopped)
 	check(t, disk.Start(t.Context()))
-	wantState(t, disk, drive.Active)
+	// Once a server has had the kernel restart it, only its sense data may be asked, which speaks only of a stop.
+	if !disk.Transport.(drive.Restarter).Restarts() {
+		wantState(t, disk, drive.Active)
+	} else if state, err := disk.State(t.Context()); !drive.Hidden(err) {
+		t.Errorf("after a start the state is %v (%v)", state, err)
+	}
 }
