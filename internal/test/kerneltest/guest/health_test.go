@@ -14,8 +14,7 @@ func TestHealthIsRead(t *testing.T) {
 	b := newBox(t, format(t, findDevice(t, hotModel).node),
 		format(t, ata.node), format(t, findDevice(t, debugModel).node), format(t, findDevice(t, scsiModel).node))
 	// A disk that hides its state is read only once Torpor has started it.
-	b.put("a")
-	b.run("flush")
+	b.putCold("a")
 	b.refused(refusal, "sleep")
 
 	var report admin.Health
