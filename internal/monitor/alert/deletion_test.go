@@ -22,6 +22,12 @@ func (r *rig) delete(from, to int) {
 	}
 }
 
+func (r *rig) saved() (times int, file string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.saves, string(r.file)
+}
+
 func TestMassDeletionIsToldOnceAndShownForADay(t *testing.T) {
 	simulate(t, func(r *rig) {
 		r.delete(0, 250)
@@ -29,13 +35,13 @@ func TestMassDeletionIsToldOnceAndShownForADay(t *testing.T) {
 		r.delete(250, 2000)
 		r.expect(time.Hour)
 		r.restart()
-		saves := r.saves
+		saves, _ := r.saved()
 		r.expect(day - 2*time.Hour)
 		if all := r.List().Firing; len(all) != 1 || !strings.Contains(all[0].Detail, "2,000 files") || all[0].Advice != "Restore." || !all[0].Gone.IsZero() {
 			t.Errorf("firing: %+v", all)
 		}
-		if r.saves != saves || strings.Contains(string(r.file), "private") {
-			t.Errorf("saved %d times at rest: %s", r.saves-saves, r.file)
+		if now, file := r.saved(); now != saves || strings.Contains(file, "private") {
+			t.Errorf("saved %d times at rest: %s", now-saves, file)
 		}
 		r.expect(day)
 		if all := r.List().Firing; len(all) != 0 {

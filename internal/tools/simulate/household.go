@@ -107,7 +107,7 @@ func (w *workload) phones() {
 			at := time.Duration(d)*day + 18*time.Hour + w.within(4*time.Hour)
 			for i := range w.IntN(15) {
 				at += 2 * time.Second
-				w.whole(at, opPut, fmt.Sprintf("photos/phone%d/%02d-%02d.jpg", phone, int(d), i), w.size(4*mib, 0.5))
+				w.whole(at, opPut, fmt.Sprintf("photos/phone%d/%02d-%02d.jpg", phone, d, i), w.size(4*mib, 0.5))
 			}
 		}
 		if d%7 != 6 {

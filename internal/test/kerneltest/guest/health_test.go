@@ -2,6 +2,8 @@ package guest
 
 import (
 	"encoding/json"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -9,12 +11,14 @@ import (
 )
 
 func TestHealthIsRead(t *testing.T) {
-	ata := findDevice(t, ataModel)
+	ata, debug := findDevice(t, ataModel), findDevice(t, debugModel)
+	// An earlier server may have set this. The disk then hides its state, and is not read until it is used.
+	restarts, err := filepath.Glob("/sys/block/" + filepath.Base(debug.node) + "/device/scsi_disk/*/allow_restart")
+	check(t, err)
+	check(t, os.WriteFile(restarts[0], []byte("0"), 0))
 	startTrace(t)
 	b := newBox(t, format(t, findDevice(t, hotModel).node),
-		format(t, ata.node), format(t, findDevice(t, debugModel).node), format(t, findDevice(t, scsiModel).node))
-	// A disk that hides its state is read only once Torpor has started it.
-	b.putCold("a")
+		format(t, ata.node), format(t, debug.node), format(t, findDevice(t, scsiModel).node))
 	b.refused(refusal, "sleep")
 
 	var report admin.Health
