@@ -2,7 +2,6 @@ package guest
 
 import (
 	"encoding/json"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -13,9 +12,9 @@ import (
 func TestHealthIsRead(t *testing.T) {
 	ata, debug := findDevice(t, ataModel), findDevice(t, debugModel)
 	// An earlier server may have set this. The disk then hides its state, and is not read until it is used.
-	restarts, err := filepath.Glob("/sys/block/" + filepath.Base(debug.node) + "/device/scsi_disk/*/allow_restart")
+	restarts, err := filepath.Glob(debug.sys + "/device/scsi_disk/*/allow_restart")
 	check(t, err)
-	check(t, os.WriteFile(restarts[0], []byte("0"), 0))
+	write(t, restarts[0], "0")
 	startTrace(t)
 	b := newBox(t, format(t, findDevice(t, hotModel).node),
 		format(t, ata.node), format(t, debug.node), format(t, findDevice(t, scsiModel).node))
@@ -40,7 +39,8 @@ func TestHealthIsRead(t *testing.T) {
 	if d := disks[b.data[0]]; d.Device != ata.node || d.SMART.Model != ataModel || d.SMART.Serial != "ATA0001" || len(d.Attributes) != 7 {
 		t.Errorf("want the name and seven attributes of %s: %+v, %+v", ata.node, d, d.SMART)
 	}
-	ata.wantReceived(1, smartRead+good)
+	// Only a reading of health asks for these. The attributes are read for the state of a self-test too.
+	ata.wantReceived(1, thresholds+good)
 	if d := disks[b.parity]; d.SMART != nil || !strings.Contains(d.Problem, "no SMART") {
 		t.Errorf("scsi-hd has no log pages, but: %+v, %+v", d, d.SMART)
 	}
