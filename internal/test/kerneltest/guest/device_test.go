@@ -111,7 +111,7 @@ const (
 	ataStandby  = `raw=85 06 20 (00 ){10}40 e0 00\)`
 	scsiStandby = `raw=1b 00 00 00 30 00\)`
 	scsiStart   = `raw=1b 00 00 00 01 00\)`
-	thresholds  = `raw=85 08 0e 00 d1 00 01 00 00 00 4f 00 c2 40 b0 00\)`
+	thresholds  = `raw=85 08 0e 00 d1 00 01 00 01 00 4f 00 c2 40 b0 00\)`
 	anyStop     = `raw=(1b .. 00 .. [023]0|85 (.. ){13}e0|a1 (.. ){8}e0) `
 	anyRead     = `raw=28 `
 )
