@@ -34,11 +34,11 @@ scripts:
 
 overrides:
   deb:
-    depends: [passwd]
+    depends: [passwd, util-linux, mount, e2fsprogs]
     recommends: [ca-certificates, samba, samba-vfs-modules]
     suggests: [avahi-daemon, wsdd]
   rpm:
-    depends: [/usr/sbin/useradd]
+    depends: [/usr/sbin/useradd, util-linux, e2fsprogs]
     recommends: [ca-certificates, samba]
 rpm:
   buildhost: localhost

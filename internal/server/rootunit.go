@@ -9,24 +9,29 @@ import (
 	"os"
 
 	"torpor/internal/config"
-	"torpor/internal/files/rootunit"
+	"torpor/internal/host/provision"
+	"torpor/internal/server/rootunit"
 )
 
 // rootSocketVariable is set by the package's unit.
 const rootSocketVariable = "TORPOR_ROOT_SOCKET"
 
-// Run is Serve, with the help of the package's root unit if there is one and the config needs it.
-// The server does not outlive that unit, so that a restart brings both back.
+// Run is Serve, with the help of the package's root unit if there is one.
+// A server with a mount does not outlive that unit, so that a restart brings both back.
 func Run(ctx context.Context, cfg *config.Config, opts Options) error {
 	socket := opts.Getenv(rootSocketVariable)
-	if socket == "" || cfg.Files.Mount == "" {
+	if socket == "" {
 		return Serve(ctx, cfg, opts)
 	}
-	root, err := rootunit.Dial(socket)
+	opts.Root = rootunit.NewLink(socket)
+	defer opts.Root.Close()
+	if cfg.Files.Mount == "" {
+		return Serve(ctx, cfg, opts)
+	}
+	root, err := opts.Root.Client()
 	if err != nil {
 		return err
 	}
-	defer root.Close()
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	go func() {
@@ -48,5 +53,7 @@ func ServeRootUnit(ctx context.Context, cfg *config.Config, socket *os.File, log
 		return fmt.Errorf("%s is no local socket: leave --root-unit to torpor-root.socket", socket.Name())
 	}
 	defer server.Close()
-	return rootunit.Serve(ctx, server, cfg.Files.Mount, cfg.Files.SMB, log)
+	return rootunit.Serve(ctx, server, rootunit.Config{
+		Mount: cfg.Files.Mount, SMB: cfg.Files.SMB, Drives: provision.FromEnvironment(os.Getenv), Log: log,
+	})
 }

@@ -26,6 +26,7 @@ import (
 	"torpor/internal/ops"
 	"torpor/internal/server/certificate"
 	"torpor/internal/server/port"
+	"torpor/internal/server/rootunit"
 	"torpor/s3api"
 	"torpor/web"
 )
@@ -40,6 +41,8 @@ type Options struct {
 	Logger     *slog.Logger
 	Getenv     func(name string) string
 	Supervisor Supervisor
+	// Root is the package's root unit, or nil.
+	Root *rootunit.Link
 	// Mounter mounts the shares for an unprivileged server. If it is nil, the server mounts them itself.
 	Mounter mount.Mounter
 	// StartSamba starts Samba on the mount for an unprivileged server. If it is nil, the server runs Samba itself.

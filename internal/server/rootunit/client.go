@@ -16,7 +16,7 @@ import (
 )
 
 // ErrGone means that the unit has ended, and Samba with it.
-var ErrGone = errors.New(`the unit that mounts the shares and runs Samba has ended: see "journalctl -u 'torpor-root@*'"`)
+var ErrGone = errors.New(`the unit that mounts the shares, runs Samba and formats drives has ended: see "journalctl -u 'torpor-root@*'"`)
 
 // A Client is the server's end. It is a mount.Mounter.
 type Client struct {
@@ -38,7 +38,7 @@ type answer struct {
 func Dial(path string) (*Client, error) {
 	conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Name: path, Net: "unix"})
 	if err != nil {
-		return nil, fmt.Errorf(`the mount needs root's help: %w; see "systemctl status torpor-root.socket"`, err)
+		return nil, fmt.Errorf(`this needs root's help: %w; see "systemctl status torpor-root.socket"`, err)
 	}
 	c := &Client{conn: conn, answers: make(chan answer, 1), gone: make(chan struct{})}
 	go c.receive()

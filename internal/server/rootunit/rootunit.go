@@ -1,4 +1,4 @@
-// Package rootunit does the steps of file sharing that need root, for a server that is not root.
+// Package rootunit does the steps that need root, for a server that is not root: the mount, Samba, and formatting a blank drive.
 //
 // Each server has one connection, to one process. The server names only the step: where to mount and
 // listen is in the config. When the connection ends, as after kill -9, Samba and the mount end too.
@@ -14,10 +14,12 @@ import (
 	"net"
 	"os"
 
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
 	"torpor/internal/files/mount"
 	"torpor/internal/files/smb"
+	"torpor/internal/host/provision"
 )
 
 // A request is a line of JSON. Its reply is one message: the text of an error, if any, and a zero byte.
@@ -48,18 +50,32 @@ var (
 	errUnknown = errors.New("unknown")
 )
 
-// unit is what one connection has set up.
-type unit struct {
-	dir, address string
-	log          *slog.Logger
-	mounted      bool
-	samba        *smb.Daemon
+// Config is what a unit may do.
+type Config struct {
+	// Mount is where to mount the shares, and SMB where to serve them. Either may be empty.
+	Mount, SMB string
+	Drives     provision.Host
+	Log        *slog.Logger
 }
 
-// Serve answers one server until it leaves or ctx ends. It mounts at dir and serves SMB at address, unless they are empty.
-func Serve(ctx context.Context, conn *net.UnixConn, dir, address string, log *slog.Logger) (err error) {
-	u := &unit{dir: dir, address: address, log: log}
-	defer func() { err = errors.Join(err, u.unmount()) }()
+// unit is what one connection has set up.
+type unit struct {
+	Config
+	server  *net.UnixConn
+	mounted bool
+	samba   *smb.Daemon
+	asides  errgroup.Group
+}
+
+// Serve answers one server until it leaves or ctx ends.
+func Serve(ctx context.Context, conn *net.UnixConn, cfg Config) (err error) {
+	u := &unit{Config: cfg, server: conn}
+	u.asides.SetLimit(maxAsides)
+	ctx, stop := context.WithCancel(ctx)
+	defer func() {
+		stop()
+		err = errors.Join(err, u.unmount(), u.asides.Wait())
+	}()
 	defer context.AfterFunc(ctx, func() { _ = conn.CloseRead() })() // It fails only if the server has left.
 	lines := bufio.NewScanner(conn)
 	lines.Buffer(nil, maxRequest)
@@ -92,21 +108,23 @@ func reply(conn *net.UnixConn, file *os.File, failure error) error {
 
 func (u *unit) do(ctx context.Context, r request) (file *os.File, err error) {
 	switch {
-	case r.Step == stepMount && u.dir != "" && !u.mounted:
-		file, err = mount.Direct{}.Mount(u.dir)
+	case r.Step == stepMount && u.Mount != "" && !u.mounted:
+		file, err = mount.Direct{}.Mount(u.Mount)
 		u.mounted = err == nil
 	case r.Step == stepUnmount:
 		err = u.unmount()
-	case r.Step == stepStartSamba && u.address != "" && u.mounted && u.samba == nil:
-		u.samba, err = smb.Start(u.dir, u.address, u.log)
+	case r.Step == stepStartSamba && u.SMB != "" && u.mounted && u.samba == nil:
+		u.samba, err = smb.Start(u.Mount, u.SMB, u.Log)
 	case r.Step == stepApply && u.samba != nil:
 		err = u.samba.Apply(ctx, r.Setup)
 	case r.Step == stepCheckSamba && u.samba != nil:
 		err = u.samba.Failure()
 	case r.Step == stepStopSamba:
 		err = u.stopSamba()
-	case r.Step == stepUse && u.dir != "":
+	case r.Step == stepUse && u.Mount != "":
 		err = map[mount.Use]error{mount.Closed: errClosed, mount.Unknown: errUnknown}[mount.Direct{}.UseOf(r.Thread, r.Inode)]
+	case r.Step == stepDrives:
+		file, err = u.aside(ctx, u.serveDrives)
 	default:
 		err = fmt.Errorf("torpor-root refuses the step %q: it is out of turn, or [files] in the installed config does not ask for it", r.Step)
 	}
@@ -123,7 +141,7 @@ func (u *unit) stopSamba() (err error) {
 func (u *unit) unmount() error {
 	err := u.stopSamba()
 	if u.mounted {
-		err, u.mounted = errors.Join(err, mount.Direct{}.Unmount(u.dir)), false
+		err, u.mounted = errors.Join(err, mount.Direct{}.Unmount(u.Mount)), false
 	}
 	return err
 }

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"torpor/internal/files/mount"
-	"torpor/internal/files/rootunit"
+	"torpor/internal/server/rootunit"
 )
 
 func connect(t *testing.T) (*rootunit.Client, *net.UnixConn) {
@@ -38,7 +38,7 @@ func TestTheUnitSeesDescriptors(t *testing.T) {
 	client, conn := connect(t)
 	dir, ended := t.TempDir(), make(chan error)
 	go func() {
-		ended <- errors.Join(rootunit.Serve(t.Context(), conn, dir, "", slog.New(slog.DiscardHandler)), conn.Close())
+		ended <- errors.Join(rootunit.Serve(t.Context(), conn, rootunit.Config{Mount: dir, Log: slog.New(slog.DiscardHandler)}), conn.Close())
 	}()
 	file, err := os.Create(filepath.Join(dir, "f"))
 	if err != nil {
@@ -64,7 +64,7 @@ func TestOnlyWhatTheConfigAsksForIsDone(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	ended := make(chan error)
 	go func() {
-		ended <- errors.Join(rootunit.Serve(ctx, conn, "", "127.0.0.1:1", slog.New(slog.DiscardHandler)), conn.Close())
+		ended <- errors.Join(rootunit.Serve(ctx, conn, rootunit.Config{SMB: "127.0.0.1:1", Log: slog.New(slog.DiscardHandler)}), conn.Close())
 	}()
 
 	_, mountErr := client.Mount(t.TempDir())
