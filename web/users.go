@@ -15,8 +15,9 @@ func (c *Console) userRoutes(api *router) {
 	api.post("/users/passwd", serveChange(c, password, c.setPassword))
 	api.post("/users/remove", serveChange(c, `{"name": "ann"}`, c.removeUser))
 	api.get("/shares", serveList(c, c.listShares))
-	api.post("/shares/add", serveChange(c, `{"bucket": "photos", "write": ["ann"], "read": ["bob"]}`, c.addShare))
+	api.post("/shares/add", serveChange(c, `{"name": "Photos", "write": ["ann"], "read": ["bob"]}`, c.addShare))
 	api.post("/shares/remove", serveChange(c, `{"bucket": "photos"}`, c.removeShare))
+	api.post("/shares/provide", serveChange(c, `{"folders": ["TV Shows"], "write": ["ann"]}`, c.users.ProvideHomes))
 	api.get("/shares/doors", serveState(c.doors))
 }
 
@@ -78,15 +79,22 @@ func (c *Console) listShares() ([]admin.Share, error) {
 
 func describeShare(s account.Share) admin.Share {
 	return admin.Share{
-		Bucket: s.Name, Write: append([]string{}, s.Write...), Read: append([]string{}, s.Read...), TimeMachine: s.TimeMachine, QuotaBytes: s.Limit,
+		Name: s.Name, Bucket: s.Bucket,
+		Write: append([]string{}, s.Write...), Read: append([]string{}, s.Read...), TimeMachine: s.TimeMachine, QuotaBytes: s.Limit,
 	}
 }
 
 func (c *Console) addShare(request admin.Share) (admin.Share, error) {
-	share := account.Share{Name: request.Bucket, Write: request.Write, Read: request.Read, TimeMachine: request.TimeMachine, Limit: request.QuotaBytes}
+	share := account.Share{
+		Name: request.Name, Bucket: request.Bucket, Write: request.Write, Read: request.Read, TimeMachine: request.TimeMachine, Limit: request.QuotaBytes,
+	}
 	// Time Machine deletes old backups only when its disk is full, so without a limit it would fill the pool.
 	if share.TimeMachine && share.Limit == 0 {
-		if now, _ := c.box.Quota(share.Name); now.QuotaBytes == 0 { // A bucket that is yet to be made holds nothing.
+		bucket, err := c.users.BucketFor(share)
+		if err != nil {
+			return admin.Share{}, err
+		}
+		if now, _ := c.box.Quota(bucket); now.QuotaBytes == 0 { // A bucket that is yet to be made holds nothing.
 			share.Limit = now.UsedBytes + c.box.Journal.Status().Free/2
 		}
 	}

@@ -75,7 +75,7 @@ func (f *flags) addCompletions(root *cobra.Command) {
 		"key remove":   inTurn(f.fromServer(keyNames)),
 
 		"user add --password-file": files, "user passwd": inTurn(users), "user passwd --password-file": files, "user remove": inTurn(users),
-		"share add": inTurn(buckets), "share add --write": users, "share add --read": users, "share remove": inTurn(f.fromServer(shareNames)),
+		"share add": inTurn(buckets), "share add --bucket": buckets, "share add --write": users, "share add --read": users, "share remove": inTurn(f.fromServer(shareNames)),
 
 		"snapshot create": inTurn(buckets), "snapshot list": inTurn(buckets), "snapshot keep": inTurn(buckets, words("off")),
 		"snapshot remove": f.bucketThenSnapshot, "snapshot restore": f.bucketThenSnapshot,

@@ -62,6 +62,9 @@ that starts with ann. --bucket '*' lets it into every bucket.`,
 			return errors.Join(err, refuseEmpty(cmd, "user", "access-key", "secret-key", "secret-key-file"))
 		},
 		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (admin.Key, error) {
+			if err := errors.Join(nameBuckets(cmd.Context(), client, key.Buckets), nameBuckets(cmd.Context(), client, key.AllowDelete)); err != nil {
+				return admin.Key{}, err
+			}
 			added, err := client.AddKey(cmd.Context(), key)
 			if err == nil && added.Scope == admin.NoDelete && !f.json {
 				buckets, _ := client.Buckets(cmd.Context()) // The secret must be shown whatever happens.

@@ -139,6 +139,11 @@ func (f *flags) withServer(command func(*cobra.Command, *admin.Client, []string)
 		} else if err != nil {
 			return err
 		}
+		if takesBucket(cmd) && len(args) > 0 {
+			if err := nameBuckets(cmd.Context(), client, args[:1]); err != nil {
+				return err
+			}
+		}
 		return command(cmd, client, args)
 	}
 }

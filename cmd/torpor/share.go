@@ -1,10 +1,14 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/text/unicode/norm"
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
@@ -24,21 +28,30 @@ func shareAddCommand(f *flags) *cobra.Command {
 	var quota string
 	var doors admin.Doors
 	cmd := &cobra.Command{
-		Use:   "add BUCKET",
-		Short: "Share a bucket, or set a share's rights anew",
-		Long: `Share a bucket, which is made if need be. For one that is shared already, this sets
-the rights anew: a user whom it does not name loses them.
+		Use:   "add NAME",
+		Short: "Make a share, or set a share's rights anew",
+		Long: `Make a share, or share the bucket of that name. For a share that is there already, this
+sets the rights anew: a user whom it does not name loses them.
+
+The mount, SMB, WebDAV and the console show NAME, which may have capitals, spaces and any
+alphabet, but none of / \ [ ] : * ? " < > |. S3 clients see the share's bucket, whose name
+is made from it. Commands that take a BUCKET take the share's name too. With --bucket,
+you choose the bucket, or rename its share.
 
 Time Machine's size limit is the bucket's quota. A bucket that has none gets half
 of the pool's free space.`,
-		Example: "  torpor share add photos --write ann --write bob --read tv\n  torpor share add mac --write ann --time-machine --quota 500GB",
-		Args:    cobra.ExactArgs(1),
+		Example: `  torpor share add "TV Shows" --write ann --write bob --read tv
+  torpor share add "Family Photos" --bucket photos --write ann
+  torpor share add mac --write ann --time-machine --quota 500GB`,
+		Args: cobra.ExactArgs(1),
 		PreRunE: func(cmd *cobra.Command, args []string) error {
-			share.Bucket = args[0]
+			if share.Name = args[0]; share.Name == "" {
+				return errors.New("the share's name is empty: give it one")
+			}
 			if share.QuotaBytes, _ = config.ParseSize(quota); cmd.Flag("quota").Changed && share.QuotaBytes == 0 {
 				return fmt.Errorf("%q is not a quota: write a size above zero, such as 500GiB or 1.5TB", quota)
 			}
-			return nil
+			return refuseEmpty(cmd, "bucket")
 		},
 		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (_ admin.Share, err error) {
 			if doors, err = client.Doors(cmd.Context()); err != nil {
@@ -55,6 +68,7 @@ of the pool's free space.`,
 		}),
 	}
 	set := cmd.Flags()
+	set.StringVar(&share.Bucket, "bucket", "", "keep its files in `BUCKET`, which is made if need be")
 	set.StringArrayVar(&share.Write, "write", nil, "let `USER` read and write; may be repeated")
 	set.StringArrayVar(&share.Read, "read", nil, "let `USER` read; may be repeated")
 	set.BoolVar(&share.TimeMachine, "time-machine", false, "offer it to Macs as a disk for backups")
@@ -77,24 +91,24 @@ func shareListCommand(f *flags) *cobra.Command {
 
 func printShares(w io.Writer, shares []admin.Share) {
 	if len(shares) == 0 {
-		fmt.Fprintln(w, `There are no shares. "torpor share add BUCKET --write USER" makes one.`)
+		fmt.Fprintln(w, `There are no shares. "torpor share add NAME --write USER" makes one.`)
 		return
 	}
-	row(w, "SHARE", "WRITE", "READ", "QUOTA", "TIME MACHINE")
+	row(w, "SHARE", "WRITE", "READ", "QUOTA", "TIME MACHINE", "BUCKET")
 	for _, share := range shares {
 		quota := "-"
 		if share.QuotaBytes > 0 {
 			quota = size(share.QuotaBytes)
 		}
-		row(w, share.Bucket, namesOrDash(share.Write), namesOrDash(share.Read), quota, yesOrDash(share.TimeMachine))
+		row(w, share.Name, namesOrDash(share.Write), namesOrDash(share.Read), quota, yesOrDash(share.TimeMachine), share.Bucket)
 	}
 }
 
 func shareRemoveCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
-		Use:     "remove BUCKET",
-		Short:   "Stop sharing a bucket",
-		Long:    "Stop sharing a bucket, and end the sessions in it. The bucket and its files stay.",
+		Use:     "remove NAME",
+		Short:   "Remove a share, and keep its files",
+		Long:    "Remove a share, and end the sessions in it. The bucket and its files stay, and\n\"torpor share add\" with the same name shares them again.",
 		Example: "  torpor share remove photos",
 		Args:    cobra.ExactArgs(1),
 		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.ShareName, error) {
@@ -103,4 +117,28 @@ func shareRemoveCommand(f *flags) *cobra.Command {
 			fmt.Fprintf(w, "%s is no longer shared. The bucket and its files stay.\n", removed.Bucket)
 		}),
 	}
+}
+
+// takesBucket reports whether a command's first argument is BUCKET, or BUCKET/PREFIX.
+func takesBucket(cmd *cobra.Command) bool {
+	_, arguments, _ := strings.Cut(cmd.Use, " ")
+	return strings.HasPrefix(strings.TrimPrefix(arguments, "["), "BUCKET")
+}
+
+// nameBuckets replaces each share's name by its bucket's, in places that are BUCKET or BUCKET/PREFIX.
+// No share has the name of another bucket.
+func nameBuckets(ctx context.Context, client *admin.Client, places []string) error {
+	if len(places) == 0 {
+		return nil
+	}
+	shares, err := client.Shares(ctx)
+	for i, place := range places {
+		name, _, _ := strings.Cut(place, "/")
+		for _, share := range shares {
+			if share.Name == norm.NFC.String(name) {
+				places[i] = share.Bucket + place[len(name):]
+			}
+		}
+	}
+	return err
 }

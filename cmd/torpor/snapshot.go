@@ -169,7 +169,7 @@ With "off" it takes no more. Those that it has stay until they are removed.`,
 		Example: "  torpor snapshot keep photos\n  torpor snapshot keep photos --daily 60 --monthly 12\n  torpor snapshot keep backups off",
 		Args:    cobra.RangeArgs(1, 2),
 		PreRunE: func(cmd *cobra.Command, args []string) error {
-			change.Bucket, change.Off = args[0], len(args) == 2
+			change.Off = len(args) == 2
 			if change.Off && args[1] != "off" {
 				return fmt.Errorf(`%q can't follow the bucket: write "off", or give --hourly, --daily or --monthly`, args[1])
 			}
@@ -180,7 +180,8 @@ With "off" it takes no more. Those that it has stay until they are removed.`,
 			}
 			return nil
 		},
-		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (admin.SnapshotPolicy, error) {
+		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.SnapshotPolicy, error) {
+			change.Bucket = args[0]
 			return client.SetSnapshotPolicy(cmd.Context(), change)
 		}, printSnapshotPolicy),
 	}

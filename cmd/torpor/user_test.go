@@ -32,10 +32,15 @@ func TestUsersAndShares(t *testing.T) {
 		{"user passwd bob --password-file spaced", 0, "has a new password"},
 		{"user passwd cy --password-file pw", 1, `"cy": there is no such user`},
 		{"user passwd bob --password-file pw", 0, "has a new password"},
-		{"share add photos --write ann --read BOB --read ann", 0, `(?s)photos +ann +bob +- +-\n.*\[files\]`},
+		{"share add photos --write ann --read BOB --read ann", 0, `(?s)photos +ann +bob +- +- +photos\n.*\[files\]`},
 		{"share add typo --write cy", 1, `"cy": there is no such user`},
 		{"quota typo", 1, "no bucket named"},
-		{"share add Photos", 1, "lower-case"},
+		{"share add Photos", 1, `already a share named "photos"`},
+		{"share add Family_Photos --bucket Family", 1, "lower-case"},
+		{"share add Family_Photos", 0, `Family_Photos .* family-photos\n`},
+		{"quota Family_Photos 2GiB", 0, "2.0 GiB"},
+		{"snapshot keep Family_Photos --daily 7", 0, "7"},
+		{"share remove Family_Photos", 0, "no longer shared"},
 		{"share add homes", 1, "Samba"},
 		{"share add mac --write bob --time-machine --json", 0, `"time_machine": true,\s+"quota_bytes": [1-9]`},
 		{"share add mac --write bob --time-machine --quota 1GiB", 0, `mac +bob +- +1.0 GiB +yes`},
@@ -51,7 +56,7 @@ func TestUsersAndShares(t *testing.T) {
 		{"share remove mac", 0, "no longer shared"},
 		{"share remove mac", 1, `no share is named "mac"`},
 		{"quota mac", 0, "1.0 GiB"},
-		{"share list", 0, `^SHARE .*\nphotos +ann +- +- +-\n$`},
+		{"share list", 0, `^SHARE .*\nphotos +ann +- +- +- +photos\n$`},
 	} {
 		expect(t, tt.line+" --config t.toml", tt.code, tt.says)
 	}

@@ -33,6 +33,7 @@ type Users struct {
 	proven   sync.Map
 	proofKey []byte
 	watchers watchers
+	names    shareNames
 }
 
 func newUsers(s *store.Store, log *slog.Logger) *Users {

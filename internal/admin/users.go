@@ -62,6 +62,9 @@ func (c *Client) RemoveUser(ctx context.Context, name string) (RemovedUser, erro
 
 // Share is a bucket that the mount, SMB and WebDAV serve.
 type Share struct {
+	// Name is what people see. A request needs only one of Name and Bucket, and either may then hold either.
+	// With both, it shares that bucket under that name.
+	Name   string `json:"name"`
 	Bucket string `json:"bucket"`
 	// Write and Read are users' names.
 	Write       []string `json:"write"`
@@ -71,7 +74,7 @@ type Share struct {
 	QuotaBytes int64 `json:"quota_bytes"`
 }
 
-// ShareName picks a share.
+// ShareName picks a share, by its name or its bucket's.
 type ShareName struct {
 	Bucket string `json:"bucket"`
 }

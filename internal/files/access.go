@@ -23,6 +23,9 @@ func (fs *FS) LogAccess(log *accesslog.Log) { fs.access = log }
 func (s Session) accessEntry(operation, path string, began time.Time, err error) *accesslog.Entry {
 	clip := func(text string, size int) string { return text[:min(len(text), size)] }
 	share, key, _ := strings.Cut(path, "/")
+	if b, err := s.fs.service.Users.BucketOf(share); err == nil {
+		share = b.Name
+	}
 	return &accesslog.Entry{
 		Time: began.UTC(), Seconds: float64(time.Since(began).Microseconds()) / 1e6,
 		Door: s.who.Door, User: s.who.User, Client: s.who.Address, UserAgent: clip(s.who.Agent, maxLoggedAgent),

@@ -94,7 +94,7 @@ func (s Session) set(path string, set setter) (e objects.FileEntry, err error) {
 	if e, _, err = s.lookup(p); err != nil {
 		return e, err
 	} else if isFolder(e.Mode) {
-		return s.setStored(p.share, p.prefix(), nil, set)
+		return s.setStored(p.share, shareOf(path), p.prefix(), nil, set)
 	}
 	defer s.fs.locks.lock(path)()
 	var n *node
@@ -107,7 +107,7 @@ func (s Session) set(path string, set setter) (e objects.FileEntry, err error) {
 		err := s.setUncommitted(n, p.key, set)
 		return n.entry(), err
 	}
-	if e, err = s.setStored(p.share, p.key, n, set); err != nil || n == nil {
+	if e, err = s.setStored(p.share, shareOf(path), p.key, n, set); err != nil || n == nil {
 		return e, err
 	}
 	return n.entry(), nil
@@ -125,7 +125,7 @@ func (f *File) set(set setter) (err error) {
 	}
 	defer s.record(&err, "SetAttributes", st.path, "", time.Now())
 	defer s.explain(&err, "setattr", st.path)
-	_, err = s.setStored(n.share, keyOf(st.path), n, set)
+	_, err = s.setStored(n.share, shareOf(st.path), keyOf(st.path), n, set)
 	return err
 }
 
@@ -145,9 +145,9 @@ func (s Session) setUncommitted(n *node, key string, set setter) (err error) {
 }
 
 // setStored changes a record, and the open files that would otherwise undo that when they commit. n, if not nil, is the caller's.
-func (s Session) setStored(share, key string, n *node, set setter) (objects.FileEntry, error) {
+func (s Session) setStored(bucket, share, key string, n *node, set setter) (objects.FileEntry, error) {
 	edited := n != nil && n.state().dirty
-	e, err := s.store().Update(share, key, func(f *objects.File) error {
+	e, err := s.store().Update(bucket, key, func(f *objects.File) error {
 		own(f)
 		modified := f.Modified
 		err := set(f)

@@ -38,9 +38,9 @@ func (f *File) check(writing bool) error {
 	if mode := f.flags & syscall.O_ACCMODE; f.closed.Load() || writing && mode == syscall.O_RDONLY || !writing && mode == syscall.O_WRONLY {
 		return syscall.EBADF
 	}
-	_, writable, err := f.session.objects().Share(f.node.share)
+	share, writable, err := f.session.objects().Share(f.node.share)
 	if err == nil && writing && !writable {
-		return readOnly(f.node.share)
+		return readOnly(share.ShareName())
 	}
 	return err
 }

@@ -75,7 +75,7 @@ func (s Session) MayWrite(path string) (err error) {
 	case p.share == "":
 		return errTopFolder
 	case !p.writable:
-		return readOnly(p.share)
+		return readOnly(shareOf(path))
 	case p.key == "":
 		return nil
 	}

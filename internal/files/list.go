@@ -66,7 +66,7 @@ func (s Session) ListSome(path, cursor string, room int) (entries []Entry, next 
 	for i, e := range page.Entries {
 		cursor := e.Key[len(prefix):]
 		name := strings.TrimSuffix(cursor, "/")
-		if checkName(name) != nil || name == Snapshots && path == p.share || name == cursor && s.isShadowed(p, page, i) {
+		if checkName(name) != nil || name == Snapshots && path == shareOf(path) || name == cursor && s.isShadowed(p, page, i) {
 			continue
 		}
 		if n := open[name].basedOn(e); n != nil {
@@ -99,13 +99,15 @@ func (s Session) isShadowed(folder place, page objects.FileListing, i int) bool 
 func (s Session) listShares(cursor string) (entries []Entry, err error) {
 	shares, err := s.objects().Shares()
 	for _, share := range shares {
-		if share.Name <= cursor {
+		name := share.ShareName()
+		if name <= cursor {
 			continue
 		}
 		// A share that has just gone, or whose policy denies a listing, does not hide the others.
 		if e, err := s.store().Lookup(share.Name, ""); err == nil {
-			entries = append(entries, s.listed(place{}, share.Name, e, share.Name))
+			entries = append(entries, s.listed(place{}, name, e, name))
 		}
 	}
+	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(a.Cursor, b.Cursor) })
 	return entries, err
 }

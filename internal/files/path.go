@@ -13,6 +13,7 @@ const MaxName = 255
 
 // A place is a valid path in a share that the caller may see. The root has no share, and a share's own folder no key.
 type place struct {
+	// path starts with the share's name, and share is its bucket's.
 	path, share, key string
 	writable         bool
 	// past is true in the folder Snapshots, where key is a key of snapshot. That folder itself has neither.
@@ -42,8 +43,11 @@ func (s Session) resolve(path string) (p place, err error) {
 		}
 	}
 	p.path = path
-	p.share, p.key, _ = strings.Cut(path, "/")
-	if _, p.writable, err = s.objects().Share(p.share); err == nil && InSnapshots(path) {
+	share, writable, err := s.objects().ShareNamed(shareOf(path))
+	if err != nil {
+		return p, err
+	}
+	if p.share, p.key, p.writable = share.Name, keyOf(path), writable; InSnapshots(path) {
 		p, err = s.enterSnapshots(p)
 	}
 	if err == nil && len(p.key) > objects.MaxKeyLength {
@@ -70,7 +74,7 @@ func (s Session) resolveName(path string) (place, error) {
 	}
 	p, err := s.resolveWriting(path)
 	if err == nil && !p.writable {
-		err = readOnly(p.share)
+		err = readOnly(shareOf(path))
 	}
 	return p, err
 }
@@ -90,6 +94,12 @@ func (p place) prefix() string {
 func split(path string) (folder, name string) {
 	i := strings.LastIndexByte(path, '/')
 	return path[:max(i, 0)], path[i+1:]
+}
+
+// shareOf returns the name of the share that holds path.
+func shareOf(path string) string {
+	name, _, _ := strings.Cut(path, "/")
+	return name
 }
 
 func keyOf(path string) string {

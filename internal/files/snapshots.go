@@ -70,7 +70,7 @@ func (p place) spell(name string) string {
 	if p.snapshot.Name == "" {
 		return p.path
 	}
-	return strings.TrimSuffix(p.share+"/"+Snapshots+"/"+name+"/"+p.key, "/")
+	return strings.TrimSuffix(shareOf(p.path)+"/"+Snapshots+"/"+name+"/"+p.key, "/")
 }
 
 // listsSnapshots reports whether p is the folder Snapshots itself.

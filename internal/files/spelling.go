@@ -22,9 +22,7 @@ func (s Session) RealName(folder, name string) (_ string, err error) {
 		return "", err
 	}
 	if p.share == "" {
-		name = strings.ToLower(name) // As every bucket's name is.
-		_, err := s.resolve(name)
-		return name, err
+		return s.realShare(name)
 	}
 	if p.listsSnapshots() {
 		return s.realSnapshot(p, name)
@@ -49,6 +47,16 @@ func (s Session) RealName(folder, name string) (_ string, err error) {
 			return found, nil
 		}
 	}
+}
+
+func (s Session) realShare(name string) (string, error) {
+	shares, err := s.objects().Shares()
+	for _, share := range shares {
+		if strings.EqualFold(share.ShareName(), name) {
+			return share.ShareName(), nil
+		}
+	}
+	return "", cmp.Or(err, error(syscall.ENOENT))
 }
 
 func (s Session) exists(path string) bool {

@@ -81,7 +81,7 @@ func (s *Session) DeleteBucket(name string) error {
 	s.record("buckets/remove", name, nil)
 	if share := authorised.Rules.Share; share != nil {
 		// The bucket is gone whatever a door makes of that, and a door's failure is logged.
-		_ = s.service.Users.Announce(account.Change{Share: name, Ended: share.Losers(nil)})
+		_ = s.service.Users.Announce(account.Change{Share: authorised.ShareName(), Ended: share.Losers(nil)})
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 
 	"torpor/internal/access"
 	"torpor/internal/fault"
+	"torpor/internal/store"
 )
 
 // ErrNoSuchShare is a bucket that is missing, not shared, or not shared with the caller, who is not told which.
@@ -30,6 +31,22 @@ func (s *Session) Share(name string) (b *OpenBucket, writable bool, err error) {
 		return nil, false, ErrNoSuchShare
 	}
 	return b, right == access.MayWrite, nil
+}
+
+// ShareNamed is Share by the share's own name, in place of its bucket's.
+func (s *Session) ShareNamed(name string) (b *OpenBucket, writable bool, err error) {
+	bucket := name
+	if !store.IsBucketName(name) {
+		named, err := s.service.Users.BucketOf(name)
+		if err != nil && fault.KindOf(err) != fault.NotFound {
+			return nil, false, err
+		}
+		bucket = named.Name
+	}
+	if b, writable, err = s.Share(bucket); err == nil && b.ShareName() != name {
+		return nil, false, ErrNoSuchShare
+	}
+	return b, writable, err
 }
 
 func (s *Session) rightIn(share *access.Share) access.Right {

@@ -18,7 +18,12 @@ func startMount(cfg *config.Config, service *objects.Service, shares *files.FS, 
 	if err != nil {
 		return nil, err
 	}
-	service.Watch(func(bucket, key string, _ bool) { m.Changed(bucket, key) })
+	service.Watch(func(bucket, key string, _ bool) {
+		m.Changed(bucket, key)
+		if name, ok := service.Users.KnownShareName(bucket); ok {
+			m.Changed(name, key)
+		}
+	})
 	unwatch := outages.Watch("The mount", m.Failure)
 	return func() error {
 		unwatch()

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -8,6 +9,23 @@ import (
 	"torpor/internal/catalogue"
 	"torpor/offload"
 )
+
+// The documents that name a bucket's share. They outlast it, so that the same name finds the same files again.
+const (
+	// ShareNameDocument is absent if the share has the bucket's name.
+	ShareNameDocument = "share-name"
+	// FolderDocument has the name of the folder for which an import made the bucket.
+	FolderDocument = "imported-folder"
+)
+
+// IsBucketName reports whether a bucket may have this name.
+func IsBucketName(name string) bool { return validBucketName(name) }
+
+// IsShared reports whether the bucket is a share.
+func (b *Bucket) IsShared() bool { return b.Documents[ShareDocument] != nil }
+
+// ShareName is the name that people see at the file doors.
+func (b *Bucket) ShareName() string { return cmp.Or(string(b.Documents[ShareNameDocument]), b.Name) }
 
 // Share returns who may use the bucket's files, or nil if it is not shared.
 func (b *Bucket) Share() (*access.Share, error) {

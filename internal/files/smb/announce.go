@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"html"
 	"io/fs"
 	"log/slog"
 	"net/netip"
@@ -98,13 +99,13 @@ func (a *announcer) report(err error) {
 	}
 }
 
-// avahiService has the records of Samba's avahi_register.c. The names have passed checkName, so none needs escaping.
+// avahiService has the records of Samba's avahi_register.c.
 func avahiService(port uint16, shares []Share) string {
 	var b strings.Builder
 	service := func(kind string, port uint16, records ...string) {
 		fmt.Fprintf(&b, "  <service>\n    <type>%s</type>\n    <port>%d</port>\n", kind, port)
 		for _, record := range records {
-			fmt.Fprintf(&b, "    <txt-record>%s</txt-record>\n", record)
+			fmt.Fprintf(&b, "    <txt-record>%s</txt-record>\n", html.EscapeString(record))
 		}
 		b.WriteString("  </service>\n")
 	}

@@ -9,7 +9,8 @@ import (
 	"maps"
 	"regexp"
 	"slices"
-	"strings"
+
+	"torpor/internal/access"
 )
 
 // A Host keeps Samba serving the last Setup that it was given. When Apply returns, new sessions are bound by it,
@@ -53,27 +54,14 @@ const (
 )
 
 // smb.conf has no escapes, so only names that mean nothing in it are written there.
-var (
-	plainName     = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,79}$`)
-	reservedNames = []string{"global", "globals", "homes", "printers"}
-)
-
-func checkName(kind, name string) error {
-	if !plainName.MatchString(name) {
-		return fmt.Errorf("Samba cannot serve the %s %q: use a name of letters, digits, dots, hyphens and underscores", kind, name)
-	}
-	if kind == "share" && slices.Contains(reservedNames, strings.ToLower(name)) {
-		return fmt.Errorf("Samba cannot serve the share %q, since it reserves that name: use another", name)
-	}
-	return nil
-}
+var plainName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,79}$`)
 
 // check guards root against a Setup from an unprivileged server.
 func (s Setup) check() error {
 	known := map[string]bool{}
 	for _, u := range s.Users {
-		if err := checkName("user", u.Name); err != nil {
-			return err
+		if !plainName.MatchString(u.Name) {
+			return fmt.Errorf("Samba cannot serve the user %q: use a name of letters, digits, dots, hyphens and underscores", u.Name)
 		}
 		if u.ID < FirstID || u.ID > lastID {
 			return fmt.Errorf("the user %q has the ID %d, which is not among those for SMB", u.Name, u.ID)
@@ -81,8 +69,8 @@ func (s Setup) check() error {
 		known[u.Name] = true
 	}
 	for _, share := range s.Shares {
-		if err := checkName("share", share.Name); err != nil {
-			return err
+		if err := access.CheckShareName(share.Name); err != nil {
+			return fmt.Errorf("Samba cannot serve the share %q: %w", share.Name, err)
 		}
 		for name := range share.Writes {
 			if !known[name] {

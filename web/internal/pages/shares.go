@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -55,7 +56,7 @@ func (p *pages) shares(r *http.Request) (any, error) {
 		if writes := slices.Contains(share.Write, visitor.Name); visitor.Admin {
 			v.Shares = append(v.Shares, shareCard{Share: share})
 		} else if writes || slices.Contains(share.Read, visitor.Name) {
-			v.Shares = append(v.Shares, shareCard{admin.Share{Bucket: share.Bucket, TimeMachine: share.TimeMachine, QuotaBytes: share.QuotaBytes}, writes})
+			v.Shares = append(v.Shares, shareCard{admin.Share{Name: share.Name, Bucket: share.Bucket, TimeMachine: share.TimeMachine, QuotaBytes: share.QuotaBytes}, writes})
 		}
 	}
 	if !visitor.Admin {
@@ -111,6 +112,15 @@ type guide struct {
 	Hints  []hint
 }
 
+var plainWord = regexp.MustCompile(`^[\w./:-]+$`)
+
+func shellWord(text string) string {
+	if plainWord.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+}
+
 // Guides say how to reach a share through the doors that are on.
 func (v sharesView) Guides(share string) []guide {
 	var windows, mac, linux, phone []hint
@@ -119,11 +129,15 @@ func (v sharesView) Guides(share string) []guide {
 		user = "USER"
 	}
 	if smb := v.SMB; smb.Host != "" {
-		link, unc := "smb://"+smb.Authority("445")+"/"+share, `\\`+smb.WindowsHost()+`\`+share
-		mount := "sudo mount -t cifs //" + smb.Host + "/" + share + " /mnt -o username=" + user + ",uid=$(id -u)"
+		link, unc := "smb://"+smb.Authority("445")+"/"+url.PathEscape(share), `\\`+smb.WindowsHost()+`\`+share
+		mount := "sudo mount -t cifs " + shellWord("//"+smb.Host+"/"+share) + " /mnt -o username=" + user + ",uid=$(id -u)"
 		windows = []hint{{"In File Explorer's address bar", unc}}
 		if smb.Port != "445" {
-			windows = []hint{{"In a terminal of Windows 11 24H2 or later", "net use Z: " + unc + " /TCPPORT:" + smb.Port}}
+			quoted := unc
+			if !plainWord.MatchString(share) {
+				quoted = `"` + unc + `"` // No share's name has that character.
+			}
+			windows = []hint{{"In a terminal of Windows 11 24H2 or later", "net use Z: " + quoted + " /TCPPORT:" + smb.Port}}
 			mount += ",port=" + smb.Port
 		}
 		mac = []hint{{"In Finder, under Go, Connect to Server", link}}
@@ -131,7 +145,7 @@ func (v sharesView) Guides(share string) []guide {
 		phone = []hint{{"In an iPhone's Files, under Connect to Server, or in an Android file manager that speaks SMB", link}}
 	}
 	if v.WebDAV.Host != "" {
-		rest := "://" + v.WebDAV.Authority("") + "/" + share + "/"
+		rest := "://" + v.WebDAV.Authority("") + "/" + url.PathEscape(share) + "/"
 		where := `Over WebDAV, in an app such as WinSCP: File Explorer sends a password only over HTTPS`
 		if v.Scheme == "https" {
 			where = "Over WebDAV, in File Explorer's Map network drive"

@@ -8,7 +8,10 @@ document.addEventListener("click", ({ target }) => {
   const button = target.closest("[data-open=set-share]");
   if (!button) return;
   const { setBucket, timeMachine, write = "", read = "" } = button.dataset;
-  form.elements.bucket.readOnly = Boolean(setBucket);
+  // A new share has one name, from which the server finds its bucket. One that is changed keeps its bucket.
+  form.elements.bucket.closest("label").hidden = Boolean(setBucket);
+  form.elements.name.closest("label").hidden = !setBucket;
+  form.dataset.subject = setBucket ? "name" : "bucket";
   form.elements.bucket.setCustomValidity("");
   form.elements.time_machine.checked = timeMachine !== undefined;
   for (const box of boxes("write")) box.checked = write.split(" ").includes(box.value);
@@ -18,8 +21,8 @@ document.addEventListener("click", ({ target }) => {
 form?.addEventListener("input", ({ target }) => {
   if (target.name === "bucket") {
     // Saving would replace that share's rights unseen.
-    const shared = [...document.querySelectorAll("#shares [data-path]")].some((card) => card.dataset.path === target.value);
-    target.setCustomValidity(shared ? "That bucket is shared already: use its Change button." : "");
+    const shared = [...document.querySelectorAll("#shares [data-path]")].some((card) => [card.dataset.path, card.dataset.name].includes(target.value.normalize()));
+    target.setCustomValidity(shared ? "That is shared already: use its Change button." : "");
   }
   // Whoever may write may read.
   const partner = (right) => boxes(right).find((box) => box.value === target.value);
