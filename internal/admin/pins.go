@@ -37,6 +37,8 @@ type PinEstimate struct {
 	Pin
 	Objects int64 `json:"objects"`
 	Bytes   int64 `json:"bytes"`
+	// PinnedBytes is the most of Bytes that other pins hold already.
+	PinnedBytes int64 `json:"pinned_bytes"`
 	// Partial means that a large prefix was counted only in part.
 	Partial bool `json:"partial"`
 	// Within is a pin that covers it already.

@@ -29,7 +29,7 @@ const maxEstimated = 2000
 
 func (p Pins) Estimate(pin admin.Pin) (admin.PinEstimate, error) {
 	e, err := p.store.EstimatePin(pin.Bucket, pin.Prefix, maxEstimated)
-	estimate := admin.PinEstimate{Pin: pin, Objects: e.Objects, Bytes: e.Bytes, Partial: e.Partial}
+	estimate := admin.PinEstimate{Pin: pin, Objects: e.Objects, Bytes: e.Bytes, PinnedBytes: e.PinnedBytes, Partial: e.Partial}
 	if e.Within != nil {
 		estimate.Within = &admin.Pin{Bucket: e.Within.Bucket, Prefix: e.Within.Prefix}
 	}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"slices"
 	"strings"
 
 	"torpor/internal/catalogue"
@@ -9,6 +10,8 @@ import (
 // PinEstimate is what a pin would cover.
 type PinEstimate struct {
 	Objects, Bytes int64
+	// PinnedBytes is how much of Bytes other pins hold already. It is all of Bytes if they hold too many objects to count.
+	PinnedBytes int64
 	// Partial means that there are more objects than were counted.
 	Partial bool
 	// Within is a pin that covers the prefix already, or nil.
@@ -30,8 +33,11 @@ func (s *Store) EstimatePin(bucket, prefix string, limit int64) (e PinEstimate, 
 		}
 		if prefix == "" {
 			usage, err := loadUsage(r, bucket)
+			if err != nil {
+				return err
+			}
 			e.Objects, e.Bytes = usage.Objects, usage.Bytes
-			return err
+			return e.countPinned(r, pins, limit)
 		}
 		start, seen := objectKey(bucket, prefix), int64(0)
 		return r.Scan(start, start, func(k, value []byte) (catalogue.Step, error) {
@@ -41,10 +47,42 @@ func (s *Store) EstimatePin(bucket, prefix string, limit int64) (e PinEstimate, 
 				return catalogue.Stop(), err
 			}
 			if seen++; v.listed() {
-				e.Objects, e.Bytes = e.Objects+1, e.Bytes+v.Size
+				e.Objects, e.Bytes = e.Objects+1, e.Bytes+v.allocated()
+				key := prefix + string(k[len(start):])
+				if slices.ContainsFunc(pins, func(pin Pin) bool { return strings.HasPrefix(key, pin.Prefix) }) {
+					e.PinnedBytes += v.allocated()
+				}
 			}
 			return catalogue.Next(), nil
 		})
 	})
 	return e, err
+}
+
+// countPinned takes all the pins of a bucket, in order, so a pin that lies within another follows that.
+func (e *PinEstimate) countPinned(r catalogue.Reader, pins []Pin, limit int64) error {
+	var outer *Pin
+	for i, pin := range pins {
+		if outer != nil && strings.HasPrefix(pin.Prefix, outer.Prefix) {
+			continue
+		}
+		outer = &pins[i]
+		start := objectKey(pin.Bucket, pin.Prefix)
+		err := r.Scan(start, start, func(k, value []byte) (catalogue.Step, error) {
+			var v objectRecord
+			limit--
+			if err := decode(k, value, &v); err != nil || limit < 0 {
+				return catalogue.Stop(), err
+			}
+			if v.listed() {
+				e.PinnedBytes += v.allocated()
+			}
+			return catalogue.Next(), nil
+		})
+		if err != nil || limit < 0 {
+			e.PinnedBytes = e.Bytes
+			return err
+		}
+	}
+	return nil
 }

@@ -26,3 +26,17 @@ func TestPinEstimates(t *testing.T) {
 	}
 	wantError(t, "no bucket", second(f.EstimatePin("absent", "", 2)), store.ErrNoSuchBucket)
 }
+
+func TestAnEstimateCountsWhatIsPinnedOnce(t *testing.T) {
+	f := openCached(t, true, map[string][]byte{"a/1": noise(1, 1), "a/b/1": noise(2, 10), "a/b/c/1": noise(3, 100), "z": noise(4, 1000)})
+	f.ok(f.Pin(t.Context(), bucket, "a/b/"))
+	f.ok(f.Pin(t.Context(), bucket, "a/b/c/"))
+	for _, c := range []struct {
+		prefix               string
+		limit, bytes, pinned int64
+	}{{"", 9, 1111, 110}, {"a/", 9, 111, 110}, {"a/b/c/", 9, 100, 100}, {"z", 9, 1000, 0}, {"", 1, 1111, 1111}} {
+		if got, err := f.EstimatePin(bucket, c.prefix, c.limit); got.Bytes != c.bytes || got.PinnedBytes != c.pinned || err != nil {
+			t.Errorf("%+v: got %+v, %v", c, got, err)
+		}
+	}
+}

@@ -70,9 +70,14 @@ func (p *pages) wakes(r *http.Request) (any, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		v.offers[pin] = &pinOffer{estimate, v.Cache.SizeBytes - v.Cache.PinnedBytes}
+		v.offers[pin] = offerPin(estimate, v.Cache)
 	}
 	return v, nil
+}
+
+// offerPin gives a pin the room that is free, and the room that its own files have under other pins.
+func offerPin(e admin.PinEstimate, cache admin.Cache) *pinOffer {
+	return &pinOffer{e, cache.SizeBytes - cache.PinnedBytes + min(e.PinnedBytes, cache.PinnedBytes)}
 }
 
 // Offer is nil if the pin can't be had.
