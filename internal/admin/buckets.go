@@ -18,6 +18,8 @@ type Bucket struct {
 	// UsedBytes is what counts against QuotaBytes, which is 0 if there is no limit.
 	UsedBytes  int64 `json:"used_bytes"`
 	QuotaBytes int64 `json:"quota_bytes"`
+	// UnfinishedBytes is the part of UsedBytes that unfinished uploads take.
+	UnfinishedBytes int64 `json:"unfinished_bytes"`
 	// Versioning is "off", "enabled" or "suspended".
 	Versioning string           `json:"versioning"`
 	ObjectLock bool             `json:"object_lock"`

@@ -51,7 +51,7 @@ func (b *Box) Bucket(name string) (admin.Bucket, error) {
 }
 
 func (b *Box) describeBucket(stored store.Bucket) (admin.Bucket, error) {
-	usage, err := b.Store.Usage(stored.Name)
+	usage, err := b.Store.FullUsage(stored.Name)
 	if err != nil {
 		return admin.Bucket{}, err
 	}
@@ -60,7 +60,8 @@ func (b *Box) describeBucket(stored store.Bucket) (admin.Bucket, error) {
 	return admin.Bucket{
 		Name: stored.Name, Owner: stored.Owner, Created: stored.Created.UTC(),
 		Objects: usage.Objects, Bytes: usage.Bytes, Versions: usage.Versions, UsedBytes: usage.Total(), QuotaBytes: stored.Quota,
-		Versioning: stored.Versioning.String(), ObjectLock: stored.ObjectLock,
+		UnfinishedBytes: usage.PartBytes,
+		Versioning:      stored.Versioning.String(), ObjectLock: stored.ObjectLock,
 		Retention: admin.DefaultRetention{Mode: strings.ToLower(retention.Mode.String()), Days: retention.Days, Years: retention.Years},
 		Public:    objects.IsPublic(stored), PinCount: len(pins),
 	}, err
@@ -87,8 +88,17 @@ func (b *Box) Quota(name string) (admin.Quota, error) {
 	if err != nil {
 		return admin.Quota{}, NeedsBucket(name, err)
 	}
-	usage, err := b.Store.Usage(name)
+	usage, err := b.Store.FullUsage(name)
 	return admin.Quota{Bucket: name, QuotaBytes: bucket.Quota, UsedBytes: usage.Total()}, NeedsBucket(name, err)
+}
+
+// CheckRoom refuses more bytes than a bucket's quota has room for.
+func (b *Box) CheckRoom(name string, bytes int64) error {
+	q, err := b.Quota(name)
+	if err == nil && q.QuotaBytes > 0 && bytes > max(q.QuotaBytes-q.UsedBytes, 0) {
+		return store.QuotaError(q.UsedBytes, q.QuotaBytes, bytes)
+	}
+	return err
 }
 
 // NeedsBucket says what to do about a pin or a quota for a bucket that is not there. It leaves other errors as they are.

@@ -3,6 +3,8 @@ package store
 import (
 	"fmt"
 
+	"github.com/dustin/go-humanize"
+
 	"torpor/internal/catalogue"
 )
 
@@ -12,7 +14,7 @@ type Usage struct {
 	Objects, Bytes int64
 	// Versions and VersionBytes count noncurrent versions and delete markers.
 	Versions, VersionBytes int64
-	// PartBytes counts unfinished uploads, but only while the bucket has a quota.
+	// PartBytes counts unfinished uploads, but only while the bucket has a quota, unless it comes from FullUsage.
 	PartBytes int64
 	// RenamedBytes is what the above count more than once, since a rename left a version behind.
 	RenamedBytes int64
@@ -26,6 +28,18 @@ func (s *Store) Usage(bucket string) (usage Usage, err error) {
 	err = s.viewBucket(bucket, func(r catalogue.Reader, _ *bucketRecord) error {
 		record, err := loadUsage(r, bucket)
 		usage = record.usage()
+		return err
+	})
+	return usage, err
+}
+
+// FullUsage is Usage with the unfinished uploads of a bucket that has no quota, whose parts it must list.
+func (s *Store) FullUsage(bucket string) (usage Usage, err error) {
+	err = s.viewBucket(bucket, func(r catalogue.Reader, b *bucketRecord) error {
+		record, err := loadUsage(r, bucket)
+		if usage = record.usage(); err == nil && b.Quota == 0 {
+			usage.PartBytes, err = sumParts(r, bucket)
+		}
 		return err
 	})
 	return usage, err
@@ -55,9 +69,15 @@ func (u *usageRecord) count(v *objectRecord, sign int64) {
 // checkQuota lets a bucket that is over its quota shrink.
 func (b *bucketRecord) checkQuota(used, growth int64) error {
 	if b.Quota > 0 && growth > 0 && growth > b.Quota-used {
-		return fmt.Errorf("%w: it holds %d of %d bytes, and this needs %d more", ErrQuota, used, b.Quota, growth)
+		return QuotaError(used, b.Quota, growth)
 	}
 	return nil
+}
+
+// QuotaError is ErrQuota with its figures.
+func QuotaError(used, quota, growth int64) error {
+	size := func(n int64) string { return humanize.IBytes(uint64(max(n, 0))) }
+	return fmt.Errorf("%w: it holds %s of %s, and this needs %s more", ErrQuota, size(used), size(quota), size(growth))
 }
 
 // checkRoom is checkQuota, before a body is read.
@@ -80,20 +100,25 @@ func (e *edit) addPartBytes(size int64) {
 
 // countParts prepares for a new quota. Parts are counted afresh whenever a
 // bucket gains one, so those that predate the counter can't unbalance it.
-func (e *edit) countParts(quota int64) error {
+func (e *edit) countParts(quota int64) (err error) {
 	if quota == 0 {
 		e.usage.PartBytes = 0
 	}
 	if quota == 0 || e.bucket.Quota != 0 {
 		return nil
 	}
+	e.usage.PartBytes, err = sumParts(e.tx, e.name)
+	return err
+}
+
+func sumParts(r catalogue.Reader, bucket string) (bytes int64, err error) {
 	var ids []uploadID
-	err := eachRecord(e.tx, uploadPrefix(e.name, ""), func(k []byte, _ *uploadRecord) {
-		_, id := splitUploadKey(e.name, k)
+	err = eachRecord(r, uploadPrefix(bucket, ""), func(k []byte, _ *uploadRecord) {
+		_, id := splitUploadKey(bucket, k)
 		ids = append(ids, id)
 	})
 	for i := 0; i < len(ids) && err == nil; i++ {
-		err = eachRecord(e.tx, partPrefix(ids[i]), func(_ []byte, part *partRecord) { e.usage.PartBytes += part.Size })
+		err = eachRecord(r, partPrefix(ids[i]), func(_ []byte, part *partRecord) { bytes += part.Size })
 	}
-	return err
+	return bytes, err
 }

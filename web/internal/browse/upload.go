@@ -68,7 +68,7 @@ func (b *Browser) AddFolder(ctx context.Context, f admin.NewFolder) (admin.Objec
 	return folder, err
 }
 
-// StartUpload begins a multipart upload, and returns it with its ID.
+// StartUpload begins a multipart upload, and returns it with its ID. Given the Size, it makes sure of room within the quota.
 func (b *Browser) StartUpload(u admin.ObjectUpload) (admin.ObjectUpload, error) {
 	m, err := metadata(u)
 	if err != nil {
@@ -82,6 +82,11 @@ func (b *Browser) StartUpload(u admin.ObjectUpload) (admin.ObjectUpload, error) 
 	if !u.Overwrite && bucket.Versioning != objects.VersioningEnabled {
 		if _, err := b.Session.Stat(access.GetObject, objects.ObjectRef{Bucket: u.Bucket, Key: u.Key, VersionID: objects.NullVersion}); err == nil {
 			return u, errExists(u.Key)
+		}
+	}
+	if bucket.Quota > 0 && u.Size > 0 {
+		if err := b.makeRoom(u); err != nil {
+			return u, err
 		}
 	}
 	upload, err := b.Session.CreateUpload(u.Bucket, u.Key, objects.UploadOptions{Metadata: m}, objects.ACLRequest{})
@@ -107,5 +112,12 @@ func (b *Browser) CompleteUpload(u admin.ObjectUpload) (admin.ObjectWritten, err
 
 // AbortUpload frees an upload's parts.
 func (b *Browser) AbortUpload(u admin.ObjectUpload) (admin.ObjectUpload, error) {
-	return u, b.Session.Abort(uploadRef(u))
+	ref := uploadRef(u)
+	ref.Check = func(found objects.Upload) error {
+		if !b.oversees(found) {
+			return fault.Denied.Errorf("somebody else began this upload: ask them or an admin to discard it")
+		}
+		return nil
+	}
+	return u, b.Session.Abort(ref)
 }
