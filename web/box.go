@@ -38,7 +38,8 @@ func (c *Console) boxRoutes(api *router) {
 
 	api.get("/alerts", serveState(box.Alerts.List))
 	api.post("/alerts/add", serveChange(c, exampleChannel, box.Alerts.Add))
-	api.post("/alerts/test", serveWork(c, exampleChannel, box.Alerts.Test))
+	api.post("/alerts/test", serveWork(c, exampleChannel, box.Alerts.TestChange))
+	api.post("/alerts/set", serveChange(c, `{"replaces": "phone", "token": "..."}`, box.Alerts.Change))
 	api.post("/alerts/remove", serveChange(c, `{"name": "phone"}`, func(channel admin.ChannelName) (admin.Channel, error) {
 		return box.Alerts.Remove(channel.Name)
 	}))

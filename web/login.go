@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"torpor/internal/account"
@@ -26,12 +27,18 @@ func (c *Console) lookUp(accessKey string) account.Key {
 	return key
 }
 
+// opens forgives the spaces and the line break that come along when a secret key is pasted. A password gets no such help.
+func opens(secret string, key account.Key) bool {
+	return matches(strings.TrimSpace(secret), strings.TrimSpace(key.Secret))
+}
+
 // identify returns the key of a login and, if a password was given in place of a key, its user. With
 // account.ErrBadLogin, the key only names whom the login was meant for, if anyone.
 func (c *Console) identify(r *http.Request, login admin.Login, via string) (account.Key, account.User, error) {
 	client, _ := c.cfg.Peer(r)
+	login.AccessKey = strings.TrimSpace(login.AccessKey)
 	key := c.lookUp(login.AccessKey)
-	if matches(login.SecretKey, key.Secret) && (key.Scope.Admin || key.Scope.Monitor && via == admin.ViaBasic) {
+	if opens(login.SecretKey, key) && (key.Scope.Admin || key.Scope.Monitor && via == admin.ViaBasic) {
 		return key, account.User{}, c.users.Judge(login.AccessKey, true, client)
 	}
 	named, err := c.users.Find(login.AccessKey)
@@ -93,8 +100,8 @@ func (c *Console) serveLogin(w http.ResponseWriter, r *http.Request) {
 	}
 	c.sessions.end(c.cookies(r))
 	cookie := c.sessions.start(key, user)
-	// A removal of the key since the check has missed this session.
-	if user.Name == "" && !matches(login.SecretKey, c.lookUp(login.AccessKey).Secret) {
+	// A removal or a change of the key since the check has missed this session.
+	if now := c.lookUp(key.AccessKey); user.Name == "" && (!opens(login.SecretKey, now) || !now.Scope.Admin || now.Name != key.Name) {
 		c.sessions.end([]string{cookie})
 	}
 	c.recordSession(r, actor{key, admin.ViaBrowser}, "login")

@@ -3,6 +3,7 @@ package account
 import (
 	"cmp"
 	"errors"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -33,7 +34,7 @@ func (k *Keys) Add(request admin.Key) (admin.Key, error) {
 	if err = cmp.Or(checkName("name", request.Name), checkName("user", request.User), k.checkCredentials(request), err); err != nil {
 		return admin.Key{}, err
 	}
-	if !userNamed {
+	if _, err := k.named(request.Name); err != nil && !userNamed { // The store refuses a name that is taken.
 		if err := k.checkInheritance(request.Name, scope); err != nil {
 			return admin.Key{}, err
 		}
@@ -53,22 +54,81 @@ func (k *Keys) Add(request admin.Key) (admin.Key, error) {
 	return added, nil
 }
 
+// Change binds the very next request.
+func (k *Keys) Change(change admin.KeyChange) (admin.Key, error) {
+	old, err := k.named(change.Name)
+	if err != nil {
+		return admin.Key{}, err
+	}
+	next, err := changed(old, change)
+	if err != nil {
+		return admin.Key{}, err
+	}
+	// A key that never acted as its user was never asked whether that user's past is meant to be its own.
+	if change.User == "" && (old.Scope.Admin || old.Scope.Monitor) {
+		if err := k.checkInheritance(next.User, next.Scope); err != nil {
+			return admin.Key{}, err
+		}
+	}
+	key, err := k.store.ChangeKey(change.Name, func(key *Key) error {
+		if !reflect.DeepEqual(*key, old) {
+			return fault.Conflict.Errorf("somebody else has just changed the key %q: look at it again", change.Name)
+		}
+		*key = next
+		return nil
+	})
+	switch {
+	case errors.Is(err, store.ErrKeyExists):
+		return admin.Key{}, fault.Conflict.Errorf("there is already a key named %q: choose another name", next.Name)
+	case err != nil:
+		return admin.Key{}, err
+	}
+	k.log.Info("a key was changed", "was", change.Name, "name", key.Name, "user", key.User, "scope", scopeName(key.Scope))
+	return describeKey(key), nil
+}
+
+func changed(key Key, change admin.KeyChange) (_ Key, err error) {
+	was := describeKey(key)
+	wish := admin.Key{Name: cmp.Or(change.NewName, key.Name), Scope: cmp.Or(change.Scope, was.Scope), Buckets: change.Buckets, AllowDelete: change.AllowDelete}
+	wish.User = cmp.Or(change.User, key.User)
+	if wish.Scope == admin.Admin {
+		wish.User = cmp.Or(change.User, wish.Name)
+	} else if wish.Scope != admin.Monitor && wish.Buckets == nil {
+		wish.Buckets = was.Buckets
+	}
+	if wish.Scope == admin.NoDelete && wish.AllowDelete == nil {
+		wish.AllowDelete = was.AllowDelete
+	}
+	key.Name, key.User = wish.Name, wish.User
+	key.Scope, err = parseScope(wish)
+	return key, cmp.Or(checkName("name", key.Name), checkName("user", key.User), err)
+}
+
+func (k *Keys) named(name string) (Key, error) {
+	keys, err := k.store.Keys()
+	if i := slices.IndexFunc(keys, func(key Key) bool { return key.Name == name }); i >= 0 {
+		return keys[i], err
+	}
+	return Key{}, cmp.Or(err, errNoKeyNamed(name))
+}
+
+func errNoKeyNamed(name string) error {
+	return fault.Conflict.Errorf(`no key is named %q: "torpor key list" shows the names`, name)
+}
+
 // checkInheritance refuses a key that would, by its name alone, get what an earlier user of that name had.
 func (k *Keys) checkInheritance(name string, scope Scope) error {
 	const remedy = `To give it to the new key, name the user too: --user %[1]s, or "User" in the console. Otherwise choose another name`
 	if scope.Admin || scope.Monitor {
 		return nil
 	}
-	keys, keysErr := k.store.Keys()
 	buckets, bucketsErr := k.store.Buckets()
 	revoked, err := k.store.HadKeyRemoved(name)
-	if err = cmp.Or(keysErr, bucketsErr, err); err != nil {
+	if err = cmp.Or(bucketsErr, err); err != nil {
 		return err
 	}
 	owned := slices.IndexFunc(buckets, func(b store.Bucket) bool { return b.Owner == name })
 	switch {
-	case slices.ContainsFunc(keys, func(key Key) bool { return key.Name == name }):
-		return nil // The store refuses the name itself.
 	case owned >= 0:
 		return fault.Conflict.Errorf("there is a user %[1]q already, who owns the bucket %[2]s. "+remedy, name, buckets[owned].Name)
 	case revoked && !scope.AllBuckets && len(scope.Areas) == 0:
@@ -148,7 +208,7 @@ func (k *Keys) List() ([]admin.Key, error) {
 func (k *Keys) Remove(name string) error {
 	err := k.store.RemoveKey(name)
 	if errors.Is(err, store.ErrNoSuchAccessKey) {
-		return fault.Conflict.Errorf(`no key is named %q: "torpor key list" shows the names`, name)
+		return errNoKeyNamed(name)
 	} else if err == nil {
 		k.log.Info("a key was removed", "name", name)
 	}

@@ -86,9 +86,15 @@ type Channel struct {
 	Kind string `json:"kind"`
 	// Target is a URL's host, or a mail's recipients.
 	Target string `json:"target"`
+	// Server, Security and From are a mail's settings. Its user name is a secret at some providers.
+	Server   string `json:"server,omitempty"`
+	Security string `json:"security,omitempty"`
+	From     string `json:"from,omitempty"`
+	// HasLogin means that it has a token, or a user name and a password.
+	HasLogin bool `json:"has_login,omitempty"`
 }
 
-// ChannelSettings describe a channel in full. No reply contains them.
+// ChannelSettings describe a channel in full. No reply contains more of them than a Channel.
 type ChannelSettings struct {
 	Name string `json:"name"`
 	// Kind is webhook, ntfy or email.
@@ -106,6 +112,14 @@ type ChannelSettings struct {
 	From     string `json:"from,omitempty"`
 	// To has commas between its addresses.
 	To string `json:"to,omitempty"`
+}
+
+// A ChannelChange gives the channel that it Replaces the settings that it has. Those that are blank stay as they are.
+type ChannelChange struct {
+	ChannelSettings
+	Replaces string `json:"replaces,omitempty"`
+	// NoLogin drops the kept token, or user name and password.
+	NoLogin bool `json:"no_login,omitempty"`
 }
 
 // ChannelName picks a channel.

@@ -33,6 +33,17 @@ type Key struct {
 	Created     time.Time `json:"created,omitzero"`
 }
 
+// A KeyChange alters what it gives of the key that has Name. The access key and the secret stay.
+type KeyChange struct {
+	Name    string `json:"name"`
+	NewName string `json:"new_name,omitempty"`
+	User    string `json:"user,omitempty"`
+	Scope   string `json:"scope,omitempty"`
+	// Buckets and AllowDelete stay as they are if they are nil, and the scope can have them.
+	Buckets     []string `json:"buckets,omitzero"`
+	AllowDelete []string `json:"allow_delete,omitzero"`
+}
+
 // KeyName picks a key.
 type KeyName struct {
 	Name string `json:"name"`

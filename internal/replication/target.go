@@ -50,6 +50,9 @@ type target struct {
 }
 
 func parseTarget(wish admin.NewReplication) (store.Target, error) {
+	for _, pasted := range []*string{&wish.Endpoint, &wish.Region, &wish.TargetBucket, &wish.AccessKey, &wish.SecretKey} {
+		*pasted = strings.TrimSpace(*pasted)
+	}
 	t := store.Target{
 		Endpoint: remote.Store{Endpoint: wish.Endpoint}.String(), Region: wish.Region, Bucket: wish.TargetBucket, Prefix: wish.TargetPrefix,
 		AccessKey: wish.AccessKey, SecretKey: wish.SecretKey, CA: []byte(wish.CA), Deletes: wish.Deletes, Wake: wish.Wake,

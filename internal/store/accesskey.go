@@ -84,6 +84,49 @@ func (s *Store) RemoveKey(name string) error {
 	})
 }
 
+// ChangeKey gives the key of that name the name, user and scope that change leaves in it. The rest stays.
+// change must not call the store.
+func (s *Store) ChangeKey(name string, change func(*Key) error) (key Key, err error) {
+	err = s.journal.Update(func(tx *offload.Tx) error {
+		keys, err := s.loadKeys(tx)
+		if err != nil {
+			return err
+		}
+		i := slices.IndexFunc(keys, func(k Key) bool { return k.Name == name })
+		if i < 0 {
+			return ErrNoSuchAccessKey
+		}
+		old := keys[i]
+		stored, err := load[keyRecord](tx, credentialKey(old.AccessKey))
+		if err != nil {
+			return err
+		}
+		key = old
+		if err := change(&key); err != nil {
+			return err
+		}
+		key.AccessKey, key.Secret, key.Created = old.AccessKey, old.Secret, old.Created
+		if key.Name != name && slices.ContainsFunc(keys, func(k Key) bool { return k.Name == key.Name }) {
+			return ErrKeyExists
+		}
+		if key.Secret == "" {
+			return fmt.Errorf("%w: its secret was lost with the master key, so revoke it and make another", ErrInvalidAccessKey)
+		}
+		if err := key.check(); err != nil {
+			return err
+		}
+		record := key.record(stored.Created)
+		record.Secret, record.Sealed = stored.Secret, stored.Sealed
+		tx.Set(credentialKey(key.AccessKey), catalogue.Marshal(record))
+		if key.User != old.User || !key.actsAsUser() {
+			noteRemoval(tx, old)
+		}
+		urge(tx, when(key.User != old.User || old.Scope.Exceeds(&key.Scope), rightWithdrawn))
+		return nil
+	})
+	return key, err
+}
+
 // LookupKey finds a key by its access key, with at most one read of the index.
 func (s *Store) LookupKey(accessKey string) (Key, error) {
 	if !validKeyField(accessKey) {

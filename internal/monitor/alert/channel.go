@@ -29,6 +29,14 @@ const (
 // A channel is a place to which notices go.
 type channel admin.ChannelSettings
 
+// newChannel drops the spaces that come along when a setting is pasted. A password's are its own.
+func newChannel(s admin.ChannelSettings) channel {
+	for _, setting := range []*string{&s.Name, &s.URL, &s.Token, &s.Server, &s.Username, &s.From, &s.To} {
+		*setting = strings.TrimSpace(*setting)
+	}
+	return channel(s)
+}
+
 // check names the setting that is wrong, and never quotes it.
 func (c channel) check() error {
 	for _, setting := range [][2]string{
@@ -62,7 +70,7 @@ func isLoopback(host string) bool { return host == "localhost" || host == "127.0
 
 // public leaves out all of a URL but its host: a webhook's path and a topic's name are passwords.
 func (c channel) public() admin.Channel {
-	public := admin.Channel{Name: c.Name, Kind: c.Kind, Target: c.To}
+	public := admin.Channel{Name: c.Name, Kind: c.Kind, Target: c.To, Server: c.Server, Security: c.Security, From: c.From, HasLogin: c.Token+c.Password != ""}
 	if u, err := url.Parse(c.URL); err == nil && u.Host != "" {
 		public.Target = u.Host
 	}

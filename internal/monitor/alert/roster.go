@@ -93,29 +93,43 @@ func (w *Watcher) changeChannels(plan func(channels []channel) ([]channel, error
 
 // Add stores a channel, and tells it what is firing already.
 func (w *Watcher) Add(settings admin.ChannelSettings) (admin.Channel, error) {
-	c := channel(settings)
-	if err := c.check(); err != nil {
-		return admin.Channel{}, fault.Invalid.Errorf("%v", err)
-	}
-	if len(c.recipients()) > maxRecipients {
-		return admin.Channel{}, fault.Invalid.Errorf("a channel takes at most %d recipients: add another channel, or use a mailing list", maxRecipients)
+	c := newChannel(settings)
+	if err := c.checkNew(); err != nil {
+		return admin.Channel{}, err
 	}
 	err := w.changeChannels(func(channels []channel) ([]channel, error) {
 		if _, err := w.find(c.Name); err == nil {
-			return nil, fault.Conflict.Errorf("there is a channel named %q already: choose another name, or remove that one", c.Name)
+			return nil, errNameTaken(c.Name)
 		}
 		if len(channels) >= maxChannels {
 			return nil, fault.Conflict.Errorf("there are %d channels, which is the limit: remove one first", maxChannels)
 		}
 		return append(channels, c), nil
-	}, func() {
-		current := slices.DeleteFunc(w.firing(), func(a admin.Alert) bool { return !a.Gone.IsZero() })
-		w.tell(admin.EventReminder, current, []channel{c}, time.Now().UTC())
-	})
+	}, func() { w.catchUp(c) })
 	if err != nil {
 		return admin.Channel{}, err
 	}
 	return c.public(), nil
+}
+
+func (c channel) checkNew() error {
+	if err := c.check(); err != nil {
+		return fault.Invalid.Errorf("%v", err)
+	}
+	if len(c.recipients()) > maxRecipients {
+		return fault.Invalid.Errorf("a channel takes at most %d recipients: add another channel, or use a mailing list", maxRecipients)
+	}
+	return nil
+}
+
+func errNameTaken(name string) error {
+	return fault.Conflict.Errorf("there is a channel named %q already: choose another name, or remove that one", name)
+}
+
+// catchUp tells a channel what is firing. It needs mu.
+func (w *Watcher) catchUp(c channel) {
+	current := slices.DeleteFunc(w.firing(), func(a admin.Alert) bool { return !a.Gone.IsZero() })
+	w.tell(admin.EventReminder, current, []channel{c}, time.Now().UTC())
 }
 
 // Remove forgets a channel, and what it was still owed.
@@ -138,11 +152,11 @@ func (w *Watcher) Remove(name string) (admin.Channel, error) {
 
 // Test sends one message with the settings or, if they are only a name, to that channel.
 func (w *Watcher) Test(ctx context.Context, settings admin.ChannelSettings) (admin.Channel, error) {
-	c := channel(settings)
+	c := newChannel(settings)
 	var err error
 	if c == (channel{Name: c.Name}) {
 		w.mu.Lock()
-		c, err = w.find(c.Name)
+		c, err = w.find(settings.Name)
 		w.mu.Unlock()
 	} else if err = c.check(); err != nil {
 		err = fault.Invalid.Errorf("%v", err)
