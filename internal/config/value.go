@@ -133,14 +133,16 @@ func (v value) number(fallback, most float64) float64 {
 	case float64:
 		n = data
 	default:
-		v.wrongType(fmt.Sprintf("a number without quotes, such as %g", fallback))
+		v.wrongType(fmt.Sprintf("a number without quotes, such as %s", decimal(fallback)))
 	}
 	if math.IsNaN(n) || n < 0 || n > most {
-		v.fail("%s is %g: write a number from 0 to %g, such as %g", v.name, n, most, fallback)
+		v.fail("%s is %s: write a number from 0 to %s, such as %s", v.name, decimal(n), decimal(most), decimal(fallback))
 		return fallback
 	}
 	return n
 }
+
+func decimal(n float64) string { return strconv.FormatFloat(n, 'f', -1, 64) }
 
 // count reads a whole number from least to most.
 func (v value) count(fallback, least, most int) int {
@@ -189,8 +191,12 @@ func ParseSize(text string) (int64, bool) {
 
 var daysSyntax = regexp.MustCompile(`^([0-9]+(?:\.[0-9]+)?)d([0-9].*)?$`)
 
-// parseDuration is time.ParseDuration with a leading number of days, of 24 hours each.
-func parseDuration(text string) (time.Duration, error) {
+// unitWord is a unit as the console shows it and as people write it, with the spaces around it.
+var unitWord = regexp.MustCompile(`[\s\pZ]*(?:(d)(?:ays?)?|(h)(?:ours?|rs?)?|(m)(?:inutes?|ins?)?|(s)(?:econds?|ecs?)?)[\s\pZ,]*(?:and )?`)
+
+// ParseDuration is time.ParseDuration with a leading number of days, of 24 hours each. It takes "1 h 30 min" and "2 days" too.
+func ParseDuration(text string) (time.Duration, error) {
+	text = unitWord.ReplaceAllString(strings.ToLower(text), "$1$2$3$4")
 	if parts := daysSyntax.FindStringSubmatch(text); parts != nil {
 		days, err := strconv.ParseFloat(parts[1], 64)
 		if err != nil {
@@ -206,7 +212,7 @@ func (v value) duration(fallback time.Duration) (time.Duration, bool) {
 	if !ok {
 		return fallback, false
 	}
-	d, err := parseDuration(text)
+	d, err := ParseDuration(text)
 	if err != nil || d < 0 {
 		v.fail(`%s = %q is not a duration: write days, hours, minutes or seconds, such as "30d", "1h30m" or "90s"`, v.name, text)
 		return fallback, false

@@ -3,6 +3,8 @@ package ops
 import (
 	"cmp"
 	"errors"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -84,11 +86,11 @@ func (s *Settings) Set(change admin.SettingsChange) (admin.Settings, error) {
 // draftSettings writes each given setting into the draft, and copies the parser's reading of it to next.
 func draftSettings(d *config.Draft, c admin.SettingsChange, next *config.Power) error {
 	return cmp.Or(
-		draftSetting(d, "idle_timeout", trimmed(c.IdleTimeout, "auto"), func() { next.IdleTimeout = d.Power.IdleTimeout }),
+		draftSetting(d, "idle_timeout", typedTimeout(c.IdleTimeout), func() { next.IdleTimeout = d.Power.IdleTimeout }),
 		draftSetting(d, "wear_budget", c.WearBudget, func() { next.WearBudget = d.Power.WearBudget }),
-		draftSetting(d, "quiet_hours", trimmed(c.QuietHours, ""), func() { next.Schedule.QuietHours = d.Power.Schedule.QuietHours }),
-		draftSetting(d, "awake_hours", trimmed(c.AwakeHours, ""), func() { next.Schedule.AwakeHours = d.Power.Schedule.AwakeHours }),
-		draftSetting(d, "cap", trimmed(c.Cap, "off"), func() { next.Caps.Watts = d.Power.Caps.Watts }),
+		draftSetting(d, "quiet_hours", trimmed(c.QuietHours, "", "none", "off", "never"), func() { next.Schedule.QuietHours = d.Power.Schedule.QuietHours }),
+		draftSetting(d, "awake_hours", trimmed(c.AwakeHours, "", "none", "off", "never"), func() { next.Schedule.AwakeHours = d.Power.Schedule.AwakeHours }),
+		draftSetting(d, "cap", withPoint(trimmed(c.Cap, "off", "none", "no cap")), func() { next.Caps.Watts = d.Power.Caps.Watts }),
 		draftSetting(d, "price_per_kwh", c.PricePerKWh, func() { next.PricePerKWh = d.Power.PricePerKWh }),
 		draftSetting(d, "currency", trimmed(c.Currency, ""), func() { next.Currency = d.Power.Currency }),
 	)
@@ -105,12 +107,36 @@ func draftSetting[T string | int | float64](d *config.Draft, key string, value *
 	return err
 }
 
-// trimmed reads a field that was left blank as the default.
-func trimmed(text *string, blank string) *string {
+// trimmed reads a field that was left blank, or has one of the words, as the default.
+func trimmed(text *string, blank string, words ...string) *string {
 	if text == nil {
 		return nil
 	}
-	return new(cmp.Or(strings.TrimSpace(*text), blank))
+	plain := strings.Join(strings.Fields(*text), " ")
+	if plain == "" || slices.Contains(words, strings.ToLower(plain)) {
+		plain = blank
+	}
+	return &plain
+}
+
+// decimalComma can't be a mark between thousands, which three digits follow.
+var decimalComma = regexp.MustCompile(`^(\d+),(\d\d?(?:\D.*)?)$`)
+
+func withPoint(text *string) *string {
+	if text == nil {
+		return nil
+	}
+	return new(decimalComma.ReplaceAllString(*text, "$1.$2"))
+}
+
+// typedTimeout gives the config a timeout in its own spelling. The config judges the rest.
+func typedTimeout(text *string) *string {
+	if text = withPoint(trimmed(text, "auto", "auto", "automatic", "automatically")); text != nil {
+		if d, err := config.ParseDuration(*text); err == nil && d > 0 {
+			return new(spellTimeout(d))
+		}
+	}
+	return text
 }
 
 func spellTimeout(d time.Duration) string {

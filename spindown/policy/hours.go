@@ -58,7 +58,8 @@ func ParseHours(text string) (Hours, error) {
 	if week.text == "" {
 		return Hours{}, nil
 	}
-	plain := strings.NewReplacer("\u2013", "-", " to ", "-").Replace(strings.ToLower(week.text))
+	plain := strings.NewReplacer("\u2013", "-", "\u2014", "-", " to ", "-", " until ", "-", " and ", ",", "\u00a0", " ", "\u202f", " ",
+		"a.m.", "am", "p.m.", "pm", "midnight", "12am", "noon", "12pm", "every day", "daily").Replace(strings.ToLower(week.text))
 	for period := range strings.SplitSeq(strings.TrimSuffix(plain, ";"), ";") {
 		if err := week.add(period); err != nil {
 			return Hours{}, fmt.Errorf(`hours %q: %w; write them like "23:00-07:00" or "Mon-Fri 9-17; Sat 10-14"`, text, err)
@@ -160,7 +161,7 @@ func parseTimeRange(text string) (start, length int, err error) {
 	return start, end - start, nil
 }
 
-var timeOfDayPattern = regexp.MustCompile(`^(\d\d?)(?:[:.]([0-5]\d))? *(am|pm)?$`)
+var timeOfDayPattern = regexp.MustCompile(`^(\d\d?)(?:[:.h]([0-5]\d))? *(?:(am|pm)|h)?$`)
 
 func parseTimeOfDay(text string) (minutes int, err error) {
 	text = strings.TrimSpace(text)
