@@ -142,7 +142,7 @@ func (s *Store) DeleteBucketIf(name string, check func(Bucket) error) error {
 				e.tx.Delete(usageKey(name))
 				e.tx.Delete(rootKey(name))
 				e.usage = e.before // Leaves no usage to be saved.
-				err = errors.Join(err, e.dropPins())
+				err = errors.Join(err, e.dropPins(), e.dropLinks())
 			}
 			return err
 		})

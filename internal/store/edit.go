@@ -34,6 +34,8 @@ type edit struct {
 	promise *VersionPromise
 	// overwriting says that what is displaced makes way for a new object.
 	overwriting bool
+	// vacated has the keys that lost their current version, and the folders above them, if the bucket has links.
+	vacated map[string]bool
 	outboxEdit
 }
 
@@ -58,6 +60,9 @@ func (s *Store) editThrough(update func(func(*offload.Tx) error) error, bucket s
 		// Setting a quota is not subject to it.
 		limits := *e.bucket
 		if err := change(e); err != nil {
+			return err
+		}
+		if err := e.endVacatedLinks(); err != nil {
 			return err
 		}
 		if err := e.saveOutbox(); err != nil || e.usage == e.before {
@@ -245,6 +250,7 @@ func (e *edit) unfile(key string, v *objectRecord) error {
 	}
 	if v.listed() {
 		e.touch(key, nil)
+		e.noteVacated(key)
 	}
 	e.noteUntidy(key, v, false)
 	return e.count(v, -1)

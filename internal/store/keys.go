@@ -19,6 +19,8 @@ const (
 	twinsKind      = "Jt"
 	untidyKind     = "Ju"
 	credentialKind = "K"
+	linkKind       = "Li"
+	linkedKind     = "Lk"
 	nullKind       = "N"
 	objectKind     = "O"
 	partKind       = "P"
@@ -58,6 +60,10 @@ func documentsKey(bucket string) []byte { return []byte(documentsKind + bucket) 
 func credentialKey(accessKey string) []byte { return []byte(credentialKind + accessKey) }
 
 func formerUserKey(user string) []byte { return []byte(formerUserKind + user) }
+
+func linkKey(id string) []byte { return []byte(linkKind + id) }
+
+func linkedKey(bucket, key string) []byte { return []byte(linkedKind + bucket + "\x00" + key) }
 
 func pinKey(bucket, prefix string) []byte { return []byte(pinKind + bucket + "\x00" + prefix) }
 

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
@@ -91,11 +92,19 @@ func (s *Store) AddUser(name string, admin bool, hashes []byte) (user User, err 
 }
 
 // SetPassword replaces the hashes of a user's password.
-func (s *Store) SetPassword(name string, hashes []byte) (user User, err error) {
+func (s *Store) SetPassword(name string, hashes []byte) (User, error) {
+	return s.ReplacePassword(User{Name: name}, hashes)
+}
+
+// ReplacePassword is SetPassword, unless the password has changed since old was read.
+func (s *Store) ReplacePassword(old User, hashes []byte) (user User, err error) {
 	err = s.journal.Update(func(tx *offload.Tx) error {
-		record, err := loadUser(tx, name)
+		record, err := loadUser(tx, old.Name)
 		if err != nil {
 			return err
+		}
+		if !old.PasswordSet.IsZero() && !old.PasswordSet.Equal(record.PasswordSet.time()) {
+			return fault.Conflict.Errorf("the password has just been changed elsewhere: log in again")
 		}
 		urge(tx, passwordChanged)
 		user, err = s.savePassword(tx, record, hashes)
@@ -112,7 +121,7 @@ func (s *Store) savePassword(tx *offload.Tx, record *userRecord, hashes []byte) 
 	return record.user(), err
 }
 
-// RemoveUser removes a user, with the user's rights in shares and access keys. It returns the names of those keys.
+// RemoveUser removes a user, with the user's rights in shares, links and access keys. It returns the names of those keys.
 func (s *Store) RemoveUser(name string) (user User, keyNames []string, err error) {
 	err = s.journal.Update(func(tx *offload.Tx) error {
 		record, err := loadUser(tx, name)
@@ -133,7 +142,7 @@ func (s *Store) RemoveUser(name string) (user User, keyNames []string, err error
 		}
 		tx.Delete(userKey(name))
 		urge(tx, userRemoved)
-		return leaveShares(tx, user.Name)
+		return cmp.Or(leaveShares(tx, user.Name), dropLinksBy(tx, LinkMaker{Name: user.Name}))
 	})
 	return user, keyNames, err
 }

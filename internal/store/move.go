@@ -73,6 +73,9 @@ func (m moveRecord) step(e *edit) error {
 		names, records, bytes = append(names, name), append(records, v), bytes+size
 		return true, nil
 	})
+	if err == nil && m.Next == "" {
+		err = e.moveFolderLinks(m.From, m.To)
+	}
 	for i := 0; i < len(names) && err == nil; i++ {
 		err = e.rename(records[i], m.To+names[i], new(Guard), &Deletion{Key: m.From + names[i], Owner: string(m.Owner)})
 	}

@@ -29,6 +29,7 @@ const (
 const (
 	keyRemoved      = "a key was removed"
 	userRemoved     = "a user was removed"
+	linkRevoked     = "a link was revoked"
 	passwordChanged = "a password was changed"
 	rightWithdrawn  = "a right was withdrawn"
 	protectionAdded = "a protection was added"

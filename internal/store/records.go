@@ -74,6 +74,7 @@ type usageRecord struct {
 	Sequence     uint64        `cbor:"6,keyasint,omitempty"` // the last that a version got
 	Snapshots    snapshotState `cbor:"7,keyasint,omitzero"`
 	RenamedBytes int64         `cbor:"8,keyasint,omitempty"`
+	Linked       bool          `cbor:"9,keyasint,omitempty"` // it has had a link, so that its changes must look for links
 }
 
 type twinsRecord struct {

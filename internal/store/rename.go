@@ -28,7 +28,7 @@ func (e *edit) renameFile(v *objectRecord, to string, g *Guard, d *Deletion) err
 	if err := e.rename(v, to, g, d); err != nil {
 		return err
 	}
-	return e.moveFilePins(from, to)
+	return cmp.Or(e.moveFilePins(from, to), e.moveFileLinks(from, to))
 }
 
 // rename gives v, which is the current version of d.Key, another key.
