@@ -5,6 +5,7 @@ import (
 	"maps"
 	"mime"
 	"net/http"
+	"net/url"
 	"path"
 	"strconv"
 	"strings"
@@ -33,9 +34,9 @@ func (b *Browser) Download(w http.ResponseWriter, r *http.Request, name admin.Ob
 	if glance {
 		ctx = objects.Glance(ctx)
 	}
-	disposition, contentType := "attachment", "application/octet-stream"
+	manner, contentType := "attachment", "application/octet-stream"
 	if _, safeType := preview(o); inline && safeType != "" {
-		disposition, contentType = "inline", safeType
+		manner, contentType = "inline", safeType
 	}
 	reply := planReply(r, o, contentType)
 	if reply.status == http.StatusRequestedRangeNotSatisfiable {
@@ -48,13 +49,23 @@ func (b *Browser) Download(w http.ResponseWriter, r *http.Request, name admin.Ob
 		}
 	}
 	maps.Copy(w.Header(), reply.header)
-	w.Header().Set("Content-Disposition", mime.FormatMediaType(disposition, map[string]string{"filename": path.Base(name.Key)}))
+	w.Header().Set("Content-Disposition", disposition(manner, path.Base(name.Key)))
 	w.Header().Set("Content-Security-Policy", sandbox)
 	w.WriteHeader(reply.status)
 	if _, err := reader.WriteTo(downloadBody{w, http.NewResponseController(w)}); err != nil && ctx.Err() == nil {
 		b.Logger.Error("a download broke off", "bucket", name.Bucket, "key", name.Key, "error", err)
 	}
 	return nil
+}
+
+// disposition is a Content-Disposition that saves a file under its very name. Browsers decode "%20" and "=?...?=" in a plain
+// filename, but not again in filename*, which they prefer. curl knows only the plain one.
+func disposition(manner, name string) string {
+	header := mime.FormatMediaType(manner, map[string]string{"filename": name})
+	if strings.HasPrefix(header, manner+"; filename*=") {
+		return header
+	}
+	return header + "; filename*=utf-8''" + strings.ReplaceAll(url.QueryEscape(name), "+", "%20")
 }
 
 // A plan is the head of a reply, and the range that is to follow it.
