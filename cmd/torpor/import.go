@@ -14,6 +14,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"torpor/internal/admin"
+	"torpor/internal/config"
+	"torpor/internal/ops"
 	"torpor/internal/remote"
 	"torpor/internal/tools/importer"
 )
@@ -28,6 +30,9 @@ type importFlags struct {
 	directory              importer.Directory
 	store                  importer.Store
 	readRemote             func() (remote.Store, error)
+	config                 *config.Config
+	// status is the pool's before the import of a directory.
+	status admin.Status
 }
 
 func importCommand(f *flags) *cobra.Command {
@@ -36,11 +41,18 @@ func importCommand(f *flags) *cobra.Command {
 		Short: "Copy in a directory, or the buckets of another S3 store",
 		Long: `Copy objects into Torpor with their metadata and tags, and verify them. SOURCE is a
 directory, or with --endpoint a BUCKET[/PREFIX] of another S3 store. The bucket is
-made if need be, and by default has the source's name. The source is only read.
+made if need be, and by default has the source's name. Without --move the source is
+only read. It may be a disk of the pool, whose own files are left out.
 
 After an interruption, run the same command again: it skips what is there. An object
 that Torpor has with other content is kept, unless you give --update or --overwrite.
 Only --metadata finds every change to metadata and tags: add it to the last run.
+
+With --move, each file is deleted once its bytes and attributes have been read back
+from the cold disks, with their parity, and are the same. That goes on in batches, so
+space comes free on the way. Whatever has changed, or differs from what Torpor has under
+its name, stays where it is. If the pool fills, add the partly emptied disk to it with
+"torpor disk add DIR --allow-files", and run the same command again.
 
 With --at, a bucket that keeps versions, such as a target of "torpor replicate",
 is copied as it was at that time.
@@ -52,6 +64,7 @@ and locks are not copied.
 ` + remoteKeyHelp,
 		Example: `  torpor import /srv/photos
   torpor import /mnt/usb/DCIM photos/2024/ --dry-run
+  torpor import --move --all /mnt/disk1
   torpor import --endpoint http://nas:9000 --all
   torpor import --endpoint https://s3.example.com backups/laptop/ laptop
   torpor import --endpoint https://s3.example.com photos --at "yesterday 18:00"`,
@@ -60,6 +73,7 @@ and locks are not copied.
 	in := &importFlags{readRemote: remoteFlags(cmd)}
 	set := cmd.Flags()
 	set.BoolVar(&in.all, "all", false, "copy every bucket of the store, or each directory in SOURCE as a bucket")
+	set.BoolVar(&in.directory.Moving, "move", false, "delete each file once it has been read back from the cold disks")
 	set.StringVar(&in.at, "at", "", "copy the bucket as it was at `TIME`, such as \"2026-12-30 18:00\" or \"3 hours ago\"")
 	set.BoolVar(&in.options.DryRun, "dry-run", false, "say what would be copied, and change nothing")
 	set.BoolVar(&in.update, "update", false, "replace an object that differs if the source's is newer")
@@ -74,6 +88,9 @@ and locks are not copied.
 	cmd.RunE = f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
 		torpor, err := client.S3(cmd.Context())
 		if err != nil {
+			return err
+		}
+		if in.config, err = f.loadConfig(); err != nil {
 			return err
 		}
 		jobs, err := in.jobs(cmd, client, args)
@@ -96,6 +113,9 @@ and locks are not copied.
 		}
 		report, runErr := importer.Run(cmd.Context(), torpor, jobs, in.options)
 		stop()
+		if report.Move != nil && report.DryRun {
+			report.Warnings = append(report.Warnings, moveObstacles(in.status, report)...)
+		}
 		return cmp.Or(f.report(cmd, report, func(w io.Writer) { printImport(w, report) }), runErr, report.Shortfall())
 	})
 	return cmd
@@ -114,6 +134,12 @@ func (in *importFlags) check(cmd *cobra.Command, args []string) error {
 		return fmt.Errorf("--%s is for another S3 store: name that with --endpoint", storeFlags[stray])
 	case fromStore && in.directory.FollowSymlinks:
 		return errors.New("--follow-symlinks is for a directory: leave it out, or --endpoint")
+	case fromStore && in.directory.Moving:
+		return errors.New("--move is for a directory: another store is only read")
+	case in.directory.Moving && in.directory.FollowSymlinks:
+		return errors.New("--move deletes nothing outside its directory, and takes links as they are: leave out --follow-symlinks")
+	case in.directory.Moving && (in.update || in.overwrite):
+		return errors.New("--move replaces nothing, since Torpor's may be the only copy by now: leave out --update and --overwrite, or --move")
 	case len(args) == 0 && !(fromStore && in.all):
 		return errors.New(`name what to import: a directory, or with --endpoint a bucket or --all. See "torpor import --help"`)
 	case in.all && (len(args) == 2 || fromStore && len(args) == 1):
@@ -167,7 +193,10 @@ func (in *importFlags) directoryJobs(ctx context.Context, client *admin.Client, 
 	for _, share := range shares {
 		in.options.Shares = append(in.options.Shares, share.Bucket)
 	}
-	in.directory.Path = from
+	in.status, in.directory.Path, in.directory.IsOwn = status, from, ops.OwnFiles(in.config, status.Disks)
+	if in.directory.Moving {
+		in.options.Move = client.ReadBack
+	}
 	for _, d := range status.Disks {
 		in.directory.Disks = append(in.directory.Disks, d.Path)
 	}
@@ -199,9 +228,15 @@ func printImport(w io.Writer, r importer.Report) {
 	printImportList(w, replaced, r.Replaced)
 	printImportList(w, unchecked, r.Unchecked)
 	printImportList(w, "NOT COPIED", r.Failed)
+	if r.Move != nil {
+		printImportList(w, "NOT DELETED", r.Move.Kept)
+	}
 	printWarnings(w, r.Warnings)
 	fmt.Fprintf(w, "%s: %d (%s). Already there: %d (%s). Not copied: %d.\n",
 		copied, r.Copied.Objects, size(r.Copied.Bytes), r.Skipped.Objects, size(r.Skipped.Bytes), r.Failed.Count)
+	if r.Move != nil {
+		printMoves(w, r)
+	}
 	if r.Stopped != "" {
 		fmt.Fprintln(w, "The import stopped early, and the rest is not counted.")
 	}

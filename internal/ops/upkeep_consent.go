@@ -36,7 +36,7 @@ func (u *Upkeep) checkConsent(dir disk.FS, real string, role disk.Role, consent 
 	// The pool explains a directory that cannot be listed.
 	if name, _ := pool.OwnersFile(dir); name != "" {
 		return false, fault.Conflict.Errorf("%s has files of yours, such as %q. They would not join the pool, and would get no parity: "+
-			"use an empty disk and bring them in with \"torpor import\", or allow files on the disk (--allow-files)", dir.Path(), name)
+			"bring them in first with \"torpor import --move\", or allow files on the disk (--allow-files)", dir.Path(), name)
 	}
 	return unmounted, nil
 }

@@ -19,9 +19,15 @@ import (
 type Directory struct {
 	Path           string
 	FollowSymlinks bool
-	// Disks are the pool's own directories. They are never entered, since that would wake them.
+	// Disks are the pool's own directories. One is entered only if Path is on it, since that wakes it.
 	Disks []string
+	// IsOwn tells the server's own files and directories, by a path without links. If it is nil, all on Disks are.
+	IsOwn func(path string) bool
+	// Moving says that the files are to be moved, so that a directory without any is done.
+	Moving bool
 }
+
+var errOwnFile = errors.New("it is one of the Torpor pool's own files, which are not objects: name a directory of yours")
 
 var errPoolDisk = errors.New(`it is a disk of a Torpor pool, whose files are not objects: import from that pool's server, or use "torpor salvage"`)
 
@@ -31,7 +37,7 @@ func (d Directory) Job(to string) (Job, error) {
 	if err != nil {
 		return Job{}, err
 	}
-	if tree.isEmpty() {
+	if tree.isEmpty() && !d.Moving {
 		return Job{}, fmt.Errorf("%s is empty: is it mounted?", d.Path)
 	}
 	absolute, err := filepath.Abs(d.Path)
@@ -51,20 +57,31 @@ func (d Directory) All() (jobs []Job, err error) {
 	for _, child := range children {
 		// What is no directory fails as a job, and so is named in the report.
 		sub := *tree
-		sub.Path = filepath.Join(tree.Path, child.Name())
+		if sub.Path = filepath.Join(tree.Path, child.Name()); tree.isPools(sub.Path) {
+			continue
+		}
 		jobs = append(jobs, Job{From: &sub, Bucket: child.Name()})
 	}
-	if len(jobs) == 0 {
+	if len(jobs) == 0 && !d.Moving {
 		return nil, fmt.Errorf("%s is empty: is it mounted?", d.Path)
 	}
 	return jobs, nil
 }
 
 // A tree is a Directory whose paths are absolute and free of links.
-type tree Directory
+type tree struct {
+	Directory
+	// top is the directory that the user named, which Path is or is in. home is the pool's disk that top is on, if any.
+	top, home string
+	// mounts has the type of each mounted filesystem, by its mount point.
+	mounts map[string]string
+}
+
+func (t *tree) asTree() *tree { return t }
 
 func (d Directory) open() (*tree, error) {
-	t := &tree{FollowSymlinks: d.FollowSymlinks, Disks: slices.Clone(d.Disks)}
+	t := &tree{Directory: d}
+	t.Disks = slices.Clone(d.Disks)
 	for _, dir := range d.Disks {
 		if resolved, err := resolve(dir); err == nil {
 			t.Disks = append(t.Disks, resolved)
@@ -74,7 +91,13 @@ func (d Directory) open() (*tree, error) {
 	if t.Path, err = resolve(d.Path); err != nil {
 		return nil, fmt.Errorf("%w: name a directory, or with --endpoint a bucket of another store", err)
 	}
-	if err := t.checkRoot(); err != nil {
+	if t.top = t.Path; t.IsOwn != nil {
+		t.home = t.diskOf(t.Path)
+	}
+	if err = t.checkRoot(); err == nil && d.Moving {
+		err = t.checkMovable()
+	}
+	if err != nil {
 		return nil, fmt.Errorf("can't import %s: %w", d.Path, err)
 	}
 	return t, nil
@@ -107,7 +130,10 @@ func (t *tree) checkRoot() error {
 }
 
 func (t *tree) survey(context.Context) (warnings []string, _ []tag, err error) {
-	warnings = []string{"Files have no checksums of their own: they are checked only for changes while they are read. Extended attributes are not copied."}
+	warnings = []string{"Files have no checksums of their own: they are checked only for changes while they are read. ACLs are not copied."}
+	if t.Moving {
+		warnings = nil // A move compares the bytes, and keeps a file that has an ACL.
+	}
 	if err := t.checkRoot(); err != nil {
 		return nil, nil, err
 	}
@@ -140,14 +166,15 @@ func (t *tree) probe(context.Context) error {
 
 // look returns the regular file, the link or the directory at path, or else why it is left out.
 func (t *tree) look(path string) (fs.FileInfo, error) {
-	if t.isInPool(path) {
-		return nil, errPoolDisk
+	if err := t.checkReach(path); err != nil {
+		return nil, err
 	}
 	info, err := os.Lstat(path)
 	if err == nil && t.FollowSymlinks {
-		if path, err = filepath.EvalSymlinks(path); err == nil && t.isInPool(path) {
-			return nil, errPoolDisk
-		} else if err == nil {
+		if path, err = filepath.EvalSymlinks(path); err == nil {
+			err = t.checkReach(path)
+		}
+		if err == nil {
 			info, err = os.Lstat(path)
 		}
 	}
@@ -156,7 +183,7 @@ func (t *tree) look(path string) (fs.FileInfo, error) {
 		return nil, err
 	case info.Mode()&fs.ModeSymlink != 0:
 	case info.IsDir():
-		if _, err := os.Lstat(filepath.Join(path, disk.LabelFile)); err == nil {
+		if _, err := os.Lstat(filepath.Join(path, disk.LabelFile)); err == nil && path != t.home {
 			return nil, errPoolDisk
 		}
 	case !info.Mode().IsRegular():
@@ -165,8 +192,41 @@ func (t *tree) look(path string) (fs.FileInfo, error) {
 	return info, nil
 }
 
-func (t *tree) isInPool(path string) bool {
-	return slices.ContainsFunc(t.Disks, func(dir string) bool { return path == dir || strings.HasPrefix(path, dir+"/") })
+// checkReach says, without touching path, why it is not to be entered.
+func (t *tree) checkReach(path string) error {
+	switch on := t.diskOf(path); {
+	case on != t.home && on != "":
+		return errPoolDisk
+	case t.isPools(path):
+		return errOwnFile
+	case t.Moving && t.mounts[path] == torporMount:
+		return errTorporMount
+	case t.Moving && t.mounts[path] != "" && path != t.Path:
+		return errors.New("another filesystem is mounted there: move that by itself")
+	}
+	return nil
+}
+
+// diskOf returns the pool's disk that path is on, or nothing.
+func (t *tree) diskOf(path string) string {
+	for _, dir := range t.Disks {
+		if path == dir || strings.HasPrefix(path, dir+"/") {
+			return dir
+		}
+	}
+	return ""
+}
+
+// isPools reports whether path is among Torpor's own files on the disk that is being imported.
+func (t *tree) isPools(path string) bool {
+	inside, ok := strings.CutPrefix(path, t.home+"/")
+	name, _, _ := strings.Cut(inside, "/")
+	return t.home != "" && ok && t.IsOwn(filepath.Join(t.home, name))
+}
+
+// isFilesystems reports whether path is what the filesystem keeps for itself at the top of a disk.
+func (t *tree) isFilesystems(path string) bool {
+	return filepath.Dir(path) == t.top && slices.Contains([]string{"lost+found", "aquota.user", "aquota.group"}, filepath.Base(path))
 }
 
 // list never fails for a passing cause, so it always starts from the beginning.
@@ -174,7 +234,8 @@ func (t *tree) list(_ context.Context, _ string, found func(entry) error) error 
 	return t.walk("", nil, found)
 }
 
-// walk finds what is at key and below it. A directory is an entry itself, as a folder marker.
+// walk finds what is at key and below it. A directory is an entry itself, as a folder marker. For a move it is
+// two: one that is copied before any deletion changes its time, and one after all that is in it.
 func (t *tree) walk(key string, parents []fs.FileInfo, found func(entry) error) error {
 	info, err := t.look(t.pathOf(key))
 	switch {
@@ -192,10 +253,18 @@ func (t *tree) walk(key string, parents []fs.FileInfo, found func(entry) error) 
 		return found(entry{key: key, problem: explain(err)})
 	}
 	defer dir.Close()
+	if t.Moving && key != "" {
+		if err := found(fileEntry(key, info)); err != nil {
+			return err
+		}
+	}
 	for empty := true; ; empty = false {
 		names, readErr := dir.Readdirnames(1024)
 		slices.Sort(names)
 		for _, name := range names {
+			if path := t.pathOf(key + name); t.isPools(path) || t.isFilesystems(path) {
+				continue
+			}
 			if err := t.walk(key+name, append(parents, info), found); err != nil {
 				return err
 			}
@@ -206,7 +275,7 @@ func (t *tree) walk(key string, parents []fs.FileInfo, found func(entry) error) 
 			return found(entry{key: key, problem: explain(readErr)})
 		case key != "":
 			e := fileEntry(key, info)
-			e.hasFiles = !empty
+			e.hasFiles, e.closes = !empty, t.Moving
 			return found(e)
 		default:
 			return nil

@@ -44,6 +44,10 @@ type Options struct {
 	Backoff time.Duration
 	// PartSize is the least size of the parts that a large object is cut into, 64 MiB by default.
 	PartSize int64
+	// Move, if not nil, has each file deleted once this has read it back. Every job must be of a Directory that is Moving.
+	Move ReadBack
+	// BatchSize bounds the bytes that a move copies before it deletes any, 8 GiB by default.
+	BatchSize int64
 	// Progress, if not nil, is told of the bytes dealt with, from several goroutines. It costs a second listing.
 	Progress func(done, total int64)
 }
@@ -70,6 +74,7 @@ type run struct {
 func Run(ctx context.Context, torpor remote.Store, jobs []Job, opts Options) (Report, error) {
 	r := &run{Options: opts, accessKey: torpor.AccessKey, tally: newTally(opts.DryRun)}
 	r.Transfers, r.Backoff, r.PartSize = max(r.Transfers, 1), cmp.Or(r.Backoff, time.Second), cmp.Or(r.PartSize, 64<<20)
+	r.BatchSize = cmp.Or(r.BatchSize, 8<<30)
 	err := r.all(ctx, torpor, jobs)
 	return r.tally.finish(err), err
 }
@@ -79,11 +84,18 @@ func (r *run) all(ctx context.Context, torpor remote.Store, jobs []Job) (err err
 		return err
 	}
 	defer r.torpor.Close()
+	do := r.job
+	if r.Move != nil {
+		if err := r.beginMove(ctx, jobs); err != nil {
+			return err
+		}
+		do = r.move
+	}
 	if r.Progress != nil {
 		r.measure(ctx, jobs)
 	}
 	for _, job := range jobs {
-		if err := r.job(ctx, job); err != nil {
+		if err := do(ctx, job); err != nil {
 			if err := r.fatal(ctx, job, err); err != nil {
 				return err
 			}

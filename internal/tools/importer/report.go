@@ -26,8 +26,18 @@ type Report struct {
 	Unchecked List     `json:"unchecked"`
 	Failed    List     `json:"failed"`
 	Warnings  []string `json:"warnings"`
+	// Move is there if the files were to be moved.
+	Move *Moves `json:"move,omitempty"`
 	// Stopped is why the run ended before it had seen everything.
 	Stopped string `json:"stopped,omitempty"`
+}
+
+// Moves is what became of the source's files.
+type Moves struct {
+	// Deleted counts the files and links, and not the directories.
+	Deleted Count `json:"deleted"`
+	// Kept are in Copied or Skipped, and still at the source, as are those that failed.
+	Kept List `json:"kept"`
 }
 
 // A Count is of objects and their bytes.
@@ -50,10 +60,13 @@ type Item struct {
 
 // Shortfall is an error if anything was left behind.
 func (r Report) Shortfall() error {
-	if r.Failed.Count == 0 {
-		return nil
+	switch {
+	case r.Move != nil && r.Move.Kept.Count > 0:
+		return fmt.Errorf("the move is incomplete: the report says why for each of the %d left where they were", r.Failed.Count+r.Move.Kept.Count)
+	case r.Failed.Count > 0:
+		return fmt.Errorf("the import is incomplete: the report says why for each of the %d not copied", r.Failed.Count)
 	}
-	return fmt.Errorf("the import is incomplete: the report says why for each of the %d not copied", r.Failed.Count)
+	return nil
 }
 
 func (c *Count) add(size int64) { c.Objects, c.Bytes = c.Objects+1, c.Bytes+size }
@@ -125,7 +138,11 @@ func (t *tally) finish(stopped error) Report {
 	if stopped != nil {
 		t.report.Stopped = stopped.Error()
 	}
-	for _, list := range []List{t.report.Updated, t.report.Replaced, t.report.Unchecked, t.report.Failed} {
+	lists := []List{t.report.Updated, t.report.Replaced, t.report.Unchecked, t.report.Failed}
+	if t.report.Move != nil {
+		lists = append(lists, t.report.Move.Kept)
+	}
+	for _, list := range lists {
 		slices.SortFunc(list.Items, func(a, b Item) int { return cmp.Compare(a.Name, b.Name) })
 	}
 	return t.report

@@ -34,6 +34,8 @@ type entry struct {
 	versionID string
 	// isLink is true of a symbolic link, and hasFiles of a directory that is not empty.
 	isLink, hasFiles bool
+	// closes marks a directory's second entry in a move.
+	closes bool
 	// problem is why it can't be copied.
 	problem error
 }

@@ -31,6 +31,8 @@ type transfer struct {
 	uploads []upload
 	// shown is how many of its bytes the progress includes.
 	shown int64
+	// arrived says that Torpor has it, or in a dry run that it would.
+	arrived bool
 }
 
 // settle records the outcome, and fails only if the run must stop.
@@ -56,7 +58,7 @@ func (t *transfer) settle(ctx context.Context) error {
 			}
 		}
 	}
-	if err != nil {
+	if t.arrived = err == nil; !t.arrived {
 		t.tally.fail(t.name(), err)
 	}
 	t.show(t.entry.size)
@@ -167,6 +169,8 @@ func (t *transfer) guard(stored http.Header, o *object) (http.Header, error) {
 	switch older := isOlder(stored, o.entry); {
 	case t.Replace == ReplaceAll, t.Replace == ReplaceOlder && older:
 		return http.Header{"If-Match": {stored.Get("ETag")}}, nil
+	case t.Move != nil:
+		return nil, conflict{bothKept}
 	case older:
 		return nil, conflict{"the source's is newer, and --update would copy it"}
 	}
