@@ -58,8 +58,11 @@ type side struct {
 	moved []string
 }
 
-func newSide(t *testing.T) *side {
-	stored := store.New(testpool.Open(t))
+func newSide(t *testing.T) *side { return newSideOn(t, testpool.New(t, testpool.Shape{})) }
+
+func newSideOn(t *testing.T, box *testpool.Box) *side {
+	journal, _ := box.Start(t)
+	stored := store.New(journal)
 	keys := account.New(stored, account.Credential{Access: "root", Secret: "root-secret"}, account.Credential{Access: "verb:", Secret: "verb-secret"}, slog.Default())
 	server := s3api.New(s3api.Config{Objects: objects.New(stored, keys, nil, slog.Default())})
 	s := &side{t: t, stored: stored}
