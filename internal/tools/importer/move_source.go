@@ -73,7 +73,7 @@ func (m *mover) refuseOwnShare(ctx context.Context) error {
 	// Some clients tell their server only of a directory, and some only of a file.
 	file := probeDir + "/probe"
 	if err := m.root.MkdirAll(probeDir, 0o700); err == nil {
-		_ = m.root.WriteFile(file, nil, 0o600) // On a full disk, the directory has to do.
+		_ = m.root.WriteFile(file, nil, 0o600)                                 // On a full disk, the directory has to do.
 		defer func() { _, _ = m.root.Remove(file), m.root.Remove(probeDir) }() // The next run removes what is left.
 	} else if !errors.Is(err, unix.ENOSPC) {
 		return fmt.Errorf("nothing can be deleted there: %w", err)
