@@ -95,8 +95,10 @@ func (p *Policy) Remove(now time.Time, d *Disk) {
 func (p *Policy) Acquire(now time.Time, disk int, why Reason) *Use {
 	p.advance(now)
 	d := p.disks[disk]
-	p.learn(d, why.Cause)
-	d.excused = d.excused && d.sleepDue
+	if !why.Passing {
+		p.learn(d, why.Cause)
+		d.excused = d.excused && d.sleepDue
+	}
 	u := &Use{disk: d, why: why, due: p.now}
 	if why.Priority != Foreground {
 		u.due = p.now.Add(backgroundTurns * p.turn)

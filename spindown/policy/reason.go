@@ -36,6 +36,8 @@ type Reason struct {
 	Priority Priority
 	// Final says that a player has been read ahead, and is done with the disk.
 	Final bool
+	// Passing says that the use only takes its chance while the disk spins. It does not put off standby, and nothing is learnt from it.
+	Passing bool
 	// Client is filled in by the gate.
 	Client Client
 }

@@ -135,6 +135,10 @@ func (p *Policy) rest(d *Disk) {
 
 // used restarts a disk's timeout at the end of a use.
 func (p *Policy) used(d *Disk, why Reason) {
+	if why.Passing {
+		d.idleSince = p.now // It need not slow down between two such uses.
+		return
+	}
 	d.UsedAt, d.lastCause, d.final = p.now, why.Cause, why.Final
 	if why.Cause == CauseRead {
 		d.readers, d.readAt = d.readers-1, p.now
