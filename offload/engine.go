@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -112,6 +113,7 @@ type Journal struct {
 	reclaimer *reclaimer
 	writer    *writer
 	pacer     pacer
+	freed     atomic.Pointer[func(pool.BlobID)]
 }
 
 // Open locks the hot disks and replays the journal. It wakes no cold disk.
@@ -130,6 +132,9 @@ func Open(ctx context.Context, cfg Config) (*Journal, error) {
 	forget := func(id pool.BlobID) {
 		if j.reader != nil { // A replay comes before the cache.
 			j.reader.Cache.Forget(id)
+		}
+		if watcher := j.freed.Load(); watcher != nil {
+			(*watcher)(id)
 		}
 	}
 	var err error
@@ -204,6 +209,14 @@ func (j *Journal) Hold(read func(catalogue.Reader) ([]pool.BlobID, error)) (rele
 	j.pacer.noteRequest()
 	return j.journal.Hold(read)
 }
+
+// HoldAside is Hold for Torpor's own work, to which reclaim does not give way.
+func (j *Journal) HoldAside(read func(catalogue.Reader) ([]pool.BlobID, error)) (release func(), err error) {
+	return j.journal.Hold(read)
+}
+
+// WatchFreed has watcher told of each blob that loses its last reference. It runs within a commit, so it must be quick and must not call the Journal.
+func (j *Journal) WatchFreed(watcher func(pool.BlobID)) { j.freed.Store(&watcher) }
 
 // CatalogueTime is when the hot disks' newest catalogue file was written.
 func (j *Journal) CatalogueTime() time.Time {

@@ -15,6 +15,9 @@ const FormatVersion = 2
 // LabelFile is the name of the label on every disk.
 const LabelFile = "torpor.label"
 
+// ThumbnailDir has the thumbnails on a hot disk.
+const ThumbnailDir = "torpor.thumbnails"
+
 var (
 	// ErrNoLabel means that a directory is not, or not at present, a Torpor disk.
 	ErrNoLabel = errors.New("no Torpor label")

@@ -9,6 +9,7 @@ import (
 	"io"
 	"log/slog"
 	"net/netip"
+	"sync/atomic"
 
 	"torpor/internal/access"
 	"torpor/internal/account"
@@ -24,11 +25,15 @@ type Service struct {
 	Users *account.Users
 	// Deletions, if it is set before the first session, is told what callers delete, overwrite and rename.
 	Deletions *deletions.Meter
+	// Thumbnails may be set before the first session.
+	Thumbnails Thumbnails
 
 	store *store.Store
 	rules ruleCache
 	audit auditor
 	log   *slog.Logger
+	// reserved is the memory that sessions have taken with Reserve.
+	reserved atomic.Int64
 }
 
 // New returns the way in to s. record, which may be nil, adds an entry to the audit log.

@@ -455,6 +455,9 @@ func (d *Draft) Close() {
 	d.lock()
 	defer d.unlock()
 	d.abandonStream()
+	if d.lastRead.Swap(nil) != nil {
+		d.store.noteRead(d.bucket, d.key)
+	}
 	d.spans, d.err = spans{}, fmt.Errorf("%q: %w", d.key, fs.ErrClosed)
 	d.releaseUnused()
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"strings"
 
 	"torpor/internal/catalogue"
 	"torpor/internal/crypt"
@@ -27,6 +28,8 @@ type Reader struct {
 	extents []extent
 	secret  dataKey
 	release func()
+	// passing says that it reads for no client.
+	passing bool
 
 	ctx  context.Context // from Start, for WriteTo
 	span Range
@@ -138,6 +141,10 @@ func (r *Reader) Close() {
 	if r.release != nil {
 		r.release()
 		r.release = nil
+		if r.request != nil && !r.passing {
+			bucket, key, _ := strings.Cut(r.name, "/")
+			r.store.noteRead(bucket, key)
+		}
 	}
 }
 

@@ -33,15 +33,16 @@ type Store struct {
 	// Clock may be set before the first use. If it is nil, the machine's clock is trusted.
 	Clock *clock.Clock
 
-	journal       *lockingJournal
-	documents     documentCache
-	buckets       memo[bucketRecord]
-	keys          memo[keyRecord]
-	large         largeRecords
-	outboxWatcher atomic.Pointer[func(bucket string)]
-	nameWatcher   atomic.Pointer[func(bucket, key string, exists bool)]
-	buffers       readBuffers
-	restores      restoreTurns
+	journal        *lockingJournal
+	documents      documentCache
+	buckets        memo[bucketRecord]
+	keys           memo[keyRecord]
+	large          largeRecords
+	outboxWatcher  atomic.Pointer[func(bucket string)]
+	nameWatcher    atomic.Pointer[func(bucket, key string, exists bool)]
+	contentWatcher atomic.Pointer[ContentWatcher]
+	buffers        readBuffers
+	restores       restoreTurns
 	// pinning keeps two pins from counting on the same room.
 	pinning sync.Mutex
 }

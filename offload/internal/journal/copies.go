@@ -125,7 +125,7 @@ func (cs *Copies) Remove(ctx context.Context, h *mirror.Disk) error {
 	}
 	if h.Verify() == nil {
 		// Without its epoch it can never pass for current, even alone.
-		for _, name := range []string{mirror.EpochFile, mirror.Dir, catalogue.Dir, catalogue.IndexDir, cache.Dir, masterKeyFile, disk.LabelFile} {
+		for _, name := range []string{mirror.EpochFile, mirror.Dir, catalogue.Dir, catalogue.IndexDir, cache.Dir, disk.ThumbnailDir, masterKeyFile, disk.LabelFile} {
 			_ = h.Dir.RemoveAll(name)
 		}
 	}
