@@ -24,7 +24,7 @@ const (
 // No other is ever recorded, so a new route's secrets are safe unless they take one of these names.
 func recordable() []string {
 	return strings.Fields(`name user admin scope bucket write read time_machine buckets allow_delete snapshot off hourly daily monthly prefix folder folders key keys version all_versions overwrite seconds kind
-		path paths old new role gear watts quota_bytes versioning object_lock days noncurrent_days abort_days
+		path paths drive steps old new role gear watts quota_bytes versioning object_lock days noncurrent_days abort_days
 		idle_timeout wear_budget quiet_hours awake_hours cap price_per_kwh currency target_bucket target_prefix deletes wake allow_unversioned`)
 }
 

@@ -16,6 +16,8 @@ import (
 const maxAdded = 256
 
 func (c *Console) upkeepRoutes(api *router) {
+	c.driveRoutes(api)
+	c.checklistRoutes(api)
 	upkeep := c.box.Upkeep
 	api.post("/flush", serveJob(c, func(ctx context.Context) (admin.Status, error) {
 		err := c.box.Flush(ctx)
@@ -53,6 +55,8 @@ func checkAddition(a *admin.Addition) error {
 		return fmt.Errorf("the role %q is not hot, data or parity", role)
 	case role == disk.Hot && a.Gear != 0:
 		return errors.New("a hot disk belongs to no gear")
+	case a.DriveChoice != admin.DriveChoice{}:
+		return checkDrive(a.DriveChoice, len(a.Paths) > 0)
 	case len(a.Paths) == 0 || len(a.Paths) > maxAdded:
 		return fmt.Errorf("it takes 1 to %d paths", maxAdded)
 	}
@@ -65,6 +69,9 @@ func checkAddition(a *admin.Addition) error {
 }
 
 func checkReplacement(r *admin.Replacement) error {
+	if r.DriveChoice != (admin.DriveChoice{}) {
+		return cmp.Or(cleanPath(&r.Old), checkDrive(r.DriveChoice, r.New != ""))
+	}
 	r.New = cmp.Or(r.New, r.Old)
 	return cmp.Or(cleanPath(&r.Old), cleanPath(&r.New))
 }

@@ -263,6 +263,7 @@ func TestWakeShowsInStatusAndWakes(t *testing.T) {
 			SizeForTargetBytes: 14, Advice: []admin.CacheAdvice{{SizeBytes: 22, ModelledHitRate: 0.9}},
 		},
 		Protection: admin.Protection{NoAlertChannel: true},
+		Trial:      true,
 		Jobs:       []admin.Job{{Kind: "rebuild", Disk: "/p1", DoneBytes: 9, TotalBytes: 10}},
 		Disks: []admin.Disk{
 			{Path: "/h1", Role: "hot", Health: "ok", Power: "active"},

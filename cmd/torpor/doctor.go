@@ -64,7 +64,7 @@ times its wake. It exits 1 unless every disk passes.`,
 		},
 	}
 	cmd.Flags().BoolVar(&spinTest, "spin-test", false, "spin the cold disks down and up, to see that they obey")
-	cmd.Flags().DurationVar(&hold, "hold", 2*time.Minute, "how long the spin test watches the disks sleep")
+	cmd.Flags().DurationVar(&hold, "hold", admin.SpinHold, "how long the spin test watches the disks sleep")
 	return cmd
 }
 

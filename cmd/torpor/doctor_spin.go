@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"torpor/internal/admin"
 	"torpor/internal/tools/doctor"
 )
 
@@ -22,10 +23,15 @@ func (f *flags) spinTest(cmd *cobra.Command, board doctor.Switchboard, paths []s
 	if err != nil {
 		return err
 	}
+	if server, ok := board.(*admin.Client); ok {
+		if _, err := server.ReportSpins(cmd.Context(), spins); err != nil {
+			say("The console will not show the result: " + err.Error())
+		}
+	}
 	result := struct {
-		Passed bool          `json:"passed"`
-		Disks  []doctor.Spin `json:"disks"`
-	}{!slices.ContainsFunc(spins, func(s doctor.Spin) bool { return s.Result != doctor.Passed }), spins}
+		Passed bool         `json:"passed"`
+		Disks  []admin.Spin `json:"disks"`
+	}{!slices.ContainsFunc(spins, func(s admin.Spin) bool { return s.Result != doctor.Passed }), spins}
 	err = f.report(cmd, result, func(w io.Writer) { printSpins(w, spins) })
 	if err == nil && !result.Passed {
 		return errors.New("not every disk passed the spin test")
@@ -33,7 +39,7 @@ func (f *flags) spinTest(cmd *cobra.Command, board doctor.Switchboard, paths []s
 	return err
 }
 
-func printSpins(w io.Writer, spins []doctor.Spin) {
+func printSpins(w io.Writer, spins []admin.Spin) {
 	row(w, "DISK", "RESULT", "WAKE", "DRIVER")
 	for _, s := range spins {
 		wake, driver := "-", "-"
@@ -52,7 +58,7 @@ func printSpins(w io.Writer, spins []doctor.Spin) {
 			row(w, "  "+s.Remedy)
 		}
 	}
-	if slices.ContainsFunc(spins, func(s doctor.Spin) bool { return s.Driver == "simulated" }) {
+	if slices.ContainsFunc(spins, func(s admin.Spin) bool { return s.Driver == "simulated" }) {
 		fmt.Fprintln(w, "\nThe driver is simulated, so this says nothing about real disks.")
 	}
 }

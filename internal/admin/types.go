@@ -23,6 +23,8 @@ type Status struct {
 	Jobs  []Job  `json:"jobs"`
 	// SharedDrives has each group of hot disks, or of one gear's disks, that lie on one drive, and so fail together.
 	SharedDrives [][]string `json:"shared_drives,omitempty"`
+	// Trial says that the disks are those that a server without a config makes: directories, with simulated power.
+	Trial bool `json:"trial,omitempty"`
 	// Requested has the jobs that were asked for and have not ended, with the kinds of Finished and no progress.
 	Requested []Job `json:"requested_jobs"`
 	// Finished has the last few jobs since the server's start, oldest first.

@@ -20,7 +20,7 @@ type Job struct {
 
 // FinishedJob is the outcome of a job.
 type FinishedJob struct {
-	// Kind is scrub, compact, add, replace or remove. Disk is set for the last three.
+	// Kind is scrub, compact, format, add, replace or remove. Disk is set for the last four.
 	Kind  string    `json:"kind"`
 	Disk  string    `json:"disk,omitempty"`
 	Ended time.Time `json:"ended"`
@@ -93,6 +93,7 @@ type Addition struct {
 	Role string `json:"role"`
 	// Gear may be 0 if the pool has only one.
 	Gear int `json:"gear,omitempty"`
+	DriveChoice
 	Consent
 }
 
@@ -100,6 +101,7 @@ type Addition struct {
 type Replacement struct {
 	Old string `json:"old"`
 	New string `json:"new,omitempty"`
+	DriveChoice
 	Consent
 }
 

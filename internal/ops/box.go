@@ -99,6 +99,7 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Box, erro
 	saveClock(b.Store.Clock, hot, log)
 	b.MasterKey, b.Pins = masterkey.New(journal, b.Store, hot, log), Pins{b.Store}
 	b.Upkeep = &Upkeep{outcomes: outcomes, cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: newJobs(log), drives: drives, log: log}
+	b.Upkeep.checklist = loadChecklist(hot, log)
 	b.Settings = newSettings(b.Upkeep, b.Cap)
 	b.Alerts, b.History = b.loadAlerts(log), b.loadHistory(log)
 	outcomes.tell = b.Alerts.Finished

@@ -22,6 +22,7 @@ func (b *Box) Status() admin.Status {
 	}
 	b.addProtection(&status)
 	b.Upkeep.mounts.describe(&status)
+	status.Trial = IsTrial(b.Config)
 	power := b.Settings.inForce.Load()
 	status.Cap, status.Energy = b.Cap.Get(), describeEnergy(b.Gate.Energy(), power.PricePerKWh, power.Currency)
 	return status

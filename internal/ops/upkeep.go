@@ -17,6 +17,8 @@ import (
 // Upkeep does the long jobs. Each goes on when its ctx ends, and is joined by a second call. Paths are clean and absolute.
 type Upkeep struct {
 	*outcomes
+	// Provisioner formats drives, or is nil. It is set before any request.
+	Provisioner Provisioner
 	// cfg is the config as it was at the start. Only the file has the present disks.
 	cfg         *config.Config
 	journal     *offload.Journal
@@ -25,6 +27,7 @@ type Upkeep struct {
 	jobs        *jobs
 	drives      *DriveHealth
 	log         *slog.Logger
+	checklist   *checklist
 	mounts      mounts
 	hotRemovals hotRemovals
 	// editing is held from reading the config file to saving it.

@@ -32,6 +32,9 @@ func (u *Upkeep) AddDisks(ctx context.Context, r admin.Addition) ([]string, erro
 			return nil, fault.Conflict.Errorf(`the pool has several gears: choose one with --gear; "torpor status" lists them`)
 		}
 	}
+	if r.Drive != "" {
+		return u.addDrive(ctx, r, at)
+	}
 	for _, path := range r.Paths {
 		if known, _ := u.placeOf(path); known == at && u.isEmptying(path) {
 			u.jobs.callOff(removalName(path), fault.Conflict.Errorf("the removal of %s was called off, since the disk was added again", path))
@@ -82,6 +85,9 @@ func (u *Upkeep) add(ctx context.Context, paths []string, at config.Place, conse
 }
 
 func (u *Upkeep) ReplaceDisk(ctx context.Context, r admin.Replacement) ([]string, error) {
+	if r.Drive != "" {
+		return u.replaceByDrive(ctx, r)
+	}
 	name := fmt.Sprintf("disk replace %q %q", r.Old, r.New)
 	return runJob(ctx, u, "replace", name, []string{r.Old, r.New}, func(ctx context.Context) ([]string, error) { return u.replace(ctx, r.Old, r.New, r.Consent) })
 }
@@ -270,6 +276,7 @@ func (u *Upkeep) addToPool(path string, list, unlist change, join func(disk.FS) 
 	}
 	u.drives.Doubt(path, began)
 	u.mounts.forget()
+	u.checklist.forgetSpin(path)
 	u.hot.Spread()
 	return err
 }

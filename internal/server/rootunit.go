@@ -10,6 +10,7 @@ import (
 
 	"torpor/internal/config"
 	"torpor/internal/host/provision"
+	"torpor/internal/ops"
 	"torpor/internal/server/rootunit"
 )
 
@@ -43,6 +44,17 @@ func Run(ctx context.Context, cfg *config.Config, opts Options) error {
 		return rootunit.ErrGone
 	}
 	return err
+}
+
+// provisioner returns what formats drives for the server, if anything may. A trial must not touch a real one.
+func provisioner(cfg *config.Config, opts Options) ops.Provisioner {
+	switch host := provision.FromEnvironment(opts.Getenv); {
+	case opts.Root != nil:
+		return opts.Root
+	case os.Geteuid() == 0 && (cfg.Power.Driver != "simulated" || len(host.Only) > 0):
+		return host
+	}
+	return nil
 }
 
 // ServeRootUnit is the other end of Run. socket is the connection that systemd has accepted.

@@ -76,6 +76,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, box.Close()) }()
+	box.Upkeep.Provisioner = provisioner(cfg, opts)
 	// Every request needs the locks that these two take, and no cold disk is waited for under them.
 	defer start(func(ctx context.Context) {
 		opts.Supervisor.reassure(ctx, func() string {

@@ -33,8 +33,10 @@ func (h Host) Prepare(ctx context.Context, o Order) (dir string, err error) {
 		return "", fmt.Errorf("the drive that was chosen is not at %q any more: choose it again", o.Node)
 	}
 	d := drives[i]
-	switch mounted := d.TorporDir(); {
-	case d.Blank():
+	if !d.HoldsNothing() {
+		return "", d.NotBlank()
+	}
+	if d.Blank() {
 		name, err := h.FreeName(ctx, o.Role)
 		if err != nil {
 			return "", err
@@ -45,9 +47,6 @@ func (h Host) Prepare(ctx context.Context, o Order) (dir string, err error) {
 		if len(d.Contents) != 1 {
 			return "", fmt.Errorf("%s is formatted, but %s: try again", d, d.refusalClause())
 		}
-	case d.Unused, mounted != "" && IsEmpty(mounted):
-	default:
-		return "", fmt.Errorf("%s is not blank, so it is left as it is: %s", d, d.refusalClause())
 	}
 	if dir, err = h.Mount(ctx, d.Contents[0]); err != nil {
 		return "", err
@@ -61,6 +60,16 @@ func (h Host) Prepare(ctx context.Context, o Order) (dir string, err error) {
 		return "", err
 	}
 	return dir, errors.Join(top.Chown(h.UID, h.GID), top.Sync(), top.Close())
+}
+
+// HoldsNothing reports whether Prepare takes the drive. It looks into one that Format made and that is mounted, and so may wake it.
+func (d Drive) HoldsNothing() bool {
+	return d.Blank() || d.Unused || d.TorporDir() != "" && IsEmpty(d.TorporDir())
+}
+
+// NotBlank is the error for a drive that holds something.
+func (d Drive) NotBlank() error {
+	return fmt.Errorf("%s is not blank, so it is left as it is: %s. Choose another drive", d, d.refusalClause())
 }
 
 // TorporDir returns where a drive that Format made is mounted. It is empty for any other.

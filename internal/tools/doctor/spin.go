@@ -27,18 +27,11 @@ const (
 // leastSpinUp is less than any platter needs.
 const leastSpinUp = time.Second
 
-// Spin is what the spin test found of one disk.
-type Spin struct {
-	Disk        string  `json:"disk"`
-	Driver      string  `json:"driver,omitempty"`
-	Result      string  `json:"result"`
-	WakeSeconds float64 `json:"wake_seconds,omitempty"`
-	Problem     string  `json:"problem,omitempty"`
-	Remedy      string  `json:"remedy,omitempty"`
-}
+// A spin is the test of one disk.
+type spin struct{ *admin.Spin }
 
 // judge keeps the first thing that went wrong, which the later ones follow from.
-func (s *Spin) judge(result, problem, remedy string) {
+func (s spin) judge(result, problem, remedy string) {
 	if s.Result == Passed {
 		s.Result, s.Problem, s.Remedy = result, problem, remedy
 	}
@@ -46,25 +39,24 @@ func (s *Spin) judge(result, problem, remedy string) {
 
 // SpinTest spins each disk down, sees that it stays so for hold, and times its
 // wake. It starts one disk at a time, and leaves them in standby.
-func SpinTest(ctx context.Context, board Switchboard, paths []string, hold time.Duration, say func(string)) ([]Spin, error) {
-	spins := make([]Spin, len(paths))
+func SpinTest(ctx context.Context, board Switchboard, paths []string, hold time.Duration, say func(string)) ([]admin.Spin, error) {
+	results, spins := make([]admin.Spin, len(paths)), make([]spin, len(paths))
 	for i, path := range paths {
 		say("Spinning down " + path)
-		spins[i] = Spin{Disk: path, Result: Passed}
+		results[i], spins[i] = admin.Spin{Disk: path, Result: Passed}, spin{&results[i]}
 		// A disk that sleeps already would not show that the command works.
 		if spins[i].wake(ctx, board); spins[i].Result == Passed {
 			spins[i].sleep(ctx, board)
 		}
 	}
-	if !slices.ContainsFunc(spins, func(s Spin) bool { return s.Result == Passed }) {
-		return spins, ctx.Err()
+	if !slices.ContainsFunc(spins, func(s spin) bool { return s.Result == Passed }) {
+		return results, ctx.Err()
 	}
 	say(fmt.Sprintf("Waiting %s to see that they stay down", hold))
 	if err := watch(ctx, board, spins, hold); err != nil {
 		return nil, err
 	}
-	for i := range spins {
-		s := &spins[i]
+	for _, s := range spins {
 		if s.Result != Passed {
 			continue
 		}
@@ -77,10 +69,10 @@ func SpinTest(ctx context.Context, board Switchboard, paths []string, hold time.
 		}
 		s.sleep(ctx, board)
 	}
-	return spins, ctx.Err()
+	return results, ctx.Err()
 }
 
-func watch(ctx context.Context, board Switchboard, spins []Spin, hold time.Duration) error {
+func watch(ctx context.Context, board Switchboard, spins []spin, hold time.Duration) error {
 	before, err := board.Wakes(ctx)
 	if err != nil {
 		return err
@@ -96,7 +88,7 @@ func watch(ctx context.Context, board Switchboard, spins []Spin, hold time.Durat
 	}
 	after, err := board.Wakes(ctx)
 	for _, wake := range after {
-		i := slices.IndexFunc(spins, func(s Spin) bool { return s.Disk == wake.Disk })
+		i := slices.IndexFunc(spins, func(s spin) bool { return s.Disk == wake.Disk })
 		if i < 0 || slices.ContainsFunc(before, func(w admin.Wake) bool { return w.Disk == wake.Disk && w.Time.Equal(wake.Time) }) {
 			continue
 		}
@@ -109,7 +101,7 @@ func watch(ctx context.Context, board Switchboard, spins []Spin, hold time.Durat
 	return err
 }
 
-func (s *Spin) wake(ctx context.Context, board Switchboard) time.Duration {
+func (s spin) wake(ctx context.Context, board Switchboard) time.Duration {
 	began := time.Now()
 	status, err := board.Wake(ctx, []string{s.Disk})
 	took := time.Since(began)
@@ -123,7 +115,7 @@ func (s *Spin) wake(ctx context.Context, board Switchboard) time.Duration {
 	return took
 }
 
-func (s *Spin) sleep(ctx context.Context, board Switchboard) {
+func (s spin) sleep(ctx context.Context, board Switchboard) {
 	const remedy = `Run "torpor doctor" and fix what it finds. If that is nothing, try another driver under [power], or another adapter.`
 	status, err := board.Sleep(ctx, []string{s.Disk})
 	if err != nil {
@@ -136,4 +128,4 @@ func (s *Spin) sleep(ctx context.Context, board Switchboard) {
 	}
 }
 
-func (s *Spin) find(status admin.Status) admin.Disk { return statusOf(status.Disks, s.Disk) }
+func (s spin) find(status admin.Status) admin.Disk { return statusOf(status.Disks, s.Disk) }

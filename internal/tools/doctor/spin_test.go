@@ -54,7 +54,7 @@ func (b *bench) Sleep(_ context.Context, paths []string) (admin.Status, error) {
 
 func TestSpinTest(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		want := []doctor.Spin{
+		want := []admin.Spin{
 			{Disk: "stubborn", Result: doctor.Failed, Problem: "still spins"},
 			{Disk: "dead", Result: doctor.Failed, Problem: "I/O error"},
 			{Disk: "mute", Result: doctor.Inconclusive, Problem: "not be verified"},

@@ -31,7 +31,7 @@ func (v disksView) Running() (jobs []runningJob) {
 
 func (j runningJob) Title() string {
 	doing := map[string]string{
-		"scrub": "Scrubbing", "compact": "Compacting", "rebuild": "Rebuilding", "add": "Adding", "replace": "Taking in", "remove": "Emptying",
+		"scrub": "Scrubbing", "compact": "Compacting", "rebuild": "Rebuilding", "format": "Formatting", "add": "Adding", "replace": "Taking in", "remove": "Emptying",
 	}[j.Kind]
 	return strings.TrimSpace(cmp.Or(doing, j.Kind) + " " + j.Disk)
 }
@@ -60,7 +60,7 @@ func (o jobOutcome) Title() string {
 	if o.Scheduled {
 		return "Scheduled scrub"
 	}
-	name := map[string]string{"scrub": "Scrub", "compact": "Compaction", "add": "Adding", "replace": "Replacement at", "remove": "Removal of"}[o.Kind]
+	name := map[string]string{"scrub": "Scrub", "compact": "Compaction", "format": "Formatting", "add": "Adding", "replace": "Replacement at", "remove": "Removal of"}[o.Kind]
 	return strings.TrimSpace(cmp.Or(name, o.Kind) + " " + o.Disk)
 }
 
@@ -81,6 +81,8 @@ func (o jobOutcome) Result() string {
 		return o.Error
 	case o.Kind == "scrub":
 		return o.findings()
+	case o.Kind == "format":
+		return "Formatted and mounted."
 	case o.Kind == "compact" && o.FreedBytes == 0:
 		return "There was nothing to free."
 	case o.Kind == "compact":

@@ -14,10 +14,11 @@ import (
 type overviewPage struct {
 	admin.Status
 	// Range is day, week or month.
-	Range    string
-	History  admin.History
-	Timeline timeline
-	Charts   []trend
+	Range     string
+	History   admin.History
+	Timeline  timeline
+	Charts    []trend
+	Checklist checklistView
 }
 
 func (p *pages) overview(r *http.Request) (any, error) {
@@ -27,6 +28,9 @@ func (p *pages) overview(r *http.Request) (any, error) {
 		return nil, err
 	}
 	if page.History, err = p.API.History(r.Context(), page.Range); err != nil {
+		return nil, err
+	}
+	if page.Checklist.Checklist, err = p.API.Checklist(r.Context()); err != nil {
 		return nil, err
 	}
 	wakes, err := p.API.Wakes(r.Context())
@@ -84,8 +88,10 @@ func (o overviewPage) Verdict() verdict {
 		return verdict{"warn", "Your data needs attention", text}
 	case len(unmounted) > 0:
 		return verdict{"warn", "A disk is not mounted", strings.TrimSpace("What belongs on " + strings.Join(unmounted, ", ") + " lies on another disk's filesystem. " + o.sharedDrives())}
-	case len(o.SharedDrives) > 0:
-		return verdict{"warn", "Some disks share a drive", o.sharedDrives() + " That will do for a trial, but not for data that you care about."}
+	case o.Trial && len(owners) == 0:
+		return verdict{"ok", "This trial pool is healthy", "Its disks are simulated in one folder, and would fail together. Try anything here, but keep your files elsewhere too."}
+	case len(o.SharedDrives) > 0 && !o.Trial:
+		return verdict{"warn", "Some disks share a drive", "The pool is healthy, but " + o.sharedDrives() + " That will do for a trial, but not for data that you care about."}
 	case len(owners) > 0:
 		return verdict{"warn", "Some of your files have no parity", "Your own files on " + strings.Join(owners, ", ") + " are not in the pool, and nothing protects them."}
 	case o.Journal.Copies < 2 && o.Journal.PendingBytes > 0:

@@ -66,6 +66,19 @@ func TestOverviewNamesWhatIsUnprotected(t *testing.T) {
 	}
 }
 
+func TestATrialPoolIsCalledHealthyOnlyWhileItIs(t *testing.T) {
+	var o overviewPage
+	o.Health, o.Trial, o.SharedDrives = "ok", true, [][]string{{"/d1", "/p1"}}
+	o.Disks = []admin.Disk{{Path: "/d1", Gear: 1, Role: "data", Health: "ok"}, {Path: "/p1", Gear: 1, Role: "parity", Health: "ok"}}
+	if got := o.Verdict(); got.Tone != "ok" || !strings.Contains(got.Title, "healthy") || !strings.Contains(got.Text, "would fail together") {
+		t.Errorf("a healthy one: %+v", got)
+	}
+	o.Health, o.Disks[0].Health = "degraded", "missing"
+	if got := o.Verdict(); got.Tone == "ok" || strings.Contains(got.Title+got.Text, "healthy") {
+		t.Errorf("with a disk missing: %+v", got)
+	}
+}
+
 func TestScrubThatLeavesDamageIsNotCalledClean(t *testing.T) {
 	for _, job := range []admin.FinishedJob{{UnrepairedFiles: 1}, {SkippedDisks: []string{"/d1"}}} {
 		job.Kind = "scrub"

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"torpor/internal/admin"
 	"torpor/internal/tools/doctor"
 )
 
@@ -45,7 +46,7 @@ func TestSpinTest(t *testing.T) {
 	b := newBox(t, format(t, findDevice(t, hotModel).node), format(t, findDevice(t, ataModel).node), format(t, debug.node))
 	b.stop()
 	startTrace(t)
-	var report struct{ Disks []doctor.Spin }
+	var report struct{ Disks []admin.Spin }
 	b.failingReport(&report, "doctor", "--spin-test", "--hold=1s")
 	if len(report.Disks) != 2 {
 		t.Fatalf("want two disks: %+v", report.Disks)

@@ -1,3 +1,7 @@
+import { offerDrives } from "./drives.js";
+
+for (const form of document.querySelectorAll("form:has([name=drive])")) offerDrives(form);
+
 // A change of disks is answered only when it is done. Its dialog waits, so that a refusal shows beside the
 // field, and makes way once its own job has progress to show.
 
@@ -7,7 +11,9 @@ new MutationObserver(() => {
   if (!dialog) return;
   const disk = dialog.querySelector('[name=new], [name=path], [name="paths[]"]').value.replace(/\/+$/, "");
   const begun = jobs.querySelectorAll(`[data-begun][data-kind="${dialog.dataset.until}"]`);
-  if (![...begun].some((job) => job.dataset.disk === disk)) return;
+  // Where a drive is mounted is not known here.
+  const isDrive = dialog.querySelector("[name=drive]")?.value;
+  if (![...begun].some((job) => isDrive || job.dataset.disk === disk)) return;
   dialog.close();
   jobs.scrollIntoView({ block: "nearest" });
 }).observe(jobs, { childList: true });
