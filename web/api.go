@@ -14,10 +14,25 @@ import (
 
 const maxRequestBody = 1 << 20
 
-// router gathers the API's routes. Paths lack admin.Prefix.
+// router gathers the API's routes. Paths lack admin.Prefix. A route is for admins alone, unless it is added through forUsers.
 type router struct {
 	*http.ServeMux
-	paths []string
+	paths       *[]string
+	admitsUsers bool
+}
+
+// forUsers adds routes that anyone who has logged in may call. Their handlers must leave it to a session to decide.
+func (r *router) forUsers() *router { return &router{r.ServeMux, r.paths, true} }
+
+// admit binds the pages too, which call the API for their visitor.
+func (r *router) admit(handler http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, request *http.Request) {
+		if r.admitsUsers || principal(request).Key.Scope.Admin {
+			handler(w, request)
+		} else {
+			fail(w, http.StatusForbidden, "only an admin may do that")
+		}
+	}
 }
 
 func (r *router) get(path string, handler http.HandlerFunc) { r.add(http.MethodGet, path, handler) }
@@ -28,28 +43,29 @@ func (r *router) post(path string, handler http.HandlerFunc) {
 
 // add takes each path once: a route has one method.
 func (r *router) add(method, path string, handler http.HandlerFunc) {
-	r.paths = append(r.paths, path[1:])
-	r.Handle(method+" "+admin.Prefix+path, handler)
-	r.HandleFunc(admin.Prefix+path, func(w http.ResponseWriter, _ *http.Request) {
+	*r.paths = append(*r.paths, path[1:])
+	r.Handle(method+" "+admin.Prefix+path, r.admit(handler))
+	r.HandleFunc(admin.Prefix+path, r.admit(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Allow", method)
 		fail(w, http.StatusMethodNotAllowed, "use "+method+" for this route")
-	})
+	}))
 }
 
 // apiHandler asks for no login.
 func (c *Console) apiHandler() *router {
-	api := &router{ServeMux: http.NewServeMux()}
+	api := &router{ServeMux: http.NewServeMux(), paths: new([]string)}
 	c.boxRoutes(api)
 	c.upkeepRoutes(api)
 	c.accessRoutes(api)
 	c.userRoutes(api)
 	c.bucketRoutes(api)
 	c.objectRoutes(api)
+	c.folderRoutes(api)
 	c.snapshotRoutes(api)
 	c.replicationRoutes(api)
-	api.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		fail(w, http.StatusNotFound, "no such route: use one of "+strings.Join(api.paths, ", "))
-	})
+	api.HandleFunc("/", api.admit(func(w http.ResponseWriter, _ *http.Request) {
+		fail(w, http.StatusNotFound, "no such route: use one of "+strings.Join(*api.paths, ", "))
+	}))
 	return api
 }
 

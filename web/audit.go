@@ -21,6 +21,9 @@ const (
 	// These do the same for the files of a large folder.
 	uploadBurst    = 50
 	uploadInterval = time.Minute
+	// And these for the other changes by users who are no admins.
+	userBurst    = 200
+	userInterval = 10 * time.Second
 )
 
 func (c *Console) audit(query url.Values) ([]admin.AuditEntry, error) {
@@ -74,7 +77,7 @@ func (c *Console) serveAudited(w http.ResponseWriter, r *http.Request, who actor
 	}
 	entry := c.entry(r, who, action)
 	entry.Details = summarise(r)
-	if isUpload(action) && !c.uploads.Admit(&entry) {
+	if isUpload(action) && !c.uploads.Admit(&entry) || !isUpload(action) && !who.key.Scope.Admin && !c.byUsers.Admit(&entry) {
 		c.api.ServeHTTP(w, r)
 		return
 	}

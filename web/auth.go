@@ -26,17 +26,22 @@ type principalKey struct{}
 func (c *Console) as(who actor, r *http.Request) *http.Request {
 	address, https := c.cfg.Peer(r)
 	p := objects.Principal{Key: who.key, Address: address, Agent: r.UserAgent(), Door: who.via, TLS: https}
+	p.Key.Scope.SharesOnly = !p.Key.Scope.Admin
 	return r.WithContext(context.WithValue(r.Context(), principalKey{}, p))
 }
 
-// guard lets admins' sessions, the torpor command and admin keys through to the API, and monitoring keys to monitor unless that is nil.
+// principal returns the caller that as has given r, or else an anonymous one.
+func principal(r *http.Request) objects.Principal {
+	p, _ := r.Context().Value(principalKey{}).(objects.Principal)
+	return p
+}
+
+// guard lets sessions, the torpor command and admin keys through to the API, and monitoring keys to monitor unless that is nil.
 // Sessions and the token can't be guessed, so the throttle never holds them up.
 func (c *Console) guard(monitor http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if who, ok := c.browser(r); ok && !who.key.Scope.Admin {
-			fail(w, http.StatusForbidden, "only an admin may use the admin API")
-		} else if ok {
+		if who, ok := c.browser(r); ok {
 			c.serveAudited(w, r, who)
 		} else if strings.EqualFold(scheme, "Bearer") && matches(token, c.cfg.Token) {
 			c.serveAudited(w, r, actor{c.lookUp(c.cfg.RootAccessKey), admin.ViaCommand})

@@ -6,7 +6,6 @@ import (
 	"net/url"
 
 	"torpor/internal/admin"
-	"torpor/internal/objects"
 	"torpor/web/internal/browse"
 )
 
@@ -16,29 +15,29 @@ const (
 )
 
 func (c *Console) objectRoutes(api *router) {
-	api.get("/objects", browseQuery(c, listFolder))
-	api.get("/objects/facts", browseQuery(c, func(b *browse.Browser, query url.Values) (admin.ObjectFacts, error) {
+	users := api.forUsers()
+	users.get("/objects/facts", browseQuery(c, func(b *browse.Browser, query url.Values) (admin.ObjectFacts, error) {
 		return b.Facts(objectName(query))
 	}))
-	api.get("/objects/versions", browseQuery(c, func(b *browse.Browser, query url.Values) (admin.ObjectVersions, error) {
+	users.get("/objects/versions", browseQuery(c, func(b *browse.Browser, query url.Values) (admin.ObjectVersions, error) {
 		return b.Versions(objectName(query))
 	}))
-	api.get("/objects/content", c.serveContent)
+	users.get("/objects/content", c.serveContent)
 	api.post("/objects/share", c.serveShare)
-	api.post("/objects/folder", browseWork(c, `{"bucket": "photos", "prefix": "2024/", "name": "June"}`, (*browse.Browser).AddFolder))
-	api.post("/objects/delete", browseChange(c, `{"bucket": "photos", "keys": ["a.jpg"], "folders": ["2024/"]}`, (*browse.Browser).Delete))
+	users.post("/objects/folder", browseWork(c, `{"bucket": "photos", "prefix": "2024/", "name": "June"}`, (*browse.Browser).AddFolder))
+	users.post("/objects/delete", browseChange(c, `{"bucket": "photos", "keys": ["a.jpg"], "folders": ["2024/"]}`, (*browse.Browser).Delete))
 	api.post("/objects/versions/delete", browseChange(c, exampleVersion, (*browse.Browser).DeleteVersion))
-	api.post("/objects/versions/restore", browseWork(c, exampleVersion, (*browse.Browser).Restore))
-	api.add(http.MethodPut, "/objects/put", c.serveBytes(c.putObject))
-	api.post("/objects/upload/start", browseChange(c, `{"bucket": "photos", "key": "2024/a.mp4"}`, (*browse.Browser).StartUpload))
-	api.add(http.MethodPut, "/objects/upload/part", c.serveBytes(c.putPart))
-	api.post("/objects/upload/complete", browseChange(c, exampleUpload, (*browse.Browser).CompleteUpload))
-	api.post("/objects/upload/abort", browseChange(c, exampleUpload, (*browse.Browser).AbortUpload))
+	users.post("/objects/versions/restore", browseWork(c, exampleVersion, (*browse.Browser).Restore))
+	users.add(http.MethodPut, "/objects/put", c.serveBytes(c.putObject))
+	users.post("/objects/upload/start", browseChange(c, `{"bucket": "photos", "key": "2024/a.mp4"}`, (*browse.Browser).StartUpload))
+	users.add(http.MethodPut, "/objects/upload/part", c.serveBytes(c.putPart))
+	users.post("/objects/upload/complete", browseChange(c, exampleUpload, (*browse.Browser).CompleteUpload))
+	users.post("/objects/upload/abort", browseChange(c, exampleUpload, (*browse.Browser).AbortUpload))
 }
 
 // browse begins a session for whoever was admitted with r. Its changes are in the audit log as requests.
 func (c *Console) browse(r *http.Request) *browse.Browser {
-	session := c.cfg.Objects.As(r.Context().Value(principalKey{}).(objects.Principal))
+	session := c.cfg.Objects.As(principal(r))
 	session.DoorAudits = true
 	return &browse.Browser{Session: session, Box: c.box, Logger: c.cfg.Logger}
 }
@@ -63,12 +62,6 @@ func browseWork[Request, Reply any](c *Console, example string, change func(*bro
 
 func objectName(query url.Values) admin.ObjectName {
 	return admin.ObjectName{Bucket: query.Get("bucket"), Key: query.Get("key"), Version: query.Get("version")}
-}
-
-func listFolder(b *browse.Browser, query url.Values) (admin.FolderListing, error) {
-	return b.Folder(admin.FolderQuery{
-		Bucket: query.Get("bucket"), Prefix: query.Get("prefix"), After: query.Get("after"), Deleted: query.Get("deleted") == "true",
-	})
 }
 
 func (c *Console) serveContent(w http.ResponseWriter, r *http.Request) {

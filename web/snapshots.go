@@ -1,6 +1,7 @@
 package web
 
 import (
+	"context"
 	"net/url"
 
 	"torpor/internal/admin"
@@ -13,7 +14,8 @@ func (c *Console) snapshotRoutes(api *router) {
 		restore    = `{"bucket": "photos", "snapshot": "latest", "paths": ["2024/"]}`
 		undeletion = `{"bucket": "photos", "folder": "2024/"}`
 	)
-	api.get("/snapshots", browseQuery(c, func(b *browse.Browser, query url.Values) ([]admin.Snapshot, error) {
+	users := api.forUsers()
+	users.get("/snapshots", browseQuery(c, func(b *browse.Browser, query url.Values) ([]admin.Snapshot, error) {
 		return b.Snapshots(query.Get("bucket"))
 	}))
 	api.post("/snapshots/add", browseChange(c, name, (*browse.Browser).AddSnapshot))
@@ -23,15 +25,16 @@ func (c *Console) snapshotRoutes(api *router) {
 		return b.SnapshotPolicy(query.Get("bucket"))
 	}))
 	api.post("/snapshots/keep", browseChange(c, `{"bucket": "photos", "daily": 60}`, (*browse.Browser).SetSnapshotPolicy))
-	api.get("/snapshots/objects", browseQuery(c, listPast))
-	api.post("/snapshots/restore/preview", browseWork(c, restore, (*browse.Browser).PreviewRestore))
-	api.post("/snapshots/restore", browseWork(c, restore, (*browse.Browser).RestoreSnapshot))
-	api.post("/objects/undelete/preview", browseWork(c, undeletion, (*browse.Browser).PreviewUndeletion))
-	api.post("/objects/undelete", browseWork(c, undeletion, (*browse.Browser).Undelete))
+	users.get("/snapshots/objects", browseScan(c, listPast))
+	users.post("/snapshots/restore/preview", browseWork(c, restore, (*browse.Browser).PreviewRestore))
+	users.post("/snapshots/restore", browseWork(c, restore, (*browse.Browser).RestoreSnapshot))
+	users.post("/objects/undelete/preview", browseWork(c, undeletion, (*browse.Browser).PreviewUndeletion))
+	users.post("/objects/undelete", browseWork(c, undeletion, (*browse.Browser).Undelete))
 }
 
-func listPast(b *browse.Browser, query url.Values) (admin.PastListing, error) {
-	return b.Past(admin.PastQuery{
-		Bucket: query.Get("bucket"), Snapshot: query.Get("snapshot"), Prefix: query.Get("prefix"), After: query.Get("after"), Changes: query.Get("changes") == "true",
+func listPast(b *browse.Browser, ctx context.Context, query url.Values) (admin.PastListing, error) {
+	return b.Past(ctx, admin.PastQuery{
+		Bucket: query.Get("bucket"), Snapshot: query.Get("snapshot"), Prefix: query.Get("prefix"), Changes: query.Get("changes") == "true",
+		PageQuery: admin.PageQueryOf(query),
 	})
 }

@@ -2,10 +2,12 @@ package web
 
 import (
 	"cmp"
+	"net/url"
 	"slices"
 
 	"torpor/internal/account"
 	"torpor/internal/admin"
+	"torpor/web/internal/browse"
 )
 
 func (c *Console) userRoutes(api *router) {
@@ -14,11 +16,11 @@ func (c *Console) userRoutes(api *router) {
 	api.post("/users/add", serveChange(c, password, c.addUser))
 	api.post("/users/passwd", serveChange(c, password, c.setPassword))
 	api.post("/users/remove", serveChange(c, `{"name": "ann"}`, c.removeUser))
-	api.get("/shares", serveList(c, c.listShares))
+	api.forUsers().get("/shares", browseQuery(c, c.listShares))
 	api.post("/shares/add", serveChange(c, `{"name": "Photos", "write": ["ann"], "read": ["bob"]}`, c.addShare))
 	api.post("/shares/remove", serveChange(c, `{"bucket": "photos"}`, c.removeShare))
 	api.post("/shares/provide", serveChange(c, `{"folders": ["TV Shows"], "write": ["ann"]}`, c.users.ProvideHomes))
-	api.get("/shares/doors", serveState(c.doors))
+	api.forUsers().get("/shares/doors", browseQuery(c, c.doors))
 }
 
 func (c *Console) listUsers() ([]admin.User, error) {
@@ -68,10 +70,18 @@ func (c *Console) removeUser(request admin.UserName) (admin.RemovedUser, error) 
 	return admin.RemovedUser{Name: user.Name, Keys: append([]string{}, keys...)}, err
 }
 
-func (c *Console) listShares() ([]admin.Share, error) {
+// listShares tells a user only of their own shares, and of their own right there.
+func (c *Console) listShares(b *browse.Browser, _ url.Values) ([]admin.Share, error) {
 	shares, err := c.users.Shares()
 	described := []admin.Share{}
 	for _, share := range shares {
+		if who := b.Session.Key; !who.Scope.Admin {
+			isOther := func(name string) bool { return name != who.User }
+			share.Write, share.Read = slices.DeleteFunc(slices.Clone(share.Write), isOther), slices.DeleteFunc(slices.Clone(share.Read), isOther)
+			if len(share.Write)+len(share.Read) == 0 {
+				continue
+			}
+		}
 		described = append(described, describeShare(share))
 	}
 	return described, err
@@ -106,7 +116,10 @@ func (c *Console) removeShare(request admin.ShareName) (admin.ShareName, error) 
 	return request, c.users.RemoveShare(request.Bucket)
 }
 
-func (c *Console) doors() admin.Doors {
+func (c *Console) doors(b *browse.Browser, _ url.Values) (admin.Doors, error) {
 	files := c.box.Config.Files
-	return admin.Doors{Mount: files.Mount, SMB: files.SMB, WebDAV: cmp.Or(c.cfg.WebDAV, files.WebDAV), TLS: c.box.Config.TLS.Enabled()}
+	if !b.Session.Key.Scope.Admin {
+		files.Mount = ""
+	}
+	return admin.Doors{Mount: files.Mount, SMB: files.SMB, WebDAV: cmp.Or(c.cfg.WebDAV, files.WebDAV), TLS: c.box.Config.TLS.Enabled()}, nil
 }

@@ -46,6 +46,7 @@ type Console struct {
 	logins   *audit.Limit
 	failures *audit.Limit
 	uploads  *audit.Limit
+	byUsers  *audit.Limit
 }
 
 // New returns a console. It starts no goroutine.
@@ -58,6 +59,7 @@ func New(cfg Config) *Console {
 	c.logins = audit.NewLimit("unlisted_logins", uploadBurst, uploadInterval)
 	c.failures = audit.NewLimit("unlisted_failures", failureBurst, failureInterval)
 	c.uploads = audit.NewLimit("unlisted_uploads", uploadBurst, uploadInterval)
+	c.byUsers = audit.NewLimit("unlisted_changes", userBurst, userInterval)
 	c.api = c.apiHandler()
 	c.routes.Handle("/", pages.New(pages.Config{API: admin.Local(c.api), Visitor: c.visitor, Logger: cfg.Logger}))
 	c.routes.HandleFunc("GET /healthz", c.serveHealthz)

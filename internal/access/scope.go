@@ -20,6 +20,8 @@ type Scope struct {
 	ReadOnly, NoDelete, Monitor bool
 	// Admin makes the key root's equal.
 	Admin bool
+	// SharesOnly leaves a user their rights in shares and no others. It is for the console's sessions, and is never stored.
+	SharesOnly bool
 	// Areas, if there are any, are all that the key reaches, and it reaches them whoever owns them.
 	Areas []Area
 	// AllBuckets stands for an area that is the whole of each bucket.

@@ -29,7 +29,10 @@ func (n ObjectName) Query() url.Values {
 
 // FolderQuery chooses a page of what lies directly under a prefix.
 type FolderQuery struct {
-	Bucket, Prefix, After string
+	Bucket, Prefix string
+	PageQuery
+	// Search, if not empty, chooses instead what lies at any depth and has those words in its name.
+	Search string
 	// Deleted includes the keys whose latest version is a delete marker.
 	Deleted bool
 }
@@ -42,16 +45,17 @@ type FolderListing struct {
 	Snapshots bool          `json:"snapshots"`
 	Folders   []string      `json:"folders"`
 	Objects   []ObjectEntry `json:"objects"`
-	// Next is the next page's After, or empty on the last.
-	Next string `json:"next,omitempty"`
+	Paging
 }
 
 // ObjectEntry is a version in a list.
 type ObjectEntry struct {
-	Key      string    `json:"key"`
-	Version  string    `json:"version,omitempty"`
-	Size     int64     `json:"size"`
+	Key     string `json:"key"`
+	Version string `json:"version,omitempty"`
+	Size    int64  `json:"size"`
+	// Modified is when it was stored, and Date the file's own time.
 	Modified time.Time `json:"modified"`
+	Date     time.Time `json:"date"`
 	Latest   bool      `json:"latest"`
 	// Deleted says that it is a delete marker, which has no Place.
 	Deleted bool         `json:"deleted"`
@@ -165,6 +169,8 @@ type ObjectUpload struct {
 	ContentType string `json:"content_type,omitempty"`
 	// Overwrite allows it to destroy an object that has its key.
 	Overwrite bool `json:"overwrite,omitempty"`
+	// Date, if not zero, is the file's own time.
+	Date time.Time `json:"date,omitzero"`
 	// ID is that of a multipart upload, once it has begun.
 	ID string `json:"id,omitempty"`
 	// ETags, of the parts from the first, and the whole Size complete it.
@@ -193,7 +199,7 @@ type ShareLink struct {
 
 // Folder lists a page of a folder. It wakes no disk.
 func (c *Client) Folder(ctx context.Context, q FolderQuery) (FolderListing, error) {
-	query := url.Values{"bucket": {q.Bucket}, "prefix": {q.Prefix}, "after": {q.After}}
+	query := q.AddTo(url.Values{"bucket": {q.Bucket}, "prefix": {q.Prefix}, "q": {q.Search}})
 	if q.Deleted {
 		query.Set("deleted", "true")
 	}

@@ -48,7 +48,8 @@ type SnapshotPolicyChange struct {
 
 // PastQuery chooses a page of what lay directly under a prefix at a snapshot, or lies there now.
 type PastQuery struct {
-	Bucket, Snapshot, Prefix, After string
+	Bucket, Snapshot, Prefix string
+	PageQuery
 	// Changes leaves out what is still the same.
 	Changes bool
 }
@@ -57,16 +58,16 @@ type PastQuery struct {
 type PastListing struct {
 	Folders []PastEntry `json:"folders"`
 	Objects []PastEntry `json:"objects"`
-	// Next is the next page's After, or empty on the last.
-	Next string `json:"next,omitempty"`
+	Paging
 }
 
 // A PastEntry is an object or a folder as it was, or as it is if it was added since. A folder has only Key and Since.
 type PastEntry struct {
 	Key string `json:"key"`
 	// Since is same, changed, deleted or added.
-	Since    string       `json:"since"`
-	Size     int64        `json:"size"`
+	Since string `json:"since"`
+	Size  int64  `json:"size"`
+	// Modified is the file's own time.
 	Modified time.Time    `json:"modified,omitzero"`
 	Place    *ObjectPlace `json:"place,omitempty"`
 }
@@ -135,7 +136,7 @@ func (c *Client) SetSnapshotPolicy(ctx context.Context, change SnapshotPolicyCha
 
 // Past lists a page of a folder as it was. It wakes no disk.
 func (c *Client) Past(ctx context.Context, q PastQuery) (PastListing, error) {
-	query := url.Values{"bucket": {q.Bucket}, "snapshot": {q.Snapshot}, "prefix": {q.Prefix}, "after": {q.After}}
+	query := q.AddTo(url.Values{"bucket": {q.Bucket}, "snapshot": {q.Snapshot}, "prefix": {q.Prefix}})
 	if q.Changes {
 		query.Set("changes", "true")
 	}

@@ -104,6 +104,12 @@ func (s *Session) open(name string, action access.Action) (*OpenBucket, error) {
 		return s.target, nil
 	case s.source != nil && s.source.Name == name:
 		return s.source, nil
+	case s.Key.Scope.SharesOnly:
+		b, err := s.service.open(name, nil)
+		if fault.KindOf(err) == fault.NotFound || err == nil && s.rightIn(b.Rules.Share) == access.NoRight {
+			return nil, ErrNoSuchShare
+		}
+		return b, err
 	}
 	return s.service.open(name, nil)
 }
@@ -157,7 +163,7 @@ func (s *Session) question(b *OpenBucket, r Request) access.Request {
 }
 
 func (s *Session) caller() access.Caller {
-	return access.Caller{User: s.user(), Scope: s.Key.Scope, Keyless: s.Local || s.Key.User == "" && s.User != "", Local: s.Local}
+	return access.Caller{User: s.user(), Scope: s.Key.Scope, Keyless: s.Local || s.Key.Scope.SharesOnly || s.Key.User == "" && s.User != "", Local: s.Local}
 }
 
 func (s *Session) decide(b *OpenBucket, r Request, o access.Object) access.Verdict {

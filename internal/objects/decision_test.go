@@ -119,6 +119,9 @@ func calls() map[string]call {
 			}
 			return nil
 		}},
+		"Files.Walk": {reader, func(c *scene, s session) error {
+			return s.Files().Walk(c.Context(), vault, "", nil, func(objects.Brief) {})
+		}},
 		"Files.Rename": {owner, func(_ *scene, s session) error { return s.Files().Rename(vault, "k", "new", false) }},
 		"Files.Update": {owner, func(_ *scene, s session) error {
 			return second(s.Files().Update(vault, "k", func(file *objects.File) error { file.Mode = 0o600; return nil }))
@@ -180,7 +183,7 @@ func furnish(t *testing.T) *scene {
 func TestEveryMethodDecides(t *testing.T) {
 	for method := range reflect.TypeFor[*objects.Session]().Methods() {
 		// The shares have tests of their own, since they hide what the others deny.
-		if _, ok := calls()[method.Name]; !ok && !slices.Contains([]string{"Renew", "Share", "Shares"}, method.Name) {
+		if _, ok := calls()[method.Name]; !ok && !slices.Contains([]string{"Renew", "Share", "ShareNamed", "Shares"}, method.Name) {
 			t.Errorf("add a row for %s to calls", method.Name)
 		}
 	}

@@ -55,12 +55,22 @@ func (s *Session) Allows(action access.Action, ref ObjectRef, o Object) bool {
 	return err == nil && s.requireOn(b, Request{Action: action, Key: ref.Key, VersionID: ref.VersionID}, o) == nil
 }
 
-// Locate tells an admin where a version's bytes lie. It wakes no disk.
+// Locate tells an admin where a version's bytes lie, and a user in the console the same without naming a disk. It wakes none.
 func (s *Session) Locate(ref ObjectRef) (store.Whereabouts, error) {
-	if !s.Key.Scope.Admin {
+	if s.Key.Scope.Admin {
+		return s.service.store.Locate(ref)
+	} else if !s.Key.Scope.SharesOnly {
 		return store.Whereabouts{}, errDenied
 	}
-	return s.service.store.Locate(ref)
+	if _, err := s.Files().mayList(ref.Bucket, parentOf(ref.Key)); err != nil {
+		return store.Whereabouts{}, err
+	}
+	w, err := s.service.store.Locate(ref)
+	w.Holders = nil
+	for i := range w.Sources {
+		w.Sources[i].Path = ""
+	}
+	return w, err
 }
 
 // A Reader is the store's, with its wakes logged under the caller.

@@ -112,6 +112,7 @@ func TestPagesOfUsersAndShares(t *testing.T) {
 	w.click("#logout")
 	w.login("bob", "second password")
 	w.see("[data-path=photos]", "Read only")
+	w.click("[data-path=photos] summary")
 	shown := w.text("[data-path=photos] code")
 	list := func(password string) int {
 		request, err := http.NewRequest("PROPFIND", shown, nil)

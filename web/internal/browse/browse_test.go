@@ -84,7 +84,7 @@ func (f *fixture) fill(n int, key func(int) string) {
 // names lists the top of the bucket, page by page.
 func (f *fixture) names(deleted bool) (names []string) {
 	for q := (admin.FolderQuery{Bucket: bucket, Deleted: deleted}); ; {
-		page, err := f.Folder(q)
+		page, err := f.Folder(f.t.Context(), q)
 		f.ok(err)
 		names = append(names, page.Folders...)
 		for _, o := range page.Objects {
@@ -301,7 +301,7 @@ func BenchmarkFolderOf100000(b *testing.B) {
 	f.fill(100_000, func(i int) string { return fmt.Sprintf("big/%06d", i) })
 	f.ok(f.journal.Flush(b.Context()))
 	for b.Loop() {
-		page, err := f.Folder(admin.FolderQuery{Bucket: bucket, Prefix: "big/", After: "big/050000"})
+		page, err := f.Folder(b.Context(), admin.FolderQuery{Bucket: bucket, Prefix: "big/", PageQuery: admin.PageQuery{After: "big/050000"}})
 		if err != nil || len(page.Objects) != 100 {
 			b.Fatal(len(page.Objects), err)
 		}

@@ -22,7 +22,7 @@ func (b *Browser) Facts(name admin.ObjectName) (admin.ObjectFacts, error) {
 	facts := admin.ObjectFacts{Versioning: bucket.Versioning.String(), Snapshots: bucket.Keep.On}
 	o, err := b.Session.Stat(access.GetObject, ref(name))
 	if marker, ok := errors.AsType[*objects.MarkerError](err); ok {
-		facts.ObjectEntry = admin.ObjectEntry{Key: name.Key, Version: marker.VersionID, Modified: marker.Modified, Latest: !marker.Named, Deleted: true}
+		facts.ObjectEntry = admin.ObjectEntry{Key: name.Key, Version: marker.VersionID, Modified: marker.Modified, Date: marker.Modified, Latest: !marker.Named, Deleted: true}
 		return facts, nil
 	}
 	if err != nil {
@@ -36,7 +36,7 @@ func (b *Browser) Facts(name admin.ObjectName) (admin.ObjectFacts, error) {
 	}
 	name.Version = o.VersionID
 	w, err := b.Session.Locate(ref(name))
-	facts.ObjectEntry = admin.ObjectEntry{Key: o.Key, Version: o.VersionID, Size: o.Size, Modified: o.Modified, Latest: o.Latest, Place: place(w)}
+	facts.ObjectEntry = admin.ObjectEntry{Key: o.Key, Version: o.VersionID, Size: o.Size, Modified: o.Modified, Date: dateOf(o), Latest: o.Latest, Place: place(w)}
 	facts.ContentType, facts.ETag, facts.Metadata = o.Metadata.ContentType, o.ETag, headers(o.Metadata)
 	facts.Encryption = [...]string{objects.SSES3: "SSE-S3", objects.SSEC: "SSE-C"}[o.Encryption]
 	facts.Preview, _ = preview(o)

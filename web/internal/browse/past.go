@@ -1,9 +1,9 @@
 package browse
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"strings"
 
 	"torpor/internal/admin"
 	"torpor/internal/fault"
@@ -13,10 +13,14 @@ import (
 var errNoSnapshot = fault.Invalid.Errorf(`name a snapshot, or "latest"`)
 
 // Past lists a page of a folder as it was at a snapshot, with what has been added since.
-func (b *Browser) Past(q admin.PastQuery) (admin.PastListing, error) {
-	page := admin.PastListing{Folders: []admin.PastEntry{}, Objects: []admin.PastEntry{}, Next: q.After}
+func (b *Browser) Past(ctx context.Context, q admin.PastQuery) (admin.PastListing, error) {
+	page := admin.PastListing{Folders: []admin.PastEntry{}, Objects: []admin.PastEntry{}}
 	if q.Snapshot == "" {
 		return page, errNoSnapshot
+	}
+	if isSorted(q.PageQuery) {
+		err := b.sortPast(ctx, q, &page)
+		return page, explainSnapshot(q.Bucket, q.Snapshot, err)
 	}
 	// Where few have changed, a round looks further than a page holds.
 	query := objects.Query{Snapshot: q.Snapshot, Prefix: q.Prefix, Delimiter: "/", After: q.After, Max: pageSize}
@@ -32,7 +36,8 @@ func (b *Browser) Past(q admin.PastQuery) (admin.PastListing, error) {
 			if len(page.Folders)+len(page.Objects) == pageSize {
 				return page, nil
 			}
-			if err := b.addChange(&page, q, change); err != nil {
+			page.Next = change.Key
+			if err := b.addChange(&page, q, changeItem(q, change)); err != nil {
 				return page, err
 			}
 		}
@@ -43,16 +48,51 @@ func (b *Browser) Past(q admin.PastQuery) (admin.PastListing, error) {
 	return page, nil
 }
 
-func (b *Browser) addChange(page *admin.PastListing, q admin.PastQuery, change objects.Change) error {
-	page.Next = change.Key
-	e := admin.PastEntry{Key: change.Key, Since: change.Since.String()}
+// sortPast reads the whole folder.
+func (b *Browser) sortPast(ctx context.Context, q admin.PastQuery, page *admin.PastListing) error {
+	ranked, err := newRanking(q.PageQuery)
+	if err != nil {
+		return err
+	}
+	query := objects.Query{Snapshot: q.Snapshot, Prefix: q.Prefix, Delimiter: "/", Max: objects.MaxPage}
+	for more := true; more; {
+		listing, err := b.Session.Changes(q.Bucket, query)
+		if err := cmp.Or(err, ctx.Err()); err != nil {
+			return err
+		}
+		for _, change := range listing.Entries {
+			// The empty object that stands for the folder itself is no file in it.
+			if (change.Key != q.Prefix || change.Size > 0) && (!q.Changes || change.Since != objects.SinceSame) {
+				ranked.add(changeItem(q, change))
+			}
+		}
+		query.After, more = listing.Next, listing.Truncated
+	}
+	var items []item
+	items, page.Paging = ranked.page()
+	for _, it := range items {
+		if err := b.addChange(page, q, it); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func changeItem(q admin.PastQuery, change objects.Change) item {
+	return item{since: change.Since, Brief: objects.Brief{
+		Key: change.Key, Size: change.Size, Modified: shownDate(change.Modified, change.Changed), Folder: change.Key != q.Prefix && isFolder(change.Key),
+	}}
+}
+
+func (b *Browser) addChange(page *admin.PastListing, q admin.PastQuery, change item) error {
+	e := admin.PastEntry{Key: change.Key, Since: change.since.String()}
 	switch {
-	case q.Changes && change.Since == objects.SinceSame:
+	case q.Changes && change.since == objects.SinceSame:
 		return nil
-	case change.Key != q.Prefix && strings.HasSuffix(change.Key, "/"):
+	case change.Folder:
 		page.Folders = append(page.Folders, e)
 		return nil
-	case change.Since != objects.SinceAdded:
+	case change.since != objects.SinceAdded:
 		w, err := b.Session.Locate(objects.ObjectRef{Bucket: q.Bucket, Key: change.Key, Snapshot: q.Snapshot})
 		if err == nil {
 			e.Place = place(w)

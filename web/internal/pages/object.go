@@ -25,9 +25,12 @@ type objectView struct {
 func (p *pages) object(r *http.Request) (any, error) {
 	query := r.URL.Query()
 	name := admin.ObjectName{Bucket: r.PathValue("bucket"), Key: query.Get("key"), Version: query.Get("version")}
-	v := objectView{folderPath: folderPath{Bucket: name.Bucket}, Asked: name.Version, After: query.Get("after")}
-	v.Prefix, _ = splitKey(name.Key)
-	var err error
+	prefix, _ := splitKey(name.Key)
+	path, err := p.folderPath(r, prefix)
+	if err != nil {
+		return nil, err
+	}
+	v := objectView{folderPath: path, Asked: name.Version, After: query.Get("after")}
 	if v.ObjectFacts, err = p.API.Object(r.Context(), name); err != nil {
 		return nil, err
 	}
@@ -74,7 +77,7 @@ func (v objectView) Retained() bool { return v.RetainUntil.After(time.Now()) }
 // AfterRemoval is where to go once a version is destroyed: the page may have gone with it.
 func (v objectView) AfterRemoval() string {
 	if len(v.History.Versions) == 1 && v.After == "" {
-		return v.FolderURL(v.Prefix, "")
+		return v.FolderURL(v.Prefix)
 	}
 	return v.ObjectURL(v.Key, "")
 }

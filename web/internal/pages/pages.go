@@ -54,12 +54,13 @@ func New(cfg Config) http.Handler {
 	p.Handle("GET /disks", p.page("disks", p.disks))
 	p.Handle("GET /wakes", p.page("wakes", p.wakes))
 	p.Handle("GET /buckets", p.page("buckets", p.buckets))
-	p.Handle("GET /buckets/{bucket}", p.page("folder", p.folder))
-	p.Handle("GET /buckets/{bucket}/object", p.page("object", p.object))
+	p.Handle("GET /buckets/{bucket}", p.userPage("folder", p.folder))
+	p.Handle("GET /buckets/{bucket}/object", p.userPage("object", p.object))
 	p.Handle("GET /buckets/{bucket}/settings", p.page("bucket", p.bucket))
 	p.Handle("GET /buckets/{bucket}/snapshots", p.page("snapshots", p.snapshots))
-	p.Handle("GET /buckets/{bucket}/past", p.page("past", p.past))
-	p.Handle("GET /shares", p.page("shares", p.shares))
+	p.Handle("GET /buckets/{bucket}/past", p.userPage("past", p.past))
+	p.Handle("GET /find", p.userPage("find", p.find))
+	p.Handle("GET /shares", p.userPage("shares", p.shares))
 	p.Handle("GET /users", p.page("users", p.users))
 	p.Handle("GET /keys", p.page("keys", p.keys))
 	p.Handle("GET /power", p.page("power", p.power))
@@ -81,17 +82,25 @@ type view struct {
 	Page            any
 }
 
-// page serves templates/NAME.html, with static/NAME.css and static/NAME.js if there are such.
+// page is userPage for admins alone. Others are sent to their shares.
 func (p *pages) page(name string, load loader) http.HandlerFunc {
+	serve := p.userPage(name, load)
+	return func(w http.ResponseWriter, r *http.Request) {
+		if visitor, _, ok := p.Visitor(r); ok && !visitor.Admin {
+			http.Redirect(w, r, sharesPath, http.StatusSeeOther)
+			return
+		}
+		serve(w, r)
+	}
+}
+
+// userPage serves templates/NAME.html to anyone who has logged in, with static/NAME.css and static/NAME.js if there are such.
+func (p *pages) userPage(name string, load loader) http.HandlerFunc {
 	page, problem := parse(name), parse("problem")
 	return func(w http.ResponseWriter, r *http.Request) {
 		visitor, r, ok := p.Visitor(r)
 		if !ok {
 			sendToLogin(w, r)
-			return
-		}
-		if !visitor.Admin && r.URL.Path != sharesPath {
-			http.Redirect(w, r, sharesPath, http.StatusSeeOther)
 			return
 		}
 		v := p.view(name, r)

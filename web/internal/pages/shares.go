@@ -13,7 +13,7 @@ import (
 	"torpor/internal/admin"
 )
 
-// sharesPath is the one page of a visitor who is no admin.
+// sharesPath is the home page of a visitor who is no admin.
 const sharesPath = "/shares"
 
 func (p *pages) users(r *http.Request) (any, error) { return p.API.Users(r.Context()) }
@@ -53,11 +53,7 @@ func (p *pages) shares(r *http.Request) (any, error) {
 		v.Scheme = "https"
 	}
 	for _, share := range shares {
-		if writes := slices.Contains(share.Write, visitor.Name); visitor.Admin {
-			v.Shares = append(v.Shares, shareCard{Share: share})
-		} else if writes || slices.Contains(share.Read, visitor.Name) {
-			v.Shares = append(v.Shares, shareCard{admin.Share{Name: share.Name, Bucket: share.Bucket, TimeMachine: share.TimeMachine, QuotaBytes: share.QuotaBytes}, writes})
-		}
+		v.Shares = append(v.Shares, shareCard{share, slices.Contains(share.Write, visitor.Name)})
 	}
 	if !visitor.Admin {
 		return v, cmp.Or(sharesErr, doorsErr)

@@ -31,8 +31,8 @@ func (v snapshotsView) PastURL(snapshot string) string {
 
 // pastURL leads to the newest snapshot if q names none.
 func pastURL(q admin.PastQuery) string {
-	query := url.Values{}
-	for name, value := range map[string]string{"snapshot": q.Snapshot, "prefix": q.Prefix, "after": q.After} {
+	query := q.AddTo(url.Values{})
+	for name, value := range map[string]string{"snapshot": q.Snapshot, "prefix": q.Prefix} {
 		if value != "" {
 			query.Set(name, value)
 		}

@@ -74,7 +74,9 @@ if (snapshot) {
   nameTimes();
   new MutationObserver(nameTimes).observe(byId("when"), { childList: true });
   byId("when").addEventListener("change", ({ target }) => location.assign(addressOf(target.value)));
+}
 
+if (byId("restore-all")) {
   const [all, picked] = [byId("restore-all"), byId("restore-picked")];
   offer(picked, "Restore");
   all.addEventListener("click", () => restore(all, { keys: [], folders: [JSON.parse(prefix)], names: [`Everything in ${all.dataset.name}`] }));

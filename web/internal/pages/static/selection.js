@@ -12,18 +12,24 @@ export function chosen(some) {
   return { keys: values("keys"), folders: values("folders"), names: some.map((box) => box.dataset.name) };
 }
 
-// offer shows a button while something is ticked.
-export function offer(button, verb) {
-  function show() {
-    const n = ticked().length;
-    Object.assign(button, { hidden: n === 0, textContent: `${verb} ${several(n, "item")}` });
-    const all = document.getElementById("pick-all");
-    if (all) Object.assign(all, { checked: n === boxes().length, indeterminate: n > 0 && n < boxes().length });
-  }
-  const listing = document.getElementById("listing");
-  listing.addEventListener("change", ({ target }) => {
-    if (target.id === "pick-all") for (const box of boxes()) box.checked = target.checked;
-    show();
-  });
-  new MutationObserver(show).observe(listing, { childList: true });
+const offers = [];
+
+// offer shows a button while something is ticked, or with single while one thing is.
+export function offer(button, verb, { single = false } = {}) {
+  offers.push((n) => Object.assign(button, { hidden: single ? n !== 1 : n === 0, textContent: single ? verb : `${verb} ${several(n, "item")}` }));
+  show();
 }
+
+function show() {
+  const n = ticked().length;
+  for (const update of offers) update(n);
+  const all = document.getElementById("pick-all");
+  if (all) Object.assign(all, { checked: n === boxes().length, indeterminate: n > 0 && n < boxes().length });
+}
+
+const listing = document.getElementById("listing");
+listing?.addEventListener("change", ({ target }) => {
+  if (target.id === "pick-all") for (const box of boxes()) box.checked = target.checked;
+  show();
+});
+if (listing) new MutationObserver(show).observe(listing, { childList: true });
