@@ -26,6 +26,8 @@ type edit struct {
 	admitted bool
 	// presence, if anyone watches, says of each key whose current version changed whether it has one.
 	presence map[string]bool
+	// filled has the keys whose current version has bytes, and was written.
+	filled []string
 	// former has the records that were changed while a snapshot was due, in case the transaction goes on to take it.
 	former []formerRecord
 	// twin is for the next version that is added.
@@ -81,6 +83,7 @@ func (s *Store) editThrough(update func(func(*offload.Tx) error) error, bucket s
 		for key, exists := range e.presence {
 			(*names)(bucket, key, exists)
 		}
+		s.noteWritten(bucket, e.filled)
 	}
 	return err
 }
@@ -234,6 +237,9 @@ func (e *edit) put(key string, v *objectRecord, limit int) error {
 		e.tx.Set(nullKey(e.name, key), catalogue.Marshal(nullRecord{Sequence: v.Sequence}))
 	}
 	e.noteUntidy(key, v, true)
+	if v.Size > 0 && v.listed() {
+		e.filled = append(e.filled, key)
+	}
 	e.written += len(k) + len(value)
 	return e.count(v, 1)
 }

@@ -7,14 +7,10 @@ import (
 	"sync/atomic"
 
 	"torpor/internal/disk"
-	"torpor/internal/fault"
 	"torpor/internal/store"
 	"torpor/internal/thumbnail/picture"
 	"torpor/spindown"
 )
-
-// ErrNone means that a file has no thumbnail, or none yet.
-var ErrNone = fault.NotFound.Errorf("the file has no thumbnail")
 
 // Config is what a Maker works with.
 type Config struct {
@@ -44,16 +40,13 @@ func New(cfg Config) *Maker {
 	return m
 }
 
-// Get returns the thumbnail of a file's content, as a JPEG. One that is missing is the next to be made.
-func (m *Maker) Get(name store.Name, c store.Content) ([]byte, error) {
+// Get returns the thumbnail of a file's content, as a JPEG, or no bytes. One that is missing is the next to be made.
+func (m *Maker) Get(name store.Name, c store.Content) []byte {
 	thumbnail, known := m.find(c)
 	if !known && picture.Named(name.Key) {
 		m.news.missed(name)
 	}
-	if len(thumbnail) == 0 {
-		return nil, ErrNone
-	}
-	return thumbnail, nil
+	return thumbnail
 }
 
 // find returns no bytes for a content that is known to have no thumbnail.

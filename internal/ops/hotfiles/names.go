@@ -31,7 +31,7 @@ const maxKeyFile = 64 << 10
 // useOf is the one list of the names on a hot disk, beside its label. It gives 0 for a name that is the user's.
 func useOf(name string) use {
 	switch name {
-	case "catalogue", "journal", "index", "torpor.cache", "audit":
+	case "catalogue", "journal", "index", "torpor.cache", disk.ThumbnailDir, "audit":
 		return aDirectory
 	case disk.PendingLabelFile + disk.TempSuffix: // A kill may leave it, with nothing to show whose it is.
 		return 0

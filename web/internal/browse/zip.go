@@ -10,7 +10,6 @@ import (
 	"io"
 	"io/fs"
 	"math"
-	"mime"
 	"net/http"
 	"path"
 	"slices"
@@ -95,7 +94,7 @@ type zipReply struct {
 func (z *zipReply) begin() {
 	z.begun = true
 	z.w.Header().Set("Content-Type", "application/zip")
-	z.w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": z.filename}))
+	z.w.Header().Set("Content-Disposition", disposition("attachment", z.filename))
 	z.w.Header().Set("X-Accel-Buffering", "no") // Or nginx would spool it to its own disk.
 }
 
