@@ -198,7 +198,7 @@ func (w *browser) text(selector string) string {
 }
 
 // look checks the page as it is, on a desk in the light and on a phone in the
-// dark: nothing may stick out sideways, lack a name, or have come from markup in a user's text.
+// dark: nothing may stick out sideways, be cut off, lack a name, or have come from markup in a user's text.
 func (w *browser) look(name string) {
 	w.t.Helper()
 	const flaws = `[
@@ -208,11 +208,14 @@ func (w *browser) look(name string) {
 		...[...document.querySelectorAll("a[href], button, input, select, textarea")]
 			.filter(e => e.checkVisibility() && !(e.labels?.length || e.ariaLabel || e.title || (e.matches("a, button") && e.textContent.trim())))
 			.map(e => "no name: " + e.outerHTML),
+		...[...document.querySelectorAll("button, .button, input, select, textarea")]
+			.filter(e => e.checkVisibility() && e.getBoundingClientRect().right > 1 + (e.closest(".scroll, dialog, .card") ?? document.body).getBoundingClientRect().right)
+			.map(e => "cut off: " + e.outerHTML),
 	].filter(Boolean)`
 	for _, screen := range []struct {
 		name, scheme  string
 		width, height int64
-	}{{"phone", "dark", 390, 800}, {"desk", "light", 1280, 860}} {
+	}{{"phone", "dark", 360, 800}, {"desk", "light", 1280, 860}} {
 		perform(w, chromedp.EmulateViewport(screen.width, screen.height))
 		_, err := chromedp.Call(w.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: screen.scheme}},

@@ -69,6 +69,11 @@ func TestAlertsPage(t *testing.T) {
 	w.see("output", "The test was sent")
 	w.click("#add-webhook .primary")
 	w.see("#channels", markup)
+	w.click("[data-channel]")
+	w.fill("[name=name]", markup+"2")
+	w.look("alerts-edit")
+	w.click("#add-webhook .primary")
+	w.see("#channels", markup+"2")
 	w.click("[data-post='/alerts/test'] button")
 	w.see("#toasts", "The test was sent")
 	if tests := hook.got("test"); len(tests) != 2 {

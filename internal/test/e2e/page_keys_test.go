@@ -53,6 +53,19 @@ func TestPageKeys(t *testing.T) {
 	w.click("#made-done")
 	w.see("#keys", "backups/films/, backups/20*")
 
+	// An edit keeps the folders and the exceptions that the form for a new key can't name.
+	w.click(`[aria-label="Edit tv"]`)
+	w.fill("#key-name", "lounge ")
+	w.click("[value=read-only]")
+	w.click(`[value="backups/20*"]`)
+	w.look("keys-edit")
+	w.click("#key-save")
+	w.until(`/^lounge\s+Read only\s+backups\/films\/$/m.test(document.getElementById("keys").innerText)`)
+	w.click(`[aria-label="Edit laptop"]`)
+	w.fill("#key-name", "notebook")
+	w.click("#key-save")
+	w.until(`/^notebook\s+Write, never delete\s+backups; may delete in backups\/locks\/$/m.test(document.getElementById("keys").innerText)`)
+
 	w.click("#new-key")
 	w.fill("#add-key [name=name]", "ann")
 	w.click("[value=admin]")

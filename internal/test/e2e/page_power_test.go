@@ -21,17 +21,18 @@ func TestPowerPage(t *testing.T) {
 	w.see("#cap", "Saving here ends that")
 	w.look("power")
 
-	w.fill("[name=idle_timeout]", "20m")
+	w.fill("[name=idle_timeout]", "20 min")
 	w.click("#sleep button")
 	w.see("#now", "After 20 min")
 	w.fill("[name=cap]", "40")
 	w.click("#cap button")
 	w.see("#now", "40 W, as saved below")
 	w.gone("#cap .notice")
-	w.fill("[name=price_per_kwh]", "0.42")
+	w.fill("[name=price_per_kwh]", "0,42 €/kWh")
 	w.fill("[name=currency]", `"><b>€`)
 	w.click("#price button")
 	w.until(`document.querySelector("[name=currency]").defaultValue === %q`, `"><b>€`)
+	w.until(`document.querySelector("[name=price_per_kwh]").defaultValue === "0.42"`)
 }
 
 func TestAStalePowerPageUndoesNoOtherChange(t *testing.T) {

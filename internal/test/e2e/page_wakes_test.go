@@ -39,4 +39,8 @@ func TestWakesPage(t *testing.T) {
 	w.click("#prefixes button")
 	w.confirm()
 	w.see("#prefixes", "Pin folder")
+
+	b.run("sleep")
+	b.run("wake")
+	w.see("#causes", "On request")
 }

@@ -8,11 +8,14 @@ import (
 
 const shownNotices = 25
 
-type alertsView struct{ admin.Alerts }
+type alertsView struct {
+	admin.Alerts
+	scripted
+}
 
 func (p *pages) alerts(r *http.Request) (any, error) {
 	alerts, err := p.API.Alerts(r.Context())
-	return alertsView{alerts}, err
+	return alertsView{Alerts: alerts}, err
 }
 
 // Latest is as many notices as the page lists.

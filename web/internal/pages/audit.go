@@ -49,7 +49,7 @@ var auditActions = map[string]string{
 	"flush": "Move new writes to the cold disks", "sleep": "Put disks to sleep", "wake": "Wake disks",
 	"scrub": "Scrub", "compact": "Compact", "cap": "Set the power cap", "settings/set": "Change settings",
 	"disks/add": "Add disks", "disks/replace": "Replace a disk", "disks/remove": "Remove a disk",
-	"keys/add": "Create a key", "keys/remove": "Revoke a key",
+	"keys/add": "Create a key", "keys/set": "Change a key", "keys/remove": "Revoke a key",
 	"users/add": "Create a user", "users/passwd": "Set a password", "users/remove": "Remove a user",
 	"shares/add": "Share a bucket", "shares/remove": "Stop sharing a bucket",
 	"master-key/export": "Download the master key", "master-key/load": "Load a copy of the master key",
@@ -58,11 +58,12 @@ var auditActions = map[string]string{
 	"rules/add": "Add a lifecycle rule", "rules/remove": "Remove a lifecycle rule", "pins/add": "Pin to the hot disks", "pins/remove": "Unpin",
 	"replication/add": "Replicate a bucket", "replication/remove": "Stop replicating a bucket", "replication/resume": "Resume replication",
 	"replication/pause": "Pause replication", "replication/retry": "Retry replication", "replication/wake": "Wake disks for replication",
-	"alerts/add": "Add a place for alerts", "alerts/remove": "Remove a place for alerts", "alerts/test": "Send a test alert",
+	"alerts/add": "Add a place for alerts", "alerts/set": "Change a place for alerts", "alerts/remove": "Remove a place for alerts", "alerts/test": "Send a test alert",
 	"snapshots/add": "Take a snapshot", "snapshots/remove": "Remove a snapshot", "snapshots/keep": "Set which snapshots are kept",
 	"snapshots/restore": "Restore from a snapshot", "objects/undelete": "Restore deleted files",
 	"objects/put": "Upload a file", "objects/folder": "Create a folder", "objects/delete": "Delete files", "objects/share": "Create a share link",
 	"objects/upload/start": "Start an upload", "objects/upload/complete": "Finish an upload", "objects/upload/abort": "Cancel an upload",
+	"objects/uploads/discard": "Discard unfinished uploads", "snapshots/remove-all": "Remove all snapshots",
 	"objects/versions/delete": "Delete a version", "objects/versions/restore": "Restore a version",
 }
 
@@ -74,8 +75,10 @@ func (e auditRow) Facts() string {
 	var facts []string
 	for _, detail := range e.Details {
 		name, value := strings.ReplaceAll(detail.Name, "_", " "), detail.Value
-		if bytes, err := strconv.ParseInt(value, 10, 64); err == nil && strings.HasSuffix(name, " bytes") {
-			name, value = strings.TrimSuffix(name, " bytes"), size(bytes)
+		if bytes, err := strconv.ParseFloat(value, 64); err == nil && strings.HasSuffix(name, " bytes") {
+			if name, value = strings.TrimSuffix(name, " bytes"), size(int64(bytes)); bytes == 0 {
+				value = "none"
+			}
 		} else if name == "buckets" && value == admin.AllBuckets {
 			value = "all"
 		}

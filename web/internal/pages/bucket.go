@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
 
 	"torpor/internal/admin"
@@ -16,9 +17,10 @@ import (
 
 type bucketSettings struct {
 	admin.Bucket
-	Lifecycle []lifecycleRule
-	Policy    admin.SnapshotPolicy
-	Snapshots []admin.Snapshot
+	Lifecycle  []lifecycleRule
+	Policy     admin.SnapshotPolicy
+	Snapshots  []admin.Snapshot
+	Unfinished unfinishedView
 	// Replication is nil if the bucket has no target.
 	Replication *admin.Replication
 }
@@ -36,6 +38,9 @@ func (p *pages) bucket(r *http.Request) (any, error) {
 	for _, rule := range bucket.Rules {
 		v.Lifecycle = append(v.Lifecycle, lifecycleRule{rule})
 	}
+	if v.Unfinished, err = p.unfinished(r, bucket.Name); err != nil {
+		return nil, err
+	}
 	status, err := p.API.Status(r.Context())
 	if i := slices.IndexFunc(status.Replication, func(r admin.Replication) bool { return r.Bucket == bucket.Name }); i >= 0 {
 		v.Replication = &status.Replication[i]
@@ -45,9 +50,18 @@ func (p *pages) bucket(r *http.Request) (any, error) {
 
 func (v bucketSettings) Oldest() admin.Snapshot { return v.Snapshots[len(v.Snapshots)-1] }
 
-// QuotaGiB is exact, so that saving the form as it is changes nothing.
-func (v bucketSettings) QuotaGiB() string {
-	return strconv.FormatFloat(float64(v.QuotaBytes)/(1<<30), 'f', -1, 64)
+// Limit is exact, so that saving the form as it is changes nothing.
+func (v bucketSettings) Limit() string {
+	if v.QuotaBytes == 0 {
+		return "none"
+	}
+	for _, unit := range []string{"TiB", "TB", "GiB", "GB", "MiB", "MB", "KiB", "kB"} {
+		bytes, _ := humanize.ParseBytes("1 " + unit) // It knows each of them.
+		if n := int64(bytes); v.QuotaBytes >= n && v.QuotaBytes%n*100%n == 0 {
+			return strconv.FormatFloat(float64(v.QuotaBytes)/float64(n), 'f', -1, 64) + " " + unit
+		}
+	}
+	return humanize.Comma(v.QuotaBytes) + " B"
 }
 
 func (v bucketSettings) RetentionPeriod() string {

@@ -14,6 +14,7 @@ import (
 )
 
 type keysView struct {
+	scripted
 	Keys    []keyRow
 	Buckets []admin.Bucket
 	Master  admin.MasterKey

@@ -3,6 +3,7 @@ package pages
 import (
 	"net/http"
 	"slices"
+	"strconv"
 	"time"
 
 	"torpor/internal/admin"
@@ -21,6 +22,8 @@ func (p *pages) power(r *http.Request) (any, error) {
 	status, err := p.API.Status(r.Context())
 	return powerSettings{settings, status}, err
 }
+
+func (v powerSettings) Price() string { return strconv.FormatFloat(v.PricePerKWh, 'f', -1, 64) }
 
 // Drivers are those that the disks have, which "auto" does not tell.
 func (v powerSettings) Drivers() (drivers []string) {

@@ -12,11 +12,12 @@
 
 import { LoggedOut, post } from "./api.js";
 import { ask, copy, localise, refresh, toast } from "./page.js";
+import { quantity } from "./quantity.js";
 
 const liveInterval = 3000;
 
-// fields reads a form. A name with dots nests, and one that ends in [] gathers a list. A number field gives a
-// number, times its data-scale. A lone checkbox gives a boolean, and a field marked data-json is parsed.
+// fields reads a form. A name with dots nests, and one that ends in [] gathers a list. A field marked data-quantity
+// gives a number. A lone checkbox gives a boolean, and a field marked data-json is parsed.
 function fields(form, submitter) {
   const body = {};
   for (const field of form.elements) {
@@ -37,10 +38,18 @@ function fields(form, submitter) {
 function valueOf(field, isChoice) {
   if ("json" in field.dataset) return JSON.parse(field.value);
   if (field.type === "checkbox" && !isChoice) return field.checked;
-  if (field.type !== "number") return field.value;
+  if (field.dataset.quantity) return quantity(field);
+  if (field.type !== "number") return tidied(field);
   if (field.value === "") return undefined;
   return field.dataset.scale ? Math.round(field.valueAsNumber * field.dataset.scale) : field.valueAsNumber;
 }
+
+// What is pasted often brings a space along. Passwords, and fields marked data-exact, keep theirs.
+const tidied = (field) => (field.matches("input") && field.type === "text" && !field.readOnly && !("exact" in field.dataset) ? field.value.trim() : field.value);
+// This is in time for the browser's own checks, and for the forms that it sends itself.
+document.addEventListener("change", ({ target }) => {
+  if (target.value !== tidied(target)) target.value = tidied(target);
+}, { capture: true });
 
 // complain puts the error beside the fields that caused it, if there are any.
 function complain(form, text) {
@@ -66,11 +75,16 @@ document.addEventListener("submit", async (event) => {
   if (awaited.has(form)) return;
   const button = event.submitter ?? form.querySelector("button");
   const question = confirm ?? form.querySelector(".question")?.textContent.trim().replace(/\s*\n\s*/g, " ");
-  const body = fields(form, button);
+  form.querySelector(".error")?.remove();
+  let body;
+  try {
+    body = fields(form, button);
+  } catch (error) {
+    return complain(form, error.message);
+  }
   const isAwaited = () => awaited.get(form) === body;
   awaited.set(form, body);
   if (question && !(await ask(question, button.textContent, { danger: button.classList.contains("danger") }))) return release(form);
-  form.querySelector(".error")?.remove();
   button.ariaBusy = "true";
   try {
     const reply = await post(route, body);

@@ -61,18 +61,24 @@ const put = (route, query, blob, signal, progress) =>
   retry(() => inSlot(() => request("PUT", `${route}?${new URLSearchParams(query)}`, blob, blob.type, signal, progress)));
 const post = (route, body, signal) => retry(() => request("POST", route, JSON.stringify(body), "application/json", signal));
 
-// abandon outlives the page. If it fails, the parts wait for the bucket's lifecycle rules.
-function abandon(upload) {
+// The uploads whose parts the server could not be told to drop. The next file tells it again.
+const abandoned = new Set();
+
+// abandon outlives the page. If it never gets through, the folder's page lists the upload as unfinished.
+async function abandon(upload) {
   const headers = { "Content-Type": "application/json", "X-CSRF-Token": token };
-  fetch(`${prefix}/objects/upload/abort`, { method: "POST", headers, body: JSON.stringify(upload), keepalive: true }).catch(() => {});
+  const reply = await fetch(`${prefix}/objects/upload/abort`, { method: "POST", headers, body: JSON.stringify(upload), keepalive: true }).catch(() => {});
+  if (reply?.ok || reply?.status === 404) abandoned.delete(upload);
+  else abandoned.add(upload);
 }
 
 // transfer calls progress with the bytes sent. Unless overwrite is set, it fails with the status 412 rather than destroy an object.
 export async function transfer({ bucket, key, file }, overwrite, signal, progress) {
+  if (abandoned.size > 0) await Promise.all([...abandoned].map(abandon));
   if (file.size <= minPartSize) return put("/objects/put", { bucket, key, overwrite }, file, signal, progress);
 
   // The start is not cancelled, or its ID would be lost.
-  const { id } = await post("/objects/upload/start", { bucket, key, overwrite, content_type: file.type }, new AbortController().signal);
+  const { id } = await post("/objects/upload/start", { bucket, key, overwrite, content_type: file.type, size: file.size }, new AbortController().signal);
   const upload = { bucket, key, id };
   const ended = new AbortController();
   const either = AbortSignal.any([signal, ended.signal]);
@@ -95,7 +101,8 @@ export async function transfer({ bucket, key, file }, overwrite, signal, progres
     await Promise.all(Array.from({ length: partsInFlight }, sendParts));
     return await post("/objects/upload/complete", { ...upload, overwrite, etags, size: file.size }, signal);
   } catch (error) {
-    abandon(upload);
+    ended.abort();
+    await abandon(upload);
     throw error;
   } finally {
     ended.abort();
