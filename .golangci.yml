@@ -145,6 +145,11 @@ linters:
           files: ["**/internal/monitor/audit/**", "!$test"]
           allow: [torpor/internal/admin, torpor/internal/disk, torpor/internal/fault]
           deny: *upwards
+        intake:
+          list-mode: lax
+          files: ["**/internal/tools/intake/**", "!$test"]
+          allow: [torpor/internal/tools/importer, torpor/internal/ops, torpor/internal/admin, torpor/internal/config, torpor/internal/disk]
+          deny: *upwards
         importer:
           list-mode: lax
           files: ["**/internal/tools/importer/**", "!$test"]

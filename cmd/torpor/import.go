@@ -14,25 +14,27 @@ import (
 	"github.com/spf13/cobra"
 
 	"torpor/internal/admin"
-	"torpor/internal/config"
-	"torpor/internal/ops"
 	"torpor/internal/remote"
 	"torpor/internal/tools/importer"
+	"torpor/internal/tools/intake"
 )
 
 const maxTransfers = 32
 
 // importFlags say what "torpor import" reads, and how.
 type importFlags struct {
-	all, update, overwrite bool
-	at                     string
-	options                importer.Options
-	directory              importer.Directory
-	store                  importer.Store
-	readRemote             func() (remote.Store, error)
-	config                 *config.Config
-	// status is the pool's before the import of a directory.
-	status admin.Status
+	update, overwrite bool
+	at                string
+	options           importer.Options
+	directory         intake.Request
+	store             importer.Store
+	readRemote        func() (remote.Store, error)
+}
+
+// importReport says where each folder of a directory went, too.
+type importReport struct {
+	Homes []admin.Home `json:"homes,omitempty"`
+	importer.Report
 }
 
 func importCommand(f *flags) *cobra.Command {
@@ -43,6 +45,13 @@ func importCommand(f *flags) *cobra.Command {
 directory, or with --endpoint a BUCKET[/PREFIX] of another S3 store. The bucket is
 made if need be, and by default has the source's name. Without --move the source is
 only read. It may be a disk of the pool, whose own files are left out.
+
+With --all, each folder of a directory becomes a share with the folder's name, and loose
+files go to the share "Loose files". lost+found is skipped. A folder of the same name on
+another disk joins the same share, and so does one with exactly the name of a share or a
+bucket that you made. Names that differ only in case get a number. A single directory
+becomes a share likewise if no bucket can have its name. Only admins can open a new
+share, unless you give --write or --read, which take no right away.
 
 After an interruption, run the same command again: it skips what is there. An object
 that Torpor has with other content is kept, unless you give --update or --overwrite.
@@ -63,6 +72,7 @@ and locks are not copied.
 
 ` + remoteKeyHelp,
 		Example: `  torpor import /srv/photos
+  torpor import --all /mnt/old-nas --write ann --read tv
   torpor import /mnt/usb/DCIM photos/2024/ --dry-run
   torpor import --move --all /mnt/disk1
   torpor import --endpoint http://nas:9000 --all
@@ -72,8 +82,10 @@ and locks are not copied.
 	}
 	in := &importFlags{readRemote: remoteFlags(cmd)}
 	set := cmd.Flags()
-	set.BoolVar(&in.all, "all", false, "copy every bucket of the store, or each directory in SOURCE as a bucket")
-	set.BoolVar(&in.directory.Moving, "move", false, "delete each file once it has been read back from the cold disks")
+	set.BoolVar(&in.directory.All, "all", false, "copy every bucket of the store, or make a share of each folder in SOURCE")
+	set.StringArrayVar(&in.directory.Write, "write", nil, "let `USER` read and write in the shares; may be repeated")
+	set.StringArrayVar(&in.directory.Read, "read", nil, "let `USER` read in the shares; may be repeated")
+	set.BoolVar(&in.directory.Move, "move", false, "delete each file once it has been read back from the cold disks")
 	set.StringVar(&in.at, "at", "", "copy the bucket as it was at `TIME`, such as \"2026-12-30 18:00\" or \"3 hours ago\"")
 	set.BoolVar(&in.options.DryRun, "dry-run", false, "say what would be copied, and change nothing")
 	set.BoolVar(&in.update, "update", false, "replace an object that differs if the source's is newer")
@@ -86,37 +98,25 @@ and locks are not copied.
 	set.BoolVar(&f.json, "json", false, "print JSON")
 	cmd.PreRunE = in.check
 	cmd.RunE = f.withServer(func(cmd *cobra.Command, client *admin.Client, args []string) error {
-		torpor, err := client.S3(cmd.Context())
-		if err != nil {
-			return err
+		prepare := in.prepareDirectory
+		if cmd.Flags().Changed("endpoint") {
+			prepare = in.prepareStore
 		}
-		if in.config, err = f.loadConfig(); err != nil {
-			return err
-		}
-		jobs, err := in.jobs(cmd, client, args)
+		homes, run, err := prepare(cmd, f, client, append(args, "", ""))
 		if in.store.Conn != nil {
 			defer in.store.Conn.Close()
 		}
 		if err != nil {
 			return err
 		}
-		if !in.store.At.IsZero() && !f.json {
-			fmt.Fprintf(cmd.ErrOrStderr(), "Importing the source as it was at %s.\n", in.store.At.Format(momentLayout))
-		}
-		in.options.MakeBucket = func(ctx context.Context, name string) error {
-			return client.AddBucket(ctx, admin.NewBucket{Bucket: name})
-		}
 		watched := isTerminal(cmd.ErrOrStderr())
 		update, stop := startProgress(cmd, "Listing the source")
 		if watched {
 			in.options.Progress = importProgress(update)
 		}
-		report, runErr := importer.Run(cmd.Context(), torpor, jobs, in.options)
+		report, runErr := run(cmd.Context(), in.options)
 		stop()
-		if report.Move != nil && report.DryRun {
-			report.Warnings = append(report.Warnings, moveObstacles(in.status, report)...)
-		}
-		return cmp.Or(f.report(cmd, report, func(w io.Writer) { printImport(w, report) }), runErr, report.Shortfall())
+		return cmp.Or(f.report(cmd, importReport{homes, report}, func(w io.Writer) { printImport(w, report) }), runErr, report.Shortfall())
 	})
 	return cmd
 }
@@ -132,17 +132,19 @@ func (in *importFlags) check(cmd *cobra.Command, args []string) error {
 		return errors.New("an argument is empty: name the source, and the bucket or nothing")
 	case !fromStore && stray >= 0:
 		return fmt.Errorf("--%s is for another S3 store: name that with --endpoint", storeFlags[stray])
+	case fromStore && len(in.directory.Write)+len(in.directory.Read) > 0:
+		return errors.New(`--write and --read are for a directory: share a store's buckets with "torpor share add"`)
 	case fromStore && in.directory.FollowSymlinks:
 		return errors.New("--follow-symlinks is for a directory: leave it out, or --endpoint")
-	case fromStore && in.directory.Moving:
+	case fromStore && in.directory.Move:
 		return errors.New("--move is for a directory: another store is only read")
-	case in.directory.Moving && in.directory.FollowSymlinks:
+	case in.directory.Move && in.directory.FollowSymlinks:
 		return errors.New("--move deletes nothing outside its directory, and takes links as they are: leave out --follow-symlinks")
-	case in.directory.Moving && (in.update || in.overwrite):
+	case in.directory.Move && (in.update || in.overwrite):
 		return errors.New("--move replaces nothing, since Torpor's may be the only copy by now: leave out --update and --overwrite, or --move")
-	case len(args) == 0 && !(fromStore && in.all):
+	case len(args) == 0 && !(fromStore && in.directory.All):
 		return errors.New(`name what to import: a directory, or with --endpoint a bucket or --all. See "torpor import --help"`)
-	case in.all && (len(args) == 2 || fromStore && len(args) == 1):
+	case in.directory.All && (len(args) == 2 || fromStore && len(args) == 1):
 		return errors.New("--all copies every bucket under its own name: leave out --all, or the bucket")
 	case in.update && in.overwrite:
 		return errors.New("choose one of --update and --overwrite")
@@ -162,49 +164,64 @@ func (in *importFlags) check(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
-func (in *importFlags) jobs(cmd *cobra.Command, client *admin.Client, args []string) ([]importer.Job, error) {
-	args = append(args, "", "")
-	from, to := args[0], args[1]
-	if !cmd.Flags().Changed("endpoint") {
-		return in.directoryJobs(cmd.Context(), client, from, to)
-	}
+// An importRun does an import that has been prepared.
+type importRun func(context.Context, importer.Options) (importer.Report, error)
+
+func (in *importFlags) prepareStore(cmd *cobra.Command, f *flags, client *admin.Client, args []string) ([]admin.Home, importRun, error) {
 	store, err := in.readRemote()
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if in.store.Conn, err = store.Connect(); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	if in.all {
-		return in.store.All(cmd.Context())
+	var jobs []importer.Job
+	if in.directory.All {
+		jobs, err = in.store.All(cmd.Context())
+	} else {
+		err = nameBuckets(cmd.Context(), client, args[1:2])
+		jobs = []importer.Job{in.store.Job(args[0], args[1])}
 	}
-	return []importer.Job{in.store.Job(from, to)}, nil
+	if err == nil && !in.store.At.IsZero() && !f.json {
+		fmt.Fprintf(cmd.ErrOrStderr(), "Importing the source as it was at %s.\n", in.store.At.Format(momentLayout))
+	}
+	return nil, func(ctx context.Context, opts importer.Options) (importer.Report, error) {
+		return intake.Run(ctx, client, jobs, opts)
+	}, err
 }
 
-func (in *importFlags) directoryJobs(ctx context.Context, client *admin.Client, from, to string) ([]importer.Job, error) {
-	status, err := client.Status(ctx)
+// prepareDirectory prints where the folders go at once, since the copy may take days.
+func (in *importFlags) prepareDirectory(cmd *cobra.Command, f *flags, client *admin.Client, args []string) ([]admin.Home, importRun, error) {
+	cfg, err := f.loadConfig()
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	shares, err := client.Shares(ctx)
+	request := in.directory
+	request.Path, request.Share, request.DryRun, request.Plain = args[0], args[1], in.options.DryRun, true
+	plan, err := intake.Prepare(cmd.Context(), cfg, client, request)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	for _, share := range shares {
-		in.options.Shares = append(in.options.Shares, share.Bucket)
+	if !f.json && slices.ContainsFunc(plan.Homes, func(h admin.Home) bool { return request.All || h.Shared && request.Share == "" || h.Shared && h.New }) {
+		err = f.report(cmd, nil, func(w io.Writer) { printHomes(w, plan.Homes) })
 	}
-	in.status, in.directory.Path, in.directory.IsOwn = status, from, ops.OwnFiles(in.config, status.Disks)
-	if in.directory.Moving {
-		in.options.Move = client.ReadBack
+	return plan.Homes, plan.Run, err
+}
+
+func printHomes(w io.Writer, homes []admin.Home) {
+	row(w, "FOLDER", "SHARE", "BUCKET", "NEW", "WRITE", "READ")
+	for _, h := range homes {
+		folder := cmp.Or(strings.TrimPrefix(h.Folder, "/"), "(files in no folder)")
+		if !h.Shared {
+			h.Share = "(not shared)"
+		}
+		row(w, folder, h.Share, h.Bucket, yesOrDash(h.New), namesOrDash(h.Write), namesOrDash(h.Read))
 	}
-	for _, d := range status.Disks {
-		in.directory.Disks = append(in.directory.Disks, d.Path)
+	if slices.ContainsFunc(homes, func(h admin.Home) bool { return h.Shared && len(h.Write)+len(h.Read) == 0 }) {
+		fmt.Fprintln(w, "\nA share without users opens only to admins in the console, and on this machine's mount.\n"+
+			`To let someone in, add --write USER or --read USER to this command, or run "torpor share add NAME --write USER".`)
 	}
-	if in.all {
-		return in.directory.All()
-	}
-	job, err := in.directory.Job(to)
-	return []importer.Job{job}, err
+	row(w)
 }
 
 // importProgress never steps back, as transfers that report out of turn would make it.
@@ -265,17 +282,4 @@ func printMoves(w io.Writer, r importer.Report) {
 		deleted = "Would read back from the cold disks and delete"
 	}
 	fmt.Fprintf(w, "%s: %d files (%s). Not deleted: %d.\n", deleted, r.Move.Deleted.Objects, size(r.Move.Deleted.Bytes), r.Move.Kept.Count+r.Failed.Count)
-}
-
-// moveObstacles says what would stop the move that a dry run describes.
-func moveObstacles(status admin.Status, r importer.Report) (warnings []string) {
-	for _, d := range status.Disks {
-		if d.Role != "hot" && d.Health != "ok" {
-			warnings = append(warnings, fmt.Sprintf("Nothing will be moved while the %s disk %s is %s.", d.Role, d.Path, d.Health))
-		}
-	}
-	if room := status.Space.Available(); r.Copied.Bytes > room {
-		warnings = append(warnings, fmt.Sprintf("The pool has room for %s of these %s. If it fills, the move stops and says how to go on.", size(room), size(r.Copied.Bytes)))
-	}
-	return warnings
 }

@@ -44,30 +44,6 @@ func (d Directory) Job(to string) (Job, error) {
 	return newJob(tree, cmp.Or(to, filepath.Base(absolute))), err
 }
 
-// All returns a job for each directory in this one, to the bucket of its name.
-func (d Directory) All() (jobs []Job, err error) {
-	tree, err := d.open()
-	if err != nil {
-		return nil, err
-	}
-	children, err := os.ReadDir(tree.Path)
-	if err != nil {
-		return nil, err
-	}
-	for _, child := range children {
-		// What is no directory fails as a job, and so is named in the report.
-		sub := *tree
-		if sub.Path = filepath.Join(tree.Path, child.Name()); tree.isPools(sub.Path) {
-			continue
-		}
-		jobs = append(jobs, Job{From: &sub, Bucket: child.Name()})
-	}
-	if len(jobs) == 0 && !d.Moving {
-		return nil, fmt.Errorf("%s is empty: is it mounted?", d.Path)
-	}
-	return jobs, nil
-}
-
 // A tree is a Directory whose paths are absolute and free of links.
 type tree struct {
 	Directory

@@ -91,18 +91,31 @@ func TestWhatIsNoPlainFileIsNamed(t *testing.T) {
 	}
 }
 
-func TestEachDirectoryIsABucket(t *testing.T) {
+func TestEachDirectoryIsAJob(t *testing.T) {
 	t.Parallel()
 	to, dir := newSide(t), t.TempDir()
-	for _, name := range []string{"films/a", "My Music/b", "photos/c/d", "stray"} {
+	for _, name := range []string{"films/a", "My Music/b", "lost+found/#12", "photos/c/d", "stray"} {
 		write(t, dir, name, nil)
 	}
-	jobs, err := importer.Directory{Path: dir}.All()
+	must(t, syscall.Mkfifo(filepath.Join(dir, "pipe"), 0o600))
+	must(t, os.Symlink("films", filepath.Join(dir, "link")))
+	source := importer.Directory{Path: dir}
+	jobs, err := source.All()
 	must(t, err)
-	if report, err := to.try(plain, jobs...); err != nil || report.Failed.Count != 2 {
+	for i := range jobs {
+		jobs[i].Bucket = strings.NewReplacer("My Music", "music", importer.LooseFiles, "loose").Replace(jobs[i].Bucket)
+	}
+	if report, err := to.try(plain, jobs...); err != nil || report.Failed.Count != 1 || !strings.Contains(report.Failed.Items[0].Reason, "a pipe") {
 		t.Errorf("got %+v, %v", report, err)
 	}
-	to.wantNames("films/a", "photos/c/d")
+	to.wantNames("films/a", "loose/link", "loose/stray", "music/b", "photos/c/d")
+	if got := source.Omissions(); len(got) != 1 || !strings.Contains(got[0], "lost+found is skipped, and is not empty") {
+		t.Errorf("of a lost+found with a file, it says %q", got)
+	}
+	must(t, os.Remove(filepath.Join(dir, "lost+found/#12")))
+	if got := source.Omissions(); len(got) > 0 {
+		t.Errorf("of an empty lost+found, it says %q", got)
+	}
 }
 
 func TestADirectoryThatIsNotWhatItSeems(t *testing.T) {

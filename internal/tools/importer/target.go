@@ -19,13 +19,13 @@ import (
 
 // prepare makes the job's bucket, once the source has shown that it is there.
 func (r *run) prepare(ctx context.Context, job Job) (leftovers, error) {
-	if s3utils.CheckValidBucketNameStrict(job.Bucket) != nil {
-		return nil, fmt.Errorf("%q can't be a bucket's name: import it by itself, and name a bucket of 3 to 63 lower-case letters, digits, dots and dashes", job.Bucket)
-	}
 	// Not retried, so that a wrong address is reported at once.
 	warnings, tags, err := job.From.survey(ctx)
 	if err != nil {
 		return nil, err
+	}
+	if s3utils.CheckValidBucketNameStrict(job.Bucket) != nil {
+		return nil, fmt.Errorf("%q can't be a bucket's name: import it by itself, and name a bucket of 3 to 63 lower-case letters, digits, dots and dashes", job.Bucket)
 	}
 	r.tally.warn(warnings...)
 	if err := r.refuseLoop(ctx, job); err != nil || r.DryRun {
