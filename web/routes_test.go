@@ -67,6 +67,9 @@ var userRoutes = []struct {
 	{readers, "GET objects/versions?bucket=photos&key=secret", ""},
 	{readers, "GET objects/content?bucket=photos&key=secret", ""},
 	{readers, "GET objects/content?bucket=photos&key=secret&snapshot=then", ""},
+	{readers, "GET objects/thumbnail?bucket=photos&key=secret", ""},
+	{readers, "GET objects/zip?bucket=photos", ""},
+	{readers, "GET objects/zip/check?bucket=photos&name=secret", ""},
 	{readers, "GET snapshots?bucket=photos", ""},
 	{readers, "GET snapshots/objects?bucket=photos&snapshot=then&sort=date", ""},
 	{writers, "PUT objects/put?bucket=photos&key=new", ""},
@@ -155,7 +158,7 @@ func TestUsersRoutesGoByTheRightInTheShare(t *testing.T) {
 				w := d.send(visitors[who], route, body)
 				answer := w.Body.String()
 				// A batch is answered with 200, and names what it refused.
-				done := w.Code == 200 && !strings.Contains(answer, `"refused":[{`)
+				done := w.Code/100 == 2 && !strings.Contains(answer, `"refused":[{`)
 				switch {
 				case done != (who >= row.least), !done && who == readers && w.Code != 403 && w.Code != 200, !done && who == strangers && w.Code != 404:
 					t.Errorf("%s by the standing %d: got %d %s", route, who, w.Code, answer)

@@ -54,6 +54,7 @@ func calls() map[string]call {
 		"ListVersions": {reader, func(_ *scene, s session) error { return second(s.ListVersions(vault, page, "")) }},
 		"ListUploads":  {reader, func(_ *scene, s session) error { return second(s.ListUploads(vault, page, "")) }},
 		"ListParts":    {reader, func(c *scene, s session) error { return second(s.ListParts(c.upload, 0, 10)) }},
+		"Thumbnail":    {reader, func(_ *scene, s session) error { return second(s.Thumbnail(ref("k"))) }},
 		"Open": {reader, func(_ *scene, s session) error {
 			r, err := s.Open(ref("k"))
 			if err == nil {
@@ -183,7 +184,7 @@ func furnish(t *testing.T) *scene {
 func TestEveryMethodDecides(t *testing.T) {
 	for method := range reflect.TypeFor[*objects.Session]().Methods() {
 		// The shares have tests of their own, since they hide what the others deny.
-		if _, ok := calls()[method.Name]; !ok && !slices.Contains([]string{"Renew", "Share", "ShareNamed", "Shares"}, method.Name) {
+		if _, ok := calls()[method.Name]; !ok && !slices.Contains([]string{"Renew", "Reserve", "Share", "ShareNamed", "Shares"}, method.Name) {
 			t.Errorf("add a row for %s to calls", method.Name)
 		}
 	}

@@ -21,6 +21,7 @@ import (
 	"torpor/internal/ops/masterkey"
 	"torpor/internal/replication"
 	"torpor/internal/store"
+	"torpor/internal/thumbnail"
 	"torpor/offload"
 	"torpor/pool"
 	"torpor/spindown"
@@ -61,6 +62,7 @@ type Box struct {
 	Pins        Pins
 	Replication *replication.Replicator
 	Settings    *Settings
+	Thumbnails  *thumbnail.Maker
 	Upkeep      *Upkeep
 	Outages     *Outages
 
@@ -102,6 +104,7 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Box, erro
 	b.Upkeep.checklist = loadChecklist(hot, log)
 	b.Settings = newSettings(b.Upkeep, b.Cap)
 	b.Alerts, b.History = b.loadAlerts(log), b.loadHistory(log)
+	b.Thumbnails = thumbnail.New(thumbnail.Config{Store: b.Store, Gate: gate, Hot: hot.InService, Logger: log})
 	outcomes.tell = b.Alerts.Finished
 	gate.Observe(b.History.Note)
 	if b.Replication, err = replication.Start(b.Store, gate, log); err != nil {
@@ -115,7 +118,7 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Box, erro
 			drives.watchHot(ctx, func() []pool.DiskStatus { return journal.Status().Disks })
 		},
 		gate.Run, journal.Run, b.followCurve, hot.Run, b.MasterKey.Run, b.Store.Run, atStop(b.Replication.Stop),
-		b.Alerts.Run, b.keepHistory(log), b.Upkeep.resumeRemovals, atStop(b.Upkeep.jobs.stop),
+		b.Thumbnails.Run, b.Alerts.Run, b.keepHistory(log), b.Upkeep.resumeRemovals, atStop(b.Upkeep.jobs.stop),
 	}
 	return b, nil
 }

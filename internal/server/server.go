@@ -140,7 +140,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	token := rand.Text()
 	keys := account.New(box.Store, account.Credential{Access: key.access, Secret: key.secret}, account.Credential{Access: admin.CommandKey, Secret: token}, log)
 	service := objects.New(box.Store, keys, box.Audit.Record, log)
-	service.Deletions = &box.Alerts.Deletions
+	service.Deletions, service.Thumbnails = &box.Alerts.Deletions, box.Thumbnails
 	shares, fileAccesses := files.New(service, log), accesslog.New(accessLog, log)
 	shares.LogAccess(fileAccesses)
 	defer fileAccesses.Flush()                  //nolint:errcheck // as with S3's lines, a stop does not fail for the log

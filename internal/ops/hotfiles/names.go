@@ -42,7 +42,7 @@ func useOf(name string) use {
 	case "epoch", "wakes", "wakes-latest", "power", "history", "alerts", "health", "server.json", "master.saved":
 		return aFile
 	// A name that format 1 lacks begins with "torpor.", since a pool's disks may have the owner's files under any other.
-	case "torpor.clock", "torpor.leaving", "torpor.unmounted":
+	case "torpor.checklist", "torpor.clock", "torpor.leaving", "torpor.unmounted":
 		return aFile
 	}
 	if stem, ok := strings.CutSuffix(name, disk.TempSuffix); ok && !strings.HasSuffix(stem, disk.TempSuffix) {

@@ -159,3 +159,13 @@ func TestZipsShareBoundedMemory(t *testing.T) {
 		t.Error("a zip has kept its memory")
 	}
 }
+
+func TestAZipLeavesOutWhatItsCallerMayNotRead(t *testing.T) {
+	f := open(t, store.Settings{}, 0)
+	f.putAll("open", "private")
+	f.ok(f.Session.SetPolicy(bucket, []byte(`{"Version": "2012-10-17", "Statement": {"Effect": "Deny", "Principal": "*",
+		"Action": "s3:GetObject", "Resource": "arn:aws:s3:::photos/private"}}`)))
+	if got, _ := f.unzip(""); len(got) != 2 || got["open"] != "open" || !strings.Contains(got[zipNotes], `"private" is left out`) {
+		t.Errorf("the zip has %q", got)
+	}
+}

@@ -41,7 +41,8 @@ export function gallery(listing, button, urlsOf) {
 
   function arrange() {
     const all = pictures();
-    const mostly = 2 * all.length > listing.querySelectorAll("tbody tr").length;
+    // What a search has found is listed, with the folders that it is in.
+    const mostly = !new URLSearchParams(location.search).get("q") && 2 * all.length > listing.querySelectorAll("tbody tr").length;
     const grid = all.length > 0 && (sessionStorage.getItem(choice) ?? (mostly ? "grid" : "list")) === "grid";
     listing.classList.toggle("gallery", grid);
     Object.assign(button, { hidden: all.length === 0, textContent: grid ? "Show as a list" : "Show as a grid" });
