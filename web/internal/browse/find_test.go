@@ -1,9 +1,12 @@
 package browse_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -13,12 +16,18 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/text/unicode/norm"
 
+	"torpor/internal/account"
 	"torpor/internal/admin"
+	"torpor/internal/config"
 	"torpor/internal/fault"
+	"torpor/internal/objects"
+	"torpor/internal/ops"
 	"torpor/internal/store"
+	"torpor/offload"
+	"torpor/web/internal/browse"
 )
 
-func (f *fixture) putAll(keys ...string) { f.fill(len(keys), func(i int) string { return keys[i] }) }
+func (f *fixture) putSome(keys ...string) { f.fill(len(keys), func(i int) string { return keys[i] }) }
 
 func (f *fixture) putDated(key string, size int, mtime string) error {
 	options := store.WriteOptions{Metadata: store.Metadata{User: map[string]string{"a": "b", "mtime": mtime}}}
@@ -55,7 +64,7 @@ func (f *fixture) wantAsleep() {
 func TestFindTakesAnyPartInAnySpelling(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
 	cafe, korean := norm.NFD.String("Café.txt"), norm.NFD.String("한글.doc")
-	f.putAll("2019/Trip/IMG_2718.JPG", "2019/Trip/", "2019/Trip/b", "2019/Trip2/c", "2019/trips", cafe, korean, "Straße", "ＦＵＬＬ１", "ｶﾞｲﾄﾞ", "カイト",
+	f.putSome("2019/Trip/IMG_2718.JPG", "2019/Trip/", "2019/Trip/b", "2019/Trip2/c", "2019/trips", cafe, korean, "Straße", "ＦＵＬＬ１", "ｶﾞｲﾄﾞ", "カイト",
 		"ΟΔΥΣΣΕΥΣ", "Отчёт", "İzmir", "100%_[a]*", "\u05d1\u05bc\u05b8", "a//b\x00c")
 	f.sleep()
 	for words, want := range map[string][]string{
@@ -86,7 +95,7 @@ func TestFindTakesAnyPartInAnySpelling(t *testing.T) {
 
 func TestFindHeedsAPolicyOnFolders(t *testing.T) {
 	f := open(t, store.Settings{Versioning: store.VersioningEnabled}, 0)
-	f.putAll("open/tax", "private/tax", "private/deep/tax", "private/gone tax", "gone tax")
+	f.putSome("open/tax", "private/tax", "private/deep/tax", "private/gone tax", "gone tax")
 	f.deleteAll(admin.ObjectDeletion{Keys: []string{"private/gone tax", "gone tax"}})
 	f.ok(f.Session.SetPolicy(bucket, []byte(`{"Version": "2012-10-17", "Statement": [{"Effect": "Deny", "Principal": "*", "Action": "s3:ListBucket",
 		"Resource": "arn:aws:s3:::photos", "Condition": {"StringEquals": {"s3:prefix": "private/"}}}]}`)))
@@ -115,7 +124,7 @@ func TestFindGoesOnAcrossViewsAndBuckets(t *testing.T) {
 func TestSortSpansPagesInBothDirections(t *testing.T) {
 	const files = 430
 	f := open(t, store.Settings{}, 0)
-	f.putAll("Zoo/a", "zoo 2/", "bar/b/c")
+	f.putSome("Zoo/a", "zoo 2/", "bar/b/c")
 	folders, by := []string{"bar/", "Zoo/", "zoo 2/"}, map[string][]string{}
 	for _, order := range []string{admin.ByName, admin.ByDate, admin.BySize} {
 		by[order] = make([]string, files)
@@ -186,21 +195,26 @@ func TestAFileShowsItsOwnDateEverywhere(t *testing.T) {
 
 // BenchmarkAMillionNames has half its names in ASCII, and half in five other scripts and forms, all in one folder.
 func BenchmarkAMillionNames(b *testing.B) {
-	f := open(b, store.Settings{}, 0)
+	f := openOnDisk(b)
 	others := []string{"Größe der Straße", norm.NFD.String("Été à Besançon"), "Отпуск на море", "家族の写真アルバム", norm.NFD.String("가족 여행 사진")}
-	var writers errgroup.Group
-	writers.SetLimit(512)
-	for i := range 1_000_000 {
-		name := "Holiday IMG"
-		if i%2 == 1 {
-			name = others[i/2%len(others)]
-		}
-		writers.Go(func() error {
-			return f.putDated(fmt.Sprintf("Camera uploads/%s_%06d.jpg", name, i), 0, fmt.Sprint(1e9+i*7919%1_000_003))
-		})
+	// A million uploads would take minutes, so the catalogue is given copies of one's record.
+	const keyStart, mtime = "O" + bucket + "\x00", "1111111111"
+	f.ok(f.putDated("model", 1000, mtime))
+	for batch := range 200 {
+		f.ok(f.journal.Update(func(tx *offload.Tx) error {
+			model, err := tx.Get([]byte(keyStart + "model"))
+			for i := batch * 5000; i < (batch+1)*5000; i++ {
+				name := "Holiday IMG"
+				if i%2 == 1 {
+					name = others[i/2%len(others)]
+				}
+				date := fmt.Append(nil, 1e9+i*7919%1_000_003)
+				tx.Set(fmt.Appendf(nil, "%sCamera uploads/%s_%06d.jpg", keyStart, name, i), bytes.Replace(model, []byte(mtime), date, 1))
+			}
+			return err
+		}))
 	}
-	f.ok(writers.Wait())
-	f.sleep()
+	f.ok(f.journal.Flush(b.Context()))
 	for name, q := range map[string]admin.FolderQuery{
 		"find digits":      {Search: "2718"},
 		"find a tenth":     {Search: "ОТПУСК"},
@@ -220,7 +234,22 @@ func BenchmarkAMillionNames(b *testing.B) {
 			b.ReportMetric(float64((processTime(b)-began).Milliseconds())/float64(b.N), "cpu-ms/op")
 		})
 	}
-	f.wantAsleep()
+}
+
+// openOnDisk opens a trial pool, since testpool keeps its index in memory.
+func openOnDisk(b *testing.B) *fixture {
+	f, log, path := &fixture{t: b}, slog.New(slog.DiscardHandler), filepath.Join(b.TempDir(), config.LocalPath)
+	f.ok(ops.CreateTrial(b.Context(), path, log))
+	cfg, err := config.Load(path)
+	f.ok(err)
+	box, err := ops.Open(b.Context(), cfg, log)
+	f.ok(err)
+	b.Cleanup(func() { f.ok(box.Close()) })
+	f.Store, f.journal = box.Store, box.Journal.(*offload.Journal)
+	service := objects.New(f.Store, account.New(f.Store, account.Credential{}, account.Credential{}, log), nil, log)
+	f.Browser = &browse.Browser{Session: service.As(objects.Principal{Key: account.Admin("root")}), Logger: log}
+	f.ok(f.Store.CreateBucket(bucket, "root", "", store.Settings{}))
+	return f
 }
 
 func processTime(b *testing.B) time.Duration {

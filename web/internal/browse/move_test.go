@@ -28,7 +28,7 @@ func (f *fixture) wantFiles(want ...string) {
 
 func TestRenameReplacesNothing(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
-	f.putAll("d/a", "d/b", "d/e/f", "twin", "twin/x")
+	f.putSome("d/a", "d/b", "d/e/f", "twin", "twin/x")
 	f.sleep()
 	before, err := f.Facts(named("d/a"))
 	f.ok(err)
@@ -59,7 +59,7 @@ func TestRenameReplacesNothing(t *testing.T) {
 
 func TestMoveTakesWhatItCanAndNamesTheRest(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
-	f.putAll("a", "b", "d/e/f", "to/b", "to/in/x")
+	f.putSome("a", "b", "d/e/f", "to/b", "to/in/x")
 	f.sleep()
 	report, err := f.Move(t.Context(), admin.Move{Bucket: bucket, Keys: []string{"a", "b", "d/e/f", "gone"}, Folders: []string{"d/", "to/"}, TargetPrefix: "to/"})
 	f.ok(err)
