@@ -14,7 +14,7 @@ func arrangeHelp(root *cobra.Command) {
 		title    string
 		commands []string
 	}{
-		{"Set up and run:", []string{"init", "serve", "doctor", "import"}},
+		{"Set up and run:", []string{"setup", "init", "serve", "doctor", "import"}},
 		{"See how it is doing:", []string{"status", "health", "wakes", "alert", "audit"}},
 		{"Save power:", []string{"sleep", "wake", "pin", "unpin", "cap", "simulate"}},
 		{"Share it:", []string{"user", "share", "key", "quota"}},

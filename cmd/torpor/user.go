@@ -85,6 +85,8 @@ func passwordFlag(cmd *cobra.Command) (read func() (string, error)) {
 	}
 }
 
+var errPasswordsDiffer = errors.New("the two passwords differ, and nothing was done")
+
 func askPassword(cmd *cobra.Command) (string, error) {
 	var password, again string
 	_, err := ask(cmd, "", func(t *term.Terminal) (_ string, err error) {
@@ -97,7 +99,7 @@ func askPassword(cmd *cobra.Command) (string, error) {
 	case err != nil:
 		return "", err
 	case password != again:
-		return "", errors.New("the two passwords differ, and nothing was done")
+		return "", errPasswordsDiffer
 	case password == "":
 		return "", errors.New("no password was given: type it on a terminal, or use --password-file FILE, where - is standard input")
 	}

@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"log/slog"
@@ -40,16 +41,26 @@ func newUsers(s *store.Store, log *slog.Logger) *Users {
 	return &Users{store: s, log: log, hasher: hasher{turn: make(chan struct{}, 1)}, proofKey: []byte(rand.Text())}
 }
 
-// Add makes a user, who has no right in any share yet.
-func (u *Users) Add(name, password string, admin bool) (User, error) {
+// CheckName refuses a name that no user can have.
+func CheckName(name string) error {
 	switch {
 	case !userSyntax.MatchString(name):
-		return User{}, fault.Conflict.Errorf("%q can't be a user's name: use up to 32 ASCII letters, digits, dots, dashes and underscores, "+
+		return fault.Conflict.Errorf("%q can't be a user's name: use up to 32 ASCII letters, digits, dots, dashes and underscores, "+
 			"start with a letter, and end with a letter or a digit", name)
 	case slices.Contains([]string{RootUser, "nobody", "guest"}, strings.ToLower(name)):
-		return User{}, fault.Conflict.Errorf("the name %q means something else to Torpor or to SMB clients: choose another", name)
+		return fault.Conflict.Errorf("the name %q means something else to Torpor or to SMB clients: choose another", name)
 	}
-	if err := checkPassword(password, name); err != nil {
+	return nil
+}
+
+// CheckNewUser refuses what Add would refuse in a pool without users.
+func CheckNewUser(name, password string) error {
+	return cmp.Or(CheckName(name), checkPassword(password, name))
+}
+
+// Add makes a user, who has no right in any share yet.
+func (u *Users) Add(name, password string, admin bool) (User, error) {
+	if err := CheckNewUser(name, password); err != nil {
 		return User{}, err
 	}
 	user, err := u.store.AddUser(name, admin, catalogue.Marshal(u.hasher.hash(password)))

@@ -20,6 +20,9 @@ type Layout struct {
 	Listen, Console string
 	// HTTPS has the server make a certificate.
 	HTTPS bool
+	Files Files
+	// JournalSize and CacheSize are whole MiB, or 0 to have them sized from the disks.
+	JournalSize, CacheSize int64
 }
 
 const newConfig = `# Torpor's config. "torpor disk" keeps the lists of disks current.
@@ -31,7 +34,7 @@ console = %s   # the console, the admin API, /metrics and /healthz
 # and the cache.
 [hot]
 disks = %s
-
+%s
 # Cold disks sleep. As many of a gear's disks may die as it has parity disks.
 %s
 [power]
@@ -68,7 +71,8 @@ func NewOf(path string, hot []string, gears []pool.GearPaths, l Layout) (*Draft,
 	if disks.err != nil {
 		return nil, disks.err
 	}
-	text := fmt.Appendf(nil, newConfig, strconv.Quote(listen), strconv.Quote(console), hotList, strings.Join(tables, "\n"))
+	text := fmt.Appendf(nil, newConfig, strconv.Quote(listen), strconv.Quote(console), hotList, l.hotSizes(), strings.Join(tables, "\n"))
+	text = append(text, l.Files.table()...)
 	if l.HTTPS {
 		text = append(text, "\n[tls]\ngenerate = true\n"...)
 	}
@@ -80,6 +84,27 @@ func NewOf(path string, hot []string, gears []pool.GearPaths, l Layout) (*Draft,
 		return nil, fmt.Errorf("the config would lie on the cold disk %s, which every command would then wake: choose another place with --config", cold)
 	}
 	return draft, nil
+}
+
+func (l Layout) hotSizes() (lines string) {
+	spell := func(key string, size int64) {
+		if size > 0 {
+			lines += fmt.Sprintf("%s = \"%dMiB\"\n", key, size>>20)
+		}
+	}
+	spell("journal_size", l.JournalSize)
+	spell("cache_size", l.CacheSize)
+	return lines
+}
+
+// table spells f in TOML.
+func (f Files) table() (text string) {
+	for _, door := range [][2]string{{"mount ", f.Mount}, {"smb   ", f.SMB}, {"webdav", f.WebDAV}} {
+		if door[1] != "" {
+			text = cmp.Or(text, "\n[files]\n") + door[0] + " = " + strconv.Quote(door[1]) + "\n"
+		}
+	}
+	return text
 }
 
 // Paths returns the absolute paths of l's hot disks and of its others, with more among those.

@@ -108,12 +108,16 @@ func finishRecovery(ctx context.Context, journalConfig offload.Config, hot *hotf
 	return append(warnings, masterkey.New(journal, objects, hot, journalConfig.Logger).Restore(key)...), nil
 }
 
-// assembleAwake is for work without a server, which needs no power commands, simulated delay or cache.
+// awake is for work without a server, which needs no power commands, simulated delay or cache.
+func awake(cfg *config.Config) *config.Config {
+	plain := *cfg
+	plain.Power = config.Power{Driver: "none", IOTimeout: cfg.Power.IOTimeout}
+	plain.Hot.CacheSize, plain.Hot.TargetHitRate = 0, 0
+	return &plain
+}
+
 func assembleAwake(cfg *config.Config, log *slog.Logger) (offload.Config, error) {
-	awake := *cfg
-	awake.Power = config.Power{Driver: "none", IOTimeout: cfg.Power.IOTimeout}
-	awake.Hot.CacheSize, awake.Hot.TargetHitRate = 0, 0
-	return assemble(&awake, nil, nil, log)
+	return assemble(awake(cfg), nil, nil, log)
 }
 
 // assemble puts the cold disks behind a gate, without looking at them.
