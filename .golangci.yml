@@ -131,6 +131,11 @@ linters:
           files: ["**/internal/replication/**", "!$test"]
           allow: [torpor/internal/admin, torpor/internal/remote, torpor/internal/store, torpor/offload, torpor/pool, torpor/spindown, torpor/internal/clock, torpor/internal/fault]
           deny: *upwards
+        thumbnail:
+          list-mode: lax
+          files: ["**/internal/thumbnail/**", "!$test"]
+          allow: [torpor/internal/thumbnail, torpor/internal/store, torpor/pool, torpor/spindown, torpor/internal/disk, torpor/internal/clock]
+          deny: *upwards
         simulate:
           list-mode: lax
           files: ["**/internal/tools/simulate/**", "!$test"]

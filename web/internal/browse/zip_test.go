@@ -42,7 +42,7 @@ func (f *fixture) unzip(prefix string, names ...string) (map[string]string, []*z
 	return contents, z.File
 }
 
-func (f *fixture) putAll(keys ...string) {
+func (f *fixture) putNamed(keys ...string) {
 	for _, key := range keys {
 		_, err := f.Store.PutObject(f.t.Context(), bucket, key, store.WriteOptions{}, store.Body{Reader: strings.NewReader(key), Size: int64(len(key))})
 		f.ok(err)
@@ -51,7 +51,7 @@ func (f *fixture) putAll(keys ...string) {
 
 func TestAZipHasTheFolderOrTheSelection(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
-	f.putAll("other", "trip/Zürich.txt", "trip/a", "trip/ab", "trip/day/b", "trips")
+	f.putNamed("other", "trip/Zürich.txt", "trip/a", "trip/ab", "trip/day/b", "trips")
 	_, err := f.Store.Files().Create(bucket, "trip/empty", store.Guard{}, "root", store.File{Mode: syscall.S_IFDIR | 0o755})
 	f.ok(err)
 	taken := time.Date(2009, 5, 6, 7, 8, 9, 0, time.UTC)
@@ -87,7 +87,7 @@ func TestAZipKeepsEveryKeyWithinItsFolder(t *testing.T) {
 		"../a", "/a", "a//b", "a", "a/b", `..\a`, ".._a", "C:/a", "C:a", "./a", ".. /a", "_.._/a", "_.._", "marker/", "line\nbreak", zipNotes,
 		strings.Repeat("é", 200) + "1", strings.Repeat("é", 200) + "2",
 	}
-	f.putAll(keys...)
+	f.putNamed(keys...)
 	_, err := f.Store.Files().Create(bucket, "link", store.Guard{}, "root", store.File{Mode: syscall.S_IFLNK | 0o777, Target: "/etc"})
 	f.ok(err)
 	got, _ := f.unzip("")
@@ -129,7 +129,7 @@ func (w *firstWrite) Write(p []byte) (int, error) {
 
 func TestAZipThatFailsMidwayIsAborted(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
-	f.putAll("b")
+	f.putNamed("b")
 	f.ok(f.journal.Flush(t.Context()))
 	f.ok(f.put("a", strings.Repeat("x", 200_000)))
 	w := &firstWrite{httptest.NewRecorder(), func() {
@@ -150,7 +150,7 @@ func TestAZipThatFailsMidwayIsAborted(t *testing.T) {
 
 func TestZipsShareBoundedMemory(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
-	f.putAll("a")
+	f.putNamed("a")
 	release, _ := f.Session.Reserve(126 << 20)
 	f.refused(f.CheckZip(browse.Selection{Bucket: bucket}), fault.Unavailable, "fewer folders")
 	release()
@@ -162,7 +162,7 @@ func TestZipsShareBoundedMemory(t *testing.T) {
 
 func TestAZipLeavesOutWhatItsCallerMayNotRead(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
-	f.putAll("open", "private")
+	f.putNamed("open", "private")
 	f.ok(f.Session.SetPolicy(bucket, []byte(`{"Version": "2012-10-17", "Statement": {"Effect": "Deny", "Principal": "*",
 		"Action": "s3:GetObject", "Resource": "arn:aws:s3:::photos/private"}}`)))
 	if got, _ := f.unzip(""); len(got) != 2 || got["open"] != "open" || !strings.Contains(got[zipNotes], `"private" is left out`) {
