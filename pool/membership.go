@@ -246,10 +246,14 @@ func (p *Pool) size(m *member, space disk.Space) error {
 			need += g.totals[m.shard].used
 		}
 	}
-	if m.Room < need {
-		return Refuse("%s has %d MiB free, and needs %d MiB for its share of gear %d: use a larger disk", m.Path, m.Room>>20, need>>20+1, m.Gear)
+	if m.Room >= need {
+		return nil
 	}
-	return nil
+	remedy := "use a larger disk"
+	if m.OwnersFiles {
+		remedy = `first make room on it, by bringing some of its files in with "torpor import --move"`
+	}
+	return Refuse("%s has %d MiB free, and needs %d MiB for its share of gear %d: %s", m.Path, m.Room>>20, need>>20+1, m.Gear, remedy)
 }
 
 // retire takes a replaced disk out of its gear.

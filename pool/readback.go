@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"syscall"
 
 	"torpor/internal/catalogue"
 	"torpor/internal/disk"
@@ -33,7 +34,9 @@ func (p *Pool) CheckWhole() (err error) {
 	p.peek()
 	p.locked(func() {
 		for _, m := range p.members() {
-			if d := p.gears[m.Gear-1].describe(m); d.Health != HealthOK && err == nil {
+			// A data disk that other files have filled has lost nothing, and moving those is the cure.
+			onlyFull := m.Role == disk.Data && m.readable() && !m.Rebuilding && errors.Is(m.fault, syscall.ENOSPC)
+			if d := p.gears[m.Gear-1].describe(m); d.Health != HealthOK && !onlyFull && err == nil {
 				err = fault.Conflict.Errorf(`the pool is not under full parity, since its %s disk %s is %s: mend that first, as "torpor status" says`, d.Role, d.Path, d.Health)
 			}
 		}
@@ -58,9 +61,11 @@ func (b *ReadBack) Catalogue(ctx context.Context, read func(*catalogue.Contents)
 		if err := p.CheckWhole(); err != nil {
 			return err
 		}
-		holders, _, err := p.holders(false, nil)
+		holders, enough, err := p.holders(false, nil)
 		if err != nil {
 			return err
+		} else if !enough {
+			return fault.Conflict.Errorf(`too few cold disks can take the catalogue: see "torpor status"`)
 		}
 		chain, _ := p.cfg.Log.Catalogue()
 		var dirs []disk.FS
