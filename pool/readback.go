@@ -45,14 +45,14 @@ func (p *Pool) CheckWhole() (err error) {
 }
 
 // Catalogue publishes the catalogue, checks every block of it on m+1 cold disks, and lends read those copies.
-// It measures anew the disks that have files of their owner's, some of which may have gone.
-func (b *ReadBack) Catalogue(ctx context.Context, read func(*catalogue.Contents) error) error {
+// It measures anew the disks that have files of their owner's, some of which may have gone. With everywhere it does so to all.
+func (b *ReadBack) Catalogue(ctx context.Context, everywhere bool, read func(*catalogue.Contents) error) error {
 	p := b.p
-	var shared []string
+	var measured []string
 	err := p.change(ctx, b.why, func(s *session) error {
 		p.locked(func() {
-			for _, m := range filter(p.members(), func(m *member) bool { return m.OwnersFiles }) {
-				m.touched, shared = true, append(shared, m.path())
+			for _, m := range filter(p.members(), func(m *member) bool { return everywhere || m.OwnersFiles }) {
+				m.touched, measured = true, append(measured, m.path())
 			}
 		})
 		if err := s.publish(true); err != nil {
@@ -83,8 +83,8 @@ func (b *ReadBack) Catalogue(ctx context.Context, read func(*catalogue.Contents)
 		defer contents.Close()
 		return read(contents)
 	})
-	if err == nil && len(shared) > 0 {
-		p.CheckWoken(ctx, shared...) // So the status stops warning of files that have gone.
+	if err == nil && len(measured) > 0 {
+		p.CheckWoken(ctx, measured...) // This notes which have files of their owner's.
 	}
 	return err
 }

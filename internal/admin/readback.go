@@ -16,7 +16,7 @@ type ReadBack struct {
 type ColdCopies []remote.ColdCopy
 
 // ReadBack flushes the journal, and reads objects back from the cold disks, with their parity.
-// It fails unless the pool has all its disks. Without keys it tells only that.
+// It fails unless the pool has all its disks. Without a bucket it wakes them all to see.
 func (c *Client) ReadBack(ctx context.Context, bucket string, keys []string) ([]remote.ColdCopy, error) {
 	return post[ColdCopies](ctx, c, "/read-back", ReadBack{bucket, keys})
 }

@@ -24,6 +24,7 @@ type ColdCopy struct {
 
 // ReadBack flushes the journal, finds each key in the catalogue on the cold disks, and reads its bytes from there, with
 // their parity. The empty key stands for the bucket itself. It fails as a whole unless the pool has all its disks.
+// Without a bucket it looks at each of them, since a disk that sleeps may have died, or been filled by its owner.
 func (s *Store) ReadBack(ctx context.Context, bucket string, keys []string, detail string) ([]ColdCopy, error) {
 	cold, err := s.journal.ReadBack(ctx, detail)
 	if err != nil {
@@ -32,7 +33,7 @@ func (s *Store) ReadBack(ctx context.Context, bucket string, keys []string, deta
 	// Both the catalogue and the packs are in the keys' order.
 	sorted := slices.Compact(slices.Sorted(slices.Values(keys)))
 	records := map[string][]byte{}
-	err = cold.Catalogue(ctx, func(contents *catalogue.Contents) error {
+	err = cold.Catalogue(ctx, bucket == "", func(contents *catalogue.Contents) error {
 		cursor := contents.Cursor()
 		for _, key := range sorted {
 			from, k := cursor, objectKey(bucket, key)

@@ -20,6 +20,7 @@ import (
 
 // ReadBack has the server flush its journal, and read objects from the cold disks with their parity. The empty key stands
 // for the bucket. It fails unless the pool has all its disks, and it measures anew those that have files of their owner's.
+// Without a bucket it looks at every disk.
 type ReadBack func(ctx context.Context, bucket string, keys []string) ([]remote.ColdCopy, error)
 
 // maxBatchKeys bounds a batch's keys as JSON, of the 1 MiB that a request may have.
