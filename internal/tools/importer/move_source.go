@@ -67,6 +67,9 @@ func (t *tree) isRemote() bool {
 // refuseOwnShare finds a source that is its own destination by another road, such as SMB or s3fs.
 // Each file would read back the same, and its deletion would delete the object.
 func (m *mover) refuseOwnShare(ctx context.Context) error {
+	if m.tree.mounts[m.tree.mountPoint()] == "fuse.rclone" { // It may keep the probe in its cache.
+		return errors.New("it is an rclone mount, which may lead to Torpor's own files: import it without --move")
+	}
 	if m.DryRun || !m.tree.isRemote() {
 		return nil
 	}
