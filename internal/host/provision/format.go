@@ -49,9 +49,17 @@ func mkfsOptions(d Drive) []string {
 
 // Erase makes a drive blank, if it is still the drive that was listed, holds what it held then, and is not in use.
 func (h Host) Erase(ctx context.Context, d Drive) (Drive, error) {
+	turn, err := h.takeTurn(ctx)
+	if err != nil {
+		return d, err
+	}
+	defer turn.Close()
 	return h.change(ctx, d, "erased", func(now Drive, _ *os.File) error {
 		if !slices.Equal(now.Contents, d.Contents) {
 			return fmt.Errorf("it has changed since it was listed, and holds %s", now.Holds())
+		}
+		if err := h.retire(ctx, now.Contents); err != nil {
+			return err
 		}
 		// The table goes last, or a new one could bring the old partitions' contents back.
 		// Without --force, wipefs would be kept out by this process's own exclusive open.

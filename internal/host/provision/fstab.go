@@ -33,7 +33,7 @@ func (h Host) entries(ctx context.Context) ([]entry, error) {
 func (e entry) names(c Content) bool {
 	switch tag, value, _ := strings.Cut(e.Source, "="); tag {
 	case "UUID":
-		return strings.EqualFold(strings.Trim(value, `"`), c.UUID)
+		return c.UUID != "" && strings.EqualFold(strings.Trim(value, `"`), c.UUID)
 	case "LABEL":
 		return c.Label != "" && strings.Trim(value, `"`) == c.Label
 	case "PARTUUID", "PARTLABEL":
@@ -47,9 +47,12 @@ func (e entry) names(c Content) bool {
 	return node == c.Node
 }
 
+func escape(field string) string {
+	return strings.NewReplacer(" ", `\040`, "\t", `\011`, "\n", `\012`, `\`, `\134`).Replace(field)
+}
+
 // record adds a line to fstab.
 func (h Host) record(e entry, fsType string) error {
-	escape := strings.NewReplacer(" ", `\040`, "\t", `\011`, "\n", `\012`, `\`, `\134`).Replace
 	return h.editFstab(func(lines []string) []string {
 		return append(lines, fmt.Sprintf("%s %s %s %s 0 2\n", escape(e.Source), escape(e.Target), fsType, e.Options))
 	})
@@ -59,6 +62,30 @@ func (h Host) record(e entry, fsType string) error {
 func (h Host) forget(c Content) error {
 	return h.editFstab(func(lines []string) []string {
 		return slices.DeleteFunc(lines, func(line string) bool { return strings.HasPrefix(line, "UUID="+c.UUID+" ") })
+	})
+}
+
+// retire comments out the lines for what is about to be erased: one without nofail would stop the next boot.
+func (h Host) retire(ctx context.Context, contents []Content) error {
+	entries, err := h.entries(ctx)
+	entries = slices.DeleteFunc(entries, func(e entry) bool {
+		// What is mounted is another drive's, with the same label.
+		return isMountPoint(e.Target) || !slices.ContainsFunc(contents, func(c Content) bool { return e.names(c) || e.Source == c.Node })
+	})
+	if err != nil || len(entries) == 0 {
+		return err
+	}
+	defer h.tellSystemd(ctx)
+	return h.editFstab(func(lines []string) []string {
+		for i, line := range lines {
+			fields := strings.Fields(line)
+			if len(fields) > 1 && slices.ContainsFunc(entries, func(e entry) bool {
+				return strings.ReplaceAll(fields[0], `"`, "") == escape(strings.ReplaceAll(e.Source, `"`, "")) && fields[1] == escape(e.Target)
+			}) {
+				lines[i] = "# Erased by Torpor: " + line
+			}
+		}
+		return lines
 	})
 }
 

@@ -63,13 +63,10 @@ func (h Host) mount(ctx context.Context, c Content) (string, error) {
 		}
 	}
 	h.tellSystemd(ctx)
-	if c.MountPoint != "" {
-		return c.MountPoint, nil
-	}
-	if isMountPoint(e.Target) {
-		// systemd may have been quicker.
-		if now, err := deviceAt(ctx, c.Node); err != nil || now.MountPoint == e.Target {
-			return e.Target, err
+	// The place is fstab's even if the filesystem is mounted elsewhere, since only that comes back.
+	if there := mountAt(e.Target); there != nil {
+		if there.Source == c.Node || fmt.Sprintf("%d:%d", there.Major, there.Minor) == dev.Number || c.MountPoint == e.Target {
+			return e.Target, nil
 		}
 		return "", fmt.Errorf("%s gives it %s, where another filesystem is mounted: unmount that, or change the line", h.fstab(), e.Target)
 	}
@@ -172,13 +169,19 @@ func taken(dir string, entries []entry) bool {
 	return len(inside) > 0 || errors.Is(err, unix.ENOTDIR)
 }
 
-// isMountPoint goes by the mount table, and so touches no sleeping disk.
-func isMountPoint(dir string) bool {
+func isMountPoint(dir string) bool { return mountAt(dir) != nil }
+
+// mountAt goes by the mount table, and so touches no sleeping disk.
+func mountAt(dir string) *mountinfo.Info {
+	dir = filepath.Clean(dir)
 	if parent, err := filepath.EvalSymlinks(filepath.Dir(dir)); err == nil {
 		dir = filepath.Join(parent, filepath.Base(dir))
 	}
 	mounts, _ := mountinfo.GetMounts(mountinfo.SingleEntryFilter(dir))
-	return len(mounts) > 0
+	if len(mounts) == 0 {
+		return nil
+	}
+	return mounts[0]
 }
 
 // makeDirs makes directories that the server's user can pass through, whatever the umask.

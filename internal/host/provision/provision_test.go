@@ -198,6 +198,13 @@ func TestFormatAndMount(t *testing.T) {
 		}
 	}
 
+	sh(t, "umount", dir)
+	elsewhere := mount(t, c.Node)
+	if again, err := h.Mount(t.Context(), c); again != dir {
+		t.Errorf("mounted by hand, it is given the place %q, which a boot forgets: %v", again, err)
+	}
+	sh(t, "umount", elsewhere)
+
 	// A dead disk keeps its place and its name.
 	sh(t, "umount", dir)
 	if name, err := (provision.Host{Fstab: h.Fstab, Dir: h.Dir, Only: h.Only[1:]}).FreeName(t.Context(), "data"); name != "data2" {
@@ -245,7 +252,13 @@ func TestPeekAndErase(t *testing.T) {
 	if read(t, part) != before {
 		t.Error("Peek wrote to the filesystem")
 	}
+	// A line for what is erased would stop the boot.
+	lines := []string{"UUID=1 /home ext4 defaults 0 2\n", `UUID="` + d.Contents[1].UUID + `"	/old\040photos/ ext4 defaults 0 2` + "\n"}
+	check(t, os.WriteFile(h.Fstab, []byte(lines[0]+lines[1]), 0o644))
 	d, err := h.Erase(t.Context(), d)
+	if table := read(t, h.Fstab); table != lines[0]+"# Erased by Torpor: "+lines[1] {
+		t.Errorf("fstab has:\n%s", table)
+	}
 	if err != nil || !d.Blank() {
 		t.Fatalf("erased, it is %+v: %v", d, err)
 	}
