@@ -80,7 +80,7 @@ func (s *Store) RemoveKey(name string) error {
 		tx.Delete(credentialKey(keys[i].AccessKey))
 		noteRemoval(tx, keys[i])
 		urge(tx, keyRemoved)
-		return nil
+		return dropLinksBy(tx, LinkMaker{name, true})
 	})
 }
 
@@ -122,6 +122,11 @@ func (s *Store) ChangeKey(name string, change func(*Key) error) (key Key, err er
 			noteRemoval(tx, old)
 		}
 		urge(tx, when(key.User != old.User || old.Scope.Exceeds(&key.Scope), rightWithdrawn))
+		if key.Name != name || !key.Scope.Admin {
+			had, err := dropLinks(tx, func(r *linkRecord) bool { return r.maker() == LinkMaker{name, true} })
+			urge(tx, when(had, rightWithdrawn))
+			return err
+		}
 		return nil
 	})
 	return key, err

@@ -3,6 +3,8 @@ package store_test
 import (
 	"errors"
 	"fmt"
+	"path"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -10,6 +12,7 @@ import (
 
 	"torpor/internal/clock"
 	"torpor/internal/clock/fakeclock"
+	"torpor/internal/disk"
 	"torpor/internal/store"
 )
 
@@ -101,6 +104,38 @@ func TestALinkFollowsAFolderThatMovesInBatches(t *testing.T) {
 	}
 }
 
+func TestANameThatComesBackRevivesNoLink(t *testing.T) {
+	f := openSmall(t)
+	user, key := store.LinkMaker{Name: "ann"}, store.LinkMaker{Name: "ann", IsKey: true}
+	add := func() {
+		_, _ = f.AddUser("ann", false, []byte("hashes")) // One of the two may be there still.
+		_, _ = f.AddKey(store.Key{Name: "ann"})
+	}
+	add()
+	byUser, byKey, byRoot := f.linkTo("", user), f.linkTo("", key), f.linkTo("", rootMaker)
+	want := func(want string) {
+		t.Helper()
+		add()
+		if got := fmt.Sprintf("%s,%s,%s", f.leadsTo(byUser), f.leadsTo(byKey), f.leadsTo(byRoot)); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+	_, _, err := f.RemoveUser("ANN")
+	f.ok(err)
+	if _, err := f.AddLink(user, store.ObjectRef{Bucket: bucket}, time.Hour); !errors.Is(err, store.ErrNoSuchUser) {
+		t.Errorf("a removed user makes a link: %v", err)
+	}
+	want("ended,,")
+	f.ok(f.RemoveKey("ann"))
+	want("ended,ended,")
+	byKey = f.linkTo("", key)
+	f.ok(second(f.ChangeKey("ann", func(k *store.Key) error { k.Name = "bob"; return nil })))
+	want("ended,ended,")
+	f.ok(f.DeleteBucket(bucket))
+	f.ok(f.CreateBucket(bucket, "root", "", store.Settings{}))
+	want("ended,ended,ended")
+}
+
 func TestLinksAreBounded(t *testing.T) {
 	f := openSmall(t)
 	var last store.Link
@@ -142,6 +177,18 @@ func TestAWrongClockNeitherProlongsNorDestroysALink(t *testing.T) {
 	})
 }
 
+// holds reports whether a file, or any in a directory, has the text.
+func holds(t *testing.T, d disk.FS, name, text string) bool {
+	if names, err := d.List(name); err == nil {
+		return slices.ContainsFunc(names, func(n string) bool { return holds(t, d, path.Join(name, n), text) })
+	}
+	content, err := disk.ReadFile(d, name, 1<<30)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return strings.Contains(string(content), text)
+}
+
 func TestTheColdDisksKeepLinksAndTheirRevocation(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := openSmall(t)
@@ -154,6 +201,11 @@ func TestTheColdDisksKeepLinksAndTheirRevocation(t *testing.T) {
 			t.Errorf("a revocation wakes for %q", reason)
 		}
 		f.stop()
+		for _, d := range f.box.Cold {
+			if !holds(t, d, ".", kept.ID) || holds(t, d, ".", kept.Token) {
+				t.Errorf("%s lacks the link, or has its token", d.Path())
+			}
+		}
 		f.recoverFromCold()
 		links, err := f.Links(nil)
 		if f.ok(err); len(links) != 1 || links[0] != kept || f.leadsTo(kept) != "a" || f.leadsTo(revoked) != "ended" {
