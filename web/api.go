@@ -3,10 +3,13 @@ package web
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"io"
 	"net/http"
+	"strconv"
 	"strings"
 
+	"torpor/internal/account"
 	"torpor/internal/admin"
 	"torpor/internal/fault"
 	"torpor/internal/plaintext"
@@ -61,6 +64,8 @@ func (c *Console) apiHandler() *router {
 	c.bucketRoutes(api)
 	c.objectRoutes(api)
 	c.folderRoutes(api)
+	c.linkRoutes(api)
+	api.forUsers().post("/password", c.serveOwnPassword)
 	c.snapshotRoutes(api)
 	c.replicationRoutes(api)
 	api.HandleFunc("/", api.admit(func(w http.ResponseWriter, _ *http.Request) {
@@ -84,9 +89,13 @@ var statuses = map[fault.Kind]int{
 }
 
 func (c *Console) answer(w http.ResponseWriter, r *http.Request, result any, err error) {
+	throttled, isThrottled := errors.AsType[*account.ThrottledError](err)
 	switch status := statuses[fault.KindOf(err)]; {
 	case err == nil:
 		reply(w, http.StatusOK, result)
+	case isThrottled:
+		w.Header().Set("Retry-After", strconv.Itoa(throttled.Seconds()))
+		fail(w, http.StatusTooManyRequests, err.Error())
 	case r.Context().Err() != nil:
 		fail(w, http.StatusServiceUnavailable, "the server stopped before it was done: try again once it is back")
 	case status != 0:

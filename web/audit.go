@@ -87,7 +87,7 @@ func (c *Console) serveAudited(w http.ResponseWriter, r *http.Request, who actor
 		defer close(started)
 		c.record(entry, admin.AuditStarted, 0)
 	})
-	answer := &auditedAnswer{ResponseWriter: w, conclude: func(status int) {
+	answer := &auditedAnswer{ResponseWriter: w, entry: entry, conclude: func(entry admin.AuditEntry, status int) {
 		if !slow.Stop() {
 			<-started
 		}
@@ -113,14 +113,22 @@ func outcomeOf(status int, cancelled bool) string {
 // auditedAnswer has the entry recorded before the client hears anything.
 type auditedAnswer struct {
 	http.ResponseWriter
-	conclude func(status int)
+	entry    admin.AuditEntry
+	conclude func(entry admin.AuditEntry, status int)
 	settled  bool
+}
+
+// auditAs lets a handler that has yet to answer say what it changed, in place of the request's own fields.
+func auditAs(w http.ResponseWriter, details []admin.AuditDetail) {
+	if answer, ok := w.(*auditedAnswer); ok {
+		answer.entry.Details = details
+	}
 }
 
 func (a *auditedAnswer) settle(status int) {
 	if !a.settled {
 		a.settled = true
-		a.conclude(status)
+		a.conclude(a.entry, status)
 	}
 }
 

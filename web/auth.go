@@ -100,13 +100,21 @@ func matches(given, secret string) bool {
 	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && secret != ""
 }
 
+// isFromAnotherSite goes by Sec-Fetch-Site or, over plain HTTP where browsers send none, by whether Origin is the Host. A proxy
+// may have changed that. So the token's header counts too, even empty: another site can't add one without a preflight.
+func isFromAnotherSite(r *http.Request) bool {
+	if r.Header.Get("Sec-Fetch-Site") == "" && r.Header.Values(tokenHeader) != nil {
+		return false
+	}
+	return new(http.CrossOriginProtection).Check(r) != nil
+}
+
 // sameSite guards a change. A browser that remembers the root key adds it to
 // requests that other sites make, but their forms can't claim to be JSON, and
 // their scripts can't without a preflight, which is never granted.
 func sameSite(next http.HandlerFunc) http.HandlerFunc {
-	origins := http.NewCrossOriginProtection()
 	return func(w http.ResponseWriter, r *http.Request) {
-		if origins.Check(r) != nil {
+		if isFromAnotherSite(r) {
 			fail(w, http.StatusForbidden, "another site may not make changes")
 			return
 		}

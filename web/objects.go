@@ -23,7 +23,6 @@ func (c *Console) objectRoutes(api *router) {
 		return b.Versions(objectName(query))
 	}))
 	users.get("/objects/content", c.serveContent)
-	api.post("/objects/share", c.serveShare)
 	users.post("/objects/folder", browseWork(c, `{"bucket": "photos", "prefix": "2024/", "name": "June"}`, (*browse.Browser).AddFolder))
 	users.post("/objects/delete", browseChange(c, `{"bucket": "photos", "keys": ["a.jpg"], "folders": ["2024/"]}`, (*browse.Browser).Delete))
 	api.post("/objects/versions/delete", browseChange(c, exampleVersion, (*browse.Browser).DeleteVersion))
@@ -71,10 +70,4 @@ func (c *Console) serveContent(w http.ResponseWriter, r *http.Request) {
 	if err := c.browse(r).Download(w, r, name, query.Get("inline") == "true", query.Get("glance") == "true"); err != nil {
 		c.answer(w, r, nil, err)
 	}
-}
-
-func (c *Console) serveShare(w http.ResponseWriter, r *http.Request) {
-	serveChange(c, `{"bucket": "photos", "key": "a.jpg", "seconds": 3600}`, func(request admin.ShareRequest) (admin.ShareLink, error) {
-		return c.browse(r).Share(request, c.cfg.Endpoint, r.Host)
-	})(w, r)
 }

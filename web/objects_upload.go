@@ -21,10 +21,9 @@ const (
 
 // serveBytes serves a route whose body is an object's bytes, and whose query says the rest.
 func (c *Console) serveBytes(write func(*http.Request, admin.ObjectUpload, io.Reader) (admin.ObjectWritten, error)) http.HandlerFunc {
-	origins := http.NewCrossOriginProtection()
 	return func(w http.ResponseWriter, r *http.Request) {
 		switch {
-		case origins.Check(r) != nil:
+		case isFromAnotherSite(r):
 			fail(w, http.StatusForbidden, "another site may not make changes")
 		case r.ContentLength < 0:
 			fail(w, http.StatusLengthRequired, "send the header Content-Length")

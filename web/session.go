@@ -78,6 +78,18 @@ func (s *sessions) end(cookies []string) {
 	}
 }
 
+// renew lets a session outlive its user's change of password.
+func (s *sessions) renew(cookies []string, key account.Key, user account.User) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, cookie := range cookies {
+		if found, ok := s.open[idOf(cookie)]; ok && found.user.Number == user.Number {
+			found.key, found.user = key, user
+			s.open[idOf(cookie)] = found
+		}
+	}
+}
+
 // revoke ends the sessions of the key of that name.
 func (s *sessions) revoke(name string) {
 	s.mu.Lock()
@@ -96,7 +108,7 @@ func (c *Console) session(r *http.Request) (session, bool) {
 
 func (c *Console) visitor(r *http.Request) (pages.Visitor, *http.Request, bool) {
 	s, ok := c.session(r)
-	return pages.Visitor{Name: s.key.Name, Admin: s.key.Scope.Admin, Token: s.token}, c.as(actor{s.key, admin.ViaBrowser}, r), ok
+	return pages.Visitor{Name: s.key.Name, Admin: s.key.Scope.Admin, Token: s.token, HasPassword: s.user.Name != ""}, c.as(actor{s.key, admin.ViaBrowser}, r), ok
 }
 
 // browser admits a session to the API. Cookies know no ports, so a page that

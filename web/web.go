@@ -1,4 +1,4 @@
-// Package web serves the console's port: its pages, the admin API, /metrics and
+// Package web serves the console's port: its pages, links, the admin API, /metrics and
 // /healthz. Only a POST, or a GET of an object's bytes, reaches a cold disk.
 package web
 
@@ -62,6 +62,7 @@ func New(cfg Config) *Console {
 	c.byUsers = audit.NewLimit("unlisted_changes", userBurst, userInterval)
 	c.api = c.apiHandler()
 	c.routes.Handle("/", pages.New(pages.Config{API: admin.Local(c.api), Visitor: c.visitor, Logger: cfg.Logger}))
+	c.visitRoutes()
 	c.routes.HandleFunc("GET /healthz", c.serveHealthz)
 	c.routes.Handle("GET /metrics", c.guardMetrics(c.metricsHandler()))
 	c.routes.Handle("POST "+admin.Prefix+"/login", sameSite(c.serveLogin))
@@ -80,6 +81,7 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header.Set("Content-Security-Policy", contentPolicy)
 	header.Set("Cross-Origin-Resource-Policy", "same-origin")
 	header.Set("Referrer-Policy", "no-referrer")
+	header.Set("X-Robots-Tag", "noindex, nofollow")
 	header.Set("X-Content-Type-Options", "nosniff")
 	header.Set("Cache-Control", "no-store")
 	c.routes.ServeHTTP(w, r)

@@ -64,6 +64,7 @@ func (agedGate) Energy() spindown.Energy {
 type fixture struct {
 	*web.Console
 	box     *ops.Box
+	objects *objects.Service
 	journal *fakeJournal
 	gate    *spindown.Gate
 }
@@ -129,7 +130,7 @@ func newFixture(t *testing.T, cfg web.Config) fixture {
 	box, hot := *cfg.Box, []disk.FS{fakedisk.New("/h1", 1<<30)}
 	box.Journal, box.Gate, box.Audit = journal, agedGate{gate}, audit.New(func() []disk.FS { return hot }, log)
 	cfg.Box, cfg.Objects = &box, newService(t, &box)
-	return fixture{web.New(cfg), &box, journal, gate}
+	return fixture{web.New(cfg), &box, cfg.Objects, journal, gate}
 }
 
 type header = map[string]string

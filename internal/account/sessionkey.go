@@ -1,9 +1,7 @@
 package account
 
 import (
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/hex"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,8 +10,8 @@ import (
 // sessionKeyPrefix has a colon, which no stored access key has.
 const sessionKeyPrefix = "user:"
 
-// SessionKey is the key with which a user acts in the console. An admin's can sign links: it is derived
-// from the stored password, and so ends with that. Its secret is shown to nobody.
+// SessionKey is the key with which a user acts in the console. An admin's has an access key, by which a
+// long request finds that the password has changed.
 func (u *Users) SessionKey(user User) (Key, error) {
 	if !user.Admin {
 		return Key{Name: user.Name, User: user.Name}, nil
@@ -30,16 +28,13 @@ func sessionAccessKey(user User) string {
 
 func (u *Users) findSessionKey(accessKey string) (Key, error) {
 	name, _, _ := strings.Cut(strings.TrimPrefix(accessKey, sessionKeyPrefix), ":")
-	user, stored, err := u.password(name)
+	user, err := u.Find(name)
 	if errors.Is(err, ErrNoSuchUser) || err == nil && (!user.Admin || sessionAccessKey(user) != accessKey) {
 		return Key{}, ErrNoSuchKey
 	} else if err != nil {
 		return Key{}, err
 	}
-	// The salt is random and sealed, so a signature is of no use in guessing the password.
-	mac := hmac.New(sha256.New, stored.Salt)
-	mac.Write([]byte(accessKey))
 	key := Admin(user.Name)
-	key.AccessKey, key.Secret = accessKey, hex.EncodeToString(mac.Sum(nil))
+	key.AccessKey, key.Secret = accessKey, rand.Text() // Nobody can sign with it.
 	return key, nil
 }

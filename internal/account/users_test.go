@@ -50,7 +50,7 @@ func TestAPasswordWorksUntilItIsReplaced(t *testing.T) {
 	}
 	signer, err := users.SessionKey(ann)
 	must(t, err)
-	if found, err := keys.Find(signer.AccessKey); err != nil || found.Secret != signer.Secret || !users.IsCurrent(ann) {
+	if found, err := keys.Find(signer.AccessKey); err != nil || found.Name != "Ann" || found.Secret == "" || found.Secret == signer.Secret || !users.IsCurrent(ann) {
 		t.Errorf("the session's key gives %+v, %v", found, err)
 	}
 

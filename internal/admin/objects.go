@@ -156,10 +156,12 @@ type DeletionReport struct {
 	Next DeletionMark `json:"next,omitzero"`
 }
 
-// DeletionRefusal is something that stays.
+// DeletionRefusal is something that was not deleted.
 type DeletionRefusal struct {
 	DeletionMark
 	Reason string `json:"reason"`
+	// Gone says that it was not there to be deleted.
+	Gone bool `json:"gone,omitempty"`
 }
 
 // ObjectUpload names an object that is being written.
@@ -181,20 +183,6 @@ type ObjectUpload struct {
 // ObjectWritten answers the write of an object or a part.
 type ObjectWritten struct {
 	ETag string `json:"etag"`
-}
-
-// ShareRequest asks for a link that works for some seconds.
-type ShareRequest struct {
-	ObjectName
-	Seconds int64 `json:"seconds"`
-}
-
-// ShareLink lets anyone read an object.
-type ShareLink struct {
-	URL     string    `json:"url"`
-	Expires time.Time `json:"expires"`
-	// Warning says why the link won't work elsewhere.
-	Warning string `json:"warning,omitempty"`
 }
 
 // Folder lists a page of a folder. It wakes no disk.

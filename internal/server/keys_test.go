@@ -97,10 +97,10 @@ func TestASharedLinkEndsWithItsMakersKey(t *testing.T) {
 	must(t, put(t, s3, "a", "1", nil))
 	share := func(access, secret string) string {
 		_, answer := r.askConsoleAs(t, access, secret, admin.Prefix+"/objects/share", `{"bucket": "box", "key": "a", "seconds": 60}`)
-		var link admin.ShareLink
+		var link admin.NewLink
 		must(t, json.Unmarshal([]byte(answer), &link))
-		if !strings.Contains(link.URL, "X-Amz-Credential="+access) {
-			t.Fatalf("%s did not sign %s", access, answer)
+		if strings.Contains(link.URL, access) {
+			t.Fatalf("%s shows in %s", access, answer)
 		}
 		return link.URL
 	}
@@ -119,6 +119,6 @@ func TestASharedLinkEndsWithItsMakersKey(t *testing.T) {
 	want(anns, http.StatusOK)
 	_, err = client.RemoveKey(t.Context(), "ann")
 	must(t, err)
-	want(anns, http.StatusForbidden)
+	want(anns, http.StatusNotFound)
 	want(roots, http.StatusOK)
 }

@@ -80,6 +80,7 @@ func TestObjectPages(t *testing.T) {
 	w.click("#share-make")
 	w.see("#share-warning", "only on the server itself")
 	perform(w, chromedp.Navigate(w.text("#share-link")))
+	w.click("#preview button")
 	w.until(`document.querySelector("img")?.naturalWidth === 320`)
 
 	objectsRestore(w, odd)

@@ -153,7 +153,7 @@ func TestPagesOfUsersAndShares(t *testing.T) {
 	w.click(`[aria-label="Remove ann"]`)
 	w.confirm()
 	w.wait(".login")
-	if got := follow(); !strings.Contains(got, "InvalidAccessKeyId") {
+	if got := follow(); !strings.Contains(got, "This link does not work") {
 		t.Errorf("a removed admin's link gives %s", got)
 	}
 

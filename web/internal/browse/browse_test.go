@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
+	"path"
 	"slices"
 	"strings"
 	"testing"
@@ -18,13 +20,10 @@ import (
 	"torpor/internal/store"
 	"torpor/internal/test/testpool"
 	"torpor/offload"
-	"torpor/s3api"
 	"torpor/web/internal/browse"
 )
 
 const bucket = "photos"
-
-var anywhere = admin.Endpoint{S3URL: "http://127.0.0.1:9000", AnyAddress: true}
 
 type fixture struct {
 	*browse.Browser
@@ -32,7 +31,6 @@ type fixture struct {
 	box     *testpool.Box
 	journal *offload.Journal
 	Store   *store.Store
-	S3      http.Handler
 }
 
 func open(t testing.TB, settings store.Settings, cacheSize int64) *fixture {
@@ -45,7 +43,6 @@ func open(t testing.TB, settings store.Settings, cacheSize int64) *fixture {
 	root, err := service.Keys.Find("root")
 	f.ok(err)
 	f.Browser = &browse.Browser{Session: service.As(objects.Principal{Key: root}), Logger: log}
-	f.S3 = s3api.New(s3api.Config{Objects: service, Logger: log})
 	f.ok(f.Store.CreateBucket(bucket, "root", "", settings))
 	return f
 }
@@ -121,7 +118,7 @@ func (f *fixture) place(key string) *admin.ObjectPlace {
 
 func named(key string) admin.ObjectName { return admin.ObjectName{Bucket: bucket, Key: key} }
 
-func TestOddKeysAreDownloadedAndShared(t *testing.T) {
+func TestOddKeysAreDownloaded(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
 	for _, key := range []string{"a/../b", "../c", "//d//e", "100% +?#&=", "a\r\nb\x00", `<b>"é"</b>`, "f/", strings.Repeat("ü", 512)} {
 		f.ok(f.put(key, "-"+key))
@@ -134,12 +131,10 @@ func TestOddKeysAreDownloadedAndShared(t *testing.T) {
 		if d := h.Get("Content-Disposition"); !strings.HasPrefix(d, "attachment") || strings.ContainsAny(d, "\r\n\x00") || !strings.HasPrefix(h.Get("Content-Security-Policy"), "sandbox;") {
 			t.Errorf("%q: the download's headers are %q", key, h)
 		}
-		link, err := f.Share(admin.ShareRequest{ObjectName: named(key), Seconds: 60}, anywhere, "nas:9001")
-		f.ok(err)
-		w = httptest.NewRecorder()
-		f.S3.ServeHTTP(w, httptest.NewRequest(http.MethodGet, link.URL, nil))
-		if w.Body.String() != "-"+key || strings.Contains(link.URL, "/../") || strings.Contains(link.URL, f.Session.Key.Secret) {
-			t.Errorf("%s gives %q", link.URL, w.Body)
+		// A browser decodes this form once, and prefers it.
+		_, encoded, _ := strings.Cut(h.Get("Content-Disposition"), "; filename*=utf-8''")
+		if name, err := url.PathUnescape(encoded); err != nil || name != path.Base(key) {
+			t.Errorf("%q is saved as %q", key, name)
 		}
 	}
 	f.ok(f.put("..", "dots"))
@@ -148,8 +143,6 @@ func TestOddKeysAreDownloadedAndShared(t *testing.T) {
 	}
 	_, err := f.download("..", "bytes=9-", false)
 	f.refused(err, fault.OutOfRange, "4 bytes")
-	_, err = f.Share(admin.ShareRequest{ObjectName: named(".."), Seconds: 60}, anywhere, "nas")
-	f.refused(err, fault.Conflict, "no link")
 	f.refused(f.put(strings.Repeat("k", 1025), ""), fault.Invalid, "1,024 bytes")
 }
 
@@ -174,27 +167,6 @@ func TestRanges(t *testing.T) {
 		f.ok(f.Download(w, r, named(c.key), false, false))
 		if got := fmt.Sprint(w.Code, " ", w.Header().Get("Content-Length"), " ", w.Body); got != c.want {
 			t.Errorf("%+v: got %q", c, got)
-		}
-	}
-}
-
-func TestLinksNameTheVisitorsHost(t *testing.T) {
-	f := open(t, store.Settings{}, 0)
-	f.ok(f.put("a", "x"))
-	for _, c := range []struct {
-		any               bool
-		s3, console, want string
-		warns             bool
-	}{
-		{true, "http://127.0.0.1:9000", "NAS.local:9001", "http://nas.local:9000/", false},
-		{true, "https://127.0.0.1:443", "[fd00::1]:9001", "https://[fd00::1]/", false},
-		{true, "http://127.0.0.1:9000", "localhost:9001", "http://localhost:9000/", true},
-		{false, "http://127.0.0.1:9000", "nas:9001", "http://127.0.0.1:9000/", true},
-		{false, "http://192.0.2.1:9000", "127.0.0.1:9001", "http://192.0.2.1:9000/", false},
-	} {
-		link, err := f.Share(admin.ShareRequest{ObjectName: named("a"), Seconds: 60}, admin.Endpoint{S3URL: c.s3, AnyAddress: c.any}, c.console)
-		if err != nil || !strings.HasPrefix(link.URL, c.want) || (link.Warning != "") != c.warns {
-			t.Errorf("%+v: got %+v, %v", c, link, err)
 		}
 	}
 }

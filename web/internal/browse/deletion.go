@@ -13,6 +13,19 @@ import (
 	"torpor/internal/objects"
 )
 
+// errGone refuses to delete or to move what is not there. S3 calls such a deletion a success, but a person would think that they had done it.
+var errGone = fault.NotFound.Errorf("it has been deleted or moved already")
+
+// mustExist is the precondition of a deletion. A delete marker exists only for one that names it.
+func mustExist(versionID string) func(*objects.Object) error {
+	return func(target *objects.Object) error {
+		if target == nil || target.DeleteMarker && versionID == "" {
+			return errGone
+		}
+		return nil
+	}
+}
+
 // Delete carries out the next batch of a deletion, of at most objects.MaxPage keys or versions. It never bypasses a lock.
 func (b *Browser) Delete(d admin.ObjectDeletion) (admin.DeletionReport, error) {
 	report := admin.DeletionReport{Refused: []admin.DeletionRefusal{}}
@@ -23,8 +36,12 @@ func (b *Browser) Delete(d admin.ObjectDeletion) (admin.DeletionReport, error) {
 	var batch []objects.Deletion
 	for _, t := range targets {
 		var more bool
+		before := len(batch)
 		if batch, more, err = b.gather(d, t, batch); err != nil {
 			return report, err
+		}
+		if len(batch) == before && t.name > d.After.Key {
+			report.Refused = append(report.Refused, admin.DeletionRefusal{DeletionMark: admin.DeletionMark{Key: t.name}, Reason: errGone.Error(), Gone: true})
 		}
 		if more || len(batch) == objects.MaxPage {
 			last := batch[len(batch)-1]
@@ -33,7 +50,7 @@ func (b *Browser) Delete(d admin.ObjectDeletion) (admin.DeletionReport, error) {
 		}
 	}
 	for i := range batch {
-		batch[i].CheckRemoval = checkRemoval(d.Safeguard)
+		batch[i].CheckRemoval, batch[i].Precondition = checkRemoval(d.Safeguard), mustExist(batch[i].VersionID)
 	}
 	results, err := b.Session.Delete(d.Bucket, batch)
 	for i, result := range results {
@@ -43,7 +60,7 @@ func (b *Browser) Delete(d admin.ObjectDeletion) (admin.DeletionReport, error) {
 		}
 		name := admin.ObjectName{Bucket: d.Bucket, Key: batch[i].Key, Version: batch[i].VersionID}
 		report.Refused = append(report.Refused, admin.DeletionRefusal{
-			DeletionMark: admin.DeletionMark{Key: name.Key, Version: name.Version}, Reason: b.whyKept(name, result.Err),
+			DeletionMark: admin.DeletionMark{Key: name.Key, Version: name.Version}, Reason: b.whyKept(name, result.Err), Gone: errors.Is(result.Err, errGone),
 		})
 	}
 	return report, err
@@ -67,6 +84,9 @@ func targetsOf(d admin.ObjectDeletion) ([]target, error) {
 		all = append(all, target{folder, true})
 	}
 	for _, key := range d.Keys {
+		if key == "" || len(key) > objects.MaxKeyLength {
+			return nil, fault.Invalid.Errorf("a file's name, with its folders, has from 1 to 1,024 bytes")
+		}
 		all = append(all, target{key, false})
 	}
 	slices.SortStableFunc(all, func(a, b target) int { return strings.Compare(a.name, b.name) })
@@ -117,7 +137,7 @@ func (b *Browser) DeleteVersion(change admin.VersionChange) (admin.ObjectName, e
 	if name.Version == "" {
 		return name, fault.Invalid.Errorf("name the version to delete")
 	}
-	deletion := objects.Deletion{Key: name.Key, VersionID: name.Version, CheckRemoval: checkRemoval(change.Safeguard)}
+	deletion := objects.Deletion{Key: name.Key, VersionID: name.Version, CheckRemoval: checkRemoval(change.Safeguard), Precondition: mustExist(name.Version)}
 	results, err := b.Session.Delete(name.Bucket, []objects.Deletion{deletion})
 	if err == nil {
 		err = results[0].Err

@@ -16,8 +16,6 @@ import (
 // maxName is the most bytes in a name that computers and phones can open.
 const maxName = 255
 
-var errGone = fault.NotFound.Errorf("it is no longer there: reload the page")
-
 // Rename gives a file or a folder a name that nothing in its folder has, and returns its key.
 func (b *Browser) Rename(r admin.Renaming) (admin.ObjectName, error) {
 	name := strings.TrimSpace(r.Name)
@@ -26,7 +24,7 @@ func (b *Browser) Rename(r admin.Renaming) (admin.ObjectName, error) {
 		renamed.Key += "/"
 	}
 	switch {
-	case name == "" || isDots(name):
+	case name == "" || name == "." || name == "..":
 		return renamed, fault.Invalid.Errorf("type a name that is more than dots and spaces")
 	case strings.Contains(name, "/") || strings.ContainsFunc(name, unicode.IsControl):
 		return renamed, fault.Invalid.Errorf("a name can't hold a slash or a control character: to put it in another folder, choose Move")

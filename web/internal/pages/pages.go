@@ -24,6 +24,8 @@ type Visitor struct {
 	Name string
 	// Admin is false for a user who may see only their own shares.
 	Admin bool
+	// HasPassword is false for one who has logged in with a key.
+	HasPassword bool
 	// Token must accompany each change that their browser posts.
 	Token string
 }
@@ -61,6 +63,8 @@ func New(cfg Config) http.Handler {
 	p.Handle("GET /buckets/{bucket}/past", p.userPage("past", p.past))
 	p.Handle("GET /find", p.userPage("find", p.find))
 	p.Handle("GET /shares", p.userPage("shares", p.shares))
+	p.Handle("GET /links", p.userPage("links", p.links))
+	p.Handle("GET /password", p.userPage("password", p.password))
 	p.Handle("GET /users", p.page("users", p.users))
 	p.Handle("GET /keys", p.page("keys", p.keys))
 	p.Handle("GET /power", p.page("power", p.power))

@@ -1,5 +1,6 @@
 // What every visitor can do on the folder page. A writer's page has changes.js too.
 
+import "./link.js";
 import "./selection.js";
 
 const byId = (id) => document.getElementById(id);

@@ -1,0 +1,3 @@
+import "./users.js";
+
+document.addEventListener("done", ({ target }) => target.reset());
