@@ -23,7 +23,7 @@ const (
 // recordable names the fields that the audit log may have, in the order in which it has them.
 // No other is ever recorded, so a new route's secrets are safe unless they take one of these names.
 func recordable() []string {
-	return strings.Fields(`name user admin scope bucket write read time_machine buckets allow_delete snapshot off hourly daily monthly prefix folder folders key keys version all_versions overwrite seconds kind
+	return strings.Fields(`name new_name replaces user admin scope bucket write read time_machine buckets allow_delete snapshot off hourly daily monthly prefix folder folders key keys version all_versions overwrite seconds kind
 		path paths drive steps old new role gear watts quota_bytes versioning object_lock days noncurrent_days abort_days
 		idle_timeout wear_budget quiet_hours awake_hours cap price_per_kwh currency target_bucket target_prefix deletes wake allow_unversioned`)
 }

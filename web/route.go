@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+
+	"torpor/internal/fault"
 )
 
 // errMalformed marks a request that lacks a field.
@@ -44,8 +46,7 @@ func serveWork[Request, Reply any](c *Console, example string, change func(conte
 			result, err = change(r.Context(), request)
 		}
 		if errors.Is(err, errMalformed) {
-			fail(w, http.StatusBadRequest, fmt.Sprintf("%v; send, for example, %s", err, example))
-			return
+			err = fault.Invalid.Errorf("%v; send, for example, %s", err, example)
 		}
 		c.answer(w, r, result, err)
 	}

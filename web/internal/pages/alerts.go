@@ -8,14 +8,11 @@ import (
 
 const shownNotices = 25
 
-type alertsView struct {
-	admin.Alerts
-	scripted
-}
+type alertsView struct{ admin.Alerts }
 
 func (p *pages) alerts(r *http.Request) (any, error) {
 	alerts, err := p.API.Alerts(r.Context())
-	return alertsView{Alerts: alerts}, err
+	return alertsView{alerts}, err
 }
 
 // Latest is as many notices as the page lists.

@@ -20,7 +20,7 @@ type bucketSettings struct {
 	Lifecycle  []lifecycleRule
 	Policy     admin.SnapshotPolicy
 	Snapshots  []admin.Snapshot
-	Unfinished unfinishedView
+	Unfinished admin.UnfinishedUploads
 	// Replication is nil if the bucket has no target.
 	Replication *admin.Replication
 }
@@ -38,7 +38,7 @@ func (p *pages) bucket(r *http.Request) (any, error) {
 	for _, rule := range bucket.Rules {
 		v.Lifecycle = append(v.Lifecycle, lifecycleRule{rule})
 	}
-	if v.Unfinished, err = p.unfinished(r, bucket.Name); err != nil {
+	if v.Unfinished, err = p.API.UnfinishedUploads(r.Context(), bucket.Name); err != nil {
 		return nil, err
 	}
 	status, err := p.API.Status(r.Context())

@@ -130,8 +130,8 @@ var rewordings = sync.OnceValue(func() (list []func(string) string) {
 	return list
 })
 
-// buttons makes an error or a piece of advice speak of the console's fields and buttons.
-func buttons(text string) string {
+// Reword makes an error or a piece of advice speak of the console's fields and buttons.
+func Reword(text string) string {
 	for _, reword := range rewordings() {
 		text = reword(text)
 	}

@@ -24,7 +24,7 @@ func TestAdviceNamesButtons(t *testing.T) {
 		`tls: failed to verify certificate: x509: certificate signed by unknown authority`: `its certificate is from an authority that this server does not trust`,
 		`there is already a folder named "idle_timeout --gear EOF"`:                        `there is already a folder named "idle_timeout --gear EOF"`,
 	} {
-		if got := buttons(advice); got != want {
+		if got := Reword(advice); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
@@ -48,7 +48,7 @@ func TestEveryCommandInAdviceHasItsButton(t *testing.T) {
 				if literal, ok := node.(*ast.BasicLit); ok {
 					text, _ := strconv.Unquote(literal.Value) // A number has no advice.
 					for _, command := range quoted.FindAllString(text, -1) {
-						if seen++; quoted.MatchString(buttons(command)) && !needsTerminal.MatchString(command) {
+						if seen++; quoted.MatchString(Reword(command)) && !needsTerminal.MatchString(command) {
 							t.Errorf("%s advises %s: give it its words in remedies", path, command)
 						}
 					}

@@ -156,9 +156,9 @@ func (f folderPath) Name(key string) string {
 
 func (folderPath) Exact(text string) (string, error) { return exact(text) }
 
-// exact is text as JSON, in which it survives an attribute: HTML changes NULs and carriage returns.
-func exact(text string) (string, error) {
-	quoted, err := json.Marshal(text)
+// exact is a value as JSON, in which it survives an attribute: HTML changes NULs and carriage returns.
+func exact(value any) (string, error) {
+	quoted, err := json.Marshal(value)
 	return string(quoted), err
 }
 

@@ -19,7 +19,7 @@ func formats() template.FuncMap {
 		"ago":     humanize.Time,
 		"seconds": func(s float64) string { return span(time.Duration(s * float64(time.Second))) },
 		"rfc3339": func(t time.Time) string { return t.UTC().Format(time.RFC3339) },
-		"buttons": buttons,
+		"buttons": Reword,
 		"exact":   exact,
 		"base":    path.Base,
 		"join":    strings.Join,

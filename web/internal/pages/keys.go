@@ -14,7 +14,6 @@ import (
 )
 
 type keysView struct {
-	scripted
 	Keys    []keyRow
 	Buckets []admin.Bucket
 	Master  admin.MasterKey

@@ -38,10 +38,7 @@ function fields(form, submitter) {
 function valueOf(field, isChoice) {
   if ("json" in field.dataset) return JSON.parse(field.value);
   if (field.type === "checkbox" && !isChoice) return field.checked;
-  if (field.dataset.quantity) return quantity(field);
-  if (field.type !== "number") return tidied(field);
-  if (field.value === "") return undefined;
-  return field.dataset.scale ? Math.round(field.valueAsNumber * field.dataset.scale) : field.valueAsNumber;
+  return field.dataset.quantity ? quantity(field) : tidied(field);
 }
 
 // What is pasted often brings a space along. Passwords, and fields marked data-exact, keep theirs.

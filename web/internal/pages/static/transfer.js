@@ -75,10 +75,11 @@ async function abandon(upload) {
 // transfer calls progress with the bytes sent. Unless overwrite is set, it fails with the status 412 rather than destroy an object.
 export async function transfer({ bucket, key, file }, overwrite, signal, progress) {
   if (abandoned.size > 0) await Promise.all([...abandoned].map(abandon));
-  if (file.size <= minPartSize) return put("/objects/put", { bucket, key, overwrite }, file, signal, progress);
+  const dated = file.lastModified ? { date: new Date(file.lastModified).toISOString() } : {};
+  if (file.size <= minPartSize) return put("/objects/put", { bucket, key, overwrite, ...dated }, file, signal, progress);
 
   // The start is not cancelled, or its ID would be lost.
-  const { id } = await post("/objects/upload/start", { bucket, key, overwrite, content_type: file.type, size: file.size }, new AbortController().signal);
+  const { id } = await post("/objects/upload/start", { bucket, key, overwrite, content_type: file.type, size: file.size, ...dated }, new AbortController().signal);
   const upload = { bucket, key, id };
   const ended = new AbortController();
   const either = AbortSignal.any([signal, ended.signal]);
