@@ -27,6 +27,8 @@ type Bucket struct {
 	// Public means that its policy or its ACL lets strangers in.
 	Public   bool `json:"public"`
 	PinCount int  `json:"pin_count"`
+	// Share is the name of its share, if it is one.
+	Share string `json:"share,omitempty"`
 	// Pins and Rules are left out of a list of buckets.
 	Pins  []BucketPin     `json:"pins,omitzero"`
 	Rules []LifecycleRule `json:"rules,omitzero"`

@@ -58,6 +58,7 @@ type Box struct {
 	Cap         *Cap
 	Drives      *DriveHealth
 	History     *history.Recorder
+	Imports     *Imports
 	MasterKey   *masterkey.Keeper
 	Pins        Pins
 	Replication *replication.Replicator
@@ -102,6 +103,7 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Box, erro
 	b.MasterKey, b.Pins = masterkey.New(journal, b.Store, hot, log), Pins{b.Store}
 	b.Upkeep = &Upkeep{outcomes: outcomes, cfg: cfg, journal: journal, gate: gate, hot: hot, jobs: newJobs(log), drives: drives, log: log}
 	b.Upkeep.checklist = loadChecklist(hot, log)
+	b.Imports = &Imports{jobs: b.Upkeep.jobs, record: b.Audit.Record}
 	b.Settings = newSettings(b.Upkeep, b.Cap)
 	b.Alerts, b.History = b.loadAlerts(log), b.loadHistory(log)
 	b.Thumbnails = thumbnail.New(thumbnail.Config{Store: b.Store, Gate: gate, Hot: hot.InService, Logger: log})

@@ -56,14 +56,17 @@ func (b *Box) describeBucket(stored store.Bucket) (admin.Bucket, error) {
 		return admin.Bucket{}, err
 	}
 	pins, err := b.Store.BucketPins(stored.Name, 0)
-	retention := stored.DefaultRetention
+	retention, share := stored.DefaultRetention, ""
+	if stored.IsShared() {
+		share = stored.ShareName()
+	}
 	return admin.Bucket{
 		Name: stored.Name, Owner: stored.Owner, Created: stored.Created.UTC(),
 		Objects: usage.Objects, Bytes: usage.Bytes, Versions: usage.Versions, UsedBytes: usage.Total(), QuotaBytes: stored.Quota,
 		UnfinishedBytes: usage.PartBytes,
 		Versioning:      stored.Versioning.String(), ObjectLock: stored.ObjectLock,
 		Retention: admin.DefaultRetention{Mode: strings.ToLower(retention.Mode.String()), Days: retention.Days, Years: retention.Years},
-		Public:    objects.IsPublic(stored), PinCount: len(pins),
+		Public:    objects.IsPublic(stored), PinCount: len(pins), Share: share,
 	}, err
 }
 

@@ -53,6 +53,17 @@ func (im *Imports) List() []admin.Import {
 	return list
 }
 
+// running is for the status of a box, which may have no Imports.
+func (im *Imports) running() []admin.Job {
+	if im == nil {
+		return nil
+	}
+	if list := im.List(); len(list) > 0 && list[0].Ended.IsZero() {
+		return []admin.Job{{Kind: importJob, Disk: list[0].Path, DoneBytes: list[0].DoneBytes, TotalBytes: list[0].TotalBytes}}
+	}
+	return nil
+}
+
 // Folders is one step of choosing what to import.
 func (im *Imports) Folders(ctx context.Context, path string) (admin.ImportFolders, error) {
 	folders, err := im.Host.Folders(ctx, path)

@@ -15,6 +15,7 @@ func (b *Box) Status() admin.Status {
 	status.Warnings = append(status.Warnings, b.Warnings()...)
 	b.addSMART(&status)
 	b.Outages.describe(&status)
+	status.Jobs = append(status.Jobs, b.Imports.running()...)
 	status.Requested, status.Finished = b.Upkeep.Jobs()
 	var err error
 	if status.Replication, err = b.Replication.List(); err != nil {

@@ -12,6 +12,7 @@ import (
 	"torpor/internal/host/provision"
 	"torpor/internal/ops"
 	"torpor/internal/server/rootunit"
+	"torpor/internal/tools/intake"
 )
 
 // rootSocketVariable is set by the package's unit.
@@ -66,6 +67,6 @@ func ServeRootUnit(ctx context.Context, cfg *config.Config, socket *os.File, log
 	}
 	defer server.Close()
 	return rootunit.Serve(ctx, server, rootunit.Config{
-		Mount: cfg.Files.Mount, SMB: cfg.Files.SMB, Drives: provision.FromEnvironment(os.Getenv), Log: log,
+		Mount: cfg.Files.Mount, SMB: cfg.Files.SMB, Drives: provision.FromEnvironment(os.Getenv), Imports: intake.Host{Config: cfg}, Log: log,
 	})
 }

@@ -113,6 +113,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 	if err != nil {
 		return err
 	}
+	box.Imports.Host = importHost(cfg, opts)
 	box.Warners = append(box.Warners, certs.Warnings)
 	var authorityFile string
 	if certs != nil {
@@ -173,6 +174,7 @@ func Serve(ctx context.Context, cfg *config.Config, opts Options) (err error) {
 		defer serveWebDAV(ctx, webdavPort, cfg, shares, service.Users, failed, log)()
 	}
 	defer s3Port.Serve(port.GatherWrites(s3), drainTime, failed, log)()
+	defer box.Imports.Cancel() // It is a client of S3, and would hold up the drain.
 
 	var samba smb.Door
 	unmount, err := startMount(cfg, service, shares, &samba, box.Outages, opts)

@@ -20,6 +20,7 @@ import (
 	"torpor/internal/files/mount"
 	"torpor/internal/files/smb"
 	"torpor/internal/host/provision"
+	"torpor/internal/ops"
 )
 
 // A request is a line of JSON. Its reply is one message: the text of an error, if any, and a zero byte.
@@ -55,6 +56,7 @@ type Config struct {
 	// Mount is where to mount the shares, and SMB where to serve them. Either may be empty.
 	Mount, SMB string
 	Drives     provision.Host
+	Imports    ops.ImportHost
 	Log        *slog.Logger
 }
 
@@ -125,6 +127,8 @@ func (u *unit) do(ctx context.Context, r request) (file *os.File, err error) {
 		err = map[mount.Use]error{mount.Closed: errClosed, mount.Unknown: errUnknown}[mount.Direct{}.UseOf(r.Thread, r.Inode)]
 	case r.Step == stepDrives:
 		file, err = u.aside(ctx, u.serveDrives)
+	case r.Step == stepImport && u.Imports != nil:
+		file, err = u.aside(ctx, u.serveImport)
 	default:
 		err = fmt.Errorf("torpor-root refuses the step %q: it is out of turn, or [files] in the installed config does not ask for it", r.Step)
 	}

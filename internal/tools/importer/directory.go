@@ -224,7 +224,7 @@ func (t *tree) walk(key string, parents []fs.FileInfo, found func(entry) error) 
 	case key != "":
 		key += "/"
 	}
-	dir, err := os.Open(t.pathOf(key))
+	dir, err := t.openPath(t.pathOf(key))
 	if err != nil {
 		return found(entry{key: key, problem: explain(err)})
 	}

@@ -15,6 +15,8 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"torpor/internal/remote"
 )
 
@@ -94,11 +96,7 @@ func (t *tree) inspect(key string) (info fs.FileInfo, target string, err error) 
 
 // openFile is safe against what may have taken the file's place since the listing: a pipe would block, and a link lead elsewhere.
 func (t *tree) openFile(key string) (*os.File, fs.FileInfo, error) {
-	flags := os.O_RDONLY | syscall.O_NONBLOCK
-	if !t.FollowSymlinks {
-		flags |= syscall.O_NOFOLLOW
-	}
-	file, err := os.OpenFile(t.pathOf(key), flags, 0)
+	file, err := t.openPath(t.pathOf(key))
 	if err != nil {
 		return nil, nil, explain(err)
 	}
@@ -111,6 +109,27 @@ func (t *tree) openFile(key string) (*os.File, fs.FileInfo, error) {
 		return nil, nil, err
 	}
 	return file, info, nil
+}
+
+// openPath follows no link in any part of path. Root may be reading, and whoever can write in the tree could
+// otherwise swap a directory for a link to the system's files.
+func (t *tree) openPath(path string) (*os.File, error) {
+	const flags = unix.O_RDONLY | unix.O_NONBLOCK | unix.O_CLOEXEC
+	if t.FollowSymlinks {
+		return os.OpenFile(path, flags, 0)
+	}
+	for {
+		switch fd, err := unix.Openat2(unix.AT_FDCWD, path, &unix.OpenHow{Flags: flags, Resolve: unix.RESOLVE_NO_SYMLINKS}); {
+		case err == nil:
+			return os.NewFile(uintptr(fd), path), nil
+		case errors.Is(err, unix.ENOSYS): // Linux before 5.6 guards only the last part.
+			return os.OpenFile(path, flags|unix.O_NOFOLLOW, 0)
+		case errors.Is(err, unix.ELOOP):
+			return nil, errChanged
+		case !errors.Is(err, unix.EINTR):
+			return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+		}
+	}
 }
 
 // A filePart ends in errChanged unless the file is still the version that was described.

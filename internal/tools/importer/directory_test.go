@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -155,4 +156,25 @@ func TestAFileThatChangesIsNotStoredTorn(t *testing.T) {
 	to.run(plain, directoryJob(t, importer.Directory{Path: dir}), 0, 0, "busy=it changed")
 	to.wantNames()
 	to.wantUploads(0)
+}
+
+func TestADirectoryThatBecomesALinkIsNotFollowed(t *testing.T) {
+	t.Parallel()
+	dir, elsewhere, to := t.TempDir(), t.TempDir(), newSide(t)
+	write(t, dir, "sub/file", []byte("mine"))
+	write(t, elsewhere, "file", []byte("not for this import"))
+	var swap sync.Once
+	to.reset(func(w http.ResponseWriter, r *http.Request, server http.Handler) {
+		if strings.HasSuffix(r.URL.Path, "/sub/file") {
+			swap.Do(func() {
+				must(t, os.RemoveAll(filepath.Join(dir, "sub")))
+				must(t, os.Symlink(elsewhere, filepath.Join(dir, "sub")))
+			})
+		}
+		server.ServeHTTP(w, r)
+	})
+	report, err := to.try(plain, directoryJob(t, importer.Directory{Path: dir}))
+	if err != nil || report.Copied.Objects > 0 || report.Failed.Count == 0 {
+		t.Errorf("got %+v, %v", report, err)
+	}
 }

@@ -68,7 +68,7 @@ func (d Directory) Folders(limit int) (names []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	dir, err := os.Open(top.Path)
+	dir, err := top.openPath(top.Path)
 	if err != nil {
 		return nil, explain(err)
 	}

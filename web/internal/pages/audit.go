@@ -51,6 +51,7 @@ var auditActions = map[string]string{
 	"disks/add": "Add disks", "disks/replace": "Replace a disk", "disks/remove": "Remove a disk",
 	"keys/add": "Create a key", "keys/set": "Change a key", "keys/remove": "Revoke a key",
 	"users/add": "Create a user", "users/passwd": "Set a password", "users/remove": "Remove a user",
+	"imports/start": "Start an import", "imports/cancel": "Cancel an import", "imports/end": "End of an import", "shares/provide": "Provide shares for an import",
 	"shares/add": "Share a bucket", "shares/remove": "Stop sharing a bucket",
 	"master-key/export": "Download the master key", "master-key/load": "Load a copy of the master key",
 	"master-key/reset": "Give up a lost master key",

@@ -32,6 +32,7 @@ func (v disksView) Running() (jobs []runningJob) {
 func (j runningJob) Title() string {
 	doing := map[string]string{
 		"scrub": "Scrubbing", "compact": "Compacting", "rebuild": "Rebuilding", "format": "Formatting", "add": "Adding", "replace": "Taking in", "remove": "Emptying",
+		"import": "Importing",
 	}[j.Kind]
 	return strings.TrimSpace(cmp.Or(doing, j.Kind) + " " + j.Disk)
 }
