@@ -2,30 +2,40 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"context"
-	"strings"
 	"time"
 
 	"torpor/internal/catalogue"
 )
 
-// walkKeys bounds the keys that a walk reads in one view of the index, and so how soon it notices a cancellation.
-const walkKeys = 32 << 10
+// These bound what a walk reads and holds in one view of the index, and so how soon it notices a cancellation.
+const walkKeys, walkBytes = 32 << 10, 1 << 20
 
 // A Brief is what a walk shows of a file. Of a folder it has only the Key, which ends with a slash.
 type Brief struct {
-	Key  string
-	Size int64
-	// Written is when it was stored, and Modified the file's own time.
+	Key    string
+	Folder bool
+	// Decode sets these. Written is when it was stored, and Modified the file's own time.
+	Size              int64
 	Written, Modified time.Time
-	Folder            bool
+
+	record []byte
+	walk   *walk
+}
+
+// Decode must be called during the visit, if at all. It is up to the visitor because it takes as long as the scan. The walk returns its error.
+func (b *Brief) Decode() {
+	if b.record != nil {
+		b.walk.err, b.record = cmp.Or(b.walk.err, b.decode()), nil
+	}
 }
 
 // Walk visits the files and folders directly in a folder, by key. If match is not nil, it visits instead those at any
-// depth whose own names match accepts, and decodes no other record. A key that changes meanwhile may be missed.
+// depth whose own names match accepts. A key that changes meanwhile may be missed.
 func (f Files) Walk(ctx context.Context, bucket string, id BucketID, folder string, match func(name []byte) bool, visit func(Brief)) error {
 	w := walk{prefix: objectKey(bucket, folder), start: len(objectKey(bucket, "")), match: match}
-	for at := (walkPlace{from: w.prefix}); at.from != nil; at = w.next {
+	for at := (walkPlace{from: w.prefix}); at.from != nil && w.err == nil; at = w.next {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -34,7 +44,7 @@ func (f Files) Walk(ctx context.Context, bucket string, id BucketID, folder stri
 				return err
 			}
 			// A view may start again.
-			w.found, w.read, w.next = w.found[:0], 0, walkPlace{folder: bytes.Clone(at.folder)}
+			w.found, w.records, w.read, w.next = w.found[:0], w.records[:0], 0, walkPlace{folder: bytes.Clone(at.folder)}
 			return r.Scan(w.prefix, at.from, w.step)
 		})
 		if err != nil {
@@ -44,7 +54,7 @@ func (f Files) Walk(ctx context.Context, bucket string, id BucketID, folder stri
 			visit(brief)
 		}
 	}
-	return nil
+	return w.err
 }
 
 type walk struct {
@@ -53,16 +63,18 @@ type walk struct {
 	start int
 	match func(name []byte) bool
 
-	found []Brief
-	read  int
-	next  walkPlace
+	found   []Brief
+	records []byte
+	read    int
+	next    walkPlace
+	err     error
 }
 
 // A walkPlace has the catalogue key to go on from, which is nil at the end, and the folder of the key before, less the prefix.
 type walkPlace struct{ from, folder []byte }
 
 func (w *walk) step(k, value []byte) (catalogue.Step, error) {
-	if w.read++; w.read > walkKeys || len(w.found) >= MaxPage {
+	if w.read++; w.read > walkKeys || len(w.found) >= MaxPage || len(w.records) >= walkBytes {
 		w.next.from = bytes.Clone(k)
 		return catalogue.Stop(), nil
 	}
@@ -85,26 +97,30 @@ func (w *walk) step(k, value []byte) (catalogue.Step, error) {
 	if w.next.folder = known; w.match != nil && (len(name) == 0 || !w.match(name)) {
 		return catalogue.Next(), nil
 	}
-	brief, err := decodeBrief(string(k[w.start:]), value)
-	// The empty object that stands for the folder itself is no file in it.
-	if brief.Size > 0 || !strings.HasSuffix(brief.Key, "/") {
-		w.found = append(w.found, brief)
+	w.records = append(w.records, value...)
+	brief := Brief{Key: string(k[w.start:]), record: w.records[len(w.records)-len(value):], walk: w}
+	if len(name) == 0 {
+		// The empty object that stands for the folder itself is no file in it.
+		if brief.Decode(); brief.Size == 0 {
+			return catalogue.Next(), nil
+		}
 	}
-	return catalogue.Next(), err
+	w.found = append(w.found, brief)
+	return catalogue.Next(), nil
 }
 
-// decodeBrief reads only the start of a record, since a sort reads every record in a folder.
+// decode reads only the start of the record, since a sort by date reads every record in a folder.
 // Like decodeEntry, it leaves an unusual record, and every error, to the library.
-func decodeBrief(key string, value []byte) (Brief, error) {
+func (b *Brief) decode() error {
 	const size, modified, metadata, user = 1, 2, 6, 7
-	brief, c := Brief{Key: key}, &cursor{rest: value}
+	c := &cursor{rest: b.record}
 	var mtime []byte
 	for n, field := c.head(cborMap), uint64(0); n > 0 && field < metadata && !c.failed; n-- {
 		switch field = c.head(cborNumber); field {
 		case size:
-			brief.Size = c.int64()
+			b.Size = c.int64()
 		case modified:
-			brief.Written = instant(c.int64()).time()
+			b.Written = instant(c.int64()).time()
 		case metadata:
 			c.fields(func(field uint64) {
 				if field == user {
@@ -119,14 +135,16 @@ func decodeBrief(key string, value []byte) (Brief, error) {
 	}
 	if c.failed {
 		var v objectRecord
-		err := decode([]byte(key), value, &v)
-		return Brief{Key: key, Size: v.Size, Written: v.Modified.time(), Modified: v.fileEntry(key).Modified}, err
+		if err := decode([]byte(b.Key), b.record, &v); err != nil {
+			return err
+		}
+		b.Size, b.Written, mtime = v.Size, v.Modified.time(), []byte(v.Metadata.mtime())
 	}
 	var dated bool
-	if brief.Modified, dated = parseMtime(string(mtime)); !dated {
-		brief.Modified = brief.Written
+	if b.Modified, dated = parseMtime(string(mtime)); !dated {
+		b.Modified = b.Written
 	}
-	return brief, nil
+	return nil
 }
 
 // valueOf reads an array of names with their values, and returns the value of one.

@@ -193,6 +193,15 @@ func TestAFileShowsItsOwnDateEverywhere(t *testing.T) {
 	}
 }
 
+func TestAnUploadKeepsItsDate(t *testing.T) {
+	f, date := open(t, store.Settings{}, 0), time.UnixMilli(1234567890123)
+	_, err := f.Put(t.Context(), admin.ObjectUpload{Bucket: bucket, Key: "a", Date: date}, strings.NewReader(""), 0)
+	f.ok(err)
+	if facts, err := f.Facts(named("a")); err != nil || !facts.Date.Equal(date) {
+		t.Errorf("got %v, %v", facts.Date, err)
+	}
+}
+
 // BenchmarkAMillionNames has half its names in ASCII, and half in five other scripts and forms, all in one folder.
 func BenchmarkAMillionNames(b *testing.B) {
 	f := openOnDisk(b)

@@ -26,7 +26,8 @@ type item struct {
 type rank struct {
 	item
 	number int64
-	name   []byte
+	// name is empty until a comparison needs it.
+	name []byte
 }
 
 // A ranking picks one page from any number of items, which come in any order. It holds two pages at most.
@@ -61,7 +62,6 @@ func newRanking(q admin.PageQuery) (*ranking, error) {
 	if r.edge.number, err = strconv.ParseInt(cmp.Or(number, "0"), 10, 64); err != nil || !hasKey || q.After != "" && q.Before != "" {
 		return nil, fault.Invalid.Errorf("there is no such page: start from the first")
 	}
-	r.edge.name = r.sortName(nil, key)
 	return r, nil
 }
 
@@ -73,30 +73,38 @@ func (k *rank) mark() string {
 	return strconv.FormatInt(k.number, 10) + "/" + k.bucket + "/" + k.Key
 }
 
-// sortName spells a key's name so that its bytes sort as people expect: "a2" before "A10".
-func (r *ranking) sortName(to []byte, key string) []byte {
-	r.raw = append(r.raw[:0], nameOf(key)...)
-	r.spelt = r.append(r.spelt[:0], r.raw)
-	for name := r.spelt; len(name) > 0; {
-		digits := 0
-		for digits < len(name) && '0' <= name[digits] && name[digits] <= '9' {
-			digits++
-		}
-		if digits == 0 {
-			to, name = append(to, name[0]), name[1:]
-			continue
-		}
-		number := bytes.TrimLeft(name[:digits], "0")
-		to, name = append(append(to, '0', byte(min(len(number), 255))), number...), name[digits:]
+// sortName spells a name so that its bytes sort as people expect: "a2" before "A10". A number becomes a zero, its length and its digits.
+func (r *ranking) sortName(k *rank) []byte {
+	if len(k.name) > 0 {
+		return k.name
 	}
-	return to
+	r.raw = append(r.raw[:0], nameOf(k.Key)...)
+	r.spelt = r.append(r.spelt[:0], r.raw)
+	for rest := r.spelt; len(rest) > 0; {
+		from := 0
+		for from < len(rest) && !isDigit(rest[from]) {
+			from++
+		}
+		to := from
+		for to < len(rest) && isDigit(rest[to]) {
+			to++
+		}
+		if k.name = append(k.name, rest[:from]...); to > from {
+			number := bytes.TrimLeft(rest[from:to], "0")
+			k.name = append(append(k.name, '0', byte(min(len(number), 255))), number...)
+		}
+		rest = rest[to:]
+	}
+	return k.name
 }
+
+func isDigit(c byte) bool { return '0' <= c && c <= '9' }
 
 // compare is negative if a comes before b in the direction of paging.
 func (r *ranking) compare(a, b *rank) int {
 	order := cmp.Compare(a.number, b.number)
 	if order == 0 {
-		order = bytes.Compare(a.name, b.name)
+		order = bytes.Compare(r.sortName(a), r.sortName(b))
 	}
 	if order == 0 {
 		order = cmp.Or(strings.Compare(a.bucket, b.bucket), strings.Compare(a.Key, b.Key))
@@ -120,18 +128,19 @@ func (r *ranking) add(it item) {
 		r.spare = append(r.spare, new(rank))
 	}
 	k := r.spare[len(r.spare)-1]
-	k.item, k.number, k.name = it, 0, r.sortName(k.name[:0], it.Key)
-	switch k.Modified = shownDate(it.Modified, it.Written); {
-	case it.Folder:
-	case r.Sort == admin.ByDate:
-		k.number = k.Modified.UnixMicro()
-	case r.Sort == admin.BySize:
-		k.number = it.Size
+	k.item, k.number, k.name = it, 0, k.name[:0]
+	if !it.Folder && r.Sort != admin.ByName {
+		if k.Decode(); r.Sort == admin.BySize {
+			k.number = k.Size
+		} else {
+			k.number = shownDate(k.Modified, k.Written).UnixMicro()
+		}
 	}
 	switch r.total++; {
 	case r.edge != nil && r.compare(k, r.edge) <= 0:
 		r.passed++
 	case !r.trimmed || r.compare(k, r.best[pageSize-1]) < 0:
+		k.Decode()
 		if r.best, r.spare = append(r.best, k), r.spare[:len(r.spare)-1]; len(r.best) == 2*pageSize {
 			r.trim()
 		}
@@ -155,6 +164,7 @@ func (r *ranking) page() (items []item, p admin.Paging) {
 		p.Offset = r.total - r.passed - n
 	}
 	for _, k := range r.best {
+		k.Modified = shownDate(k.Modified, k.Written)
 		items = append(items, k.item)
 	}
 	if n > 0 && p.Offset > 0 {

@@ -3,6 +3,7 @@ package browse
 import (
 	"context"
 	"io"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -33,7 +34,11 @@ func metadata(u admin.ObjectUpload) (objects.Metadata, error) {
 	if strings.ContainsFunc(u.ContentType, unicode.IsControl) {
 		return objects.Metadata{}, fault.Invalid.Errorf("the content type %q has a control character", u.ContentType)
 	}
-	return objects.Metadata{ContentType: u.ContentType}, nil
+	m := objects.Metadata{ContentType: u.ContentType}
+	if !u.Date.IsZero() {
+		m.User = map[string]string{"mtime": strconv.FormatFloat(float64(u.Date.UnixMilli())/1000, 'f', -1, 64)}
+	}
+	return m, nil
 }
 
 func uploadRef(u admin.ObjectUpload) objects.UploadRef {
