@@ -34,8 +34,13 @@ func (s *Store) Content(name ObjectRef) (Content, error) {
 	}
 	c := Content{Size: v.Size, name: name.Bucket + "/" + name.Key, extents: v.Extents}
 	sum, seen := sha256.New(), map[pool.BlobID]bool{}
-	for _, e := range v.Extents {
-		fmt.Fprintln(sum, e.Blob, e.Offset, e.Length)
+	fmt.Fprintln(sum, v.Size)
+	var at int64
+	for i, e := range v.Extents {
+		if i == 0 || !v.Extents[i-1].continues(e) { // A copy in parts may have cut an extent.
+			fmt.Fprintln(sum, at, e.Blob, e.Offset)
+		}
+		at += e.Length
 		if !e.hole() && !seen[e.Blob] {
 			c.Blobs, seen[e.Blob] = append(c.Blobs, e.Blob), true
 		}

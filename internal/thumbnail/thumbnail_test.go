@@ -111,6 +111,22 @@ func (f *fixture) remove(key string) {
 	f.ok(err)
 }
 
+// copyInParts copies as SMB does.
+func (f *fixture) copyInParts(from, to string) {
+	source, err := f.store.Files().Open(ref(from))
+	f.ok(err)
+	defer source.Close()
+	d, err := f.store.Files().New(bucket, store.BucketID{}, to)
+	f.ok(err)
+	defer d.Close()
+	for at := int64(0); at < source.Size(); at += 20 {
+		_, err = d.CopyFrom(f.Context(), source, at, at, 20)
+		f.ok(err)
+	}
+	_, err = d.Commit(f.Context(), to, store.CommitOptions{})
+	f.ok(err)
+}
+
 func (f *fixture) chill() {
 	f.ok(f.journal.Flush(f.Context()))
 	f.ok(f.box.Gate.Sleep(f.Context()))
@@ -176,6 +192,9 @@ func TestAThumbnailFollowsItsBytes(t *testing.T) {
 			_, err := f.store.CopyObject(f.Context(), bucket, "copy.png", ref("moved.png"), store.CopyOptions{})
 			f.ok(err)
 			f.want("moved.png", 10)
+			f.copyInParts("moved.png", "parts.png")
+			f.want("parts.png", 10)
+			f.remove("parts.png")
 			f.remove("moved.png")
 			f.settle()
 			f.want("copy.png", 10)
