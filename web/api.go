@@ -64,6 +64,7 @@ func (c *Console) apiHandler() *router {
 	c.bucketRoutes(api)
 	c.objectRoutes(api)
 	c.folderRoutes(api)
+	c.photoRoutes(api)
 	c.linkRoutes(api)
 	api.forUsers().post("/password", c.serveOwnPassword)
 	c.snapshotRoutes(api)

@@ -10,7 +10,6 @@ import (
 )
 
 func (c *Console) folderRoutes(api *router) {
-	c.photoRoutes(api)
 	const (
 		renaming = `{"bucket": "photos", "key": "2024/a.jpg", "name": "beach.jpg"}`
 		move     = `{"bucket": "photos", "keys": ["a.jpg"], "folders": ["June/"], "target_prefix": "2024/"}`
