@@ -17,7 +17,7 @@ func arrangeHelp(root *cobra.Command) {
 		{"Set up and run:", []string{"setup", "init", "serve", "doctor", "import"}},
 		{"See how it is doing:", []string{"status", "health", "wakes", "alert", "audit"}},
 		{"Save power:", []string{"sleep", "wake", "pin", "unpin", "cap", "simulate"}},
-		{"Share it:", []string{"user", "share", "key", "quota"}},
+		{"Share it:", []string{"user", "share", "link", "key", "quota"}},
 		{"Look after the data:", []string{"snapshot", "disk", "flush", "scrub", "compact", "master-key", "replicate"}},
 		{"After a disaster:", []string{"recover", "salvage"}},
 		{"About torpor:", []string{"completion", "version"}},

@@ -70,7 +70,7 @@ Every command that reports takes --json.`,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf(`%w: see "%s --help"`, err, cmd.CommandPath())
 	})
-	root.AddCommand(setupCommand(f), initCommand(f), serveCommand(f), diskCommand(f), keyCommand(f), userCommand(f), shareCommand(f), snapshotCommand(f), alertCommand(f), replicateCommand(f), masterKeyCommand(f), salvageCommand(f), simulateCommand(f))
+	root.AddCommand(setupCommand(f), initCommand(f), serveCommand(f), diskCommand(f), keyCommand(f), userCommand(f), shareCommand(f), linkCommand(f), snapshotCommand(f), alertCommand(f), replicateCommand(f), masterKeyCommand(f), salvageCommand(f), simulateCommand(f))
 	for _, cmd := range []*cobra.Command{
 		statusCommand(f), flushCommand(f), sleepCommand(f), wakeCommand(f), wakesCommand(f), healthCommand(f), versionCommand(f),
 		scrubCommand(f), compactCommand(f), recoverCommand(f), quotaCommand(f), capCommand(f), pinCommand(f), unpinCommand(f), doctorCommand(f), auditCommand(f),

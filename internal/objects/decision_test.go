@@ -50,6 +50,7 @@ func calls() map[string]call {
 		}},
 		"Stat":         {reader, func(_ *scene, s session) error { return second(s.Stat(access.GetObject, ref("k"))) }},
 		"Head":         {reader, func(_ *scene, s session) error { return second(s.Head(access.GetObject, ref("k"))) }},
+		"PlainFile":    {reader, func(_ *scene, s session) error { return second(s.PlainFile(ref("k"))) }},
 		"List":         {reader, func(_ *scene, s session) error { return second(s.List(vault, page)) }},
 		"ListVersions": {reader, func(_ *scene, s session) error { return second(s.ListVersions(vault, page, "")) }},
 		"ListUploads":  {reader, func(_ *scene, s session) error { return second(s.ListUploads(vault, page, "")) }},
@@ -183,8 +184,9 @@ func furnish(t *testing.T) *scene {
 
 func TestEveryMethodDecides(t *testing.T) {
 	for method := range reflect.TypeFor[*objects.Session]().Methods() {
-		// The shares have tests of their own, since they hide what the others deny.
-		if _, ok := calls()[method.Name]; !ok && !slices.Contains([]string{"Renew", "Reserve", "Share", "ShareNamed", "Shares"}, method.Name) {
+		// The shares and the links have tests of their own, since they hide what the others deny.
+		apart := []string{"Renew", "Reserve", "Share", "ShareNamed", "Shares", "AddLink", "Links", "LinkWorks", "RevokeLink"}
+		if _, ok := calls()[method.Name]; !ok && !slices.Contains(apart, method.Name) {
 			t.Errorf("add a row for %s to calls", method.Name)
 		}
 	}

@@ -43,7 +43,7 @@ func (b *box) browse(path string) *browser {
 	return w
 }
 
-func (b *box) newBrowser() *browser {
+func (b *box) newBrowser(more ...chromedp.ExecAllocatorOption) *browser {
 	t := b.t
 	t.Helper()
 	needPrograms(t, "chromium")
@@ -51,7 +51,7 @@ func (b *box) newBrowser() *browser {
 		chromedp.WindowSize(1280, 860), chromedp.StartTimeout(patience),
 		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	process, kill := chromedp.NewExecAllocator(context.Background(), options...)
+	process, kill := chromedp.NewExecAllocator(context.Background(), append(options, more...)...)
 	w := &browser{t: t, box: b}
 	ctx, closeTab := chromedp.NewContext(process, chromedp.WithListener(w.notice))
 	w.ctx = ctx

@@ -49,9 +49,9 @@ type archive struct {
 
 type member struct {
 	// name is in the zip, where a folder's ends in a slash.
-	key, name, target string
-	mode              uint32
-	modified          time.Time
+	key, name string
+	mode      uint32
+	modified  time.Time
 }
 
 // CheckZip returns the error with which Zip would refuse a selection. It wakes no disk.
@@ -172,14 +172,14 @@ func (a *archive) add(key string, isFolder bool) error {
 		}
 		var memory int
 		for _, e := range page.Entries {
-			m := member{key: e.Key, target: e.Target, mode: e.Mode, modified: e.Modified}
+			m := member{key: e.Key, mode: e.Mode, modified: e.Modified}
 			if e.Size > 0 { // S3 lets a folder's marker have bytes.
 				m.mode = m.mode&^syscall.S_IFMT | syscall.S_IFREG
 			} else if e.Key == a.Prefix {
 				continue
 			}
 			a.members = append(a.members, m)
-			memory += entryMemory + 2*len(e.Key) + len(e.Target) + 16*strings.Count(e.Key, "/")
+			memory += entryMemory + 2*len(e.Key) + 16*strings.Count(e.Key, "/")
 		}
 		if err := a.reserve(int64(memory)); err != nil || !isFolder || !page.Truncated {
 			return err
@@ -206,7 +206,7 @@ func (a *archive) write(ctx context.Context, w io.Writer) error {
 		case kind == syscall.S_IFDIR:
 			_, err = z.CreateHeader(zipHeader(m.name, fs.ModeDir|0o755, m.modified))
 		case kind == syscall.S_IFLNK: // Later entries could be unpacked through it, to anywhere.
-			a.leaveOut(m, fmt.Sprintf("it is a symbolic link to %q", m.target))
+			a.leaveOut(m, "it is a symbolic link") // Its target may name what a link's visitor is not to know of.
 		default:
 			a.leaveOut(m, "it is a device, a pipe or a socket")
 		}
