@@ -39,10 +39,7 @@ func prepareDrives(cmd *cobra.Command, client *admin.Client, paths []string, rol
 	if err != nil {
 		return err
 	}
-	as, err := role(status, paths)
-	if err != nil {
-		return err
-	}
+	as := func() (string, error) { return role(status, paths) }
 	dirs, err := ops.PrepareDrives(cmd.Context(), os.Getenv, status, nodes, as, func(line string) { row(cmd.ErrOrStderr(), line) })
 	for i, path := range paths {
 		if dir, ok := dirs[path]; ok {

@@ -14,8 +14,8 @@ import (
 )
 
 // PrepareDrives formats and mounts drives for the server that has that status, and returns their directories by
-// the names given. It touches none unless it may take them all.
-func PrepareDrives(ctx context.Context, getenv func(string) string, status admin.Status, nodes []string, role string, say func(string)) (map[string]string, error) {
+// the names given. It touches none unless it may take them all. role is asked only of a drive that the pool lacks.
+func PrepareDrives(ctx context.Context, getenv func(string) string, status admin.Status, nodes []string, role func() (string, error), say func(string)) (map[string]string, error) {
 	if os.Geteuid() != 0 {
 		return nil, fmt.Errorf("only root can format %s: run this with sudo, or name a directory", nodes[0])
 	}
@@ -44,10 +44,14 @@ func PrepareDrives(ctx context.Context, getenv func(string) string, status admin
 		if !ok || dirs[node] != "" {
 			continue
 		}
+		as, err := role()
+		if err != nil {
+			return nil, err
+		}
 		if d.Blank() {
 			say("Formatting " + d.String())
 		}
-		if dirs[node], err = host.Prepare(ctx, provision.Order{Node: d.Node, ID: d.ID, Role: role}); err != nil {
+		if dirs[node], err = host.Prepare(ctx, provision.Order{Node: d.Node, ID: d.ID, Role: as}); err != nil {
 			return nil, err
 		}
 		say("Mounted " + d.Node + " at " + dirs[node])

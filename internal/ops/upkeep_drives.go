@@ -83,8 +83,8 @@ func (u *Upkeep) withDrive(ctx context.Context, name string, choice admin.DriveC
 	if err := u.dryRun(func(d *config.Draft) error { return list(d, choice.Drive) }); err != nil {
 		return nil, err
 	}
-	// The job is known by the drive's ID, so that the one within it can be known by its node.
-	return await(ctx, u.jobs, name, []string{choice.DriveID}, func(ctx context.Context) ([]string, error) {
+	// The job within this one holds the node itself.
+	return await(ctx, u.jobs, name, []string{"drive " + choice.Drive}, func(ctx context.Context) ([]string, error) {
 		dir, err := runJob(ctx, u, "format", "format "+choice.Drive, []string{choice.Drive}, func(ctx context.Context) (string, error) {
 			dir, err := u.Provisioner.Prepare(ctx, provision.Order{Node: choice.Drive, ID: choice.DriveID, Role: string(role)})
 			if err != nil {
