@@ -25,7 +25,7 @@ const (
 func recordable() []string {
 	return strings.Fields(`name new_name replaces user admin scope bucket write read time_machine buckets allow_delete snapshot off hourly daily monthly prefix folder folders key keys version all_versions overwrite seconds kind
 		path paths drive steps old new role gear watts quota_bytes versioning object_lock days noncurrent_days abort_days
-		idle_timeout wear_budget quiet_hours awake_hours cap price_per_kwh currency target_bucket target_prefix deletes wake allow_unversioned`)
+		idle_timeout wear_budget quiet_hours awake_hours cap price_per_kwh currency target_bucket target_prefix deletes wake allow_unversioned share all move dry_run`)
 }
 
 // summarise picks what may be recorded from the query and from the top of a JSON body, which it leaves to be read again.

@@ -32,6 +32,7 @@ const adminRoutes = `
 	flush
 	health
 	history
+	imports imports/cancel imports/folders/preview imports/start
 	keys keys/add keys/remove keys/set
 	master-key master-key/export master-key/load master-key/reset
 	objects/share
@@ -91,7 +92,7 @@ var userRoutes = []struct {
 // pageStandings has each pattern in pages.go that needs a login.
 var pageStandings = map[string]standing{
 	"/": admins, "/{$}": admins, "/alerts": admins, "/audit": admins, "/buckets": admins, "/disks": admins,
-	"/keys": admins, "/power": admins, "/users": admins, "/wakes": admins,
+	"/import": admins, "/keys": admins, "/power": admins, "/users": admins, "/wakes": admins,
 	"/buckets/{bucket}/settings": admins, "/buckets/{bucket}/snapshots": admins,
 	"/buckets/{bucket}": readers, "/buckets/{bucket}/object": readers, "/buckets/{bucket}/past": readers,
 	"/find":   strangers,

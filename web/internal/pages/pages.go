@@ -65,6 +65,7 @@ func New(cfg Config) http.Handler {
 	p.Handle("GET /shares", p.userPage("shares", p.shares))
 	p.Handle("GET /links", p.userPage("links", p.links))
 	p.Handle("GET /password", p.userPage("password", p.password))
+	p.Handle("GET /import", p.page("import", p.imports))
 	p.Handle("GET /users", p.page("users", p.users))
 	p.Handle("GET /keys", p.page("keys", p.keys))
 	p.Handle("GET /power", p.page("power", p.power))
