@@ -93,6 +93,7 @@ func (c *Console) answer(w http.ResponseWriter, r *http.Request, result any, err
 	throttled, isThrottled := errors.AsType[*account.ThrottledError](err)
 	switch status := statuses[fault.KindOf(err)]; {
 	case err == nil:
+		rewordReport(r, result)
 		reply(w, http.StatusOK, result)
 	case isThrottled:
 		w.Header().Set("Retry-After", strconv.Itoa(throttled.Seconds()))
@@ -100,10 +101,10 @@ func (c *Console) answer(w http.ResponseWriter, r *http.Request, result any, err
 	case r.Context().Err() != nil:
 		fail(w, http.StatusServiceUnavailable, "the server stopped before it was done: try again once it is back")
 	case status != 0:
-		fail(w, status, err.Error())
+		fail(w, status, wordsFor(r, err.Error()))
 	default:
 		c.cfg.Logger.Error("admin request failed", "route", r.URL.Path, "error", err)
-		fail(w, http.StatusInternalServerError, err.Error())
+		fail(w, http.StatusInternalServerError, wordsFor(r, err.Error()))
 	}
 }
 

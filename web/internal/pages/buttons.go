@@ -62,7 +62,7 @@ func refusals() []phrase {
 		{`choose one with --gear`, `choose one under “Gear”`},
 		{`: give the file that ` + command("master-key save") + ` wrote, as plain text in UTF-8`, `: choose the file that “Download a copy” gave you`},
 		{`^bad request: (.*); send, for example, .*`, `$1`},
-		{`(?:line \d+.*)?json: .*`, `a field has a value that it can't take: check what you typed, or reload the page`},
+		{`^(?:line \d+, column \d+|json): .*`, `a field has a value that it can't take: check what you typed, or reload the page`},
 		{`^(since|until) is (".*"), which is no date or time: .*`, `$2 is no date: choose one under “From” or “To”`},
 	}
 }
