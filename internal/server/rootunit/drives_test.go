@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"torpor/internal/host/provision"
 	"torpor/internal/server/rootunit"
@@ -38,6 +39,16 @@ func serveDrives(t *testing.T, nodes ...string) (*rootunit.Link, provision.Host)
 		}
 	})
 	return link, host
+}
+
+func timesOpen(node string) (n int) {
+	descriptors, _ := filepath.Glob("/proc/self/fd/*")
+	for _, fd := range descriptors {
+		if target, _ := os.Readlink(fd); target == node {
+			n++
+		}
+	}
+	return n
 }
 
 func TestTheUnitFormatsOnlyListedBlankDrives(t *testing.T) {
@@ -84,8 +95,14 @@ func TestTheUnitFormatsOnlyListedBlankDrives(t *testing.T) {
 		dir, err = link.Prepare(t.Context(), o)
 		prepared <- err
 	}()
-	_, listErr := link.List(t.Context())
-	if err := errors.Join(listErr, client.Unmount(""), lock.Close(), <-prepared); err != nil || dir != filepath.Join(host.Dir, "parity1") {
+	for timesOpen(blank) < 2 {
+		select {
+		case err := <-prepared:
+			t.Fatalf("the lock was not waited for: %v", err)
+		case <-time.After(time.Millisecond):
+		}
+	}
+	if err := errors.Join(client.Unmount(""), lock.Close(), <-prepared); err != nil || dir != filepath.Join(host.Dir, "parity1") {
 		t.Fatalf("prepared at %q: %v", dir, err)
 	}
 
