@@ -28,6 +28,8 @@ const maxBatchKeys = 900 << 10
 
 const bothKept = `rename this one, or move it to another BUCKET/PREFIX. If it is to take the other's place, import it with --overwrite and without --move`
 
+var errTooLarge = errors.New("the pool has no room for it until it is deleted, and it is not deleted before it is safe: add a disk, or move it by way of another one")
+
 // A mover does a job in batches: it copies one, has it read back, and deletes what is the same.
 // It stores nothing, so after a crash the next run finds each file copied or not, and goes on.
 type mover struct {
@@ -40,6 +42,8 @@ type mover struct {
 
 	batch           []*original
 	bytes, keyBytes int64
+	// tooLarge, if not 0, is the least size that the pool has no room for.
+	tooLarge int64
 	// occupied has the keys of the directories in which something stays, and has been reported.
 	occupied map[string]bool
 	// unlinked has, for an inode's version before this batch deleted some of its names, the version after that.
@@ -129,10 +133,14 @@ func (m *mover) finishBatch(ctx context.Context) error {
 		switch {
 		case err != nil:
 			return err
-		case full != nil && transfers == 1 && (!freed || m.tree.home == ""):
-			return m.explainFull(full)
-		case full != nil:
+		case full == nil:
+		case transfers > 1:
 			transfers = 1 // Of several large files that do not fit together, one may.
+		case m.tree.home == "" || refusal(full).Code == "QuotaExceeded" || m.batch[0].size == 0:
+			return m.explainFull(full)
+		case !freed:
+			// Within a disk of the pool each file gives back the room that it takes, so smaller ones still go.
+			m.tooLarge = m.batch[0].size
 		}
 	}
 	m.bytes, m.keyBytes = 0, 0
@@ -152,6 +160,9 @@ func (m *mover) copyBatch(ctx context.Context, transfers int) (full, err error) 
 		group.Go(func() error {
 			if refused.Load() != nil || working.Err() != nil {
 				return working.Err()
+			}
+			if m.tooLarge > 0 && o.size >= m.tooLarge {
+				o.problem = errTooLarge
 			}
 			t := &transfer{run: m.run, Job: m.Job, entry: o.entry, key: m.Prefix + o.key}
 			leftMu.Lock()
