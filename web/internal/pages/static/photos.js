@@ -17,7 +17,7 @@ gallery(listing, byId("switch-view"), (entry) => {
 
 function label() {
   const n = ticked().length;
-  zip.textContent = `Download ${n ? several(n, "item") : "this folder"} as a zip`;
+  zip.textContent = n ? `Download ${several(n, "item")}` : "Download as a zip";
   zip.hidden = !listing.querySelector("tbody tr");
 }
 // The page's own listener ticks the rows for "Select all", before the event comes up to the document.
