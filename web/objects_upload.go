@@ -31,8 +31,13 @@ func (c *Console) serveBytes(write func(*http.Request, admin.ObjectUpload, io.Re
 			fail(w, http.StatusRequestEntityTooLarge, "one request holds at most 5 GiB: upload the file in parts")
 		default:
 			query, body := r.URL.Query(), uploadBody{r.Body, http.NewResponseController(w)}
+			var date time.Time
+			if query.Has("date") && date.UnmarshalText([]byte(query.Get("date"))) != nil {
+				fail(w, http.StatusBadRequest, "the file's date can't be read: write it as 2024-06-15T12:00:00Z, or leave it out")
+				return
+			}
 			written, err := write(r, admin.ObjectUpload{
-				Bucket: query.Get("bucket"), Key: query.Get("key"), ID: query.Get("id"),
+				Bucket: query.Get("bucket"), Key: query.Get("key"), ID: query.Get("id"), Date: date,
 				ContentType: r.Header.Get("Content-Type"), Overwrite: query.Get("overwrite") == "true",
 			}, body)
 			// A browser that is cut off while it sends never reads why.
