@@ -16,10 +16,10 @@ func (c *Console) bucketRoutes(api *router) {
 	api.post("/buckets/remove", browseChange(c, `{"bucket": "photos"}`, (*browse.Browser).RemoveBucket))
 	api.post("/rules/add", browseChange(c, `{"bucket": "logs", "prefix": "old/", "days": 30}`, (*browse.Browser).AddRule))
 	api.post("/rules/remove", browseChange(c, `{"bucket": "logs", "id": "tidy"}`, (*browse.Browser).RemoveRule))
-	api.get("/objects/uploads", browseQuery(c, func(b *browse.Browser, query url.Values) (admin.UnfinishedUploads, error) {
+	api.forUsers().get("/objects/uploads", browseQuery(c, func(b *browse.Browser, query url.Values) (admin.UnfinishedUploads, error) {
 		return b.Unfinished(query.Get("bucket"))
 	}))
-	api.post("/objects/uploads/discard", browseChange(c, `{"bucket": "photos"}`, (*browse.Browser).DiscardUploads))
+	api.forUsers().post("/objects/uploads/discard", browseChange(c, `{"bucket": "photos"}`, (*browse.Browser).DiscardUploads))
 	api.get("/quota", serveQuery(c, func(query url.Values) (admin.Quota, error) { return c.box.Quota(query.Get("bucket")) }))
 	api.post("/quota/set", browseChange(c, `{"bucket": "media", "quota_bytes": 1000000000}`, setQuota))
 }

@@ -26,8 +26,10 @@ const adminRoutes = `
 	audit
 	bucket buckets buckets/add buckets/remove buckets/set
 	cap
+	checklist checklist/dismiss
 	compact
 	disks/add disks/remove disks/replace
+	drives
 	endpoint
 	flush
 	health
@@ -36,7 +38,6 @@ const adminRoutes = `
 	keys keys/add keys/remove keys/set
 	master-key master-key/export master-key/load master-key/reset
 	objects/share
-	objects/uploads objects/uploads/discard
 	objects/versions/delete
 	pins pins/add pins/estimate pins/remove
 	quota quota/set
@@ -48,6 +49,7 @@ const adminRoutes = `
 	shares/add shares/provide shares/remove
 	sleep wake
 	snapshots/add snapshots/keep snapshots/policy snapshots/remove snapshots/remove-all
+	spin-test spin-test/report
 	status
 	users users/add users/passwd users/remove
 	wakes wakes/summary`
@@ -87,6 +89,8 @@ var userRoutes = []struct {
 	{writers, "PUT objects/upload/part?bucket=photos&key=big&id=UPLOAD&number=1", ""},
 	{writers, "POST objects/upload/complete", `"key": "big", "id": "UPLOAD", "size": 2, "etags": ["99914b932bd37a50b983c5e7c90ae93b"]`},
 	{writers, "POST objects/upload/abort", `"key": "dropped", "id": "DROPPED"`},
+	{readers, "GET objects/uploads?bucket=photos", ""},
+	{readers, "POST objects/uploads/discard", `"bucket": "photos"`}, // It takes only the caller's own, and a reader has none.
 }
 
 // pageStandings has each pattern in pages.go that needs a login.

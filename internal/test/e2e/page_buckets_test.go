@@ -105,10 +105,13 @@ func (w *browser) discardUploads() {
 	check(t, err)
 	w.open("/buckets/photos/settings")
 	w.see("#quota", "12 B used")
+	w.see("#unfinished", "7 B")
+	w.open("/buckets/photos")
 	w.click("#unfinished td button")
 	w.confirm()
-	w.see("#quota", "5 B used")
 	w.gone("#unfinished .card")
+	w.open("/buckets/photos/settings")
+	w.see("#quota", "5 B used")
 
 	// Each is saved and then shown in the form, which tells the exact limit.
 	for _, c := range [][2]string{{"2 MB", "2 MB"}, {" 1,5 tib", "1.5 TiB"}, {"1,000 GiB", "1000 GiB"}, {"1,234,567 bytes", "1,234,567 B"}, {"None", "none"}} {
@@ -140,7 +143,7 @@ func (w *browser) lookAtLongNames() {
 	} {
 		w.post(change[0], strings.ReplaceAll(change[1], "LONG", `"`+long+`"`))
 	}
-	for _, page := range []string{"", "buckets", "buckets/L/settings", "buckets/L/snapshots", "shares", "users", "disks", "wakes", "keys", "power", "alerts", "audit"} {
+	for _, page := range []string{"", "buckets", "buckets/L/settings", "buckets/L/snapshots", "buckets/L", "shares", "users", "disks", "wakes", "keys", "power", "alerts", "audit", "import", "links"} {
 		w.open("/" + strings.Replace(page, "L", long, 1))
 		w.look("long-" + strings.ReplaceAll(page, "/", "-"))
 		if text := w.text("main"); strings.Contains(text, "e+0") {

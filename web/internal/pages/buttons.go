@@ -102,6 +102,8 @@ func remedies() (list []phrase) {
 		{` on the console's Keys page or run ` + command("master-key save"), ` on the Keys page`},
 		{`see "torpor replicate resume --help"`, `use “Resume” in the bucket's settings`},
 		{`, or run ` + command("doctor") + `\. The usual`, `. The usual`},
+		{`with driver = "command", only`, `with this server's power driver, only`},
+		{`not read with driver = "(\w+)": use "auto"`, `the power driver “$1” reads none`},
 		{`lengthen idle_timeout`, `lengthen “Idle timeout” on the Power page`},
 		{`([Rr]un "torpor (?:doctor|recover)")( on the box| on the server)?`, `$1 in a terminal on the server`},
 	}

@@ -30,6 +30,8 @@ type folderView struct {
 	admin.FolderListing
 	Search  string
 	Listing listing
+	// Unfinished are in the whole bucket, since they all count against its quota.
+	Unfinished admin.UnfinishedUploads
 }
 
 type folderLink struct{ Name, URL string }
@@ -62,6 +64,11 @@ func (p *pages) folder(r *http.Request) (any, error) {
 		return nil, err
 	}
 	v := folderView{folderPath: path, Search: strings.TrimSpace(cmp.Or(query.Get("q"), rest)), Listing: newListing(r)}
+	if v.Writable {
+		if v.Unfinished, err = p.API.UnfinishedUploads(r.Context(), v.Bucket); err != nil {
+			return nil, err
+		}
+	}
 	v.ShowDeleted = query.Has("deleted")
 	v.FolderListing, err = p.API.Folder(r.Context(), admin.FolderQuery{
 		Bucket: v.Bucket, Prefix: v.Prefix, PageQuery: v.Listing.order, Search: v.Search, Deleted: v.ShowDeleted,
