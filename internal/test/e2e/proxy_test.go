@@ -10,10 +10,12 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	cdpbrowser "github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/chromedp"
+	"golang.org/x/sys/unix"
 )
 
 const forwardedHeaders = `proxy_set_header Host $host;
@@ -26,12 +28,16 @@ func (b *box) nginx(scheme, directives string) string {
 	t, dir := b.t, b.t.TempDir()
 	t.Helper()
 	needPrograms(t, "nginx")
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	// A socket that is bound and does not listen keeps the port from other tests, and lets nginx have it.
+	socket, err := unix.Socket(unix.AF_INET, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	check(t, err)
-	defer listener.Close()
-	socket, err := listener.File()
+	defer unix.Close(socket)
+	check(t, unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1))
+	check(t, unix.Bind(socket, &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
+	bound, err := unix.Getsockname(socket)
 	check(t, err)
-	defer socket.Close()
+	port := bound.(*unix.SockaddrInet4).Port
+	address := fmt.Sprint("127.0.0.1:", port)
 
 	lender := httptest.NewTLSServer(nil)
 	lender.Close()
@@ -48,11 +54,9 @@ http {
 		listen %s %s; ssl_certificate tls.pem; ssl_certificate_key tls.pem;
 		location / { proxy_pass %s; %s }
 	}
-}`, listener.Addr(), map[string]string{"https": "ssl"}[scheme], b.server.consoleURL, directives), 0o600))
+}`, address, map[string]string{"https": "ssl"}[scheme], b.server.consoleURL, directives), 0o600))
 
-	// It takes over the socket as it would in an upgrade, so no other test can get the port in between.
-	cmd := command([]string{"NGINX=3;"}, "nginx", "-p", dir, "-c", "nginx.conf", "-e", "error.log")
-	cmd.ExtraFiles = []*os.File{socket}
+	cmd := command(nil, "nginx", "-p", dir, "-c", "nginx.conf", "-e", "error.log")
 	check(t, cmd.Start())
 	t.Cleanup(func() {
 		_, _ = cmd.Process.Kill(), cmd.Wait() // Being killed is its error.
@@ -61,7 +65,11 @@ http {
 			t.Logf("nginx for %s says:\n%s", scheme, log)
 		}
 	})
-	return fmt.Sprintf("%s://nas.test:%d", scheme, listener.Addr().(*net.TCPAddr).Port)
+	eventually(t, "nginx", 25*time.Millisecond, func() bool {
+		conn, err := net.Dial("tcp", address)
+		return err == nil && conn.Close() == nil
+	})
+	return fmt.Sprintf("%s://nas.test:%d", scheme, port)
 }
 
 func TestTheFamilysPagesBehindNginx(t *testing.T) {
@@ -122,7 +130,7 @@ func TestTheFamilysPagesBehindNginx(t *testing.T) {
 		w.see("#preview pre", text)
 		look("link-file")
 		w.click("#download")
-		eventually(t, "the download under its own name", patience/2000, func() bool {
+		eventually(t, "the download under its own name", 25*time.Millisecond, func() bool {
 			got, _ := os.ReadFile(filepath.Join(saved, name)) // It is not there at first.
 			return string(got) == text
 		})

@@ -2,6 +2,9 @@
 
 import { inSession, prefix, token } from "./api.js";
 
+// Text gets the charset that a share or an import gives it. Without one, S3 would serve it to browsers that guess.
+const typeOf = ({ type }) => (/^text\/(plain|csv|markdown)$/.test(type) ? `${type}; charset=utf-8` : type);
+
 const minPartSize = 8 << 20;
 const maxParts = 10000;
 const partsInFlight = 3;
@@ -58,7 +61,7 @@ async function retry(attempt) {
 }
 
 const put = (route, query, blob, signal, progress) =>
-  retry(() => inSlot(() => request("PUT", `${route}?${new URLSearchParams(query)}`, blob, blob.type, signal, progress)));
+  retry(() => inSlot(() => request("PUT", `${route}?${new URLSearchParams(query)}`, blob, typeOf(blob), signal, progress)));
 const post = (route, body, signal) => retry(() => request("POST", route, JSON.stringify(body), "application/json", signal));
 
 // The uploads whose parts the server could not be told to drop. The next file tells it again.
@@ -79,7 +82,7 @@ export async function transfer({ bucket, key, file }, overwrite, signal, progres
   if (file.size <= minPartSize) return put("/objects/put", { bucket, key, overwrite, ...dated }, file, signal, progress);
 
   // The start is not cancelled, or its ID would be lost.
-  const { id } = await post("/objects/upload/start", { bucket, key, overwrite, content_type: file.type, size: file.size, ...dated }, new AbortController().signal);
+  const { id } = await post("/objects/upload/start", { bucket, key, overwrite, content_type: typeOf(file), size: file.size, ...dated }, new AbortController().signal);
   const upload = { bucket, key, id };
   const ended = new AbortController();
   const either = AbortSignal.any([signal, ended.signal]);
