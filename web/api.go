@@ -59,6 +59,7 @@ func (c *Console) apiHandler() *router {
 	api := &router{ServeMux: http.NewServeMux(), paths: new([]string)}
 	c.boxRoutes(api)
 	c.upkeepRoutes(api)
+	c.importRoutes(api)
 	c.accessRoutes(api)
 	c.userRoutes(api)
 	c.bucketRoutes(api)

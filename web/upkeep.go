@@ -25,7 +25,6 @@ func (c *Console) upkeepRoutes(api *router) {
 	}))
 	api.post("/scrub", serveJob(c, upkeep.Scrub))
 	api.post("/compact", serveJob(c, upkeep.Compact))
-	c.importRoutes(api)
 	api.post("/read-back", serveWork(c, `{"bucket": "photos", "keys": ["a.jpg"]}`, c.box.ReadBack))
 	api.post("/disks/add", serveDisks(c, `{"paths": ["/mnt/d5"], "role": "data", "gear": 1}`, checkAddition, upkeep.AddDisks))
 	api.post("/disks/replace", serveDisks(c, `{"old": "/mnt/d1", "new": "/mnt/d5"}`, checkReplacement, upkeep.ReplaceDisk))

@@ -45,13 +45,18 @@ of the pool's free space.`,
   torpor share add mac --write ann --time-machine --quota 500GB`,
 		Args: cobra.ExactArgs(1),
 		PreRunE: func(cmd *cobra.Command, args []string) error {
+			if err := refuseEmpty(cmd, "bucket"); err != nil {
+				return err
+			}
 			if share.Name = args[0]; share.Name == "" {
 				return errors.New("the share's name is empty: give it one")
+			} else if share.Bucket == "" {
+				share.Name, share.Bucket = "", share.Name // The audit log is searched by that field, which takes a name too.
 			}
 			if share.QuotaBytes, _ = config.ParseSize(quota); cmd.Flag("quota").Changed && share.QuotaBytes == 0 {
 				return fmt.Errorf("%q is not a quota: write a size above zero, such as 500GiB or 1.5TB", quota)
 			}
-			return refuseEmpty(cmd, "bucket")
+			return nil
 		},
 		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, _ []string) (_ admin.Share, err error) {
 			if doors, err = client.Doors(cmd.Context()); err != nil {
