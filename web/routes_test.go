@@ -37,7 +37,6 @@ const adminRoutes = `
 	imports imports/cancel imports/folders/preview imports/start
 	keys keys/add keys/remove keys/set
 	master-key master-key/export master-key/load master-key/reset
-	objects/share
 	objects/versions/delete
 	pins pins/add pins/estimate pins/remove
 	quota quota/set
@@ -63,6 +62,8 @@ var userRoutes = []struct {
 	{strangers, "GET shares/doors", ""},
 	{strangers, "GET objects/roots", ""},
 	{strangers, "GET objects/find?q=secret", ""},
+	{strangers, "GET links", ""},
+	{readers, "POST objects/share", `"key": "secret", "seconds": 60`},
 	{readers, "GET objects/roots?bucket=photos", ""},
 	{readers, "GET objects?bucket=photos", ""},
 	{readers, "GET objects?bucket=photos&q=secret&deleted=true", ""},
@@ -101,6 +102,7 @@ var pageStandings = map[string]standing{
 	"/buckets/{bucket}": readers, "/buckets/{bucket}/object": readers, "/buckets/{bucket}/past": readers,
 	"/find":   strangers,
 	"/shares": strangers,
+	"/links":  strangers, "/password": strangers,
 }
 
 // family has a visitor of each standing, and in photos the file secret, the snapshot then, and versioning.
@@ -120,7 +122,8 @@ func family(t *testing.T) (door, []caller) {
 
 func TestEveryRouteStatesWhoMayUseIt(t *testing.T) {
 	d, visitors := family(t)
-	stated := map[string]standing{}
+	// These two concern no share, and have tests of their own.
+	stated := map[string]standing{"links/revoke": strangers, "password": strangers}
 	for _, path := range strings.Fields(adminRoutes) {
 		stated[path] = admins
 	}
@@ -167,7 +170,7 @@ func TestUsersRoutesGoByTheRightInTheShare(t *testing.T) {
 				switch {
 				case done != (who >= row.least), !done && who == readers && w.Code != 403 && w.Code != 200, !done && who == strangers && w.Code != 404:
 					t.Errorf("%s by the standing %d: got %d %s", route, who, w.Code, answer)
-				case who == strangers && regexp.MustCompile(`photos|secret|kim`).MatchString(answer), who < admins && regexp.MustCompile(`taxes|Dad|"/`).MatchString(answer):
+				case who == strangers && regexp.MustCompile(`photos|secret|kim`).MatchString(answer), who < admins && regexp.MustCompile(`taxes|Dad|"/[^l]`).MatchString(answer):
 					t.Errorf("%s tells the standing %d: %s", route, who, answer)
 				}
 			}

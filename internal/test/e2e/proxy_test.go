@@ -1,9 +1,12 @@
 package e2e
 
 import (
+	"bytes"
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
+	"image"
+	"image/png"
 	"net"
 	"net/http/httptest"
 	"os"
@@ -149,8 +152,10 @@ func TestTheFamilysPagesBehindNginx(t *testing.T) {
 		w.wait(".login")
 
 		perform(w, chromedp.Navigate(folder))
-		look("link-folder")
-		w.click("#listing .entry")
+		if i == 0 {
+			linkedPicturesAreAGrid(w, share, folder)
+		}
+		w.click("#listing .entry:not(.folder)")
 		w.see("pre", text)
 		if listed := b.run("link", "list"); !strings.Contains(listed, share+"/") || strings.Contains(listed, name) {
 			t.Errorf("the links are:\n%s", listed)
@@ -162,6 +167,21 @@ func TestTheFamilysPagesBehindNginx(t *testing.T) {
 		}
 	}
 	previewsBlameRightly(w)
+}
+
+// linkedPicturesAreAGrid visits a subfolder that came after the link, and returns.
+func linkedPicturesAreAGrid(w *browser, share, link string) {
+	var picture bytes.Buffer
+	check(w.t, png.Encode(&picture, image.NewGray(image.Rect(0, 0, 320, 120))))
+	_, err := w.box.s3.PutObject(w.t.Context(), &s3.PutObjectInput{Bucket: &share, Key: new("trip/beach.png"), Body: bytes.NewReader(picture.Bytes())})
+	check(w.t, err)
+	perform(w, chromedp.Navigate(link))
+	w.click("#listing .folder")
+	w.until(`document.querySelector(".gallery .entry img")?.naturalWidth > 0`)
+	w.look("link-folder")
+	w.click(".gallery .entry")
+	w.until(`[...document.querySelectorAll("dialog img")].some(img => img.naturalWidth === 320)`)
+	perform(w, chromedp.Navigate(link))
 }
 
 // previewsBlameRightly shows a picture that is none, and then one that the server has not got.

@@ -51,6 +51,7 @@ func (b *Browser) Download(w http.ResponseWriter, r *http.Request, name admin.Ob
 	maps.Copy(w.Header(), reply.header)
 	w.Header().Set("Content-Disposition", disposition(manner, path.Base(name.Key)))
 	w.Header().Set("Content-Security-Policy", sandbox)
+	w.Header().Set("X-Accel-Buffering", "no") // Or nginx would read a whole film for a visitor who wants a minute of it.
 	w.WriteHeader(reply.status)
 	if _, err := reader.WriteTo(downloadBody{w, http.NewResponseController(w)}); err != nil && ctx.Err() == nil {
 		b.Logger.Error("a download broke off", "bucket", name.Bucket, "key", name.Key, "error", err)
