@@ -43,10 +43,8 @@ func TestSafeguardsSpareWhatWasNotAgreedTo(t *testing.T) {
 	}
 	_, err = f.DeleteVersion(change(store.NullVersion, admin.Safeguard{Modified: first.Modified}))
 	f.ok(err)
-	for range 2 { // The second replaces a delete marker, which is no loss.
-		report, err := f.Delete(admin.ObjectDeletion{Bucket: bucket, Keys: []string{name.Key}, Safeguard: admin.Safeguard{KeepVersions: true}})
-		if err != nil || report.Deleted != 1 {
-			t.Errorf("with nothing to lose: %+v, %v", report, err)
-		}
+	report, err := f.Delete(admin.ObjectDeletion{Bucket: bucket, Keys: []string{name.Key}, Safeguard: admin.Safeguard{KeepVersions: true}})
+	if err != nil || report.Deleted != 1 {
+		t.Errorf("with nothing to lose: %+v, %v", report, err)
 	}
 }

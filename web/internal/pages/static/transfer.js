@@ -25,6 +25,12 @@ async function inSlot(work) {
   }
 }
 
+// These come without Torpor's own words.
+const unexplained = {
+  0: "the server does not answer, or the file can't be read",
+  413: "a proxy in front of the server refuses files of this size. An admin can lift its limit, which nginx calls client_max_body_size",
+};
+
 // request uses XMLHttpRequest, since fetch tells nothing of an upload's progress. Its errors have a status, which is 0 without an answer.
 function request(method, route, body, type, signal, progress) {
   return new Promise((resolve, reject) => {
@@ -40,7 +46,7 @@ function request(method, route, body, type, signal, progress) {
       signal.removeEventListener("abort", abort);
       const { status, response } = xhr;
       if (status === 200 && response) return resolve(response);
-      const reason = status === 0 ? "the server does not answer, or the file can't be read" : response?.error;
+      const reason = response?.error ?? unexplained[status];
       reject(signal.reason ?? Object.assign(new Error(reason ?? `the server answered ${status}`), { status }));
     };
     signal.addEventListener("abort", abort);
