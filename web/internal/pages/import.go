@@ -112,6 +112,7 @@ var importWords = strings.NewReplacer(
 	"the source's is newer, and --update would copy it", "this one is newer. Rename one of them to have both",
 	"the source's is no newer, and only --overwrite would copy it", "rename one of them to have both",
 	"another BUCKET/PREFIX. If it is to take the other's place, import it with --overwrite and without --move", "another share",
+	"torpor disk add ", "on the Disks page, add ", " --allow-files", ", and allow the files on it.", ", as a key must be", "",
 	"leave out --move", "copy it instead", ", which S3 lacks", ", which can't be imported",
 )
 
