@@ -40,7 +40,7 @@ func TestRenameReplacesNothing(t *testing.T) {
 		{"d/a", "b", fault.Conflict, `named "b"`}, {"d/a", "e", fault.Conflict, `named "e"`}, {"d/e/", "b", fault.Conflict, `named "b"`},
 		{"d/a", " ", fault.Invalid, "type a name"}, {"d/a", "..", fault.Invalid, "type a name"}, {"d/a", "e/g", fault.Invalid, "slash"},
 		{"d/a", "x\ny", fault.Invalid, "control"}, {"d/a", strings.Repeat("é", 128), fault.Invalid, "too long"},
-		{"d/z", "y", fault.NotFound, "no longer"}, {"d/a/", "y", fault.NotFound, "no longer"}, {"twin", "y", fault.Conflict, "rename the folder first"},
+		{"d/z", "y", fault.NotFound, "moved already"}, {"d/a/", "y", fault.NotFound, "no longer"}, {"twin", "y", fault.Conflict, "rename the folder first"},
 	} {
 		_, err := f.Rename(admin.Renaming{Bucket: bucket, Key: c.key, Name: c.name})
 		f.refused(err, c.kind, c.words)
@@ -63,7 +63,7 @@ func TestMoveTakesWhatItCanAndNamesTheRest(t *testing.T) {
 	f.sleep()
 	report, err := f.Move(t.Context(), admin.Move{Bucket: bucket, Keys: []string{"a", "b", "d/e/f", "gone"}, Folders: []string{"d/", "to/"}, TargetPrefix: "to/"})
 	f.ok(err)
-	const want = `{2 [{b that folder already has something named "b": rename one of the two} {gone it is no longer there: reload the page} {to/ a folder can't be moved into itself}]}`
+	const want = `{2 [{b that folder already has something named "b": rename one of the two} {gone it has been deleted or moved already} {to/ a folder can't be moved into itself}]}`
 	if got := fmt.Sprint(report); got != want {
 		t.Errorf("got %s", got)
 	}
