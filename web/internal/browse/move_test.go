@@ -40,7 +40,7 @@ func TestRenameReplacesNothing(t *testing.T) {
 		{"d/a", "b", fault.Conflict, `named "b"`}, {"d/a", "e", fault.Conflict, `named "e"`}, {"d/e/", "b", fault.Conflict, `named "b"`},
 		{"d/a", " ", fault.Invalid, "type a name"}, {"d/a", "..", fault.Invalid, "type a name"}, {"d/a", "e/g", fault.Invalid, "slash"},
 		{"d/a", "x\ny", fault.Invalid, "control"}, {"d/a", strings.Repeat("é", 128), fault.Invalid, "too long"},
-		{"d/z", "y", fault.NotFound, "moved already"}, {"d/a/", "y", fault.NotFound, "no longer"}, {"twin", "y", fault.Conflict, "rename the folder first"},
+		{"d/z", "y", fault.NotFound, "moved already"}, {"d/a/", "y", fault.NotFound, "deleted or moved"}, {"twin", "y", fault.Conflict, "rename the folder first"},
 	} {
 		_, err := f.Rename(admin.Renaming{Bucket: bucket, Key: c.key, Name: c.name})
 		f.refused(err, c.kind, c.words)
