@@ -122,8 +122,7 @@ func (s *setupRun) run() error {
 	}
 	ctx := s.cmd.Context()
 	// What the pool would log of its disks, the plan and the result say.
-	log := slog.New(slog.NewTextHandler(s.cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelError}))
-	s.box = setup.ThisBox(provision.FromEnvironment(os.Getenv), path, log)
+	s.box = setup.ThisBox(provision.FromEnvironment(os.Getenv), path, slog.New(slog.DiscardHandler))
 
 	plan, err := s.box.Unfinished()
 	if err != nil {

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/term"
@@ -46,7 +48,9 @@ func (s *setupRun) negotiate(survey *setup.Survey) (*setup.Plan, error) {
 			return nil, err
 		}
 		prompt := `Press Enter to take this plan, or type "?" to change it: `
-		if refusal != nil {
+		if names := survey.Erasable(request); refusal == nil && plan.Pool == "" && len(names) > 0 {
+			s.say("To use a drive that is not blank, and destroy what it holds, type such as \"erase %s\".", filepath.Base(names[0]))
+		} else if refusal != nil {
 			s.say("There is no plan: %v.\n\n%s\n", refusal, setup.ChangesHelp)
 			prompt = "Type a change, or press Enter to stop: "
 		}
@@ -68,7 +72,7 @@ func (s *setupRun) askChange(survey *setup.Survey, request setup.Request, prompt
 	for {
 		line, err := s.ask(prompt)
 		switch {
-		case err != nil || line == "":
+		case err != nil || slices.Contains([]string{"", "y", "yes"}, strings.ToLower(line)):
 			return request, false, err
 		case line == "reset":
 			return s.request, true, nil
@@ -120,7 +124,7 @@ func (s *setupRun) confirm(plan *setup.Plan) (password string, err error) {
 		for _, m := range drives {
 			nodes = append(nodes, m.Node)
 		}
-		s.say("\nThis formats %s.", strings.Join(nodes, ", "))
+		s.say("\nThis formats %s.", strings.Join(slices.Sorted(slices.Values(nodes)), ", "))
 		word = "format"
 	}
 	answer, err := s.ask(fmt.Sprintf("Type %q to go on: ", word))

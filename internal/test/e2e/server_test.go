@@ -23,7 +23,7 @@ type server struct {
 	greeting, s3URL, consoleURL string
 }
 
-var greetingAddresses = regexp.MustCompile(`(?s)S3 +(http://\S+)\s+Console +(http://\S+).*aws s3 ls`)
+var greetingAddresses = regexp.MustCompile(`(?s)S3 +(https?://\S+)\s+Console +(https?://\S+).*aws s3 ls`)
 
 // start returns when the server has said where it listens.
 func (b *box) start() {

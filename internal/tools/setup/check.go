@@ -14,7 +14,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
+
+	"golang.org/x/sys/unix"
 
 	"torpor/internal/account"
 	"torpor/internal/config"
@@ -136,8 +137,7 @@ func checkConfig(p *Plan) error {
 	for !exists(dir) {
 		dir = filepath.Dir(dir)
 	}
-	const writeAndSearch = 3
-	if err := syscall.Access(dir, writeAndSearch); err != nil {
+	if err := unix.Access(dir, unix.W_OK|unix.X_OK); err != nil {
 		return fmt.Errorf("the config can't be written in %s: %w", dir, err)
 	}
 	return nil

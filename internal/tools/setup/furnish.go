@@ -26,11 +26,21 @@ func (r *run) furnish(ctx context.Context) error {
 			if err := r.addAdmin(ctx, box, users); err != nil {
 				return err
 			}
+			if outboxes, _ := box.Store.Outboxes(); r.plan.Recover && len(outboxes) > 0 { // The status reports outboxes that can't be read.
+				made.Warnings = append(made.Warnings, `replication is paused, since its targets may have writes that were lost here: `+
+					`fetch them with "torpor import", and then run "torpor replicate resume BUCKET"`)
+			}
 			return made.note(box, users)
 		})
 	})
 	if err != nil {
 		return err
+	}
+	// This takes the labels out of the filesystems' journals, where a read-only look after a power cut would miss them.
+	for _, m := range r.plan.Members {
+		if err := ops.SyncFilesystem(m.Dir); err != nil {
+			return err
+		}
 	}
 	r.plan.Made = made
 	return r.save(r.plan)

@@ -75,12 +75,16 @@ func Propose(free []provision.Drive, chosen Choice, systemFree int64) (Layout, e
 // ProposeHot finds hot disks for a pool that has lost its own. coldSize is that of its largest disk.
 func ProposeHot(free []provision.Drive, chosen Choice, coldSize, systemFree int64) (Layout, error) {
 	l := Layout{LeftOut: map[string]string{}}
-	solid, _ := partition(l.worthUsing(free, []provision.Drive{{Size: coldSize}}), func(d provision.Drive) bool { return !d.Rotational })
+	solid := l.spareSSDs(free, coldSize)
 	if len(chosen.Hot) > 0 || chosen.System {
 		solid = nil
 	}
 	err := l.proposeHot(solid, chosen, systemFree)
 	return l, err
+}
+
+func (l *Layout) spareSSDs(free []provision.Drive, coldSize int64) []provision.Drive {
+	return slices.DeleteFunc(l.worthUsing(free, []provision.Drive{{Size: coldSize}}), func(d provision.Drive) bool { return d.Rotational })
 }
 
 // worthUsing returns the largest first.
@@ -198,7 +202,9 @@ func (l Layout) Outlook() (o Outlook, warnings []string) {
 }
 
 // capacity is what a drive holds after its filesystem's tables and journal, and the packs that a cold disk keeps free.
-func capacity(size int64) int64 { return size - size/50 - min(size/6, 2<<30) - 2*pool.PackSize(size) }
+func capacity(size int64) int64 {
+	return size - size/50 - min(size/5, 48<<20+size/30, 2<<30) - 2*pool.PackSize(size)
+}
 
 // hotSizes shares the hot disks' room as a server does that has them to itself.
 func hotSizes(rooms []int64) (journal, cache int64) {

@@ -135,7 +135,7 @@ func (s *Survey) Plan(r Request) (*Plan, error) {
 		if slices.ContainsFunc(p.Members, func(m *Member) bool { return m.Node == d.Node }) {
 			delete(p.LeftOut, d.Node)
 		} else {
-			p.LeftOut[d.Node] = cmp.Or(p.LeftOut[d.Node], "not needed")
+			p.LeftOut[d.Node] = cmp.Or(p.LeftOut[d.Node], "a spare")
 		}
 	}
 	return p, nil
@@ -228,19 +228,33 @@ func (p *Plan) take(layout Layout, systemDir string) {
 	maps.Copy(p.LeftOut, layout.LeftOut)
 }
 
+// Erasable lists the nodes of the drives that could be used if r named them to be erased.
+func (s *Survey) Erasable(r Request) (nodes []string) {
+	named, _ := s.findAll(slices.Concat(r.Erase, r.Skip)) // Plan refuses a name that is not found.
+	for _, d := range s.Drives {
+		if !d.Blank() && d.checkErasable("") == nil && !slices.Contains(named, d) {
+			nodes = append(nodes, d.Node)
+		}
+	}
+	return nodes
+}
+
 // explain adds the remedy for having too few drives.
 func (s *Survey) explain(err error) error {
 	if !errors.Is(err, errTooFew) {
 		return err
 	}
-	var erasable []string
+	erasable := s.Erasable(Request{})
+	var notes string
 	for _, d := range s.Drives {
-		if !d.Blank() && d.checkErasable("") == nil {
-			erasable = append(erasable, d.Node)
+		if d.doubt != nil && len(d.labels) == 0 {
+			notes += fmt.Sprintf(".\n%s may be a pool's disk, but shows no label of one: %v", d, d.doubt)
+		} else if slices.ContainsFunc(d.Contents, func(c provision.Content) bool { return c.Type == "crypto_LUKS" || c.Type == "LVM2_member" }) && d.InUse == "" {
+			notes += ".\n" + fmt.Sprintf(`%s can't be looked into. If it is a pool's, mount that pool's disks and run "torpor init DIR..."`, d)
 		}
 	}
 	if len(erasable) == 0 {
-		return fmt.Errorf("%w: plug in more", err)
+		return fmt.Errorf("%w: plug in more%s", err, notes)
 	}
-	return fmt.Errorf("%w: plug in more, or name those of %s whose contents may be destroyed, with --erase", err, strings.Join(erasable, ", "))
+	return fmt.Errorf("%w: plug in more, or name those of %s whose contents may be destroyed, with --erase%s", err, strings.Join(erasable, ", "), notes)
 }

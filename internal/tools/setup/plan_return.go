@@ -67,8 +67,11 @@ func (s *Survey) planReturn(p *Plan, o offer) error {
 			time.Unix(0, known.head.Time).Local().Format("2 Jan 2006 at 15:04 MST"))
 	case hot < copies:
 		p.warn("a hot disk of the pool is not here, and the pool goes on without it. If it still works, plug it in first, since it may have the latest writes")
-		// Until the owner replaces it, the system's disk keeps the second copy of new writes.
-		o.chosen.System = o.chosen.System || hot == 1 && len(o.chosen.Hot) == 0 && s.systemFree >= minSystemBeside
+		if len(o.chosen.Hot) == 0 && !o.chosen.System {
+			// A blank SSD takes its place, or else the system's disk keeps the second copy of new writes.
+			spare := (&Layout{LeftOut: p.LeftOut}).spareSSDs(o.free, coldSize)
+			o.chosen = Choice{Hot: spare[:min(len(spare), copies-hot)], System: hot == 1 && len(spare) == 0 && s.systemFree >= minSystemBeside}
+		}
 	}
 	o.chosen.System = o.chosen.System && !systemIsHot
 	if p.Recover || len(o.chosen.Hot) > 0 || o.chosen.System {

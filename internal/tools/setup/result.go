@@ -12,6 +12,7 @@ import (
 	"torpor/internal/account"
 	"torpor/internal/config"
 	"torpor/internal/ops"
+	"torpor/pool"
 )
 
 // A Result is a box that is set up, and how to reach it.
@@ -62,6 +63,11 @@ func (r *Result) note(box *ops.Box, users *account.Users) error {
 	status := box.Journal.Status()
 	r.PoolID, r.Health, r.StoredBytes, r.FreeBytes = status.PoolID, status.Health, status.Stored, status.Free
 	r.Warnings = append(r.Warnings, status.Warnings...)
+	for _, d := range status.Disks {
+		if d.Health == pool.HealthMissing || d.Health == pool.HealthFailed {
+			r.Warnings = append(r.Warnings, fmt.Sprintf("the %s disk %s is %s: replace it soon in the console, under Disks", d.Role, d.Path, d.Health))
+		}
+	}
 	if box.MasterKey.State().Missing {
 		r.Warnings = append(r.Warnings, box.MasterKey.Warnings()...)
 	}

@@ -145,6 +145,20 @@ func TestAPoolComesBack(t *testing.T) {
 	}
 }
 
+func TestABlankSSDTakesThePlaceOfALostOne(t *testing.T) {
+	t.Parallel()
+	f := orphan(t, "ssd500x2 hd4000x2", Request{})
+	f.drives[0].Contents = nil
+	r := f.run(Request{}, never)
+	f.wantFinished(r, "ann", "bob")
+	f.open(func(box *ops.Box) error {
+		if s := box.Journal.Status(); s.Copies != 2 || s.Health != "ok" || f.count("format") != 1 || exists(f.box.HotDir) {
+			t.Errorf("the journal has %d copies, and health is %s, after %v", s.Copies, s.Health, f.changes)
+		}
+		return nil
+	})
+}
+
 func TestAPoolThatWasMadeByHandComesBack(t *testing.T) {
 	t.Parallel()
 	f := newFake(t, "ssd500 hd4000x2")
