@@ -151,7 +151,8 @@ func (s *setupRun) askAdmin(plan *setup.Plan, fromFile bool) (password string, e
 		}
 		if err = cmp.Or(err, plan.CheckAdmin(password)); err == nil {
 			break
-		} else if fromFile {
+		}
+		if fromFile {
 			return "", err
 		}
 		s.say("%v", err)

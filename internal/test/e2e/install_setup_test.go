@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"bufio"
 	"encoding/json"
 	"os"
 	"runtime"
@@ -23,6 +22,11 @@ case "$*" in
 esac
 `
 
+const deadlyMkfs = `#!/bin/sh
+PATH=${PATH#/run:} mkfs.ext4 "$@" || exit
+case "$*" in *torpor-data2*) kill -9 $PPID ;; esac
+`
+
 type setupResult struct {
 	BroughtBack bool `json:"brought_back"`
 	Running     bool
@@ -36,7 +40,7 @@ func (b *box) setUp(args ...string) (result setupResult) {
 	t := b.t
 	t.Helper()
 	var stdout, stderr strings.Builder
-	cmd := command(nil, installedBinary, slices.Concat([]string{"setup", "--yes", "--json"}, args)...)
+	cmd := command(b.env, installedBinary, slices.Concat([]string{"setup", "--yes", "--json"}, args)...)
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	check(t, cmd.Start())
 	ended := make(chan error, 1)
@@ -92,15 +96,13 @@ func TestInstallSetUpAndComeBack(t *testing.T) {
 		t.Fatalf("runs that should change nothing changed\n%s\nto\n%s", before, after)
 	}
 
-	killed := command(nil, installedBinary, slices.Concat([]string{"setup", "--yes"}, flags)...)
-	steps, err := killed.StderrPipe()
-	check(t, err)
-	check(t, killed.Start())
-	for lines := bufio.NewScanner(steps); lines.Scan() && !strings.Contains(lines.Text(), "Formatting "+blank+" "); {
-		t.Log(lines.Text())
+	// The first run is killed when a drive has been formatted, and that is not yet in the plan.
+	b.env = append(b.env, "TORPOR_TEST_DRIVES="+strings.Join([]string{hot, used, blank, parity}, ","))
+	check(t, os.WriteFile("/run/mkfs.ext4", []byte(deadlyMkfs), 0o755))
+	killed := command(append(slices.Clip(b.env), "PATH=/run:"+os.Getenv("PATH")), installedBinary, slices.Concat([]string{"setup", "--yes"}, flags)...)
+	if out, _ := killed.CombinedOutput(); killed.ProcessState.ExitCode() != -1 {
+		t.Fatalf("setup was not killed:\n%s", out)
 	}
-	check(t, killed.Process.Kill())
-	_ = killed.Wait() // It was killed.
 
 	made := b.setUp(flags...)
 	if promised := dry.Plan.UsableBytes; !made.Running || made.Health != "ok" || made.FreeBytes < promised || made.FreeBytes > promised*5/4 {
