@@ -47,11 +47,13 @@ made if need be, and by default has the source's name. Without --move the source
 only read. It may be a disk of the pool, whose own files are left out.
 
 With --all, each folder of a directory becomes a share with the folder's name, and loose
-files go to the share "Loose files". lost+found is skipped. A folder of the same name on
-another disk joins the same share, and so does one with exactly the name of a share or a
-bucket that you made. Names that differ only in case get a number. A single directory
-becomes a share likewise if no bucket can have its name. Only admins can open a new
-share, unless you give --write or --read, which take no right away.
+files go to the share "Loose files". lost+found and the old system's own folders, such as
+$RECYCLE.BIN and @eaDir, are skipped. A folder of the same name on another disk joins the
+same share, and so does one with exactly the name of a share or a bucket that you made.
+Names that differ only in case get a number. A single directory becomes a share likewise.
+Only admins can open a new share, unless you give --write or --read, which take no right
+away. Without those, folders whose names all suit buckets become buckets that are not
+shared, except with --all --move.
 
 After an interruption, run the same command again: it skips what is there. An object
 that Torpor has with other content is kept, unless you give --update or --overwrite.
@@ -60,8 +62,8 @@ Only --metadata finds every change to metadata and tags: add it to the last run.
 With --move, each file is deleted once its bytes and attributes have been read back
 from the cold disks, with their parity, and are the same. That goes on in batches, so
 space comes free on the way. Whatever has changed, or differs from what Torpor has under
-its name, stays where it is. If the pool fills, add the partly emptied disk to it with
-"torpor disk add DIR --allow-files", and run the same command again.
+its name, stays where it is. ACLs are lost. If the pool fills, add the partly emptied
+disk to it with "torpor disk add DIR --allow-files", and run the same command again.
 
 With --at, a bucket that keeps versions, such as a target of "torpor replicate",
 is copied as it was at that time.
@@ -220,6 +222,8 @@ func printHomes(w io.Writer, homes []admin.Home) {
 	if slices.ContainsFunc(homes, func(h admin.Home) bool { return h.Shared && len(h.Write)+len(h.Read) == 0 }) {
 		fmt.Fprintln(w, "\nA share without users opens only to admins in the console, and on this machine's mount.\n"+
 			`To let someone in, add --write USER or --read USER to this command, or run "torpor share add NAME --write USER".`)
+	} else if slices.ContainsFunc(homes, func(h admin.Home) bool { return !h.Shared }) {
+		fmt.Fprintln(w, "\nTo make shares of these buckets, add --write USER or --read USER to this command.")
 	}
 	row(w)
 }

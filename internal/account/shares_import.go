@@ -21,9 +21,6 @@ const maxImportedFolders = 200
 // A bucket remembers the folder for which it was made, so the same folder finds it again, from any disk and whatever
 // the share is called by then. A folder enters another bucket only if it has exactly the name of that, or of its share.
 func (u *Users) ProvideHomes(request admin.HomesRequest) ([]admin.Home, error) {
-	if len(request.Folders) > maxImportedFolders {
-		return nil, fault.Conflict.Errorf("that would make %d shares, and one import makes at most %d: import the folder that holds them into one share", len(request.Folders), maxImportedFolders)
-	}
 	u.names.mu.Lock()
 	defer u.names.mu.Unlock()
 	all, err := u.store.Buckets()
@@ -118,6 +115,9 @@ func (p *homePlan) add(folder string) (err error) {
 		}
 	}
 	if h.changes {
+		if n := len(p.request.Folders); n > maxImportedFolders {
+			return fault.Conflict.Errorf("that would make %d shares, and one import makes at most %d: import the folder that holds them into one share", n, maxImportedFolders)
+		}
 		h.share.Write, h.share.Read = slices.Concat(h.share.Write, p.request.Write), slices.Concat(h.share.Read, p.request.Read)
 		if h.share, err = p.users.checkShare(p.all, h.share); err != nil {
 			return err

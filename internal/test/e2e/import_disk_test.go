@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -65,4 +66,13 @@ func TestImportOfAnOrdinaryNAS(t *testing.T) {
 		"movies/a": "Movies/a", "movies/b": "Movies/b", "movies-2/a": "movies/a", "tv-shows/a": "TV Shows/a", "tv-shows-2/a": "TV_Shows/a",
 		"family-photos/2019/a": "Family_Photos/2019/a", "loose-files/notes.txt": "notes.txt", "fotos-fur-oma/a": "Fotos für Oma/a", "tv-shows/old/c": "more/c",
 	})
+
+	// A tree of buckets gets no share and no folder marker, however many it has.
+	buckets := oldDisk(t, "backups/data/a", "site/b")
+	says(b.run("import", "--all", buckets), `backups +\(not shared\) +backups`, "To make shares", "Copied: 2 ")
+	for n := range 200 {
+		check(t, os.Mkdir(filepath.Join(buckets, fmt.Sprint("more-", n)), 0o700))
+	}
+	says(b.run("import", "--all", buckets, "--dry-run"), "Already there: 2 ")
+	b.refused([]string{"import", "--all", buckets, "--read", "ann"}, "at most 200")
 }

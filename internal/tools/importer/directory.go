@@ -108,7 +108,7 @@ func (t *tree) checkRoot() error {
 func (t *tree) survey(context.Context) (warnings []string, _ []tag, err error) {
 	warnings = []string{"Files have no checksums of their own: they are checked only for changes while they are read. ACLs are not copied."}
 	if t.Moving {
-		warnings = nil // A move compares the bytes, and keeps a file that has an ACL.
+		warnings = nil // A move compares the bytes, and warns of an ACL where it meets one.
 	}
 	if err := t.checkRoot(); err != nil {
 		return nil, nil, err

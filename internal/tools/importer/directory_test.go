@@ -110,12 +110,38 @@ func TestEachDirectoryIsAJob(t *testing.T) {
 		t.Errorf("got %+v, %v", report, err)
 	}
 	to.wantNames("films/a", "loose/link", "loose/stray", "music/b", "photos/c/d")
-	if got := source.Omissions(); len(got) != 1 || !strings.Contains(got[0], "lost+found is skipped, and is not empty") {
+	if got := source.Omissions(true); len(got) != 1 || !strings.Contains(got[0], "lost+found is skipped, and is not empty") {
 		t.Errorf("of a lost+found with a file, it says %q", got)
 	}
 	must(t, os.Remove(filepath.Join(dir, "lost+found/#12")))
-	if got := source.Omissions(); len(got) > 0 {
+	if got := source.Omissions(true); len(got) > 0 {
 		t.Errorf("of an empty lost+found, it says %q", got)
+	}
+}
+
+func TestASystemsOwnFoldersAreNoShares(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ disk, jobs, skipped string }{
+		{"$RECYCLE.BIN,.Trash-1000,Films,System Volume Information", "Films", "$RECYCLE.BIN, .Trash-1000, System Volume Information."},
+		{"@appstore,@eaDir,photo", "photo", "@appstore, @eaDir."},
+		{".snapshots,.stuff,@,@home", ".stuff,@,@home", ": .snapshots."},
+	} {
+		source := importer.Directory{Path: t.TempDir()}
+		for name := range strings.SplitSeq(c.disk, ",") {
+			write(t, source.Path, name+"/file", nil)
+		}
+		jobs, err := source.All()
+		must(t, err)
+		var got []string
+		for _, job := range jobs {
+			got = append(got, job.Bucket)
+		}
+		if said := source.Omissions(true); strings.Join(got, ",") != c.jobs || len(said) != 1 || !strings.Contains(said[0], c.skipped) {
+			t.Errorf("%s: got the jobs %q and the warnings %q", c.disk, got, said)
+		}
+		if said := source.Omissions(false); len(said) > 0 {
+			t.Errorf("%s, as one folder: got %q", c.disk, said)
+		}
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 )
 
 // LooseFiles is the Bucket that All gives the files which lie beside the folders. No folder's name has a slash.
@@ -27,7 +29,7 @@ func (d Directory) All() (jobs []Job, err error) {
 	loose := looseFiles{tree: top}
 	for _, child := range children {
 		sub := *top
-		if sub.Path = top.pathOf(child.Name()); top.isPools(sub.Path) || top.isFilesystems(sub.Path) {
+		if sub.Path = top.pathOf(child.Name()); top.isPools(sub.Path) || top.isFilesystems(sub.Path) || top.isHousekeeping(child) {
 			continue
 		}
 		if info, err := sub.look(sub.Path); err != nil {
@@ -42,9 +44,46 @@ func (d Directory) All() (jobs []Job, err error) {
 		jobs = append(jobs, Job{From: loose, Bucket: LooseFiles})
 	}
 	if len(jobs) == 0 && !d.Moving {
-		return nil, errors.Join(fmt.Errorf("%s has nothing to import: is it mounted?", d.Path), top.lostAndFound())
+		return nil, errors.Join(fmt.Errorf("%s has nothing to import: is it mounted?", d.Path), top.lostAndFound(), top.housekeeping())
 	}
 	return jobs, nil
+}
+
+// housekeepingDirs are what Windows, macOS, Linux and makers of NASes put at the top of a disk: bins, indexes and snapshots.
+var housekeepingDirs = []string{
+	"$recycle.bin", "system volume information",
+	".documentrevisions-v100", ".fseventsd", ".spotlight-v100", ".temporaryitems", ".trashes",
+	".trash", ".recycle", ".recycle.bin", ".snapshots", ".zfs", "#recycle", "#snapshot", "@recycle", "@recently-snapshot",
+}
+
+// isHousekeeping reports whether a child of the tree is a system's own folder, which nobody wants as a share.
+func (t *tree) isHousekeeping(child fs.DirEntry) bool {
+	name := strings.ToLower(child.Name())
+	if !child.IsDir() {
+		return false
+	} else if slices.Contains(housekeepingDirs, name) || strings.HasPrefix(name, ".trash-") {
+		return true
+	} else if !strings.HasPrefix(name, "@") {
+		return false
+	}
+	// Synology's own all start so. Elsewhere that is a btrfs subvolume, with its owner's files.
+	_, err := os.Lstat(t.pathOf("@eaDir"))
+	return err == nil
+}
+
+// housekeeping names those of the system's folders that are not empty.
+func (t *tree) housekeeping() error {
+	children, _ := os.ReadDir(t.Path) // All reports that.
+	var names []string
+	for _, child := range children {
+		if t.isHousekeeping(child) && !(&tree{Directory: Directory{Path: t.pathOf(child.Name())}}).isEmpty() {
+			names = append(names, child.Name())
+		}
+	}
+	if len(names) == 0 {
+		return nil
+	}
+	return fmt.Errorf("These folders of the old system's own are skipped, and stay in %s: %s. To keep one, import it by itself.", t.Path, strings.Join(names, ", "))
 }
 
 // looseFiles are some names at the top of a tree.
@@ -89,14 +128,19 @@ func (d Directory) Folders(limit int) (names []string, err error) {
 	return names, nil
 }
 
-// Omissions warns of what an import skips, if that may hold files of the owner's.
-func (d Directory) Omissions() []string {
-	if top, err := d.open(); err == nil {
-		if err := top.lostAndFound(); err != nil {
-			return []string{err.Error()}
-		}
+// Omissions warns of what an import skips, if that may hold files of the owner's. all says that the jobs are those of All.
+func (d Directory) Omissions(all bool) (warnings []string) {
+	top, err := d.open()
+	if err != nil {
+		return nil
 	}
-	return nil
+	if err := top.lostAndFound(); err != nil {
+		warnings = append(warnings, err.Error())
+	}
+	if err := top.housekeeping(); all && err != nil {
+		warnings = append(warnings, err.Error())
+	}
+	return warnings
 }
 
 func (t *tree) lostAndFound() error {

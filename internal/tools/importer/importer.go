@@ -67,6 +67,8 @@ type run struct {
 	tally     *tally
 	done      atomic.Int64
 	total     int64
+	// checkedFolder is the last BUCKET/FOLDER/ that was found to hide no file.
+	checkedFolder atomic.Pointer[string]
 }
 
 // Run does the jobs in order. An object that can't be copied is named in the report and holds up no other.

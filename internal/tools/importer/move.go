@@ -46,8 +46,6 @@ type mover struct {
 	tooLarge int64
 	// occupied has the keys of the directories in which something stays, and has been reported.
 	occupied map[string]bool
-	// unlinked has, for an inode's version before this batch deleted some of its names, the version after that.
-	unlinked map[string]string
 }
 
 // beginMove refuses a move before anything is copied.
@@ -208,7 +206,6 @@ func (m *mover) release(ctx context.Context, originals []*original) (freed bool,
 			return false, m.unconfirmed(ctx, err)
 		}
 	}
-	m.unlinked = map[string]string{}
 	for _, o := range originals {
 		if ctx.Err() != nil {
 			return freed, ctx.Err()
@@ -222,9 +219,7 @@ func (m *mover) release(ctx context.Context, originals []*original) (freed bool,
 		}
 		err := o.obstacle
 		if err == nil && !m.DryRun {
-			if err = o.compare(copies[o.index]); err == nil {
-				err = m.remove(o)
-			}
+			err = m.removeIfSame(ctx, o, copies[o.index])
 		}
 		if err != nil {
 			m.stays(o)

@@ -57,7 +57,7 @@ func (m *mover) examine(ctx context.Context, o *original) error {
 	}
 	var xattrs map[string][]byte
 	if info.Mode().Type() != fs.ModeSymlink {
-		if xattrs, err = carriedXattrs(path); err != nil {
+		if xattrs, err = m.carriedXattrs(path); err != nil {
 			return err
 		}
 	}
@@ -87,44 +87,61 @@ func (m *mover) examine(ctx context.Context, o *original) error {
 	return nil
 }
 
+// aclXattrs start the names under which Linux, XFS, NFS, Samba and Synology keep an ACL.
+var aclXattrs = []string{"system.posix_acl_", "trusted.SGI_ACL_", "system.nfs4_acl", "security.NTACL", "system.syno_acl"}
+
 // carriedXattrs fails if an import leaves any behind. Labels such as SELinux's are the machine's, not the file's.
-func carriedXattrs(path string) (map[string][]byte, error) {
+// So is an ACL: it names the users of another NAS, on which every file may have one.
+func (m *mover) carriedXattrs(path string) (map[string][]byte, error) {
 	xattrs, others, err := readXattrs(path)
 	if _, all := encodeXattrs(xattrs); !all {
 		return nil, errors.New(`it has over 16 KiB of extended attributes, and not all were copied: "rsync -aX --remove-source-files" to the mount moves it`)
 	}
 	for _, name := range others {
 		switch {
-		case strings.HasPrefix(name, "system.posix_acl_"):
-			return nil, errors.New(`it has an ACL, which Torpor does not keep: if the share's rights will do, drop that with "setfacl -R -b DIR", and run this again`)
-		case strings.HasPrefix(name, "trusted."), slices.Contains([]string{"security.capability", "security.NTACL"}, name):
+		case slices.ContainsFunc(aclXattrs, func(start string) bool { return strings.HasPrefix(name, start) }):
+			m.tally.warn("Some files have ACLs, which Torpor does not keep. Whoever may open a share may open all that is in it.")
+		case strings.HasPrefix(name, "trusted."), name == "security.capability":
 			return nil, fmt.Errorf(`it has the extended attribute %q, which Torpor does not keep: drop that with "setfattr -x", and run this again`, name)
 		}
 	}
 	return xattrs, err
 }
 
-// compare leaves a directory's time aside, which each deletion in it has changed.
+func (m *mover) removeIfSame(ctx context.Context, o *original, cold remote.ColdCopy) error {
+	if err := o.compare(cold); err != nil {
+		return err
+	}
+	if o.closes {
+		if o.key != "" && cold.Attributes != o.want.Attributes {
+			m.tally.warn("Some folders were in Torpor already, as from another disk, and keep the mode, owner and extended attributes that they had there.")
+		}
+		return m.removeDir(o.key)
+	}
+	err := m.removeFile(o)
+	// A file gets another version by less than a change: when it loses one of its names, or when FAT numbers it anew.
+	if errors.Is(err, errChangedSince) && m.examine(ctx, o) == nil && o.compare(cold) == nil {
+		return m.removeFile(o)
+	}
+	return err
+}
+
+// compare asks of a directory only that Torpor has it, since those of several disks become one.
 func (o *original) compare(cold remote.ColdCopy) error {
 	switch {
 	case cold.Problem != "":
 		return errors.New(cold.Problem)
-	case o.key == "":
+	case o.closes:
 	case cold.SHA256 != o.want.SHA256:
 		return errors.New("Torpor has other bytes under its name: " + bothKept)
-	case cold.Attributes != o.want.Attributes && o.isDir():
-		return errors.New("it is empty now, but Torpor has this folder with another mode, owner or extended attributes: remove it yourself")
-	case cold.Attributes != o.want.Attributes || cold.Modified != o.want.Modified && !o.isDir():
+	case cold.Attributes != o.want.Attributes || cold.Modified != o.want.Modified:
 		return errors.New("Torpor has the same bytes under its name, but another time, mode, owner, link or extended attributes: if those will do, remove it yourself")
 	}
 	return nil
 }
 
-// remove deletes o if it is still the version that was examined.
-func (m *mover) remove(o *original) error {
-	if o.closes {
-		return m.removeDir(o.key)
-	}
+// removeFile deletes o if it is still the version that was examined.
+func (m *mover) removeFile(o *original) error {
 	flags := os.O_RDONLY | syscall.O_NONBLOCK
 	if o.isLink {
 		flags = unix.O_PATH
@@ -149,17 +166,10 @@ func (m *mover) remove(o *original) error {
 	if err != nil {
 		return err
 	}
-	if fileVersion(info) != cmp.Or(m.unlinked[o.version], o.version) {
+	if fileVersion(info) != o.version {
 		return errChangedSince
 	}
-	if err := unix.Unlinkat(int(dir.Fd()), name, 0); err != nil {
-		return explainRemoval(err)
-	}
-	// Losing a name changes an inode's version, which must not keep its other names.
-	if after, err := file.Stat(); err == nil && after.Size() == info.Size() && after.ModTime().Equal(info.ModTime()) {
-		m.unlinked[o.version] = fileVersion(after)
-	}
-	return nil
+	return explainRemoval(unix.Unlinkat(int(dir.Fd()), name, 0))
 }
 
 // removeDir can lose nothing, since the kernel removes only an empty directory.

@@ -61,7 +61,7 @@ func (m *moving) job() importer.Job {
 }
 
 // move runs to the end. Each of stayed is the end of a name, "=", and a piece of its reason.
-func (m *moving) move(deleted int64, stayed ...string) {
+func (m *moving) move(deleted int64, stayed ...string) importer.Report {
 	m.t.Helper()
 	report, err := m.try(m.opts, m.job())
 	must(m.t, err)
@@ -74,6 +74,7 @@ func (m *moving) move(deleted int64, stayed ...string) {
 			m.t.Errorf("got %q, want %q", item, stayed[i])
 		}
 	}
+	return report
 }
 
 func (m *moving) wantLeft(want ...string) {
@@ -145,22 +146,60 @@ func TestWhatDidNotArriveWholeStays(t *testing.T) {
 		must(t, os.Chtimes(write(t, m.dir, name, []byte(text)), then, then))
 	}
 	must(t, os.Chmod(m.path("d/unlike-mode"), 0o700))
-	// This ACL lets user 1 read.
-	acl := []byte("\x02\x00\x00\x00\x01\x00\x06\x00\xff\xff\xff\xff\x02\x00\x04\x00\x01\x00\x00\x00\x04\x00\x00\x00\xff\xff\xff\xff\x10\x00\x04\x00\xff\xff\xff\xff\x20\x00\x00\x00\xff\xff\xff\xff")
-	must(t, syscall.Setxattr(write(t, m.dir, "e/acl", nil), "system.posix_acl_access", acl, 0))
 	write(t, m.dir, "f/g/latin-\xe9/file", nil)
 	must(t, syscall.Mkfifo(m.path("pipe"), 0o600))
 	open, err := os.Create(m.path("open"))
 	must(t, err)
 	defer open.Close()
 	m.move(1, `latin-\xe9/"=UTF-8`, `file"=UTF-8`, "d/other=rename this one", "pipe=a pipe",
-		"d/alike=other bytes", "d/unlike-mode=the same bytes", "e/acl=an ACL", "open=open for writing")
+		"d/alike=other bytes", "d/unlike-mode=the same bytes", "open=open for writing")
 	m.want("d/alike", []byte("first"))
 	m.want("d/other", []byte("first"))
 
 	m.opts.Replace = importer.ReplaceAll
 	if _, err := m.try(m.opts, m.job()); err == nil {
 		t.Error("a move may replace the only copy of a file")
+	}
+}
+
+func TestASecondDiskWithACLsJoinsTheSameFolders(t *testing.T) {
+	t.Parallel()
+	m := newMoving(t)
+	write(t, m.dir, "d/first", nil)
+	m.move(1)
+
+	// This ACL lets user 1 read.
+	acl := []byte("\x02\x00\x00\x00\x01\x00\x06\x00\xff\xff\xff\xff\x02\x00\x04\x00\x01\x00\x00\x00\x04\x00\x00\x00\xff\xff\xff\xff\x10\x00\x04\x00\xff\xff\xff\xff\x20\x00\x00\x00\xff\xff\xff\xff")
+	must(t, syscall.Setxattr(write(t, m.dir, "d/second", []byte("text")), "system.posix_acl_access", acl, 0))
+	must(t, syscall.Setxattr(m.path("d"), "system.posix_acl_default", acl, 0))
+	must(t, syscall.Setxattr(m.path("d"), "user.DOSATTRIB", []byte("its own"), 0))
+	if said := strings.Join(m.move(1).Warnings, " "); !strings.Contains(said, "have ACLs") || !strings.Contains(said, "Some folders") {
+		t.Errorf("got the warnings %q", said)
+	}
+	m.wantLeft()
+	m.want("d/second", []byte("text"))
+}
+
+func TestWhatAShareWouldHideStays(t *testing.T) {
+	t.Parallel()
+	m := newMoving(t)
+	for _, name := range []string{"d/file", "d/folder/a"} {
+		write(t, m.dir, name, nil)
+	}
+	m.move(2)
+	for _, name := range []string{".snapshots/1", "d/.snapshots/1", "d/file/deep/a", "d/fold", "d/folder"} {
+		write(t, m.dir, name, nil)
+	}
+	m.move(2, ".snapshots/=own snapshots", ".snapshots/1=own snapshots",
+		`file/=a file "d/file"`, `deep/=a file "d/file"`, `deep/a=a file "d/file"`, "d/folder=a folder of that name")
+	m.wantNames("things/d/", "things/d/.snapshots/", "things/d/.snapshots/1", "things/d/file", "things/d/fold", "things/d/folder/", "things/d/folder/a")
+
+	for _, prefix := range []string{"a//b/", "../", "./", "d/file/", strings.Repeat("写", 86) + "/"} {
+		job := m.job()
+		job.Prefix = prefix
+		if report, err := m.try(m.opts, job); err != nil || report.Copied.Objects+report.Move.Deleted.Objects > 0 || report.Shortfall() == nil {
+			t.Errorf("%s: got %+v, %v", prefix, report, err)
+		}
 	}
 }
 

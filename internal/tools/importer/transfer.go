@@ -86,6 +86,9 @@ func checkKey(key string) error {
 }
 
 func (t *transfer) attempt(ctx context.Context) error {
+	if err := t.checkShown(ctx); err != nil {
+		return err
+	}
 	var stored http.Header
 	err := t.retry(ctx, func() (err error) {
 		if stored, err = t.torpor.Call(ctx, t.request(http.MethodHead), nil); status(err) == http.StatusNotFound {

@@ -5,8 +5,11 @@ package intake
 import (
 	"context"
 	"fmt"
+	"path/filepath"
+	"slices"
 
 	"github.com/dustin/go-humanize"
+	"github.com/minio/minio-go/v7/pkg/s3utils"
 
 	"torpor/internal/admin"
 	"torpor/internal/config"
@@ -18,7 +21,7 @@ import (
 type Request struct {
 	admin.NewImport
 	FollowSymlinks bool
-	// Plain lets a single folder whose name suits a bucket become a bucket that is not shared.
+	// Plain lets folders become buckets that are not shared, if the name of each suits a bucket.
 	Plain bool
 }
 
@@ -43,6 +46,9 @@ func directory(cfg *config.Config, status admin.Status, r Request) importer.Dire
 
 // Prepare looks at the top of the folder, and has the server provide the shares.
 func Prepare(ctx context.Context, cfg *config.Config, client *admin.Client, r Request) (p *Plan, err error) {
+	if r.Move && isSystemItself(r.Path) {
+		return nil, fmt.Errorf("%s has this machine's system, which a move would delete: name the disk or the folder that has your files", r.Path)
+	}
 	p = &Plan{client: client, request: r}
 	if p.status, err = client.Status(ctx); err != nil {
 		return nil, err
@@ -57,9 +63,9 @@ func Prepare(ctx context.Context, cfg *config.Config, client *admin.Client, r Re
 	if err != nil {
 		return nil, err
 	}
-	p.warnings = source.Omissions()
+	p.warnings = source.Omissions(r.All)
 
-	wish := admin.HomesRequest{Named: !r.All && r.Share != "", Plain: r.Plain && !r.All, Write: r.Write, Read: r.Read, DryRun: r.DryRun}
+	wish := admin.HomesRequest{Named: !r.All && r.Share != "", Write: r.Write, Read: r.Read, DryRun: r.DryRun}
 	var homeless []*importer.Job
 	for i, job := range p.jobs {
 		if job.Bucket != "" {
@@ -68,6 +74,8 @@ func Prepare(ctx context.Context, cfg *config.Config, client *admin.Client, r Re
 			return nil, fmt.Errorf("name the share that %s is to go to, with no slash before it", r.Path)
 		}
 	}
+	// A tree of buckets, such as a set of backups, is not to get a share's snapshots and folder markers. A NAS's disk is.
+	wish.Plain = r.Plain && !(r.All && (r.Move || slices.ContainsFunc(wish.Folders, unfitForBucket)))
 	if p.Homes, err = client.ProvideHomes(ctx, wish); err != nil {
 		return nil, err
 	} else if len(p.Homes) != len(homeless) {
@@ -77,6 +85,19 @@ func Prepare(ctx context.Context, cfg *config.Config, client *admin.Client, r Re
 		job.Bucket = p.Homes[i].Bucket
 	}
 	return p, nil
+}
+
+func unfitForBucket(folder string) bool { return s3utils.CheckValidBucketNameStrict(folder) != nil }
+
+// isSystemItself catches a slip such as "$DISK/" with nothing in DISK.
+func isSystemItself(path string) bool {
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	if resolved, err := filepath.EvalSymlinks(path); err == nil {
+		path = resolved
+	}
+	return path == "/" || path != "/home" && slices.Contains(systemDirs, path) || withinAny(path, []string{"/boot", "/etc", "/usr/bin", "/usr/lib", "/usr/sbin"})
 }
 
 // Run copies or moves. The request decides DryRun and Move of opts.
