@@ -89,7 +89,11 @@ func decodeSmall(ctx context.Context, file []byte, config image.Config, format s
 	if memory > collectAfter {
 		defer runtime.GC()
 	}
-	whole, _, err := image.Decode(interruptible{ctx, bytes.NewReader(file)})
+	var r io.Reader = bytes.NewReader(file)
+	if format == "jpeg" { // Some cameras leave out the end marker, and browsers don't mind.
+		r = io.MultiReader(r, strings.NewReader("\xff\xd9"))
+	}
+	whole, _, err := image.Decode(interruptible{ctx, r})
 	if err != nil {
 		return nil, err
 	}

@@ -196,3 +196,13 @@ func BenchmarkThumbnail(b *testing.B) {
 		})
 	}
 }
+
+func TestAJPEGNeedsNoEndMarker(t *testing.T) {
+	var file bytes.Buffer
+	if err := jpeg.Encode(&file, image.NewGray(image.Rect(0, 0, 40, 30)), nil); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Thumbnail(t.Context(), bytes.TrimSuffix(file.Bytes(), []byte{0xff, 0xd9})); err != nil {
+		t.Error(err)
+	}
+}
