@@ -53,6 +53,21 @@ func (g *Gate) MayChoose(paths ...string) bool {
 	return g.policy.MayChoose(time.Now(), disks...)
 }
 
+// Linger keeps a disk that spins from timing out for a while. It wakes none, teaches the policy
+// nothing, and gives way to Sleep, the cap and quiet hours.
+func (g *Gate) Linger(path string, while time.Duration) {
+	s, err := g.find(path)
+	if err != nil {
+		return
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if now := time.Now(); !s.removed {
+		g.policy.Linger(now, s.power.Index, now.Add(while))
+		g.obey()
+	}
+}
+
 // GoodTime reports whether the scheduler would have reclaim and scrub run now.
 func (g *Gate) GoodTime() bool {
 	g.mu.Lock()

@@ -106,7 +106,8 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Box, erro
 	b.Imports = &Imports{jobs: b.Upkeep.jobs, record: b.Audit.Record}
 	b.Settings = newSettings(b.Upkeep, b.Cap)
 	b.Alerts, b.History = b.loadAlerts(log), b.loadHistory(log)
-	b.Thumbnails = thumbnail.New(thumbnail.Config{Store: b.Store, Gate: gate, Hot: hot.InService, Logger: log})
+	disks := func() []pool.DiskStatus { return journal.Status().Disks }
+	b.Thumbnails = thumbnail.New(thumbnail.Config{Store: b.Store, Gate: gate, Hot: hot.InService, Disks: disks, Logger: log})
 	outcomes.tell = b.Alerts.Finished
 	gate.Observe(b.History.Note)
 	if b.Replication, err = replication.Start(b.Store, gate, log); err != nil {
@@ -116,9 +117,7 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Box, erro
 	b.Warners = []func() []string{b.MasterKey.Warnings, b.Store.Clock.Warnings, b.Cap.Warnings}
 	b.Tasks = []func(context.Context){
 		keepClock(b.Store.Clock, hot, log), drives.keep(hot),
-		func(ctx context.Context) {
-			drives.watchHot(ctx, func() []pool.DiskStatus { return journal.Status().Disks })
-		},
+		func(ctx context.Context) { drives.watchHot(ctx, disks) },
 		gate.Run, journal.Run, b.followCurve, hot.Run, b.MasterKey.Run, b.Store.Run, atStop(b.Replication.Stop),
 		b.Thumbnails.Run, b.Alerts.Run, b.keepHistory(log), b.Upkeep.resumeRemovals, atStop(b.Upkeep.jobs.stop),
 	}

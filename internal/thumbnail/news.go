@@ -23,6 +23,8 @@ type news struct {
 	arrived chan struct{}
 	// writing is set by each write, and cleared as it is noticed.
 	writing atomic.Bool
+	// fresh is the same for the write of a picture.
+	fresh atomic.Bool
 
 	mu sync.Mutex
 	// misses are what a page has asked for, and go before the queue. queued has the names in the queue.
@@ -53,6 +55,9 @@ func (n *news) add(change func()) {
 
 func (n *news) Written(name store.Name) {
 	n.writing.Store(true)
+	if picture.Named(name.Key) {
+		n.fresh.Store(true)
+	}
 	n.Read(name)
 }
 

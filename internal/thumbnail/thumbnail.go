@@ -1,5 +1,5 @@
 // Package thumbnail keeps small copies of pictures on a hot disk. It makes them while the
-// pictures are hot or their disks spin anyway, and neither wakes a disk nor keeps one awake.
+// pictures are hot or their disks spin anyway, and wakes none. Only pictures that have just been written keep a disk awake.
 package thumbnail
 
 import (
@@ -9,6 +9,7 @@ import (
 	"torpor/internal/disk"
 	"torpor/internal/store"
 	"torpor/internal/thumbnail/picture"
+	"torpor/pool"
 	"torpor/spindown"
 )
 
@@ -17,7 +18,9 @@ type Config struct {
 	Store *store.Store
 	Gate  *spindown.Gate
 	// Hot returns the hot disks that are in service.
-	Hot    func() []disk.FS
+	Hot func() []disk.FS
+	// Disks describes the pool's disks, from memory.
+	Disks  func() []pool.DiskStatus
 	Logger *slog.Logger
 }
 

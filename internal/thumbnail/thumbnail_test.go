@@ -73,7 +73,8 @@ func (f *fixture) startPool() {
 	f.store = store.New(journal)
 	f.maker = New(Config{
 		Store: f.store, Gate: f.box.Gate, Logger: slog.New(slog.DiscardHandler),
-		Hot: func() []disk.FS { return []disk.FS{f.box.Hot[0], f.box.Hot[1]} },
+		Hot:   func() []disk.FS { return []disk.FS{f.box.Hot[0], f.box.Hot[1]} },
+		Disks: func() []pool.DiskStatus { return journal.Status().Disks },
 	})
 }
 
@@ -270,6 +271,61 @@ func TestAColdPictureWaitsForItsDiskAndDoesNotKeepItAwake(t *testing.T) {
 		r.Close()
 		f.settle()
 		f.want("b.png", 20)
+	})
+}
+
+// importSlowly writes pictures, and reclaims them while the maker is held up in the first for longer than any timeout.
+func (f *fixture) importSlowly(pictures int) (goOn func()) {
+	f.startMaker()
+	hold := make(chan struct{})
+	f.box.Hot[0].SetHook(func(op fakedisk.Op, name string) error {
+		if op == fakedisk.OpCreate && strings.HasPrefix(name, disk.ThumbnailDir) {
+			<-hold
+		}
+		return nil
+	})
+	for i := range pictures {
+		f.put(fmt.Sprint(i, ".png"), 10)
+	}
+	f.settle()
+	f.ok(f.journal.Flush(f.Context()))
+	time.Sleep(3 * idleTimeout)
+	return func() {
+		close(hold)
+		f.settle()
+	}
+}
+
+func TestAnImportsDiskSpinsUntilItsThumbnailsAreMade(t *testing.T) {
+	run(t, testpool.Shape{}, store.Settings{}, func(f *fixture) {
+		goOn := f.importSlowly(5)
+		var spinning []string
+		for _, d := range f.box.Gate.Status() {
+			if d.Power != "standby" {
+				spinning = append(spinning, d.Path)
+			}
+		}
+		if want := []string{"/fake/g1d1"}; !slices.Equal(spinning, want) {
+			f.Errorf("%q spin, want %q", spinning, want)
+		}
+		wakes := len(f.box.Gate.Wakes())
+		goOn()
+		f.wantFiles(5)
+		time.Sleep(time.Minute)
+		f.wantAsleep()
+		if n := len(f.box.Gate.Wakes()) - wakes; n > 0 {
+			f.Errorf("there were %d wakes", n)
+		}
+	})
+}
+
+func TestAnImportsDiskCanBeSentToSleep(t *testing.T) {
+	run(t, testpool.Shape{}, store.Settings{}, func(f *fixture) {
+		goOn := f.importSlowly(5)
+		f.chill()
+		goOn()
+		f.wantFiles(1)
+		f.wantAsleep()
 	})
 }
 

@@ -38,17 +38,23 @@ type worker struct {
 	swept, nextWalk time.Time
 	// making is all the time that has gone into pictures.
 	making time.Duration
+	// stopLingering is nil unless pictures have been written since the worker was last up to date.
+	stopLingering func()
 }
 
 // Run makes and removes thumbnails until ctx ends.
 func (m *Maker) Run(ctx context.Context) {
 	w := &worker{Maker: m, asleep: map[string]bool{}, nextWalk: time.Now().Add(checkInterval)}
+	defer w.letSleep()
 	for ctx.Err() == nil {
 		unswept := w.drain(ctx)
 		dropped, wanted := m.news.takeDropped()
 		if w.behind = w.behind || dropped; time.Now().After(w.nextWalk) && (w.behind || w.diskSpins()) {
 			w.walk(ctx, wanted)
 			continue
+		}
+		if !w.behind {
+			w.letSleep()
 		}
 		var check <-chan time.Time
 		if unswept || w.behind || len(w.asleep) > 0 {
@@ -72,6 +78,9 @@ func (w *worker) drain(ctx context.Context) (unswept bool) {
 		name, ok := w.news.next()
 		if !ok {
 			break
+		}
+		if w.news.fresh.Swap(false) {
+			w.linger(ctx)
 		}
 		w.visit(ctx, name, func(c store.Content) bool {
 			_, known := w.find(c)
@@ -102,6 +111,7 @@ func (w *worker) walk(ctx context.Context, first store.Name) {
 	if err != nil {
 		w.cfg.Logger.Warn("the search for pictures without thumbnails failed, and will be tried again", "reason", err)
 		w.behind, rest = true, time.Hour
+		w.letSleep()
 	}
 	w.nextWalk = time.Now().Add(rest)
 }
@@ -141,7 +151,7 @@ func (w *worker) visit(ctx context.Context, name store.Name, known func(store.Co
 		w.cfg.Logger.Warn("a thumbnail was not made", "bucket", name.Bucket, "key", name.Key, "reason", err)
 	}
 	if w.news.writing.Swap(false) && runtime.GOMAXPROCS(0) <= fewCores {
-		clock.Sleep(ctx, time.Since(began))
+		clock.Sleep(ctx, min(time.Since(began), checkInterval))
 	}
 	w.making += time.Since(began)
 }

@@ -61,6 +61,7 @@ type Disk struct {
 	retryAt     time.Time
 	postponed   bool      // the command in progress was not carried out
 	testedUntil time.Time // a self-test puts off every step down until then
+	lingerUntil time.Time // and work that rides on its spinning puts off standby until then
 
 	turnSince  time.Time // zero for a disk that was found spinning
 	Yielding   bool      // it takes no new use, and stops once its holders are gone

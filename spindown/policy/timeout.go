@@ -148,12 +148,21 @@ func (p *Policy) used(d *Disk, why Reason) {
 	}
 }
 
+// Linger keeps a disk's timeout from stopping it before a time. It does nothing in quiet hours.
+func (p *Policy) Linger(now time.Time, disk int, until time.Time) {
+	p.advance(now)
+	if p.Spinning(disk) && !p.plan.scheduler.Quiet(now) {
+		p.disks[disk].lingerUntil = until
+	}
+	p.decide()
+}
+
 // descent returns the next step towards standby for a disk that stays idle, and its time.
 func (p *Policy) descent(d *Disk) (Action, time.Time) {
 	if !d.Sleeps || d.Settled == Standby || d.Running != NoAction || !d.Idle() || d.Planned && !d.excused {
 		return NoAction, time.Time{}
 	}
-	sleepAt := later(later(d.sleepAt, d.retryAt), d.testedUntil)
+	sleepAt := later(later(d.sleepAt, d.retryAt), later(d.testedUntil, d.lingerUntil))
 	if wait, ok := p.cfg.Model.rungAfter(d.Rung); ok && d.Slows && d.Settled == Active {
 		if at := later(d.idleSince.Add(wait), d.testedUntil); later(at, p.now).Before(sleepAt) {
 			return Slow, at
