@@ -65,7 +65,8 @@ func TestFindTakesAnyPartInAnySpelling(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
 	cafe, korean := norm.NFD.String("Café.txt"), norm.NFD.String("한글.doc")
 	f.putSome("2019/Trip/IMG_2718.JPG", "2019/Trip/", "2019/Trip/b", "2019/Trip2/c", "2019/trips", cafe, korean, "Straße", "ＦＵＬＬ１", "ｶﾞｲﾄﾞ", "カイト",
-		"ΟΔΥΣΣΕΥΣ", "Отчёт", "İzmir", "100%_[a]*", "\u05d1\u05bc\u05b8", "a//b\x00c")
+		"ΟΔΥΣΣΕΥΣ", "Отчёт", "İzmir", "100%_[a]*", "\u05d1\u05bc\u05b8", "a//b\x00c",
+		"ışık", "KIRMIZI", "Łódź", "Tromsø", "Œuvre", "Ann’s 1–2", "Bob's", "we\u2764\ufe0fyou", "\u200eMay\u200e 5")
 	f.sleep()
 	for words, want := range map[string][]string{
 		"2718": {"2019/Trip/IMG_2718.JPG"}, " jpg  img ": {"2019/Trip/IMG_2718.JPG"}, "trip/27": {"2019/Trip/IMG_2718.JPG"}, "work/27": {},
@@ -73,6 +74,8 @@ func TestFindTakesAnyPartInAnySpelling(t *testing.T) {
 		"CAFÉ.": {cafe}, "cafe.t": {cafe}, "한글": {korean}, "STRASSE": {"Straße"}, "ẞ": {"Straße"}, "full1": {"ＦＵＬＬ１"}, "２７１８": {"2019/Trip/IMG_2718.JPG"},
 		"ガイド": {"ｶﾞｲﾄﾞ"}, "οδυσσευς": {"ΟΔΥΣΣΕΥΣ"}, "ОТЧЕТ": {"Отчёт"}, "izmir": {"İzmir"}, "%_[a]*": {"100%_[a]*"}, "*.jpg": {},
 		"\u05d1\u05b8\u05bc": {"\u05d1\u05bc\u05b8"}, "b\x00": {"a//b\x00c"},
+		"IŞIK": {"ışık"}, "kırmızı": {"KIRMIZI"}, "lodz": {"Łódź"}, "TROMSO": {"Tromsø"}, "oeuvre": {"Œuvre"},
+		"ann's 1-2": {"Ann’s 1–2"}, "bob’s": {"Bob's"}, "\u2764you": {"we\u2764\ufe0fyou"}, "\u200fmay": {"\u200eMay\u200e 5"},
 	} {
 		if got, _ := f.page(admin.FolderQuery{Search: words}); !slices.Equal(got, want) {
 			t.Errorf("%q finds %q, not %q", words, got, want)

@@ -2,6 +2,7 @@ package browse
 
 import (
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/cases"
@@ -57,7 +58,7 @@ func (s *speller) spell(r rune) *spelling {
 	}
 	sp := &s.page[r&0xff]
 	if !sp.isSet {
-		text := strings.Map(dropAccent, norm.NFKD.String(cases.Fold().String(norm.NFKD.String(string(r)))))
+		text := asTyped.Replace(strings.Map(dropMinor, norm.NFKD.String(cases.Fold().String(norm.NFKD.String(string(r))))))
 		first, _ := utf8.DecodeRuneInString(text)
 		last, _ := utf8.DecodeLastRuneInString(text)
 		*sp = spelling{text, true, isMark(first), isMark(last)}
@@ -65,9 +66,16 @@ func (s *speller) spell(r rune) *spelling {
 	return sp
 }
 
-// dropAccent drops the block of Combining Diacritical Marks. Other scripts' marks make other letters.
-func dropAccent(r rune) rune {
-	if 0x300 <= r && r <= 0x36f {
+// asTyped has what Unicode does not take apart: the Turkish ı, whose capital is I; letters with a stroke, and joined
+// ones; and the quotes and dashes that a phone puts in by itself.
+var asTyped = strings.NewReplacer(
+	"ı", "i", "ø", "o", "ł", "l", "đ", "d", "ð", "d", "ħ", "h", "æ", "ae", "œ", "oe",
+	"‘", "'", "’", "'", "ʼ", "'", "“", `"`, "”", `"`, "„", `"`, "‐", "-", "–", "-", "—", "-",
+)
+
+// dropMinor drops invisible characters, and the block of Combining Diacritical Marks. Other scripts' marks make other letters.
+func dropMinor(r rune) rune {
+	if 0x300 <= r && r <= 0x36f || unicode.In(r, unicode.Cf, unicode.Variation_Selector) {
 		return -1
 	}
 	return r
