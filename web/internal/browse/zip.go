@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"compress/flate"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -69,7 +70,7 @@ func (b *Browser) Zip(w http.ResponseWriter, r *http.Request, s Selection) error
 	if err := a.list(); err != nil {
 		return err
 	}
-	reply := &zipReply{w: w, filename: a.filename()}
+	reply := &zipReply{w: w, filename: s.filename(b.shareName(s.Bucket))}
 	if r.Method == http.MethodHead {
 		reply.begin()
 		return nil
@@ -105,12 +106,12 @@ func (z *zipReply) Write(p []byte) (int, error) {
 	return downloadBody{z.w, http.NewResponseController(z.w)}.Write(p)
 }
 
-func (a *archive) filename() string {
-	folder := a.Prefix
-	if len(a.Names) == 1 && strings.HasSuffix(a.Names[0], "/") {
-		folder += a.Names[0]
+func (s Selection) filename(share string) string {
+	folder := s.Prefix
+	if len(s.Names) == 1 && isFolder(s.Names[0]) {
+		folder += s.Names[0]
 	}
-	return safePart(path.Base(cmp.Or(strings.Trim(folder, "/"), a.Bucket))) + ".zip"
+	return safePart(path.Base(cmp.Or(strings.Trim(folder, "/"), share))) + ".zip"
 }
 
 func (a *archive) close() {
@@ -266,5 +267,11 @@ func zipHeader(name string, mode fs.FileMode, modified time.Time) *zip.FileHeade
 	// The format has 32 bits for the seconds since 1970, and a second, older field for the local time.
 	h := &zip.FileHeader{Name: name, Method: zip.Deflate, Modified: time.Unix(min(max(modified.Unix(), 0), math.MaxUint32), 0)}
 	h.SetMode(mode)
+	if h.Modified.Year() < 1980 {
+		// The older field, which Windows shows, begins then, and archive/zip would wrap it round to the next century.
+		const timestampOnly, firstDay = "UT\x05\x00\x01", 1<<5 | 1
+		h.Extra = binary.LittleEndian.AppendUint32([]byte(timestampOnly), uint32(h.Modified.Unix()))
+		h.Modified, h.ModifiedDate = time.Time{}, firstDay //nolint:staticcheck // Modified can't set the two apart
+	}
 	return h
 }

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"torpor/internal/account"
 	"torpor/internal/fault"
 	"torpor/internal/objects"
 	"torpor/internal/store"
@@ -78,6 +79,27 @@ func TestAZipHasTheFolderOrTheSelection(t *testing.T) {
 	f.fill(objects.MaxPage+1, func(i int) string { return "many/" + time.Duration(i).String() })
 	if got, _ = f.unzip("many/"); len(got) != objects.MaxPage+1 {
 		t.Errorf("the zip of more than a page has %d files", len(got))
+	}
+}
+
+func TestAWholeSharesZipHasItsName(t *testing.T) {
+	f := open(t, store.Settings{}, 0)
+	_, err := account.New(f.Store, account.Credential{}, account.Credential{}, f.Logger).Users.SetShare(account.Share{Name: "Our Photos", Bucket: bucket})
+	f.ok(err)
+	w := httptest.NewRecorder()
+	f.ok(f.Zip(w, httptest.NewRequest(http.MethodHead, "/", nil), browse.Selection{Bucket: bucket}))
+	if got := w.Header().Get("Content-Disposition"); !strings.Contains(got, `"Our Photos.zip"`) {
+		t.Errorf("it is sent as %s", got)
+	}
+}
+
+func TestAZipDatesAFileFromBefore1980(t *testing.T) {
+	f := open(t, store.Settings{}, 0)
+	f.ok(f.putDated("wedding.jpg", 1, "170000000"))
+	_, files := f.unzip("")
+	onWindows := files[0].ModTime() //nolint:staticcheck // it reads the older field alone
+	if files[0].Modified.Unix() != 170000000 || onWindows.Year() != 1980 {
+		t.Errorf("it is dated %v, and on Windows %v", files[0].Modified, onWindows)
 	}
 }
 
