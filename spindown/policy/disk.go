@@ -46,6 +46,7 @@ type Disk struct {
 	UsedAt    time.Time // when a use last ended
 	idleSince time.Time
 	sleepAt   time.Time // if it stays idle
+	settling  settling
 
 	lastCause Cause     // of the last use or spin-up
 	final     bool      // the last use said that no other follows

@@ -34,8 +34,6 @@ type Policy struct {
 
 	step    time.Duration // the automatic timeout's unit
 	lessons lessons
-
-	settling map[*Disk]settling
 }
 
 // New returns the policy for disks that are all in standby. They are numbered in the order of cfg.Gears.
@@ -58,8 +56,7 @@ func NewEmpty(now time.Time, cfg Config) (*Policy, error) {
 	}
 	return &Policy{
 		cfg: cfg, now: now, turn: turnFor(cfg.Model.SpinUp), step: cfg.Model.timeout() / plainSteps,
-		settling: map[*Disk]settling{},
-		plan:     plan{scheduler: NewScheduler(cfg.Schedule, 0, cfg.Model)},
+		plan: plan{scheduler: NewScheduler(cfg.Schedule, 0, cfg.Model)},
 	}, nil
 }
 
@@ -82,7 +79,6 @@ func (p *Policy) Add(now time.Time, path string, initial Power, can Abilities) *
 // Remove forgets a disk. Its uses may still be released.
 func (p *Policy) Remove(now time.Time, d *Disk) {
 	p.advance(now)
-	delete(p.settling, d)
 	p.disks = slices.Delete(p.disks, d.Index, d.Index+1)
 	for i, d := range p.disks {
 		d.Index = i

@@ -33,37 +33,30 @@ type settling struct {
 }
 
 // SetLag gives the lag of a disk's filesystem.
-func (p *Policy) SetLag(disk int, lag Lag) {
-	s := p.settling[p.disks[disk]]
-	s.lag = lag
-	p.settling[p.disks[disk]] = s
-}
+func (p *Policy) SetLag(disk int, lag Lag) { p.disks[disk].settling.lag = lag }
 
 // Changed says that Torpor has changed a disk's files.
 func (p *Policy) Changed(now time.Time, disk int) {
-	d := p.disks[disk]
-	s := p.settling[d]
+	s := &p.disks[disk].settling
 	s.changedAt, s.until = now, later(s.until, now.Add(s.lag.AfterWrite))
-	p.settling[d] = s
 }
 
 // Written says that a disk's drive has taken writes, or else discards alone.
 func (p *Policy) Written(now time.Time, disk int, onlyDiscards bool) {
 	d := p.disks[disk]
-	s := p.settling[d]
+	s := &d.settling
 	lag := s.lag.AfterWrite
 	if onlyDiscards {
 		lag = s.lag.AfterDiscard
 	}
 	if d.Holders > 0 || now.Sub(s.changedAt) < longestSettling {
 		s.until = later(s.until, now.Add(lag))
-		p.settling[d] = s
 	}
 }
 
 // settles returns when a spinning disk's filesystem will have done writing, or zero if it has.
 func (p *Policy) settles(d *Disk) time.Time {
-	if until := p.settling[d].until; until.After(p.now) && d.Settled != Standby && !p.Paused {
+	if until := d.settling.until; until.After(p.now) && d.Settled != Standby && !p.Paused {
 		return until
 	}
 	return time.Time{}
