@@ -1,4 +1,4 @@
-# See "In a container" in docs/install.md.
+# See "In a container" in docs/reference/install.md.
 ARG GO_IMAGE=golang:1.26
 ARG SMB_IMAGE=debian:12-slim
 

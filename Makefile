@@ -1,4 +1,4 @@
-.PHONY: build run dist test test-race test-install test-kernel test-smb test-tofu soak lint fuzz bench bench-scale
+.PHONY: build run dist test test-race test-install test-kernel test-smb test-tofu soak docs lint fuzz bench bench-scale
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o torpor ./cmd/torpor
@@ -6,7 +6,7 @@ build:
 run: build
 	./torpor serve
 
-# VERSION and MAINTAINER may be set too: see docs/install.md.
+# VERSION and MAINTAINER may be set too: see docs/reference/install.md.
 ARCHS ?= amd64 arm64
 
 dist:
@@ -66,6 +66,10 @@ $(TOFU)/bin/tofu:
 
 test-tofu: $(TOFU)/bin/tofu
 	TORPOR_TEST_TOFU=1 CI=true PATH="$(TOFU)/bin:$$PATH" go test -count=1 -v ./internal/test/e2e -run '^TestOpenTofu$$'
+
+# Rewrites the generated parts of docs/reference. The metrics need promtool.
+docs:
+	TORPOR_WRITE_DOCS=1 CI=true go test -count=1 -run 'TestTheReference|TestMetricsOfABusyServer' ./cmd/torpor ./internal/admin ./s3api ./internal/test/e2e
 
 lint:
 	golangci-lint run ./...

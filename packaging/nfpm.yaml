@@ -20,7 +20,11 @@ contents:
   - {dst: /usr/share/torpor, type: dir}
   - {src: packaging/systemd/name-wakers.conf, dst: /usr/share/torpor/name-wakers.conf, file_info: {mode: 0o644}}
   - {dst: /usr/share/doc/torpor, type: dir}
+  - {dst: /usr/share/doc/torpor/guides, type: dir}
+  - {dst: /usr/share/doc/torpor/reference, type: dir}
   - {src: docs/*.md, dst: /usr/share/doc/torpor/, file_info: {mode: 0o644}}
+  - {src: docs/guides/*.md, dst: /usr/share/doc/torpor/guides/, file_info: {mode: 0o644}}
+  - {src: docs/reference/*.md, dst: /usr/share/doc/torpor/reference/, file_info: {mode: 0o644}}
   - {src: CHANGELOG.md, dst: /usr/share/doc/torpor/CHANGELOG.md, file_info: {mode: 0o644}}
   - {src: "${WORK}/bash", dst: /usr/share/bash-completion/completions/torpor, expand: true, file_info: {mode: 0o644}}
   - {src: "${WORK}/fish", dst: /usr/share/fish/vendor_completions.d/torpor.fish, expand: true, file_info: {mode: 0o644}}

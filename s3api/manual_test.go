@@ -1,31 +1,18 @@
 package s3api
 
 import (
-	"os"
-	"regexp"
+	"slices"
 	"strings"
 	"testing"
+
+	"torpor/internal/test/manual"
 )
 
-func TestTheManualListsEveryOperation(t *testing.T) {
-	manual, err := os.ReadFile("../docs/s3.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	claimed := map[string]bool{}
-	for _, row := range regexp.MustCompile(`(?m)^\| (\w+) \| yes \|`).FindAllStringSubmatch(string(manual), -1) {
-		claimed[row[1]] = true
-	}
-	served := map[string]bool{}
+func TestTheReferenceHasEveryOperation(t *testing.T) {
+	var names []string
 	for _, op := range operationsByRoute() {
-		served[op.name] = true
-		if !claimed[op.name] || strings.Contains(string(manual), "| "+op.name+" | no |") {
-			t.Errorf(`docs/s3.md needs the row "| %s | yes | ... |"`, op.name)
-		}
+		names = append(names, op.name)
 	}
-	for name := range claimed {
-		if !served[name] {
-			t.Errorf("docs/s3.md says that %s is supported, but the table of operations lacks it", name)
-		}
-	}
+	slices.Sort(names)
+	manual.Generated(t, "../docs/reference/s3.md", strings.Join(slices.Compact(names), ", ")+".")
 }

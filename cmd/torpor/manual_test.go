@@ -1,12 +1,17 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/spf13/pflag"
+
+	"torpor/internal/test/manual"
 )
 
 const repository = "../.."
@@ -16,11 +21,11 @@ var (
 	codeSpan  = regexp.MustCompile("`([^`]+)`")
 )
 
-// manual returns the text of each page, by its path in the repository.
-func manual(t *testing.T) map[string]string {
+// pages returns the text of each page, by its path in the repository.
+func pages(t *testing.T) map[string]string {
 	t.Helper()
-	pages := map[string]string{}
-	for _, pattern := range []string{"*.md", "docs/*.md"} {
+	texts := map[string]string{}
+	for _, pattern := range []string{"*.md", "docs/*.md", "docs/*/*.md"} {
 		paths, err := filepath.Glob(filepath.Join(repository, pattern))
 		if err != nil || len(paths) == 0 {
 			t.Fatalf("no page matches %s: %v", pattern, err)
@@ -30,10 +35,10 @@ func manual(t *testing.T) map[string]string {
 			if err != nil {
 				t.Fatal(err)
 			}
-			pages[strings.TrimPrefix(path, repository+"/")] = string(text)
+			texts[strings.TrimPrefix(path, repository+"/")] = string(text)
 		}
 	}
-	return pages
+	return texts
 }
 
 // captures returns what the pattern's first group matches, each time.
@@ -55,9 +60,9 @@ func anchors(page string) []string {
 }
 
 func TestTheManualsLinksResolve(t *testing.T) {
-	pages := manual(t)
+	texts := pages(t)
 	link := regexp.MustCompile(`(?:\]\(|src=")([^)"]+)`)
-	for name, text := range pages {
+	for name, text := range texts {
 		prose := codeSpan.ReplaceAllString(codeBlock.ReplaceAllString(text, ""), "")
 		for _, target := range captures(link, prose) {
 			if strings.Contains(target, "://") {
@@ -70,11 +75,11 @@ func TestTheManualsLinksResolve(t *testing.T) {
 			}
 			if _, err := os.Stat(filepath.Join(repository, path)); err != nil {
 				t.Errorf("%s links to %s: %v", name, target, err)
-			} else if hasAnchor && !slices.Contains(anchors(pages[path]), anchor) {
+			} else if hasAnchor && !slices.Contains(anchors(texts[path]), anchor) {
 				t.Errorf("%s links to %s, but there is no such heading", name, target)
 			}
 		}
-		if name != "README.md" && !strings.Contains(pages["README.md"], "]("+name+")") {
+		if name != "README.md" && !strings.Contains(texts["README.md"], "]("+name+")") {
 			t.Errorf("the README does not link to %s", name)
 		}
 	}
@@ -97,8 +102,7 @@ func commandsShown(page string) (commands [][]string) {
 func TestTheManualsCommandsAndFlagsExist(t *testing.T) {
 	root := rootCommand()
 	root.InitDefaultHelpCmd()
-	pages := manual(t)
-	for name, text := range pages {
+	for name, text := range pages(t) {
 		for _, words := range commandsShown(text) {
 			if len(words) == 0 || words[0] == "COMMAND" {
 				continue
@@ -117,11 +121,42 @@ func TestTheManualsCommandsAndFlagsExist(t *testing.T) {
 			}
 		}
 	}
+}
 
-	listed := commandsShown(pages["docs/commands.md"])
-	for _, command := range rootCommand().Commands() {
-		if !slices.ContainsFunc(listed, func(words []string) bool { return slices.Index(words, command.Name()) == 0 }) {
-			t.Errorf("docs/commands.md lacks %s", command.CommandPath())
+func TestTheReferenceHasEveryCommand(t *testing.T) {
+	root := rootCommand()
+	var text strings.Builder
+	for _, group := range root.Groups() {
+		fmt.Fprintf(&text, "\n## %s\n\n", strings.TrimSuffix(group.Title, ":"))
+		for _, top := range root.Commands() {
+			for _, command := range append(commandsBelow(top), top) {
+				if top.GroupID != group.ID || command.HasSubCommands() {
+					continue
+				}
+				fmt.Fprintf(&text, "- `%s %s`: %s.\n", command.Parent().CommandPath(), command.Use, command.Short)
+				command.LocalNonPersistentFlags().VisitAll(func(flag *pflag.Flag) {
+					if value, usage := pflag.UnquoteUsage(flag); flag.Name != "json" && !flag.Hidden {
+						fmt.Fprintf(&text, "  - `%s`: %s\n", strings.TrimSpace("--"+flag.Name+" "+value), usage)
+					}
+				})
+			}
 		}
+	}
+	manual.Generated(t, repository+"/docs/reference/commands.md", text.String())
+}
+
+func TestTheManualStaysShort(t *testing.T) {
+	var whole, guides int
+	for name, text := range pages(t) {
+		words := len(strings.Fields(text))
+		if name == "README.md" || strings.HasPrefix(name, "docs/") {
+			whole += words
+		}
+		if name == "docs/tutorial.md" || strings.HasPrefix(name, "docs/guides/") {
+			guides += words
+		}
+	}
+	if whole > 39_500 || guides >= 10_000 {
+		t.Errorf("the manual has %d words of 39,500, and its tutorial and guides %d of 10,000: cut as much as you add", whole, guides)
 	}
 }

@@ -7,7 +7,7 @@ import (
 )
 
 func TestTheManualListsEveryKey(t *testing.T) {
-	page, err := os.ReadFile("../../docs/configuration.md")
+	page, err := os.ReadFile("../../docs/reference/configuration.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -20,7 +20,7 @@ func TestTheManualListsEveryKey(t *testing.T) {
 				want = "[" + path + "]"
 			}
 			if !strings.Contains(string(page), want) {
-				t.Errorf("docs/configuration.md lacks %s", path)
+				t.Errorf("docs/reference/configuration.md lacks %s", path)
 			}
 		}
 	}

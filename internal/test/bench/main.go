@@ -1,5 +1,5 @@
 // Command bench measures the built binary, beside other servers and the machine's limits.
-// docs/performance.md gives its method and its results.
+// docs/measurements.md gives its method and its results.
 package main
 
 import (

@@ -17,6 +17,7 @@ import (
 	"torpor/internal/host/drive"
 	"torpor/internal/objects"
 	"torpor/internal/ops"
+	"torpor/internal/test/manual"
 	"torpor/web"
 )
 
@@ -75,7 +76,7 @@ func TestMetricsOfABusyServer(t *testing.T) {
 			t.Fatalf("the label %q is not known to have a bounded set of values", label[1])
 		}
 	}
-	for _, file := range []string{"dashboard.json", "alerts.yml", "../docs/monitoring.md"} {
+	for _, file := range []string{"dashboard.json", "alerts.yml"} {
 		names := regexp.MustCompile(`torpor_[a-z0-9_]+[a-z]\b`).FindAllString(b.read(monitoringDir+file), -1)
 		if len(names) == 0 {
 			t.Errorf("%s names no metric", file)
@@ -86,12 +87,29 @@ func TestMetricsOfABusyServer(t *testing.T) {
 			}
 		}
 	}
+	manual.Generated(t, moduleRoot+"/docs/reference/monitoring.md", describeMetrics(all))
 	dashboard := b.read(monitoringDir + "dashboard.json")
 	for _, metric := range regexp.MustCompile(`# TYPE (torpor_replication_\w+)`).FindAllStringSubmatch(page, -1) {
 		if !strings.Contains(dashboard, metric[1]+"{") {
 			t.Errorf("the dashboard does not show %s", metric[1])
 		}
 	}
+}
+
+// describeMetrics lists each metric of some scrapes, with its labels and its help.
+func describeMetrics(scrapes string) string {
+	var lines []string
+	for _, metric := range regexp.MustCompile(`# HELP (\w+) (.*)\n# TYPE .*\n(.*)`).FindAllStringSubmatch(scrapes, -1) {
+		var labels []string
+		for _, label := range regexp.MustCompile(`[{,](\w+)="`).FindAllStringSubmatch(metric[3], -1) {
+			labels = append(labels, label[1])
+		}
+		if !strings.HasPrefix(metric[1], "torpor_process_") {
+			lines = append(lines, "- `"+strings.TrimSuffix(metric[1]+"{"+strings.Join(labels, ",")+"}", "{}")+"`: "+metric[2]+"\n")
+		}
+	}
+	slices.Sort(lines)
+	return strings.Join(slices.Compact(lines), "")
 }
 
 // metricsOfAWornDrive has the SMART series, which simulated disks lack.

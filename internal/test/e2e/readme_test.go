@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// TestTheREADMEsCommands types each line of the README's shell blocks, in a copy of the source.
+// TestTheREADMEsCommands types each line of the shell blocks in the README and the page on S3 clients, in a copy of the source.
 func TestTheREADMEsCommands(t *testing.T) {
 	t.Parallel()
 	slow(t)
@@ -30,7 +30,7 @@ func TestTheREADMEsCommands(t *testing.T) {
 	readme := b.read(filepath.Join(b.dir, "README.md"))
 
 	var pasted, printed string
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(readme, -1) {
+	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(readme+b.read(filepath.Join(b.dir, "docs/reference/clients.md")), -1) {
 		for line := range strings.Lines(block[1]) {
 			typed, comment, _ := strings.Cut(line, "#")
 			switch strings.TrimSpace(typed) {

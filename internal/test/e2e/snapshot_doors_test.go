@@ -103,7 +103,7 @@ func TestTheManualsCopyToAUSBDisk(t *testing.T) {
 	needPrograms(t, "rsync")
 	b := newMountedBox(t, setup{})
 	usb := filepath.Join(b.dir, "usb")
-	recipe := b.find("(?s)```sh\n([^`]*/media/usb[^`]*)```", b.read("../../../docs/undo.md"))
+	recipe := b.find("(?s)```sh\n([^`]*/media/usb[^`]*)```", b.read("../../../docs/guides/off-site.md"))
 	recipe = strings.NewReplacer("/srv/torpor", b.mount, "photos", bucket, "/media/usb", usb).Replace(recipe)
 	run := func(rsync string) error {
 		torpor := b.command()

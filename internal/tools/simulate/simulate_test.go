@@ -124,7 +124,7 @@ func TestBadTraces(t *testing.T) {
 }
 
 func TestSyntheticWorkloadsSaveEnergy(t *testing.T) {
-	// The figures are those of docs/energy.md, so a rule that changes one must change it there too.
+	// The figures are those of docs/measurements.md, so a rule that changes one must change it there too.
 	for name, tc := range map[string]struct{ rival, figures string }{
 		"backups": {"lru", "3.63 W, 0.7, 2.2%"},
 		"films":   {"lru", "3.61 W, 0.4, 0.6%"},
