@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"net/http"
+	"os"
 	"runtime"
 	"strings"
 	"testing"
@@ -28,14 +29,18 @@ func TestInstallAndImportFromTheConsole(t *testing.T) {
 	if _, body := b.ask(http.MethodPost, "/api/v1/imports/folders/preview", `{"path": "/mnt/old"}`, b.access, b.secret); !strings.Contains(body, "TV Shows") {
 		t.Errorf("another user's folder lists as %s", body)
 	}
+	download, err := os.Create("/mnt/old/download")
+	check(t, err)
+	defer download.Close()
+	check(t, download.Chown(7001, 7001))
 	b.post("/api/v1/imports/start", `{"path": "/mnt/old", "all": true, "move": true}`)
 	var report string
 	eventually(t, "the import's end", 20*time.Millisecond, func() bool {
 		_, report = b.console("/api/v1/imports", b.secret)
 		return strings.Contains(report, `"ended"`)
 	})
-	if left := shell(t, "ls -A /mnt/old"); left != "" {
-		t.Errorf("the move left %s: %s", left, report)
+	if left := shell(t, "ls -A /mnt/old"); strings.TrimSpace(left) != "download" || !strings.Contains(report, "open for writing") {
+		t.Errorf("the move left %q: %s", left, report)
 	}
 	b.wantImported(map[string]string{"tv-shows/one": "pilot\n"})
 	b.stop()

@@ -161,6 +161,8 @@ func (m *mover) removeFile(o *original) error {
 	// A lease is refused while any program has the file open for writing. Over a network it is refused for other reasons too.
 	if _, err := unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_RDLCK); errors.Is(err, unix.EAGAIN) && !m.tree.isRemote() {
 		return errors.New("a program has it open for writing: run this again once that has ended")
+	} else if errors.Is(err, unix.EACCES) {
+		m.tally.warn("Only root can tell whether a program is still writing another user's file. Such files were deleted if they had not changed.")
 	}
 	info, err := file.Stat()
 	if err != nil {
