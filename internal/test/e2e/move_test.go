@@ -117,6 +117,21 @@ func TestMovingFromAPoolDiskThatItsOwnerFilled(t *testing.T) {
 	b.wantSafe(all, b.data[0])
 }
 
+func TestMovingIntoADirectoryOnTheSameDisk(t *testing.T) {
+	t.Parallel()
+	b := newBox(t, setup{loop: true, loopSize: "48M", data: 1, parity: 1})
+	b.putText(strings.Repeat("x", 24*mib), s3.PutObjectInput{Key: new("ballast")})
+	disk, all, rng := b.mkdirs("full", 1)[0], belongings{}, rand.NewChaCha8([32]byte{})
+	mountLoop(t, disk, "48M")
+	for n := range 60 {
+		all.add(t, filepath.Join(disk, "mine"), fmt.Sprint(n), rng, 400*kib)
+	}
+	check(t, os.Mkdir(filepath.Join(disk, "torpor"), 0o700))
+	b.run("disk", "add", filepath.Join(disk, "torpor"))
+	b.run("import", "--move", filepath.Join(disk, "mine"), bucket)
+	b.wantSafe(all)
+}
+
 func TestAShareIsNotMovedOntoItself(t *testing.T) {
 	t.Parallel()
 	needPrograms(t, "s3fs")

@@ -172,7 +172,7 @@ func (t *tree) look(path string) (fs.FileInfo, error) {
 func (t *tree) checkReach(path string) error {
 	switch on := t.diskOf(path); {
 	case on != t.home && on != "":
-		return errPoolDisk
+		return errors.New("it is on a disk of this Torpor pool, which is not entered: if that disk has files of yours, import it by itself")
 	case t.isPools(path):
 		return errOwnFile
 	case t.Moving && t.mounts[path] == torporMount:

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"os"
 	"path"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -134,7 +133,7 @@ func (m *mover) finishBatch(ctx context.Context) error {
 		case full == nil:
 		case transfers > 1:
 			transfers = 1 // Of several large files that do not fit together, one may.
-		case m.tree.home == "" || refusal(full).Code == "QuotaExceeded" || m.batch[0].size == 0:
+		case !m.tree.holdsPool() || refusal(full).Code == "QuotaExceeded" || m.batch[0].size == 0:
 			return m.explainFull(full)
 		case !freed:
 			// Within a disk of the pool each file gives back the room that it takes, so smaller ones still go.
@@ -233,10 +232,14 @@ func (m *mover) release(ctx context.Context, originals []*original) (freed bool,
 		return false, nil
 	}
 	// Some filesystems count the space as free only after a sync.
-	if err := m.syncSource(); err != nil || m.tree.home == "" {
+	if err := m.syncSource(); err != nil || !m.tree.holdsPool() {
 		return freed, err
 	}
-	if _, err := m.Move(ctx, m.Bucket, nil); err != nil {
+	bucket := m.Bucket
+	if m.tree.home == "" { // The pool does not know of files beside its directory.
+		bucket = ""
+	}
+	if _, err := m.Move(ctx, bucket, nil); err != nil {
 		return freed, m.unconfirmed(ctx, err)
 	}
 	return freed, nil
@@ -272,8 +275,7 @@ func (m *mover) unconfirmed(ctx context.Context, err error) error {
 // explainFull offers the source's own disk to the pool, since the pool keeps a reserve, and so a full disk never fits on one of its size.
 func (m *mover) explainFull(full error) error {
 	point := m.tree.mountPoint()
-	holdsPool := slices.ContainsFunc(m.tree.Disks, func(dir string) bool { return mountPointOf(m.tree.mounts, dir) == point })
-	if refusal(full).Code == "QuotaExceeded" || point == "/" || holdsPool || m.tree.isRemote() {
+	if refusal(full).Code == "QuotaExceeded" || point == "/" || m.tree.holdsPool() || m.tree.isRemote() {
 		return full
 	}
 	return stop{fmt.Errorf("the pool is full, and the rest is still in %s. That disk can join the pool with those files on it:\n"+

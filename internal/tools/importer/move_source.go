@@ -51,6 +51,11 @@ func (t *tree) checkMovable() error {
 
 func (t *tree) mountPoint() string { return mountPointOf(t.mounts, t.Path) }
 
+// holdsPool reports whether the tree shares its filesystem with a disk of the pool.
+func (t *tree) holdsPool() bool {
+	return slices.ContainsFunc(t.Disks, func(dir string) bool { return mountPointOf(t.mounts, dir) == t.mountPoint() })
+}
+
 func mountPointOf(mounts map[string]string, path string) string {
 	for mounts[path] == "" && path != filepath.Dir(path) {
 		path = filepath.Dir(path)
