@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
@@ -49,6 +50,9 @@ func Prepare(ctx context.Context, cfg *config.Config, client *admin.Client, r Re
 	if r.Move && isSystemItself(r.Path) {
 		return nil, fmt.Errorf("%s has this machine's system, which a move would delete: name the disk or the folder that has your files", r.Path)
 	}
+	if _, folder, _ := strings.Cut(r.Share, "/"); slices.ContainsFunc(strings.Split(folder, "/"), isDots) {
+		return nil, fmt.Errorf(`no computer could open %q: name its folders without "." and ".."`, r.Share)
+	}
 	p = &Plan{client: client, request: r}
 	if p.status, err = client.Status(ctx); err != nil {
 		return nil, err
@@ -86,6 +90,8 @@ func Prepare(ctx context.Context, cfg *config.Config, client *admin.Client, r Re
 	}
 	return p, nil
 }
+
+func isDots(name string) bool { return name == "." || name == ".." }
 
 func unfitForBucket(folder string) bool { return s3utils.CheckValidBucketNameStrict(folder) != nil }
 

@@ -3,7 +3,10 @@ package intake
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
+
+	"torpor/internal/admin"
 )
 
 func TestTheSystemIsNotMoved(t *testing.T) {
@@ -17,6 +20,15 @@ func TestTheSystemIsNotMoved(t *testing.T) {
 	} {
 		if got := isSystemItself(path); got != want {
 			t.Errorf("%s: got %v", path, got)
+		}
+	}
+}
+
+func TestNothingGoesToAFolderOfDots(t *testing.T) {
+	for _, share := range []string{"Photos/..", "Photos/../2024", "Photos/./2024/"} {
+		_, err := Prepare(t.Context(), nil, nil, Request{NewImport: admin.NewImport{Path: t.TempDir(), Share: share}})
+		if err == nil || !strings.Contains(err.Error(), "no computer could open") {
+			t.Errorf("%s: got %v", share, err)
 		}
 	}
 }

@@ -23,15 +23,25 @@ func (b *Browser) Rename(r admin.Renaming) (admin.ObjectName, error) {
 	if strings.HasSuffix(r.Key, "/") {
 		renamed.Key += "/"
 	}
-	switch {
-	case name == "" || name == "." || name == "..":
-		return renamed, fault.Invalid.Errorf("type a name that is more than dots and spaces")
-	case strings.Contains(name, "/") || strings.ContainsFunc(name, unicode.IsControl):
-		return renamed, fault.Invalid.Errorf("a name can't hold a slash or a control character: to put it in another folder, choose Move")
-	case len(name) > maxName:
-		return renamed, fault.Invalid.Errorf("that name is too long: a name has at most %d bytes", maxName)
+	if err := checkName(name); err != nil {
+		return renamed, err
 	}
 	return renamed, cmp.Or(b.rename(r.Bucket, r.Key, renamed.Key), b.Session.Files().Sync())
+}
+
+// checkName refuses a name that a computer could not open in a share.
+func checkName(name string) error {
+	switch {
+	case strings.TrimSpace(name) == "" || name == "." || name == "..":
+		return fault.Invalid.Errorf("type a name that is more than dots and spaces")
+	case strings.Contains(name, "/"):
+		return fault.Invalid.Errorf("a name can't hold a slash: to put it in another folder, choose Move")
+	case strings.ContainsFunc(name, unicode.IsControl):
+		return fault.Invalid.Errorf("a name can't hold a control character, such as a tab: type it afresh")
+	case len(name) > maxName:
+		return fault.Invalid.Errorf("that name is too long: a name has at most %d bytes", maxName)
+	}
+	return nil
 }
 
 // Move moves each file and folder whole or not at all. It replaces nothing, and moves no bytes.

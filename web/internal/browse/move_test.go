@@ -82,3 +82,18 @@ func TestMoveTakesWhatItCanAndNamesTheRest(t *testing.T) {
 	f.wantFiles("b", "e/f", "to/a", "to/b", "to/in/x")
 	f.wantAsleep()
 }
+
+func TestANewFolderOpensOnAComputerAndHidesNoFile(t *testing.T) {
+	f := open(t, store.Settings{}, 0)
+	f.putSome("d/a", "d/e/f")
+	for name, words := range map[string]string{
+		"": "type a name", "..": "type a name", "x/../y": "type a name", "x//y": "type a name", "x\ty": "control", strings.Repeat("é", 128): "too long",
+		"a": `file named "a"`, "a/x": `file named "a"`, "e/f": `file named "f"`, "e": `folder named "e"`,
+	} {
+		if _, err := f.AddFolder(t.Context(), admin.NewFolder{Bucket: bucket, Prefix: "d/", Name: name}); err == nil || !strings.Contains(err.Error(), words) {
+			t.Errorf("%q gives %v", name, err)
+		}
+	}
+	_, err := f.AddFolder(t.Context(), admin.NewFolder{Bucket: bucket, Prefix: "d/", Name: "e/#?&+ 😀"})
+	f.ok(err)
+}

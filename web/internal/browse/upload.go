@@ -59,8 +59,16 @@ func (b *Browser) Put(ctx context.Context, u admin.ObjectUpload, body io.Reader,
 func (b *Browser) AddFolder(ctx context.Context, f admin.NewFolder) (admin.ObjectName, error) {
 	name := strings.Trim(f.Name, "/")
 	folder := admin.ObjectName{Bucket: f.Bucket, Key: f.Prefix + name + "/"}
-	if name == "" {
-		return folder, fault.Invalid.Errorf("give the folder a name")
+	key := f.Prefix
+	for part := range strings.SplitSeq(name, "/") {
+		if err := checkName(part); err != nil {
+			return folder, err
+		}
+		// In a share, the folder would hide the file.
+		if found, err := b.Session.Files().Lookup(f.Bucket, key+part); err == nil && !isFolder(found.Key) {
+			return folder, fault.Conflict.Errorf("there is already a file named %q", part)
+		}
+		key += part + "/"
 	}
 	listing, err := b.Session.List(f.Bucket, objects.Query{Prefix: folder.Key, Max: 1})
 	if err != nil {
