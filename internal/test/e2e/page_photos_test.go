@@ -56,7 +56,15 @@ func TestPhotoPages(t *testing.T) {
 	w.click("#viewer .next")
 	w.until(`document.querySelector("#viewer img:not(.blurred)")?.naturalWidth === 641`)
 	w.look("photos-viewer")
+	w.click("#viewer a")
+	w.wait("#download")
+	evaluate[bool](w, `(history.back(), true)`)
+	w.see("#viewer-name", "IMG_1.JPG")
+	evaluate[bool](w, `(history.back(), true)`)
+	w.until(`!document.querySelector("#viewer").open && location.search === "?prefix=trip/"`)
+	w.click("a[title='IMG_0.JPG']")
 	w.click("#viewer .close")
+	w.until(`history.state === null`)
 	w.click("#switch-view")
 	w.gone(".gallery")
 
@@ -79,4 +87,9 @@ func TestPhotoPages(t *testing.T) {
 	if got := strings.Join(names, ", "); got != "IMG_3.JPG, day 2/notes.txt" {
 		t.Errorf("the zip has %s", got)
 	}
+
+	w.open("/buckets/" + bucket + "?prefix=trip/&q=notes")
+	w.until(`document.querySelector("#zip")?.textContent && document.querySelector("#zip").hidden`)
+	w.click("[data-name='notes.txt']")
+	w.see("#zip", "1 item")
 }

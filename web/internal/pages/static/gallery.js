@@ -75,7 +75,8 @@ export function gallery(listing, button, urlsOf) {
   }
 }
 
-// viewer returns a function that shows an entry's picture large.
+// viewer returns a function that shows an entry's picture large. While it is open it has a place in the
+// browser's history, so that Back leads from it to the grid, and from "Details" to it.
 function viewer(listing, pictures, urlsOf, closed) {
   const control = (className, textContent, ariaLabel, onclick) => make("button", { className, textContent, ariaLabel, onclick });
   const [title, details] = [make("h2", { className: "clip", id: "viewer-name" }), make("a", { className: "button" }, "Details")];
@@ -92,7 +93,7 @@ function viewer(listing, pictures, urlsOf, closed) {
 
   function step(by) {
     const target = neighbour(by);
-    if (target?.rel) location.href = target.href + (by > 0 ? "#first-picture" : "#last-picture");
+    if (target?.rel) location.replace(target.href + (by > 0 ? "#first-picture" : "#last-picture"));
     else if (target) show(target);
   }
 
@@ -107,6 +108,7 @@ function viewer(listing, pictures, urlsOf, closed) {
   function show(entry) {
     stop();
     current = entry;
+    history[history.state?.picture ? "replaceState" : "pushState"]({ picture: entry.href }, "");
     title.textContent = nameOf(entry);
     details.href = entry.href;
     [previous.hidden, next.hidden] = [!neighbour(-1), !neighbour(1)];
@@ -134,8 +136,19 @@ function viewer(listing, pictures, urlsOf, closed) {
   dialog.addEventListener("close", () => {
     if (dialog.open) return;
     stop();
+    if (history.state?.picture) history.back();
     if (listing.contains(current)) current.focus();
     closed();
   });
+  function followHistory() {
+    const entry = pictures().find(({ href }) => href === history.state?.picture);
+    if (entry) return show(entry);
+    history.replaceState(null, ""); // The picture may have been deleted.
+    dialog.close();
+    // The browser is about to scroll to where the viewer was opened.
+    setTimeout(() => current?.scrollIntoView({ block: "nearest" }));
+  }
+  addEventListener("popstate", followHistory);
+  if (history.state?.picture) followHistory();
   return show;
 }

@@ -18,7 +18,8 @@ gallery(listing, byId("switch-view"), (entry) => {
 function label() {
   const n = ticked().length;
   zip.textContent = n ? `Download ${several(n, "item")}` : "Download as a zip";
-  zip.hidden = !listing.querySelector("tbody tr");
+  // Beside what a search has found, nobody expects the whole folder.
+  zip.hidden = !listing.querySelector("tbody tr") || (n === 0 && byId("search-text").defaultValue !== "");
 }
 // The page's own listener ticks the rows for "Select all", before the event comes up to the document.
 document.addEventListener("change", label);
