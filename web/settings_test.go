@@ -3,6 +3,8 @@ package web_test
 import (
 	"encoding/json"
 	"fmt"
+	"regexp"
+	"strings"
 	"testing"
 )
 
@@ -24,5 +26,24 @@ func TestSettingsAreTakenAsShownAndAsTyped(t *testing.T) {
 	}
 	for _, text := range []string{"10", "2 months", "1 0 min", "1,000 s", "-5 min"} {
 		d.want(400, caller{authorization: bearer}, "POST /api/v1/settings/set", fmt.Sprintf(`{"idle_timeout": %q}`, text))
+	}
+}
+
+func TestNoNumberHasAnExponent(t *testing.T) {
+	d := newDoor(t, openBox(t))
+	browser := d.login(caller{}, "root", "secret")
+	d.want(200, browser, "POST /api/v1/shares/add", `{"bucket": "photos", "quota_bytes": 2147483648000000}`)
+	d.want(200, browser, "POST /api/v1/settings/set", `{"cap": "2000000", "price_per_kwh": 0.00001, "idle_timeout": "1.5 h"}`)
+	said := d.want(400, browser, "POST /api/v1/settings/set", `{"cap": "0.00001"}`).Body.String()
+	for _, path := range []string{"/", "/power", "/shares", "/buckets", "/buckets/photos/settings"} {
+		said += d.want(200, browser, "GET "+path, "").Body.String()
+	}
+	for _, want := range []string{"2000000 GiB", "2000000 W", "0.00001 W", `"1 h 30 min"`} {
+		if !strings.Contains(said, want) {
+			t.Errorf("nothing says %s", want)
+		}
+	}
+	if found := regexp.MustCompile(`[\s>"][\d.]+e(\+|&#43;|-)\d\d[\s<"].*`).FindString(said); found != "" {
+		t.Errorf("a page says %s", found)
 	}
 }

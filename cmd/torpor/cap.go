@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"torpor/internal/admin"
@@ -34,5 +35,5 @@ func describeCap(c admin.Cap) string {
 	if c.Watts == 0 {
 		return "off"
 	}
-	return fmt.Sprintf("%.6g W, set by the %s; disks that may spin at once: %d", c.Watts, c.Source, c.MaxSpinning)
+	return fmt.Sprintf("%s W, set by the %s; disks that may spin at once: %d", humanize.Ftoa(c.Watts), c.Source, c.MaxSpinning)
 }

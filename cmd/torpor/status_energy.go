@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"strconv"
 	"strings"
 	"time"
 
@@ -11,11 +12,11 @@ import (
 
 func printEnergy(w io.Writer, e admin.Energy) {
 	row(w, "Energy", fmt.Sprintf("%.1f W now, %.3f kWh since %s (cold disks, modelled)", e.Watts, e.KWh, e.Since.Local().Format(time.DateTime)))
-	money := func(format string, amount float64) string {
-		return strings.TrimSpace(fmt.Sprintf(format, amount) + " " + e.Currency)
+	money := func(amount float64, digits int) string {
+		return strings.TrimSpace(strconv.FormatFloat(amount, 'f', digits, 64) + " " + e.Currency)
 	}
 	row(w, "Saved", fmt.Sprintf("%.3f kWh against always-on, worth %s at %s a kWh (modelled)",
-		e.SavedKWh, money("%.2f", e.SavedMoney), money("%g", e.PricePerKWh)))
+		e.SavedKWh, money(e.SavedMoney, 2), money(e.PricePerKWh, -1)))
 }
 
 func printDiskEnergy(w io.Writer, disks []admin.DiskEnergy) {

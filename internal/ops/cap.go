@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/dustin/go-humanize"
+
 	"torpor/internal/admin"
 	"torpor/internal/config"
 	"torpor/internal/fault"
@@ -102,7 +104,7 @@ func (p *Cap) check(watts float64) error {
 	case p.power.Driver == "none":
 		return fault.Conflict.Errorf(`no cap can be kept with driver = "none", which never stops a disk: choose another under [power]`)
 	case watts < least:
-		return fault.Conflict.Errorf("no disk can start under a cap of %g W: the least that works is %.6g W", watts, least)
+		return fault.Conflict.Errorf("no disk can start under a cap of %s W: the least that works is %s W", humanize.Ftoa(watts), humanize.Ftoa(least))
 	}
 	return nil
 }

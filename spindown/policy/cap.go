@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 	"time"
 )
 
@@ -50,7 +51,7 @@ func (p *Policy) CheckCap(watts float64) error {
 	if n := p.sleepless(); n > 0 {
 		hint = fmt.Sprintf(", because %d of the disks cannot sleep", n)
 	}
-	return fmt.Errorf("%w: it is %g W, and must be at least %g W%s", ErrCapTooLow, watts, p.LeastCap(), hint)
+	return fmt.Errorf("%w: it is %s W, and must be at least %g W%s", ErrCapTooLow, strconv.FormatFloat(watts, 'f', -1, 64), p.LeastCap(), hint)
 }
 
 // LeastCap is rounded up to a figure that can be typed.

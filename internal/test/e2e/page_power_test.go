@@ -40,7 +40,7 @@ func TestAStalePowerPageUndoesNoOtherChange(t *testing.T) {
 	b := newBox(t, setup{})
 	w := b.browse("/power")
 	for _, card := range []struct{ id, field, value, other, elsewhere string }{
-		{"sleep", "idle_timeout", "20m", "wear_budget", `7`},
+		{"sleep", "idle_timeout", "20 min", "wear_budget", `7`},
 		{"hours", "quiet_hours", "23:00-07:00", "awake_hours", `"18:00-22:00"`},
 		{"price", "price_per_kwh", "0.42", "currency", `"CHF"`},
 	} {

@@ -15,6 +15,7 @@ func formats() template.FuncMap {
 	return template.FuncMap{
 		"size":    size,
 		"count":   func(n int64) string { return humanize.Comma(n) },
+		"number":  humanize.Ftoa,
 		"percent": func(share float64) string { return fmt.Sprintf("%.0f%%", 100*share) },
 		"ago":     humanize.Time,
 		"seconds": func(s float64) string { return span(time.Duration(s * float64(time.Second))) },

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"torpor/internal/admin"
@@ -24,6 +25,11 @@ func (p *pages) power(r *http.Request) (any, error) {
 }
 
 func (v powerSettings) Price() string { return strconv.FormatFloat(v.PricePerKWh, 'f', -1, 64) }
+
+// Timeout is exact, and has the units that the rest of the page has.
+func (v powerSettings) Timeout() string {
+	return strings.TrimSpace(strings.NewReplacer("ms", " ms ", "h", " h ", "m", " min ", "s", " s ").Replace(v.IdleTimeout))
+}
 
 // Drivers are those that the disks have, which "auto" does not tell.
 func (v powerSettings) Drivers() (drivers []string) {
