@@ -69,7 +69,7 @@ func (c *Console) verify(w http.ResponseWriter, r *http.Request, login admin.Log
 		if via == admin.ViaBasic {
 			challenge(w, r)
 		} else {
-			fail(w, http.StatusUnauthorized, "that is not the root key, an admin key, or a user's name and password")
+			fail(w, http.StatusUnauthorized, "the name or the password is wrong")
 		}
 	default:
 		c.cfg.Logger.Warn("a login can't be checked", "error", err)

@@ -230,3 +230,28 @@ func TestAnotherShareLooksLikeNone(t *testing.T) {
 	d.want(200, visitors[admins], "POST /api/v1/shares/add", `{"bucket": "photos", "read": ["gran"]}`)
 	d.want(404, kim, "GET /api/v1/objects/content?bucket=photos&key=secret", "")
 }
+
+func TestTheAuditPageNamesEveryChange(t *testing.T) {
+	d, visitors := family(t)
+	page := d.want(200, visitors[admins], "GET /audit", "").Body.String()
+	for _, route := range d.routes() {
+		path, isChange := strings.CutPrefix(route, "POST /api/v1/")
+		if isChange && !strings.HasSuffix(path, "/preview") && !strings.Contains(page, `<option value="`+path+`"`) {
+			t.Errorf("add %s to auditActions", path)
+		}
+	}
+}
+
+func TestAFamilyReadsNoneOfS3sWords(t *testing.T) {
+	d, visitors := family(t)
+	tags, foreign := regexp.MustCompile(`<[^>]*>`), regexp.MustCompile(`(?i).*\b(buckets?|keys?|objects?|prefix|config|charset|octet-stream)\b.*`)
+	for pattern, least := range pageStandings {
+		if least == admins {
+			continue
+		}
+		path := strings.Replace(pattern, "{bucket}", "photos", 1) + "?key=secret&q=secr"
+		if found := foreign.FindString(tags.ReplaceAllString(d.want(200, visitors[writers], "GET "+path, "").Body.String(), "")); found != "" {
+			t.Errorf("%s says %s", path, found)
+		}
+	}
+}

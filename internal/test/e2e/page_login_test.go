@@ -8,7 +8,7 @@ func TestPageLogin(t *testing.T) {
 	w := b.newBrowser()
 	w.open("/disks")
 	w.login(b.access, "wrong")
-	w.see(".error", "not the root key")
+	w.see(".error", "the password is wrong")
 	w.look("login")
 	w.login(b.access, b.secret)
 	w.see("nav [aria-current]", "Disks")

@@ -63,6 +63,8 @@ var auditActions = map[string]string{
 	"snapshots/add": "Take a snapshot", "snapshots/remove": "Remove a snapshot", "snapshots/keep": "Set which snapshots are kept",
 	"snapshots/restore": "Restore from a snapshot", "objects/undelete": "Restore deleted files",
 	"objects/put": "Upload a file", "objects/folder": "Create a folder", "objects/delete": "Delete files",
+	"objects/rename": "Rename", "objects/move": "Move files",
+	"checklist/dismiss": "Dismiss a thing to do", "spin-test": "Run the spin test", "spin-test/report": "Record a spin test", "read-back": "Read files back before a move",
 	"objects/share": "Make a link", "links/revoke": "Revoke a link", "password": "Change their own password",
 	"objects/upload/start": "Start an upload", "objects/upload/complete": "Finish an upload", "objects/upload/abort": "Cancel an upload",
 	"objects/uploads/discard": "Discard unfinished uploads", "snapshots/remove-all": "Remove all snapshots",

@@ -49,6 +49,8 @@ func refusals() []phrase {
 		{`unpin something, or raise cache_size under \[hot\](?: and leave the hot disks room for it)?`, `unpin something, or pin a smaller folder`},
 		{`pin a longer prefix`, `pin a smaller folder`},
 
+		{`it is no directory: import the one that holds it into a bucket`, `it is a file: choose the folder that it is in`},
+
 		{`^the URL must`, `the address must`},
 		{`^the sender must`, `“Send from” must`},
 		{`^the recipients must be`, `“Send to” takes`},
@@ -104,6 +106,7 @@ func remedies() (list []phrase) {
 		{`, or run ` + command("doctor") + `\. The usual`, `. The usual`},
 		{`with driver = "command", only`, `with this server's power driver, only`},
 		{`not read with driver = "(\w+)": use "auto"`, `the power driver “$1” reads none`},
+		{`with "torpor import --move"`, `with “Move” on the Import page`},
 		{`lengthen idle_timeout`, `lengthen “Idle timeout” on the Power page`},
 		{`([Rr]un "torpor (?:doctor|recover)")( on the box| on the server)?`, `$1 in a terminal on the server`},
 	}

@@ -17,6 +17,7 @@ func TestAdviceNamesButtons(t *testing.T) {
 		`If it is a new disk, run "torpor disk replace /mnt/d 1"`:                          `If it is a new disk, use “Replace” on the Disks page`,
 		`"torpor scrub" names them; then run "torpor compact"`:                             `“Scrub now” on the Disks page names them; then use “Compact now” on the Disks page`,
 		`run "torpor recover" with empty hot disks`:                                        `run "torpor recover" in a terminal on the server with empty hot disks`,
+		`bring them in with "torpor import --move"`:                                        `bring them in with “Move” on the Import page`,
 		`"torpor wake" looks again`:                                                        `“Wake” on the Disks page looks again`,
 		`dial tcp [::1]:25: connect: connection refused; check`:                            `nothing answers at [::1]:25; check`,
 		`dial tcp: lookup a.invalid on 127.0.0.53:53: no such host`:                        `the name a.invalid can't be found`,
