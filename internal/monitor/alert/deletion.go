@@ -81,6 +81,9 @@ func deletionAlert(b deletions.Burst) admin.Alert {
 	}
 	way := b.Door
 	if b.Address.IsValid() {
+		if way == "mount" { // Only Samba's clients reach the mount with an address.
+			way = "SMB"
+		}
 		way += " from " + b.Address.String()
 	}
 	a := newAlert(kindDeletion, "", true, who+" has deleted or overwritten far more of "+b.Bucket+" than usual",

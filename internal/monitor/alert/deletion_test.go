@@ -2,6 +2,7 @@ package alert
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -48,6 +49,19 @@ func TestMassDeletionIsToldOnceAndShownForADay(t *testing.T) {
 			t.Errorf("firing: %+v", all)
 		}
 	})
+}
+
+func TestMassDeletionNamesTheWayIn(t *testing.T) {
+	laptop := netip.MustParseAddr("192.168.1.7")
+	for want, source := range map[string]deletions.Source{
+		"through SMB from 192.168.1.7.":    {Door: "mount", Address: laptop},
+		"through mount.":                   {Door: "mount"},
+		"through webdav from 192.168.1.7.": {Door: "webdav", Address: laptop},
+	} {
+		if got := deletionAlert(deletions.Burst{Source: source}).Detail; !strings.HasSuffix(got, want) {
+			t.Errorf("the alert says %q, want it to end in %q", got, want)
+		}
+	}
 }
 
 func TestMassDeletionJustBeforeAStopIsTold(t *testing.T) {
