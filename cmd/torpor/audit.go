@@ -64,6 +64,10 @@ func printAudit(w io.Writer, entries []admin.AuditEntry) {
 		for _, d := range e.Details {
 			details = append(details, d.Name+"="+d.Value)
 		}
-		row(w, e.Time.Local().Format(time.DateTime), cmp.Or(e.Who, "-"), e.Via, cmp.Or(e.Address, "-"), e.Action, e.Outcome, strings.Join(details, "; "))
+		via := e.Via
+		if via == admin.ViaCommand {
+			via = "command"
+		}
+		row(w, e.Time.Local().Format(time.DateTime), cmp.Or(e.Who, "-"), via, cmp.Or(e.Address, "-"), e.Action, e.Outcome, strings.Join(details, "; "))
 	}
 }

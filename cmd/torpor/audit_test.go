@@ -14,7 +14,7 @@ func TestAudit(t *testing.T) {
 		{"audit --json", 0, `^\[\]\n$`},
 		{"key add me --admin --access-key MINE --secret-key a-secret-of-my-own", 0, `User +root\nScope +admin`},
 		{"key remove nobody", 1, "no key is named"},
-		{"audit", 0, `verb +127.0.0.1 +keys/add +done +name=me; scope=admin\n.* keys/remove +refused +name=nobody\n$`},
+		{"audit", 0, `command +127.0.0.1 +keys/add +done +name=me; scope=admin\n.* keys/remove +refused +name=nobody\n$`},
 		{"audit --limit 1", 0, `^TIME.*\n.*keys/remove.*\n$`},
 		{"audit --action keys/add --since 2000-01-01", 0, `^TIME.*\n.*keys/add.*\n$`},
 		{"audit --who me", 0, "no such entries"},

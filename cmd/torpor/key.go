@@ -17,7 +17,7 @@ func keyCommand(f *flags) *cobra.Command {
 	return f.group(&cobra.Command{
 		Use:     "key",
 		Short:   "Add, list or remove access keys",
-		Long:    "Add, list or remove access keys. A change holds at once, and wakes no disk.",
+		Long:    "Add, list or remove access keys. A change holds at once. A removal wakes the cold\ndisks, so that no recovery brings the key back.",
 		Example: "  torpor key add laptop\n  torpor key list\n  torpor key remove laptop",
 	}, "add, list or remove", keyAddCommand(f), keyListCommand(f), keyRemoveCommand(f))
 }

@@ -1,4 +1,4 @@
-// Torpor is an S3 server for a home box whose hard disks sleep.
+// Torpor is a NAS whose hard disks sleep.
 package main
 
 import (
@@ -52,9 +52,10 @@ func rootCommand() *cobra.Command {
 	f := &flags{}
 	root := &cobra.Command{
 		Use:   "torpor",
-		Short: "An S3 server for a home box whose hard disks sleep",
-		Long: `Torpor is an S3 server for a home box whose hard disks sleep. Writes go to the hot
-disks, which are always on, and later to the cold disks, which wake only when needed.
+		Short: "A NAS whose hard disks sleep",
+		Long: `Torpor is a NAS whose hard disks sleep. It serves files over SMB, WebDAV and S3, and
+in a browser. Writes go to the hot disks, which are always on, and later to the cold
+disks, which wake only when needed.
 
 Every command that reports takes --json.`,
 		Example: `  torpor serve                        try it, on simulated disks

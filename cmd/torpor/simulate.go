@@ -25,6 +25,7 @@ func simulateCommand(f *flags) *cobra.Command {
 		Short: "Model the disks' energy for a trace or an access log",
 		Long: `Replay a CSV trace or Torpor's access log, plain or gzipped, against modelled disks, and compare
 Torpor with other servers. No real disk is used. The TRACE "-" is standard input.
+Of an access log, only the S3 requests are replayed.
 
 The box has one 4+2 gear, unless --config describes another. Flags come before both.`,
 		Example: `  torpor simulate access.log --config torpor.toml --cache-size 200GiB

@@ -42,7 +42,7 @@ characters, and is asked for unless --password-file gives it.`,
 		}
 		return client.AddUser(cmd.Context(), admin.NewUser{Name: args[0], Password: password, Admin: isAdmin})
 	}, func(w io.Writer, user admin.User) {
-		fmt.Fprintf(w, "%s can log in. \"torpor share add BUCKET --write %[1]s\" makes a share for that user.\n", user.Name)
+		fmt.Fprintf(w, "%s can log in. \"torpor share add NAME --write %[1]s\" makes a share for that user.\n", user.Name)
 		if len(user.Keys) > 0 {
 			fmt.Fprintf(w, "These S3 keys have that user already, and get the same rights in shares: %s.\n", namesOrDash(user.Keys))
 		}
@@ -54,7 +54,7 @@ func userPasswdCommand(f *flags) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "passwd NAME",
 		Short:   "Give a user a new password",
-		Long:    "Give a user a new password, and end that user's sessions over SMB, WebDAV and the\nconsole. The user's S3 keys stay.",
+		Long:    "Give a user a new password, and end that user's sessions over SMB, WebDAV and the\nconsole. The user's S3 keys stay. This wakes the cold disks, so that no recovery\nbrings the old password back.",
 		Example: "  torpor user passwd ann\n  torpor user passwd scanner --password-file password.txt",
 		Args:    cobra.ExactArgs(1),
 	}
@@ -143,7 +143,7 @@ func userRemoveCommand(f *flags) *cobra.Command {
 	return &cobra.Command{
 		Use:     "remove NAME",
 		Short:   "Remove a user",
-		Long:    "Remove a user, with that user's sessions, rights in shares and S3 keys. No file is deleted.",
+		Long:    "Remove a user, with that user's sessions, rights in shares and S3 keys. No file is deleted.\nThis wakes the cold disks, so that no recovery brings the user back.",
 		Example: "  torpor user remove ann",
 		Args:    cobra.ExactArgs(1),
 		RunE: reportReply(f, func(cmd *cobra.Command, client *admin.Client, args []string) (admin.RemovedUser, error) {

@@ -36,7 +36,8 @@ type AuditEntry struct {
 	ID   int64     `json:"id"`
 	Time time.Time `json:"time"`
 	// Who is a key's or a user's name. It is empty for a command, and for a login with an unknown key.
-	Who     string `json:"who"`
+	Who string `json:"who"`
+	// Via is "browser", "basic", "verb" for a command, or a door such as "s3".
 	Via     string `json:"via"`
 	Address string `json:"address"`
 	// Action is the route, without Prefix and its slash.
