@@ -78,7 +78,7 @@ func Prepare(ctx context.Context, cfg *config.Config, client *admin.Client, r Re
 			return nil, fmt.Errorf("name the share that %s is to go to, with no slash before it", r.Path)
 		}
 	}
-	// A tree of buckets, such as a set of backups, is not to get a share's snapshots and folder markers. A NAS's disk is.
+	// A tree of buckets, such as a set of backups, is for S3's clients, whose listings a share's folder markers would clutter.
 	wish.Plain = r.Plain && !(r.All && (r.Move || slices.ContainsFunc(wish.Folders, unfitForBucket)))
 	if p.Homes, err = client.ProvideHomes(ctx, wish); err != nil {
 		return nil, err
