@@ -97,7 +97,7 @@ func TestAZipDatesAFileFromBefore1980(t *testing.T) {
 	f := open(t, store.Settings{}, 0)
 	f.ok(f.putDated("wedding.jpg", 1, "170000000"))
 	_, files := f.unzip("")
-	onWindows := files[0].ModTime() //nolint:staticcheck // it reads the older field alone
+	onWindows := files[0].ModTime() // It reads the older field alone.
 	if files[0].Modified.Unix() != 170000000 || onWindows.Year() != 1980 {
 		t.Errorf("it is dated %v, and on Windows %v", files[0].Modified, onWindows)
 	}
