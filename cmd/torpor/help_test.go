@@ -10,7 +10,7 @@ import (
 func TestEveryCommandIsExplained(t *testing.T) {
 	root := rootCommand()
 	// An example ends at a pipe, a redirection, a comment or the gap before its explanation.
-	example := regexp.MustCompile(`(?m)(?:^ +|&& |\| |<\()torpor ((?:[^\s|&<>)#]+ ?)*)`)
+	example := regexp.MustCompile(`(?m)(?:^ +(?:sudo )?|&& |\| |<\()torpor ((?:[^\s|&<>)#]+ ?)*)`)
 	word := regexp.MustCompile(`"[^"]*"|'[^']*'|\S+`)
 	for _, command := range append(commandsBelow(root), root) {
 		path := command.CommandPath()

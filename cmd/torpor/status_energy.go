@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -16,7 +17,15 @@ func printEnergy(w io.Writer, e admin.Energy) {
 		return strings.TrimSpace(strconv.FormatFloat(amount, 'f', digits, 64) + " " + e.Currency)
 	}
 	row(w, "Saved", fmt.Sprintf("%.3f kWh against always-on, worth %s at %s a kWh (modelled)",
-		e.SavedKWh, money(e.SavedMoney, 2), money(e.PricePerKWh, -1)))
+		rounded(e.SavedKWh, 3), money(rounded(e.SavedMoney, 2), 2), money(e.PricePerKWh, -1)))
+}
+
+// rounded keeps a loss that is too small to show from printing as "-0.000".
+func rounded(x float64, decimals int) float64 {
+	if math.Round(x*math.Pow10(decimals)) == 0 {
+		return 0
+	}
+	return x
 }
 
 func printDiskEnergy(w io.Writer, disks []admin.DiskEnergy) {

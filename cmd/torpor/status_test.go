@@ -19,3 +19,13 @@ func TestAdviceNamesOnlySizesThatHelp(t *testing.T) {
 		t.Errorf("got %q, want %q", &out, want)
 	}
 }
+
+func TestASavingTooSmallToShowHasNoSign(t *testing.T) {
+	for saved, want := range map[float64]string{-1e-6: " 0.000 kWh against always-on, worth 0.00 ", -0.5: " -0.500 kWh against always-on, worth -0.50 "} {
+		var out strings.Builder
+		printEnergy(&out, admin.Energy{SavedKWh: saved, SavedMoney: saved})
+		if !strings.Contains(strings.ReplaceAll(out.String(), "\t", " "), want) {
+			t.Errorf("a saving of %g shows as %q, want %q", saved, out.String(), want)
+		}
+	}
+}
