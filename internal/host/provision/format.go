@@ -61,6 +61,14 @@ func (h Host) Erase(ctx context.Context, d Drive) (Drive, error) {
 		if err := h.retire(ctx, now.Contents); err != nil {
 			return err
 		}
+		if slices.ContainsFunc(now.Contents, func(c Content) bool { return c.Type == noise }) {
+			f, err := os.OpenFile(now.Node, os.O_WRONLY, 0)
+			if err != nil {
+				return err
+			}
+			_, err = f.Write(make([]byte, firstBlock))
+			return errors.Join(err, f.Close())
+		}
 		// The table goes last, or a new one could bring the old partitions' contents back.
 		// Without --force, wipefs would be kept out by this process's own exclusive open.
 		if _, err := run(ctx, "wipefs", slices.Concat([]string{"--all", "--force", "--"}, now.partitions, []string{now.Node})...); err != nil || len(now.partitions) == 0 {

@@ -16,9 +16,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// peekPrefix begins the name of each directory that Peek mounts on.
-const peekPrefix = "torpor-peek-"
-
 // Mount mounts a filesystem so that it comes back at every boot, and returns where. One that fstab or the
 // mount table has already keeps its place. Any other is named for its label.
 func (h Host) Mount(ctx context.Context, c Content) (dir string, err error) {
@@ -125,12 +122,6 @@ func refresh(ctx context.Context, c Content) (Content, device, error) {
 	if err != nil {
 		return c, dev, err
 	}
-	if strings.HasPrefix(filepath.Base(dev.MountPoint), peekPrefix) { // A Peek was killed.
-		if err := errors.Join(unix.Unmount(dev.MountPoint, 0), os.Remove(dev.MountPoint)); err != nil {
-			return c, dev, err
-		}
-		dev.MountPoint = ""
-	}
 	same := func(now Content) bool {
 		return now.Node == dev.Node && now.Type == c.Type && now.UUID != "" && (now.UUID == c.UUID || c.UUID == "")
 	}
@@ -215,25 +206,4 @@ func (h Host) FreeName(ctx context.Context, prefix string) (string, error) {
 			return name, nil
 		}
 	}
-}
-
-// Peek shows look the files of a filesystem, and writes nothing to it. So it does not replay a journal,
-// and the last changes before a power cut may not show.
-func (h Host) Peek(ctx context.Context, c Content, look func(dir string) error) error {
-	c, _, err := refresh(ctx, c)
-	if err != nil {
-		return fmt.Errorf("looking into %s: %w", c.Node, err)
-	}
-	if c.MountPoint != "" {
-		return look(c.MountPoint)
-	}
-	dir, err := os.MkdirTemp("", peekPrefix)
-	if err != nil {
-		return err
-	}
-	options := "ro,nodev,nosuid,noexec" + map[string]string{"ext3": ",noload", "ext4": ",noload", "xfs": ",norecovery", "btrfs": ",rescue=nologreplay"}[c.Type]
-	if _, err = run(ctx, "mount", "-t", c.Type, "-o", options, "--source", c.Node, "--target", dir); err == nil {
-		err = errors.Join(look(dir), os.NewSyscallError("umount", unix.Unmount(dir, unix.MNT_DETACH)))
-	}
-	return errors.Join(err, os.Remove(dir))
 }

@@ -1,6 +1,7 @@
 package provision
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -91,7 +92,7 @@ func (d *Drive) read(ctx context.Context) error {
 func (d *Drive) probe(ctx context.Context, f *os.File) error {
 	// wipefs finds no signature where it cannot read. They lie within this distance of either end.
 	ends := make([]byte, min(d.Size, 8<<20))
-	for _, at := range []int64{0, d.Size - int64(len(ends))} {
+	for _, at := range []int64{d.Size - int64(len(ends)), 0} {
 		if _, err := f.ReadAt(ends, at); err != nil {
 			return unreadable(err)
 		}
@@ -104,10 +105,26 @@ func (d *Drive) probe(ctx context.Context, f *os.File) error {
 		}
 		d.Contents = append(d.Contents, found...)
 	}
-	if len(d.Contents) == 0 && len(d.partitions) > 0 {
+	switch {
+	case len(d.Contents) > 0:
+	case len(d.partitions) > 0:
 		d.Contents = []Content{{Node: d.Node, Type: "partitions"}}
+	case isNoise(ends[:min(len(ends), firstBlock)]):
+		d.Contents = []Content{{Node: d.Node, Type: noise}}
 	}
 	return nil
+}
+
+// VeraCrypt and plain dm-crypt leave no signature, but noise from the first byte on.
+const (
+	noise      = "data of no known kind, perhaps encrypted"
+	firstBlock = 4096
+)
+
+// isNoise is false of a wiped header, which has many zeros, and of a disk tester's pattern, which has few values.
+func isNoise(block []byte) bool {
+	values := slices.Compact(slices.Sorted(slices.Values(block)))
+	return len(values) > 250 && bytes.Count(block, []byte{0}) < len(block)/32
 }
 
 // signatures asks wipefs, since blkid shows nothing of a device that has two.

@@ -2,6 +2,8 @@ package provision_test
 
 import (
 	"encoding/binary"
+	"errors"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -90,6 +92,12 @@ func partition(t *testing.T, node string) string {
 	return node + "p1"
 }
 
+func noise() []byte {
+	data := make([]byte, 1<<20)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
+	return data
+}
+
 func mount(t *testing.T, node string) string {
 	dir := t.TempDir()
 	sh(t, "mount", node, dir)
@@ -108,6 +116,7 @@ func TestADriveThatWasTakenSinceItWasListedIsNotFormatted(t *testing.T) {
 		"RAID at the end": {func(t *testing.T, node string) {
 			writeAt(t, node, size-64<<10, append([]byte("\xfc\x4e\x2b\xa9\x00\x00\x00\x00\x5a"), make([]byte, 100)...))
 		}, "holds linux_raid_member"},
+		"VeraCrypt":         {func(t *testing.T, node string) { writeAt(t, node, 0, noise()) }, "perhaps encrypted"},
 		"partition":         {func(t *testing.T, node string) { partition(t, node) }, `holds a dos partition table, ext4 "photos"`},
 		"mounted partition": {func(t *testing.T, node string) { mount(t, partition(t, node)) }, "mounted at /"},
 		"mounted out of sight": {func(t *testing.T, node string) {
@@ -263,6 +272,44 @@ func TestPeekAndErase(t *testing.T) {
 		t.Fatalf("erased, it is %+v: %v", d, err)
 	}
 	formatAndMount(t, h, d.Node, "data1")
+}
+
+func TestNoiseIsErasedAndATestersPatternIsBlank(t *testing.T) {
+	h := newHost(t, 1)
+	writeAt(t, h.Only[0], 0, noise())
+	if d, err := h.Erase(t.Context(), find(t, h, h.Only[0])); err != nil || !d.Blank() {
+		t.Errorf("erased, it is %+v: %v", d, err)
+	}
+	writeAt(t, h.Only[0], 0, []byte(strings.Repeat("\xaa", 1<<20)))
+	if d := find(t, h, h.Only[0]); !d.Blank() {
+		t.Errorf("after badblocks it is %+v", d)
+	}
+}
+
+func TestPeekWritesNothingAfterAPowerCut(t *testing.T) {
+	h := newHost(t, 2)
+	live, cut := h.Only[0], h.Only[1]
+	sh(t, "mkfs.ext4", "-q", live)
+	f, err := os.Create(filepath.Join(mount(t, live), "deleted while open"))
+	check(t, err)
+	defer f.Close()
+	check(t, os.Remove(f.Name()))
+	sh(t, "sync", "--file-system", filepath.Dir(f.Name()))
+	before := read(t, live)
+	writeAt(t, cut, 0, []byte(before))
+	check(t, h.Peek(t.Context(), find(t, h, cut).Contents[0], func(dir string) error {
+		if strings.Contains(read(t, "/proc/self/mountinfo"), cut+" ") {
+			t.Error("a killed process would leave the drive mounted")
+		}
+		_, err := os.Stat(filepath.Join(dir, "lost+found"))
+		return err
+	}))
+	if read(t, cut) != before {
+		t.Error("Peek wrote to the filesystem")
+	}
+	if err := h.Peek(t.Context(), find(t, h, cut).Contents[0], func(string) error { return os.ErrClosed }); !errors.Is(err, os.ErrClosed) {
+		t.Errorf("the look's error is %v", err)
+	}
 }
 
 func TestPrepareStrandsNoDriveAndTakesNoneWithFiles(t *testing.T) {

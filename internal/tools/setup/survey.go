@@ -147,17 +147,6 @@ func (s *Survey) findAll(names []string) (drives []*Drive, err error) {
 
 // examine goes by the labels in the drive's filesystems, whatever those are called.
 func (b *Box) examine(ctx context.Context, s *Survey, d *Drive) {
-	b.peek(ctx, s, d)
-	// A look that was killed leaves the drive mounted, until the next one.
-	if d.InUse != "" {
-		if now, err := b.Drives.Find(ctx, d.Node); err == nil && now.InUse == "" {
-			*d = Drive{Drive: now}
-			b.peek(ctx, s, d)
-		}
-	}
-}
-
-func (b *Box) peek(ctx context.Context, s *Survey, d *Drive) {
 	for _, c := range d.Contents {
 		if !slices.Contains(poolFilesystems, c.Type) || c.MountPoint == "/" || d.InUse != "" && c.MountPoint == "" {
 			continue
@@ -231,7 +220,7 @@ func (d *Drive) checkErasable(erasePool string) error {
 	}
 	for _, l := range d.labels {
 		if l.Pool.String() != erasePool {
-			return fmt.Errorf("%s is not erased, since it is a %s disk of pool %s: leave it out of the drives to erase, and setup brings that pool back. "+
+			return fmt.Errorf("%s is not erased, since it is a %s disk of pool %s, which setup can bring back. "+
 				"To destroy the pool and all its files, use --erase-pool %[3]s", d, l.Role, l.Pool)
 		}
 	}
