@@ -18,7 +18,7 @@ func diskCommand(f *flags) *cobra.Command {
 		Short:   "Add, replace or remove a disk",
 		Long:    "Add, replace or remove a disk while the server runs. The config file is kept current.",
 		Example: "  torpor disk add /mnt/d5\n  torpor disk replace /mnt/d3\n  torpor disk remove /mnt/d1",
-	}, "add, replace or remove", diskAddCommand(f), diskReplaceCommand(f), diskRemoveCommand(f))
+	}, "add, replace, remove or erase", diskAddCommand(f), diskReplaceCommand(f), diskRemoveCommand(f), diskEraseCommand(f))
 }
 
 func diskAddCommand(f *flags) *cobra.Command {

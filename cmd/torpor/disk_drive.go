@@ -16,7 +16,7 @@ const takesDrives = `
 
 With sudo, a blank drive such as /dev/sdf may stand for a directory. It is
 formatted, mounted under /mnt/torpor, and listed in /etc/fstab. A drive that
-is in use, or holds anything, is refused and left as it is.`
+is in use, or holds anything, is refused: see "torpor disk erase".`
 
 // A driveRole says what the drives among a command's paths are to be.
 type driveRole func(status admin.Status, paths []string) (string, error)

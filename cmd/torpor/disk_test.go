@@ -62,7 +62,7 @@ func TestRefusedChangesLeaveTheConfig(t *testing.T) {
 	expect(t, "init --config t.toml", 0, "")
 	serve(t)
 	for line, says := range map[string]string{
-		"":                       "say add, replace or remove",
+		"":                       "say add, replace, remove or erase",
 		"ad blank":               "unknown command",
 		"add absent":             "does not exist",
 		"add blank absent":       "does not exist",

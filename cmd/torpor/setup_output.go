@@ -158,7 +158,7 @@ func printSetupResult(w io.Writer, r *setup.Result) {
 		row(w, "  WebDAV", r.WebDAV+"/"+url.PathEscape(share))
 	}
 	if r.Mount != "" {
-		row(w, "  On this machine", r.Mount+"/"+share)
+		row(w, "  On this machine", r.Mount+"/"+share, "for root and the group torpor-files")
 	}
 	if r.Unchanged {
 		return

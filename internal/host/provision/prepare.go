@@ -69,7 +69,11 @@ func (d Drive) HoldsNothing() bool {
 
 // NotBlank is the error for a drive that holds something.
 func (d Drive) NotBlank() error {
-	return fmt.Errorf("%s is not blank, so it is left as it is: %s. Choose another drive", d, d.refusalClause())
+	remedy := "Choose another drive"
+	if d.InUse == "" {
+		remedy += `, or destroy what it holds with "sudo torpor disk erase ` + d.Node + `"`
+	}
+	return fmt.Errorf("%s is not blank, so it is left as it is: %s. %s", d, d.refusalClause(), remedy)
 }
 
 // TorporDir returns where a drive that Format made is mounted. It is empty for any other.
