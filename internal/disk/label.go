@@ -74,7 +74,7 @@ func ReadLabel(d FS) (Label, error) {
 	err := ReadNote(d, LabelFile, &label)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return Label{}, fmt.Errorf("%s has %w: is the disk mounted? If it is a new disk, run \"torpor disk replace %[1]s\"", d.Path(), ErrNoLabel)
+		return Label{}, fmt.Errorf("%s has %w: is the disk mounted? If it has died or is new, run \"torpor disk replace %[1]s\"", d.Path(), ErrNoLabel)
 	case err != nil:
 		return Label{}, fmt.Errorf("cannot read the label of %s: %w", d.Path(), err)
 	case label.Format > FormatVersion:

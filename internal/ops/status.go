@@ -6,6 +6,7 @@ import (
 
 	"torpor/internal/admin"
 	"torpor/offload"
+	"torpor/pool"
 	"torpor/spindown"
 )
 
@@ -76,6 +77,9 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 			disk.Power = "active"
 		} else if i := slices.IndexFunc(cold, func(p spindown.DiskPower) bool { return p.Path == d.Path }); i >= 0 {
 			p := cold[i]
+			if d.Health == pool.HealthMissing && p.Problem != "" { // That is about whatever lies under its mount point.
+				p.Power, p.Problem = "unknown", ""
+			}
 			disk.Power, disk.PowerSince, disk.SpinUps = p.Power, p.Since.UTC(), p.SpinUps
 			disk.IdleTimeoutSeconds, disk.Driver = p.Timeout.Seconds(), p.Driver
 			disk.Device, disk.OutsideWakes = p.Device, p.OutsideWakes

@@ -28,7 +28,7 @@ func (u *Upkeep) checkConsent(dir disk.FS, real string, role disk.Role, consent 
 	unmounted = isUnmounted(layout, real, others) && !IsTrial(u.cfg) && !isPlain(layout, disks)
 	if unmounted && !consent.AllowUnmounted {
 		return false, fault.Conflict.Errorf("no disk of its own is mounted at %s, so its data would go to the filesystem around it: "+
-			"mount the disk there, or allow an unmounted directory (--allow-unmounted)", dir.Path())
+			"name a blank drive, mount the disk there, or allow an unmounted directory (--allow-unmounted)", dir.Path())
 	}
 	if role == disk.Hot || consent.AllowFiles {
 		return unmounted, nil
