@@ -105,7 +105,7 @@ func (c *Console) answer(w http.ResponseWriter, r *http.Request, result any, err
 		fail(w, status, wordsFor(r, err.Error()))
 	default:
 		c.cfg.Logger.Error("admin request failed", "route", r.URL.Path, "error", err)
-		fail(w, http.StatusInternalServerError, wordsFor(r, err.Error()))
+		fail(w, http.StatusInternalServerError, wordsForBreakdown(r, err))
 	}
 }
 

@@ -3,6 +3,7 @@ package pages
 import (
 	"regexp"
 	"slices"
+	"strings"
 	"sync"
 )
 
@@ -141,4 +142,18 @@ func Reword(text string) string {
 		text = reword(text)
 	}
 	return text
+}
+
+// RewordForFamily is Reword for one who is no admin, and so can do nothing about the disks.
+func RewordForFamily(text string) string {
+	for _, trouble := range [][2]string{
+		{"the data is unreadable: ", "the disks that hold it are missing or damaged"},
+		{"the pool is full: ", "the server is full"},
+		{"the journal is unavailable", "the server can't save anything at the moment"},
+	} {
+		if strings.Contains(text, trouble[0]) {
+			return trouble[1] + ": tell whoever looks after the server"
+		}
+	}
+	return Reword(text)
 }
