@@ -86,7 +86,7 @@ func partition(t *testing.T, node string) string {
 	if _, err := os.Stat(node + "p1"); err != nil { // A container's /dev does not follow the kernel.
 		major, minor, _ := strings.Cut(strings.TrimSpace(read(t, "/sys/class/block/"+filepath.Base(node)+"p1/dev")), ":")
 		sh(t, "mknod", node+"p1", "b", major, minor)
-		t.Cleanup(func() { os.Remove(node + "p1") })
+		t.Cleanup(func() { check(t, os.Remove(node+"p1")) })
 	}
 	sh(t, "mkfs.ext4", "-q", "-L", "photos", node+"p1")
 	return node + "p1"

@@ -11,6 +11,7 @@ import (
 
 	"torpor/internal/account"
 	"torpor/internal/config"
+	"torpor/internal/disk"
 	"torpor/internal/ops"
 	"torpor/pool"
 )
@@ -55,6 +56,10 @@ func (b *Box) Finished(ctx context.Context) (*Result, error) {
 		return nil, fmt.Errorf("this machine has a config, so setup changes nothing, but that can't be used: %w", err)
 	}
 	r := &Result{Unchanged: true, Warnings: []string{}, Running: b.Machine.Serves(ctx, cfg, 0)}
+	if !r.Running && !slices.ContainsFunc(cfg.Hot.Disks, func(dir string) bool { return exists(filepath.Join(dir, disk.LabelFile)) }) {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("no hot disk of the pool is here, so the server can't start. Plug one in and restart the machine. "+
+			`If all have died, run "sudo systemctl stop torpor" and "sudo mv %s %[1]s.old", and then setup again: it brings the pool back from the cold disks`, cfg.Path))
+	}
 	b.describe(r, cfg)
 	return r, nil
 }

@@ -326,8 +326,12 @@ func TestWithoutAServiceItSaysWhatToRun(t *testing.T) {
 	if r.Running || r.Start != "sudo torpor serve --config "+f.box.Config || len(r.Admins) != 1 || f.count("enable") > 0 {
 		t.Errorf("the result is %+v", r)
 	}
-	if again, err := f.box.Finished(t.Context()); err != nil || !again.Unchanged || again.Start != r.Start {
+	if again, err := f.box.Finished(t.Context()); err != nil || !again.Unchanged || again.Start != r.Start || len(again.Warnings) > 0 {
 		t.Errorf("a second run finds %+v and %v", again, err)
+	}
+	must(t, os.RemoveAll(f.box.HotDir))
+	if again, err := f.box.Finished(t.Context()); err != nil || !strings.Contains(strings.Join(again.Warnings, ""), "no hot disk") {
+		t.Errorf("without its hot disk, a run finds %+v and %v", again, err)
 	}
 	_, err = f.box.Apply(t.Context(), stale, password, nil)
 	refused(t, err, "another setup has run meanwhile")
