@@ -109,9 +109,23 @@ func TestServiceIsOrderedAfterItsMounts(t *testing.T) {
 		for unit := range strings.FieldsSeq(want) {
 			wantText += "\nAfter=" + unit + ".mount"
 		}
-		got, err := shell(t, dir, "systemd/torpor-generator", `TORPOR_TEST_CONFIG=config "$script" out; cat out/torpor.service.d/*`)
+		got, err := shell(t, dir, "systemd/torpor-generator", `TORPOR_TEST_HOST=. TORPOR_TEST_CONFIG=config "$script" out; cat out/torpor.service.d/*`)
 		if err != nil || got != wantText {
 			t.Errorf("for %q, got %v and\n%s\nwant\n%s", config, err, got, wantText)
 		}
+	}
+}
+
+func TestADriveThatReturnsIsMounted(t *testing.T) {
+	need(t, "systemd-escape")
+	got, err := shell(t, t.TempDir(), "systemd/torpor-generator", `: >config; cat >fstab <<END
+UUID=a-1 /mnt/torpor/data1-2 ext4 noatime,nofail 0 2
+UUID=b-2 /mnt/torpor/data2 ext4 noauto 0 2
+UUID=c-3 /mnt/mine ext4 nofail 0 2
+# Erased by Torpor: UUID=d-4 /mnt/torpor/data4 ext4 nofail 0 2
+END
+TORPOR_TEST_HOST=. TORPOR_TEST_CONFIG=config "$script" out; grep -r Wants out`)
+	if want := `out/dev-disk-by\x2duuid-a\x2d1.device.d/torpor.conf:Wants=mnt-torpor-data1\x2d2.mount`; err != nil || got != want {
+		t.Errorf("got %v and\n%s\nwant\n%s", err, got, want)
 	}
 }
