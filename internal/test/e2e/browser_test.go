@@ -19,6 +19,10 @@ import (
 // screenshotVariable names a directory in which browser.look leaves pictures.
 const screenshotVariable = "TORPOR_TEST_SCREENSHOTS"
 
+// chromium is Debian's chromium-headless-shell, which takes a third of the whole browser's CPU time.
+// Its script in /usr/bin would leave it running after a kill.
+const chromium = "/usr/lib/chromium/chromium-headless-shell"
+
 // markup is a name that must stay text wherever a page shows it.
 const markup = `<img src=x onerror=alert(1)>`
 
@@ -46,8 +50,8 @@ func (b *box) browse(path string) *browser {
 func (b *box) newBrowser(more ...chromedp.ExecAllocatorOption) *browser {
 	t := b.t
 	t.Helper()
-	needPrograms(t, "chromium")
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath("chromium"), chromedp.DisableGPU,
+	needPrograms(t, chromium)
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(chromium), chromedp.DisableGPU,
 		chromedp.WindowSize(1280, 860), chromedp.StartTimeout(patience),
 		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))

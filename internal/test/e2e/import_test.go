@@ -207,7 +207,7 @@ func TestImportFromADirectory(t *testing.T) {
 	}
 
 	check(t, os.Symlink(b.data[0], filepath.Join(dir, "disk")))
-	b.refused([]string{"import", dir, bucket, "--follow-symlinks"}, "disk of a Torpor pool", "Already there: 2")
+	b.refused([]string{"import", dir, bucket, "--follow-symlinks"}, "disk of this Torpor pool", "Already there: 2")
 	b.refused([]string{"import", "https://user:password@store.invalid/photos"}, "an argument is a URL")
 	b.refused([]string{"import", dir, "--all", bucket}, "leave out --all")
 

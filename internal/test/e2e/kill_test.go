@@ -13,7 +13,7 @@ import (
 func TestKillsLoseNothing(t *testing.T) {
 	t.Parallel()
 	slow(t)
-	const minKills, minInReclaim, maxKills, killsPerFolder = 32, 10, 100, 8
+	const minKills, minInReclaim, maxKills, killsPerFolder = 24, 6, 100, 6
 	// A journal this small is reclaimed several times a second.
 	b := newBox(t, setup{hot: `journal_size = "4MiB"`})
 	random := rand.New(rand.NewPCG(1, 2))

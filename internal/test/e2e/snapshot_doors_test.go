@@ -104,7 +104,7 @@ func TestTheManualsCopyToAUSBDisk(t *testing.T) {
 	b := newMountedBox(t, setup{})
 	usb := filepath.Join(b.dir, "usb")
 	recipe := b.find("(?s)```sh\n([^`]*/media/usb[^`]*)```", b.read("../../../docs/guides/off-site.md"))
-	recipe = strings.NewReplacer("/srv/torpor", b.mount, "photos", bucket, "/media/usb", usb).Replace(recipe)
+	recipe = strings.NewReplacer("/srv/torpor", b.mount, "family", bucket, "/media/usb", usb).Replace(recipe)
 	run := func(rsync string) error {
 		torpor := b.command()
 		shims := `torpor() { "$0" "$@" ` + strings.Join(torpor.Args[1:], " ") + "; }\n"
