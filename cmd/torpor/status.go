@@ -128,7 +128,11 @@ func printDisks(w io.Writer, disks []admin.Disk) {
 		if d.Role != "hot" {
 			gear, spinUps = strconv.Itoa(d.Gear), strconv.FormatInt(d.SpinUps, 10)
 		}
-		rows = append(rows, []string{d.Path, d.Role, gear, d.Health, d.Power, spinUps, size(d.UsedBytes), size(d.CapacityBytes)})
+		power := d.Power
+		if d.Health == "missing" || d.Health == "failed" {
+			power = "-"
+		}
+		rows = append(rows, []string{d.Path, d.Role, gear, d.Health, power, spinUps, size(d.UsedBytes), size(d.CapacityBytes)})
 	}
 	printTable(w, 5, rows)
 	gap := "\n"

@@ -87,6 +87,10 @@ func describe(s offload.Status, cold []spindown.DiskPower) admin.Status {
 			disk.DaySpinUps, disk.WearBudget = p.DaySpinUps, p.WearBudget
 			disk.Problem = strings.Join(slices.DeleteFunc([]string{d.Problem, p.Problem}, isEmpty), "; ")
 		}
+		// The gate takes a disk that it can't stop, or ask, for one that spins.
+		if (d.Health == pool.HealthMissing || d.Health == pool.HealthFailed) && disk.Power != "standby" {
+			disk.Power = "unknown"
+		}
 		status.Disks = append(status.Disks, disk)
 	}
 	return status

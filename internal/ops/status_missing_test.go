@@ -16,3 +16,15 @@ func TestAMissingDiskIsNotSaidToSpin(t *testing.T) {
 		t.Errorf("the disks are %+v", disks)
 	}
 }
+
+func TestNoDiskThatIsDownIsSaidToSpin(t *testing.T) {
+	for _, role := range []string{"hot", "data"} {
+		for _, health := range []string{pool.HealthMissing, pool.HealthFailed} {
+			var s offload.Status
+			s.Disks = []pool.DiskStatus{{Path: "/gone", Role: role, Health: health}}
+			if d := describe(s, []spindown.DiskPower{{Path: "/gone", Power: "active"}}).Disks[0]; d.Power != "unknown" {
+				t.Errorf("a %s %s disk is %s", health, role, d.Power)
+			}
+		}
+	}
+}

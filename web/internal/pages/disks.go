@@ -76,7 +76,7 @@ func (g diskGroup) Summary() string {
 		if d.Role == "parity" {
 			parity++
 		}
-		if d.Power == "standby" {
+		if d.Power == "standby" && !d.IsDown() {
 			asleep++
 		}
 	}
