@@ -65,7 +65,7 @@ func Examine(s Subject) ([]Finding, error) {
 		}
 		e.findings = append(e.findings, Finding{
 			Check: "incomplete", Severity: Note, Disks: []string{}, Problem: "Not everything could be checked: " + strings.Join(causes, "; "),
-			Fix: []Step{step("Try it as root:", "sudo "+e.torpor("doctor"))},
+			Fix: []Step{step("Try it as root:", "sudo "+e.withoutSudo("doctor"))},
 		})
 	}
 	order := []Severity{Risk, Awake, Note}

@@ -166,7 +166,7 @@ func (e *exam) grant(p process, groups []string, rawIO bool) Step {
 	}
 	all := strings.Join(slices.Compact(slices.Sorted(slices.Values(slices.Concat([]string{p.gid}, p.groups, groups)))), ",")
 	return step("Start the server with those rights, as the same user:",
-		command("sudo setpriv --reuid", p.uid, "--regid", p.gid, "--groups", all)+" --inh-caps +sys_rawio --ambient-caps +sys_rawio "+e.torpor("serve"))
+		command("sudo setpriv --reuid", p.uid, "--regid", p.gid, "--groups", all)+" --inh-caps +sys_rawio --ambient-caps +sys_rawio "+e.withoutSudo("serve"))
 }
 
 func (p process) dropIn(settings ...string) Step {

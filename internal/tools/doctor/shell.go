@@ -6,10 +6,19 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"torpor/internal/config"
 )
 
-// torpor returns a command line for this pool.
+// torpor returns a command line for this pool. Only root and the service may read the installed pool's files.
 func (e *exam) torpor(name string, paths ...string) string {
+	if e.cfg.Path == config.InstalledPath {
+		return "sudo " + e.withoutSudo(name, paths...)
+	}
+	return e.withoutSudo(name, paths...)
+}
+
+func (e *exam) withoutSudo(name string, paths ...string) string {
 	return command("torpor "+name, append(paths, "--config", e.cfg.Path)...)
 }
 

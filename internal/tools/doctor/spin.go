@@ -93,7 +93,7 @@ func watch(ctx context.Context, board Switchboard, spins []spin, hold time.Durat
 			continue
 		}
 		if wake.Cause == "outside" {
-			spins[i].judge(Failed, "something else woke it: "+wake.Detail, `Stop that program from using the disk. "torpor doctor" finds the usual ones.`)
+			spins[i].judge(Failed, "something else woke it: "+wake.Detail, `Stop that program from using the disk. "sudo torpor doctor" finds the usual ones.`)
 		} else {
 			spins[i].judge(Inconclusive, "the server woke it, with the cause "+wake.Cause, "Run the test again while the pool is not in use.")
 		}
@@ -116,7 +116,7 @@ func (s spin) wake(ctx context.Context, board Switchboard) time.Duration {
 }
 
 func (s spin) sleep(ctx context.Context, board Switchboard) {
-	const remedy = `Run "torpor doctor" and fix what it finds. If that is nothing, try another driver under [power], or another adapter.`
+	const remedy = `Run "sudo torpor doctor" and fix what it finds. If that is nothing, try another driver under [power], or another adapter.`
 	status, err := board.Sleep(ctx, []string{s.Disk})
 	if err != nil {
 		s.judge(Failed, err.Error(), remedy)
