@@ -46,6 +46,11 @@ func (c *Console) entry(r *http.Request, who actor, action string) admin.AuditEn
 	if client, _ := c.cfg.Peer(r); client.IsValid() {
 		entry.Address = client.String()
 	}
+	if who.via == admin.ViaCommand && r.Header.Get(admin.ImportHeader) != "" {
+		if by, running := c.box.Imports.Starter(); running {
+			entry.Who, entry.Via, entry.Address = by.Who, by.Via, by.Address
+		}
+	}
 	return entry
 }
 

@@ -30,11 +30,16 @@ const (
 	maxReply     = 64 << 20
 )
 
+// ImportHeader has the audit log credit a call with the commands' token to whoever started the running import.
+const ImportHeader = "Torpor-Import"
+
 // Client calls a running server. Its calls wait as long as their context allows.
 type Client struct {
 	contact Contact
 	base    string
 	http    *http.Client
+	// ForImport marks the calls as those of the import that the server runs.
+	ForImport bool
 }
 
 // Connect finds the server of the pool that has these hot disks.
@@ -107,6 +112,9 @@ func call[Reply any](ctx context.Context, c *Client, method, route string, body 
 	}
 	req.Header.Set("Authorization", "Bearer "+c.contact.Token)
 	req.Header.Set("Content-Type", "application/json")
+	if c.ForImport {
+		req.Header.Set(ImportHeader, "1")
+	}
 	resp, err := c.http.Do(req)
 	if err != nil {
 		return reply, fmt.Errorf("lost the server before it was done: %w", err)

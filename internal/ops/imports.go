@@ -38,6 +38,8 @@ type Imports struct {
 
 	mu   sync.Mutex
 	busy bool
+	// starter is the audit entry for the end of the latest import.
+	starter admin.AuditEntry
 	// latest has the newest first.
 	latest []*admin.Import
 }
@@ -62,6 +64,13 @@ func (im *Imports) running() []admin.Job {
 		return []admin.Job{{Kind: importJob, Disk: list[0].Path, DoneBytes: list[0].DoneBytes, TotalBytes: list[0].TotalBytes}}
 	}
 	return nil
+}
+
+// Starter says who started the import that runs, if one does.
+func (im *Imports) Starter() (entry admin.AuditEntry, running bool) {
+	im.mu.Lock()
+	defer im.mu.Unlock()
+	return im.starter, im.busy
 }
 
 // Folders is one step of choosing what to import.
@@ -90,7 +99,7 @@ func (im *Imports) Start(ctx context.Context, wish admin.NewImport, ending admin
 	if err != nil {
 		return admin.Import{}, err
 	}
-	im.busy = true
+	im.busy, im.starter = true, ending
 	im.mu.Unlock()
 	select {
 	case <-begun:

@@ -43,6 +43,9 @@ func TestImportThroughTheAPI(t *testing.T) {
 	if b.read(filepath.Join(outside, "secret")) != "secret" {
 		t.Error("the move went through a link")
 	}
+	if log := b.run("audit", "--json", "--action", "shares/provide"); !strings.Contains(log, `"basic"`) || strings.Contains(log, `"verb"`) {
+		t.Errorf("the log credits a command with what an admin started:\n%s", log)
+	}
 	if log := b.run("audit", "--action", "imports"); !regexp.MustCompile(`imports/end.*deleted.*3`).MatchString(log) || !strings.Contains(log, "imports/start") {
 		t.Errorf("the audit log has:\n%s", log)
 	}

@@ -155,6 +155,7 @@ func (h Host) Import(ctx context.Context, wish admin.NewImport, tell func(admin.
 	if err := v.mayImport(wish.Path); err != nil {
 		return err
 	}
+	v.client.ForImport = true
 	plan, err := Prepare(ctx, h.Config, v.client, Request{NewImport: wish})
 	if err != nil {
 		return err
