@@ -142,6 +142,9 @@ func (u *Upkeep) replace(ctx context.Context, old, path string, consent admin.Co
 		return nil, fault.Conflict.Errorf(`nothing was replaced, since the disk at %s is in the pool and healthy. `+
 			`To exchange it, mount an empty disk at another path, and run "torpor disk replace %[1]s NEW"`, path)
 	}
+	if err == nil && oldIsMember && u.statusOf(path).Health == pool.HealthOK {
+		warnings = append(warnings, u.release(ctx, old)...)
+	}
 	return warnings, err
 }
 
@@ -208,7 +211,9 @@ func (u *Upkeep) remove(ctx context.Context, path string) (warnings []string, er
 	if at.Role == disk.Hot {
 		u.leave(path)
 	}
-	_, err = u.edit(unlist)
+	if _, err = u.edit(unlist); err == nil && member {
+		warnings = u.release(ctx, path)
+	}
 	return warnings, err
 }
 

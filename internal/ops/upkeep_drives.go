@@ -18,6 +18,7 @@ import (
 type Provisioner interface {
 	List(context.Context) ([]provision.Drive, error)
 	Prepare(context.Context, provision.Order) (dir string, err error)
+	Release(ctx context.Context, dir string) error
 }
 
 // Drives wakes none of the pool's disks.
@@ -122,4 +123,16 @@ func (u *Upkeep) replaceByDrive(ctx context.Context, r admin.Replacement) ([]str
 		func(ctx context.Context, dir string) ([]string, error) {
 			return u.ReplaceDisk(ctx, admin.Replacement{Old: r.Old, New: dir})
 		})
+}
+
+// release lets the drive of a disk that has left the pool be unplugged. The change is made whatever it warns of.
+func (u *Upkeep) release(ctx context.Context, path string) (warnings []string) {
+	if _, member := u.placeOf(path); member || u.Provisioner == nil {
+		return nil
+	}
+	if err := u.Provisioner.Release(ctx, path); err != nil {
+		u.log.Warn("a drive that has left the pool is not released", "disk", path, "reason", err)
+		return []string{err.Error()}
+	}
+	return nil
 }

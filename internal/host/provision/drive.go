@@ -58,6 +58,8 @@ type Drive struct {
 	Contents []Content
 	// Unused says that Format made the drive, and that it is not mounted and has no files.
 	Unused bool
+	// Clean says that Format made the drive, and that it was unmounted in good order, so that Peek shows all that it has.
+	Clean bool
 
 	partitions []string
 }
@@ -73,6 +75,9 @@ type Content struct {
 
 // Blank reports whether the drive may be formatted.
 func (d Drive) Blank() bool { return d.Refusal() == "" }
+
+// Busy reports whether something that can't be seen has the drive, so that it can't be looked into.
+func (d Drive) Busy() bool { return d.InUse == errBusy.Error() }
 
 // Refusal says why the drive is not blank.
 func (d Drive) Refusal() string {

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -84,9 +85,15 @@ func (d *Drive) read(ctx context.Context) error {
 		return err
 	}
 	if _, ours := d.Torpor(); ours {
-		d.Unused = isEmptyUnmounted(ctx, d.Node)
+		d.Unused, d.Clean = isEmptyUnmounted(ctx, d.Node), isClean(ctx, d.Node)
 	}
 	return nil
+}
+
+// isClean reports whether an ext4 filesystem has nothing in its journal.
+func isClean(ctx context.Context, node string) bool {
+	out, err := run(ctx, "dumpe2fs", "-h", node)
+	return err == nil && !strings.Contains(string(out), "needs_recovery")
 }
 
 func (d *Drive) probe(ctx context.Context, f *os.File) error {

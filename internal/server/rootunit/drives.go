@@ -13,11 +13,17 @@ import (
 	"torpor/internal/host/provision"
 )
 
-// stepDrives is done aside. The server sends an order, or null for the list, and gets one drivesReply.
-// It names no directory and no owner, and provision.Host.Prepare takes only a drive that holds nothing.
+// stepDrives is done aside. The server sends one drivesRequest, and gets one drivesReply. It names no owner,
+// provision.Host.Prepare takes only a drive that holds nothing, and Release only a mount that Torpor made.
 const stepDrives step = "drives"
 
 const maxDrivesMessage = 4 << 20
+
+// An empty drivesRequest asks for the list.
+type drivesRequest struct {
+	Order   *provision.Order
+	Release string
+}
 
 type drivesReply struct {
 	Drives       []provision.Drive
@@ -25,16 +31,18 @@ type drivesReply struct {
 }
 
 func (u *unit) serveDrives(ctx context.Context, conn net.Conn) {
-	var order *provision.Order
+	var request drivesRequest
 	var r drivesReply
-	err := json.NewDecoder(io.LimitReader(conn, maxDrivesMessage)).Decode(&order)
+	err := json.NewDecoder(io.LimitReader(conn, maxDrivesMessage)).Decode(&request)
 	switch {
 	case err != nil:
-	case order == nil:
+	case request.Release != "":
+		err = u.Drives.Release(ctx, request.Release)
+	case request.Order == nil:
 		r.Drives, err = u.Drives.List(ctx)
 	default:
-		if r.Dir, err = u.prepare(ctx, *order); err == nil {
-			u.Log.Info("a drive is formatted and mounted", "drive", order.Node, "at", r.Dir)
+		if r.Dir, err = u.prepare(ctx, *request.Order); err == nil {
+			u.Log.Info("a drive is formatted and mounted", "drive", request.Order.Node, "at", r.Dir)
 		}
 	}
 	if err != nil {
@@ -60,24 +68,30 @@ func (u *unit) prepare(ctx context.Context, order provision.Order) (string, erro
 
 // List is provision.Host.List, as root.
 func (l *Link) List(ctx context.Context) ([]provision.Drive, error) {
-	r, err := l.askDrives(ctx, nil)
+	r, err := l.askDrives(ctx, drivesRequest{})
 	return r.Drives, err
 }
 
 // Prepare is provision.Host.Prepare, as root and for this process's user.
 func (l *Link) Prepare(ctx context.Context, order provision.Order) (dir string, err error) {
-	r, err := l.askDrives(ctx, &order)
+	r, err := l.askDrives(ctx, drivesRequest{Order: &order})
 	return r.Dir, err
 }
 
-func (l *Link) askDrives(ctx context.Context, order *provision.Order) (r drivesReply, err error) {
+// Release is provision.Host.Release, as root.
+func (l *Link) Release(ctx context.Context, dir string) error {
+	_, err := l.askDrives(ctx, drivesRequest{Release: dir})
+	return err
+}
+
+func (l *Link) askDrives(ctx context.Context, request drivesRequest) (r drivesReply, err error) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	conn, err := l.aside(ctx, stepDrives)
 	if err != nil {
 		return r, err
 	}
-	if json.NewEncoder(conn).Encode(order) != nil || json.NewDecoder(io.LimitReader(conn, maxDrivesMessage)).Decode(&r) != nil {
+	if json.NewEncoder(conn).Encode(request) != nil || json.NewDecoder(io.LimitReader(conn, maxDrivesMessage)).Decode(&r) != nil {
 		return r, cmp.Or(ctx.Err(), ErrGone)
 	}
 	if r.Failure != "" {

@@ -112,4 +112,11 @@ func TestTheUnitFormatsOnlyListedBlankDrives(t *testing.T) {
 	if again, err := link.Prepare(t.Context(), o); again != dir {
 		t.Errorf("prepared again at %q: %v", again, err)
 	}
+
+	if err := link.Release(t.Context(), dir); err != nil {
+		t.Fatal(err)
+	}
+	if d, err := host.Find(t.Context(), blank); err != nil || d.InUse != "" {
+		t.Errorf("the released drive is %+v: %v", d, err)
+	}
 }

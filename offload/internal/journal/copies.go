@@ -130,7 +130,22 @@ func (cs *Copies) Remove(ctx context.Context, h *mirror.Disk) error {
 		}
 	}
 	m.Remove(h)
+	// The files that are being appended to are open on it too, which would keep it mounted.
+	cs.segments.mu.Lock()
+	defer cs.segments.mu.Unlock()
+	cs.log.mu.Lock()
+	defer cs.log.mu.Unlock()
+	cs.sealSegments()
+	cs.log.close()
 	return nil
+}
+
+// sealSegments has the next write start a data segment. The caller holds the segments' lock.
+func (cs *Copies) sealSegments() {
+	cs.segments.active = nil
+	for _, s := range cs.Ledger.sortedSegments() {
+		cs.segments.seal(s)
+	}
 }
 
 // admit makes a labelled hot disk a copy, or a spare if there are copies enough and no extra one is wanted.
@@ -194,10 +209,7 @@ func (cs *Copies) join(h *mirror.Disk, spare bool) error {
 	defer cs.segments.mu.Unlock()
 	cs.log.mu.Lock()
 	defer cs.log.mu.Unlock()
-	cs.segments.active = nil
-	for _, s := range cs.Ledger.sortedSegments() {
-		cs.segments.seal(s)
-	}
+	cs.sealSegments()
 	if err := cmp.Or(cs.copySegments(h, copied), cs.prune(h, true), cs.copyLog(h)); err != nil {
 		return err
 	}
