@@ -26,8 +26,9 @@ func diskEraseCommand(f *flags) *cobra.Command {
 Replace offer it. It shows what the drive holds, and asks first. Run it with sudo.
 
 A drive is named by its path or its serial. One that is in use is never erased,
-and one of a Torpor pool only with --erase-pool. The files are lost, but not
-overwritten: this is no way to make a drive safe to give away.`,
+and one of a Torpor pool only with --erase-pool, unless that pool runs here and is
+healthy without it. The files are lost, but not overwritten: this is no way to
+make a drive safe to give away.`,
 		Example: "  sudo torpor disk erase /dev/sdf\n  sudo torpor disk erase WD-WX12D4 --yes",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {

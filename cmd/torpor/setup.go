@@ -45,8 +45,8 @@ confirmed that, it formats and mounts the drives, makes the pool, the first admi
 and the first share, turns on HTTPS, SMB and WebDAV for the local network, starts
 the service, and prints the address to open. Every question and check comes before
 the first change. If it is interrupted, run it again. Where there is a config
-already, it changes nothing. If every hot disk has died, stop the service and move
-the config aside first.
+already, it changes nothing, unless the pool has no hot disk. Then it mounts one
+that is plugged in, or else brings the pool back on new ones, and keeps the config.
 
 SSDs become hot disks, which take new writes. With fewer than two, the system's
 disk helps. The largest hard disk holds the parity, or the two largest of six or

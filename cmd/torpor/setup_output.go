@@ -113,7 +113,11 @@ func printPlan(w io.Writer, plan *setup.Plan) {
 	if plan.SMB != setup.Off {
 		doors = "SMB " + plan.SMB + "; " + doors
 	}
-	row(w, "Network", doors)
+	if plan.Keeps {
+		row(w, "Kept", "the settings in "+plan.Config)
+	} else {
+		row(w, "Network", doors)
+	}
 	if len(plan.Disable) > 0 {
 		row(w, "Turned off", "the system's own Samba ("+strings.Join(plan.Disable, ", ")+"), which would take SMB's port")
 	}
@@ -160,7 +164,7 @@ func printSetupResult(w io.Writer, r *setup.Result) {
 	if r.Mount != "" {
 		row(w, "  On this machine", r.Mount+"/"+share, "for root and the group torpor-files")
 	}
-	if r.Unchanged {
+	if r.Unchanged || r.KeptConfig {
 		return
 	}
 	if len(r.Admins) > 0 {

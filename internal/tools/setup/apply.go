@@ -42,7 +42,7 @@ func (b *Box) Apply(ctx context.Context, p *Plan, password string, begin func(st
 		return nil, fmt.Errorf("can't store the plan, so nothing was done: %w", err)
 	}
 	r := &run{b, p, password, begin}
-	steps := []func(context.Context) error{r.disableSamba, r.eraseDrives, r.prepareDisks, r.giveAway, r.writeConfig, r.makePool, r.furnish, r.start}
+	steps := []func(context.Context) error{r.stopServer, r.disableSamba, r.eraseDrives, r.prepareDisks, r.giveAway, r.writeConfig, r.makePool, r.furnish, r.start}
 	if p.Made != nil {
 		steps = steps[len(steps)-1:]
 	}
@@ -113,7 +113,7 @@ func (r *run) prepareDisks(ctx context.Context) error {
 		var err error
 		if m.Node == "" {
 			err = makeDir(m.Dir, 0o700)
-		} else {
+		} else if !m.Listed {
 			err = r.prepareDrive(ctx, m)
 		}
 		if err == nil {
@@ -191,7 +191,7 @@ func (r *run) giveAway(context.Context) error {
 	}
 	owner, err := r.Machine.Service(r.plan.Config)
 	switch {
-	case !r.plan.Service && r.plan.Config == config.InstalledPath:
+	case !r.plan.Service && !r.plan.Keeps && r.plan.Config == config.InstalledPath:
 		// Only root can mount and run Samba without the service, and root does not serve a pool that is the service's.
 		return os.Chown(home, os.Geteuid(), os.Getegid())
 	case !r.plan.Service:
@@ -211,8 +211,11 @@ func (r *run) giveAway(context.Context) error {
 	return nil
 }
 
-func (r *run) writeConfig(context.Context) error {
+func (r *run) writeConfig(ctx context.Context) error {
 	p := r.plan
+	if p.Keeps {
+		return r.relist(ctx)
+	}
 	if exists(p.Config) {
 		return nil
 	}

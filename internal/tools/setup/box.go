@@ -34,6 +34,7 @@ type Drives interface {
 	Format(ctx context.Context, d provision.Drive, name string) (provision.Drive, error)
 	Mount(context.Context, provision.Content) (dir string, err error)
 	Unmount(context.Context, provision.Content) error
+	Release(ctx context.Context, dir string) error
 }
 
 // Machine is what setup asks of the system, beside its drives.
@@ -48,6 +49,8 @@ type Machine interface {
 	Addresses() []netip.Addr
 	// Serves reports whether cfg's server answers within patience.
 	Serves(ctx context.Context, cfg *config.Config, patience time.Duration) bool
+	// Status asks cfg's server.
+	Status(ctx context.Context, cfg *config.Config) (admin.Status, error)
 }
 
 // A Box is the machine that is being set up.
@@ -127,6 +130,14 @@ func (thisMachine) Serves(ctx context.Context, cfg *config.Config, patience time
 			return err == nil
 		}
 	}
+}
+
+func (thisMachine) Status(ctx context.Context, cfg *config.Config) (admin.Status, error) {
+	client, err := admin.Connect(ctx, cfg.Hot.Disks)
+	if err != nil {
+		return admin.Status{}, err
+	}
+	return client.Status(ctx)
 }
 
 // exists errs on the side of yes.

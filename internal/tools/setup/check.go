@@ -36,18 +36,21 @@ func (b *Box) Check(ctx context.Context, p *Plan, replaceSamba bool) error {
 	if lacksDrives != nil {
 		return lacksDrives
 	}
-	if err := cmp.Or(lacksMount, lacksSMB); err != nil && p.SMB != Off {
+	if err := cmp.Or(lacksMount, lacksSMB); err != nil && p.SMB != Off && !p.Keeps {
 		return fmt.Errorf("%w. Or do without SMB, with --smb off", err)
 	}
 	if !p.resumed {
 		_, noService := b.Machine.Service(b.Config)
 		p.Config, p.Service = b.Config, noService == nil
-		if lacksMount == nil {
+		if lacksMount == nil && !p.Keeps {
 			p.Mount = b.Mount
 		}
 		if err := b.checkDirectories(p); err != nil {
 			return err
 		}
+	}
+	if p.Keeps {
+		return checkKept(p)
 	}
 	if err := cmp.Or(checkConfig(p), p.checkPrivate(b.Machine.Addresses())); err != nil {
 		return err

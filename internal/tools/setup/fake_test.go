@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"torpor/internal/admin"
 	"torpor/internal/config"
 	"torpor/internal/host/provision"
 	"torpor/internal/ops"
@@ -25,10 +26,11 @@ type fake struct {
 	drives []*fakeDrive
 	box    *Box
 	// fstab has the UUIDs that a boot mounts.
-	fstab []string
-	units map[string]bool
-	owner ops.Owner
-	ip    string
+	fstab  []string
+	units  map[string]bool
+	owner  ops.Owner
+	ip     string
+	status admin.Status
 
 	lacksSMB, noService error
 	// changes lists what was done. The power fails when left moments have passed, unless that is negative.
@@ -180,6 +182,13 @@ func (f *fake) Unmount(_ context.Context, c provision.Content) error {
 	})
 	return nil
 }
+
+func (f *fake) Release(_ context.Context, dir string) error {
+	f.changes = append(f.changes, "release "+dir)
+	return nil
+}
+
+func (f *fake) Status(context.Context, *config.Config) (admin.Status, error) { return f.status, nil }
 
 func (f *fake) Service(string) (ops.Owner, error) { return f.owner, f.noService }
 

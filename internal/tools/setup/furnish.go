@@ -16,7 +16,7 @@ func (r *run) furnish(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	made := &Result{BroughtBack: r.plan.Pool != "", Warnings: []string{}}
+	made := &Result{BroughtBack: r.plan.Pool != "", KeptConfig: r.plan.Keeps, Warnings: []string{}}
 	err = ops.AsService(cfg, nil, func() error {
 		return ops.WithoutServer(ctx, cfg, r.Logger, func(box *ops.Box) error {
 			users := account.New(box.Store, account.Credential{}, account.Credential{}, r.Logger).Users

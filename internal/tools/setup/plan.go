@@ -28,6 +28,8 @@ type Plan struct {
 	// Recover says that the pool has lost every hot disk.
 	Recover bool `json:"recover,omitempty"`
 	Force   bool `json:"force,omitempty"`
+	// Keeps says that the pool has its config still, of which only the disks are changed.
+	Keeps bool `json:"keeps_config,omitempty"`
 	// NeedsAdmin says that the pool is known to have no user.
 	NeedsAdmin bool `json:"needs_admin"`
 	// Admin and Share are made only if the pool has no user.
@@ -50,7 +52,7 @@ type Plan struct {
 
 const planVersion = 1
 
-// A Member is a disk of the pool. One without a Node is a directory on the system's disk.
+// A Member is a disk of the pool. One without a Node is a directory on the system's disk, or is Listed.
 type Member struct {
 	Role   disk.Role `json:"role"`
 	Gear   int       `json:"gear,omitempty"`
@@ -69,6 +71,8 @@ type Member struct {
 	UUID   string `json:"uuid,omitempty"`
 	Within string `json:"within,omitempty"`
 	Dir    string `json:"dir,omitempty"`
+	// Listed marks a cold disk that is where a config that is kept has it.
+	Listed bool `json:"listed,omitempty"`
 	// Joins marks a new hot disk of a pool that still has another.
 	Joins bool `json:"joins,omitempty"`
 }
@@ -123,9 +127,15 @@ func (s *Survey) Plan(r Request) (*Plan, error) {
 	if err := p.check(); err != nil {
 		return nil, err
 	}
-	if len(o.pooled) > 0 {
-		err = s.planReturn(p, o)
-	} else {
+	switch {
+	case s.config != nil:
+		err = s.planKept(p, r, o)
+	case len(o.pooled) > 0:
+		var id disk.ID
+		if id, err = onePool(o.pooled); err == nil {
+			err = s.planReturn(p, o, id)
+		}
+	default:
 		err = s.planNew(p, o)
 	}
 	if err != nil {

@@ -13,16 +13,12 @@ import (
 )
 
 // planReturn plans to bring back the pool that the drives hold. It formats nothing but new hot disks.
-func (s *Survey) planReturn(p *Plan, o offer) error {
-	id, err := onePool(o.pooled)
-	if err != nil {
-		return err
-	}
+func (s *Survey) planReturn(p *Plan, o offer, id disk.ID) error {
 	known, ok := s.pools[id]
 	if !ok {
-		return fmt.Errorf("%s belongs to pool %s, whose catalogue can't be read: plug in more of its drives", o.pooled[0], id)
+		return fmt.Errorf("the drives belong to pool %s, whose catalogue can't be read: plug in more of its drives", id)
 	}
-	p.Pool, p.NeedsAdmin = id.String(), true
+	p.Pool, p.NeedsAdmin = id.String(), !p.Keeps
 	present := map[disk.ID]bool{}
 	var hot, copies int
 	var coldSize int64
@@ -45,7 +41,15 @@ func (s *Survey) planReturn(p *Plan, o offer) error {
 			if m.UUID, m.Within = l.content.UUID, l.within; l.content.MountPoint != "" {
 				m.Dir = filepath.Join(l.content.MountPoint, l.within)
 			}
+			if i := slices.IndexFunc(s.listed, func(other *labelled) bool { return other.Label == l.Label }); i >= 0 {
+				m.Dir, m.Listed = s.listed[i].listedAt, true
+			}
 			take(m, l)
+		}
+	}
+	for _, l := range s.listed {
+		if !present[l.Disk] {
+			take(&Member{Role: l.Role, Gear: l.Gear, Dir: l.listedAt, Listed: true}, l)
 		}
 	}
 	systemIsHot := s.systemLabel != nil && s.systemLabel.Pool == id
@@ -74,7 +78,8 @@ func (s *Survey) planReturn(p *Plan, o offer) error {
 		}
 	}
 	o.chosen.System = o.chosen.System && !systemIsHot
-	if p.Recover || len(o.chosen.Hot) > 0 || o.chosen.System {
+	// With its config, a pool that has a hot disk needs only to have it mounted. The console replaces the others.
+	if p.Recover || !p.Keeps && (len(o.chosen.Hot) > 0 || o.chosen.System) {
 		if err := s.planNewHot(p, o, coldSize); err != nil {
 			return err
 		}

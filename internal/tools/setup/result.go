@@ -11,7 +11,6 @@ import (
 
 	"torpor/internal/account"
 	"torpor/internal/config"
-	"torpor/internal/disk"
 	"torpor/internal/ops"
 	"torpor/pool"
 )
@@ -22,6 +21,7 @@ type Result struct {
 	// Unchanged says that the box was set up before. Then nothing is known of its pool.
 	Unchanged   bool     `json:"unchanged"`
 	BroughtBack bool     `json:"brought_back"`
+	KeptConfig  bool     `json:"kept_config,omitempty"`
 	PoolID      string   `json:"pool_id,omitempty"`
 	Health      string   `json:"health,omitempty"`
 	StoredBytes int64    `json:"stored_bytes"`
@@ -46,7 +46,7 @@ type Result struct {
 	Authority string `json:"authority,omitempty"`
 }
 
-// Finished describes a box that has a config and no unfinished plan. It returns nil if there is no config.
+// Finished describes a box that has a config and no unfinished plan. It returns nil if there is no config, or its pool has no hot disk.
 func (b *Box) Finished(ctx context.Context) (*Result, error) {
 	if !exists(b.Config) {
 		return nil, nil
@@ -56,9 +56,8 @@ func (b *Box) Finished(ctx context.Context) (*Result, error) {
 		return nil, fmt.Errorf("this machine has a config, so setup changes nothing, but that can't be used: %w", err)
 	}
 	r := &Result{Unchanged: true, Warnings: []string{}, Running: b.Machine.Serves(ctx, cfg, 0)}
-	if !r.Running && !slices.ContainsFunc(cfg.Hot.Disks, func(dir string) bool { return exists(filepath.Join(dir, disk.LabelFile)) }) {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("no hot disk of the pool is here, so the server can't start. Plug one in and restart the machine. "+
-			`If all have died, run "sudo systemctl stop torpor" and "sudo mv %s %[1]s.old", and then setup again: it brings the pool back from the cold disks`, cfg.Path))
+	if !r.Running && isStranded(cfg) {
+		return nil, nil
 	}
 	b.describe(r, cfg)
 	return r, nil

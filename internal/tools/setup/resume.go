@@ -69,7 +69,10 @@ func (b *Box) lock(p *Plan) (io.Closer, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	if exists(filepath.Join(b.PlanDir, planFile)) != p.resumed || !p.resumed && exists(b.Config) {
+	if !p.resumed && p.Keeps && b.stranded() == nil {
+		return nil, errors.Join(errors.New("the pool has a hot disk again, so nothing was done"), lock.Close())
+	}
+	if exists(filepath.Join(b.PlanDir, planFile)) != p.resumed || !p.resumed && !p.Keeps && exists(b.Config) {
 		return nil, errors.Join(errors.New("another setup has run meanwhile, so nothing was done: run this one again"), lock.Close())
 	}
 	return lock, nil
@@ -122,7 +125,9 @@ func (b *Box) Abandon(ctx context.Context, p *Plan) error {
 		if cfg, err := config.Load(p.Config); p.Made != nil || err == nil && b.Machine.Serves(ctx, cfg, 0) {
 			return errors.New(`the pool is made, so the plan is kept: run "torpor setup" to finish it`)
 		}
-		// Without the plan, a config would say that setup had finished.
+	}
+	// Without the plan, a config would say that setup had finished.
+	if exists(p.Config) && !p.Keeps {
 		if err := errors.Join(os.Remove(p.Config), disk.Dir(filepath.Dir(p.Config)).SyncDir(".")); err != nil {
 			return err
 		}

@@ -70,14 +70,18 @@ func TestANewPoolIsFinishedAfterAnyInterruption(t *testing.T) {
 	})
 }
 
-// orphan returns a new system with the drives of a pool. The user bob has reached only the hot disks.
-func orphan(t *testing.T, spec string, r Request) *fake {
-	f := newFake(t, spec)
-	f.run(r, never)
+func (f *fake) addBob() {
 	f.open(func(box *ops.Box) error {
 		_, err := account.New(box.Store, account.Credential{}, account.Credential{}, f.box.Logger).Users.Add("bob", password, false)
 		return err
 	})
+}
+
+// orphan returns a new system with the drives of a pool. The user bob has reached only the hot disks.
+func orphan(t *testing.T, spec string, r Request) *fake {
+	f := newFake(t, spec)
+	f.run(r, never)
+	f.addBob()
 	f.changes = nil
 	f.install()
 	return f
@@ -328,10 +332,6 @@ func TestWithoutAServiceItSaysWhatToRun(t *testing.T) {
 	}
 	if again, err := f.box.Finished(t.Context()); err != nil || !again.Unchanged || again.Start != r.Start || len(again.Warnings) > 0 {
 		t.Errorf("a second run finds %+v and %v", again, err)
-	}
-	must(t, os.RemoveAll(f.box.HotDir))
-	if again, err := f.box.Finished(t.Context()); err != nil || !strings.Contains(strings.Join(again.Warnings, ""), "no hot disk") {
-		t.Errorf("without its hot disk, a run finds %+v and %v", again, err)
 	}
 	_, err = f.box.Apply(t.Context(), stale, password, nil)
 	refused(t, err, "another setup has run meanwhile")

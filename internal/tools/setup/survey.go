@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"torpor/internal/catalogue"
+	"torpor/internal/config"
 	"torpor/internal/disk"
 	"torpor/internal/host/provision"
 	"torpor/offload"
@@ -35,6 +36,9 @@ type Survey struct {
 	systemDir   string
 	systemFree  int64
 	systemLabel *labelled
+	// config is set if the machine has one whose pool has no hot disk. listed are its cold disks that are at their paths.
+	config *config.Config
+	listed []*labelled
 }
 
 // A Drive is a drive, with the pools' disks that it holds.
@@ -53,6 +57,10 @@ type labelled struct {
 	within string
 	// otherCopies counts the other hot disks that have the journal, as far as this one knows.
 	otherCopies int
+	// listedAt is its path in the config.
+	listedAt string
+	// retired says that its pool is known to have replaced or removed it.
+	retired bool
 }
 
 type poolCatalogue struct {
@@ -64,7 +72,11 @@ type poolCatalogue struct {
 func (d *Drive) Holds() string {
 	var parts []string
 	for _, l := range d.labels {
-		parts = append(parts, fmt.Sprintf("%s disk of pool %s", l.Role, l.Pool))
+		part := fmt.Sprintf("%s disk of pool %s", l.Role, l.Pool)
+		if l.retired {
+			part = "a former " + part
+		}
+		parts = append(parts, part)
 	}
 	if len(parts) == 0 {
 		return d.Drive.Holds()
@@ -74,9 +86,14 @@ func (d *Drive) Holds() string {
 
 // Survey looks at the drives that r allows, and changes none.
 func (b *Box) Survey(ctx context.Context, r Request) (*Survey, error) {
-	s := &Survey{aliases: map[string]string{}, pools: map[disk.ID]poolCatalogue{}, systemDir: b.HotDir, systemFree: freeSpace(b.HotDir)}
+	return b.survey(ctx, r, b.stranded())
+}
+
+// survey finds the drives of kept's pool whether or not r names them: a recovery must not overlook a hot disk.
+func (b *Box) survey(ctx context.Context, r Request, kept *config.Config) (*Survey, error) {
+	s := &Survey{config: kept, aliases: map[string]string{}, pools: map[disk.ID]poolCatalogue{}, systemDir: b.HotDir, systemFree: freeSpace(b.HotDir)}
 	paths, others := partition(r.names(), isPath)
-	if !r.confined() || len(others) > 0 {
+	if !r.confined() || len(others) > 0 || kept != nil {
 		all, err := b.Drives.List(ctx)
 		if err != nil {
 			return nil, err
@@ -97,11 +114,15 @@ func (b *Box) Survey(ctx context.Context, r Request) (*Survey, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.confined() {
-		s.Drives = slices.DeleteFunc(s.Drives, func(d *Drive) bool { return !slices.Contains(named, d) })
-	}
-	for _, d := range s.Drives {
-		b.examine(ctx, s, d)
+	s.Drives = slices.DeleteFunc(s.Drives, func(d *Drive) bool {
+		allowed := !r.confined() || slices.Contains(named, d)
+		if allowed || kept != nil {
+			b.examine(ctx, s, d)
+		}
+		return !allowed && len(d.labels) == 0 && (kept == nil || !d.Busy())
+	})
+	if kept != nil {
+		s.readListed()
 	}
 	s.systemLabel, _ = s.readLabel(b.HotDir) // If it is of no use, it is refused when it is wanted.
 	return s, ctx.Err()
@@ -147,11 +168,13 @@ func (s *Survey) findAll(names []string) (drives []*Drive, err error) {
 
 // examine goes by the labels in the drive's filesystems, whatever those are called.
 func (b *Box) examine(ctx context.Context, s *Survey, d *Drive) {
+	var catalogued bool
 	for _, c := range d.Contents {
 		if !slices.Contains(poolFilesystems, c.Type) || c.MountPoint == "/" || d.InUse != "" && c.MountPoint == "" {
 			continue
 		}
 		err := b.Drives.Peek(ctx, c, func(root string) error {
+			catalogued = catalogued || exists(filepath.Join(root, catalogue.Dir))
 			return search(root, ".", searchDepth, func(within string) (bool, error) {
 				l, err := s.readLabel(filepath.Join(root, within))
 				if l != nil {
@@ -164,7 +187,8 @@ func (b *Box) examine(ctx context.Context, s *Survey, d *Drive) {
 		d.doubt = errors.Join(d.doubt, err)
 	}
 	// After a power cut a label may be only in the filesystem's journal, which a read-only look does not replay.
-	if _, ours := d.Torpor(); ours && len(d.labels) == 0 && d.doubt == nil {
+	// A disk that has left its pool has no catalogue, unlike one that has only lost its label.
+	if _, ours := d.Torpor(); ours && len(d.labels) == 0 && d.doubt == nil && (!d.Clean || catalogued) {
 		d.doubt = errors.New("Torpor formatted it")
 	}
 }
@@ -219,7 +243,7 @@ func (d *Drive) checkErasable(erasePool string) error {
 		return fmt.Errorf("%s is not erased, since it is in use: %s", d, d.InUse)
 	}
 	for _, l := range d.labels {
-		if l.Pool.String() != erasePool {
+		if l.Pool.String() != erasePool && !l.retired {
 			return fmt.Errorf("%s is not erased, since it is a %s disk of pool %s, which setup can bring back. "+
 				"To destroy the pool and all its files, use --erase-pool %[3]s", d, l.Role, l.Pool)
 		}
