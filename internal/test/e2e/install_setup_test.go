@@ -116,7 +116,8 @@ func TestInstallSetUpAndComeBack(t *testing.T) {
 	b.stop()
 
 	// The system's disk dies, and a data disk with it. The new system gives the service another number.
-	shell(t, `umount /mnt/torpor/*; rm -r /mnt/torpor /etc/torpor /var/lib/torpor-setup; : >/etc/fstab; usermod --uid 7002 torpor`)
+	// usermod would refuse while another test's server runs under the old one.
+	shell(t, `umount /mnt/torpor/*; rm -r /mnt/torpor /etc/torpor /var/lib/torpor-setup; : >/etc/fstab; sed -i 's/^torpor:x:[0-9]*/torpor:x:7002/' /etc/passwd`)
 	dpkg("--install", deb)
 	b.refused(slices.Concat([]string{"setup", "--yes"}, flags), "is not erased", "--erase-pool")
 	back := b.setUp("--drives", strings.Join([]string{parity, hot, used}, ","))
