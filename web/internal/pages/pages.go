@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"path"
 	"strings"
+	"sync"
 
 	"torpor/internal/admin"
 )
@@ -41,7 +42,8 @@ type Config struct {
 type pages struct {
 	Config
 	*http.ServeMux
-	assets assets
+	assets  assets
+	problem *template.Template
 }
 
 // A loader gathers what a page's template shows.
@@ -49,7 +51,7 @@ type loader func(*http.Request) (any, error)
 
 // New returns the handler of every page and static file.
 func New(cfg Config) http.Handler {
-	p := &pages{Config: cfg, ServeMux: http.NewServeMux(), assets: newAssets()}
+	p := &pages{Config: cfg, ServeMux: http.NewServeMux(), assets: newAssets(), problem: parse("problem")}
 	p.Handle("GET /static/{name}", p.assets)
 	p.Handle("GET /login", p.login())
 	p.Handle("GET /{$}", p.page("overview", p.overview))
@@ -101,7 +103,8 @@ func (p *pages) page(name string, load loader) http.HandlerFunc {
 
 // userPage serves templates/NAME.html to anyone who has logged in, with static/NAME.css and static/NAME.js if there are such.
 func (p *pages) userPage(name string, load loader) http.HandlerFunc {
-	page, problem := parse(name), parse("problem")
+	// A parsed page takes 100 KiB, and most are seldom opened.
+	page := sync.OnceValue(func() *template.Template { return parse(name) })
 	return func(w http.ResponseWriter, r *http.Request) {
 		visitor, r, ok := p.Visitor(r)
 		if !ok {
@@ -113,7 +116,7 @@ func (p *pages) userPage(name string, load loader) http.HandlerFunc {
 		data, err := load(r)
 		if err == nil {
 			v.Page = data
-			p.render(w, http.StatusOK, page, v)
+			p.render(w, http.StatusOK, page(), v)
 			return
 		}
 		code := http.StatusInternalServerError
@@ -121,7 +124,7 @@ func (p *pages) userPage(name string, load loader) http.HandlerFunc {
 			code = failure.Code
 		}
 		v.Styles, v.Scripts, v.Page = p.assets.urls(".css", "console"), p.assets.urls(".js", "console"), err.Error()
-		p.render(w, code, problem, v)
+		p.render(w, code, p.problem, v)
 	}
 }
 
