@@ -104,3 +104,8 @@ func readMetrics(table value) Metrics {
 	public := table.key("public")
 	return Metrics{Public: public.flag()}
 }
+
+// NamedPaths returns the paths of the config and of the files that it names. One that is not set is empty.
+func (c *Config) NamedPaths() []string {
+	return []string{c.Path, c.S3.AccessLog, c.TLS.Cert, c.TLS.Key, c.Power.Caps.File}
+}

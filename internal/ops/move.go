@@ -48,7 +48,7 @@ func OwnFiles(cfg *config.Config, disks []admin.Disk) func(path string) bool {
 		roles[followLinks(d.Path)] = disk.Role(d.Role)
 	}
 	var named []string
-	for _, path := range []string{cfg.Path, cfg.S3.AccessLog, cfg.TLS.Cert, cfg.TLS.Key, cfg.Power.Caps.File} {
+	for _, path := range cfg.NamedPaths() {
 		if path != "" {
 			named = append(named, followLinks(path), filepath.Join(followLinks(filepath.Dir(path)), filepath.Base(path)))
 		}

@@ -7,8 +7,6 @@ import (
 	"os/user"
 	"strconv"
 
-	"golang.org/x/sys/unix"
-
 	"torpor/internal/disk"
 	"torpor/internal/ops/hotfiles"
 	"torpor/pool"
@@ -63,15 +61,5 @@ func (o Owner) take(dir string, isOwn func(name string) bool) error {
 		}
 		return root.Lchown(path, o.UID, o.GID)
 	})
-	return errors.Join(err, SyncFilesystem(dir))
-}
-
-// SyncFilesystem makes durable all that was changed on the filesystem that has dir.
-func SyncFilesystem(dir string) error {
-	f, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	return os.NewSyscallError("syncfs", unix.Syncfs(int(f.Fd())))
+	return errors.Join(err, disk.Dir(dir).SyncAll())
 }

@@ -181,7 +181,7 @@ func (k *Key) check() error {
 	}
 	prefixes := slices.Clone(k.Scope.Deletable)
 	for _, grant := range k.Scope.Areas {
-		if !validBucketName(grant.Bucket) {
+		if !IsBucketName(grant.Bucket) {
 			return fmt.Errorf("%w: %q: %w", ErrInvalidAccessKey, grant.Bucket, ErrInvalidBucketName)
 		}
 		prefixes = append(prefixes, grant.Prefix)

@@ -30,7 +30,7 @@ type Bucket struct {
 
 // CreateBucket makes an empty bucket. Object Lock turns versioning on.
 func (s *Store) CreateBucket(name, owner, region string, settings Settings) error {
-	if !validBucketName(name) {
+	if !IsBucketName(name) {
 		return ErrInvalidBucketName
 	}
 	if settings.ObjectLock {
@@ -191,7 +191,7 @@ func (s *Store) sharedBucket(r catalogue.Reader, name string, id BucketID) (*buc
 
 func findBucket(load func(catalogue.Reader, []byte) (*bucketRecord, error), r catalogue.Reader, name string, id BucketID) (*bucketRecord, error) {
 	// A name with a NUL in it would reach into another bucket.
-	if !validBucketName(name) {
+	if !IsBucketName(name) {
 		return nil, ErrNoSuchBucket
 	}
 	record, err := load(r, bucketKey(name))

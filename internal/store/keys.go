@@ -205,7 +205,8 @@ func checkKey(key string) error {
 	return nil
 }
 
-func validBucketName(name string) bool {
+// IsBucketName reports whether a bucket may have this name.
+func IsBucketName(name string) bool {
 	if len(name) < 3 || len(name) > 63 {
 		return false
 	}

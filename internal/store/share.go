@@ -18,9 +18,6 @@ const (
 	FolderDocument = "imported-folder"
 )
 
-// IsBucketName reports whether a bucket may have this name.
-func IsBucketName(name string) bool { return validBucketName(name) }
-
 // IsShared reports whether the bucket is a share.
 func (b *Bucket) IsShared() bool { return b.Documents[ShareDocument] != nil }
 

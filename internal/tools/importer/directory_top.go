@@ -137,7 +137,10 @@ func (d Directory) Omissions(all bool) (warnings []string) {
 	if err := top.lostAndFound(); err != nil {
 		warnings = append(warnings, err.Error())
 	}
-	if err := top.housekeeping(); all && err != nil {
+	if !all {
+		return warnings
+	}
+	if err := top.housekeeping(); err != nil {
 		warnings = append(warnings, err.Error())
 	}
 	return warnings

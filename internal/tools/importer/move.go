@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"torpor/internal/disk"
 	"torpor/internal/remote"
 )
 
@@ -232,7 +233,7 @@ func (m *mover) release(ctx context.Context, originals []*original) (freed bool,
 		return false, nil
 	}
 	// Some filesystems count the space as free only after a sync.
-	if err := m.syncSource(); err != nil || !m.tree.holdsPool() {
+	if err := disk.Dir(m.tree.top).SyncAll(); err != nil || !m.tree.holdsPool() {
 		return freed, err
 	}
 	bucket := m.Bucket

@@ -202,12 +202,3 @@ func explainRemoval(err error) error {
 	}
 	return fmt.Errorf("it can't be deleted: %w", err)
 }
-
-func (m *mover) syncSource() error {
-	top, err := os.Open(m.tree.top)
-	if err != nil {
-		return err
-	}
-	defer top.Close()
-	return os.NewSyscallError("syncfs", unix.Syncfs(int(top.Fd())))
-}

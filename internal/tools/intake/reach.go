@@ -79,7 +79,7 @@ func (r reach) barAlias(m, system *mountinfo.Info) {
 
 // ownPaths leaves out the cold disks, on which the importer tells the owner's files from the pool's.
 func ownPaths(cfg *config.Config, hotDisks []string) (paths []string) {
-	for _, path := range slices.Concat(hotDisks, cfg.Hot.Disks, []string{cfg.Path, cfg.S3.AccessLog, cfg.TLS.Cert, cfg.TLS.Key, cfg.Power.Caps.File}) {
+	for _, path := range slices.Concat(hotDisks, cfg.Hot.Disks, cfg.NamedPaths()) {
 		if resolved, err := filepath.EvalSymlinks(path); path != "" && err == nil {
 			paths = append(paths, path, resolved)
 		}

@@ -293,7 +293,7 @@ func (r *run) start(ctx context.Context) error {
 	}
 	r.describe(made, cfg)
 	// The units' links must outlive a power cut if the plan does not.
-	return ops.SyncFilesystem(filepath.Dir(cfg.Path))
+	return disk.Dir(filepath.Dir(cfg.Path)).SyncAll()
 }
 
 // makeDir makes a directory durably, under parents that the service can pass whatever the umask is.

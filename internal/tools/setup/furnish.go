@@ -7,6 +7,7 @@ import (
 
 	"torpor/internal/account"
 	"torpor/internal/config"
+	"torpor/internal/disk"
 	"torpor/internal/ops"
 )
 
@@ -38,7 +39,7 @@ func (r *run) furnish(ctx context.Context) error {
 	}
 	// This takes the labels out of the filesystems' journals, where a read-only look after a power cut would miss them.
 	for _, m := range r.plan.Members {
-		if err := ops.SyncFilesystem(m.Dir); err != nil {
+		if err := disk.Dir(m.Dir).SyncAll(); err != nil {
 			return err
 		}
 	}
